@@ -1,0 +1,60 @@
+"""Bayesian zero-inflated, hurdle, mixture and probit models, from a table and a formula.
+
+>>> import bayeszi as bz
+>>> fit = bz.model("art ~ fem + ment | ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+>>> fit.diagnostics.ok
+True
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayeszi.errors import BayesziError, BayesziWarning
+
+if TYPE_CHECKING:
+    from bayeszi.api.estimate import Estimate
+    from bayeszi.api.factory import load_model, model
+    from bayeszi.api.fit import Fit
+    from bayeszi.api.model import Model
+    from bayeszi.data.datasets import load_dataset
+    from bayeszi.data.files import read_table
+    from bayeszi.results.diagnostics import Diagnostics
+
+__version__ = "0.1.0"
+__all__ = [
+    "BayesziError",
+    "BayesziWarning",
+    "Diagnostics",
+    "Estimate",
+    "Fit",
+    "Model",
+    "load_dataset",
+    "load_model",
+    "model",
+    "read_table",
+]
+
+# Loaded on first use, so that importing the package and `bayeszi --help` are instant.
+_HOMES = {
+    "Diagnostics": "results.diagnostics",
+    "Estimate": "api.estimate",
+    "Fit": "api.fit",
+    "Model": "api.model",
+    "load_dataset": "data.datasets",
+    "load_model": "api.factory",
+    "model": "api.factory",
+    "read_table": "data.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayeszi' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"bayeszi.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,6 @@
+"""`python -m bayeszi`."""
+
+from bayeszi.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""The result of maximum likelihood."""
+
+import math
+
+import pandas as pd
+
+from bayeszi.inference.maximum import Maximum
+from bayeszi.results.description import Described, Section, model_heading
+from bayeszi.target.specification import Specification
+
+
+class Estimate(Described):
+    """A maximum-likelihood estimate, from `Model.mle`.
+
+    Attributes
+    ----------
+    params, std_err
+        By label, for the free parameters. Standard errors come from the observed information.
+    log_likelihood, aic, bic
+        All constants included.
+    converged
+        Whether the optimiser reached a maximum.
+    path
+        The parameters and `log_likelihood` at every iteration of the best run.
+    problems
+        What was warned of, such as a maximum at a boundary.
+    """
+
+    def __init__(self, specification: Specification, maximum: Maximum) -> None:
+        self._specification = specification
+        free, labels = specification.layout.free, specification.layout.free_labels
+        self.params = pd.Series(maximum.values[free], labels, name="estimate")
+        self.std_err = pd.Series(maximum.std_err[free], labels, name="std_err")
+        self.log_likelihood = maximum.log_likelihood
+        size, count = specification.target.size, specification.sample.observations.count
+        self.aic = 2 * size - 2 * self.log_likelihood
+        self.bic = math.log(count) * size - 2 * self.log_likelihood
+        self.converged = maximum.converged
+        self.path = pd.DataFrame(maximum.path[:, free], columns=labels).rename_axis("iteration")
+        self.path["log_likelihood"] = maximum.path_heights
+        self.problems = list(maximum.problems)
+
+    def summary(self) -> pd.DataFrame:
+        """Estimates beside their standard errors."""
+        return pd.concat([self.params, self.std_err], axis="columns")
+
+    def _sections(self) -> list[Section]:
+        figures = (
+            f"Maximum log-likelihood {self.log_likelihood:.3f}, AIC {self.aic:.1f}, "
+            f"BIC {self.bic:.1f}\nStandard errors are from the observed information"
+        )
+        return [f"{model_heading(self._specification)}\n{figures}", self.summary(), *self.problems]

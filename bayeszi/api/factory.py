@@ -1,0 +1,64 @@
+"""Make a model, from arguments or from a model file."""
+
+import os
+from typing import Any
+
+from bayeszi.api.model import Model
+from bayeszi.data.model_file import read_model_file
+from bayeszi.priors.resolution import PriorSpec
+from bayeszi.target.specification import specify
+
+
+def model(
+    formula: str,
+    data: Any,
+    family: str,
+    *,
+    priors: PriorSpec = None,
+    components: int | None = None,
+    weights: str | None = None,
+    zero_link: str = "logit",
+    missing: str = "drop",
+) -> Model:
+    """Describe a model. The data are checked now, and nothing is fitted yet.
+
+    Parameters
+    ----------
+    formula
+        `"y ~ count part | zero part"`, in R's notation. Without `|` the zero part is `1`.
+    data
+        A DataFrame, a dict of arrays or a file's path.
+    family
+        poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma,
+        hurdle_lognormal, probit or logit.
+    priors
+        Text by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`; or `"flat"`.
+    components
+        How many components a mixture has.
+    weights
+        The name of a column that says how many times each row was observed.
+    zero_link
+        logit, probit or cloglog.
+    missing
+        What to do about incomplete rows: "drop" them with a warning, or "raise".
+
+    Examples
+    --------
+    >>> import bayeszi as bz
+    >>> zip_model = bz.model("art ~ fem + ment | ment", bz.load_dataset("articles"), "zip")
+    >>> list(zip_model.priors)[:2]
+    ['coef[Intercept]', 'coef[fem[T.Women]]']
+    """
+    specification = specify(
+        formula, data, family, priors=priors, components=components, weights=weights,
+        zero_link=zero_link, missing=missing,
+    )  # fmt: skip
+    return Model(specification)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a TOML file whose keys are the arguments of `model`.
+
+    `data` is a path relative to the file. `dataset` names an example table instead.
+    """
+    return model(**read_model_file(path))

@@ -1,0 +1,65 @@
+"""Assemble the commands, and turn errors and warnings into messages and exit codes."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from bayeszi import __version__
+from bayeszi.cli import fit
+from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
+from bayeszi.errors import BayesziError, BayesziWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(fit.fit)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayeszi {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Bayesian zero-inflated, hurdle, mixture and probit models.
+
+    Exit codes: 0 done, 2 bad input, 3 fitted but not to be trusted.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", BayesziWarning)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            app(arguments, prog_name="bayeszi")
+        except BayesziError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return BAD_INPUT
+        except SystemExit as stop:
+            return int(stop.code or 0)
+    return 0
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for labels on a narrow console
+    code = run()
+    if code == INTERRUPTED:
+        os._exit(code)  # a thread that is still compiling would hold up a normal exit
+    sys.exit(code)

@@ -1,0 +1,38 @@
+"""Example data that ship with the package. README.md in this folder credits each set."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from bayeszi.errors import choose
+
+_FOLDER = Path(__file__).parent
+_ORIGINAL_NAMES = {
+    "bioChemists": "articles",
+    "NMES1988": "visits",
+    "MedExp": "spending",
+    "Owls": "owls",
+    "Salamanders": "salamanders",
+}
+
+
+def dataset_paths() -> dict[str, Path]:
+    paths = {path.stem: path for path in sorted(_FOLDER.glob("*.csv"))}
+    return paths | {original: paths[name] for original, name in _ORIGINAL_NAMES.items()}
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """Load an example table.
+
+    Parameters
+    ----------
+    name
+        articles, visits, spending, frogs, faithful, salamanders, owls, plots, probit15,
+        two_normals or three_poissons.
+
+    Examples
+    --------
+    >>> load_dataset("articles").shape
+    (915, 6)
+    """
+    return pd.read_csv(choose("dataset", name, dataset_paths()), float_precision="round_trip")

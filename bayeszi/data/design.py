@@ -1,0 +1,144 @@
+"""Design matrices: one part of a formula applied to rows, the same way for old rows and new."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.data.columns import Column, refuse_rows
+from bayeszi.data.expressions import Expression
+from bayeszi.data.formula import Part
+from bayeszi.data.functions import Memory
+from bayeszi.errors import BayesziError, listing
+
+
+@dataclass(frozen=True)
+class Design:
+    """The linear predictor of some rows is `matrix @ coefficients + offset`."""
+
+    part: Part
+    names: tuple[str, ...]
+    matrix: Floats
+    offset: Floats | None = None
+
+    @property
+    def has_intercept(self) -> bool:
+        return () in self.part.terms
+
+    def take(self, rows: Integers | Mask | slice) -> "Design":
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, matrix=self.matrix[rows], offset=offset)
+
+    def keys(self) -> Iterator[Any]:
+        """Columns on which two rows agree only if their linear predictors always do."""
+        yield from self.matrix.T[int(self.has_intercept) :]
+        if self.offset is not None:
+            yield self.offset
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Builds designs. The first rows it sees fix factor levels, knots and scalings for good."""
+
+    part: Part
+    memory: Memory = field(default_factory=Memory)
+    levels: dict[str, pd.Index] = field(default_factory=dict)
+
+    def encode(self, columns: Mapping[str, Column], rows: pd.Index) -> Design:
+        values = {each.label: self._variable(each, columns, rows) for each in self.part.variables}
+        offsets = [values[each.label] for each in self.part.offsets]
+        for each, offset in zip(self.part.offsets, offsets, strict=True):
+            if not isinstance(offset, np.ndarray):
+                raise BayesziError(f"The offset {each.label} must be one column of numbers.")
+        self._require_room(values, len(rows))
+        names, matrix = _model_matrix(self.part, values, len(rows))
+        return Design(self.part, names, matrix, np.sum(offsets, axis=0) if offsets else None)
+
+    def _variable(self, variable: Expression, columns: Mapping[str, Column], rows: pd.Index) -> Any:
+        value = variable.evaluate(columns, self.memory)
+        if isinstance(value, pd.Categorical):
+            return self._known_levels(variable.label, value, rows)
+        if isinstance(value, dict):
+            return {key: finite_numbers(variable.label, x, rows) for key, x in value.items()}
+        return finite_numbers(variable.label, value, rows)
+
+    def _known_levels(self, label: str, value: pd.Categorical, rows: pd.Index) -> pd.Categorical:
+        if len(value) != len(rows):
+            raise BayesziError(f"{label} must give one value for each row. Use a column in it.")
+        levels = self.levels.setdefault(label, value.remove_unused_categories().categories)
+        if len(levels) < 2:
+            raise BayesziError(
+                f"{label} has the single level {levels[0]!r} in the rows used, so it can have no "
+                "effect. Remove it from the formula."
+            )
+        codes = levels.get_indexer(value.categories)[value.codes]
+        refuse_rows(
+            codes < 0, label, value, rows,
+            f"The model was fitted without this level. It knows {listing(levels)}.",
+        )  # fmt: skip
+        return pd.Categorical.from_codes(codes, levels)
+
+    def _require_room(self, values: Mapping[str, Any], rows: int) -> None:
+        widths = {label: len(x) if isinstance(x, dict) else 1 for label, x in values.items()}
+        widths |= {label: len(levels) for label, levels in self.levels.items()}
+        present, sizes = set(map(frozenset, self.part.terms)), {}
+        for term in self.part.terms:
+            # A factor loses a level where the term without it is in the model too.
+            sizes[":".join(each.label for each in term)] = math.prod(
+                widths[each.label]
+                - (each.label in self.levels and frozenset(term) - {each} in present)
+                for each in term
+            )
+        total, widest = sum(sizes.values()), max(sizes, key=sizes.__getitem__)
+        if total > limits.DESIGN_COLUMNS:
+            raise BayesziError(
+                f"The formula needs {total:,} design columns, {sizes[widest]:,} of them for "
+                f"{widest}, and the limit is {limits.DESIGN_COLUMNS:,}. Merge levels or drop terms."
+            )
+        fix = "Use fewer rows or terms."
+        limits.require_memory("The design matrix", rows * total, limits.DESIGN_BYTES, fix)
+
+
+def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
+    """One finite number per row. A single number stands for all rows."""
+    array = np.asarray(value)
+    if isinstance(value, list) or array.dtype.kind not in "biuf":
+        raise BayesziError(f"{label} must give one number for each row. Use a numeric column.")
+    if array.shape not in ((), (len(rows),)):
+        raise BayesziError(f"{label} gives {array.size} values for {len(rows)} rows.")
+    numbers = np.broadcast_to(np.asarray(array, dtype=float), len(rows))
+    refuse_rows(
+        ~np.isfinite(numbers), label, numbers, rows,
+        "Change the term so that it is finite, as in log(x + 1), or correct the row.",
+    )  # fmt: skip
+    return numbers
+
+
+def _model_matrix(part: Part, values: Mapping[str, Any], rows: int) -> tuple[Any, Floats]:
+    """Let formulaic choose contrasts and names. It only looks values up, and evaluates nothing."""
+    if part.terms == ((),):
+        return ("Intercept",), np.ones((rows, 1))
+    if "Intercept" in values:
+        raise BayesziError("The name 'Intercept' is taken by the constant term. Rename the column.")
+
+    from formulaic import Formula
+    from formulaic.materializers import PandasMaterializer
+    from formulaic.parser.types import Factor, Term
+
+    one = [Factor("1", eval_method="literal")]
+    terms = [
+        Term([Factor(each.label, eval_method="lookup") for each in term] or one)
+        for term in part.terms
+    ]
+    context = {
+        label: pd.Series(value) if isinstance(value, pd.Categorical) else value
+        for label, value in values.items()
+    }
+    materializer = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(rows)), context=context)
+    result = materializer.get_model_matrix(Formula(terms), output="numpy", na_action="ignore")
+    return tuple(result.model_spec.column_names), np.asarray(result, dtype=float)

@@ -1,0 +1,64 @@
+"""Linear dependence among design columns, judged free of their units and origins."""
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.data.design import Design
+from bayeszi.errors import BayesziError, listing
+
+_TOLERANCE = 1e-9
+_BATCH_ROWS = 8192
+
+
+def triangular_factor(
+    matrix: Floats, centres: Floats | float = 0.0, weights: Floats | None = None
+) -> Floats:
+    """The square R with R'R = X'WX for X = matrix - centres, by QR in batches that stay cached."""
+    factor = np.zeros((matrix.shape[1],) * 2)
+    for start in range(0, len(matrix), _BATCH_ROWS):
+        batch = matrix[start : start + _BATCH_ROWS] - centres
+        if weights is not None:
+            batch *= np.sqrt(weights[start : start + _BATCH_ROWS, None])
+        factor = np.linalg.qr(np.vstack([factor, batch]), mode="r")
+    return factor
+
+
+def null_space(matrix: Floats) -> Floats:
+    """Columns that span the directions d with matrix @ d = 0, for columns of like scale."""
+    _, spread, directions = np.linalg.svd(triangular_factor(matrix))
+    return directions[spread <= _TOLERANCE * spread.max(initial=0.0)].T
+
+
+def standardised(matrix: Floats, has_intercept: bool) -> Floats:
+    """Columns scaled into [-1, 1], and centred if the first is an intercept to make up for it."""
+    if not matrix.size:
+        return matrix
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    centres = (low + high) / 2 * has_intercept
+    centres[0] = 0.0
+    return (matrix - centres) / np.maximum(high - centres, centres - low).clip(min=1e-300)
+
+
+def spread_of_rows(matrix: Floats) -> slice:
+    """A sample of rows, large enough to prove most designs well-behaved at a small cost."""
+    return slice(None, None, max(1, len(matrix) // (20 * matrix.shape[1] + 1000)))
+
+
+def require_full_rank(design: Design, which: str) -> None:
+    """Refuse a design in which some columns determine another, naming them."""
+    rows, columns = design.matrix.shape
+    for matrix in (design.matrix[spread_of_rows(design.matrix)], design.matrix):
+        null = null_space(standardised(matrix, design.has_intercept))
+        if not null.size:
+            return
+    tied = [name for name, row in zip(design.names, null, strict=True) if abs(row).max() > 1e-6]
+    if rows < columns and len(tied) > 2:
+        cause = f"it has {columns} columns but the data have only {rows} distinct rows"
+    elif len(tied) == 1:
+        cause = f"{tied[0]} has the same value in every row used"
+    else:
+        cause = f"the columns {listing(tied)} determine one another"
+    raise BayesziError(
+        f"The {which} is singular: {cause}, so the effects cannot be told apart. "
+        "Remove a redundant term from the formula, or merge levels."
+    )

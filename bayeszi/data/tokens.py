@@ -1,0 +1,83 @@
+"""Split a formula into tokens, as R would."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from bayeszi import limits
+from bayeszi.errors import BayesziError
+
+_TOKEN = re.compile(
+    r"""\s*(?:
+      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?![\w.]))
+    | (?P<name>[\w.]+)
+    | `(?P<quoted>[^`]+)`
+    | (?P<string>"[^"]*"|'[^']*')
+    | (?P<symbol>%in%|%/%|%%|\*\*|//|[<>=!]=|\|\||&&|[-+*/^:~|&!<>=%,()\[\]])
+    )""",
+    re.VERBOSE,
+)
+_DEPTH_CHANGE = {"(": 1, "[": 1, ")": -1, "]": -1}
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+
+    @property
+    def symbol(self) -> str:
+        """The operator or bracket that this is, or nothing."""
+        return self.text if self.kind == "symbol" else ""
+
+
+def tokenise(formula: str) -> list[Token]:
+    """Tokens of a formula whose size is within the limits and whose brackets balance."""
+    if len(formula) > limits.FORMULA_CHARACTERS:
+        raise BayesziError(
+            f"The formula has {len(formula):,} characters, and the limit is "
+            f"{limits.FORMULA_CHARACTERS:,}. Write `.` for all other columns."
+        )
+    tokens, position, end = [], 0, len(formula.rstrip())
+    while position < end:
+        match = _TOKEN.match(formula, position)
+        if match is None:
+            raise BayesziError(
+                f"Cannot read the formula from {formula[position:].strip()[:30]!r} on. Close every "
+                "quote, and put column names with unusual characters in `back quotes`."
+            )
+        kind = str(match.lastgroup)
+        tokens.append(Token(kind, match[kind]))
+        position = match.end()
+    depths = [0, *_depths(tokens)]
+    if min(depths) < 0 or depths[-1] != 0:
+        raise BayesziError("The formula's brackets do not balance. Give each ( its ).")
+    if max(depths) > limits.FORMULA_NESTING:
+        raise BayesziError(
+            f"The formula nests brackets {max(depths)} deep, and the limit is "
+            f"{limits.FORMULA_NESTING}. Compute the value as a column of the table."
+        )
+    return tokens
+
+
+def split(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
+    """Cut at each of these symbols that stands outside all brackets."""
+    pieces: list[list[Token]] = [[]]
+    for token, depth in zip(tokens, _depths(tokens), strict=True):
+        if depth == 0 and token.symbol in symbols:
+            pieces.append([])
+        else:
+            pieces[-1].append(token)
+    return pieces
+
+
+def closing(tokens: Sequence[Token], opening: int) -> int:
+    """The position of the bracket that closes the one at `opening`."""
+    following = (tokens[i] for i in range(opening, len(tokens)))
+    return opening + next(i for i, depth in enumerate(_depths(following)) if depth == 0)
+
+
+def _depths(tokens: Sequence[Token] | Iterator[Token]) -> Iterator[int]:
+    depth = 0
+    for token in tokens:
+        depth += _DEPTH_CHANGE.get(token.symbol, 0)
+        yield depth

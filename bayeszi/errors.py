@@ -1,0 +1,65 @@
+"""The one error and the one warning of the package, and help in wording them."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class BayesziError(ValueError):
+    """Input that bayeszi refuses. The message names the cause and the fix."""
+
+
+class BayesziWarning(UserWarning):
+    """Something to know before trusting a result."""
+
+
+def warn(message: str) -> None:
+    """Issue a `BayesziWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "bayeszi":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BayesziWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def counted(count: float, noun: str) -> str:
+    """Write "1 row" or "1,200 rows"."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> BayesziError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    names = [str(choice) for choice in choices]
+    folded = {choice.casefold(): choice for choice in names}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+    offer = f"Choose from: {listing(names, 20)}." if names else "There are none here; leave it out."
+    return BayesziError(f"Unknown {kind} {name!r}.{hint} {offer}")
+
+
+def choose(kind: str, name: object, choices: Mapping[str, T]) -> T:
+    """Look `name` up, or say what could have been meant."""
+    if not isinstance(name, str) or name not in choices:
+        raise unknown(kind, name, choices)
+    return choices[name]
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Check an argument that counts something."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise BayesziError(f"{name} must be a whole number {span}, not {value!r}.")

@@ -1,0 +1,37 @@
+"""Two ways to evaluate a row's log density, so that its formula is written once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Tensor
+from bayeszi.families.kernel import Kernel
+
+
+class Backend(NamedTuple):
+    kernel: Callable[..., Tensor]
+    """`(kernel, eta, y, log_dispersion=0) -> value`."""
+    where: Callable[..., Tensor]
+    equal: Callable[..., Tensor]
+    log: Callable[..., Tensor]
+    logaddexp: Callable[..., Tensor]
+    gammaln: Callable[..., Tensor]
+
+
+NUMPY = Backend(Kernel.__call__, np.where, np.equal, np.log, np.logaddexp, special.gammaln)
+
+
+def pytensor_backend() -> Backend:
+    import pytensor.tensor as pt
+
+    def kernel(kernel: Kernel, eta: Tensor, y: Tensor, log_dispersion: Tensor = 0.0) -> Tensor:
+        # PyTensor would keep a plain Python number in single precision.
+        doubles = (pt.as_tensor(x).astype("float64") for x in (eta, y, log_dispersion))
+        return kernel.symbolic(pt, *doubles)
+
+    def logaddexp(a: Tensor, b: Tensor) -> Tensor:
+        return pt.where(a > b, a, b) + pt.softplus(pt.where(a > b, b - a, a - b))
+
+    return Backend(kernel, pt.where, pt.eq, pt.log, logaddexp, pt.gammaln)

@@ -1,0 +1,71 @@
+"""A log-likelihood on sufficient statistics, as data that the kernels and PyMC both read.
+
+    log-likelihood = constant + sum over blocks and rows of
+                     weight * logsumexp over alternatives of (sum of the alternative's terms)
+
+Most blocks have one alternative. The zeros of an inflated model have two, and a mixture has one
+for each component. No loop branches on y, since rows that need another formula are another block.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from bayeszi.arrays import Floats, Integers, Mask, Tensor
+from bayeszi.data.design import Design
+from bayeszi.families.kernel import Kernel
+
+Linked = Mapping[str, Tensor]
+"""Each parameter on its link scale, with its entries along the last axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A design times the entries of `parameter` from `first` on."""
+
+    parameter: str
+    design: Design
+    first: int = 0
+
+    def take(self, rows: Integers | Mask) -> "Linear":
+        return Linear(self.parameter, self.design.take(rows), self.first)
+
+    def evaluate(self, linked: Linked) -> Tensor:
+        """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""
+        design = self.design
+        eta = linked[self.parameter][..., self.first : self.first + len(design.names)]
+        if design.names != ("Intercept",):
+            eta = eta @ design.matrix.T
+        return eta if design.offset is None else eta + design.offset
+
+
+class Entry(NamedTuple):
+    parameter: str
+    place: int = 0
+
+    def evaluate(self, linked: Linked) -> Tensor:
+        return linked[self.parameter][..., self.place : self.place + 1]
+
+
+class Term(NamedTuple):
+    kernel: Kernel
+    y: Floats
+    linear: Linear | None = None
+    dispersion: Entry | None = None
+
+
+class Block(NamedTuple):
+    weights: Floats
+    alternatives: tuple[tuple[Term, ...], ...]
+
+    @classmethod
+    def of(cls, weights: Floats, term: Term) -> "Block":
+        return cls(weights, ((term,),))
+
+
+class Likelihood(NamedTuple):
+    blocks: tuple[Block, ...]
+    constant: float = 0.0
+
+    def plus(self, *blocks: Block) -> "Likelihood":
+        return Likelihood(self.blocks + blocks, self.constant)

@@ -1,0 +1,119 @@
+"""The negative binomial with mean mu = e^eta and variance mu + mu^2 / alpha.
+
+    log p(y) = [y eta - (y + alpha) log(1 + mu / alpha)]
+             + [log Gamma(y + alpha) - log Gamma(alpha) - y log alpha] - log y!
+
+Each bracket tends to its Poisson limit without cancellation as alpha grows. The second depends
+only on the histogram of y.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.families.backends import NUMPY, Backend
+from bayeszi.families.base import ALPHA, Base, dispersion_parameter, histogram, pooled
+from bayeszi.families.blocks import Block, Likelihood, Linear, Term
+from bayeszi.families.kernel import Kernel, Triple
+from bayeszi.families.poisson import first_arrival, log_reach, poisson_draws, symbolic_log_reach
+from bayeszi.families.stirling import SHIFT, stirling_error
+from bayeszi.runtime.vectormath import exp, log, log1p, softplus
+
+
+@Kernel
+def negbin(eta: float, y: float, log_alpha: float) -> Triple:
+    alpha = exp(log_alpha)
+    spread, share = softplus(eta - log_alpha)
+    pull = (y + alpha) * share
+    return y * eta - (y + alpha) * spread, y - pull, pull - alpha * spread
+
+
+@negbin.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    return y * eta - (y + pt.exp(log_alpha)) * pt.softplus(eta - log_alpha)
+
+
+@Kernel
+def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+    """The same, less log(1 - P(0)), where P(0) = e^-rate and rate = alpha log(1 + mu / alpha)."""
+    alpha = exp(log_alpha)
+    spread, share = softplus(eta - log_alpha)
+    pull, rate = (y + alpha) * share, alpha * spread
+    kept, d_kept = log_reach(rate, eta)
+    d_log_rate = share / spread if spread > 1e-290 else 1.0
+    value = (y * eta - kept) - (y + alpha) * spread
+    return value, y - pull - d_kept * d_log_rate, pull - rate - d_kept * (1.0 - d_log_rate)
+
+
+@positive_negbin.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    x = eta - log_alpha
+    log_rate = log_alpha + pt.where(x < -40.0, x, pt.log(pt.softplus(pt.maximum(x, -40.0))))
+    return negbin.symbolic(pt, eta, y, log_alpha) - symbolic_log_reach(pt, log_rate)
+
+
+@Kernel
+def rising_factorial(unused: float, y: float, log_alpha: float) -> Triple:
+    """The second bracket, by Stirling's series at alpha + SHIFT and the recurrence back down."""
+    alpha = exp(log_alpha)
+    product, d_product = 1.0, 0.0
+    for j in range(SHIFT):
+        ratio = y / (alpha + j)
+        product *= 1.0 + ratio
+        d_product += ratio / (alpha + j + y)
+    low = alpha + SHIFT
+    high, growth = low + y, log1p(y / low)
+    (error_low, d_low), (error_high, d_high) = stirling_error(low), stirling_error(high)
+    value = (high - 0.5) * growth - y + y * log1p(SHIFT / alpha) + (error_high - error_low)
+    slope = growth + 0.5 * y / (low * high) + (d_high - d_low) + d_product
+    return value - log(product), 0.0, alpha * slope - y
+
+
+@rising_factorial.in_pytensor
+def _(pt: Any, unused: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    alpha = pt.exp(log_alpha)
+    small, large = pt.where(alpha < 1e3, alpha, 1.0), pt.where(alpha < 1e3, 1e3, alpha)
+    direct = pt.gammaln(y + small) - pt.gammaln(small) - y * pt.log(small)
+    series = (large + y - 0.5) * pt.log1p(y / large) - y - y / (12 * large * (large + y))
+    return pt.where(alpha < 1e3, direct, series)
+
+
+class NegativeBinomial(Base):
+    notation = "NegativeBinomial(mu, alpha)"
+    kernel = negbin
+    dispersion = dispersion_parameter("alpha", 1.0, 2.0, information=0.1)
+
+    @classmethod
+    def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
+        block, _ = pooled(Term(positive_negbin if positive else negbin, y, linear, ALPHA), weights)
+        values, counts = histogram(y, weights)
+        gammas = Block.of(counts, Term(rising_factorial, values, dispersion=ALPHA))
+        return Likelihood((block, gammas), -float(counts @ special.gammaln(values + 1)))
+
+    @classmethod
+    def information(cls, mean: float) -> float:
+        return mean / (1 + mean / 2)
+
+    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+        kernel = positive_negbin if self.positive else negbin
+        gammas = ops.kernel(rising_factorial, 0.0, y, self.log_dispersion) - ops.gammaln(y + 1.0)
+        return ops.kernel(kernel, self.eta, y, self.log_dispersion) + gammas
+
+    def log_prob_zero(self) -> Floats:
+        return negbin(self.eta, 0.0, self.log_dispersion)
+
+    def cdf(self, y: Floats) -> Floats:
+        share = special.expit(self.eta - self.log_dispersion)
+        return 1 - special.betainc(y + 1, np.exp(self.log_dispersion), share) / self._kept_mass()
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        alpha, mu = np.exp(self.log_dispersion), np.exp(self.eta)
+        if not self.positive:
+            return poisson_draws(rng.gamma(alpha, mu / alpha, shape), rng)
+        # In a Poisson process with a gamma rate, the first event raises the shape by one. On the
+        # clock alpha log(1 + mu t / alpha), that event comes after a standard exponential wait.
+        horizon = np.broadcast_to(-self.log_prob_zero(), shape)
+        scale = np.expm1((horizon - first_arrival(horizon, rng)) / alpha)
+        return 1 + poisson_draws(rng.gamma(alpha + 1, scale, shape), rng)

@@ -1,0 +1,99 @@
+"""The Poisson distribution with mean mu = e^eta."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.families.backends import NUMPY, Backend
+from bayeszi.families.base import Base, pooled
+from bayeszi.families.blocks import Likelihood, Linear, Term
+from bayeszi.families.kernel import Kernel, Triple
+from bayeszi.runtime.jit import inline
+from bayeszi.runtime.vectormath import exp, expm1, log
+
+
+@inline
+def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
+    """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
+    reach = -expm1(-rate)
+    vanishing = rate < 1e-290
+    slope = 0.0 if rate > 700.0 else rate * (1.0 - reach) / reach
+    return (log_rate if vanishing else log(reach)), (1.0 if vanishing else slope)
+
+
+def symbolic_log_reach(pt: Any, log_rate: Tensor) -> Tensor:
+    inside = pt.clip(log_rate, -40.0, 6.0)  # beyond these it is log_rate and 0, to rounding
+    return pt.where(log_rate < -40.0, log_rate, pt.log1mexp(-pt.exp(inside)))
+
+
+@Kernel
+def poisson(eta: float, y: float, unused: float) -> Triple:
+    """y log mu - mu."""
+    mu = exp(eta)
+    return y * eta - mu, y - mu, 0.0
+
+
+@poisson.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
+    return y * eta - pt.exp(eta)
+
+
+@Kernel
+def positive_poisson(eta: float, y: float, unused: float) -> Triple:
+    """y log mu - mu - log(1 - e^-mu)."""
+    mu = exp(eta)
+    kept, d_kept = log_reach(mu, eta)
+    return (y * eta - kept) - mu, (y - d_kept) - mu, 0.0
+
+
+@positive_poisson.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
+    return y * eta - pt.exp(eta) - symbolic_log_reach(pt, eta)
+
+
+class Poisson(Base):
+    notation = "Poisson(mu)"
+    kernel = poisson
+
+    @classmethod
+    def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
+        block, _ = pooled(Term(positive_poisson if positive else poisson, y, linear), weights)
+        return Likelihood((block,), -float(weights @ special.gammaln(y + 1)))
+
+    @classmethod
+    def information(cls, mean: float) -> float:
+        return mean
+
+    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+        kernel = positive_poisson if self.positive else poisson
+        return ops.kernel(kernel, self.eta, y) - ops.gammaln(y + 1.0)
+
+    def log_prob_zero(self) -> Floats:
+        return -np.exp(self.eta)
+
+    def cdf(self, y: Floats) -> Floats:
+        return 1 - special.gammainc(y + 1, np.exp(self.eta)) / self._kept_mass()
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        mu = np.broadcast_to(np.exp(self.eta), shape)
+        if not self.positive:
+            return poisson_draws(mu, rng)
+        # Place the first event, given that there is one, and count freely from there on.
+        return 1 + poisson_draws(mu - first_arrival(mu, rng), rng)
+
+
+def first_arrival(horizon: Floats, rng: np.random.Generator) -> Floats:
+    """A standard exponential, given that it falls before `horizon`."""
+    return np.minimum(-np.log1p(rng.random(horizon.shape) * np.expm1(-horizon)), horizon)
+
+
+def poisson_draws(mu: Floats, rng: np.random.Generator) -> Floats:
+    """Counts as floats. Where they outgrow whole doubles, the normal limit is exact to rounding."""
+    huge = ~(mu < 1e15)
+    draws = np.asarray(rng.poisson(np.where(huge, 0.0, mu)), dtype=float)
+    if huge.any():
+        large = np.fmin(mu[huge], 1e300)
+        draws[huge] = np.round(rng.normal(large, np.sqrt(large)))
+    return draws

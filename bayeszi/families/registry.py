@@ -1,0 +1,44 @@
+"""Every family by name."""
+
+from dataclasses import replace
+
+from bayeszi.data.formula import Formula
+from bayeszi.errors import BayesziError, choose
+from bayeszi.families.binary import Binary
+from bayeszi.families.contract import Family
+from bayeszi.families.gamma import Gamma
+from bayeszi.families.links import LINKS
+from bayeszi.families.negbin import NegativeBinomial
+from bayeszi.families.normal import LogNormal
+from bayeszi.families.poisson import Poisson
+from bayeszi.families.regression import Regression, Zeros
+
+FAMILIES: dict[str, Family] = {
+    "poisson": Regression(Poisson),
+    "negbin": Regression(NegativeBinomial),
+    "zip": Regression(Poisson, Zeros.INFLATED),
+    "zinb": Regression(NegativeBinomial, Zeros.INFLATED),
+    "hurdle_poisson": Regression(Poisson, Zeros.HURDLE),
+    "hurdle_negbin": Regression(NegativeBinomial, Zeros.HURDLE),
+    "hurdle_gamma": Regression(Gamma, Zeros.HURDLE),
+    "hurdle_lognormal": Regression(LogNormal, Zeros.HURDLE),
+    "probit": Binary(LINKS["probit"]),
+    "logit": Binary(LINKS["logit"]),
+}
+
+
+def configure_family(name: str, formula: Formula, zero_link: str, components: int | None) -> Family:
+    """The named family with its options set. An option that it cannot use is refused."""
+    family, link = choose("family", name, FAMILIES), choose("zero_link", zero_link, LINKS)
+    if not family.has_zero_part and (formula.has_bar or zero_link != "logit"):
+        given = "the formula from | on" if formula.has_bar else "zero_link"
+        raise BayesziError(
+            f"The family {name} has no zero part. Leave out {given}, or choose a zero-inflated "
+            "or hurdle family."
+        )
+    if components is not None:
+        raise BayesziError(f"The family {name} is no mixture. Leave out components.")
+    # A constant probability is the same under every link, and is carried as log odds.
+    if isinstance(family, Regression) and not formula.zero.is_constant:
+        return replace(family, link=link)
+    return family

@@ -1,0 +1,1 @@
+"""A module per method: a target goes in, draws come out."""

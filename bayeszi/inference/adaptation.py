@@ -1,0 +1,46 @@
+"""Warm-up: step sizes by dual averaging, and the whitening from draws. Apart from any transition."""
+
+import math
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.whitening import Whitening, matrix_power
+from bayeszi.runtime.jit import routine
+
+LOG_STEP, MEAN_LOG_STEP, _ANCHOR, _MEAN_ERROR, _COUNT, _GOAL = range(6)
+
+
+def new_averager(step: float, goal: float = math.nan) -> Floats:
+    """State that steers the step towards acceptance `goal`. Without a goal it holds the step."""
+    return np.array([*[math.log(step)] * 3, 0.0, 0.0, goal])
+
+
+@routine
+def adapt_step(state: Floats, acceptance: float) -> None:
+    """Nesterov's dual averaging as in Hoffman and Gelman (2014), gentler since we start close."""
+    if math.isnan(state[_GOAL]):
+        return
+    state[_COUNT] += 1
+    count = state[_COUNT]
+    state[_MEAN_ERROR] += (state[_GOAL] - acceptance - state[_MEAN_ERROR]) / (count + 10)
+    state[LOG_STEP] = state[_ANCHOR] - math.sqrt(count) / 0.1 * state[_MEAN_ERROR]
+    state[MEAN_LOG_STEP] += (state[LOG_STEP] - state[MEAN_LOG_STEP]) * count**-0.75
+
+
+def windows(total: int, shares: tuple[float, ...]) -> list[int]:
+    """Cut `total` warm-up iterations into windows of these shares."""
+    return [int(x) for x in np.diff(np.round(total * np.cumsum([0, *shares])))]
+
+
+def rewhitened(whitening: Whitening, z: Floats, scores: Floats) -> Whitening:
+    """The whitening nearest, in Fisher divergence, to these whitened draws and their scores.
+
+    Its covariance C solves C cov(score) C = cov(z). That is exact for a normal target however
+    few the draws, and the ridge leaves alone the directions that they did not explore.
+    """
+    ridge = 5.0 * np.eye(z.shape[1])
+    spread, pull = ((x - x.mean(0)).T @ (x - x.mean(0)) + ridge for x in (z, scores))
+    half = matrix_power(spread, 0.5)
+    covariance = half @ matrix_power(half @ pull @ half, -0.5) @ half
+    return whitening.refined(z.mean(axis=0), matrix_power(covariance, 0.5))

@@ -1,0 +1,115 @@
+"""Climb to a peak of a target, and measure the curvature there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError
+from bayeszi.inference.whitening import Whitening
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+_STEP = 0.01
+"""For finite differences of the gradient, in standard deviations."""
+_FLATTEST = 1e-4
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Climb:
+    """Where an optimiser went: a point and its log density for every iteration."""
+
+    points: Floats
+    heights: Floats
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A stationary point, with the normal (Laplace) approximation about it."""
+
+    whitening: Whitening
+    height: float
+    converged: bool
+    is_saddle: bool
+
+    @property
+    def point(self) -> Floats:
+        return self.whitening.centre
+
+    @property
+    def log_mass(self) -> float:
+        return self.height + self.whitening.log_volume + self.point.size * math.log(2 * math.pi) / 2
+
+
+def climb(target: Target, start: Floats, tolerance: float = 1e-3) -> Climb:
+    """L-BFGS-B in roughly whitened coordinates, until the gradient there is below `tolerance`."""
+    frame = Whitening(start, target.scale)
+    points, heights = [start], [float(target.log_density(start[None])[0])]
+    if not math.isfinite(heights[0]):
+        return Climb(np.array(points), np.array(heights))
+
+    def objective(z: Floats) -> tuple[float, Floats]:
+        values, gradients = target.with_gradient(frame.colour(z)[None])
+        if math.isfinite(values[0]) and np.isfinite(gradients).all():
+            return -values[0], -frame.pull_back(gradients[0])
+        return abs(heights[0]) * 2 + 1e3, np.zeros(z.size)  # the line search backs away from this
+
+    def record(intermediate_result: optimize.OptimizeResult) -> None:
+        points.append(frame.colour(intermediate_result.x))
+        heights.append(-intermediate_result.fun)
+
+    options = {"gtol": tolerance, "ftol": 1e-15, "maxcor": 20, "maxiter": 2000, "maxls": 50}
+    origin = np.zeros(start.size)
+    optimize.minimize(
+        objective, origin, jac=True, method="L-BFGS-B", callback=record, options=options
+    )
+    return Climb(np.array(points), np.array(heights))
+
+
+def measure(target: Target, point: Floats, workers: Workers | None = None) -> Peak:
+    """The peak at or next to `point`.
+
+    Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
+    step, so that the result does not depend on the quality of the first guess at the scale.
+    """
+    frame, size = Whitening(point, target.scale), point.size
+    stencil = np.vstack([np.zeros(size), _STEP * np.eye(size), -_STEP * np.eye(size)])
+    for _ in range(_ROUNDS):
+        values, gradients = target.with_gradient(frame.colour(stencil), workers, "Finding the mode")
+        if not math.isfinite(values[0]):
+            raise BayesziError(
+                "The log density is not finite at the starting point. Check offsets and priors "
+                "for extreme values (an exposure belongs inside log()), or give init."
+            )
+        with np.errstate(all="ignore"):
+            slopes = frame.pull_back(gradients)
+            curvature = (slopes[1 + size :] - slopes[1 : 1 + size]) / (2 * _STEP)
+        if not np.isfinite(curvature).all():
+            return Peak(frame, float(values[0]), converged=False, is_saddle=False)
+        spectrum, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        root = axes / np.sqrt(np.maximum(abs(spectrum), _FLATTEST))
+        newton = slopes[0] @ root
+        stepped = frame.refined(root @ newton, root)
+        height = float(target.log_density(stepped.centre[None])[0])
+        is_saddle = bool(spectrum[0] < -_FLATTEST)
+        if is_saddle or not height >= values[0]:
+            stepped, height = frame.refined(np.zeros(size), root), float(values[0])
+        frame, converged = stepped, bool(newton @ newton < 1e-4)
+        if is_saddle or (converged and spectrum[-1] < 100):
+            break
+    return Peak(frame, height, converged, is_saddle)
+
+
+def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Floats:
+    """The family's own start, then others as far from it as one observation could leave them."""
+    reach = math.sqrt(target.data.count / target.size)
+    offsets = reach * rng.standard_normal((count, target.size))
+    offsets[:1] = 0.0
+    return Whitening(target.coordinates.start(), target.scale).colour(offsets)
+
+
+def find_mode(target: Target, workers: Workers) -> Peak:
+    return measure(target, climb(target, target.coordinates.start()).points[-1], workers)

@@ -1,0 +1,63 @@
+"""Run chains for a given number of draws, or until they have converged."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Floats
+from bayeszi.inference.contract import Draws, Settings, Stats
+from bayeszi.inference.convergence import summarise
+from bayeszi.target.target import Target
+
+FIRST_DRAWS = 1000
+MOST_DRAWS = 20_000
+"""For each chain, when the number is left to us."""
+_BULK_ESS, _TAIL_ESS, _R_HAT = 1000, 400, 1.01
+
+
+class Segment(NamedTuple):
+    """A stretch of all chains."""
+
+    points: Floats
+    stats: Stats
+
+    def then(self, later: "Segment") -> "Segment":
+        stats = {name: np.hstack([x, later.stats[name]]) for name, x in self.stats.items()}
+        return Segment(np.concatenate([self.points, later.points], axis=1), stats)
+
+
+def report(target: Target, values: Floats, stats: Stats) -> Draws:
+    layout = target.layout
+    return Draws(values, stats, summarise(values[..., layout.free], layout.free_labels))
+
+
+def draw_enough(
+    advance: Callable[[int], Segment],
+    target: Target,
+    settings: Settings,
+    *,
+    most: int = MOST_DRAWS,
+    give_up: Callable[[Draws], bool] = lambda draws: False,
+) -> Draws:
+    """Take `settings.draws` from `advance`, or else extend the chains until they have converged."""
+    room = limits.DRAW_BYTES // (8 * settings.chains * len(target.layout.labels))
+    most = settings.draws or min(most, room)
+    segment = advance(settings.draws or min(FIRST_DRAWS, most))
+    while True:
+        draws = report(target, target.coordinates.values(segment.points), segment.stats)
+        count, shortfall = segment.points.shape[1], _shortfall(draws.summary)
+        if count >= most or shortfall <= 1 or give_up(draws):
+            return draws
+        wanted = 100 * math.ceil(count * min(1.25 * shortfall, 4.0) / 100)
+        segment = segment.then(advance(min(wanted, most) - count))
+
+
+def _shortfall(summary: pd.DataFrame) -> float:
+    """By about what factor the chains are too short. R-hat - 1 falls as one over their length."""
+    bulk, tail, r_hat = (summary[name].to_numpy() for name in ("ess_bulk", "ess_tail", "r_hat"))
+    needs = (_BULK_ESS / bulk, _TAIL_ESS / tail, (np.nan_to_num(r_hat) - 1) / (_R_HAT - 1))
+    return float(np.nan_to_num(np.max(needs), nan=math.inf))

@@ -1,0 +1,124 @@
+"""Proposals for independence sampling: a multivariate t about each mode, fitted to pilot draws."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.importance import normalised
+from bayeszi.inference.whitening import Whitening, matrix_power
+
+_GUARD_SHARE, _GUARD_DOF, _GUARD_VARIANCE = 0.1, 3.0, 1.5
+"""A share of proposals comes from a much wider t, so that a long tail is visited and noticed."""
+_DOFS = (4.0, 7.0, 12.0, 25.0, 60.0, 300.0)
+_INFLATIONS = (1.0, 1.05, 1.15, 1.3)
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """In whitened coordinates, a spherical t with squared scale `spread`, and its guard."""
+
+    whitening: Whitening
+    dof: float
+    spread: float = 1.0
+
+    @classmethod
+    def about(cls, whitening: Whitening) -> "Cloud":
+        # A t's radius varies too much for a near-normal posterior unless dof grows with size.
+        return cls(whitening, 4.0 + whitening.centre.size)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        guard = rng.random(count) < _GUARD_SHARE
+        dof = np.where(guard, _GUARD_DOF, self.dof)
+        variance = np.where(guard, _GUARD_VARIANCE, self.spread) * dof / rng.chisquare(dof)
+        z = rng.standard_normal((count, self.whitening.centre.size))
+        return self.whitening.colour(z * np.sqrt(variance)[:, None])
+
+    def log_density(self, points: Floats) -> Floats:
+        z = self.whitening.whiten(points)
+        radii = np.vecdot(z, z)
+        body = math.log1p(-_GUARD_SHARE) + _log_t(radii, z.shape[1], self.dof, self.spread)
+        guard = math.log(_GUARD_SHARE) + _log_t(radii, z.shape[1], _GUARD_DOF, _GUARD_VARIANCE)
+        return np.asarray(np.logaddexp(body, guard) - self.whitening.log_volume)
+
+    def refitted(
+        self, points: Floats, heights: Floats, gradients: Floats, weights: Floats
+    ) -> "Cloud":
+        """Match the weighted moments, then take the t under which the weights would vary least."""
+        whitening = _matched(self.whitening, points, gradients, weights)
+        z = whitening.whiten(points)
+        radii, log_mass = np.vecdot(z, z), np.log(weights) + heights
+
+        def log_second_moment(shape: tuple[float, float]) -> float:
+            terms = log_mass - _log_t(radii, z.shape[1], *shape)
+            return float(terms.max() + np.log(np.exp(terms - terms.max()).sum()))
+
+        shapes = [(dof, wider * (dof - 2) / dof) for dof, wider in product(_DOFS, _INFLATIONS)]
+        return Cloud(whitening, *min(shapes, key=log_second_moment))
+
+
+def _log_t(radii: Floats, size: int, dof: float, spread: float) -> Floats:
+    constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2)
+    constant -= size / 2 * math.log(math.pi * dof * spread)
+    return constant - (dof + size) / 2 * np.log1p(radii / (dof * spread))
+
+
+def _matched(whitening: Whitening, points: Floats, gradients: Floats, weights: Floats) -> Whitening:
+    """Weighted mean and covariance, with the score as a control variate.
+
+    By Stein's identity z + score has the mean of z, and covariance cov(z) - I with z. It vanishes
+    for a standard normal, so a few hundred draws correct even a hundred dimensions. What is left
+    of the noise sets how far each correction is trusted.
+    """
+    z = whitening.whiten(points)
+    residual = z + whitening.pull_back(gradients)
+    size = z.shape[1]
+    mean, noise = weights @ residual, weights**2 @ np.vecdot(residual, residual)
+    excess = (residual.T * weights) @ (z - weights @ z)
+    excess = (excess + excess.T) / 2
+    covariance = np.eye(size) + _shrunk(excess, noise * (size + 1) / 2)
+    return whitening.refined(_shrunk(mean, noise), matrix_power(covariance, 0.5, floor=0.3))
+
+
+def _shrunk(estimate: Floats, noise: float) -> Floats:
+    signal = float(np.sum(estimate**2))
+    return estimate * max(0.0, 1 - noise / signal) if signal > 0 else estimate
+
+
+@dataclass(frozen=True)
+class Proposal:
+    clouds: tuple[Cloud, ...]
+    shares: Floats
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        source = rng.choice(len(self.clouds), count, p=self.shares)
+        points = np.empty((count, self.clouds[0].whitening.centre.size))
+        for k, cloud in enumerate(self.clouds):
+            points[source == k] = cloud.draw(int(np.sum(source == k)), rng)
+        return points
+
+    def log_density(self, points: Floats) -> Floats:
+        return np.asarray(np.logaddexp.reduce(self._log_parts(points), axis=0))
+
+    def _log_parts(self, points: Floats) -> Floats:
+        parts = np.array([cloud.log_density(points) for cloud in self.clouds])
+        return np.asarray(parts + np.log(self.shares)[:, None])
+
+    def refitted(self, points: Floats, heights: Floats, gradients: Floats) -> "Proposal":
+        """Refit each cloud to the draws nearest it, of a pilot that this proposal made."""
+        parts = self._log_parts(points)
+        weights = normalised(heights - np.logaddexp.reduce(parts, axis=0))
+        weights = np.minimum(weights, 1 / math.sqrt(weights.size))  # truncated as by Ionides (2008)
+        usable = (weights > 1e-12) & np.isfinite(gradients).all(axis=1)
+        clouds, masses = list(self.clouds), np.zeros(len(self.clouds))
+        for k, cloud in enumerate(self.clouds):
+            own = usable & (parts.argmax(axis=0) == k)
+            masses[k] = weights[own].sum()
+            if own.sum() >= 20:
+                clouds[k] = cloud.refitted(
+                    points[own], heights[own], gradients[own], weights[own] / masses[k]
+                )
+        shares = masses + 0.05 / len(clouds)
+        return Proposal(tuple(clouds), shares / shares.sum())

@@ -1,0 +1,47 @@
+"""Every method by name, and the one way in to them."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bayeszi.errors import BayesziError, choose, listing, unknown
+from bayeszi.inference import auto, nuts
+from bayeszi.inference.contract import Draws, Method, Settings
+from bayeszi.target.target import Target
+
+METHODS = {
+    "auto": Method(auto.run),
+    "nuts": Method(nuts.run),
+}
+
+
+def applicable_methods(target: Target) -> list[str]:
+    return [name for name, method in METHODS.items() if method.objection(target) is None]
+
+
+def applicable_method(name: str, target: Target) -> Method:
+    method = choose("method", name, METHODS)
+    require_free_parameters(target)
+    if objection := method.objection(target):
+        raise BayesziError(
+            f"method={name!r} does not apply: {objection}. "
+            f"For this model use {listing(applicable_methods(target))}."
+        )
+    return method
+
+
+def require_free_parameters(target: Target) -> None:
+    if not target.size:
+        raise BayesziError(
+            "Every parameter is fixed by a constant prior, so there is nothing to estimate. "
+            "Free one, or call model.log_likelihood({})."
+        )
+
+
+def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
+    method = applicable_method(name, target)
+    own = list(inspect.signature(method.run).parameters)[2:]
+    for option in options.keys() - own:
+        common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
+        raise unknown(f"option of method={name!r}:", option, own + common)
+    return method.run(target, settings, **options)

@@ -1,0 +1,19 @@
+"""Sizes past which input is refused at once, before anything is allocated for it."""
+
+from bayeszi.errors import BayesziError
+
+FORMULA_CHARACTERS = 50_000
+FORMULA_NESTING = 30
+EXPRESSION_TOKENS = 400
+DESIGN_COLUMNS = 2_000
+DESIGN_BYTES = 8 * 2**30
+DRAW_BYTES = 4 * 2**30
+
+
+def require_memory(what: str, numbers: float, limit: int, fix: str) -> None:
+    """Refuse to hold `numbers` float64 values if they take more than `limit` bytes."""
+    if 8 * numbers > limit:
+        raise BayesziError(
+            f"{what} would take {8 * numbers / 2**30:,.1f} GiB, and the limit is "
+            f"{limit / 2**30:g} GiB. {fix}"
+        )

@@ -1,0 +1,1 @@
+"""Prior distributions, the parameters they belong to, and how users write them."""

@@ -1,0 +1,201 @@
+"""The prior distributions, each declared once for the kernels, SciPy and PyMC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from math import inf, lgamma, log, pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+
+
+class Support(IntEnum):
+    """Sets of values, each inside the one before."""
+
+    REAL = 0
+    POSITIVE = 1
+    UNIT = 2
+    SIMPLEX = 3
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (-inf if self is Support.REAL else 0.0, 1.0 if self >= Support.UNIT else inf)
+
+    @property
+    def phrase(self) -> str:
+        return ("finite", "positive", "between 0 and 1", "between 0 and 1")[self]
+
+
+NO_SHAPE, NORMAL, STUDENT, LOGISTIC, LOG_NORMAL, LINEAR, RECIPROCAL = range(7)
+
+
+class Form(NamedTuple):
+    """A log density: constant + shape(x) + log_power log x + log1m_power log(1 - x)."""
+
+    constant: float = 0.0
+    shape: int = NO_SHAPE
+    location: float = 0.0
+    scale: float = 1.0
+    dof: float = 0.0
+    log_power: float = 0.0
+    log1m_power: float = 0.0
+
+
+@dataclass(frozen=True)
+class Distribution:
+    arguments: tuple[str, ...]
+    support: Support
+    form: Callable[..., Form]
+    scipy: Callable[..., Any] | None = None
+    """Given `scipy.stats` and the arguments, a frozen distribution."""
+    pymc: tuple[str, ...] = ()
+    """PyMC's class, then its names for the arguments."""
+
+
+def _log_gauss(sd: float) -> float:
+    return -log(sd) - 0.5 * log(2 * pi)
+
+
+def _student(df: float, mean: float, scale: float) -> Form:
+    constant = lgamma((df + 1) / 2) - lgamma(df / 2) - 0.5 * log(df * pi) - log(scale)
+    return Form(constant, STUDENT, mean, scale, df)
+
+
+DISTRIBUTIONS = {
+    "normal": Distribution(
+        ("mean", "sd"),
+        Support.REAL,
+        lambda mean, sd: Form(_log_gauss(sd), NORMAL, mean, sd),
+        lambda stats, mean, sd: stats.norm(mean, sd),
+        ("Normal", "mu", "sigma"),
+    ),
+    "student_t": Distribution(
+        ("df", "mean", "scale"),
+        Support.REAL,
+        _student,
+        lambda stats, df, mean, scale: stats.t(df, mean, scale),
+        ("StudentT", "nu", "mu", "sigma"),
+    ),
+    "logistic": Distribution(
+        ("mean", "scale"),
+        Support.REAL,
+        lambda mean, scale: Form(-log(scale), LOGISTIC, mean, scale),
+        lambda stats, mean, scale: stats.logistic(mean, scale),
+        ("Logistic", "mu", "s"),
+    ),
+    "half_normal": Distribution(
+        ("sd",),
+        Support.POSITIVE,
+        lambda sd: Form(log(2) + _log_gauss(sd), NORMAL, 0.0, sd),
+        lambda stats, sd: stats.halfnorm(scale=sd),
+        ("HalfNormal", "sigma"),
+    ),
+    "lognormal": Distribution(
+        ("mean", "sd"),
+        Support.POSITIVE,
+        lambda mean, sd: Form(_log_gauss(sd), LOG_NORMAL, mean, sd, log_power=-1.0),
+        lambda stats, mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
+        ("LogNormal", "mu", "sigma"),
+    ),
+    "exponential": Distribution(
+        ("rate",),
+        Support.POSITIVE,
+        lambda rate: Form(log(rate), LINEAR, scale=1 / rate),
+        lambda stats, rate: stats.expon(scale=1 / rate),
+        ("Exponential", "lam"),
+    ),
+    "gamma": Distribution(
+        ("shape", "rate"),
+        Support.POSITIVE,
+        lambda a, rate: Form(a * log(rate) - lgamma(a), LINEAR, scale=1 / rate, log_power=a - 1),
+        lambda stats, a, rate: stats.gamma(a, scale=1 / rate),
+        ("Gamma", "alpha", "beta"),
+    ),
+    "inv_gamma": Distribution(
+        ("shape", "scale"),
+        Support.POSITIVE,
+        lambda a, b: Form(a * log(b) - lgamma(a), RECIPROCAL, scale=b, log_power=-a - 1),
+        lambda stats, a, b: stats.invgamma(a, scale=b),
+        ("InverseGamma", "alpha", "beta"),
+    ),
+    "beta": Distribution(
+        ("a", "b"),
+        Support.UNIT,
+        lambda a, b: Form(
+            lgamma(a + b) - lgamma(a) - lgamma(b), log_power=a - 1, log1m_power=b - 1
+        ),
+        lambda stats, a, b: stats.beta(a, b),
+        ("Beta", "alpha", "beta"),
+    ),
+    # Held one component at a time; the vector adds log Gamma(sum of concentrations).
+    "dirichlet": Distribution(
+        ("concentration",), Support.SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
+    ),
+    "flat": Distribution((), Support.REAL, Form, pymc=("Flat",)),
+    "constant": Distribution(("value",), Support.REAL, lambda value: Form()),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of one number. It is cut off, and rescaled, where its parameter cannot go."""
+
+    name: str
+    arguments: tuple[float, ...] = ()
+    at_centre: bool = False
+    """For an intercept: the prior is on the linear predictor at the predictors' means."""
+
+    def __str__(self) -> str:
+        return self.written("{:.4g}") + " at the predictors' means" * self.at_centre
+
+    def written(self, number: str = "{!r}") -> str:
+        arguments = ", ".join(number.format(float(x)) for x in self.arguments)
+        return f"{self.name}({arguments})" if arguments else self.name
+
+    @property
+    def distribution(self) -> Distribution:
+        return DISTRIBUTIONS[self.name]
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.name == "constant"
+
+    @property
+    def is_flat(self) -> bool:
+        return self.name == "flat"
+
+    def is_truncated(self, domain: Support) -> bool:
+        return self.distribution.scipy is not None and self.distribution.support < domain
+
+    def form(self, domain: Support) -> Form:
+        form = self.distribution.form(*self.arguments)
+        if self.is_truncated(domain):
+            return form._replace(constant=form.constant - log(self.mass(domain)))
+        return form
+
+    def mass(self, domain: Support) -> float:
+        return float(-np.diff(self._frozen().sf(domain.bounds))[0])
+
+    def log_density(self, values: Floats, domain: Support) -> Floats:
+        if self.distribution.scipy is None:
+            return np.zeros_like(values)
+        return np.asarray(self._frozen().logpdf(values)) - log(self.mass(domain))
+
+    def draw(self, domain: Support, count: int, rng: np.random.Generator) -> Floats:
+        if self.is_fixed:
+            return np.full(count, self.arguments[0])
+        frozen = self._frozen()
+        above_low, above_high = frozen.sf(domain.bounds)
+        return np.asarray(frozen.isf(rng.uniform(above_high, above_low, count)))
+
+    def _frozen(self) -> Any:
+        from scipy import stats
+
+        assert self.distribution.scipy is not None
+        return self.distribution.scipy(stats, *self.arguments)
+
+
+def normal(mean: float, sd: float, *, at_centre: bool = False) -> Prior:
+    return Prior("normal", (float(mean), float(sd)), at_centre)

@@ -1,0 +1,44 @@
+"""The prior of all parameters together, on the scale on which they are reported."""
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError
+from bayeszi.priors.distributions import Support
+from bayeszi.priors.parameters import Layout, Parameter
+
+_TINY = np.finfo(float).tiny
+
+
+def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
+    """Independent draws, shaped (count, labels)."""
+    return np.hstack([draw_parameter(each, count, rng) for each in layout])
+
+
+def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -> Floats:
+    if parameter.flat.any():
+        raise BayesziError(
+            f"The prior of {parameter.name} is flat, so nothing can be drawn from it. "
+            "Give it a proper prior, or give the parameters' values."
+        )
+    if parameter.priors[0].name == "dirichlet":
+        values = rng.dirichlet([prior.arguments[0] for prior in parameter.priors], count)
+    else:
+        values = np.stack([each.draw(parameter.domain, count, rng) for each in parameter.priors], 1)
+    if parameter.priors[0].at_centre:
+        values[:, 0] -= values @ parameter.means
+    # Vague priors on positive numbers yield draws that round to zero.
+    return values if parameter.domain is Support.REAL else values.clip(min=_TINY)
+
+
+def log_prior(parameter: Parameter, values: Floats) -> Floats:
+    """Terms, one for each entry, that add up to the parameter's log prior density."""
+    if parameter.priors[0].name == "dirichlet":
+        a = np.array([prior.arguments[0] for prior in parameter.priors])
+        return special.xlogy(a - 1, values) - special.gammaln(a) + special.gammaln(a.sum()) / a.size
+    entries = list(np.moveaxis(values, -1, 0))
+    if parameter.priors[0].at_centre:
+        entries[0] = entries[0] + values @ parameter.means
+    pairs = zip(parameter.priors, entries, strict=True)
+    return np.stack([prior.log_density(x, parameter.domain) for prior, x in pairs], axis=-1)

@@ -1,0 +1,165 @@
+"""A model's parameters as users see them: named, labelled, and laid end to end in one vector."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeszi.arrays import Floats, Mask
+from bayeszi.data.design import Design
+from bayeszi.errors import BayesziError, choose, counted, listing
+from bayeszi.priors.distributions import Prior, Support
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number or a labelled vector, with a prior for each entry."""
+
+    name: str
+    domain: Support
+    priors: tuple[Prior, ...]
+    start: Floats
+    """A plausible value on the link scale; for an intercept, at the predictors' means."""
+    information: float
+    """Roughly what one observation adds to the curvature on the link scale."""
+    dim: str | None = None
+    coords: tuple[Any, ...] = ()
+    design: Design | None = field(default=None, repr=False)
+    means: Floats | None = None
+    """For coefficients that begin with an intercept: each column's mean, and 0 for the first."""
+
+    @property
+    def size(self) -> int:
+        return len(self.priors)
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{self.name}[{coord}]" for coord in self.coords] if self.dim else [self.name]
+
+    @property
+    def supports(self) -> list[Support]:
+        return [max(self.domain, prior.distribution.support) for prior in self.priors]
+
+    @property
+    def free(self) -> Mask:
+        return np.array([not prior.is_fixed for prior in self.priors])
+
+    @property
+    def flat(self) -> Mask:
+        return np.array([prior.is_flat for prior in self.priors])
+
+    @property
+    def constants(self) -> Floats:
+        """The fixed entries, with NaN for the free ones."""
+        return np.array([each.arguments[0] if each.is_fixed else np.nan for each in self.priors])
+
+    def link(self, values: Floats) -> Floats:
+        """The scale on which likelihoods take a parameter: as it is, its log, or its log odds."""
+        if self.domain is Support.REAL:
+            return values
+        with np.errstate(divide="ignore"):
+            return special.logit(values) if self.domain is Support.UNIT else np.log(values)
+
+    def unlink(self, linked: Floats) -> Floats:
+        if self.domain is Support.REAL:
+            return linked
+        return special.expit(linked) if self.domain is Support.UNIT else np.exp(linked)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Parameters in order. `values` everywhere is an array whose last axis follows `labels`."""
+
+    parameters: tuple[Parameter, ...]
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self.parameters)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.slices
+
+    def __getitem__(self, name: str) -> Parameter:
+        return next(each for each in self if each.name == name)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        ends = accumulate(each.size for each in self)
+        return {p.name: slice(end - p.size, end) for p, end in zip(self, ends, strict=True)}
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label for each in self for label in each.labels]
+
+    @cached_property
+    def free(self) -> Mask:
+        return np.concatenate([each.free for each in self])
+
+    @cached_property
+    def free_labels(self) -> list[str]:
+        return [label for label, free in zip(self.labels, self.free, strict=True) if free]
+
+    @property
+    def constants(self) -> Floats:
+        return np.concatenate([each.constants for each in self])
+
+    def with_priors(self, priors: Mapping[str, tuple[Prior, ...]]) -> "Layout":
+        return Layout(tuple(replace(p, priors=priors.get(p.name, p.priors)) for p in self))
+
+    def split(self, values: Floats) -> dict[str, Floats]:
+        return {name: values[..., place] for name, place in self.slices.items()}
+
+    def linked(self, values: Floats) -> dict[str, Floats]:
+        return {each.name: each.link(values[..., self.slices[each.name]]) for each in self}
+
+    def read(self, given: Any, what: str, fallback: Floats | None = None) -> Floats:
+        """Values from a dict by name or label. What it leaves out comes from `fallback`."""
+        if not isinstance(given, Mapping | pd.Series):
+            raise BayesziError(
+                f"{what} must be a dict by parameter name ({listing(self.slices)}), not {given!r}."
+            )
+        places = {label: slice(i, i + 1) for i, label in enumerate(self.labels)} | self.slices
+        constants = self.constants
+        values = constants.copy() if fallback is None else fallback.copy()
+        for key, entry in sorted(given.items(), key=lambda item: item[0] not in self.slices):
+            place = choose(f"parameter in {what}", key, places)
+            values[place] = _numbers(entry, f"{what}[{key!r}]", self.labels[place])
+        if absent := [label for label, x in zip(self.labels, values, strict=True) if np.isnan(x)]:
+            raise BayesziError(f"{what} lacks {listing(absent)}. Give every free parameter.")
+        for i in np.flatnonzero(~self.free & ~np.isclose(values, constants, rtol=1e-9, atol=0)):
+            raise BayesziError(
+                f"{self.labels[i]} is fixed at {constants[i]:g} by its prior, but {what} sets it "
+                f"to {values[i]:g}. Leave it out."
+            )
+        for each in self:
+            require_in_domain(each, values[self.slices[each.name]], what)
+        return values
+
+
+def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
+    """Refuse values that the likelihood cannot take. NaN stands for an entry that is not given."""
+    low, high = parameter.domain.bounds
+    closed = parameter.domain is Support.UNIT
+    for label, x in zip(parameter.labels, values, strict=True):
+        if x < low or x > high or (x == low and not closed):
+            raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
+    if parameter.domain is Support.SIMPLEX and abs(values.sum() - 1) > 1e-6:
+        raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")
+
+
+def _numbers(entry: Any, subject: str, labels: list[str]) -> Floats:
+    array = np.asarray(entry, dtype=object).ravel()
+    try:
+        numbers = array.astype(float)
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if array.size != len(labels) or not np.isfinite(numbers).all():
+        raise BayesziError(
+            f"{subject} needs {counted(len(labels), 'finite number')}, for {listing(labels)}, "
+            f"not {entry!r}."
+        )
+    return numbers

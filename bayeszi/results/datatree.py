@@ -1,0 +1,67 @@
+"""A fit in ArviZ's schema."""
+
+from collections.abc import Mapping
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeszi import __version__
+from bayeszi.arrays import Floats
+from bayeszi.priors.parameters import Layout, Parameter
+from bayeszi.results.posterior import Posterior
+from bayeszi.target.specification import OBSERVATION
+
+SAMPLE_DIMS = ("chain", "draw")
+
+
+def to_datatree(posterior: Posterior) -> xr.DataTree:
+    specification, draws = posterior.specification, posterior.draws
+    layout, sample = specification.layout, specification.sample
+    y = sample.observations.y[sample.each_observation()[1]]
+    observed = y.astype(np.int64) if specification.family.is_discrete else y
+    groups = {
+        "posterior": parameter_group(layout, draws.values).assign_attrs(_attributes(posterior)),
+        "sample_stats": group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()}),
+        "observed_data": group({specification.observed_name: (OBSERVATION, observed)}),
+    }
+    if fixed := [each for each in layout if not each.free.any()]:
+        groups["constant_data"] = group({p.name: _labelled(p, p.constants, ()) for p in fixed})
+    if draws.warmup is not None:
+        groups["warmup_posterior"] = parameter_group(layout, draws.warmup)
+    return xr.DataTree.from_dict(groups)
+
+
+def parameter_group(layout: Layout, values: Floats) -> xr.Dataset:
+    """Values shaped (chains, draws, labels), less the parameters that are wholly fixed."""
+    parts = layout.split(values.copy())
+    return group({p.name: _labelled(p, parts[p.name], SAMPLE_DIMS) for p in layout if p.free.any()})
+
+
+def group(variables: Mapping[str, Any]) -> xr.Dataset:
+    """A dataset in which every dimension has coordinates, as ArviZ expects."""
+    dataset = xr.Dataset(variables)
+    bare = {
+        dim: np.arange(size) for dim, size in dataset.sizes.items() if dim not in dataset.coords
+    }
+    return dataset.assign_coords(bare)
+
+
+def _labelled(parameter: Parameter, values: Floats, leading: tuple[str, ...]) -> xr.DataArray:
+    if parameter.dim is None:
+        return xr.DataArray(values[..., 0], dims=leading)
+    coords = {parameter.dim: list(parameter.coords)}
+    return xr.DataArray(values, dims=(*leading, parameter.dim), coords=coords)
+
+
+def _attributes(posterior: Posterior) -> dict[str, Any]:
+    return {
+        "inference_library": "bayeszi",
+        "inference_library_version": __version__,
+        "method": posterior.method,
+        "sampler": posterior.draws.sampler,
+        "sampler_reason": posterior.draws.reason,
+        "seed": str(posterior.seed),
+        **posterior.draws.facts,
+    }

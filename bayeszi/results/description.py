@@ -1,0 +1,108 @@
+"""Models and fits in words, for terminals and notebooks."""
+
+import html
+from collections.abc import Sequence
+
+import pandas as pd
+
+from bayeszi.errors import counted
+from bayeszi.priors.parameters import Layout
+from bayeszi.results.posterior import Posterior
+from bayeszi.target.specification import Specification
+
+Section = str | pd.DataFrame
+
+
+def model_heading(specification: Specification) -> str:
+    sample = specification.sample
+    rows = f"{sample.used.sum():,} of {counted(sample.used.size, 'row')} used"
+    if sample.weights_column is not None:
+        rows += f", {counted(sample.observations.count, 'observation')} by weight"
+    lines = [f"{specification.family_name} model: {' '.join(sample.formula.text.split())}", rows]
+    if sample.labels is not None:
+        other, event = sample.labels
+        lines.append(f"The event is {sample.formula.response.label} = {event!r}, against {other!r}")
+    return "\n".join(lines)
+
+
+def model_sections(specification: Specification) -> list[Section]:
+    equations = specification.family.equations(specification.sample.formula)
+    priors = [f"{label} ~ {prior}" for label, prior in written_priors(specification.layout).items()]
+    return [
+        model_heading(specification),
+        "\n  ".join(["Likelihood", *equations]),
+        "\n  ".join(["Priors", *priors]),
+    ]
+
+
+def written_priors(layout: Layout) -> dict[str, str]:
+    priors = {}
+    for each in layout:
+        if each.priors[0].name == "dirichlet":
+            values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
+            priors[each.name] = f"dirichlet({values})"
+            continue
+        for label, prior in zip(each.labels, each.priors, strict=True):
+            cut = f", truncated to be {each.domain.phrase}" * prior.is_truncated(each.domain)
+            priors[label] = f"{prior}{cut}"
+    return priors
+
+
+def sampler_sentence(posterior: Posterior) -> str:
+    draws = posterior.draws
+    chains, length, _ = draws.values.shape
+    run = f"{counted(chains, 'chain')} of {length:,} draws, seed {posterior.seed}"
+    return f"Sampler: {draws.sampler}, {run}" + f"\nChosen because {draws.reason}" * bool(
+        draws.reason
+    )
+
+
+def fit_sections(posterior: Posterior) -> list[Section]:
+    heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
+    summary = posterior.draws.summary.drop(columns=["mcse_mean", "mcse_sd"])
+    return [heading, summary, repr(posterior.diagnostics)]
+
+
+def rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Numbers as text, to the precision that is worth reading."""
+
+    def written(name: str, value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        if name == "r_hat":
+            return f"{value:.3f}"
+        return (
+            f"{value:,.0f}"
+            if name.startswith("ess") or 1e3 <= abs(value) < 1e9
+            else f"{value:#.4g}"
+        )
+
+    columns = {name: [written(str(name), x) for x in column] for name, column in table.items()}
+    return pd.DataFrame(columns, index=table.index)
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    return "\n\n".join(x if isinstance(x, str) else rounded(x).to_string() for x in sections)
+
+
+def as_html(sections: Sequence[Section]) -> str:
+    style = "white-space: pre-wrap"
+    return "\n".join(
+        f'<pre style="{style}">{html.escape(x)}</pre>'
+        if isinstance(x, str)
+        else rounded(x).to_html()
+        for x in sections
+    )
+
+
+class Described:
+    """Gives a result one description, shown as text in terminals and as HTML in notebooks."""
+
+    def _sections(self) -> list[Section]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._sections())

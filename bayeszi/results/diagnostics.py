@@ -1,0 +1,87 @@
+"""The verdict on a fit: can it be trusted, and if not, why, and what to do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.errors import counted, listing
+from bayeszi.inference.contract import Draws, Stats
+
+_R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Whether a fit can be trusted.
+
+    Attributes
+    ----------
+    problems
+        A sentence or two for each fault, with its cause and remedy.
+    """
+
+    problems: list[str]
+
+    @property
+    def ok(self) -> bool:
+        """True if no check found a problem."""
+        return not self.problems
+
+    def __repr__(self) -> str:
+        if self.ok:
+            return "Diagnostics: ok. No check found a problem."
+        return "\n- ".join(["Diagnostics: do not trust this fit yet.", *self.problems])
+
+
+def diagnose(draws: Draws, data_problems: tuple[str, ...]) -> Diagnostics:
+    """Causes come before their symptoms: the data first, then the method, then the chains."""
+    symptoms = [*_trajectory_problems(draws.stats), *_mixing_problems(draws.summary)]
+    return Diagnostics([*data_problems, *draws.problems, *symptoms])
+
+
+def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
+    labels, r_hat = summary.index, summary["r_hat"].to_numpy()
+    if (broken := ~np.isfinite(summary["mcse_sd"].to_numpy())).any():
+        yield (
+            f"The draws of {listing(labels[broken], 4)} never moved, or overflowed. Use "
+            "method='auto' without init, and check the priors for extreme values."
+        )
+    if (apart := r_hat > _R_HAT).any():
+        worst = labels[apart][np.argsort(-r_hat[apart])]
+        yield (
+            f"The chains disagree: R-hat reaches {r_hat[apart].max():.3f}, above {_R_HAT}, for "
+            f"{listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
+        )
+    ess = np.minimum(summary["ess_bulk"].to_numpy(), summary["ess_tail"].to_numpy())
+    if (few := ess < _ESS).any():
+        worst = labels[few][np.argsort(ess[few])]
+        yield (
+            f"The effective sample size (ESS) is only {ess[few].min():.0f}, below {_ESS}, for "
+            f"{listing(worst, 4)}, so the estimates are noisy. Raise draws."
+        )
+
+
+def _trajectory_problems(stats: Stats) -> Iterator[str]:
+    if "diverging" not in stats:
+        return
+    if count := stats["diverging"].sum():
+        yield (
+            f"{counted(count, 'divergent transition')} in {stats['diverging'].size:,}: the sampler "
+            "may have missed a sharply curved region. Give weakly identified parameters tighter "
+            "priors or drop them; with method='nuts', raise target_accept."
+        )
+    if (share := stats["reached_max_treedepth"].mean()) > 0.01:
+        yield (
+            f"{share:.0%} of trajectories hit the length limit, which points to a long ridge in "
+            "the posterior. Tighten the priors or drop redundant terms."
+        )
+    energy = stats["energy"]
+    with np.errstate(all="ignore"):
+        bfmi = np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1))
+    if bfmi < _BFMI:
+        yield (
+            f"The chains change energy slowly (BFMI {bfmi:.2f}, below {_BFMI}), so tails may be "
+            "missed. Use priors with lighter tails."
+        )

@@ -1,0 +1,22 @@
+"""A finished fit as plain data."""
+
+from dataclasses import dataclass
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.contract import Draws
+from bayeszi.results.diagnostics import Diagnostics
+from bayeszi.target.specification import Specification
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    specification: Specification
+    draws: Draws
+    diagnostics: Diagnostics
+    method: str
+    seed: int
+
+    @property
+    def values(self) -> Floats:
+        """All chains end to end, shaped (draws, labels)."""
+        return self.draws.values.reshape(-1, self.draws.values.shape[-1])

@@ -1,0 +1,1 @@
+"""Compilation, vector maths, threads and progress: machinery that knows no statistics."""

@@ -1,0 +1,135 @@
+"""numba, set up once: compiled on first use, cached on disk, free of the GIL.
+
+numba's own cache notices a change only in the file that defines a function, not in the files
+inlined into it, and would serve stale code after an upgrade. So the cache lives in a folder
+named for a digest of all compiled sources. It is outside the install, which may be read-only.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Only flags that keep infinities and NaN meaningful.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_REORDERED = {**_INNER, "fastmath": {"contract", "reassoc"}}
+
+
+def inline(function: F) -> F:
+    """Compile a scalar function into its callers, so that their loops can be vectorised."""
+    return cast(F, numba.njit(function, forceinline=True, _nrt=False, **_INNER))
+
+
+def routine(function: F) -> F:
+    """Compile a function that only compiled code calls, and that allocates nothing."""
+    return cast(F, numba.njit(function, _nrt=False, **_INNER))
+
+
+def managed(function: F) -> F:
+    """Like `routine`, with numba's memory management, which a random generator needs."""
+    return cast(F, numba.njit(function, _nrt=True, **_INNER))
+
+
+def reduction(function: F) -> F:
+    """Like `routine`, but sums may be taken in vector lanes."""
+    return cast(F, numba.njit(function, _nrt=False, **_REORDERED))
+
+
+def compiled(function: F) -> F:
+    """Compile a function for Python to call. Give it one signature: see `_disk_cache`."""
+    with _disk_cache() as caching:
+        return cast(
+            F, numba.njit(function, cache=caching, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+        )
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a function now, to a C address that other compiled code can be handed."""
+    with _disk_cache() as caching:
+        return numba.cfunc(signature, cache=caching, _nrt=False, **_OPTIONS)(function)
+
+
+@contextmanager
+def _disk_cache() -> Iterator[bool]:
+    """Point numba at our folder while a function is declared.
+
+    With a single signature per function, processes that race to fill the cache write the same.
+    """
+    folder, previous = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder) if folder else previous
+    try:
+        yield folder is not None
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first place where this user can keep compiled code, if there is one."""
+    for root in _cache_roots():
+        folder = root / _source_digest()
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Cached code gets executed, so a shared temporary folder must be our own.
+            if root.parent == Path(tempfile.gettempdir()) and root.lstat().st_uid != _user_id():
+                continue
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("BAYESZI_CACHE_DIR"):
+        yield Path(chosen)
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if parent := os.environ.get(variable):
+            yield Path(parent, "bayeszi")
+    if (home := os.path.expanduser("~")) != "~":
+        yield Path(home, ".cache", "bayeszi")
+    yield Path(tempfile.gettempdir(), f"bayeszi-{_user_id()}")
+
+
+def _user_id() -> int:
+    return os.getuid() if hasattr(os, "getuid") else 0
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source = path.read_bytes()
+        if any(mark in source for mark in (b"runtime.jit", b"runtime.vectormath", b"@Kernel")):
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+class _CompilationNotice(event.Listener):
+    """Explain the pause, once per process, when the disk cache lacks something."""
+
+    shown = False
+
+    def on_start(self, event: event.Event) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith("bayeszi.") and not self.shown:
+            self.shown = True
+            print("bayeszi: compiling kernels; later runs load them from disk.", file=sys.stderr)
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())

@@ -1,0 +1,81 @@
+"""Threads for compiled work, with a progress bar and a prompt answer to Ctrl-C."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from bayeszi.arrays import Integers
+from bayeszi.errors import BayesziError, whole_number
+from bayeszi.runtime.progress import ProgressBar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+DONE, STOP = 0, 1
+"""A task's monitor is an array: it counts steps in `DONE`, and returns when `STOP` is set."""
+
+
+def new_monitor() -> Integers:
+    return np.zeros(16, np.int64)  # wide enough that two never share a cache line
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """Runs tasks that release the GIL, while the main thread stays free to take signals."""
+
+    def __init__(self, cores: int, pool: ThreadPoolExecutor, bar: ProgressBar) -> None:
+        self.cores, self._pool, self._bar = cores, pool, bar
+
+    def map(
+        self, task: Callable[[T, Integers], R], items: Iterable[T], stage: str, steps: int = 0
+    ) -> list[R]:
+        """Call `task(item, monitor)` for each item. `steps` is what the monitors will add up to."""
+        jobs = [(item, new_monitor()) for item in items]
+        try:
+            futures = [self._pool.submit(task, *job) for job in jobs]
+            while True:
+                finished, pending = wait(futures, timeout=0.1, return_when=FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()
+                self._bar.show(stage, sum(int(monitor[DONE]) for _, monitor in jobs), steps)
+                if not pending:
+                    return [future.result() for future in futures]
+        except BaseException:
+            for _, monitor in jobs:
+                monitor[STOP] = 1
+            raise
+
+
+@contextmanager
+def start_workers(cores: int | None = None, progress: bool | None = None) -> Iterator[Workers]:
+    """Open a pool. BLAS is held to one thread meanwhile, so that it does not fight ours."""
+    cores = available_cores() if cores is None else whole_number("cores", cores, 1)
+    if progress not in (None, True, False):
+        raise BayesziError(f"progress must be True, False or None, not {progress!r}.")
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
+        pool = ThreadPoolExecutor(cores, thread_name_prefix="bayeszi")
+        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
+        yield Workers(cores, pool, stack.enter_context(ProgressBar(progress)))
+
+
+def one_blas_thread() -> Any:
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it loads a second BLAS, which must be seen too)
+
+    return ThreadpoolController()

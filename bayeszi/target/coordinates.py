@@ -1,0 +1,99 @@
+"""The unconstrained vector that samplers move, and its map to the parameters as reported.
+
+A free number is carried as it is, as its log or as its log odds, by where its prior lives.
+An intercept is carried at the predictors' means, where it is nearly independent of the slopes.
+Weights that sum to one are carried as log ratios to the last.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.priors.distributions import Support
+from bayeszi.priors.parameters import Layout, Parameter
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    layout: Layout
+
+    @cached_property
+    def supports(self) -> Integers:
+        return np.array([support for each in self.layout for support in each.supports])
+
+    @cached_property
+    def simplex(self) -> slice:
+        """The entries that are free and sum to one. Most models have none."""
+        places = np.flatnonzero((self.supports == Support.SIMPLEX) & self.layout.free)
+        return slice(places[0], places[-1] + 1) if places.size else slice(0, 0)
+
+    @cached_property
+    def carried(self) -> Mask:
+        """The entries that have a coordinate of their own."""
+        carried = self.layout.free.copy()
+        carried[self.simplex][-1:] = False
+        return carried
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.carried.sum())
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [self.layout.labels[i] for i in np.flatnonzero(self.carried)]
+
+    @cached_property
+    def centred(self) -> list[Parameter]:
+        """Coefficients whose intercept is free to absorb the centring of the others' columns."""
+        return [
+            each
+            for each in self.layout
+            if each.means is not None and each.free[0] and each.supports[0] is Support.REAL
+        ]
+
+    @cached_property
+    def centres(self) -> Floats:
+        centres = np.zeros(len(self.layout.labels))
+        for each in self.centred:
+            centres[self.layout.slices[each.name]] = each.means
+        return centres
+
+    def values(self, points: Floats) -> Floats:
+        values = np.zeros((*points.shape[:-1], self.carried.size))
+        values[..., self.carried] = points
+        positive, unit = self.supports == Support.POSITIVE, self.supports == Support.UNIT
+        with np.errstate(over="ignore"):
+            values[..., positive] = np.exp(values[..., positive])
+        values[..., unit] = special.expit(values[..., unit])
+        if self.simplex.stop:
+            values[..., self.simplex] = special.softmax(values[..., self.simplex], axis=-1)
+        values[..., ~self.layout.free] = self.layout.constants[~self.layout.free]
+        return self._move_intercepts(values, -1.0)
+
+    def points(self, values: Floats) -> Floats:
+        """The inverse of `values`. A value outside its prior's support gives NaN."""
+        return self._unconstrained(self._move_intercepts(np.array(values, dtype=float), 1.0))
+
+    def start(self) -> Floats:
+        """The family's plausible values, moved inside the support of their priors."""
+        values = np.concatenate([each.unlink(each.start) for each in self.layout])
+        point = self._unconstrained(values)
+        return np.where(np.isfinite(point), point, -3.0)
+
+    def _move_intercepts(self, values: Floats, sign: float) -> Floats:
+        for each in self.centred:
+            place = self.layout.slices[each.name]
+            values[..., place.start] += sign * (values[..., place] @ each.means)
+        return values
+
+    def _unconstrained(self, values: Floats) -> Floats:
+        unit = self.supports == Support.UNIT
+        logged = (self.supports != Support.REAL) & ~unit
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values[..., logged] = np.log(values[..., logged])
+            values[..., unit] = special.logit(values[..., unit])
+            values[..., self.simplex] -= values[..., self.simplex][..., -1:].copy()
+        return np.ascontiguousarray(values[..., self.carried])

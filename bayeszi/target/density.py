@@ -1,0 +1,73 @@
+"""The compiled log density: likelihood and prior together, at one point or at many."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.families.kernel import TILE_SIZE
+from bayeszi.runtime.jit import compiled, routine
+from bayeszi.runtime.loops import fill
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.likelihood import PackedLikelihood, add_log_likelihood, scratch_rows
+from bayeszi.target.prior import PackedPrior, add_log_prior, link_point
+
+_BATCH = 32
+
+
+class Density(NamedTuple):
+    """A model's data, with scratch space. Each thread needs scratch space of its own."""
+
+    likelihood: PackedLikelihood
+    prior: PackedPrior
+    constant: float
+    tiles: Floats
+    linked: Floats
+    slopes: Floats
+
+    @classmethod
+    def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
+        tiles = np.empty((scratch_rows(likelihood), TILE_SIZE))
+        linked, slopes = np.empty((2, _BATCH, prior.slots.size))
+        return cls(likelihood, prior, constant, tiles, linked, slopes)
+
+
+@routine
+def evaluate(
+    density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
+) -> None:
+    """Fill `values` and `gradients` for a batch of points. What cannot be computed is -inf."""
+    linked, slopes = density.linked, density.slopes
+    for i in range(values.size):
+        link_point(density.prior, points[i], linked[i])
+        fill(slopes[i], 0.0)
+        values[i] = density.constant
+    add_log_likelihood(density.likelihood, linked, values, slopes, with_gradient, density.tiles)
+    for i in range(values.size):
+        value = values[i] + add_log_prior(
+            density.prior, points[i], linked[i], slopes[i], gradients[i]
+        )
+        values[i] = value if value < math.inf else -math.inf
+
+
+@compiled
+def evaluate_many(
+    density: Density,
+    points: Floats,
+    values: Floats,
+    gradients: Floats,
+    with_gradient: bool,
+    monitor: Integers,
+) -> None:
+    """Without gradient, `gradients` is scratch space for one batch."""
+    for start in range(0, values.size, _BATCH):
+        if monitor[STOP]:
+            return
+        batch = values[start : start + _BATCH]
+        evaluate(density, points[start:], batch, gradients[start * with_gradient :], with_gradient)
+        monitor[DONE] += batch.size
+
+
+def gradient_room(points: Floats, with_gradient: bool) -> Floats:
+    return np.empty((len(points) if with_gradient else _BATCH, points.shape[1]))

@@ -1,0 +1,206 @@
+"""The compiled log-likelihood and its gradient, for any family's blocks.
+
+Blocks are packed into two tables of records that point into one array of numbers, so that every
+model has the same type and nothing is ever compiled for a particular one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.families.blocks import Likelihood, Linear, Term
+from bayeszi.families.kernel import D_DISPERSION, D_ETA, TILE, VALUE, run_kernel
+from bayeszi.priors.parameters import Layout
+from bayeszi.runtime.jit import routine
+from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
+from bayeszi.runtime.vectormath import exp, log
+
+_NONE = -1
+_BLOCK = np.dtype([(name, "i8") for name in ("rows", "weights", "first", "end", "alternatives")])
+_TERM = np.dtype(
+    [
+        (name, "i8")
+        for name in (
+            *("kernel", "alternative", "y", "dispersion"),
+            "repeats",  # whether the term before it has the same linear predictor
+            *("intercept", "first_slope", "slopes", "design", "offset"),
+        )
+    ]
+)
+_PEAK, _SUM, _SHARES = 0, 1, 2
+
+
+class PackedLikelihood(NamedTuple):
+    blocks: Records
+    terms: Records
+    numbers: Floats
+    most_terms: int
+
+
+class _Pile:
+    """Arrays laid end to end."""
+
+    def __init__(self) -> None:
+        self.pieces: list[Floats] = [np.zeros(0)]
+        self.size = 0
+
+    def add(self, array: Floats | None) -> int:
+        if array is None:
+            return _NONE
+        self.pieces.append(array.ravel())
+        self.size += array.size
+        return self.size - array.size
+
+
+def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
+    """`centres` holds, for each coefficient, what to subtract from its column."""
+    pile, blocks, terms = _Pile(), [], []
+
+    def pack_linear(linear: Linear | None) -> tuple[int, ...]:
+        if linear is None:
+            return _NONE, 0, 0, 0, _NONE
+        design, first = linear.design, layout.slices[linear.parameter].start + linear.first
+        skip, start = int(design.has_intercept), pile.size
+        shift = centres[first + skip : first + len(design.names)]
+        for row in range(0, len(design.matrix), TILE):
+            pile.add((design.matrix[row : row + TILE, skip:] - shift).T)
+        return first if skip else _NONE, first + skip, shift.size, start, pile.add(design.offset)
+
+    def pack_term(term: Term, alternative: int, previous: Linear | None) -> tuple[int, ...]:
+        entry, repeats = term.dispersion, term.linear is not None and term.linear is previous
+        dispersion = layout.slices[entry.parameter].start + entry.place if entry else _NONE
+        linear = pack_linear(None if repeats else term.linear)
+        return term.kernel.address, alternative, pile.add(term.y), dispersion, repeats, *linear
+
+    for block in likelihood.blocks:
+        first, previous = len(terms), None
+        for alternative, summands in enumerate(block.alternatives):
+            for term in summands:
+                terms.append(pack_term(term, alternative, previous))
+                previous = term.linear
+        weights = pile.add(block.weights)
+        blocks.append((block.weights.size, weights, first, len(terms), len(block.alternatives)))
+    table = np.array(blocks, _BLOCK)
+    most_terms = int(np.max(table["end"] - table["first"]))
+    return PackedLikelihood(table, np.array(terms, _TERM), np.concatenate(pile.pieces), most_terms)
+
+
+def scratch_rows(packed: PackedLikelihood) -> int:
+    """How many tiles `add_log_likelihood` works in."""
+    return 2 * packed.most_terms + _SHARES
+
+
+@routine
+def add_log_likelihood(
+    packed: PackedLikelihood,
+    linked: Floats,
+    values: Floats,
+    slopes: Floats,
+    with_slopes: bool,
+    tiles: Floats,
+) -> None:
+    """Add to `values` (and `slopes`) at each row of `linked`, reading each tile of data once."""
+    numbers, mixing = packed.numbers, tiles[packed.most_terms :]
+    for b in range(packed.blocks.size):
+        block = packed.blocks[b]
+        terms = packed.terms[block["first"] : block["end"]]
+        for start in range(0, block["rows"], TILE):
+            rows = min(TILE, block["rows"] - start)
+            weights = numbers[block["weights"] + start :][:rows]
+            for point in range(values.size):
+                _run_terms(terms, numbers, start, rows, linked[point], with_slopes, tiles)
+                if terms.size == 1:
+                    values[point] += dot(weights, tiles[0, VALUE:])
+                else:
+                    values[point] += _mix(terms, block["alternatives"], weights, tiles, mixing)
+                if with_slopes:
+                    _add_slopes(terms, numbers, start, weights, slopes[point], tiles, mixing)
+
+
+@routine
+def _run_terms(
+    terms: Records,
+    numbers: Floats,
+    start: int,
+    rows: int,
+    linked: Floats,
+    with_slopes: bool,
+    tiles: Floats,
+) -> None:
+    for t in range(terms.size):
+        term, eta = terms[t], tiles[t, :rows]
+        if term["repeats"]:
+            copy(eta, tiles[t - 1])
+        else:
+            fill(eta, 0.0 if term["intercept"] == _NONE else linked[term["intercept"]])
+            design = numbers[term["design"] + start * term["slopes"] :]
+            add_rows(eta, linked[term["first_slope"] :][: term["slopes"]], design)
+            if term["offset"] != _NONE:
+                add_scaled(eta, 1.0, numbers[term["offset"] + start :])
+        dispersion = 0.0 if term["dispersion"] == _NONE else linked[term["dispersion"]]
+        y = numbers[term["y"] + start :]
+        run_kernel(term["kernel"], rows, y, dispersion, tiles[t], with_slopes)
+
+
+@routine
+def _mix(
+    terms: Records, alternatives: int, weights: Floats, tiles: Floats, mixing: Floats
+) -> float:
+    """Weighted log-sum-exp over alternatives. Their unnormalised shares stay in `mixing`."""
+    rows = weights.size
+    peak, sums = mixing[_PEAK, :rows], mixing[_SUM, :rows]
+    for k in range(alternatives):
+        fill(mixing[_SHARES + k, :rows], 0.0)
+    for t in range(terms.size):
+        add_scaled(mixing[_SHARES + terms[t]["alternative"], :rows], 1.0, tiles[t, VALUE:])
+    fill(peak, -math.inf)
+    fill(sums, 0.0)
+    for k in range(alternatives):
+        share = mixing[_SHARES + k]
+        for i in range(rows):
+            peak[i] = share[i] if share[i] > peak[i] else peak[i]
+    for k in range(alternatives):
+        share = mixing[_SHARES + k]
+        for i in range(rows):
+            share[i] = exp(share[i] - peak[i])
+            sums[i] += share[i]
+    for i in range(rows):
+        peak[i] += log(sums[i])
+    return dot(weights, peak)
+
+
+@routine
+def _add_slopes(
+    terms: Records,
+    numbers: Floats,
+    start: int,
+    weights: Floats,
+    slopes: Floats,
+    tiles: Floats,
+    mixing: Floats,
+) -> None:
+    """The chain rule, backwards, so that a repeated predictor meets its design only once."""
+    rows = weights.size
+    for t in range(terms.size - 1, -1, -1):
+        term, share = terms[t], weights
+        if terms.size > 1:
+            share, raw, sums = (
+                mixing[_PEAK, :rows],
+                mixing[_SHARES + term["alternative"]],
+                mixing[_SUM],
+            )
+            for i in range(rows):
+                share[i] = weights[i] * raw[i] / sums[i]
+        pull = tiles[t, D_ETA:][:rows]
+        for i in range(rows):
+            pull[i] = share[i] * pull[i] if share[i] != 0.0 else 0.0  # 0 times an overflow is 0
+        if t + 1 < terms.size and terms[t + 1]["repeats"]:
+            add_scaled(pull, 1.0, tiles[t + 1, D_ETA:])
+        if term["dispersion"] != _NONE:
+            slopes[term["dispersion"]] += dot(share, tiles[t, D_DISPERSION:])
+        if term["intercept"] != _NONE:
+            slopes[term["intercept"]] += total(pull)
+        design = numbers[term["design"] + start * term["slopes"] :]
+        add_dots(slopes[term["first_slope"] :][: term["slopes"]], design, pull)

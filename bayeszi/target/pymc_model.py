@@ -1,0 +1,84 @@
+"""The same model in PyMC: on sufficient statistics, or row by row."""
+
+from functools import reduce
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.families.backends import pytensor_backend
+from bayeszi.families.blocks import Block, Linked, Term
+from bayeszi.target.pymc_priors import declare
+from bayeszi.target.specification import OBSERVATION, Specification
+from bayeszi.target.target import Target
+
+_OPS = pytensor_backend()
+PLAIN = Mode(linker="py", optimizer=None)
+"""Evaluates a small graph at once, where compiling it would take seconds."""
+
+
+def compressed_model(target: Target) -> pm.Model:
+    """The likelihood is one potential, whose cost depends only on the distinct rows."""
+    with _empty_model(target) as model:
+        linked = {each.name: declare(each, target) for each in target.layout}
+        likelihood = target.likelihood()
+        blocks = [_block(block, linked) for block in likelihood.blocks if block.weights.size]
+        pm.Potential("likelihood", sum(blocks) + np.float64(likelihood.constant))
+    return model
+
+
+def row_by_row_model(specification: Specification) -> pm.Model:
+    """One observed variable with an entry for each observation."""
+    target, family = specification.target, specification.family
+    _, rows = specification.sample.each_observation()
+
+    def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
+        return family.outcome(inputs).log_density(y, _OPS)
+
+    def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
+        return family.outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
+
+    with _empty_model(target) as model:
+        model.add_coord(OBSERVATION, np.arange(rows.size))
+        linked = {each.name: declare(each, target) for each in target.layout}
+        pm.CustomDist(
+            specification.observed_name,
+            *family.inputs(linked, target.data.predictors.take(rows)),
+            logp=log_density,
+            random=draw,
+            observed=target.data.y[rows],
+            dtype="int64" if family.is_discrete else "float64",
+            dims=OBSERVATION,
+        )
+    return model
+
+
+def unconstrained(model: pm.Model, target: Target, values: Floats) -> Floats:
+    """Rows of reported values as rows of the model's value variables, end to end."""
+    parameters, columns = [each for each in target.layout if each.free.any()], []
+    for parameter, variable in zip(parameters, model.free_RVs, strict=True):
+        column = target.layout.split(values)[parameter.name][:, parameter.free]
+        if transform := model.rvs_to_transforms[variable]:
+            column = transform.forward(pt.as_tensor(column), *variable.owner.inputs).eval(
+                mode=PLAIN
+            )
+        columns.append(column)
+    return np.hstack(columns)
+
+
+def _empty_model(target: Target) -> pm.Model:
+    return pm.Model(coords={p.dim: list(p.coords) for p in target.layout if p.dim}, model=None)
+
+
+def _block(block: Block, linked: Linked) -> Tensor:
+    alternatives = [sum(_term(term, linked) for term in terms) for terms in block.alternatives]
+    return pt.sum(block.weights * reduce(_OPS.logaddexp, alternatives))
+
+
+def _term(term: Term, linked: Linked) -> Tensor:
+    eta = term.linear.evaluate(linked) if term.linear else 0.0
+    dispersion = term.dispersion.evaluate(linked) if term.dispersion else 0.0
+    y = term.y if np.ptp(term.y) else term.y[0]  # a constant simplifies the graph
+    return _OPS.kernel(term.kernel, eta, y, dispersion)

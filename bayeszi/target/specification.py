@@ -1,0 +1,75 @@
+"""A model as the user stated it, checked and resolved."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bayeszi.data.formula import parse_formula
+from bayeszi.data.sample import Predictors, Sample, build_sample
+from bayeszi.data.tables import as_table
+from bayeszi.errors import BayesziError
+from bayeszi.arrays import Floats
+from bayeszi.families.contract import Family, Outcome
+from bayeszi.families.registry import configure_family
+from bayeszi.priors.parameters import Layout
+from bayeszi.priors.resolution import PriorSpec, resolve_priors
+from bayeszi.target.target import Target
+
+OBSERVATION = "observation"
+"""The dimension along which observations run."""
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    family_name: str
+    zero_link: str
+    components: int | None
+    family: Family
+    sample: Sample
+    layout: Layout
+
+    @cached_property
+    def target(self) -> Target:
+        return Target(self.family, self.sample.observations, self.layout)
+
+    @cached_property
+    def data_problems(self) -> tuple[str, ...]:
+        return tuple(self.family.data_problems(self.sample.observations, self.layout))
+
+    @property
+    def observed_name(self) -> str:
+        """The response's name as a variable beside the parameters, in PyMC and in netCDF."""
+        name = self.sample.formula.response.label.replace("/", "_").replace(":", "_")
+        taken = {OBSERVATION, "chain", "draw", *self.layout.slices, *(p.dim for p in self.layout)}
+        return f"{name}_observed" if name in taken else name
+
+    def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
+        """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
+        return self.family.outcome(self.family.inputs(self.layout.linked(values), predictors))
+
+
+def specify(
+    formula: str,
+    data: Any,
+    family: str,
+    *,
+    priors: PriorSpec = None,
+    components: int | None = None,
+    weights: str | None = None,
+    zero_link: str = "logit",
+    missing: str = "drop",
+) -> Specification:
+    if not isinstance(weights, str | None):
+        raise BayesziError("weights must be the name of a column. Add the values to the table.")
+    table = as_table(data)
+    parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
+    configured = configure_family(family, parsed, zero_link, components)
+    sample = build_sample(parsed, table, configured.read_response, weights, missing)
+    layout = resolve_priors(configured.parameters(sample.observations), priors)
+    any_flat = any(each.flat.any() for each in layout)
+    if any_flat and (reason := configured.why_improper(sample.observations, layout)):
+        raise BayesziError(
+            f"With these flat priors the posterior is improper. {reason} Use the default priors, "
+            "or give that parameter a proper one."
+        )
+    return Specification(family, zero_link, components, configured, sample, layout)

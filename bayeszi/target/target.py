@@ -1,0 +1,95 @@
+"""Family, data and priors together: all that an inference method is given."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.sample import Observations
+from bayeszi.families.blocks import Likelihood
+from bayeszi.families.contract import Family
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.parameters import Layout
+from bayeszi.runtime.workers import Workers, new_monitor
+from bayeszi.target.coordinates import Coordinates
+from bayeszi.target.density import Density, evaluate_many, gradient_room
+from bayeszi.target.likelihood import PackedLikelihood, pack_likelihood
+from bayeszi.target.prior import PackedPrior, pack_prior
+from bayeszi.target.scaling import rough_scale
+
+_WORTH_A_THREAD = 400_000
+"""Points times numbers of data, below which handing work to a thread costs more than it saves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A log density on unconstrained points, all constants included."""
+
+    family: Family
+    data: Observations
+    layout: Layout
+    with_prior: bool = True
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # The packed tables hold addresses of machine code, which mean nothing in another process.
+        return Target, (self.family, self.data, self.layout, self.with_prior)
+
+    def without_prior(self) -> "Target":
+        """The log-likelihood alone. Fixed parameters stay fixed."""
+        flat = Prior("flat")
+        priors = {p.name: tuple(x if x.is_fixed else flat for x in p.priors) for p in self.layout}
+        return replace(self, layout=self.layout.with_priors(priors), with_prior=False)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.layout)
+
+    @property
+    def size(self) -> int:
+        return self.coordinates.size
+
+    @cached_property
+    def scale(self) -> Floats:
+        return rough_scale(self.coordinates, self.data)
+
+    def likelihood(self) -> Likelihood:
+        return self.family.likelihood(self.data)
+
+    @cached_property
+    def _packed(self) -> tuple[PackedLikelihood, PackedPrior, float]:
+        likelihood = self.likelihood()
+        prior, constant = pack_prior(self.coordinates, self.with_prior)
+        packed = pack_likelihood(likelihood, self.layout, self.coordinates.centres)
+        return packed, prior, constant + likelihood.constant
+
+    def density(self) -> Density:
+        """The target for compiled code, with scratch space for one thread."""
+        return Density.of(*self._packed)
+
+    def log_density(
+        self, points: Floats, workers: Workers | None = None, stage: str = ""
+    ) -> Floats:
+        """The log density at each row of `points`."""
+        return self._evaluate(points, False, workers, stage)[0]
+
+    def with_gradient(
+        self, points: Floats, workers: Workers | None = None, stage: str = ""
+    ) -> tuple[Floats, Floats]:
+        """The log density and its gradient at each row of `points`."""
+        return self._evaluate(points, True, workers, stage)
+
+    def _evaluate(
+        self, points: Floats, with_gradient: bool, workers: Workers | None, stage: str
+    ) -> tuple[Floats, Floats]:
+        def run(share: Floats, monitor: Integers) -> tuple[Floats, Floats]:
+            values, gradients = np.empty(len(share)), gradient_room(share, with_gradient)
+            evaluate_many(self.density(), share, values, gradients, with_gradient, monitor)
+            return values, gradients
+
+        points = np.ascontiguousarray(points, dtype=float)
+        if workers is None or len(points) * self._packed[0].numbers.size < _WORTH_A_THREAD:
+            return run(points, new_monitor())
+        shares = np.array_split(points, min(workers.cores, len(points)))
+        values, gradients = zip(*workers.map(run, shares, stage, len(points)), strict=True)
+        return np.concatenate(values), np.concatenate(gradients)
