@@ -8,6 +8,8 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.whitening import Whitening, matrix_power
 from bayeszi.runtime.jit import routine
 
+ACCEPTANCE_GOALS = (0.8, 0.95, 0.99)
+"""For NUTS, tried in turn for as long as trajectories diverge."""
 LOG_STEP, MEAN_LOG_STEP, _ANCHOR, _MEAN_ERROR, _COUNT, _GOAL = range(6)
 
 

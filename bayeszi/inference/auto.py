@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.adaptation import windows
+from bayeszi.inference.adaptation import ACCEPTANCE_GOALS, windows
 from bayeszi.inference.ascent import find_mode
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_enough
@@ -21,7 +21,6 @@ _NUTS_TUNE = 250
 _LEAST_EFFICIENCY = 0.15
 """Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
 _LEAST_ESS_SHARE = 0.05
-_ACCEPTANCE_GOALS = (0.8, 0.95, 0.99)
 
 
 def run(target: Target, settings: Settings) -> Draws:
@@ -71,8 +70,8 @@ def _describe(log_weights: Floats) -> str:
 def _nuts(target: Target, whitening: Whitening, starts: Floats, settings: Settings) -> Draws:
     """Start afresh with shorter steps for as long as trajectories diverge."""
     chains = HamiltonianChains(target, whitening, starts, settings)
-    for goal in _ACCEPTANCE_GOALS:
-        may_retry = goal < _ACCEPTANCE_GOALS[-1] and settings.tune != 0
+    for goal in ACCEPTANCE_GOALS:
+        may_retry = goal < ACCEPTANCE_GOALS[-1] and settings.tune != 0
 
         def retry(draws: Draws, may_retry: bool = may_retry) -> bool:
             return may_retry and bool(draws.stats["diverging"].any())

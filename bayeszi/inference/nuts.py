@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError
+from bayeszi.inference.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.ascent import find_mode
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import FIRST_DRAWS, report
@@ -27,8 +28,9 @@ _STATS = {
 }
 
 
-def run(target: Target, settings: Settings, *, target_accept: float = 0.85) -> Draws:
-    if not (isinstance(target_accept, float) and 0 < target_accept < 1):
+def run(target: Target, settings: Settings, *, target_accept: float | None = None) -> Draws:
+    """Without `target_accept`, the run is repeated with shorter steps while it diverges."""
+    if not (target_accept is None or (isinstance(target_accept, float) and 0 < target_accept < 1)):
         raise BayesziError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
     if settings.tune == 0:
         raise BayesziError("method='nuts' needs warm-up to find its step size. Raise tune.")
@@ -36,11 +38,20 @@ def run(target: Target, settings: Settings, *, target_accept: float = 0.85) -> D
     if starts is None:
         z = settings.rng.uniform(-1, 1, (settings.chains, target.size))
         starts = find_mode(target, settings.workers).whitening.colour(z)
-    seeds = settings.rng.integers(2**63, size=settings.chains)
-    draws, tune = settings.draws or FIRST_DRAWS, settings.warm_up(_TUNE)
-
     stage = "Compiling the PyMC model"
     [(compiled, initial)] = settings.workers.map(lambda x, _: _compile(target, x), [starts], stage)
+    for goal in [target_accept] if target_accept else ACCEPTANCE_GOALS:
+        draws = _sample(target, compiled, initial, goal, settings)
+        if not draws.stats["diverging"].any():
+            break
+    return dataclasses.replace(draws, sampler="NUTS (nutpie)", facts={"target_accept": goal})
+
+
+def _sample(
+    target: Target, compiled: Any, initial: Floats, goal: float, settings: Settings
+) -> Draws:
+    seeds = settings.rng.integers(2**63, size=settings.chains)
+    draws, tune = settings.draws or FIRST_DRAWS, settings.warm_up(_TUNE)
 
     def chain(c: int, monitor: Integers) -> Any:
         import nutpie
@@ -48,7 +59,7 @@ def run(target: Target, settings: Settings, *, target_accept: float = 0.85) -> D
         started = dataclasses.replace(compiled, initial_point_func=lambda seed: initial[c].copy())
         sampler = nutpie.sample(
             started, draws=draws, tune=tune, chains=1, cores=1, seed=int(seeds[c]),
-            target_accept=target_accept, save_warmup=False, progress_bar=False, blocking=False,
+            target_accept=goal, save_warmup=False, progress_bar=False, blocking=False,
         )  # fmt: skip
         return _await(sampler, monitor)
 
@@ -64,7 +75,7 @@ def run(target: Target, settings: Settings, *, target_accept: float = 0.85) -> D
                 gather("posterior", each.name)
             )
     stats = {ours: gather("sample_stats", theirs) for ours, theirs in _STATS.items()}
-    return dataclasses.replace(report(target, values, stats), sampler="NUTS (nutpie)")
+    return report(target, values, stats)
 
 
 def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
@@ -77,7 +88,7 @@ def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         compiled = nutpie.compile_pymc_model(model)
-    return compiled, unconstrained(model, target, target.coordinates.values(starts))
+    return compiled, np.hstack(unconstrained(model, target, target.coordinates.values(starts)))
 
 
 def _await(sampler: Any, monitor: Integers) -> Any:

@@ -55,8 +55,8 @@ def row_by_row_model(specification: Specification) -> pm.Model:
     return model
 
 
-def unconstrained(model: pm.Model, target: Target, values: Floats) -> Floats:
-    """Rows of reported values as rows of the model's value variables, end to end."""
+def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Floats]:
+    """For rows of reported values, the rows of each of the model's value variables."""
     parameters, columns = [each for each in target.layout if each.free.any()], []
     for parameter, variable in zip(parameters, model.free_RVs, strict=True):
         column = target.layout.split(values)[parameter.name][:, parameter.free]
@@ -65,7 +65,7 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> Floats:
                 mode=PLAIN
             )
         columns.append(column)
-    return np.hstack(columns)
+    return columns
 
 
 def _empty_model(target: Target) -> pm.Model:

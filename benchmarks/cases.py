@@ -1,0 +1,49 @@
+"""The models that are timed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayeszi as bz
+
+MODELS = Path(__file__).parents[1] / "models"
+
+
+@dataclass(frozen=True)
+class Case:
+    formula: str
+    data: pd.DataFrame
+    family: str
+    components: int | None = None
+
+    @classmethod
+    def named(cls, name: str) -> "Case":
+        if name == "articles_zinb":
+            return replace(cls.named("articles_zip"), family="zinb")
+        model = bz.load_model(MODELS / f"{name}.toml")
+        return cls(model.formula, model.data, model.family)
+
+    @classmethod
+    def simulated(cls, family: str, rows: int, predictors: int, seed: int = 0) -> "Case":
+        """Standard normal predictors in both parts, so that every row is distinct."""
+        rng = np.random.default_rng(seed)
+        names = [f"x{j}" for j in range(predictors)]
+        x = rng.standard_normal((rows, predictors))
+        coef, zero_coef = rng.normal(0, 0.5 / np.sqrt(predictors), (2, predictors))
+        mu = np.exp(1.2 + x @ coef) * (rng.gamma(3, 1 / 3, rows) if family == "zinb" else 1)
+        y = rng.poisson(mu) * (rng.logistic(size=rows) > x @ zero_coef - 0.8)
+        data = pd.DataFrame(x, columns=names, copy=False).assign(y=y)
+        return cls(f"y ~ {' + '.join(names)} | {' + '.join(names)}", data, family)
+
+    @property
+    def parts(self) -> list[str]:
+        """The response, then the formula of each linear predictor, as peers can read them."""
+        return [part.strip() for part in self.formula.replace("~", " | ").split(" | ")]
+
+    def model(self, **options: object) -> "bz.Model":
+        return bz.model(self.formula, self.data, self.family, components=self.components, **options)
+
+    def smallest_ess(self, seed: int, brief: bool = False) -> float:
+        return self.model().fit(seed=seed, progress=False).summary()["ess_bulk"].min()

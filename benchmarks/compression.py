@@ -1,0 +1,33 @@
+"""Without predictors, the cost of sampling should not depend on the number of rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bayeszi as bz
+from benchmarks.measure import Row, figure, listed, median_seconds, timed
+
+
+def counts(rows: int) -> dict[str, np.ndarray]:
+    rng = np.random.default_rng(0)
+    return {"y": rng.poisson(8, rows) * (rng.random(rows) > 0.3)}
+
+
+def size_ratio(family: str, simulate, seeds: range, target: float, **options) -> Row:
+    seconds = {}
+    for rows in (1_000, 10_000_000):
+        counting, model = timed(
+            lambda data: bz.model("y ~ 1", data, family, **options), simulate(rows)
+        )
+        repeats = range(1, 3 * len(seeds) + 1)
+        seconds[f"{rows:,} rows"] = median_seconds(lambda seed, m=model: m.fit(seed=seed), repeats)
+    small, large = seconds.values()
+    figures = f"{listed(seconds, ' s')}; counting pass {figure(counting)} s"
+    return Row(
+        f"sampling time, {family} without predictors", figures, large / small, at_most=target
+    )
+
+
+def run(seeds: range) -> Iterator[Row]:
+    for family in ("zip", "hurdle_poisson"):
+        yield size_ratio(family, counts, seeds, 1.5)

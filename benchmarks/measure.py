@@ -1,0 +1,53 @@
+"""Timing, and the rows of the results table."""
+
+import gc
+import statistics
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    measure: str
+    figures: str
+    ratio: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __str__(self) -> str:
+        target = verdict = ""
+        if self.ratio is not None and (self.at_least or self.at_most):
+            target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
+            met = self.ratio >= self.at_least if self.at_least else self.ratio <= self.at_most
+            verdict = "met" if met else "**missed**"
+        ratio = "" if self.ratio is None else figure(self.ratio)
+        return f"| {self.measure} | {self.figures} | {ratio} | {target} | {verdict} |"
+
+
+def figure(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def listed(figures: dict[str, float], unit: str = "") -> str:
+    return "; ".join(f"{name} {figure(value)}{unit}" for name, value in figures.items())
+
+
+def timed(work: Callable[..., object], *arguments: object) -> tuple[float, object]:
+    gc.collect()
+    start = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - start, result
+
+
+def median_seconds(work: Callable[[int], object], seeds: Iterable[int]) -> float:
+    """After one untimed run, which fills caches."""
+    work(0)
+    return statistics.median(timed(work, seed)[0] for seed in seeds)
+
+
+def ess_per_second(sampler: Callable[..., float], seeds: Iterable[int]) -> float:
+    """`sampler(seed, brief)` gives the smallest bulk ESS. A brief untimed run fills caches."""
+    sampler(0, True)
+    runs = (timed(sampler, seed, False) for seed in seeds)
+    return statistics.median(ess / seconds for seconds, ess in runs)

@@ -1,0 +1,31 @@
+import arviz_base
+import arviz_stats
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+from scipy import signal
+
+from bayeszi.inference.convergence import summarise
+from bayeszi.inference.importance import pareto_k
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (3, 101), (2, 9), (1, 400)])
+def test_summary_equals_arvizs(shape):
+    rng = np.random.default_rng(0)
+    noise = rng.standard_normal((6, *shape))
+    columns = [
+        signal.lfilter([1], [1, -rho], x)
+        for rho, x in zip((0, 0.7, 0.99, -0.6), noise, strict=False)
+    ]
+    columns += [noise[4].round(), np.exp(noise[5]) + np.arange(shape[0])[:, None]]
+    draws = np.stack(columns, axis=-1)
+    theirs = arviz_stats.summary(arviz_base.from_dict({"posterior": {"x": draws}}), round_to="none")
+    ours = summarise(draws, list(theirs.index))
+    assert list(ours) == list(theirs)
+    np.testing.assert_allclose(ours, theirs.astype(float), rtol=1e-7, atol=1e-12)
+
+
+@pytest.mark.parametrize("spread", [0.3, 1, 3])
+def test_pareto_k_equals_arvizs(spread):
+    log_weights = np.random.default_rng(0).normal(0, spread, 2000)
+    assert pareto_k(log_weights) == pytest.approx(array_stats.psislw(-log_weights)[1], abs=1e-6)

@@ -1,0 +1,73 @@
+"""What only a fresh process can show: the disk cache, lazy imports, progress and Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import bayeszi as bz
+from tests.support import ROOT
+
+KERNEL = "from bayeszi.families.poisson import poisson; print(poisson([0.0], 1.0))"
+
+
+def python(code, **environment):
+    command, environment = [sys.executable, "-c", code], os.environ | environment
+    return subprocess.run(
+        command, env=environment, cwd=ROOT, capture_output=True, text=True, check=True
+    )
+
+
+def test_kernels_compile_once_with_a_notice_and_outside_the_install(tmp_path):
+    first, second = (python(KERNEL, BAYESZI_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert "compiling" in first.stderr
+    assert second.stderr == ""
+    assert first.stdout == second.stdout == "[-1.]\n"
+    assert list(tmp_path.rglob("*.nbc"))
+    assert not list((ROOT / "bayeszi").rglob("*.nbc"))
+
+
+def test_an_unusable_cache_folder_is_passed_over(tmp_path):
+    (tmp_path / "file").touch()
+    python(KERNEL, BAYESZI_CACHE_DIR=str(tmp_path / "file" / "x"), NUMBA_CACHE_DIR=str(tmp_path))
+    assert list((tmp_path / "bayeszi").rglob("*.nbc"))
+
+
+def test_heavy_libraries_load_only_when_needed():
+    heavy = "print(sorted(set(sys.modules) & {'pandas', 'pymc', 'nutpie', 'matplotlib', 'xarray'}))"
+    code = f"""import sys, bayeszi as bz, bayeszi.cli.app
+{heavy}
+repr(bz.load_model('models/articles_zip.toml').fit(seed=1))
+{heavy}"""
+    assert python(code).stdout.splitlines() == ["[]", "['pandas']"]
+
+
+def test_progress_goes_to_standard_error_and_can_be_silenced(capsys):
+    model = bz.load_model(ROOT / "models" / "articles_zip.toml")
+    model.fit(seed=1, progress=True)
+    shown = capsys.readouterr()
+    assert "Sampling" in shown.err
+    assert shown.out == ""
+    model.fit(seed=1, progress=False)
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_ends_a_run_that_would_take_hours():
+    code = """import signal, threading, numpy as np, bayeszi as bz
+signal.signal(signal.SIGINT, signal.default_int_handler)
+x = np.random.default_rng(0).normal(size=400_000)
+model = bz.model("y ~ x", {"x": x, "y": np.arange(x.size) % 2}, "probit")
+model.mle()
+threading.Timer(2, print, ["sampling"], {"flush": True}).start()
+model.fit(tune=1_000_000)"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT, text=True, **pipes) as process:
+        try:
+            assert process.stdout.readline() == "sampling\n"
+            process.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in process.communicate(timeout=120)[1]
+        finally:
+            process.kill()

@@ -1,0 +1,47 @@
+import numba
+import numpy as np
+import pytest
+from scipy import special
+
+from bayeszi.runtime import vectormath
+
+EXTREMES = [0.0, -0.0, 5e-324, 1e-310, 1.0, -1.0, 709.78, 709.79, -745.1, -746.0, 1.79e308]
+SPREAD = np.geomspace(1e-320, 1e308, 20_001)
+ARGUMENTS = np.r_[
+    EXTREMES, np.inf, -np.inf, np.nan, SPREAD, -SPREAD, np.linspace(-750, 750, 30_001),
+    np.linspace(-9, 9, 30_001),
+]  # fmt: skip
+
+
+def looped(function):
+    @numba.njit(error_model="numpy")
+    def loop(x):
+        out = np.empty_like(x)
+        for i in range(x.size):
+            out[i] = function(x[i])
+        return out
+
+    return loop
+
+
+def part(function, index):
+    return numba.njit(lambda x: function(x)[index])
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "tolerance"),
+    [
+        (vectormath.exp, np.exp, 1e-15),
+        (vectormath.expm1, np.expm1, 2e-15),
+        (vectormath.log, np.log, 1e-15),
+        (vectormath.log1p, np.log1p, 1e-15),
+        (part(vectormath.softplus, 0), lambda x: np.logaddexp(0, x), 2e-15),
+        (part(vectormath.softplus, 1), special.expit, 2e-15),
+        # Far above zero the value is a tail, whose relative error grows as x^2 in any method.
+        (part(vectormath.log_ndtr, 0), special.log_ndtr, 5e-13),
+    ],
+    ids=["exp", "expm1", "log", "log1p", "softplus", "expit", "log_ndtr"],
+)
+def test_agrees_with_the_c_library_everywhere(ours, theirs, tolerance):
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(looped(ours)(ARGUMENTS), theirs(ARGUMENTS), tolerance, 3e-308)

@@ -1,0 +1,82 @@
+"""Models, reference answers and statistical comparisons that several test modules share."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayeszi as bz
+
+ROOT = Path(__file__).parents[1]
+MLE, POSTERIOR = (
+    json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    for name in ("mle", "posterior")
+)
+TWO_PART = ["zip", "zinb", "hurdle_poisson", "hurdle_negbin", "hurdle_gamma", "hurdle_lognormal"]
+REGRESSIONS = ["poisson", "negbin", *TWO_PART, "probit", "logit"]
+
+
+def reference_model(case):
+    options = {key: case[key] for key in ("priors", "components") if key in case}
+    return bz.model(case["formula"], bz.load_dataset(case["data"]), case["family"], **options)
+
+
+def table(rows=300, seed=0):
+    """Responses of every kind, on a number, a factor and an exposure."""
+    rng = np.random.default_rng(seed)
+    x, t = rng.normal(2, 1, rows).round(1), rng.integers(1, 4, rows)
+    present = rng.logistic(size=rows) > 0.5 * x - 1.6
+    mu = t * np.exp(0.4 + 0.3 * x)
+    return pd.DataFrame(
+        {
+            "count": rng.poisson(mu * rng.gamma(4, 1 / 4, rows)) * present,
+            "amount": rng.gamma(2, mu / 2) * present,
+            "event": present.astype(int),
+            "x": x,
+            "t": t,
+            "g": rng.choice(["a", "b", "c"], rows),
+            "w": rng.integers(1, 4, rows),
+        }
+    )
+
+
+def example(family, main="x + g + offset(log(t))", zero="x", data=None, **options):
+    response = "amount" if family in ("hurdle_gamma", "hurdle_lognormal") else "count"
+    response = "event" if family in ("probit", "logit") else response
+    formula = f"{response} ~ {main}" + f" | {zero}" * (family in TWO_PART)
+    return bz.model(formula, table() if data is None else data, family, **options)
+
+
+def target_of(model):
+    return model._specification.target
+
+
+def disagreements(summary, expected):
+    """Where draws differ from a reference by more than about 4.5 Monte Carlo standard errors."""
+    faults = []
+    for label, truth in expected.items():
+        row, noise = summary.loc[label], truth.get("mcse_mean", 0.0)
+        ess = min(row["ess_bulk"], row["ess_tail"])
+        if not ess >= 400:
+            faults.append(f"{label} has ESS {ess:.0f}")
+        error = math.hypot(truth["sd"] / math.sqrt(ess), noise)
+        for column, key, tolerance in (
+            ("mean", "mean", 4.5 * math.hypot(row["mcse_mean"], noise)),
+            ("sd", "sd", 5 * math.hypot(max(row["mcse_sd"], error / 2), noise)),
+            ("eti89_lb", "q055", 10 * error),
+            ("eti89_ub", "q945", 10 * error),
+        ):
+            if not abs(row[column] - truth[key]) <= tolerance:
+                faults.append(f"{label} {column} is {row[column]:.4g}, not {truth[key]:.4g}")
+    return faults
+
+
+def as_reference(summary):
+    return summary.rename(columns={"eti89_lb": "q055", "eti89_ub": "q945"}).to_dict("index")
+
+
+def finite_differences(function, point, axes, step=1e-4):
+    """Derivatives along the columns of `axes`, for a function of rows of points."""
+    return (function(point + step * axes.T) - function(point - step * axes.T)) / (2 * step)

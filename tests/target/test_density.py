@@ -1,0 +1,129 @@
+"""The compiled density, the row-wise formulas and both PyMC models describe one posterior."""
+
+import pickle
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+
+import bayeszi as bz
+from bayeszi.priors.joint import log_prior
+from bayeszi.target.pymc_model import PLAIN, unconstrained
+from tests.support import REGRESSIONS, example, finite_differences, target_of
+
+ODD_PRIORS = {
+    "coef[Intercept]": "student_t(3, 0, 2)",
+    "coef[x]": "half_normal(1)",
+    "coef[g[T.b]]": "constant(0.2)",
+    "coef[g[T.c]]": "beta(2, 3)",
+    "zero_coef[x]": "logistic(0, 1)",
+    "alpha": "normal(2, 3)",
+}
+MODELS = {
+    **{family: lambda family=family: example(family) for family in REGRESSIONS},
+    **{f"constant {x}": lambda x=x: example(x, "1", "1") for x in ("zinb", "hurdle_lognormal")},
+    "weights": lambda: example("hurdle_gamma", "g", "0 + g", weights="w"),
+    "probit zeros": lambda: example("zip", zero="x + offset(t / 9)", zero_link="probit"),
+    "cloglog zeros": lambda: example("zinb", zero_link="cloglog"),
+    "odd priors": lambda: example("zinb", priors=ODD_PRIORS),
+    "bounded intercept": lambda: example(
+        "negbin", priors={"coef[Intercept]": "exponential(1)", "alpha": "inv_gamma(2, 3)"}
+    ),
+    "truncated": lambda: example(
+        "zip", "1", "1", priors={"zero_prob": "gamma(2, 4)", "mu": "beta(2, 2)"}
+    ),
+    "flat": lambda: example("hurdle_lognormal", priors="flat"),
+}
+
+
+def random_points(target, count=3):
+    z = np.random.default_rng(0).normal(0, 2, (count, target.size))
+    return target.coordinates.start() + z @ target.scale.T
+
+
+def log_jacobian(target, point):
+    def carried(points):
+        return target.coordinates.values(points)[:, target.coordinates.carried]
+
+    # Richardson extrapolation leaves an error far below the tolerance in use.
+    coarse, fine = (finite_differences(carried, point, np.eye(point.size), h) for h in (2e-3, 1e-3))
+    return np.linalg.slogdet((4 * fine - coarse) / 3)[1]
+
+
+@pytest.fixture(params=MODELS, scope="module")
+def model(request):
+    return MODELS[request.param]()
+
+
+def test_gradient_equals_finite_differences(model):
+    target = target_of(model)
+    for point in random_points(target):
+        expected = finite_differences(target.log_density, point, target.scale)
+        found = target.with_gradient(point[None])[1][0] @ target.scale
+        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
+
+
+def test_sufficient_statistics_lose_nothing(model):
+    target = target_of(model)
+    for point in random_points(target):
+        values = target.coordinates.values(point)
+        parts = target.layout.split(values)
+        prior = sum(log_prior(each, parts[each.name]).sum() for each in target.layout)
+        expected = model.log_likelihood(parts) + prior + log_jacobian(target, point)
+        assert target.log_density(point[None])[0] == pytest.approx(expected, rel=1e-11)
+        np.testing.assert_allclose(target.coordinates.points(values), point, atol=1e-10)
+
+
+@pytest.mark.parametrize("compress", [True, False])
+def test_pymc_has_the_same_log_density(model, compress):
+    target, twin = target_of(model), model.to_pymc(compress)
+    density = pytensor.function(twin.value_vars, twin.logp(jacobian=False), mode=PLAIN)
+    shapes = [value.type.shape for value in twin.value_vars]
+    for point in random_points(target):
+        theirs = unconstrained(twin, target, target.coordinates.values(point[None]))
+        arguments = [x.reshape([-1] * len(shape)) for x, shape in zip(theirs, shapes, strict=True)]
+        expected = target.log_density(point[None])[0] - log_jacobian(target, point)
+        assert density(*arguments) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("compress", [True, False])
+@pytest.mark.parametrize(("family", "y"), [("hurdle_gamma", [0, 0, 1.5]), ("probit", [1])])
+def test_pymc_gradients_stay_finite_in_unused_branches(family, y, compress):
+    twin = bz.model("y ~ 1", {"y": y}, family).to_pymc(compress)
+    arguments = [np.full([1] * value.ndim, -40.0) for value in twin.value_vars]
+    assert np.isfinite(
+        pytensor.function(twin.value_vars, twin.dlogp(), mode=PLAIN)(*arguments)
+    ).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pymcs_own_functions_work_on_the_row_by_row_model():
+    model = example("zip")
+    quick = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+    with model.to_pymc(compress=False):
+        prior = pm.sample_prior_predictive(5, random_seed=1, **quick)
+        trace = (
+            type(prior)(posterior=prior.prior)
+            if pm.__version__ < "6"
+            else type(prior).from_dict({"posterior": prior.prior})
+        )
+        pointwise = pm.compute_log_likelihood(
+            trace, extend_inferencedata=False, progressbar=False, **quick
+        )
+        again = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False, **quick)
+    assert (
+        again.posterior_predictive["count"].shape
+        == prior.prior_predictive["count"].shape
+        == (1, 5, 300)
+    )
+    first = {name: prior.prior[name].values[0, 0] for name in ("coef", "zero_coef")}
+    assert pointwise["count"][0, 0].sum() == pytest.approx(model.log_likelihood(first))
+
+
+def test_a_used_model_survives_pickling(model):
+    points = random_points(target_of(model))
+    expected = target_of(model).log_density(points)
+    np.testing.assert_array_equal(
+        target_of(pickle.loads(pickle.dumps(model))).log_density(points), expected
+    )
