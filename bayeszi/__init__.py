@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from bayeszi.api.estimate import Estimate
     from bayeszi.api.factory import load_model, model
     from bayeszi.api.fit import Fit
+    from bayeszi.api.grid import Grid
     from bayeszi.api.model import Model
     from bayeszi.data.datasets import load_dataset
     from bayeszi.data.files import read_table
+    from bayeszi.experiments.samplers import SamplerComparison, compare_samplers
     from bayeszi.results.diagnostics import Diagnostics
 
 __version__ = "0.1.0"
@@ -29,7 +31,10 @@ __all__ = [
     "Diagnostics",
     "Estimate",
     "Fit",
+    "Grid",
     "Model",
+    "SamplerComparison",
+    "compare_samplers",
     "load_dataset",
     "load_model",
     "model",
@@ -41,7 +46,10 @@ _HOMES = {
     "Diagnostics": "results.diagnostics",
     "Estimate": "api.estimate",
     "Fit": "api.fit",
+    "Grid": "api.grid",
     "Model": "api.model",
+    "SamplerComparison": "experiments.samplers",
+    "compare_samplers": "experiments.samplers",
     "load_dataset": "data.datasets",
     "load_model": "api.factory",
     "model": "api.factory",

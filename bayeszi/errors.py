@@ -1,10 +1,11 @@
 """The one error and the one warning of the package, and help in wording them."""
 
 import difflib
+import math
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -63,3 +64,18 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
             return number
     span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
     raise BayesziError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def positive_number(name: str, value: object, below: float = math.inf) -> float:
+    """Check an argument that is a size, or with `below=1` a probability."""
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < below:
+        return float(value)
+    span = "a positive number" if below == math.inf else f"between 0 and {below:g}"
+    raise BayesziError(f"{name} must be {span}, not {value!r}.")
+
+
+def switch(name: str, value: object) -> bool:
+    """Check an argument that is on or off."""
+    if value not in (True, False):
+        raise BayesziError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

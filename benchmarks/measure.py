@@ -2,6 +2,8 @@
 
 import gc
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -51,3 +53,16 @@ def ess_per_second(sampler: Callable[..., float], seeds: Iterable[int]) -> float
     sampler(0, True)
     runs = (timed(sampler, seed, False) for seed in seeds)
     return statistics.median(ess / seconds for seconds, ess in runs)
+
+
+def in_new_process(script: str, **options: object) -> str:
+    command = [sys.executable, "-W", "ignore", "-c", script]
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+
+# Linux's high-water mark. `ru_maxrss` would include the parent's, which a child inherits.
+PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+
+
+def peak_megabytes(script: str) -> float:
+    return float(in_new_process(script + PRINT_PEAK).split()[-1]) * 1024 / 1e6

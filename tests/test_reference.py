@@ -3,12 +3,19 @@
 import numpy as np
 import pytest
 
-from tests.support import MLE, POSTERIOR, REGRESSIONS, disagreements, reference_model
+from bayeszi.inference.registry import applicable_methods
+from tests.support import MLE, POSTERIOR, REGRESSIONS, disagreements, reference_model, target_of
 
 MLE = {name: case for name, case in MLE.items() if case["family"] in REGRESSIONS}
 POSTERIOR = {
     k: v for k, v in POSTERIOR.items() if k not in ("two_normals", "salamanders_zip_sites")
 }
+RUNS = [
+    (name, method)
+    for name, case in POSTERIOR.items()
+    for method in applicable_methods(target_of(reference_model(case)))
+    if method != "laplace"
+]
 lenient = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 
 
@@ -29,11 +36,10 @@ def test_maximum_likelihood(name):
 
 
 @lenient
-@pytest.mark.parametrize("method", ["auto", "nuts"])
-@pytest.mark.parametrize("name", POSTERIOR)
+@pytest.mark.parametrize(("name", "method"), RUNS)
 def test_posterior(name, method):
-    options = {"target_accept": 0.85} if method == "nuts" else {}
-    fit = reference_model(POSTERIOR[name]).fit(method, draws=2000, seed=1, **options)
+    options = {"nuts": {"draws": 2000, "target_accept": 0.85}}.get(method, {})
+    fit = reference_model(POSTERIOR[name]).fit(method, seed=1, **options)
     assert not disagreements(fit.summary(), POSTERIOR[name]["posterior"])
 
 

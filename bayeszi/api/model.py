@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayeszi.api.estimate import Estimate
 from bayeszi.api.fit import Fit
+from bayeszi.api.grid import Grid
 from bayeszi.errors import warn
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
 from bayeszi.inference.maximum import maximise
@@ -67,7 +68,7 @@ class Model(Described):
         Parameters
         ----------
         method
-            auto or nuts.
+            auto, nuts, gibbs, metropolis, laplace or grid.
         draws
             For each chain. With None, `auto` goes on until bulk ESS is 1,000, tail ESS 400 and
             R-hat at most 1.01, or each chain has 20,000 draws.
@@ -80,7 +81,9 @@ class Model(Described):
         progress
             With None, a bar appears after a second, in terminals and notebooks.
         **options
-            The method's own. For nuts: `target_accept`.
+            The method's own. For nuts, `target_accept`. For gibbs, `expansion` and
+            `keep_warmup`. For metropolis, `step_size` and `keep_warmup`. For grid, `points` and
+            `bounds`.
 
         Examples
         --------
@@ -112,7 +115,7 @@ class Model(Described):
         Parameters
         ----------
         method
-            auto or lbfgs.
+            auto, lbfgs or em.
         init
             Starting values by parameter name. Without `restarts`, the only start.
         restarts
@@ -124,6 +127,19 @@ class Model(Described):
         for problem in maximum.problems:
             warn(problem)
         return Estimate(self._specification, maximum)
+
+    def grid(self, points: int | Sequence[int] | None = None, bounds: Any = None) -> Grid:
+        """The posterior by quadrature, for up to three free parameters.
+
+        Parameters
+        ----------
+        points
+            Cells along each axis.
+        bounds
+            `(low, high)` by parameter name or label, or a list of such pairs in order. Without
+            bounds the grid finds its own, and follows the posterior's correlation.
+        """
+        return Grid(self._specification, points, bounds)
 
     def log_likelihood(self, params: Params) -> float:
         """The log-likelihood, constants included, at values given by name or by label."""

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayeszi import __version__
-from bayeszi.cli import fit
+from bayeszi.cli import fit, samplers
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.errors import BayesziError, BayesziWarning
 
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit.fit)
+app.command()(samplers.samplers)
 
 
 def _print_version(wanted: bool) -> None:

@@ -24,7 +24,7 @@ Priors = Annotated[
 Weights = Annotated[str | None, Option(help="A column of frequencies.")]
 ZeroLink = Annotated[str | None, Option(help="logit (the default), probit or cloglog.")]
 Missing = Annotated[str | None, Option(help="For incomplete rows: drop (the default) or raise.")]
-Method = Annotated[str, Option(help="auto or nuts.")]
+Method = Annotated[str, Option(help="auto, nuts, gibbs, metropolis, laplace or grid.")]
 Draws = Annotated[int | None, Option(help="For each chain. By default, until converged.")]
 Tune = Annotated[int | None, Option(help="Warm-up iterations for each chain.")]
 Chains = Annotated[int, Option(help="How many chains.")]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.design import Design
+from bayeszi.families.backends import Backend
 from bayeszi.families.kernel import Kernel
 
 Linked = Mapping[str, Tensor]
@@ -53,6 +54,12 @@ class Term(NamedTuple):
     linear: Linear | None = None
     dispersion: Entry | None = None
 
+    def evaluate(self, linked: Linked, ops: Backend) -> Tensor:
+        eta = self.linear.evaluate(linked) if self.linear else 0.0
+        dispersion = self.dispersion.evaluate(linked) if self.dispersion else 0.0
+        y = self.y if self.y.min() < self.y.max() else self.y[0]  # a constant simplifies a graph
+        return ops.kernel(self.kernel, eta, y, dispersion)
+
 
 class Block(NamedTuple):
     weights: Floats
@@ -61,6 +68,10 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, weights: Floats, term: Term) -> "Block":
         return cls(weights, ((term,),))
+
+    def evaluate(self, linked: Linked, ops: Backend) -> list[Tensor]:
+        """Each alternative's log density."""
+        return [sum(term.evaluate(linked, ops) for term in terms) for terms in self.alternatives]
 
 
 class Likelihood(NamedTuple):

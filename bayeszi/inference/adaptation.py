@@ -35,6 +35,19 @@ def windows(total: int, shares: tuple[float, ...]) -> list[int]:
     return [int(x) for x in np.diff(np.round(total * np.cumsum([0, *shares])))]
 
 
+def reshaped(whitening: Whitening, z: Floats) -> Whitening:
+    """Blend in the covariance of random walks `z`, shaped (chains, draws, size).
+
+    A walk takes about 3 * size steps per independent draw, and the earlier shape counts as
+    2 * size such draws. Each chain is taken about its own mean, since it may sit in its own mode.
+    """
+    size = z.shape[2]
+    deviations = np.vstack(z - z.mean(axis=1, keepdims=True))
+    trust = len(deviations) / (len(deviations) + 6 * size**2 + 20)
+    covariance = trust * deviations.T @ deviations / len(deviations) + (1 - trust) * np.eye(size)
+    return whitening.refined(np.zeros(size), matrix_power(covariance, 0.5))
+
+
 def rewhitened(whitening: Whitening, z: Floats, scores: Floats) -> Whitening:
     """The whitening nearest, in Fisher divergence, to these whitened draws and their scores.
 

@@ -1,6 +1,7 @@
 """Climb to a peak of a target, and measure the curvature there."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,10 +44,23 @@ class Peak:
     def log_mass(self) -> float:
         return self.height + self.whitening.log_volume + self.point.size * math.log(2 * math.pi) / 2
 
+    def captures(self, point: Floats, height: float) -> bool:
+        """Whether a point lies on this peak's own slope: near, and about as low as predicted."""
+        z = self.whitening.whiten(point)
+        fall = float(z @ z) / 2
+        return fall < 2 + point.size / 2 and abs(self.height - height - fall) < 0.01 + 0.2 * fall
 
-def climb(target: Target, start: Floats, tolerance: float = 1e-3) -> Climb:
+
+def climb(
+    target: Target,
+    start: Floats,
+    *,
+    tolerance: float = 1e-3,
+    scale: Floats | None = None,
+    until: Callable[[Floats, float], bool] = lambda point, height: False,
+) -> Climb:
     """L-BFGS-B in roughly whitened coordinates, until the gradient there is below `tolerance`."""
-    frame = Whitening(start, target.scale)
+    frame = Whitening(start, target.scale if scale is None else scale)
     points, heights = [start], [float(target.log_density(start[None])[0])]
     if not math.isfinite(heights[0]):
         return Climb(np.array(points), np.array(heights))
@@ -60,6 +74,8 @@ def climb(target: Target, start: Floats, tolerance: float = 1e-3) -> Climb:
     def record(intermediate_result: optimize.OptimizeResult) -> None:
         points.append(frame.colour(intermediate_result.x))
         heights.append(-intermediate_result.fun)
+        if until(points[-1], heights[-1]):
+            raise StopIteration
 
     options = {"gtol": tolerance, "ftol": 1e-15, "maxcor": 20, "maxiter": 2000, "maxls": 50}
     origin = np.zeros(start.size)
@@ -69,13 +85,15 @@ def climb(target: Target, start: Floats, tolerance: float = 1e-3) -> Climb:
     return Climb(np.array(points), np.array(heights))
 
 
-def measure(target: Target, point: Floats, workers: Workers | None = None) -> Peak:
+def measure(
+    target: Target, point: Floats, workers: Workers | None = None, scale: Floats | None = None
+) -> Peak:
     """The peak at or next to `point`.
 
     Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
     step, so that the result does not depend on the quality of the first guess at the scale.
     """
-    frame, size = Whitening(point, target.scale), point.size
+    frame, size = Whitening(point, target.scale if scale is None else scale), point.size
     stencil = np.vstack([np.zeros(size), _STEP * np.eye(size), -_STEP * np.eye(size)])
     for _ in range(_ROUNDS):
         values, gradients = target.with_gradient(frame.colour(stencil), workers, "Finding the mode")
@@ -109,7 +127,3 @@ def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Fl
     offsets = reach * rng.standard_normal((count, target.size))
     offsets[:1] = 0.0
     return Whitening(target.coordinates.start(), target.scale).colour(offsets)
-
-
-def find_mode(target: Target, workers: Workers) -> Peak:
-    return measure(target, climb(target, target.coordinates.start()).points[-1], workers)

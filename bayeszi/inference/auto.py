@@ -6,12 +6,12 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.adaptation import ACCEPTANCE_GOALS, windows
-from bayeszi.inference.ascent import find_mode
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_enough
 from bayeszi.inference.hamiltonian import HamiltonianChains
-from bayeszi.inference.importance import WORST_PARETO_K, efficiency, pareto_k
+from bayeszi.inference.importance import efficiency, has_heavy_tail, pareto_k
 from bayeszi.inference.independence import IndependenceChains
+from bayeszi.inference.modes import Modes
 from bayeszi.inference.proposal import Cloud, Proposal
 from bayeszi.inference.whitening import Whitening
 from bayeszi.target.target import Target
@@ -23,8 +23,8 @@ _LEAST_EFFICIENCY = 0.15
 _LEAST_ESS_SHARE = 0.05
 
 
-def run(target: Target, settings: Settings) -> Draws:
-    mode = find_mode(target, settings.workers)
+def run(target: Target, modes: Modes, settings: Settings) -> Draws:
+    mode = modes.best
     proposal = Proposal((Cloud.about(mode.whitening),), np.ones(1))
     starts = np.tile(mode.point, (settings.chains, 1)) if settings.init is None else settings.init
     chains = IndependenceChains(target, proposal, starts, settings)
@@ -46,7 +46,7 @@ def _try_independence(
 
     def sticks(draws: Draws) -> bool:
         share = draws.summary["ess_bulk"].min() / draws.stats["lp"].size
-        return not (share >= _LEAST_ESS_SHARE and pareto_k(chains.log_weights) <= WORST_PARETO_K)
+        return not share >= _LEAST_ESS_SHARE or has_heavy_tail(chains.log_weights)
 
     draws = draw_enough(chains.advance, target, settings, give_up=sticks)
     if sticks(draws):

@@ -47,6 +47,6 @@ class Draws:
 @dataclass(frozen=True)
 class Method:
     run: Callable[..., Draws]
-    """`(target, settings, *, options)`."""
+    """`(target, modes, settings, *, options)`."""
     objection: Callable[[Target], str | None] = lambda target: None
     """Why the method cannot take this target, if it cannot."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings, Stats
 from bayeszi.inference.convergence import summarise
 from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000
-MOST_DRAWS = 20_000
+MOST_DRAWS, MOST_SHORT_STEPS = 20_000, 100_000
 """For each chain, when the number is left to us."""
 _BULK_ESS, _TAIL_ESS, _R_HAT = 1000, 400, 1.01
 
@@ -22,12 +24,12 @@ _BULK_ESS, _TAIL_ESS, _R_HAT = 1000, 400, 1.01
 class Segment(NamedTuple):
     """A stretch of all chains."""
 
-    points: Floats
+    values: Floats
     stats: Stats
 
     def then(self, later: "Segment") -> "Segment":
         stats = {name: np.hstack([x, later.stats[name]]) for name, x in self.stats.items()}
-        return Segment(np.concatenate([self.points, later.points], axis=1), stats)
+        return Segment(np.concatenate([self.values, later.values], axis=1), stats)
 
 
 def report(target: Target, values: Floats, stats: Stats) -> Draws:
@@ -48,12 +50,35 @@ def draw_enough(
     most = settings.draws or min(most, room)
     segment = advance(settings.draws or min(FIRST_DRAWS, most))
     while True:
-        draws = report(target, target.coordinates.values(segment.points), segment.stats)
-        count, shortfall = segment.points.shape[1], _shortfall(draws.summary)
+        draws = report(target, segment.values, segment.stats)
+        count, shortfall = segment.values.shape[1], _shortfall(draws.summary)
         if count >= most or shortfall <= 1 or give_up(draws):
             return draws
         wanted = 100 * math.ceil(count * min(1.25 * shortfall, 4.0) / 100)
         segment = segment.then(advance(min(wanted, most) - count))
+
+
+def draw_after_warm_up(
+    advance: Callable[[int], Segment],
+    path: list[Floats],
+    keep_warmup: bool,
+    target: Target,
+    settings: Settings,
+) -> Draws:
+    """For samplers whose steps are cheap and short. `path` is the start and the warm-up."""
+    warmup = np.concatenate(path, axis=1) if switch("keep_warmup", keep_warmup) else None
+    return replace(draw_enough(advance, target, settings, most=MOST_SHORT_STEPS), warmup=warmup)
+
+
+def log_densities(target: Target, values: Floats, settings: Settings) -> Floats:
+    points = target.coordinates.points(values).reshape(-1, target.size)
+    return target.log_density(points, settings.workers, "Sampling").reshape(values.shape[:2])
+
+
+def refuse_chain_settings(method: str, settings: Settings) -> None:
+    for name in ("tune", "init"):
+        if getattr(settings, name) is not None:
+            raise BayesziError(f"method={method!r} makes independent draws. Leave out {name}.")
 
 
 def _shortfall(summary: pd.DataFrame) -> float:

@@ -53,7 +53,7 @@ class HamiltonianChains:
 
     def advance(self, count: int) -> Segment:
         z, _, stats = self._run(count, math.nan, "Sampling")
-        return Segment(self.whitening.colour(z), stats)
+        return Segment(self.target.coordinates.values(self.whitening.colour(z)), stats)
 
     def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats, Stats]:
         chains, whitening = len(self.points), self.whitening

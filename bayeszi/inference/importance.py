@@ -8,6 +8,8 @@ from scipy import special
 from bayeszi.arrays import Floats
 
 WORST_PARETO_K = 0.7
+_EVEN = 5.0
+"""No weight above this many times the mean."""
 
 
 def normalised(log_weights: Floats) -> Floats:
@@ -19,6 +21,12 @@ def efficiency(log_weights: Floats) -> float:
     """The weights' effective sample size, as a share of their number."""
     weights = normalised(log_weights)
     return float(weights.sum() / max(weights @ weights * weights.size, 1.0))
+
+
+def has_heavy_tail(log_weights: Floats) -> bool:
+    """Pareto k is free of scale, so among weights that are all nearly equal it is only noise."""
+    is_uneven = not 0 < normalised(log_weights).max() * log_weights.size < _EVEN
+    return is_uneven and pareto_k(log_weights) > WORST_PARETO_K
 
 
 def pareto_k(log_weights: Floats) -> float:

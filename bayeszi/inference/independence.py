@@ -51,7 +51,10 @@ class IndependenceChains:
         self.points, self.heights = points[states[:, -1]], heights[states[:, -1]]
         self.log_weights = np.r_[self.log_weights, log_weights[chains:]]
         accepted = states == chains + np.arange(states.size).reshape(states.shape)
-        return Segment(points[states], {"lp": heights[states], "acceptance_rate": 1.0 * accepted})
+        return Segment(
+            self.target.coordinates.values(points)[states],
+            {"lp": heights[states], "acceptance_rate": 1.0 * accepted},
+        )
 
 
 @compiled

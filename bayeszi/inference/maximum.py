@@ -9,6 +9,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Mask
 from bayeszi.errors import BayesziError, choose, listing, whole_number
+from bayeszi.inference import em
 from bayeszi.inference.arguments import starting_point
 from bayeszi.inference.ascent import Climb, Peak, climb, measure, scattered_starts
 from bayeszi.inference.registry import require_free_parameters
@@ -16,7 +17,11 @@ from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 _LBFGS = partial(climb, tolerance=1e-6)
-OPTIMISERS: dict[str, Callable[[Target, Floats], Climb]] = {"auto": _LBFGS, "lbfgs": _LBFGS}
+OPTIMISERS: dict[str, Callable[[Target, Floats], Climb]] = {
+    "auto": _LBFGS,
+    "lbfgs": _LBFGS,
+    "em": em.expectation_maximisation,
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ def maximise(
 ) -> Maximum:
     optimiser, target = choose("method", method, OPTIMISERS), posterior.without_prior()
     require_free_parameters(target)
+    if method == "em" and (objection := em.objection(target)):
+        raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
     if reason := target.family.why_no_maximum(target.data, target.layout):
         raise BayesziError(
             f"The likelihood has no maximum. {reason} Use model.fit(), whose priors keep the "

@@ -3,19 +3,22 @@
 import dataclasses
 import warnings
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.errors import BayesziError
+from bayeszi.errors import BayesziError, positive_number
 from bayeszi.inference.adaptation import ACCEPTANCE_GOALS
-from bayeszi.inference.ascent import find_mode
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import FIRST_DRAWS, report
+from bayeszi.inference.modes import Modes
+from bayeszi.runtime.jit import counts_as_compiling
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
 
 _TUNE = 600
+_COMPILED: WeakKeyDictionary[Target, tuple[Any, Any]] = WeakKeyDictionary()
 _STATS = {
     "lp": "logp",
     "energy": "energy",
@@ -28,19 +31,21 @@ _STATS = {
 }
 
 
-def run(target: Target, settings: Settings, *, target_accept: float | None = None) -> Draws:
+def run(
+    target: Target, modes: Modes, settings: Settings, *, target_accept: float | None = None
+) -> Draws:
     """Without `target_accept`, the run is repeated with shorter steps while it diverges."""
-    if not (target_accept is None or (isinstance(target_accept, float) and 0 < target_accept < 1)):
-        raise BayesziError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    goals = (
+        ACCEPTANCE_GOALS
+        if target_accept is None
+        else [positive_number("target_accept", target_accept, 1)]
+    )
     if settings.tune == 0:
         raise BayesziError("method='nuts' needs warm-up to find its step size. Raise tune.")
-    starts = settings.init
-    if starts is None:
-        z = settings.rng.uniform(-1, 1, (settings.chains, target.size))
-        starts = find_mode(target, settings.workers).whitening.colour(z)
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
     stage = "Compiling the PyMC model"
     [(compiled, initial)] = settings.workers.map(lambda x, _: _compile(target, x), [starts], stage)
-    for goal in [target_accept] if target_accept else ACCEPTANCE_GOALS:
+    for goal in goals:
         draws = _sample(target, compiled, initial, goal, settings)
         if not draws.stats["diverging"].any():
             break
@@ -80,15 +85,17 @@ def _sample(
 
 def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
     """The compiled model, and the starts in its coordinates."""
-    import nutpie
-
-    from bayeszi.target.pymc_model import compressed_model, unconstrained
-
-    model = compressed_model(target)
-    with warnings.catch_warnings():
+    with counts_as_compiling(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
-        compiled = nutpie.compile_pymc_model(model)
-    return compiled, np.hstack(unconstrained(model, target, target.coordinates.values(starts)))
+        import nutpie
+
+        from bayeszi.target.pymc_model import compressed_model, unconstrained
+
+        if target not in _COMPILED:
+            model = compressed_model(target)
+            _COMPILED[target] = model, nutpie.compile_pymc_model(model)
+        model, compiled = _COMPILED[target]
+        return compiled, np.hstack(unconstrained(model, target, target.coordinates.values(starts)))
 
 
 def _await(sampler: Any, monitor: Integers) -> Any:

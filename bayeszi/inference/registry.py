@@ -5,13 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayeszi.errors import BayesziError, choose, listing, unknown
-from bayeszi.inference import auto, nuts
+from bayeszi.inference import auto, laplace, metropolis, nuts
 from bayeszi.inference.contract import Draws, Method, Settings
+from bayeszi.inference.gibbs import method as gibbs
+from bayeszi.inference.grid import method as grid
+from bayeszi.inference.grid import placement
+from bayeszi.inference.modes import find_modes
 from bayeszi.target.target import Target
 
 METHODS = {
     "auto": Method(auto.run),
     "nuts": Method(nuts.run),
+    "gibbs": Method(gibbs.run, gibbs.objection),
+    "metropolis": Method(metropolis.run),
+    "laplace": Method(laplace.run),
+    "grid": Method(grid.run, placement.objection),
 }
 
 
@@ -40,8 +48,9 @@ def require_free_parameters(target: Target) -> None:
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target)
-    own = list(inspect.signature(method.run).parameters)[2:]
+    own = list(inspect.signature(method.run).parameters)[3:]
     for option in options.keys() - own:
         common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
         raise unknown(f"option of method={name!r}:", option, own + common)
-    return method.run(target, settings, **options)
+    modes = find_modes(target, settings.rng, settings.workers)
+    return method.run(target, modes, settings, **options)

@@ -186,9 +186,12 @@ class Prior:
     def draw(self, domain: Support, count: int, rng: np.random.Generator) -> Floats:
         if self.is_fixed:
             return np.full(count, self.arguments[0])
+        return self.quantiles(domain, rng.random(count))
+
+    def quantiles(self, domain: Support, levels: Any) -> Floats:
         frozen = self._frozen()
         above_low, above_high = frozen.sf(domain.bounds)
-        return np.asarray(frozen.isf(rng.uniform(above_high, above_low, count)))
+        return np.asarray(frozen.isf(above_low + (above_high - above_low) * np.asarray(levels)))
 
     def _frozen(self) -> Any:
         from scipy import stats

@@ -1,7 +1,6 @@
 """A fit in ArviZ's schema."""
 
 from collections.abc import Mapping
-
 from typing import Any
 
 import numpy as np

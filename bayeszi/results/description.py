@@ -52,6 +52,8 @@ def sampler_sentence(posterior: Posterior) -> str:
     draws = posterior.draws
     chains, length, _ = draws.values.shape
     run = f"{counted(chains, 'chain')} of {length:,} draws, seed {posterior.seed}"
+    if "acceptance_rate" in draws.stats:
+        run += f", acceptance {draws.stats['acceptance_rate'].mean():.1%}"
     return f"Sampler: {draws.sampler}, {run}" + f"\nChosen because {draws.reason}" * bool(
         draws.reason
     )

@@ -9,6 +9,8 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -24,6 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _REORDERED = {**_INNER, "fastmath": {"contract", "reassoc"}}
+_OTHER = "bayeszi:compile"
 
 
 def inline(function: F) -> F:
@@ -133,3 +136,35 @@ class _CompilationNotice(event.Listener):
 
 
 event.register("numba:compile", _CompilationNotice())
+
+
+class CompileClock(event.Listener):
+    """Adds up the time during which any thread is compiling, or loading compiled code."""
+
+    def __init__(self) -> None:
+        self.seconds, self._busy, self._since, self._lock = 0.0, 0, 0.0, threading.Lock()
+
+    def on_start(self, event: event.Event) -> None:
+        with self._lock:
+            self._since = self._since if self._busy else time.perf_counter()
+            self._busy += 1
+
+    def on_end(self, event: event.Event) -> None:
+        with self._lock:
+            self._busy -= 1
+            self.seconds += 0.0 if self._busy else time.perf_counter() - self._since
+
+
+@contextmanager
+def compile_clock() -> Iterator[CompileClock]:
+    clock = CompileClock()
+    with (
+        event.install_listener("numba:compiler_lock", clock),
+        event.install_listener(_OTHER, clock),
+    ):
+        yield clock
+
+
+def counts_as_compiling() -> Any:
+    """A context for compilation by others than numba."""
+    return event.trigger_event(_OTHER)

@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayeszi.arrays import Integers
-from bayeszi.errors import BayesziError, whole_number
+from bayeszi.errors import switch, whole_number
 from bayeszi.runtime.progress import ProgressBar
 
 T = TypeVar("T")
@@ -61,8 +61,7 @@ class Workers:
 def start_workers(cores: int | None = None, progress: bool | None = None) -> Iterator[Workers]:
     """Open a pool. BLAS is held to one thread meanwhile, so that it does not fight ours."""
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
-    if progress not in (None, True, False):
-        raise BayesziError(f"progress must be True, False or None, not {progress!r}.")
+    progress = None if progress is None else switch("progress", progress)
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         pool = ThreadPoolExecutor(cores, thread_name_prefix="bayeszi")

@@ -77,6 +77,28 @@ class Coordinates:
         """The inverse of `values`. A value outside its prior's support gives NaN."""
         return self._unconstrained(self._move_intercepts(np.array(values, dtype=float), 1.0))
 
+    def completed(self, carried: Floats) -> Floats:
+        """All reported values, from those of the carried entries."""
+        values = np.tile(np.nan_to_num(self.layout.constants), (*carried.shape[:-1], 1))
+        values[..., self.carried] = carried
+        if self.simplex.stop:
+            values[..., self.simplex.stop - 1] = 1 - values[..., self.simplex].sum(axis=-1)
+        return values
+
+    def log_jacobian(self, values: Floats) -> Floats:
+        """The log of the volume of reported values per volume of points."""
+        bounded = values[..., self.layout.free & (self.supports != Support.REAL)]
+        unit = values[..., self.layout.free & (self.supports == Support.UNIT)]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.nan_to_num(np.log(bounded).sum(axis=-1) + np.log1p(-unit).sum(axis=-1))
+
+    def reported_axes(self) -> Floats:
+        """Column j moves the point so that, of the unbounded parameters, only the jth changes, by 1."""
+        axes = self._move_intercepts(np.eye(self.carried.size), 1.0).T
+        bounded = self.supports != Support.REAL
+        axes[:, bounded] = np.eye(self.carried.size)[:, bounded]
+        return axes[self.carried][:, self.carried]
+
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
         values = np.concatenate([each.unlink(each.start) for each in self.layout])

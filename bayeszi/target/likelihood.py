@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.arrays import Floats, Records
 from bayeszi.families.blocks import Likelihood, Linear, Term
 from bayeszi.families.kernel import D_DISPERSION, D_ETA, TILE, VALUE, run_kernel
 from bayeszi.priors.parameters import Layout

@@ -11,8 +11,8 @@ from bayeszi.priors.distributions import Form, Support
 from bayeszi.runtime.jit import routine
 from bayeszi.target.coordinates import Coordinates
 
-_FIXED = -1
-_REAL, _POSITIVE, _UNIT, _SIMPLEX = map(int, Support)
+FIXED = -1
+REAL, POSITIVE, UNIT, SIMPLEX = map(int, Support)
 _SLOT = np.dtype(
     [(name, "i8") for name in ("coordinate", "support", "domain", "uncentre_until")]
     + [(name, "f8") for name in ("fixed", "centre")]
@@ -31,7 +31,7 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
     """The table and the log density's constant. Without density, the table only transforms."""
     layout, simplex = coordinates.layout, coordinates.simplex
     slots = np.zeros(len(layout.labels), _SLOT)
-    slots["coordinate"] = np.where(coordinates.carried, coordinates.carried.cumsum() - 1, _FIXED)
+    slots["coordinate"] = np.where(coordinates.carried, coordinates.carried.cumsum() - 1, FIXED)
     slots["support"], slots["centre"] = coordinates.supports, coordinates.centres
     for each in layout:
         entries = slots[layout.slices[each.name]]
@@ -45,12 +45,19 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
         if not each.priors[0].at_centre:
             slots["uncentre_until"][layout.slices[each.name].start] = layout.slices[each.name].stop
     if with_density:  # the Jacobians: x for a log, x (1 - x) for log odds, all weights' product
-        slots["log_power"] += slots["support"] != _REAL
-        slots["log1m_power"] += slots["support"] == _UNIT
+        slots["log_power"] += slots["support"] != REAL
+        slots["log1m_power"] += slots["support"] == UNIT
     constant = float(slots["constant"].sum())
     if with_density and simplex.stop:
         constant += math.lgamma(slots["log_power"][simplex].sum())
     return PackedPrior(slots, int(simplex.start), int(simplex.stop)), constant
+
+
+def bare_slots(support: Support) -> Records:
+    """A table for one number with a flat prior."""
+    slots = np.zeros(1, _SLOT)
+    slots["support"], slots["scale"], slots["log_power"] = support, 1.0, support is not Support.REAL
+    return slots
 
 
 @routine
@@ -62,10 +69,10 @@ def _log_expit(u: float) -> float:
 def link_point(prior: PackedPrior, point: Floats, linked: Floats) -> None:
     for i in range(linked.size):
         slot = prior.slots[i]
-        u = slot["fixed"] if slot["coordinate"] == _FIXED else point[slot["coordinate"]]
+        u = slot["fixed"] if slot["coordinate"] == FIXED else point[slot["coordinate"]]
         if slot["support"] != slot["domain"]:  # a prior that is narrower than the parameter
-            log_x = u if slot["support"] == _POSITIVE else _log_expit(u)
-            u = math.exp(log_x) if slot["domain"] == _REAL else log_x
+            log_x = u if slot["support"] == POSITIVE else _log_expit(u)
+            u = math.exp(log_x) if slot["domain"] == REAL else log_x
         linked[i] = u
     normaliser = -math.inf
     for i in range(prior.simplex_start, prior.simplex_stop):
@@ -79,7 +86,7 @@ def _shape(slot: Any, x: float) -> tuple[float, float]:
     """The prior's shape at x, and its derivative."""
     shape, scale = slot["shape"], slot["scale"]
     z = (x - slot["location"]) / scale
-    if shape == shapes.NORMAL or shape == shapes.LOG_NORMAL:  # noqa: SIM109  (compiles faster)
+    if shape == shapes.NORMAL or shape == shapes.LOG_NORMAL:
         return -0.5 * z * z, -z / scale
     if shape == shapes.STUDENT:
         dof = slot["dof"]
@@ -94,9 +101,24 @@ def _shape(slot: Any, x: float) -> tuple[float, float]:
 
 
 @routine
+def log_prior_at(slot: Any, x: float, with_jacobian: bool) -> float:
+    """One number's log prior, up to a constant, at its reported value."""
+    if slot["support"] == REAL:
+        return _shape(slot, x)[0]
+    if not 0 < x < (math.inf if slot["support"] == POSITIVE else 1.0):
+        return -math.inf
+    log_x, excess = math.log(x), 0.0 if with_jacobian else 1.0
+    value = _shape(slot, log_x if slot["shape"] == shapes.LOG_NORMAL else x)[0]
+    value += (slot["log_power"] - excess) * log_x
+    return value + (
+        (slot["log1m_power"] - excess) * math.log1p(-x) if slot["support"] == UNIT else 0.0
+    )
+
+
+@routine
 def _bounded(slot: Any, u: float, slope: float) -> tuple[float, float]:
     """Log prior of a positive or unit number, and the derivative in u with `slope` chained in."""
-    log_x = _log_expit(u) if slot["support"] == _UNIT else u
+    log_x = _log_expit(u) if slot["support"] == UNIT else u
     d_log_x = math.exp(log_x - u)
     x = math.exp(log_x)
     logged = slot["shape"] == shapes.LOG_NORMAL
@@ -106,7 +128,7 @@ def _bounded(slot: Any, u: float, slope: float) -> tuple[float, float]:
     if slot["shape"] != shapes.NO_SHAPE:
         derivative += d_value * d_log_x * (1.0 if logged else x)
     if slot["support"] != slot["domain"]:
-        slope *= d_log_x * (x if slot["domain"] == _REAL else 1.0)
+        slope *= d_log_x * (x if slot["domain"] == REAL else 1.0)
     return value, derivative + slope
 
 
@@ -122,11 +144,11 @@ def add_log_prior(
         simplex_pull += slopes[i]
     for i in range(slots.size):
         slot = slots[i]
-        if slot["coordinate"] == _FIXED:
+        if slot["coordinate"] == FIXED:
             continue
-        if slot["support"] == _SIMPLEX:
+        if slot["support"] == SIMPLEX:
             value, derivative = 0.0, slopes[i] - math.exp(linked[i]) * simplex_pull
-        elif slot["support"] == _REAL:
+        elif slot["support"] == REAL:
             x = linked[i]
             for j in range(i + 1, slot["uncentre_until"]):
                 x -= slots[j]["centre"] * linked[j]

@@ -9,7 +9,7 @@ from pytensor.compile.mode import Mode
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import pytensor_backend
-from bayeszi.families.blocks import Block, Linked, Term
+from bayeszi.families.blocks import Block, Linked
 from bayeszi.target.pymc_priors import declare
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.target.target import Target
@@ -73,12 +73,4 @@ def _empty_model(target: Target) -> pm.Model:
 
 
 def _block(block: Block, linked: Linked) -> Tensor:
-    alternatives = [sum(_term(term, linked) for term in terms) for terms in block.alternatives]
-    return pt.sum(block.weights * reduce(_OPS.logaddexp, alternatives))
-
-
-def _term(term: Term, linked: Linked) -> Tensor:
-    eta = term.linear.evaluate(linked) if term.linear else 0.0
-    dispersion = term.dispersion.evaluate(linked) if term.dispersion else 0.0
-    y = term.y if np.ptp(term.y) else term.y[0]  # a constant simplifies the graph
-    return _OPS.kernel(term.kernel, eta, y, dispersion)
+    return pt.sum(block.weights * reduce(_OPS.logaddexp, block.evaluate(linked, _OPS)))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from bayeszi.arrays import Floats
 from bayeszi.data.formula import parse_formula
 from bayeszi.data.sample import Predictors, Sample, build_sample
 from bayeszi.data.tables import as_table
 from bayeszi.errors import BayesziError
-from bayeszi.arrays import Floats
 from bayeszi.families.contract import Family, Outcome
 from bayeszi.families.registry import configure_family
 from bayeszi.priors.parameters import Layout

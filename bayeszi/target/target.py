@@ -30,16 +30,20 @@ class Target:
     data: Observations
     layout: Layout
     with_prior: bool = True
+    given_likelihood: Likelihood | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # The packed tables hold addresses of machine code, which mean nothing in another process.
-        return Target, (self.family, self.data, self.layout, self.with_prior)
+        return Target, (self.family, self.data, self.layout, self.with_prior, self.given_likelihood)
 
     def without_prior(self) -> "Target":
         """The log-likelihood alone. Fixed parameters stay fixed."""
         flat = Prior("flat")
         priors = {p.name: tuple(x if x.is_fixed else flat for x in p.priors) for p in self.layout}
         return replace(self, layout=self.layout.with_priors(priors), with_prior=False)
+
+    def with_likelihood(self, likelihood: Likelihood) -> "Target":
+        return replace(self, given_likelihood=likelihood)
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -54,7 +58,7 @@ class Target:
         return rough_scale(self.coordinates, self.data)
 
     def likelihood(self) -> Likelihood:
-        return self.family.likelihood(self.data)
+        return self.given_likelihood or self.family.likelihood(self.data)
 
     @cached_property
     def _packed(self) -> tuple[PackedLikelihood, PackedPrior, float]:

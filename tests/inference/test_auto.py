@@ -3,9 +3,9 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
-from bayeszi.inference.ascent import find_mode
 from bayeszi.inference.drawing import report
 from bayeszi.inference.hamiltonian import HamiltonianChains
+from bayeszi.inference.modes import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.support import (
     MLE,
@@ -44,12 +44,12 @@ def test_says_which_sampler_ran_and_ignores_the_number_of_cores(name, sampler):
 def test_compiled_nuts_is_exact_on_its_own(name):
     target = target_of(reference_model(POSTERIOR[name]))
     with start_workers() as workers:
-        whitening = find_mode(target, workers).whitening
+        whitening = find_modes(target, np.random.default_rng(0), workers).best.whitening
         settings = checked_settings(target, None, None, 4, None, 1, workers)
         chains = HamiltonianChains(target, whitening, np.tile(whitening.centre, (4, 1)), settings)
         chains.tune(200, 0.8)
-        points, stats = chains.advance(20_000)
-    summary = report(target, target.coordinates.values(points), stats).summary
+        values, stats = chains.advance(20_000)
+    summary = report(target, values, stats).summary
     assert not disagreements(summary, POSTERIOR[name]["posterior"])
 
 

@@ -1,0 +1,94 @@
+"""The posterior on a grid."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.errors import BayesziError, choose, warn
+from bayeszi.inference.convergence import COLUMNS, INTERVAL
+from bayeszi.inference.grid.marginals import Marginal, marginal
+from bayeszi.inference.grid.placement import build_grid
+from bayeszi.inference.modes import find_modes
+from bayeszi.inference.registry import applicable_method
+from bayeszi.results.description import Described, Section, model_heading
+from bayeszi.runtime.workers import start_workers
+from bayeszi.target.specification import Specification
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Grid(Described):
+    """The posterior by quadrature, from `Model.grid`.
+
+    Attributes
+    ----------
+    log_evidence
+        The log marginal likelihood, or None if a prior is flat.
+    problems
+        What was warned of, such as bounds that cut off mass.
+    """
+
+    def __init__(self, specification: Specification, points: Any, bounds: Any) -> None:
+        self._specification, target = specification, specification.target
+        applicable_method("grid", target)
+        with start_workers() as workers:
+            modes = find_modes(target, np.random.default_rng(0), workers)  # so that it repeats
+            self._lattice, problems = build_grid(target, modes, points, bounds, workers)
+        is_proper = not any(each.flat.any() for each in target.layout)
+        self.log_evidence = self._lattice.log_evidence if is_proper else None
+        self.problems = list(problems)
+        for problem in problems:
+            warn(problem)
+
+    @cached_property
+    def _marginals(self) -> dict[str, Marginal]:
+        layout = self._specification.layout
+        return {layout.labels[i]: marginal(self._lattice, i) for i in np.flatnonzero(layout.free)}
+
+    @cached_property
+    def density(self) -> "xr.DataArray":
+        """The joint density of the reported parameters at each cell.
+
+        Its coordinates give every parameter's value there, and the cell's `probability`. Without
+        `bounds`, the cells follow the posterior's shape and are not rectangles.
+        """
+        import xarray as xr
+
+        lattice, layout = self._lattice, self._specification.layout
+        jacobian = lattice.target.coordinates.log_jacobian(lattice.values)
+        dims = [f"axis_{k}" for k in range(len(lattice.axes))]
+        coords = {
+            layout.labels[i]: (dims, lattice.values[..., i]) for i in np.flatnonzero(layout.free)
+        }
+        coords["probability"] = (dims, lattice.probability)
+        with np.errstate(all="ignore"):
+            density = np.nan_to_num(np.exp(lattice.heights - jacobian - lattice.log_evidence))
+        return xr.DataArray(density, coords, dims, name="density")
+
+    def summary(self) -> pd.DataFrame:
+        """Mean, sd and the 89% equal-tailed interval of each free parameter."""
+        rows = [(each.mean, each.sd, *each.quantile(INTERVAL)) for each in self._marginals.values()]
+        return pd.DataFrame(rows, index=list(self._marginals), columns=COLUMNS[:4])
+
+    def marginal(self, label: str) -> pd.Series:
+        """One parameter's density, indexed by its value."""
+        values, heights = choose("parameter", label, self._marginals).density()
+        return pd.Series(heights, pd.Index(values, name=label), name="density")
+
+    def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
+        """A row for each free parameter and a column for each level."""
+        wanted = np.atleast_1d(levels)
+        if wanted.dtype.kind != "f" or not np.all((wanted > 0) & (wanted < 1)):
+            raise BayesziError(f"levels must lie strictly between 0 and 1, not {levels!r}.")
+        rows = [each.quantile(wanted) for each in self._marginals.values()]
+        return pd.DataFrame(rows, index=list(self._marginals), columns=wanted)
+
+    def _sections(self) -> list[Section]:
+        cells = " x ".join(map(str, self._lattice.probability.shape))
+        evidence = "" if self.log_evidence is None else f", log evidence {self.log_evidence:.3f}"
+        heading = f"{model_heading(self._specification)}\nGrid of {cells} cells{evidence}"
+        return [heading, self.summary(), *self.problems]

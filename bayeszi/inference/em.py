@@ -1,0 +1,60 @@
+"""EM (Dempster, Laird and Rubin 1977; for inflated regressions, Lambert 1992).
+
+The E-step shares each row among the alternatives of its block. The M-step maximises the
+likelihood in which every alternative is a block of its own, weighted by those shares: a weighted
+count regression beside a binary regression with a fractional response.
+"""
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats
+from bayeszi.families.backends import NUMPY
+from bayeszi.families.blocks import Block, Likelihood, Linked
+from bayeszi.inference.ascent import Climb, climb, measure
+from bayeszi.target.target import Target
+
+MOST_ITERATIONS = 5000
+_TOLERANCE = 1e-7
+
+
+def objection(target: Target) -> str | None:
+    if any(len(block.alternatives) > 1 for block in target.likelihood().blocks):
+        return None
+    return "nothing in this family is latent, as it is in zip, zinb and the mixtures"
+
+
+def expectation_maximisation(target: Target, start: Floats) -> Climb:
+    likelihood, scale = target.likelihood(), target.scale
+    points, heights = [start], [float(target.log_density(start[None])[0])]
+    while np.isfinite(heights[-1]) and len(points) <= MOST_ITERATIONS and not _has_settled(heights):
+        linked = target.layout.linked(target.coordinates.values(points[-1]))
+        complete = target.with_likelihood(_expected(likelihood, linked))
+        point = climb(complete, points[-1], tolerance=1e-6, scale=scale).points[-1]
+        if len(points).bit_count() == 1:  # the curvature changes ever more slowly
+            scale = measure(complete, point, scale=scale).whitening.root
+        points.append(point)
+        heights.append(float(target.log_density(point[None])[0]))
+    return Climb(np.array(points), np.array(heights))
+
+
+def _has_settled(heights: list[float]) -> bool:
+    """Whether all that is left to gain is negligible, if gains keep shrinking at their rate."""
+    if len(heights) < 3:
+        return False
+    before, last = np.diff(heights[-3:])
+    return bool(last <= 1e-14 * abs(heights[-1]) or last * before < _TOLERANCE * (before - last))
+
+
+def _expected(likelihood: Likelihood, linked: Linked) -> Likelihood:
+    blocks = []
+    for block in likelihood.blocks:
+        if len(block.alternatives) == 1 or not block.weights.size:
+            blocks.append(block)
+            continue
+        responsibilities = special.softmax(
+            np.broadcast_arrays(*block.evaluate(linked, NUMPY), block.weights)[:-1], axis=0
+        )
+        for terms, shares in zip(block.alternatives, responsibilities, strict=True):
+            blocks += [Block.of(block.weights * shares, term) for term in terms]
+    return likelihood._replace(blocks=tuple(blocks))

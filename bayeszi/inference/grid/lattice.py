@@ -1,0 +1,98 @@
+"""A posterior tabulated on the cells of a lattice, by the midpoint rule."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+Chart = Callable[[Floats], tuple[Floats, Floats | float]]
+"""From lattice coordinates to unconstrained points, with the log of the volume's change."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    edges: Floats
+    nodes: Floats
+    widths: Floats
+    """Quadrature weights. On a warped axis they come from the warp's derivative, not the edges."""
+
+    @classmethod
+    def even(cls, low: float, high: float, count: int) -> "Axis":
+        edges = np.linspace(low, high, count + 1)
+        return cls(edges, (edges[1:] + edges[:-1]) / 2, np.diff(edges))
+
+    @classmethod
+    def warped(cls, low: float, high: float, count: int, centres: Floats, scales: Floats) -> "Axis":
+        """Dense within two scales of each centre, and sparse as 1 / distance beyond.
+
+        The warp is smooth, so the midpoint rule stays accurate far beyond its usual second order.
+        """
+
+        def warp(z: Floats) -> Floats:
+            return np.arcsinh((z[:, None] - centres) / (2 * scales)).sum(axis=1)
+
+        goals = np.linspace(*warp(np.array([low, high])), 2 * count + 1)
+        below, above = np.full(goals.size, low), np.full(goals.size, high)
+        for _ in range(60):
+            z = (below + above) / 2
+            is_short = warp(z) < goals
+            below, above = np.where(is_short, z, below), np.where(is_short, above, z)
+        slope = np.sum(1 / np.hypot(z[1::2, None] - centres, 2 * scales), axis=1)
+        return cls(z[::2], z[1::2], (goals[2] - goals[0]) / slope)
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Arrays have one axis for each of `axes`, and perhaps a last one for parameters."""
+
+    target: Target
+    axes: tuple[Axis, ...]
+    chart: Chart
+    points: Floats
+    heights: Floats
+    probability: Floats
+    log_evidence: float
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.target.coordinates.values(self.points)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Independent points: a cell by its probability, then a place within it."""
+        chosen = rng.choice(self.probability.size, count, p=self.probability.ravel())
+        cells = zip(self.axes, np.unravel_index(chosen, self.probability.shape), strict=True)
+        z = [rng.uniform(axis.edges[i], axis.edges[i + 1]) for axis, i in cells]
+        return self.chart(np.stack(z, axis=-1))[0]
+
+    def coarseness(self) -> float:
+        """How far alternate slices along some axis disagree about the total. It is 0 when resolved."""
+        return max(
+            abs(x[::2].sum() - x[1::2].sum()) for x in map(self.margin, range(len(self.axes)))
+        )
+
+    def margin(self, k: int) -> Floats:
+        """The probability of each slice across axis k."""
+        return self.probability.sum(axis=tuple(j for j in range(len(self.axes)) if j != k))
+
+
+def tabulate(target: Target, axes: list[Axis], chart: Chart, workers: Workers) -> Lattice:
+    shape = tuple(axis.nodes.size for axis in axes)
+    z = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", copy=False), axis=-1)
+    points, log_volume = chart(z.reshape(-1, len(axes)))
+    heights = target.log_density(points, workers, "Evaluating the grid")
+    log_mass = (heights + log_volume).reshape(shape)
+    for widths in np.ix_(*(axis.widths for axis in axes)):
+        log_mass += np.log(widths)
+    peak = log_mass.max()
+    with np.errstate(invalid="ignore"):  # a lattice without mass is refused by its maker
+        mass = np.exp(log_mass - peak)
+    total = mass.sum()
+    return Lattice(
+        target, tuple(axes), chart, points.reshape(z.shape), heights.reshape(shape), mass / total,
+        float(peak + np.log(total)),
+    )  # fmt: skip

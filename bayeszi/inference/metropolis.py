@@ -1,0 +1,135 @@
+"""Random-walk Metropolis (Metropolis et al. 1953), adapted during warm-up as by Haario et al. (2001)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.errors import positive_number
+from bayeszi.inference.adaptation import (
+    LOG_STEP,
+    MEAN_LOG_STEP,
+    adapt_step,
+    new_averager,
+    reshaped,
+    windows,
+)
+from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.drawing import Segment, draw_after_warm_up
+from bayeszi.inference.modes import Modes
+from bayeszi.inference.whitening import Whitening
+from bayeszi.runtime.jit import compiled
+from bayeszi.runtime.loops import add_rows, copy
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.density import Density, evaluate
+from bayeszi.target.target import Target
+
+_WINDOWS = (0.15, 0.25, 0.45, 0.15)
+_LP, _ACCEPTANCE = 0, 1
+
+
+def run(
+    target: Target,
+    modes: Modes,
+    settings: Settings,
+    *,
+    step_size: float | None = None,
+    keep_warmup: bool = False,
+) -> Draws:
+    """With `step_size`, the textbook sampler: a fixed normal step, the same in every direction."""
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    tune = settings.warm_up(1000 + 200 * target.size)
+    if step_size is None:
+        chains = RandomWalk(
+            target, modes.best.whitening, 2.38 / math.sqrt(target.size), starts, settings
+        )
+        warm_up, sampler = chains.tune(tune), "adaptive random-walk Metropolis"
+    else:
+        step = positive_number("step_size", step_size)
+        frame = Whitening(modes.best.point, target.coordinates.reported_axes())
+        chains = RandomWalk(target, frame, step, starts, settings)
+        warm_up, sampler = (
+            [chains.advance(tune).values] if tune else [],
+            f"random-walk Metropolis with step {step:g}",
+        )
+    path = [target.coordinates.values(starts)[:, None], *warm_up]
+    return replace(
+        draw_after_warm_up(chains.advance, path, keep_warmup, target, settings), sampler=sampler
+    )
+
+
+class RandomWalk:
+    def __init__(
+        self, target: Target, shape: Whitening, step: float, starts: Floats, settings: Settings
+    ) -> None:
+        self.target, self.shape, self.step, self.points = target, shape, step, starts.copy()
+        self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
+
+    def tune(self, count: int) -> list[Floats]:
+        """Adapt the step's shape and length. Returns the values visited."""
+        goal = 0.234 + 0.21 / self.target.size  # the optimum falls from 0.44 in one dimension
+        visited = []
+        for number, length in enumerate(windows(count, _WINDOWS)):
+            if length:
+                points, _ = self._run(length, goal, "Tuning")
+                visited.append(self.target.coordinates.values(points))
+                if 0 < number < len(_WINDOWS) - 1:
+                    self.shape = reshaped(self.shape, self.shape.whiten(points))
+        return visited
+
+    def advance(self, count: int) -> Segment:
+        points, table = self._run(count, math.nan, "Sampling")
+        stats = {"lp": table[..., _LP], "acceptance_rate": table[..., _ACCEPTANCE]}
+        stats["step_size"] = np.full(table.shape[:2], self.step)
+        return Segment(self.target.coordinates.values(points), stats)
+
+    def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats]:
+        chains, axes = len(self.points), self.shape.root.T.ravel()
+        points, table = np.empty((chains, count, self.target.size)), np.empty((chains, count, 2))
+        heights = self.target.log_density(self.points)
+
+        def walk(c: int, monitor: Integers) -> float:
+            averager, scratch = new_averager(self.step, goal), np.empty((3, self.target.size))
+            _walk(
+                self.target.density(), self.points[c], heights[c], axes, averager, self.rngs[c],
+                points[c], table[c], scratch, monitor,
+            )  # fmt: skip
+            return float(averager[MEAN_LOG_STEP])
+
+        self.step = math.exp(np.mean(self.workers.map(walk, range(chains), stage, chains * count)))
+        return points, table
+
+
+@compiled
+def _walk(
+    density: Density,
+    point: Floats,
+    height: float,
+    axes: Floats,
+    averager: Floats,
+    rng: np.random.Generator,
+    points: Floats,
+    table: Floats,
+    scratch: Floats,
+    monitor: Integers,
+) -> None:
+    """Move `point` in place, and record it after every step."""
+    offer, noise, unused = scratch[:1], scratch[1], scratch[2:]
+    for i in range(len(points)):
+        if monitor[STOP]:
+            return
+        step, offered = math.exp(averager[LOG_STEP]), table[i, :1]
+        for j in range(noise.size):
+            noise[j] = step * rng.standard_normal()
+        copy(offer[0], point)
+        add_rows(offer[0], noise, axes)
+        evaluate(density, offer, offered, unused, False)
+        acceptance = 1.0 if offered[0] >= height else math.exp(offered[0] - height)
+        if rng.random() < acceptance:
+            copy(point, offer[0])
+            height = offered[0]
+        adapt_step(averager, acceptance)
+        copy(points[i], point)
+        table[i, _LP], table[i, _ACCEPTANCE] = height, acceptance
+        monitor[DONE] += 1

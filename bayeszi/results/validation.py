@@ -1,0 +1,48 @@
+"""Hold draws against a reference posterior, in Monte Carlo standard errors."""
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.inference.contract import Draws
+from bayeszi.inference.convergence import INTERVAL, ess
+from bayeszi.inference.grid.marginals import Marginal
+from bayeszi.priors.parameters import Layout
+
+MOST_ERRORS = 4.5
+"""A right sampler strays this far about once in 150,000 comparisons."""
+
+
+def against_grid(draws: Draws, layout: Layout, marginals: dict[str, Marginal]) -> pd.DataFrame:
+    rows = {}
+    for label, exact in marginals.items():
+        found, x = draws.summary.loc[label], draws.values[..., layout.labels.index(label)]
+        row = {
+            "mean": found["mean"],
+            "grid_mean": exact.mean,
+            "sd": found["sd"],
+            "grid_sd": exact.sd,
+        }
+        with np.errstate(all="ignore"):
+            row["z_mean"] = (found["mean"] - exact.mean) / found["mcse_mean"]
+            row["z_sd"] = (found["sd"] - exact.sd) / found["mcse_sd"]
+            for name, level, quantile in zip(
+                ("z_lb", "z_ub"), INTERVAL, exact.quantile(INTERVAL), strict=True
+            ):
+                below = 1.0 * (x <= quantile)
+                row[name] = (below.mean() - level) / np.sqrt(
+                    level * (1 - level) / ess(below[None])[0]
+                )
+        rows[label] = row
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table.assign(ok=(table.filter(like="z_").abs() <= MOST_ERRORS).all(axis="columns"))
+
+
+def errors_against(summary: pd.DataFrame, reference: pd.DataFrame) -> tuple[float, float, bool]:
+    """The largest errors in mean (in sds) and in sd (relative), and whether noise explains them."""
+    errors, explained = [], True
+    for name in ("mean", "sd"):
+        error = (summary[name] - reference[name]).abs()
+        noise = np.hypot(summary[f"mcse_{name}"], reference.get(f"mcse_{name}", 0.0))
+        errors.append(float((error / reference["sd"]).max()))
+        explained &= bool((error <= MOST_ERRORS * noise).all())
+    return errors[0], errors[1], explained
