@@ -5,9 +5,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Integers: TypeAlias = NDArray[np.integer[Any]]
+Floats: TypeAlias = NDArray[Any]
+Integers: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Records: TypeAlias = NDArray[np.void]
 Tensor: TypeAlias = Any
 """A NumPy array or a PyTensor variable, in formulas that serve both."""
+
+
+def end_to_end(chains: Floats) -> Floats:
+    """From (chains, draws, size) to (all draws, size)."""
+    return chains.reshape(-1, chains.shape[-1])

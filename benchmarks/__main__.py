@@ -7,7 +7,7 @@ from importlib import import_module
 
 from bayeszi.runtime.workers import available_cores
 
-SUITES = ("throughput", "compression", "textbook")
+SUITES = ("throughput", "compression", "textbook", "mixtures")
 
 
 def main() -> None:

@@ -23,7 +23,7 @@ class Case:
         if name == "articles_zinb":
             return replace(cls.named("articles_zip"), family="zinb")
         model = bz.load_model(MODELS / f"{name}.toml")
-        return cls(model.formula, model.data, model.family)
+        return cls(model.formula, model.data, model.family, model.components)
 
     @classmethod
     def simulated(cls, family: str, rows: int, predictors: int, seed: int = 0) -> "Case":

@@ -42,9 +42,10 @@ def timed(work: Callable[..., object], *arguments: object) -> tuple[float, objec
     return time.perf_counter() - start, result
 
 
-def median_seconds(work: Callable[[int], object], seeds: Iterable[int]) -> float:
-    """After one untimed run, which fills caches."""
-    work(0)
+def median_seconds(work: Callable[[int], object], seeds: Iterable[int], warm: bool = True) -> float:
+    """`warm` adds an untimed first run, which fills caches."""
+    if warm:
+        work(0)
     return statistics.median(timed(work, seed)[0] for seed in seeds)
 
 

@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 
 from bayeszi.inference.registry import applicable_methods
-from tests.support import MLE, POSTERIOR, REGRESSIONS, disagreements, reference_model, target_of
+from tests.support import MLE, POSTERIOR, disagreements, reference_model, target_of
 
-MLE = {name: case for name, case in MLE.items() if case["family"] in REGRESSIONS}
-POSTERIOR = {
-    k: v for k, v in POSTERIOR.items() if k not in ("two_normals", "salamanders_zip_sites")
-}
+POSTERIOR = {k: v for k, v in POSTERIOR.items() if k != "salamanders_zip_sites"}
 RUNS = [
     (name, method)
     for name, case in POSTERIOR.items()
@@ -38,7 +35,7 @@ def test_maximum_likelihood(name):
 @lenient
 @pytest.mark.parametrize(("name", "method"), RUNS)
 def test_posterior(name, method):
-    options = {"nuts": {"draws": 2000, "target_accept": 0.85}}.get(method, {})
+    options = {"nuts": {"draws": 4000, "target_accept": 0.9}}.get(method, {})
     fit = reference_model(POSTERIOR[name]).fit(method, seed=1, **options)
     assert not disagreements(fit.summary(), POSTERIOR[name]["posterior"])
 

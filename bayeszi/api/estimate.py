@@ -22,6 +22,8 @@ class Estimate(Described):
         Whether the optimiser reached a maximum.
     path
         The parameters and `log_likelihood` at every iteration of the best run.
+    optima
+        The distinct optima that the runs reached, best first, with how many `runs` reached each.
     problems
         What was warned of, such as a maximum at a boundary.
     """
@@ -38,6 +40,9 @@ class Estimate(Described):
         self.converged = maximum.converged
         self.path = pd.DataFrame(maximum.path[:, free], columns=labels).rename_axis("iteration")
         self.path["log_likelihood"] = maximum.path_heights
+        self.optima = pd.DataFrame(maximum.optima[:, :-2][:, free], columns=labels).assign(
+            log_likelihood=maximum.optima[:, -2], runs=maximum.optima[:, -1].astype(int)
+        )
         self.problems = list(maximum.problems)
 
     def summary(self) -> pd.DataFrame:

@@ -30,11 +30,11 @@ def model(
         A DataFrame, a dict of arrays or a file's path.
     family
         poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma,
-        hurdle_lognormal, probit or logit.
+        hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture.
     priors
         Text by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`; or `"flat"`.
     components
-        How many components a mixture has.
+        How many components a mixture has, from 1 to 20.
     weights
         The name of a column that says how many times each row was observed.
     zero_link

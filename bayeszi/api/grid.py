@@ -47,7 +47,9 @@ class Grid(Described):
     @cached_property
     def _marginals(self) -> dict[str, Marginal]:
         layout = self._specification.layout
-        return {layout.labels[i]: marginal(self._lattice, i) for i in np.flatnonzero(layout.free)}
+        return {
+            layout.labels[i]: marginal(self._lattice, int(i)) for i in np.flatnonzero(layout.free)
+        }
 
     @cached_property
     def density(self) -> "xr.DataArray":

@@ -1,7 +1,7 @@
 """A model: data, formula, family and priors, ready to be fitted."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ from bayeszi.target.specification import Specification
 if TYPE_CHECKING:
     import pymc as pm
 
-Params = Mapping[str, Any] | pd.Series
+Params: TypeAlias = Mapping[str, Any] | pd.Series
 
 
 class Model(Described):
@@ -39,6 +39,10 @@ class Model(Described):
     @property
     def family(self) -> str:
         return self._specification.family_name
+
+    @property
+    def components(self) -> int | None:
+        return self._specification.components
 
     @property
     def data(self) -> pd.DataFrame:

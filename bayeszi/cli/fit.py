@@ -10,6 +10,7 @@ def fit(
     formula: options.Formula = None,
     family: options.Family = None,
     prior: options.Priors = None,
+    components: options.Components = None,
     weights: options.Weights = None,
     zero_link: options.ZeroLink = None,
     missing: options.Missing = None,
@@ -24,7 +25,7 @@ def fit(
     """Fit a model and print its posterior."""
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
-        missing=missing,
+        missing=missing, components=components,
     )  # fmt: skip
     result = bz.model(**arguments).fit(
         method, draws=draws, tune=tune, chains=chains, cores=cores, seed=seed

@@ -15,12 +15,13 @@ Family = Annotated[
     str | None,
     Option(
         help="poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma, "
-        "hurdle_lognormal, probit or logit."
+        "hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture."
     ),
 ]
 Priors = Annotated[
     list[str] | None, Option("--prior", help='"coef ~ normal(0, 1)", repeatable; or "flat".')
 ]
+Components = Annotated[int | None, Option(help="How many a mixture has, from 1 to 20.")]
 Weights = Annotated[str | None, Option(help="A column of frequencies.")]
 ZeroLink = Annotated[str | None, Option(help="logit (the default), probit or cloglog.")]
 Missing = Annotated[str | None, Option(help="For incomplete rows: drop (the default) or raise.")]

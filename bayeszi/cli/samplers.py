@@ -14,6 +14,7 @@ def samplers(
     formula: options.Formula = None,
     family: options.Family = None,
     prior: options.Priors = None,
+    components: options.Components = None,
     weights: options.Weights = None,
     zero_link: options.ZeroLink = None,
     missing: options.Missing = None,
@@ -28,7 +29,7 @@ def samplers(
     """Fit a model by every method, and compare speed and accuracy."""
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
-        missing=missing,
+        missing=missing, components=components,
     )  # fmt: skip
     comparison = bz.compare_samplers(
         bz.model(**arguments), method or None, seed, draws=draws, cores=cores

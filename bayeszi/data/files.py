@@ -11,9 +11,7 @@ def read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read a CSV file. Rows are numbered from 1, and only empty cells and NA are missing."""
     try:
         with open(path, "rb") as file:
-            table = pd.read_csv(
-                file, keep_default_na=False, na_values=["", "NA"], float_precision="round_trip"
-            )
+            table = pd.read_csv(file, keep_default_na=False, na_values=["", "NA"])
     except OSError as error:
         raise BayesziError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:

@@ -11,6 +11,7 @@ from bayeszi.data.formula import Formula
 from bayeszi.data.sample import Observations, Predictors
 from bayeszi.families.backends import NUMPY, Backend
 from bayeszi.families.blocks import Likelihood, Linear, Linked
+from bayeszi.families.contract import Family
 from bayeszi.families.links import Link
 from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Leanings
 from bayeszi.priors.defaults import WIDE, coefficients
@@ -39,13 +40,11 @@ class Bernoulli:
 
 
 @dataclass(frozen=True)
-class Binary:
+class Binary(Family):
     link: Link
 
     read_response = staticmethod(response.binary)
     is_discrete = True
-    has_zero_part = False
-    restarts = 1
 
     def equations(self, formula: Formula) -> list[str]:
         predictor = formula.main.written("coef")

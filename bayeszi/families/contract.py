@@ -36,11 +36,13 @@ class Family(Protocol):
     def is_discrete(self) -> bool: ...
 
     @property
-    def has_zero_part(self) -> bool: ...
+    def has_zero_part(self) -> bool:
+        return False
 
     @property
     def restarts(self) -> int:
         """How many starting points the search for the maximum needs."""
+        return 1
 
     def equations(self, formula: Formula) -> list[str]:
         """The model in symbols."""
@@ -63,3 +65,21 @@ class Family(Protocol):
 
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
         """Why the likelihood has no maximum over the free parameters, if it has none."""
+
+    # Families whose likelihood has many modes override the rest.
+
+    def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats | None:
+        """Rows of reported values to search from, if the family knows better than chance."""
+        return None
+
+    def sketch(self, data: Observations) -> Observations:
+        """Fewer rows with nearly the same likelihood, on which to search."""
+        return data
+
+    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
+        """Whether the values lie on a spike of the likelihood, which is no estimate."""
+        return False
+
+    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
+        """What rows of posterior draws, or one row at a maximum, show to be ill-determined."""
+        return []

@@ -40,8 +40,8 @@ def _(pt: Any, unused: Tensor, variance: Tensor, log_sigma: Tensor) -> Tensor:
     return -0.5 * variance * pt.exp(-2 * log_sigma)
 
 
-class LogNormal(Base):
-    notation = "LogNormal(mu, sigma)"
+class Normal(Base):
+    notation = "Normal(mu, sigma)"
     kernel = normal
     is_discrete = False
     has_log_link = False
@@ -49,20 +49,41 @@ class LogNormal(Base):
 
     @classmethod
     def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
-        block, deviations = pooled(cls.term(linear, np.log(y)), weights)
+        block, deviations = pooled(cls.term(linear, y), weights)
         total = weights.sum(keepdims=True)
         within = Term(scatter, weights @ deviations**2 / total, dispersion=SIGMA)
-        return Likelihood((block, Block.of(total, within)), -float(weights @ np.log(y)))
+        return Likelihood((block, Block.of(total, within)))
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
-        return ops.kernel(normal, self.eta, ops.log(y), self.log_dispersion) - ops.log(y)
+        return ops.kernel(normal, self.eta, y, self.log_dispersion)
+
+    def mean(self) -> Floats:
+        return self.eta
+
+    def cdf(self, y: Floats) -> Floats:
+        return special.ndtr((y - self.eta) * np.exp(-self.log_dispersion))
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return rng.normal(self.eta, np.exp(self.log_dispersion), shape)
+
+
+class LogNormal(Normal):
+    notation = "LogNormal(mu, sigma)"
+
+    @classmethod
+    def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
+        logged = super().likelihood(linear, np.log(y), weights, positive)
+        return logged._replace(constant=-float(weights @ np.log(y)))
+
+    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+        return super().log_density(ops.log(y), ops) - ops.log(y)
 
     def mean(self) -> Floats:
         return np.exp(self.eta + np.exp(2 * self.log_dispersion) / 2)
 
     def cdf(self, y: Floats) -> Floats:
         with np.errstate(divide="ignore"):
-            return special.ndtr((np.log(y) - self.eta) * np.exp(-self.log_dispersion))
+            return super().cdf(np.log(y))
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        return np.exp(rng.normal(self.eta, np.exp(self.log_dispersion), shape).clip(-700, 700))
+        return np.exp(super().sample(shape, rng).clip(-700, 700))

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from bayeszi.data.formula import Formula
-from bayeszi.errors import BayesziError, choose
+from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.families.binary import Binary
 from bayeszi.families.contract import Family
 from bayeszi.families.gamma import Gamma
 from bayeszi.families.links import LINKS
+from bayeszi.families.mixture import MOST_COMPONENTS, Mixture
 from bayeszi.families.negbin import NegativeBinomial
-from bayeszi.families.normal import LogNormal
+from bayeszi.families.normal import LogNormal, Normal
 from bayeszi.families.poisson import Poisson
 from bayeszi.families.regression import Regression, Zeros
 
@@ -24,6 +25,8 @@ FAMILIES: dict[str, Family] = {
     "hurdle_lognormal": Regression(LogNormal, Zeros.HURDLE),
     "probit": Binary(LINKS["probit"]),
     "logit": Binary(LINKS["logit"]),
+    "poisson_mixture": Mixture(Poisson),
+    "gaussian_mixture": Mixture(Normal),
 }
 
 
@@ -36,9 +39,26 @@ def configure_family(name: str, formula: Formula, zero_link: str, components: in
             f"The family {name} has no zero part. Leave out {given}, or choose a zero-inflated "
             "or hurdle family."
         )
+    if isinstance(family, Mixture):
+        _require_no_predictors(name, family, formula)
+        return replace(family, size=whole_number("components", components, 1, MOST_COMPONENTS))
     if components is not None:
         raise BayesziError(f"The family {name} is no mixture. Leave out components.")
     # A constant probability is the same under every link, and is carried as log odds.
     if isinstance(family, Regression) and not formula.zero.is_constant:
         return replace(family, link=link)
     return family
+
+
+def _require_no_predictors(name: str, family: Mixture, formula: Formula) -> None:
+    extra = [
+        each.label
+        for each in formula.main.variables
+        if not (family.is_discrete and each in formula.main.offsets)
+    ]
+    if extra or formula.main.terms != ((),):
+        allowed = " + offset(log(exposure))" if family.is_discrete else ""
+        raise BayesziError(
+            f"The family {name} takes no predictors, but the formula has {listing(extra) or 'one'}. "
+            f"Write '{formula.response.label} ~ 1{allowed}', or fit each group by itself."
+        )

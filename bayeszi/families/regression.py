@@ -12,6 +12,7 @@ from bayeszi.data.formula import Formula
 from bayeszi.data.sample import Observations, Predictors
 from bayeszi.families.base import Base
 from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Linked, Term
+from bayeszi.families.contract import Family
 from bayeszi.families.links import LINKS, Link
 from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Leanings, separations
 from bayeszi.families.zeros import WithZeros
@@ -27,7 +28,7 @@ class Zeros(Enum):
 
 
 @dataclass(frozen=True)
-class Regression:
+class Regression(Family):
     base: type[Base]
     zeros: Zeros = Zeros.ORDINARY
     link: Link = LINKS["logit"]

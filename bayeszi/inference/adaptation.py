@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, end_to_end
 from bayeszi.inference.whitening import Whitening, matrix_power
 from bayeszi.runtime.jit import routine
 
@@ -42,7 +42,7 @@ def reshaped(whitening: Whitening, z: Floats) -> Whitening:
     2 * size such draws. Each chain is taken about its own mean, since it may sit in its own mode.
     """
     size = z.shape[2]
-    deviations = np.vstack(z - z.mean(axis=1, keepdims=True))
+    deviations = end_to_end(z - z.mean(axis=1, keepdims=True))
     trust = len(deviations) / (len(deviations) + 6 * size**2 + 20)
     covariance = trust * deviations.T @ deviations / len(deviations) + (1 - trust) * np.eye(size)
     return whitening.refined(np.zeros(size), matrix_power(covariance, 0.5))

@@ -15,7 +15,7 @@ from bayeszi.target.target import Target
 
 _STEP = 0.01
 """For finite differences of the gradient, in standard deviations."""
-_FLATTEST = 1e-4
+_FLATTEST, _SADDLE = 1e-7, -1e-4
 _ROUNDS = 4
 
 
@@ -43,6 +43,9 @@ class Peak:
     @property
     def log_mass(self) -> float:
         return self.height + self.whitening.log_volume + self.point.size * math.log(2 * math.pi) / 2
+
+    def is_about_as_high(self, height: float) -> bool:
+        return self.height - height < 3 + self.point.size
 
     def captures(self, point: Floats, height: float) -> bool:
         """Whether a point lies on this peak's own slope: near, and about as low as predicted."""
@@ -112,7 +115,7 @@ def measure(
         newton = slopes[0] @ root
         stepped = frame.refined(root @ newton, root)
         height = float(target.log_density(stepped.centre[None])[0])
-        is_saddle = bool(spectrum[0] < -_FLATTEST)
+        is_saddle = bool(spectrum[0] < _SADDLE)
         if is_saddle or not height >= values[0]:
             stepped, height = frame.refined(np.zeros(size), root), float(values[0])
         frame, converged = stepped, bool(newton @ newton < 1e-4)
@@ -123,6 +126,8 @@ def measure(
 
 def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Floats:
     """The family's own start, then others as far from it as one observation could leave them."""
+    if (values := target.family.starts(target.data, count, rng)) is not None:
+        return target.coordinates.nearest(values)
     reach = math.sqrt(target.data.count / target.size)
     offsets = reach * rng.standard_normal((count, target.size))
     offsets[:1] = 0.0

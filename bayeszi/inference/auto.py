@@ -1,37 +1,43 @@
-"""The tuned path: independence Metropolis where its weights prove it sound, and NUTS elsewhere."""
+"""The tuned path: independence Metropolis where its weights prove it sound, else a local sampler."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.adaptation import ACCEPTANCE_GOALS, windows
 from bayeszi.inference.contract import Draws, Settings
-from bayeszi.inference.drawing import draw_enough
+from bayeszi.inference.drawing import MOST_DRAWS, draw_enough
+from bayeszi.inference.gibbs import mixture
+from bayeszi.inference.gibbs.method import GibbsChains
 from bayeszi.inference.hamiltonian import HamiltonianChains
 from bayeszi.inference.importance import efficiency, has_heavy_tail, pareto_k
 from bayeszi.inference.independence import IndependenceChains
+from bayeszi.inference.jumping import advance_with_jumps
 from bayeszi.inference.modes import Modes
-from bayeszi.inference.proposal import Cloud, Proposal
-from bayeszi.inference.whitening import Whitening
 from bayeszi.target.target import Target
 
 _PILOT_DRAWS = 1200
 _NUTS_TUNE = 250
+_MOST_JUMPING_DRAWS = 5000
+_CHEAP_SWEEP, _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 12_000, 20, 50
 _LEAST_EFFICIENCY = 0.15
 """Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
 _LEAST_ESS_SHARE = 0.05
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
-    mode = modes.best
-    proposal = Proposal((Cloud.about(mode.whitening),), np.ones(1))
-    starts = np.tile(mode.point, (settings.chains, 1)) if settings.init is None else settings.init
-    chains = IndependenceChains(target, proposal, starts, settings)
+    modes = modes.that_matter()
+    starts = (
+        np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
+    )
+    chains = IndependenceChains(target, modes.proposal(), starts, settings)
     outcome = _try_independence(chains, target, settings)
     if isinstance(outcome, Draws):
         return outcome
-    draws = _nuts(target, mode.whitening, chains.points, settings)
+    is_cheap = mixture.applies(target) and target.data.y.size * target.size <= _CHEAP_SWEEP
+    draws = (_gibbs if is_cheap else _nuts)(target, modes, chains, settings)
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
 
 
@@ -39,7 +45,7 @@ def _try_independence(
     chains: IndependenceChains, target: Target, settings: Settings
 ) -> Draws | str:
     """The draws, or why they are not to be had this way. Acceptance alone would not tell."""
-    tune = settings.warm_up(-(-_PILOT_DRAWS // settings.chains))
+    tune = settings.warm_up(-(-_PILOT_DRAWS * len(chains.proposal.clouds) // settings.chains))
     pilots = [chains.tune(length) for length in windows(tune, (0.5, 0.5)) if length]
     if pilots and pilots[-1].size >= 100 and efficiency(pilots[-1]) < _LEAST_EFFICIENCY:
         return f"in the pilot, {_describe(pilots[-1])}"
@@ -55,7 +61,7 @@ def _try_independence(
     return replace(
         draws,
         sampler="independence Metropolis",
-        reason=f"a multivariate t covers the posterior: {_describe(chains.log_weights)}",
+        reason=f"a multivariate t about each mode covers the posterior: {_describe(chains.log_weights)}",
         facts={"pareto_k": pareto_k(chains.log_weights)},
     )
 
@@ -67,9 +73,23 @@ def _describe(log_weights: Floats) -> str:
     )
 
 
-def _nuts(target: Target, whitening: Whitening, starts: Floats, settings: Settings) -> Draws:
+def _gibbs(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
+    """A component that may be empty makes a funnel, in which NUTS crawls and Gibbs does not."""
+    chains = GibbsChains(target, mixture.sweeper(target), jumper.points, settings, _SWEEPS_PER_DRAW)
+    advance = partial(advance_with_jumps, chains, jumper)
+    if tune := settings.warm_up(_DRAWS_TO_SETTLE):
+        advance(tune)
+    draws = draw_enough(advance, target, settings, most=_MOST_JUMPING_DRAWS)
+    return replace(draws, sampler="Gibbs with jumps between modes")
+
+
+def _nuts(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
     """Start afresh with shorter steps for as long as trajectories diverge."""
-    chains = HamiltonianChains(target, whitening, starts, settings)
+    chains = HamiltonianChains(target, modes.best.whitening, jumper.points, settings)
+    advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
+    if len(modes.peaks) > 1:
+        advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
+        sampler += f" with jumps between {len(modes.peaks)} modes"
     for goal in ACCEPTANCE_GOALS:
         may_retry = goal < ACCEPTANCE_GOALS[-1] and settings.tune != 0
 
@@ -77,7 +97,7 @@ def _nuts(target: Target, whitening: Whitening, starts: Floats, settings: Settin
             return may_retry and bool(draws.stats["diverging"].any())
 
         chains.tune(settings.warm_up(_NUTS_TUNE), goal)
-        draws = draw_enough(chains.advance, target, settings, give_up=retry)
+        draws = draw_enough(advance, target, settings, most=most, give_up=retry)
         if not retry(draws):
             break
-    return replace(draws, sampler="compiled NUTS", facts={"target_accept": goal})
+    return replace(draws, sampler=sampler, facts={"target_accept": goal})

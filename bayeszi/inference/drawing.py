@@ -27,13 +27,16 @@ class Segment(NamedTuple):
     values: Floats
     stats: Stats
 
-    def then(self, later: "Segment") -> "Segment":
-        stats = {name: np.hstack([x, later.stats[name]]) for name, x in self.stats.items()}
-        return Segment(np.concatenate([self.values, later.values], axis=1), stats)
+    @classmethod
+    def joined(cls, segments: list["Segment"]) -> "Segment":
+        stats = {
+            name: np.hstack([each.stats[name] for each in segments]) for name in segments[0].stats
+        }
+        return cls(np.concatenate([each.values for each in segments], axis=1), stats)
 
 
 def report(target: Target, values: Floats, stats: Stats) -> Draws:
-    layout = target.layout
+    layout, values = target.layout, target.relabelling.sorted(values)
     return Draws(values, stats, summarise(values[..., layout.free], layout.free_labels))
 
 
@@ -55,7 +58,7 @@ def draw_enough(
         if count >= most or shortfall <= 1 or give_up(draws):
             return draws
         wanted = 100 * math.ceil(count * min(1.25 * shortfall, 4.0) / 100)
-        segment = segment.then(advance(min(wanted, most) - count))
+        segment = Segment.joined([segment, advance(min(wanted, most) - count)])
 
 
 def draw_after_warm_up(
@@ -66,13 +69,12 @@ def draw_after_warm_up(
     settings: Settings,
 ) -> Draws:
     """For samplers whose steps are cheap and short. `path` is the start and the warm-up."""
-    warmup = np.concatenate(path, axis=1) if switch("keep_warmup", keep_warmup) else None
+    warmup = (
+        target.relabelling.sorted(np.concatenate(path, axis=1))
+        if switch("keep_warmup", keep_warmup)
+        else None
+    )
     return replace(draw_enough(advance, target, settings, most=MOST_SHORT_STEPS), warmup=warmup)
-
-
-def log_densities(target: Target, values: Floats, settings: Settings) -> Floats:
-    points = target.coordinates.points(values).reshape(-1, target.size)
-    return target.log_density(points, settings.workers, "Sampling").reshape(values.shape[:2])
 
 
 def refuse_chain_settings(method: str, settings: Settings) -> None:

@@ -12,6 +12,7 @@ from bayeszi.arrays import Floats
 from bayeszi.families.backends import NUMPY
 from bayeszi.families.blocks import Block, Likelihood, Linked
 from bayeszi.inference.ascent import Climb, climb, measure
+from bayeszi.runtime.jit import also_compiled
 from bayeszi.target.target import Target
 
 MOST_ITERATIONS = 5000
@@ -27,7 +28,9 @@ def objection(target: Target) -> str | None:
 def expectation_maximisation(target: Target, start: Floats) -> Climb:
     likelihood, scale = target.likelihood(), target.scale
     points, heights = [start], [float(target.log_density(start[None])[0])]
-    while np.isfinite(heights[-1]) and len(points) <= MOST_ITERATIONS and not _has_settled(heights):
+    while np.isfinite(heights[-1]) and len(points) <= MOST_ITERATIONS:
+        if len(heights) > 2 and has_settled(*heights[-3:]):
+            break
         linked = target.layout.linked(target.coordinates.values(points[-1]))
         complete = target.with_likelihood(_expected(likelihood, linked))
         point = climb(complete, points[-1], tolerance=1e-6, scale=scale).points[-1]
@@ -38,12 +41,11 @@ def expectation_maximisation(target: Target, start: Floats) -> Climb:
     return Climb(np.array(points), np.array(heights))
 
 
-def _has_settled(heights: list[float]) -> bool:
+@also_compiled
+def has_settled(first: float, second: float, third: float) -> bool:
     """Whether all that is left to gain is negligible, if gains keep shrinking at their rate."""
-    if len(heights) < 3:
-        return False
-    before, last = np.diff(heights[-3:])
-    return bool(last <= 1e-14 * abs(heights[-1]) or last * before < _TOLERANCE * (before - last))
+    before, last = second - first, third - second
+    return last <= 1e-14 * abs(third) or last * before < _TOLERANCE * (before - last)
 
 
 def _expected(likelihood: Likelihood, linked: Linked) -> Likelihood:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, end_to_end
 from bayeszi.inference.adaptation import (
     LOG_STEP,
     MEAN_LOG_STEP,
@@ -27,7 +27,7 @@ from bayeszi.inference.trajectory import (
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy
-from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.runtime.workers import DONE, STOP, new_monitor
 from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
@@ -36,6 +36,8 @@ _WINDOWS = (0.12, 0.23, 0.45, 0.2)
 
 
 class HamiltonianChains:
+    is_symmetric = False
+
     def __init__(
         self, target: Target, whitening: Whitening, starts: Floats, settings: Settings
     ) -> None:
@@ -49,7 +51,7 @@ class HamiltonianChains:
             if length:
                 z, scores, _ = self._run(length, goal, "Tuning")
                 if 0 < number < len(_WINDOWS) - 1 and length >= 10:
-                    self.whitening = rewhitened(self.whitening, np.vstack(z), np.vstack(scores))
+                    self.whitening = rewhitened(self.whitening, end_to_end(z), end_to_end(scores))
 
     def advance(self, count: int) -> Segment:
         z, _, stats = self._run(count, math.nan, "Sampling")
@@ -70,7 +72,11 @@ class HamiltonianChains:
             _run_chain(density, walker, averager, rng, z[c], scores[c], table[c], monitor)
             return float(averager[MEAN_LOG_STEP])
 
-        self.step = math.exp(np.mean(self.workers.map(run, range(chains), stage, chains * count)))
+        if count == 1:  # too little to be worth a thread
+            log_steps = [run(c, new_monitor()) for c in range(chains)]
+        else:
+            log_steps = self.workers.map(run, range(chains), stage, chains * count)
+        self.step = math.exp(np.mean(log_steps))
         self.points = whitening.colour(z[:, -1])
         stats = dict(zip(STATS, np.moveaxis(table, -1, 0), strict=True))
         stats |= {name: stats[name].astype(np.int64) for name in ("n_steps", "tree_depth")}

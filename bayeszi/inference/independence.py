@@ -19,14 +19,18 @@ class IndependenceChains:
         self, target: Target, proposal: Proposal, starts: Floats, settings: Settings
     ) -> None:
         self.target, self.proposal, self.settings = target, proposal, settings
-        self.points, self.heights = starts, target.log_density(starts)
+        self.move_to(target.sorted(starts))
         self.log_weights = np.zeros(0)
         """Of all that the current proposal has proposed."""
+
+    def move_to(self, points: Floats) -> None:
+        self.points, self.heights = points, self.target.log_density(points)
 
     def tune(self, count: int) -> Floats:
         """Run a pilot and refit the proposal to it. Returns the pilot's log weights."""
         offers = self._offers(count)
         heights, gradients = self.target.with_gradient(offers, self.settings.workers, "Tuning")
+        heights = self.target.in_order(offers, heights)
         self._walk(offers, heights)
         log_weights, self.log_weights = self.log_weights, np.zeros(0)
         self.proposal = self.proposal.refitted(offers, heights, gradients)
@@ -34,9 +38,8 @@ class IndependenceChains:
 
     def advance(self, count: int) -> Segment:
         offers = self._offers(count)
-        return self._walk(
-            offers, self.target.log_density(offers, self.settings.workers, "Sampling")
-        )
+        heights = self.target.log_density(offers, self.settings.workers, "Sampling")
+        return self._walk(offers, self.target.in_order(offers, heights))
 
     def _offers(self, count: int) -> Floats:
         return self.proposal.draw(count * len(self.points), self.settings.rng)

@@ -1,27 +1,19 @@
 """Maximum likelihood, with standard errors from the observed information."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Mask
-from bayeszi.errors import BayesziError, choose, listing, whole_number
-from bayeszi.inference import em
+from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import starting_point
-from bayeszi.inference.ascent import Climb, Peak, climb, measure, scattered_starts
+from bayeszi.inference.ascent import Peak, measure, scattered_starts
+from bayeszi.inference.modes import location
+from bayeszi.inference.optima import SAME_HEIGHT, Optimum, choose_optimiser, find_optima, lbfgs
 from bayeszi.inference.registry import require_free_parameters
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
-
-_LBFGS = partial(climb, tolerance=1e-6)
-OPTIMISERS: dict[str, Callable[[Target, Floats], Climb]] = {
-    "auto": _LBFGS,
-    "lbfgs": _LBFGS,
-    "em": em.expectation_maximisation,
-}
 
 
 @dataclass(frozen=True)
@@ -35,6 +27,8 @@ class Maximum:
     path: Floats
     path_heights: Floats
     problems: tuple[str, ...]
+    optima: Floats
+    """A row for each distinct end of a run: its values, its height, and how many runs ended there."""
 
 
 def maximise(
@@ -45,10 +39,9 @@ def maximise(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Maximum:
-    optimiser, target = choose("method", method, OPTIMISERS), posterior.without_prior()
+    target = posterior.without_prior()
     require_free_parameters(target)
-    if method == "em" and (objection := em.objection(target)):
-        raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
+    optimiser = choose_optimiser(method, target)
     if reason := target.family.why_no_maximum(target.data, target.layout):
         raise BayesziError(
             f"The likelihood has no maximum. {reason} Use model.fit(), whose priors keep the "
@@ -56,21 +49,74 @@ def maximise(
         )
     if restarts is None:
         restarts = target.family.restarts if init is None else 1
-    starts = scattered_starts(target, whole_number("restarts", restarts, 1, 100_000), rng)
-    if init is not None:
-        starts[0] = starting_point(target, init)
-    best = max((optimiser(target, start) for start in starts), key=lambda run: run.heights[-1])
-    peak = measure(target, best.points[-1], workers)
+    restarts = whole_number("restarts", restarts, 1, 100_000)
+    starts = [] if init is None else [starting_point(target, init)]
+    if restarts > len(starts):
+        starts += list(scattered_starts(target.sketch(), restarts - len(starts), rng))
+    optima = find_optima(target, optimiser, np.array(starts))
 
-    unbounded = _unbounded(target, peak)
-    std_err = _standard_errors(target, peak)
-    std_err[np.flatnonzero(target.coordinates.carried)[unbounded]] = np.nan
-    path = target.coordinates.values(np.vstack([best.points, peak.point]))
-    converged = peak.converged and not peak.is_saddle
-    problems = _problems(target, peak, unbounded)
-    return Maximum(
-        path[-1], std_err, peak.height, converged, path, np.r_[best.heights, peak.height], problems
+    best, coordinates = optima[0], target.coordinates
+    points, heights = best.run.points, best.run.heights
+    std_err, converged, problems = np.full(len(target.layout.labels), np.nan), False, []
+    if not best.is_degenerate:
+        peak = measure(target, best.point, workers)
+        points, heights = np.vstack([points, peak.point]), np.r_[heights, peak.height]
+        unbounded = _unbounded(target, peak)
+        std_err, problems = _standard_errors(target, peak), list(_problems(target, peak, unbounded))
+        std_err[np.flatnonzero(coordinates.carried)[unbounded]] = np.nan
+        converged = peak.converged and not peak.is_saddle
+    better = _better_optimum(target, best, rng) if restarts < target.family.restarts else []
+    problems += better
+
+    path = coordinates.values(points)
+    labelled = _labelling(posterior, target, path[-1], keeps_labels=init is not None)
+    path, std_err = path[:, labelled], std_err[labelled]
+    if best.is_degenerate or not better:
+        problems += target.family.fit_problems(target.data, posterior.layout, path[-1:])
+    ends = posterior.relabelling.sorted(
+        coordinates.values(np.array([each.point for each in optima]))
     )
+    ends[0] = path[-1]
+    record = np.c_[ends, [(each.height, each.runs) for each in optima]]
+    return Maximum(
+        path[-1], std_err, float(heights[-1]), converged, path, heights, tuple(problems), record
+    )
+
+
+def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) -> list[str]:
+    """With few starts, the user's result stands, but a wider search says if it is a lesser one."""
+    sketch = target.sketch()
+    rival = find_optima(sketch, lbfgs, scattered_starts(sketch, target.family.restarts, rng))[0]
+    height = target.log_density(rival.point[None])[0]
+    if rival.is_degenerate or not height > found.height + 10 * SAME_HEIGHT:
+        return []
+    return [
+        f"This is a lesser optimum, with log-likelihood {found.height:.3f}. There is a better one, "
+        f"{height:.3f}, at {location(target, target.sorted(rival.point))}. Leave out init, or raise restarts."
+    ]
+
+
+def _labelling(posterior: Target, target: Target, values: Floats, keeps_labels: bool) -> Integers:
+    """The permutation of labels that puts components in order.
+
+    The likelihood cannot tell apart components that differ only in their priors, so unless the
+    user's start has named them, the priors do.
+    """
+    places = np.arange(values.size, dtype=float)
+
+    def height(order: Floats) -> float:
+        permuted = values[order.astype(int)]
+        if not np.array_equal(
+            target.relabelling.sorted(permuted), target.relabelling.sorted(values)
+        ):
+            return -np.inf
+        return float(posterior.log_density(posterior.coordinates.points(permuted)[None])[0])
+
+    while not keeps_labels and (swaps := list(posterior.relabelling.swaps(places))):
+        if not height(swap := max(swaps, key=height)) > height(places):
+            break
+        places = swap
+    return posterior.relabelling.sorted(places, like=values[places.astype(int)]).astype(int)
 
 
 def _standard_errors(target: Target, peak: Peak) -> Floats:
@@ -83,13 +129,17 @@ def _standard_errors(target: Target, peak: Peak) -> Floats:
 
 
 def _unbounded(target: Target, peak: Peak) -> Mask:
-    """Coordinates that can move three standard errors, where the fall should be 4.5, for free."""
+    """Coordinates that can move far in some direction without the fall that curvature predicts."""
     root = peak.whitening.root
-    moves = 3 * root / np.linalg.norm(root, axis=1, keepdims=True)
-    heights = target.log_density(peak.whitening.colour(np.vstack([moves, -moves])))
-    return np.asarray(heights.reshape(2, -1).max(axis=0) > peak.height - 0.05) & (
-        not peak.is_saddle
+    errors = np.linalg.norm(root, axis=1)
+    # Three standard errors, but no more than three of a single observation's: that could overflow.
+    reach = 3 * np.minimum(
+        1, np.sqrt(target.data.count) * np.linalg.norm(target.scale, axis=1) / errors
     )
+    moves = root * (reach / errors)[:, None]
+    heights = target.log_density(peak.whitening.colour(np.vstack([moves, -moves])))
+    fall = peak.height - heights.reshape(2, -1).max(axis=0)
+    return np.asarray(fall < 0.01 * reach**2 / 2) & (not peak.is_saddle)
 
 
 def _problems(target: Target, peak: Peak, unbounded: Mask) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.importance import normalised
 from bayeszi.inference.whitening import Whitening, matrix_power
 
@@ -101,6 +101,10 @@ class Proposal:
 
     def log_density(self, points: Floats) -> Floats:
         return np.asarray(np.logaddexp.reduce(self._log_parts(points), axis=0))
+
+    def nearest(self, points: Floats) -> Integers:
+        """The cloud most likely to have made each point."""
+        return self._log_parts(points).argmax(axis=0)
 
     def _log_parts(self, points: Floats) -> Floats:
         parts = np.array([cloud.log_density(points) for cloud in self.clouds])

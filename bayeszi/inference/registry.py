@@ -2,8 +2,10 @@
 
 import inspect
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from bayeszi.arrays import end_to_end
 from bayeszi.errors import BayesziError, choose, listing, unknown
 from bayeszi.inference import auto, laplace, metropolis, nuts
 from bayeszi.inference.contract import Draws, Method, Settings
@@ -52,5 +54,11 @@ def run_method(name: str, target: Target, settings: Settings, options: Mapping[s
     for option in options.keys() - own:
         common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
         raise unknown(f"option of method={name!r}:", option, own + common)
-    modes = find_modes(target, settings.rng, settings.workers)
-    return method.run(target, modes, settings, **options)
+    modes = find_modes(target, settings.rng, settings.workers, settings.init)
+    draws = method.run(target, modes, settings, **options)
+    values = end_to_end(draws.values)
+    # Draws from the wrong mode say nothing about the components of the right one.
+    found = modes.problems(target, values) or target.family.fit_problems(
+        target.data, target.layout, values
+    )
+    return replace(draws, problems=(*found, *draws.problems))

@@ -7,13 +7,14 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError
 from bayeszi.priors.distributions import Support
 from bayeszi.priors.parameters import Layout, Parameter
+from bayeszi.priors.relabelling import Relabelling
 
 _TINY = np.finfo(float).tiny
 
 
 def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
-    """Independent draws, shaped (count, labels)."""
-    return np.hstack([draw_parameter(each, count, rng) for each in layout])
+    """Independent draws, shaped (count, labels), with components in the posterior's order."""
+    return Relabelling(layout).sorted(np.hstack([draw_parameter(p, count, rng) for p in layout]))
 
 
 def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -> Floats:

@@ -47,7 +47,9 @@ def _checked(parameter: Parameter, priors: list[Prior]) -> tuple[Prior, ...]:
     priors = [uniform.get(parameter.domain, each) if each.is_flat else each for each in priors]
     names = {prior.name for prior in priors}
     if parameter.domain is Support.SIMPLEX:
-        if names == {"beta"} and len(priors) == 2:
+        if names == {"dirichlet"} and len(priors) == 1:
+            return (Prior("constant", (1.0,)),)
+        if names == {"beta"} and priors == [priors[0]] * 2:
             return tuple(Prior("dirichlet", (a,)) for a in priors[0].arguments)
         if names not in ({"dirichlet"}, {"constant"}):
             raise BayesziError(

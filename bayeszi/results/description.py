@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from bayeszi.priors.parameters import Layout
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 
-Section = str | pd.DataFrame
+Section: TypeAlias = str | pd.DataFrame
 
 
 def model_heading(specification: Specification) -> str:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, end_to_end
 from bayeszi.inference.contract import Draws
 from bayeszi.results.diagnostics import Diagnostics
 from bayeszi.target.specification import Specification
@@ -19,4 +19,4 @@ class Posterior:
     @property
     def values(self) -> Floats:
         """All chains end to end, shaped (draws, labels)."""
-        return self.draws.values.reshape(-1, self.draws.values.shape[-1])
+        return end_to_end(self.draws.values)

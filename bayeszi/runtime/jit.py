@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,6 +48,11 @@ def managed(function: F) -> F:
 def reduction(function: F) -> F:
     """Like `routine`, but sums may be taken in vector lanes."""
     return cast(F, numba.njit(function, _nrt=False, **_REORDERED))
+
+
+def also_compiled(function: F) -> F:
+    """Leave a function as it is for Python, and let compiled code call it too."""
+    return cast(F, register_jitable(function))
 
 
 def compiled(function: F) -> F:

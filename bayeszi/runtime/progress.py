@@ -25,6 +25,10 @@ class ProgressBar:
         if self._display:
             self._display.stop()
 
+    @property
+    def is_open(self) -> bool:
+        return self._display is not None
+
     def show(self, stage: str, done: int, total: int) -> None:
         """Report `done` of `total` steps. A total of 0 means that it is not known."""
         if self._display is None and self._is_due():

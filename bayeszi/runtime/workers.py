@@ -35,7 +35,7 @@ class Workers:
     """Runs tasks that release the GIL, while the main thread stays free to take signals."""
 
     def __init__(self, cores: int, pool: ThreadPoolExecutor, bar: ProgressBar) -> None:
-        self.cores, self._pool, self._bar = cores, pool, bar
+        self.cores, self.bar, self._pool = cores, bar, pool
 
     def map(
         self, task: Callable[[T, Integers], R], items: Iterable[T], stage: str, steps: int = 0
@@ -48,7 +48,8 @@ class Workers:
                 finished, pending = wait(futures, timeout=0.1, return_when=FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
-                self._bar.show(stage, sum(int(monitor[DONE]) for _, monitor in jobs), steps)
+                if pending or not self.bar.is_open:  # a brief step of a longer stage keeps its bar
+                    self.bar.show(stage, sum(int(monitor[DONE]) for _, monitor in jobs), steps)
                 if not pending:
                     return [future.result() for future in futures]
         except BaseException:

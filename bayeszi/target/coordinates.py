@@ -103,7 +103,12 @@ class Coordinates:
         """The family's plausible values, moved inside the support of their priors."""
         values = np.concatenate([each.unlink(each.start) for each in self.layout])
         point = self._unconstrained(values)
-        return np.where(np.isfinite(point), point, -3.0)
+        return np.where(np.isfinite(point), point, np.linspace(-3.0, -2.0, point.size))
+
+    def nearest(self, values: Floats) -> Floats:
+        """Like `points`, with the start standing in for values that the priors rule out."""
+        points = self.points(values)
+        return np.where(np.isfinite(points), points, self.start())
 
     def _move_intercepts(self, values: Floats, sign: float) -> Floats:
         for each in self.centred:

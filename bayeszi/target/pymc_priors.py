@@ -28,6 +28,7 @@ def declare(parameter: Parameter, target: Target) -> Tensor:
         values = pt.atleast_1d(kind(name, **arguments, dims=dims))
     else:
         values = _Vector(parameter, target).declare()
+    values = pt.specify_shape(values, (parameter.size,))
     if parameter.domain is Support.REAL:
         return values
     return (

@@ -11,6 +11,7 @@ from bayeszi.families.blocks import Likelihood
 from bayeszi.families.contract import Family
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
+from bayeszi.priors.relabelling import Relabelling
 from bayeszi.runtime.workers import Workers, new_monitor
 from bayeszi.target.coordinates import Coordinates
 from bayeszi.target.density import Density, evaluate_many, gradient_room
@@ -44,6 +45,29 @@ class Target:
 
     def with_likelihood(self, likelihood: Likelihood) -> "Target":
         return replace(self, given_likelihood=likelihood)
+
+    def sketch(self) -> "Target":
+        """A cheaper target with nearly the same modes, or this one."""
+        data = self.family.sketch(self.data)
+        return self if data is self.data else replace(self, data=data)
+
+    @cached_property
+    def relabelling(self) -> Relabelling:
+        return Relabelling(self.layout)
+
+    def sorted(self, points: Floats) -> Floats:
+        """The same points with exchangeable components in order."""
+        if not self.relabelling.classes:
+            return points
+        return self.coordinates.nearest(self.relabelling.sorted(self.coordinates.values(points)))
+
+    def in_order(self, points: Floats, heights: Floats) -> Floats:
+        """Log densities, less the relabelled copies of the posterior, which become impossible."""
+        if not self.relabelling.classes:
+            return heights
+        return np.where(
+            self.relabelling.is_sorted(self.coordinates.values(points)), heights, -np.inf
+        )
 
     @cached_property
     def coordinates(self) -> Coordinates:

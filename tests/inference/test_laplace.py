@@ -13,7 +13,7 @@ def test_a_near_normal_posterior_passes():
 def test_a_skewed_posterior_is_flagged_and_fails_validation():
     with pytest.warns(bz.BayesziWarning, match="poor: Pareto k"):
         fit = bz.model(
-            "y ~ x", {"x": [-2, -1, 1, 2, 0.5], "y": [0, 0, 1, 1, 0]}, "probit", priors="flat"
+            "y ~ x", {"x": [-2, -1, 1, 2, 1.2], "y": [0, 0, 1, 1, 0]}, "probit", priors="flat"
         ).fit("laplace", draws=10_000, seed=1)
     assert fit.pareto_k > 0.5
     assert not fit.validate()["ok"].all()

@@ -48,7 +48,7 @@ def test_progress_goes_to_standard_error_and_can_be_silenced(capsys):
     model = bz.load_model(ROOT / "models" / "articles_zip.toml")
     model.fit(seed=1, progress=True)
     shown = capsys.readouterr()
-    assert "Sampling" in shown.err
+    assert "100%" in shown.err
     assert shown.out == ""
     model.fit(seed=1, progress=False)
     assert capsys.readouterr().err == ""

@@ -33,6 +33,13 @@ MODELS = {
     "truncated": lambda: example(
         "zip", "1", "1", priors={"zero_prob": "gamma(2, 4)", "mu": "beta(2, 2)"}
     ),
+    "poisson_mixture": lambda: example("poisson_mixture", "1 + offset(log(t))", components=3),
+    "gaussian_mixture": lambda: example(
+        "gaussian_mixture",
+        "1",
+        components=3,
+        priors={"weight": "dirichlet(1, 2, 3)", "sigma[1]": "constant(4)", "mu[0]": "gamma(2, 1)"},
+    ),
     "flat": lambda: example("hurdle_lognormal", priors="flat"),
 }
 

@@ -35,4 +35,4 @@ def load_dataset(name: str) -> pd.DataFrame:
     >>> load_dataset("articles").shape
     (915, 6)
     """
-    return pd.read_csv(choose("dataset", name, dataset_paths()), float_precision="round_trip")
+    return pd.read_csv(choose("dataset", name, dataset_paths()))

@@ -1,20 +1,52 @@
 """Choose the Gibbs sampler that fits a model, and run its chains."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 
+from bayeszi.arrays import Floats, Integers, end_to_end
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings
-from bayeszi.inference.drawing import Segment, draw_after_warm_up, log_densities
-from bayeszi.inference.gibbs import counts, probit
+from bayeszi.inference.drawing import Segment, draw_after_warm_up
+from bayeszi.inference.gibbs import counts, mixture, probit
 from bayeszi.inference.modes import Modes
 from bayeszi.target.target import Target
 
 _TUNE = 300
-_SAMPLERS = (probit, counts)
+_SAMPLERS = (probit, counts, mixture)
 """Each has `applies(target)`, and `sweeper(target)`, which gives `sweep(state, rng, out, monitor)`."""
+
+
+class GibbsChains:
+    is_symmetric = True
+
+    def __init__(
+        self,
+        target: Target,
+        sweep: Callable[..., None],
+        starts: Floats,
+        settings: Settings,
+        thin: int = 1,
+    ) -> None:
+        self.target, self.sweep, self.points, self.thin = target, sweep, starts, thin
+        self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
+
+    def advance(self, count: int) -> Segment:
+        target, chains = self.target, len(self.points)
+        states = target.coordinates.values(self.points)
+        values = np.empty((chains, count * self.thin, states.shape[1]))
+
+        def run(c: int, monitor: Integers) -> None:
+            self.sweep(states[c], self.rngs[c], values[c], monitor)
+
+        self.workers.map(run, range(chains), "Sampling", chains * count * self.thin)
+        values = values[:, self.thin - 1 :: self.thin]
+        points = target.coordinates.points(values)
+        self.points = points[:, -1]
+        heights = target.log_density(end_to_end(points), self.workers, "Sampling")
+        return Segment(values, {"lp": heights.reshape(chains, count)})
 
 
 def _sampler(target: Target) -> ModuleType | None:
@@ -24,7 +56,10 @@ def _sampler(target: Target) -> ModuleType | None:
 def objection(target: Target) -> str | None:
     if _sampler(target):
         return None
-    return "Gibbs samplers exist for probit, and for poisson, zip and hurdle_poisson without predictors"
+    return (
+        "Gibbs samplers exist for probit, mixtures, and poisson, zip and hurdle_poisson "
+        "without predictors"
+    )
 
 
 def run(
@@ -42,22 +77,12 @@ def run(
         raise BayesziError("Only the probit sampler has parameter expansion. Leave out expansion.")
     expands = sampler is probit and (expansion is None or switch("expansion", expansion))
     sweep = probit.sweeper(target, expands) if sampler is probit else sampler.sweeper(target)
-    states = target.coordinates.values(modes.starts(settings.chains, settings.init, settings.rng))
-    rngs, path = settings.rng.spawn(settings.chains), [states[:, None].copy()]
-
-    def visit(count: int, stage: str) -> np.ndarray:
-        values = np.empty((settings.chains, count, states.shape[1]))
-        settings.workers.map(
-            lambda c, monitor: sweep(states[c], rngs[c], values[c], monitor),
-            range(settings.chains), stage, settings.chains * count,
-        )  # fmt: skip
-        return values
-
-    def advance(count: int) -> Segment:
-        values = visit(count, "Sampling")
-        return Segment(values, {"lp": log_densities(target, values, settings)})
-
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    chains, path = (
+        GibbsChains(target, sweep, starts, settings),
+        [target.coordinates.values(starts)[:, None]],
+    )
     if tune := settings.warm_up(_TUNE):
-        path.append(visit(tune, "Warming up"))
-    draws = draw_after_warm_up(advance, path, keep_warmup, target, settings)
+        path.append(chains.advance(tune).values)
+    draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)
     return replace(draws, sampler="Gibbs" + " with parameter expansion" * expands)

@@ -85,6 +85,7 @@ def tabulate(target: Target, axes: list[Axis], chart: Chart, workers: Workers) -
     z = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", copy=False), axis=-1)
     points, log_volume = chart(z.reshape(-1, len(axes)))
     heights = target.log_density(points, workers, "Evaluating the grid")
+    heights = target.in_order(points, heights) + target.relabelling.log_copies
     log_mass = (heights + log_volume).reshape(shape)
     for widths in np.ix_(*(axis.widths for axis in axes)):
         log_mass += np.log(widths)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from bayeszi.arrays import Floats
@@ -25,12 +26,12 @@ class Marginal:
     knots: Floats
     cdf: Floats
 
-    def quantile(self, levels: Floats | tuple[float, ...]) -> Floats:
-        return np.interp(levels, self.cdf, self.knots)
+    def quantile(self, levels: ArrayLike) -> Floats:
+        return np.interp(np.asarray(levels), self.cdf, self.knots)
 
     def density(self, bins: int = 150) -> tuple[Floats, Floats]:
         """Bin centres and heights, over all but a hundred-thousandth of the mass on each side."""
-        edges = np.linspace(*self.quantile((1e-5, 1 - 1e-5)), bins + 1)
+        edges = np.linspace(self.quantile(1e-5), self.quantile(1 - 1e-5), bins + 1)
         heights = np.diff(np.interp(edges, self.knots, self.cdf)) / np.diff(edges)
         return (edges[1:] + edges[:-1]) / 2, heights
 

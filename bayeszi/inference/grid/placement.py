@@ -88,7 +88,7 @@ def _boxed(
     """Even cells on the reported scale. A parameter without bounds gets all of its range."""
     coordinates = scout.target.coordinates
     occupied = scout.values[scout.probability > _NEGLIGIBLE / 100]
-    places = np.flatnonzero(coordinates.carried)
+    places = np.flatnonzero(coordinates.carried).tolist()
     spans = [box.get(i) or (occupied[:, i].min(), occupied[:, i].max()) for i in places]
 
     def chart(carried: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,67 @@
+"""Gibbs for mixtures (Diebolt and Robert 1994): labels, then weights, then each component."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.families.mixture import Mixture
+from bayeszi.inference.gibbs.conditionals import Evidence, draw_conditional
+from bayeszi.inference.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
+from bayeszi.runtime.jit import compiled
+from bayeszi.runtime.loops import copy, total
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.prior import FIXED
+from bayeszi.target.target import Target
+
+
+def applies(target: Target) -> bool:
+    return isinstance(target.family, Mixture)
+
+
+def sweeper(target: Target) -> Callable[..., None]:
+    rows, slots = Rows.of(target), target.density().prior.slots
+    return lambda *chain: _sweep(rows, slots, *rows.scratch(), *chain)
+
+
+@compiled
+def _sweep(
+    rows: Rows,
+    slots: Records,
+    tile: Floats,
+    tally: Floats,
+    state: Floats,
+    rng: np.random.Generator,
+    out: Floats,
+    monitor: Integers,
+) -> None:
+    size = rows.size
+    for i in range(len(out)):
+        if monitor[STOP]:
+            return
+        share_out(rows, state, tile, tally, rng)
+        if slots[0]["coordinate"] != FIXED:
+            for k in range(size):
+                state[k] = max(rng.standard_gamma(slots[k]["log_power"] + tally[COUNT, k]), 1e-300)
+            normaliser = total(state[:size])
+            for k in range(size):
+                state[k] /= normaliser
+        for k in range(size):
+            mu, sigma, count, first = size + k, 2 * size + k, tally[COUNT, k], tally[FIRST, k]
+            was = state[mu]
+            if rows.is_gaussian:
+                mean = was + first / max(count, 1.0)
+                evidence = Evidence(0.0, 0.0, 0.0, count / math.pow(state[sigma], 2), mean, 0.0)
+            else:
+                evidence = Evidence(first, 0.0, tally[EXPOSURE, k], 0.0, 0.0, 0.0)
+            state[mu] = draw_conditional(slots[mu], evidence, was, rng)
+            if rows.is_gaussian:
+                moved = state[mu] - was
+                squares = max(
+                    tally[SECOND, k] - moved * (2 * first - count * moved), 1e-300 * count
+                )
+                evidence = Evidence(-count, 0.0, 0.0, 0.0, 0.0, squares)
+                state[sigma] = draw_conditional(slots[sigma], evidence, state[sigma], rng)
+        copy(out[i], state)
+        monitor[DONE] += 1

@@ -1,0 +1,75 @@
+"""Climb a likelihood from many starts, and keep a record of the distinct optima."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, choose
+from bayeszi.families.mixture import Mixture
+from bayeszi.inference import em, mixture_em
+from bayeszi.inference.ascent import Climb, climb
+from bayeszi.inference.whitening import Whitening
+from bayeszi.target.target import Target
+
+Optimiser = Callable[[Target, Floats], Climb]
+SAME_HEIGHT = 1e-3
+
+
+@dataclass
+class Optimum:
+    run: Climb
+    """The highest of the runs that ended here."""
+    is_degenerate: bool
+    runs: int = 1
+
+    @property
+    def point(self) -> Floats:
+        return self.run.points[-1]
+
+    @property
+    def height(self) -> float:
+        return float(np.nan_to_num(self.run.heights[-1], nan=-np.inf, neginf=-np.inf))
+
+
+def lbfgs(target: Target, start: Floats) -> Climb:
+    def has_collapsed(point: Floats, height: float) -> bool:
+        return _is_degenerate(target, point)
+
+    return climb(target, start, tolerance=1e-6, until=has_collapsed)
+
+
+def choose_optimiser(method: str, target: Target) -> Optimiser:
+    is_mixture = isinstance(target.family, Mixture)
+    latent = mixture_em.expectation_maximisation if is_mixture else em.expectation_maximisation
+    optimiser = choose("method", method, {"auto": lbfgs, "lbfgs": lbfgs, "em": latent})
+    if method == "em" and not is_mixture and (objection := em.objection(target)):
+        raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
+    return optimiser
+
+
+def find_optima(target: Target, optimiser: Optimiser, starts: Floats) -> list[Optimum]:
+    """The best first. A spike in the likelihood ranks below every sound optimum, however high."""
+    if (sketch := target.sketch()) is not target and len(starts) > 1:
+        rough = find_optima(sketch, optimiser, starts)[:3]
+        found = [(optimiser(target, each.point), each.runs) for each in rough]
+    else:
+        found = [(optimiser(target, start), 1) for start in starts]
+    ends = [Optimum(run, _is_degenerate(target, run.points[-1]), runs) for run, runs in found]
+    frame, optima = Whitening(starts[0], target.scale), list[Optimum]()
+    for end in sorted(ends, key=lambda end: (end.is_degenerate, -end.height)):
+        level = (other for other in optima if abs(other.height - end.height) < SAME_HEIGHT)
+        z = frame.whiten(target.sorted(end.point))
+        twin = next(
+            (x for x in level if abs(frame.whiten(target.sorted(x.point)) - z).max() < 1), None
+        )
+        if twin:
+            twin.runs += end.runs
+        else:
+            optima.append(end)
+    return optima
+
+
+def _is_degenerate(target: Target, point: Floats) -> bool:
+    return target.family.is_degenerate(target.data, target.layout, target.coordinates.values(point))
