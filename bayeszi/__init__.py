@@ -15,26 +15,31 @@ from bayeszi.errors import BayesziError, BayesziWarning
 
 if TYPE_CHECKING:
     from bayeszi.api.estimate import Estimate
-    from bayeszi.api.factory import load_model, model
+    from bayeszi.api.factory import load, load_model, model
     from bayeszi.api.fit import Fit
     from bayeszi.api.grid import Grid
     from bayeszi.api.model import Model
     from bayeszi.data.datasets import load_dataset
     from bayeszi.data.files import read_table
+    from bayeszi.experiments.ranking import compare_models
     from bayeszi.experiments.samplers import SamplerComparison, compare_samplers
+    from bayeszi.results.checks import Checks
     from bayeszi.results.diagnostics import Diagnostics
 
 __version__ = "0.1.0"
 __all__ = [
     "BayesziError",
     "BayesziWarning",
+    "Checks",
     "Diagnostics",
     "Estimate",
     "Fit",
     "Grid",
     "Model",
     "SamplerComparison",
+    "compare_models",
     "compare_samplers",
+    "load",
     "load_dataset",
     "load_model",
     "model",
@@ -43,13 +48,16 @@ __all__ = [
 
 # Loaded on first use, so that importing the package and `bayeszi --help` are instant.
 _HOMES = {
+    "Checks": "results.checks",
     "Diagnostics": "results.diagnostics",
     "Estimate": "api.estimate",
     "Fit": "api.fit",
     "Grid": "api.grid",
     "Model": "api.model",
     "SamplerComparison": "experiments.samplers",
+    "compare_models": "experiments.ranking",
     "compare_samplers": "experiments.samplers",
+    "load": "api.factory",
     "load_dataset": "data.datasets",
     "load_model": "api.factory",
     "model": "api.factory",

@@ -1,11 +1,13 @@
 """The result of maximum likelihood."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
 from bayeszi.inference.maximum import Maximum
 from bayeszi.results.description import Described, Section, model_heading
+from bayeszi.results.prediction import predict
 from bayeszi.target.specification import Specification
 
 
@@ -29,7 +31,7 @@ class Estimate(Described):
     """
 
     def __init__(self, specification: Specification, maximum: Maximum) -> None:
-        self._specification = specification
+        self._specification, self._maximum = specification, maximum
         free, labels = specification.layout.free, specification.layout.free_labels
         self.params = pd.Series(maximum.values[free], labels, name="estimate")
         self.std_err = pd.Series(maximum.std_err[free], labels, name="std_err")
@@ -48,6 +50,11 @@ class Estimate(Described):
     def summary(self) -> pd.DataFrame:
         """Estimates beside their standard errors."""
         return pd.concat([self.params, self.std_err], axis="columns")
+
+    def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
+        """As `Fit.predict`, at the estimate, and so without sd or interval."""
+        table = predict(self._specification, self._maximum.values[None], data, kind)
+        return table if kind == "membership" else table[["mean"]]
 
     def _sections(self) -> list[Section]:
         figures = (

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.data.model_file import read_model_file
 from bayeszi.priors.resolution import PriorSpec
@@ -62,3 +63,13 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     `data` is a path relative to the file. `dataset` names an example table instead.
     """
     return model(**read_model_file(path))
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. Nothing in the file is executed."""
+    from bayeszi.results.storage import load_fit
+
+    posterior, idata = load_fit(path)
+    fit = Fit(Model(posterior.specification), posterior)
+    fit.idata = idata
+    return fit

@@ -1,19 +1,29 @@
 """The result of sampling."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from bayeszi.errors import choose, warn, whole_number
+from bayeszi.inference.arguments import Seed, generator
+from bayeszi.results.batches import thinned
 from bayeszi.results.description import Described, Section, fit_sections
 from bayeszi.results.diagnostics import Diagnostics
+from bayeszi.results.effects import average_effects
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.prediction import predict
 from bayeszi.results.validation import against_grid
+from bayeszi.runtime.atomic import FilePath
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from bayeszi.api.model import Model
+    from bayeszi.results.checks import Checks
 
 
 class Fit(Described):
@@ -68,6 +78,99 @@ class Fit(Described):
         """
         layout = self._posterior.specification.layout
         return against_grid(self._posterior.draws, layout, self.model.grid()._marginals)
+
+    def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
+        """A prediction for each row of `data`, or of the training table, under the same index.
+
+        Parameters
+        ----------
+        kind
+            `mean` is E[y], and `prob_zero` is P(y = 0). Given the row's y, `structural_zero` is the
+            probability that it is one (zip, zinb), and `membership` that of each component.
+
+        Returns
+        -------
+        Mean, sd and 89% interval; for `membership` a column per component. A row with a missing
+        input has missing values.
+        """
+        return predict(self._posterior.specification, self._posterior.values, data, kind)
+
+    def posterior_predictive(self, data: Any = None, seed: Seed = None) -> "xr.DataArray":
+        """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
+
+        There is an entry for each row of `data`, or without it for each fitted observation. The
+        coordinate `row` holds the table's index.
+        """
+        from bayeszi.results.groups import predictive
+
+        return predictive(
+            self._posterior.specification, self._posterior.draws.values, data, generator(seed)
+        )
+
+    def effects(self, draws: int = 1000) -> pd.DataFrame:
+        """Average marginal effects on E[y] (`mean`) and P(y = 0) (`prob_zero`), through both parts.
+
+        The index is (variable, change, outcome). A change is the `slope` of a number, one level
+        `vs` the baseline, or `+1` where the formula has a step or no derivative. At most `draws`
+        evenly spaced draws are used.
+        """
+        values = thinned(self._posterior.values, whole_number("draws", draws, 2))
+        return average_effects(self._posterior.specification, values)
+
+    def check(self, seed: Seed = None) -> "Checks":
+        """Compare the data with data simulated from the fit. By default it uses the fit's seed."""
+        from bayeszi.results.checks import check_fit
+
+        return check_fit(self._posterior, self._generator(seed))
+
+    def loo(self) -> Any:
+        """PSIS-LOO, as ArviZ's `ELPDData` with an entry for each observation."""
+        return self._loo
+
+    @cached_property
+    def _loo(self) -> Any:
+        from bayeszi.results.loo import leave_one_out
+
+        return leave_one_out(self._posterior)
+
+    def extend_idata(
+        self, groups: str | Sequence[str] | None = None, seed: Seed = None
+    ) -> "xr.DataTree":
+        """Add groups to `idata` for ArviZ's own functions, and return it.
+
+        Parameters
+        ----------
+        groups
+            By default all of `log_likelihood`, `posterior_predictive`, `log_prior` and `prior`,
+            which brings `prior_predictive` with it. They grow as rows times draws.
+        """
+        from bayeszi.results.groups import MAKERS
+
+        names = (
+            list(MAKERS)
+            if groups is None
+            else [groups]
+            if isinstance(groups, str)
+            else list(groups)
+        )
+        if groups is None and any(each.flat.any() for each in self._posterior.specification.layout):
+            warn("The prior group is left out, since nothing can be drawn from a flat prior.")
+            names.remove("prior")
+        rng = self._generator(seed)
+        for make in [choose("group", name, MAKERS) for name in names]:
+            for name, dataset in make(self._posterior, rng).items():
+                self.idata[name] = dataset
+        return self.idata
+
+    def save(self, path: FilePath) -> Path:
+        """Write one netCDF file for `bayeszi.load` or ArviZ. It includes the data columns used."""
+        from bayeszi.results.storage import save_fit
+
+        return save_fit(self._posterior, self.idata, path)
+
+    def _generator(self, seed: Seed) -> np.random.Generator:
+        """By default, a stream that follows from the fit's seed but is not the sampler's."""
+        return np.random.default_rng([self.seed, 1]) if seed is None else generator(seed)
 
     def _sections(self) -> list[Section]:
         return fit_sections(self._posterior)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayeszi.api.estimate import Estimate
 from bayeszi.api.fit import Fit
 from bayeszi.api.grid import Grid
-from bayeszi.errors import warn
+from bayeszi.errors import warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
 from bayeszi.inference.maximum import maximise
 from bayeszi.inference.registry import run_method
@@ -22,6 +22,7 @@ from bayeszi.target.specification import Specification
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
 Params: TypeAlias = Mapping[str, Any] | pd.Series
 
@@ -148,13 +149,22 @@ class Model(Described):
     def log_likelihood(self, params: Params) -> float:
         """The log-likelihood, constants included, at values given by name or by label."""
         values = self._specification.layout.read(params, "params")
-        return simulation.log_likelihood(self._specification, values)
+        weights = self._specification.sample.observations.weights
+        return float(self._specification.log_likelihood(values) @ weights)
 
     def simulate(self, params: Params | None = None, seed: Seed = None) -> pd.DataFrame:
         """The table with its response drawn anew, at `params` or at one draw from the prior."""
         layout, rng = self._specification.layout, generator(seed)
         values = draw_prior(layout, 1, rng)[0] if params is None else layout.read(params, "params")
         return simulation.simulate(self._specification, values, rng)
+
+    def prior_predictive(self, draws: int = 1000, seed: Seed = None) -> "xr.DataArray":
+        """Responses simulated from the prior, shaped (1, draws, observations)."""
+        from bayeszi.results.groups import predictive
+
+        rng = generator(seed)
+        values = draw_prior(self._specification.layout, whole_number("draws", draws, 1, 10**6), rng)
+        return predictive(self._specification, values[None], None, rng)
 
     def to_pymc(self, compress: bool = True) -> "pm.Model":
         """The same posterior as a PyMC model, whose variables have bayeszi's names.

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayeszi import __version__
-from bayeszi.cli import fit, samplers
+from bayeszi.cli import compare, fit, predict, samplers
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.errors import BayesziError, BayesziWarning
 
@@ -18,8 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(fit.fit)
-app.command()(samplers.samplers)
+for command in (fit.fit, compare.compare, samplers.samplers, predict.predict):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,8 +1,12 @@
 """`bayeszi fit`."""
 
+from typing import Annotated
+
+from typer import Option
+
 import bayeszi as bz
 from bayeszi.cli import options
-from bayeszi.cli.output import finish, print_json
+from bayeszi.cli.output import check_destinations, finish, print_json
 
 
 def fit(
@@ -20,9 +24,13 @@ def fit(
     chains: options.Chains = 4,
     cores: options.Cores = None,
     seed: options.Seed = None,
+    output: Annotated[
+        str | None, Option(help="Save the fit, with the columns it uses, as netCDF.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model and print its posterior."""
+    check_destinations([output], [source])
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
         missing=missing, components=components,
@@ -36,4 +44,6 @@ def fit(
         print_json({"summary": result.summary().to_dict("index"), "diagnostics": verdict})
     else:
         print(result)
+    if output:
+        result.save(output)
     finish(diagnostics.ok)

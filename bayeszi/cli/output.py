@@ -2,9 +2,14 @@
 
 import json
 import math
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import typer
+
+from bayeszi.errors import BayesziError, warn
+from bayeszi.runtime.atomic import writable_path
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
 
@@ -22,3 +27,19 @@ def _finite(value: Any) -> Any:
 
 def finish(trusted: bool) -> None:
     raise typer.Exit(0 if trusted else UNTRUSTED)
+
+
+def finish_with_saved(fit: Any) -> None:
+    """A saved fit's problems were last heard when it was made, perhaps by someone else."""
+    for problem in fit.diagnostics.problems:
+        warn(problem)
+    finish(fit.diagnostics.ok)
+
+
+def check_destinations(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
+    """Before any work: each output can be written, and is neither an input nor another output."""
+    taken = {Path(path).expanduser().resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if (resolved := writable_path(path)) in taken:
+            raise BayesziError(f"{path} is already used by this command. Write to another file.")
+        taken.add(resolved)

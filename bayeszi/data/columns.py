@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api import types
 
 from bayeszi.arrays import Mask
-from bayeszi.errors import BayesziError, counted
+from bayeszi.errors import BayesziError
 
 Column: TypeAlias = Any
 """A NumPy array of numbers or booleans, or a `pandas.Categorical`."""
@@ -43,16 +43,18 @@ def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) 
     """Raise for the first row that is `bad`, if there is one."""
     if not bad.any():
         return
-    first, others = int(bad.argmax()), int(bad.sum()) - 1
+    places = np.flatnonzero(bad)
+    # Merged rows come sorted by value, and a user looks for the one nearest the top.
+    first = places[rows[places].argmin()] if rows.dtype.kind in "iu" else places[0]
     value = values[first]
     shown = value.item() if isinstance(value, np.generic) else value
-    more = f" (and {counted(others, 'more such value')})" if others else ""
+    more = " (among others)" if places.size > 1 else ""
     raise BayesziError(f"{subject} is {shown!r} in row {rows[first]}{more}. {fix}")
 
 
 def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) -> None:
     """Text that is mostly numbers was meant as numbers: it must not become a factor unasked."""
-    words = np.isnan(pd.to_numeric(column.categories.to_numpy(object), errors="coerce"))
+    words = _words(column)
     stray = words[column.codes]
     if min(stray.mean(), words.mean()) >= 0.5:
         return
@@ -65,3 +67,15 @@ def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) 
         f"Column {name!r} holds numbers stored as text, such as {column[0]!r} in row {rows[0]}. "
         f"Convert it with pandas.to_numeric, or {as_levels}"
     )
+
+
+def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
+    """For a column that must hold numbers. The first cell that is no number is named, if any."""
+    stray = _words(column)[column.codes]
+    fix = "The model was fitted with numbers there. Correct the cell, or convert the column."
+    refuse_rows(stray | ~stray.any(), f"Column {name!r} holds text: it", column, rows, fix)
+
+
+def _words(column: pd.Categorical) -> Mask:
+    """The levels that do not read as numbers."""
+    return np.isnan(pd.to_numeric(column.categories.to_numpy(object), errors="coerce"))

@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data.columns import Column, refuse_rows
+from bayeszi.data.columns import Column, refuse_rows, refuse_text
 from bayeszi.data.expressions import Expression
 from bayeszi.data.formula import Part
-from bayeszi.data.functions import Memory
+from bayeszi.data.functions import Memory, factor
 from bayeszi.errors import BayesziError, listing
 
 
@@ -48,6 +48,7 @@ class Encoder:
     part: Part
     memory: Memory = field(default_factory=Memory)
     levels: dict[str, pd.Index] = field(default_factory=dict)
+    numeric: set[str] = field(default_factory=set)
 
     def encode(self, columns: Mapping[str, Column], rows: pd.Index) -> Design:
         values = {each.label: self._variable(each, columns, rows) for each in self.part.variables}
@@ -61,8 +62,11 @@ class Encoder:
 
     def _variable(self, variable: Expression, columns: Mapping[str, Column], rows: pd.Index) -> Any:
         value = variable.evaluate(columns, self.memory)
-        if isinstance(value, pd.Categorical):
-            return self._known_levels(variable.label, value, rows)
+        if variable.label in self.numeric and isinstance(value, pd.Categorical):
+            refuse_text(variable.label, value, rows)
+        if variable.label in self.levels or isinstance(value, pd.Categorical):
+            return self._known_levels(variable.label, factor(value), rows)
+        self.numeric.add(variable.label)
         if isinstance(value, dict):
             return {key: finite_numbers(variable.label, x, rows) for key, x in value.items()}
         return finite_numbers(variable.label, value, rows)
@@ -76,7 +80,9 @@ class Encoder:
                 f"{label} has the single level {levels[0]!r} in the rows used, so it can have no "
                 "effect. Remove it from the formula."
             )
-        codes = levels.get_indexer(value.categories)[value.codes]
+        # Matched as written, since a label such as 1 may arrive as a number or as text.
+        places = {str(level): place for place, level in enumerate(levels)}
+        codes = np.array([places.get(str(x), -1) for x in value.categories], int)[value.codes]
         refuse_rows(
             codes < 0, label, value, rows,
             f"The model was fitted without this level. It knows {listing(levels)}.",

@@ -46,6 +46,8 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: operator.ge,
     ast.In: np.isin,
 }
+_STEPPED = {"<", "<=", ">", ">=", "==", "!=", "%in%", "%", "%%", "%/%", "//", "!", "&", "|"}
+_STEPPED |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign", "ifelse"}
 _SYNTAX = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.keyword, ast.List)
 _ALLOWED = (*_SYNTAX, ast.Name, ast.Load, *_ARITHMETIC, *_COMPARISONS)
 
@@ -82,6 +84,11 @@ class Expression:
         places = sorted(_place(node.id) for node in names if node not in called)
         columns = dict.fromkeys(tokens[i].text for i in places if _literal(tokens[i]) is None)
         return cls(label, tuple(columns), tree, tuple(tokens))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has no steps, so that a derivative tells all about its effect."""
+        return not any(token.text in _STEPPED for token in self.tokens if token.kind != "quoted")
 
     def evaluate(self, columns: Mapping[str, Any], memory: Memory) -> Any:
         """Numbers, booleans, a `pandas.Categorical`, or a basis as a dict of columns."""

@@ -1,6 +1,7 @@
 """`y ~ count part | zero part`, expanded into terms by the rules of Wilkinson and Rogers (1973)."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
@@ -45,6 +46,7 @@ class Formula:
     main: Part
     zero: Part
     has_bar: bool
+    table_columns: tuple[str, ...]
 
     @property
     def predictor_columns(self) -> tuple[str, ...]:
@@ -71,12 +73,21 @@ def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = (
         raise BayesziError("A formula has at most one |, as in 'y ~ count part | zero part'.")
     others = [name for name in columns if name not in {*response.columns, *reserved}]
     main, *zero = (_PartReader(tokens, columns, others).read() for tokens in parts)
-    formula = Formula(text, response, main, zero[0] if zero else Part(), bool(zero))
+    formula = Formula(text, response, main, zero[0] if zero else Part(), bool(zero), tuple(columns))
     if not response.columns:
         raise BayesziError(f"The response {response.label} names no column. Put one before the ~.")
     if response.label in formula.predictor_columns:
         raise BayesziError(f"The response {response.label!r} is among its predictors. Remove it.")
     return formula
+
+
+def without_zero_part(text: str) -> str:
+    """The formula up to its first | that is outside brackets and quotes."""
+    for position in (i for i, character in enumerate(text) if character == "|"):
+        with suppress(BayesziError):
+            tokenise(text[:position])
+            return text[:position].rstrip()
+    return text
 
 
 class _PartReader:

@@ -64,6 +64,7 @@ class Sample:
     observations: Observations
     labels: tuple[object, object] | None
     encoders: tuple[Encoder, Encoder]
+    response_memory: Memory
 
     def each_observation(self) -> tuple[Integers, Integers]:
         """For every observation, a row of weight 2 being two: its table row and distinct row."""
@@ -89,12 +90,13 @@ def build_sample(
         used[used] = weights > 0
         weights = weights[weights > 0]
     rows = table if used.all() else table[used]
-    columns = read_columns(formula, rows, formula.columns)
+    columns = _read_columns(formula, rows)
 
     merge = merge_rows(columns.values(), len(rows))
     weights, index = merge.total(weights), rows.index[merge.first]
     columns = {name: column[merge.first] for name, column in columns.items()}
-    y = formula.response.evaluate(columns, Memory(weights))
+    memory = Memory(weights)
+    y = formula.response.evaluate(columns, memory)
     response = read_response(formula.response.label, y, index)
 
     main, zero = Encoder(formula.main, Memory(weights)), Encoder(formula.zero, Memory(weights))
@@ -105,13 +107,21 @@ def build_sample(
         require_full_rank(predictors.zero, "design of the zero part")
     observations = Observations(np.array(response.values), weights, predictors)
     return Sample(
-        formula, table, weights_column, used, merge.kind, observations, response.labels, encoders
+        formula,
+        table,
+        weights_column,
+        used,
+        merge.kind,
+        observations,
+        response.labels,
+        encoders,
+        memory,
     )
 
 
-def read_columns(formula: Formula, rows: pd.DataFrame, names: tuple[str, ...]) -> dict[str, Column]:
+def _read_columns(formula: Formula, rows: pd.DataFrame) -> dict[str, Column]:
     """Read complete rows. Text that stands bare among the predictors must really be labels."""
-    columns = {name: read_column(rows[name]) for name in names}
+    columns = {name: read_column(rows[name]) for name in formula.columns}
     bare = {each.label for each in formula.main.variables + formula.zero.variables}
     for name, column in columns.items():
         declared = isinstance(rows[name].dtype, pd.CategoricalDtype)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import NUMPY, Backend
@@ -34,6 +35,11 @@ class WithZeros:
 
     def prob_zero(self) -> Floats:
         return self.link.inverse(self.zeta) + self._ordinary() * self.base.prob_zero()
+
+    def structural_zero(self, y: Floats) -> Floats:
+        """The probability that y came from the zero part."""
+        odds = self.link.kernel(self.zeta, 1.0) - self.link.kernel(self.zeta, 0.0)
+        return special.expit(odds - self.base.log_prob_zero()) * (y == 0)
 
     def cdf(self, y: Floats) -> Floats:
         return self.link.inverse(self.zeta) + self._ordinary() * self.base.cdf(y)

@@ -73,12 +73,8 @@ def _sample(
     def gather(group: str, name: str) -> Floats:
         return np.concatenate([trace[group][name].to_numpy() for trace in traces])
 
-    values = np.tile(target.layout.constants, (settings.chains, draws, 1))
-    for each in target.layout:
-        if each.free.any():
-            values[..., target.layout.slices[each.name]] = np.atleast_3d(
-                gather("posterior", each.name)
-            )
+    layout = target.layout
+    values = layout.joined({p.name: gather("posterior", p.name) for p in layout if p.free.any()})
     stats = {ours: gather("sample_stats", theirs) for ours, theirs in _STATS.items()}
     return report(target, values, stats)
 

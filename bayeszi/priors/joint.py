@@ -33,8 +33,13 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
     return values if parameter.domain is Support.REAL else values.clip(min=_TINY)
 
 
-def log_prior(parameter: Parameter, values: Floats) -> Floats:
-    """Terms, one for each entry, that add up to the parameter's log prior density."""
+def log_prior(layout: Layout, values: Floats) -> Floats:
+    """Terms, one for each label, that add up to the log prior density."""
+    parts = layout.split(values)
+    return np.concatenate([_log_terms(each, parts[each.name]) for each in layout], axis=-1)
+
+
+def _log_terms(parameter: Parameter, values: Floats) -> Floats:
     if parameter.priors[0].name == "dirichlet":
         a = np.array([prior.arguments[0] for prior in parameter.priors])
         return special.xlogy(a - 1, values) - special.gammaln(a) + special.gammaln(a.sum()) / a.size

@@ -113,6 +113,14 @@ class Layout:
     def split(self, values: Floats) -> dict[str, Floats]:
         return {name: values[..., place] for name, place in self.slices.items()}
 
+    def joined(self, variables: Mapping[str, Floats]) -> Floats:
+        """Values from (chains, draws, ...) arrays by name. Wholly fixed parameters need none."""
+        values = np.tile(self.constants, (*next(iter(variables.values())).shape[:2], 1))
+        for each in self:
+            if each.free.any():
+                values[..., self.slices[each.name]] = np.atleast_3d(variables[each.name])
+        return values
+
     def linked(self, values: Floats) -> dict[str, Floats]:
         return {each.name: each.link(values[..., self.slices[each.name]]) for each in self}
 

@@ -10,6 +10,7 @@ from bayeszi import __version__
 from bayeszi.arrays import Floats
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.prediction import whole_if_discrete
 from bayeszi.target.specification import OBSERVATION
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -19,7 +20,7 @@ def to_datatree(posterior: Posterior) -> xr.DataTree:
     specification, draws = posterior.specification, posterior.draws
     layout, sample = specification.layout, specification.sample
     y = sample.observations.y[sample.each_observation()[1]]
-    observed = y.astype(np.int64) if specification.family.is_discrete else y
+    observed = whole_if_discrete(specification, y)
     groups = {
         "posterior": parameter_group(layout, draws.values).assign_attrs(_attributes(posterior)),
         "sample_stats": group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()}),

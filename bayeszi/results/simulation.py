@@ -1,17 +1,11 @@
-"""The model at given parameter values: its log-likelihood, and data drawn from it."""
+"""A table whose response is drawn from the model."""
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
+from bayeszi.results.prediction import simulate_rows, whole_if_discrete
 from bayeszi.target.specification import Specification
-
-
-def log_likelihood(specification: Specification, values: Floats) -> float:
-    data = specification.sample.observations
-    with np.errstate(all="ignore"):  # an impossible row is -inf
-        rows = specification.outcome(values, data.predictors).log_density(data.y)
-    return float(np.where(np.isnan(rows), -np.inf, rows) @ data.weights)
 
 
 def simulate(
@@ -20,14 +14,12 @@ def simulate(
     """The rows used, with a new response. A row of weight w becomes w independent rows."""
     sample = specification.sample
     table_rows, rows = sample.each_observation()
-    with np.errstate(over="ignore"):
-        outcome = specification.outcome(values, sample.observations.predictors.take(rows))
-        y = outcome.sample(rows.shape, rng)
+    y = simulate_rows(specification, values[None], sample.observations.predictors.take(rows), rng)[
+        0
+    ]
     table, name = sample.table.iloc[table_rows].copy(), sample.formula.response.label
     if sample.labels is None:
-        table[name] = (
-            y.astype(np.int64) if specification.family.is_discrete and y.max() < 2**62 else y
-        )
+        table[name] = whole_if_discrete(specification, y)
     elif isinstance(sample.labels[0], str):
         table[name] = pd.Categorical.from_codes(y.astype(int), sample.labels)
     else:

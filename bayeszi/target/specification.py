@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayeszi.arrays import Floats
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.formula import parse_formula
 from bayeszi.data.sample import Predictors, Sample, build_sample
 from bayeszi.data.tables import as_table
@@ -40,12 +42,26 @@ class Specification:
     def observed_name(self) -> str:
         """The response's name as a variable beside the parameters, in PyMC and in netCDF."""
         name = self.sample.formula.response.label.replace("/", "_").replace(":", "_")
-        taken = {OBSERVATION, "chain", "draw", *self.layout.slices, *(p.dim for p in self.layout)}
+        taken = {
+            OBSERVATION,
+            "row",
+            "chain",
+            "draw",
+            *self.layout.slices,
+            *(p.dim for p in self.layout),
+        }
         return f"{name}_observed" if name in taken else name
 
     def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
         """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
         return self.family.outcome(self.family.inputs(self.layout.linked(values), predictors))
+
+    def log_likelihood(self, values: Floats, rows: Integers | slice = slice(None)) -> Floats:
+        """Of one observation at each of these distinct rows. An impossible one is -inf."""
+        data = self.sample.observations
+        with np.errstate(all="ignore"):
+            terms = self.outcome(values, data.predictors.take(rows)).log_density(data.y[rows])
+        return np.where(np.isnan(terms), -np.inf, terms)
 
 
 def specify(

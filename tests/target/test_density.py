@@ -76,7 +76,7 @@ def test_sufficient_statistics_lose_nothing(model):
     for point in random_points(target):
         values = target.coordinates.values(point)
         parts = target.layout.split(values)
-        prior = sum(log_prior(each, parts[each.name]).sum() for each in target.layout)
+        prior = log_prior(target.layout, values).sum()
         expected = model.log_likelihood(parts) + prior + log_jacobian(target, point)
         assert target.log_density(point[None])[0] == pytest.approx(expected, rel=1e-11)
         np.testing.assert_allclose(target.coordinates.points(values), point, atol=1e-10)

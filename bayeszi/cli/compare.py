@@ -1,0 +1,65 @@
+"""`bayeszi compare`."""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+from bayeszi.cli import options
+from bayeszi.cli.output import finish, print_json
+from bayeszi.errors import BayesziError
+
+
+def compare(
+    source: options.Source,
+    formula: options.Formula = None,
+    family: Annotated[list[str] | None, Option(help="Repeat it for each family.")] = None,
+    prior: options.Priors = None,
+    components: Annotated[str | None, Option(help="For mixtures: 1-5, or 2,4.")] = None,
+    weights: options.Weights = None,
+    zero_link: options.ZeroLink = None,
+    missing: options.Missing = None,
+    method: options.Method = "auto",
+    draws: options.Draws = None,
+    cores: options.Cores = None,
+    seed: options.Seed = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank families, or numbers of components, by cross-validation.
+
+    Families without a zero part leave out the formula from | on.
+    """
+    from bayeszi.experiments.ranking import (
+        candidates,
+        compare_models,
+        recommendation,
+        warnings_about,
+    )
+    from bayeszi.results.description import as_text
+
+    arguments = options.model_arguments(
+        source, prior, formula=formula, family=family[0] if family else None, weights=weights,
+        zero_link=zero_link, missing=missing,
+    )  # fmt: skip
+    sizes = _sizes(components or str(arguments.get("components", "")))
+    fits = {}
+    for name, model in candidates(arguments, family or [arguments["family"]], sizes).items():
+        with warnings_about(name):
+            fits[name] = model.fit(method, draws=draws, cores=cores, seed=seed)
+    table = compare_models(fits)
+    choice, verdict = recommendation(table, fits)
+    if as_json:
+        print_json({"ranking": table.to_dict("index"), "recommended": choice, "verdict": verdict})
+    else:
+        print(as_text([table, verdict]))
+    finish(fits[choice].diagnostics.ok)
+
+
+def _sizes(text: str) -> list[int]:
+    sizes: list[int] = []
+    for piece in text.split(",") if text else []:
+        match = re.fullmatch(r"\s*([0-9]{1,3})\s*(?:-\s*([0-9]{1,3})\s*)?", piece)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise BayesziError(f"Cannot read --components {text!r}. Write 3, 1-5 or 2,4.")
+        sizes += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return sizes

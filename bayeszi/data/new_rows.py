@@ -1,0 +1,85 @@
+"""Rows to predict for, encoded exactly as the training rows were."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.data.columns import Column, read_column
+from bayeszi.data.merging import merge_rows
+from bayeszi.data.response import ResponseReader
+from bayeszi.data.sample import Predictors, Sample, encode
+from bayeszi.data.tables import as_table, select_columns
+from bayeszi.errors import BayesziError, listing, warn
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """`predictors` and `y` hold the distinct ones among the `complete` rows."""
+
+    index: pd.Index
+    complete: Mask
+    distinct_row: Integers
+    predictors: Predictors
+    y: Floats | None
+
+    def spread(self, values: Floats) -> Floats:
+        """From a row per distinct row to one per input row, missing where the input was."""
+        result = np.full((len(self.index), *values.shape[1:]), np.nan)
+        result[self.complete] = values[self.distinct_row]
+        return result
+
+
+def new_rows(sample: Sample, data: Any, read_response: ResponseReader | None = None) -> NewRows:
+    """Of `data`, or with None of the training table. The response is read only given a reader."""
+    names = sample.formula.columns if read_response else sample.formula.predictor_columns
+    table = sample.table if data is None else as_table(data)
+    if absent := [name for name in names if name not in table.columns]:
+        raise BayesziError(
+            f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
+            f"needs. They have: {listing(table.columns, 20)}."
+        )
+    table = select_columns(table, names)
+    complete = table.notna().all(axis="columns").to_numpy()
+    try:
+        return _encoded(sample, table, complete, read_response)
+    except BayesziError as error:
+        if data is not None:
+            raise
+        warn(f"Rows that were left out of the fit get no prediction. {error}")
+        return _encoded(sample, table, sample.used, read_response)
+
+
+def _encoded(
+    sample: Sample, table: pd.DataFrame, complete: Mask, read_response: ResponseReader | None
+) -> NewRows:
+    if not complete.any():
+        nothing = np.zeros(0, np.int64)
+        return NewRows(
+            table.index,
+            complete,
+            nothing,
+            sample.observations.predictors.take(nothing),
+            np.zeros(0),
+        )
+    rows = table[complete]
+    columns = {name: read_column(rows[name]) for name in rows}
+    merge = merge_rows(columns.values(), len(rows))
+    columns, index = {name: x[merge.first] for name, x in columns.items()}, rows.index[merge.first]
+    y = None
+    if read_response:
+        response = sample.formula.response
+        y = read_response(
+            response.label, response.evaluate(columns, sample.response_memory), index
+        ).values
+    return NewRows(table.index, complete, merge.kind, encode(sample.encoders, columns, index), y)
+
+
+def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:
+    """The predictors' columns at one table row for each observation row."""
+    first = np.empty(sample.observations.y.size, np.int64)
+    first[sample.distinct_row] = np.flatnonzero(sample.used)
+    rows = sample.table.iloc[first]
+    return {name: read_column(rows[name]) for name in sample.formula.predictor_columns}, rows.index

@@ -1,0 +1,120 @@
+"""Rank fitted models by cross-validation, and fit the candidates of `bayeszi compare`."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from bayeszi.api.factory import model
+from bayeszi.api.fit import Fit
+from bayeszi.api.model import Model
+from bayeszi.data.formula import parse_formula, without_zero_part
+from bayeszi.data.tables import as_table, complete_rows, select_columns
+from bayeszi.errors import BayesziError, choose, listing, unknown, warn
+from bayeszi.families.mixture import Mixture
+from bayeszi.families.registry import FAMILIES
+
+
+def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Rank fits of the same rows and response by PSIS-LOO, best first.
+
+    Returns
+    -------
+    ArviZ's ranking, unrounded and indexed by name. `elpd_diff` is 0 for the best and negative for
+    the rest. `within_noise` marks the models that cannot be told from the best, `warning` those
+    whose LOO is unreliable, and `trusted` those whose diagnostics are ok.
+
+    Examples
+    --------
+    >>> import bayeszi as bz
+    >>> data = bz.load_dataset("plots")
+    >>> fits = {name: bz.model("plants ~ 1", data, name).fit(seed=1) for name in ("poisson", "zip")}
+    >>> bz.compare_models(fits).index[0]
+    'zip'
+    """
+    from bayeszi.results.loo import rank_models, require_same_data
+
+    if (
+        not isinstance(fits, Mapping)
+        or len(fits) < 2
+        or not all(isinstance(x, Fit) for x in fits.values())
+    ):
+        raise BayesziError("compare_models takes a dict of two or more fits, by name.")
+    require_same_data({name: fit._posterior.specification for name, fit in fits.items()})
+    results = {}
+    for name, fit in fits.items():
+        with warnings_about(name):
+            results[name] = fit.loo()
+    table = rank_models(results)
+    return table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
+
+
+@contextmanager
+def warnings_about(name: object) -> Iterator[None]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for each in caught:
+        warn(f"{name}: {each.message}")
+
+
+def recommendation(table: pd.DataFrame, fits: Mapping[str, Fit]) -> tuple[str, str]:
+    """The simplest model that cannot be told from the best, and a sentence that says so."""
+    best, *tied = table.index[table["within_noise"]]
+    if not tied:
+        second = table.iloc[1]
+        lead = f"{-second['elpd_diff']:.1f} (standard error {second['dse']:.1f})"
+        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}."
+    simplest = min([best, *tied], key=lambda name: fits[name]._posterior.specification.target.size)
+    return simplest, (
+        f"{best} ranks first, but its lead over {listing(tied)} is within noise. "
+        f"Of these, {simplest} is the simplest, or as simple as any."
+    )
+
+
+def candidates(
+    arguments: dict[str, Any], families: Sequence[str], sizes: Sequence[int]
+) -> dict[str, Model]:
+    """One model for each family and size, on the same rows, each with what of `arguments` it can use."""
+    table, weights = as_table(arguments["data"]), arguments.get("weights")
+    reserved = [weights] if weights else []
+    columns = parse_formula(arguments["formula"], list(table.columns), reserved).columns
+    complete = complete_rows(
+        select_columns(table, [*columns, *reserved]), arguments.get("missing", "drop")
+    )
+    common = {**arguments, "data": table[complete], "priors": None}
+
+    chosen = {name: choose("family", name, FAMILIES) for name in families}
+    if sizes and not any(isinstance(family, Mixture) for family in chosen.values()):
+        raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
+    variants = {}
+    for name, family in chosen.items():
+        own = common | {"family": name}
+        if not family.has_zero_part:
+            own |= {"formula": without_zero_part(own["formula"]), "zero_link": "logit"}
+        for size in (sizes or [None]) if isinstance(family, Mixture) else [None]:
+            variants[name if size is None else f"{name}({size})"] = own | {"components": size}
+    if len(variants) < 2:
+        raise BayesziError(
+            "There is only one model to compare. Repeat --family, or give --components 1-5."
+        )
+    return _with_priors(variants, arguments.get("priors"))
+
+
+def _with_priors(variants: dict[str, dict[str, Any]], priors: Any) -> dict[str, Model]:
+    """A prior goes to the models that have its parameter, and must go to one at least."""
+    if not isinstance(priors, Mapping):
+        return {name: model(**own | {"priors": priors}) for name, own in variants.items()}
+    names = {name: set(model(**own)._specification.layout.slices) for name, own in variants.items()}
+    for key in priors:
+        if not any(key.partition("[")[0] in own for own in names.values()):
+            raise unknown("parameter in priors", key, sorted(set().union(*names.values())))
+    return {
+        name: model(
+            **own
+            | {"priors": {k: x for k, x in priors.items() if k.partition("[")[0] in names[name]}}
+        )
+        for name, own in variants.items()
+    }

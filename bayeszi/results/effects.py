@@ -1,0 +1,134 @@
+"""Average marginal effects: how E[y] and P(y = 0) respond to each variable, through both parts."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats
+from bayeszi.data.columns import Column
+from bayeszi.data.new_rows import training_columns
+from bayeszi.data.sample import Predictors, Sample, encode
+from bayeszi.errors import BayesziError, warn
+from bayeszi.inference.convergence import COLUMNS
+from bayeszi.results.batches import describe, map_batches
+from bayeszi.target.specification import Specification
+
+OUTCOMES = ("mean", "prob_zero")
+_RELATIVE_STEP = 1e-4
+
+
+class Change(NamedTuple):
+    """From one setting of a variable to another, in every row, per `size` units."""
+
+    name: str
+    before: Column
+    after: Column
+    size: float = 1.0
+
+
+def variables(sample: Sample) -> list[str]:
+    """The columns that have an effect. An exposure is no explanation, so offsets are left out."""
+    parts = (sample.formula.main, sample.formula.zero)
+    return list(
+        dict.fromkeys(
+            x for part in parts for term in part.terms for each in term for x in each.columns
+        )
+    )
+
+
+class Counterfactuals:
+    """The sample as it would be with one column replaced."""
+
+    def __init__(self, specification: Specification, values: Floats) -> None:
+        self.specification, self.values = specification, values
+        self.columns, self.index = training_columns(specification.sample)
+
+    def predictors(self, variable: str, column: Column) -> Predictors:
+        return encode(
+            self.specification.sample.encoders, self.columns | {variable: column}, self.index
+        )
+
+    def averages(self, variable: str, column: Column) -> Floats:
+        """E[y] and P(y = 0), averaged over the sample, shaped (draws, 2)."""
+        predictors = self.predictors(variable, column)
+        weights = self.specification.sample.observations.weights
+
+        def average(draws: slice) -> Floats:
+            outcome = self.specification.outcome(self.values[draws], predictors)
+            shape = (len(self.values[draws]), weights.size)
+            return np.stack(
+                [
+                    np.broadcast_to(x, shape) @ weights
+                    for x in (outcome.mean(), outcome.prob_zero())
+                ],
+                1,
+            )
+
+        return (
+            np.vstack(map_batches(average, len(self.values), weights.size, "Averaging effects"))
+            / weights.sum()
+        )
+
+    def levels(self, variable: str) -> list[Any] | None:
+        """The values of a variable that is a factor or has only two, with its baseline first."""
+        column, encoders = self.columns[variable], self.specification.sample.encoders
+        levels = list(
+            column.categories if isinstance(column, pd.Categorical) else np.unique(column)
+        )
+        for encoder in encoders:
+            for each in encoder.part.variables:
+                coded = encoder.levels.get(each.label)
+                if each.columns == (variable,) and coded is not None and set(coded) == set(levels):
+                    return list(coded)
+        return levels if isinstance(column, pd.Categorical) or len(levels) == 2 else None
+
+    def filled(self, variable: str, value: Any) -> Column:
+        if isinstance(column := self.columns[variable], pd.Categorical):
+            return pd.Categorical([value], column.categories).repeat(len(column))
+        return np.full(len(column), value)
+
+    def changes(self, variable: str) -> Iterator[Change]:
+        if (levels := self.levels(variable)) is not None:
+            baseline = self.filled(variable, levels[0])
+            for level in levels[1:]:
+                yield Change(f"{level} vs {levels[0]}", baseline, self.filled(variable, level))
+            return
+        x = self.columns[variable].astype(float)
+        step = max(_RELATIVE_STEP * x.std(), 1e4 * np.spacing(abs(x).max()))
+        if (x > 0).all():
+            step = min(step, 1e-3 * x.min()) if 1e-3 * x.min() > 1e-6 * step else step
+        formula = self.specification.sample.formula
+        uses = [
+            each
+            for each in formula.main.variables + formula.zero.variables
+            if variable in each.columns
+        ]
+        if all(each.is_smooth for each in uses) and self._is_defined(variable, x - step, x + step):
+            yield Change("slope", x - step, x + step, 2 * step)
+        elif self._is_defined(variable, x + 1):  # a derivative would miss a step, or be infinite
+            yield Change("+1", x, x + 1)
+        else:
+            warn(f"{variable} gets no effect, since the formula is undefined next to its values.")
+
+    def _is_defined(self, variable: str, *columns: Column) -> bool:
+        try:
+            return all(len(self.predictors(variable, column)) for column in columns)
+        except BayesziError:
+            return False
+
+
+def average_effects(specification: Specification, values: Floats) -> pd.DataFrame:
+    world, keys, rows = Counterfactuals(specification, values), [], [np.zeros((0, 4))]
+    for variable in variables(specification.sample):
+        before = None
+        for change in world.changes(variable):  # all changes of a variable share their `before`
+            before = world.averages(variable, change.before) if before is None else before
+            with np.errstate(invalid="ignore"):
+                rows.append(
+                    describe((world.averages(variable, change.after) - before) / change.size)
+                )
+            keys += [(variable, change.name, outcome) for outcome in OUTCOMES]
+    index = pd.MultiIndex.from_tuples(keys, names=["variable", "change", "outcome"])
+    return pd.DataFrame(np.vstack(rows), index=index, columns=COLUMNS[:4])

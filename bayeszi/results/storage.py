@@ -1,0 +1,189 @@
+"""A fit as one netCDF file, and back. docs/saved-fits.md gives the format."""
+
+import hashlib
+import io
+import json
+import platform
+import warnings
+from dataclasses import replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeszi import __version__
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.inference.drawing import report
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.parameters import Layout
+from bayeszi.results.datatree import to_datatree
+from bayeszi.results.diagnostics import Diagnostics
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.stored_table import decode_table, encode_table
+from bayeszi.runtime.atomic import FilePath, write_atomically
+from bayeszi.target.specification import Specification, specify
+
+FORMAT = 1
+_TABLE = "bayeszi_table"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SEAL = b"bayeszi-sha256:"
+"""After the HDF5 data comes their digest, so that damage is seen before the C library meets it."""
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pandas",
+    "numba",
+    "formulaic",
+    "xarray",
+    "arviz-stats",
+    "pymc",
+    "nutpie",
+)
+
+
+def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
+    specification, draws = posterior.specification, posterior.draws
+    table, columns = encode_table(specification.sample.table)
+    record = {
+        "model": model_record(specification),
+        "table": columns,
+        "method": posterior.method,
+        "seed": posterior.seed,
+        "sampler": draws.sampler,
+        "reason": draws.reason,
+        "facts": draws.facts,
+        "problems": posterior.diagnostics.problems,
+        "versions": {"bayeszi": __version__, "python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+    }
+    tree, text = idata.copy(), json.dumps(record)
+    tree.update(
+        dict(to_datatree(posterior).children)
+    )  # the draws as fitted, even if idata was edited
+    tree[_TABLE] = xr.DataTree(table)
+    tree.attrs = {
+        **tree.attrs,
+        "bayeszi_format": FORMAT,
+        "bayeszi_record": text,
+        "bayeszi_digest": _digest(text, tree),
+    }
+    buffer = io.BytesIO()
+    tree.to_netcdf(buffer, engine="h5netcdf")
+    content = buffer.getbuffer()
+    return write_atomically(path, content, _SEAL, hashlib.sha256(content).digest())
+
+
+def model_record(specification: Specification) -> dict[str, Any]:
+    """Priors are kept as resolved, so that a change of the defaults cannot alter a saved fit."""
+    sample, layout = specification.sample, specification.layout
+    return {
+        "formula": sample.formula.text,
+        "column_names": list(sample.formula.table_columns),
+        "family": specification.family_name,
+        "components": specification.components,
+        "weights": sample.weights_column,
+        "zero_link": specification.zero_link,
+        "labels": layout.labels,
+        "priors": {p.name: [[x.name, x.arguments, x.at_centre] for x in p.priors] for p in layout},
+    }
+
+
+def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
+    tree = _read_tree(path)
+    if "bayeszi_format" not in tree.attrs:
+        raise BayesziError(
+            f"{path} is a netCDF file, but no bayeszi fit. Open it with ArviZ or xarray."
+        )
+    if not isinstance(version := tree.attrs["bayeszi_format"], int | np.integer) or version < 1:
+        raise _damaged(path, "its format version is no number")
+    if version > FORMAT:
+        raise BayesziError(
+            f"{path} was saved by a newer bayeszi, in format {version}; this one reads up to "
+            f"format {FORMAT}. Upgrade bayeszi."
+        )
+    try:
+        text = tree.attrs.pop("bayeszi_record")
+        if tree.attrs.pop("bayeszi_digest") != _digest(text, tree):
+            raise ValueError("its contents are not what was saved")
+        posterior = _posterior(json.loads(text), tree)
+    except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
+        raise _damaged(path, str(error)) from None
+    del tree[_TABLE], tree.attrs["bayeszi_format"]
+    return posterior, tree
+
+
+def _read_tree(path: FilePath) -> xr.DataTree:
+    try:
+        content = Path(path).expanduser().read_bytes()
+    except (OSError, TypeError) as error:
+        raise BayesziError(
+            f"Cannot open {path}: {getattr(error, 'strerror', error)}. Check the path."
+        ) from None
+    if not content.startswith(_HDF5):
+        raise BayesziError(
+            f"{path} is not a saved fit, which is a netCDF file made by fit.save or --output."
+        )
+    body = memoryview(content)[: -len(_SEAL) - 32]
+    if content[len(body) : -32] == _SEAL and hashlib.sha256(body).digest() != content[-32:]:
+        raise _damaged(path, "its checksum does not match")
+    try:
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as tree:
+            return tree.load()
+    except Exception as error:  # h5py raises nearly every built-in kind for a broken file
+        raise _damaged(path, str(error)) from None
+
+
+def _damaged(path: FilePath, reason: str) -> BayesziError:
+    return BayesziError(
+        f"{path} is damaged or incomplete ({reason.rstrip('.')}). Restore a copy, or fit again."
+    )
+
+
+def _digest(text: str, tree: xr.DataTree) -> str:
+    """Of all that a fit is rebuilt from. Unlike the seal, it survives a rewrite by another tool."""
+    digest = hashlib.sha256(text.encode())
+    for name in ("posterior", "sample_stats", _TABLE):
+        for _, variable in sorted(tree[name].data_vars.items()):
+            digest.update(np.ascontiguousarray(variable, "<f8").data)
+    return digest.hexdigest()
+
+
+def _posterior(record: dict[str, Any], tree: xr.DataTree) -> Posterior:
+    model, table = record["model"], decode_table(tree[_TABLE].to_dataset(), record["table"])
+    options = {name: model[name] for name in ("components", "weights", "zero_link")}
+    with warnings.catch_warnings(
+        action="ignore", category=BayesziWarning
+    ):  # said when first fitted
+        # Unused columns come back empty, since a formula with `.` may name them to leave them out.
+        specification = specify(
+            model["formula"],
+            table.reindex(columns=model["column_names"]),
+            model["family"],
+            **options,
+        )
+    priors = {
+        name: tuple(Prior(x, tuple(y), z) for x, y, z in each)
+        for name, each in model["priors"].items()
+    }
+    layout = specification.layout.with_priors(priors)
+    if layout.labels != model["labels"]:
+        raise ValueError("its parameters do not match its formula")
+    specification = replace(specification, layout=layout)
+    stats = {str(name): x.to_numpy().copy() for name, x in tree["sample_stats"].data_vars.items()}
+    draws = replace(
+        report(specification.target, _values(layout, tree["posterior"]), stats),
+        **{name: record[name] for name in ("sampler", "reason", "facts")},
+        warmup=_values(layout, tree["warmup_posterior"])
+        if "warmup_posterior" in tree.children
+        else None,
+    )
+    return Posterior(
+        specification, draws, Diagnostics(record["problems"]), record["method"], record["seed"]
+    )
+
+
+def _values(layout: Layout, group: Any) -> Floats:
+    return layout.joined({name: x.to_numpy() for name, x in group.data_vars.items()})

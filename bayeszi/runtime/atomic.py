@@ -1,0 +1,43 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from bayeszi.errors import BayesziError
+
+FilePath = str | os.PathLike[str]
+
+
+def writable_path(path: FilePath) -> Path:
+    """Check a destination, which is worth doing before long work too."""
+    if not isinstance(path, str | os.PathLike):
+        raise BayesziError(f"The path to write must be text or a Path, not {path!r}.")
+    resolved = Path(path).expanduser().resolve()
+    if resolved.exists() and not resolved.is_file():
+        raise BayesziError(f"Cannot write {path}: it is a folder or a device. Give a file's name.")
+    if not resolved.parent.is_dir():
+        raise BayesziError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    return resolved
+
+
+def write_atomically(path: FilePath, *pieces: bytes | memoryview) -> Path:
+    """After a kill or a full disk, whatever was at `path` is still there."""
+    resolved = writable_path(path)
+    draft = resolved.with_name(f".{resolved.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        with open(draft, "xb") as file:
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+        if resolved.exists():
+            shutil.copymode(resolved, draft)
+        os.replace(draft, resolved)
+    except OSError as error:
+        raise BayesziError(
+            f"Cannot write {path}: {error.strerror}. Any earlier file there is unchanged."
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+    return resolved

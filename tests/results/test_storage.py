@@ -1,0 +1,152 @@
+import json
+import subprocess
+import sys
+
+import arviz
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayeszi as bz
+from bayeszi.results import storage
+from tests.support import ROOT, example, table
+
+FIXTURES = ROOT / "tests" / "fixtures"
+pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+
+
+def awkward():
+    data = table(80).set_axis(
+        pd.MultiIndex.from_product(
+            [["é", "b"], pd.date_range("2020", periods=40, tz="Europe/Paris")]
+        )
+    )
+    data = data.assign(
+        g=pd.Categorical(data.g, ["c", "unused", "a", "b"]),
+        band=pd.cut(data.x, [-9, 2, 9]),
+        flag=data.t > 1,
+    )
+    data["w"] = data["w"].astype("Int64").mask(np.arange(80) == 3)
+    return bz.model(
+        "`a/b` ~ . - amount - event - t | poly(x, 2)",
+        data.rename(columns={"count": "a/b"}),
+        "zinb",
+        weights="w",
+        zero_link="probit",
+    )
+
+
+FITS = {
+    "awkward table": lambda: awkward().fit(draws=200, seed=2**70),
+    "labels": lambda: example(
+        "probit",
+        data=table(60).assign(event=lambda d: np.where(d.event, "yes", "no")),
+        priors="flat",
+    ).fit("gibbs", draws=200, keep_warmup=True, seed=1),
+    "mixture": lambda: bz.load_model(ROOT / "models" / "two_normals.toml").fit(
+        "laplace", draws=100, seed=1
+    ),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return example("poisson", data=table(40)).fit(draws=100, seed=1).save(tmp_path / "fit.nc")
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_loaded_fit_is_the_original(name, tmp_path):
+    fit = FITS[name]()
+    fit.extend_idata("log_prior")
+    loaded = bz.load(bz.load(fit.save(tmp_path / "a.nc")).save(tmp_path / "b.nc"))
+    for method in ("summary", "predict", "effects"):
+        pd.testing.assert_frame_equal(getattr(loaded, method)(), getattr(fit, method)())
+    pd.testing.assert_frame_equal(loaded.predict(fit.model.data[:5]), fit.predict()[:5])
+    assert loaded.loo().elpd == fit.loo().elpd
+    assert (repr(loaded), repr(loaded.model)) == (repr(fit), repr(fit.model))
+    assert loaded.idata.equals(fit.idata)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_plain_arviz_opens_it(saved):
+    assert arviz.from_netcdf(saved).posterior["coef"].shape == (4, 100, 4)
+
+
+def test_format_1_opens_for_good():
+    """Written under Python 3.11. Never regenerate these files."""
+    fit, expected = (
+        bz.load(FIXTURES / "format1.nc"),
+        json.loads((FIXTURES / "format1.json").read_text()),
+    )
+    assert fit.summary()["mean"].to_dict() == pytest.approx(expected["mean"], rel=1e-12)
+    np.testing.assert_allclose(fit.predict()["mean"], np.array(expected["predictions"], float), rtol=1e-9)
+    assert fit.loo().elpd == pytest.approx(expected["elpd"], rel=1e-6)
+    assert (fit.model.priors, fit.seed, fit.diagnostics.problems) == (
+        expected["priors"],
+        1,
+        expected["problems"],
+    )
+
+
+def rewritten(path, change):
+    with xr.open_datatree(path, engine="h5netcdf") as opened:
+        tree = opened.load()
+    change(tree)
+    tree.to_netcdf(path, engine="h5netcdf")
+
+
+def with_code(tree):
+    text = tree.attrs["bayeszi_record"].replace("count ~ x", "count ~ I(__import__('os').abort())")
+    tree.attrs.update(bayeszi_record=text, bayeszi_digest=storage._digest(text, tree))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
+        (
+            lambda path: path.write_bytes(path.read_bytes().replace(b"Intercept", b"Intercepx")),
+            "damaged",
+        ),
+        (lambda path: path.write_text("y,x"), "not a saved fit"),
+        (lambda path: path.unlink(), "Cannot open"),
+        (lambda path: rewritten(path, lambda tree: tree.attrs.clear()), "no bayeszi fit"),
+        (
+            lambda path: rewritten(path, lambda tree: tree.attrs.update(bayeszi_format=2)),
+            "newer.*Upgrade",
+        ),
+        (
+            lambda path: rewritten(path, lambda tree: tree["posterior/coef"].values.put(0, 9)),
+            "not what was saved",
+        ),
+        (lambda path: rewritten(path, with_code), "Cannot read"),
+    ],
+)
+def test_a_bad_file_gets_its_cause(saved, spoil, message):
+    spoil(saved)
+    with pytest.raises(bz.BayesziError, match=message):
+        bz.load(saved)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
+@pytest.mark.parametrize(
+    ("action", "outcome"), [("SIG_IGN", "unchanged"), ("SIG_DFL", "")], ids=["full", "killed"]
+)
+def test_a_save_that_fails_halfway_leaves_the_earlier_file(saved, action, outcome):
+    code = f"""import resource, signal, sys, bayeszi as bz
+fit = bz.load(sys.argv[1]); fit.save(sys.argv[1] + "2")
+signal.signal(signal.SIGXFSZ, signal.{action})
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+fit.save(sys.argv[1])"""
+    before = saved.read_bytes()
+    done = subprocess.run(
+        [sys.executable, "-c", code, saved], cwd=ROOT, capture_output=True, text=True
+    )
+    assert done.returncode != 0
+    assert outcome in done.stderr
+    assert [each.stat().st_size for each in saved.parent.glob(".*.part")] == (
+        [] if outcome else [5000]
+    )
+    assert saved.read_bytes() == before
