@@ -7,7 +7,7 @@ from importlib import import_module
 
 from bayeszi.runtime.workers import available_cores
 
-SUITES = ("throughput", "compression", "textbook", "mixtures", "workflow")
+SUITES = ("throughput", "compression", "textbook", "mixtures", "workflow", "dashboard")
 
 
 def main() -> None:

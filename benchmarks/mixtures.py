@@ -58,7 +58,7 @@ def em_row(seeds: range) -> Row:
         heights["ours"] = model.mle("em", init=start, seed=seed).log_likelihood
 
     def theirs(seed: int) -> None:
-        # Its tolerance is per row. This one is the loosest power of ten that arrives within 0.01.
+        # Its tolerance is per row. This one brings the total within 0.01 of the maximum.
         mixture = GaussianMixture(
             2, covariance_type="spherical", tol=1e-9, max_iter=5000, reg_covar=0, init_params="random_from_data",
             weights_init=[0.5, 0.5], means_init=[[-1], [4]], precisions_init=[1, 1],

@@ -1,14 +1,21 @@
 """The result of maximum likelihood."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayeszi.api.paths import tracks
+from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.maximum import Maximum
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.prediction import predict
 from bayeszi.target.specification import Specification
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayeszi.report.surface import Track
 
 
 class Estimate(Described):
@@ -30,7 +37,8 @@ class Estimate(Described):
         What was warned of, such as a maximum at a boundary.
     """
 
-    def __init__(self, specification: Specification, maximum: Maximum) -> None:
+    def __init__(self, specification: Specification, maximum: Maximum, method: str) -> None:
+        self.method = method
         self._specification, self._maximum = specification, maximum
         free, labels = specification.layout.free, specification.layout.free_labels
         self.params = pd.Series(maximum.values[free], labels, name="estimate")
@@ -55,6 +63,31 @@ class Estimate(Described):
         """As `Fit.predict`, at the estimate, and so without sd or interval."""
         table = predict(self._specification, self._maximum.values[None], data, kind)
         return table if kind == "membership" else table[["mean"]]
+
+    def plot(self, kind: str = "convergence", *, paths: Any = ()) -> "Figure":
+        """`convergence`, or for two free parameters the likelihood's `surface` or `surface3d`.
+
+        A surface shows this run's path, and those of the estimates and fits in `paths`.
+        """
+        from bayeszi.report import methods, style, surface
+
+        three_d = choose(
+            "kind of plot", kind, {"convergence": None, "surface": False, "surface3d": True}
+        )
+        if three_d is None and paths:
+            raise BayesziError("paths are drawn on a surface. Use kind='surface'.")
+        with style.styled():
+            if three_d is None:
+                return methods.convergence(self.path)
+            drawn = [self._track(self.method), *tracks(paths, self._specification)]
+            return surface.surface(
+                self._specification.target, drawn, of="likelihood", three_d=three_d
+            )
+
+    def _track(self, name: str) -> "Track":
+        from bayeszi.report.surface import Track
+
+        return Track(name, self._maximum.path[None], self._maximum.path[:0])
 
     def _sections(self) -> list[Section]:
         figures = (

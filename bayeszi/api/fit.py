@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeszi.api.paths import tracks
 from bayeszi.errors import choose, warn, whole_number
 from bayeszi.inference.arguments import Seed, generator
 from bayeszi.results.batches import thinned
@@ -21,8 +22,10 @@ from bayeszi.runtime.atomic import FilePath
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
     from bayeszi.api.model import Model
+    from bayeszi.report.surface import Track
     from bayeszi.results.checks import Checks
 
 
@@ -42,7 +45,7 @@ class Fit(Described):
     """
 
     def __init__(self, model: "Model", posterior: Posterior) -> None:
-        self._posterior = posterior
+        self._posterior, self._specification = posterior, posterior.specification
         self.model = model
         self.method, self.seed = posterior.method, posterior.seed
         self.sampler, self.reason = posterior.draws.sampler, posterior.draws.reason
@@ -76,7 +79,7 @@ class Fit(Described):
         The `z_` columns give the error of the mean, the sd and both interval ends in Monte Carlo
         standard errors. `ok` is true where all four are within 4.5.
         """
-        layout = self._posterior.specification.layout
+        layout = self._specification.layout
         return against_grid(self._posterior.draws, layout, self.model.grid()._marginals)
 
     def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
@@ -93,7 +96,7 @@ class Fit(Described):
         Mean, sd and 89% interval; for `membership` a column per component. A row with a missing
         input has missing values.
         """
-        return predict(self._posterior.specification, self._posterior.values, data, kind)
+        return predict(self._specification, self._posterior.values, data, kind)
 
     def posterior_predictive(self, data: Any = None, seed: Seed = None) -> "xr.DataArray":
         """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
@@ -103,9 +106,7 @@ class Fit(Described):
         """
         from bayeszi.results.groups import predictive
 
-        return predictive(
-            self._posterior.specification, self._posterior.draws.values, data, generator(seed)
-        )
+        return predictive(self._specification, self._posterior.draws.values, data, generator(seed))
 
     def effects(self, draws: int = 1000) -> pd.DataFrame:
         """Average marginal effects on E[y] (`mean`) and P(y = 0) (`prob_zero`), through both parts.
@@ -115,7 +116,7 @@ class Fit(Described):
         evenly spaced draws are used.
         """
         values = thinned(self._posterior.values, whole_number("draws", draws, 2))
-        return average_effects(self._posterior.specification, values)
+        return average_effects(self._specification, values)
 
     def check(self, seed: Seed = None) -> "Checks":
         """Compare the data with data simulated from the fit. By default it uses the fit's seed."""
@@ -153,7 +154,7 @@ class Fit(Described):
             if isinstance(groups, str)
             else list(groups)
         )
-        if groups is None and any(each.flat.any() for each in self._posterior.specification.layout):
+        if groups is None and any(each.flat.any() for each in self._specification.layout):
             warn("The prior group is left out, since nothing can be drawn from a flat prior.")
             names.remove("prior")
         rng = self._generator(seed)
@@ -168,9 +169,39 @@ class Fit(Described):
 
         return save_fit(self._posterior, self.idata, path)
 
+    def plot(self, kind: str = "trace", **options: Any) -> "Figure":
+        """Draw a matplotlib figure.
+
+        Parameters
+        ----------
+        kind
+            Of parameters: trace, rank, forest, pair, energy, prior_posterior. Of the data:
+            rootogram, frequencies, residuals, calibration, effect, components. For two free
+            parameters: surface, surface3d.
+        **options
+            `var_names` chooses parameters; without it, a large model shows its worst-behaved.
+            forest takes `standardised`. effect takes `variable` and `outcome`. Surfaces take
+            `of` (posterior or likelihood) and `paths` (other estimates and fits, a list or dict).
+        """
+        from bayeszi.report.kinds import plot_fit
+
+        if "paths" in options:
+            options["paths"] = tracks(options["paths"], self._specification)
+        return plot_fit(self._posterior, kind, options)
+
+    def report(self, path: FilePath) -> Path:
+        """Write the dashboard: one HTML file that opens offline, with the verdict first."""
+        from bayeszi.report.fit_dashboard import write_fit_dashboard
+
+        return write_fit_dashboard(self._posterior, self.loo, path)
+
+    def _track(self, name: str) -> "Track":
+        from bayeszi.report.kinds import track
+
+        return track(name, self._posterior)
+
     def _generator(self, seed: Seed) -> np.random.Generator:
-        """By default, a stream that follows from the fit's seed but is not the sampler's."""
-        return np.random.default_rng([self.seed, 1]) if seed is None else generator(seed)
+        return self._posterior.generator() if seed is None else generator(seed)
 
     def _sections(self) -> list[Section]:
         return fit_sections(self._posterior)

@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose, warn
 from bayeszi.inference.convergence import COLUMNS, INTERVAL
-from bayeszi.inference.grid.marginals import Marginal, marginal
-from bayeszi.inference.grid.placement import build_grid
-from bayeszi.inference.modes import find_modes
-from bayeszi.inference.registry import applicable_method
+from bayeszi.inference.grid.marginals import Marginal
 from bayeszi.results.description import Described, Section, model_heading
-from bayeszi.runtime.workers import start_workers
+from bayeszi.results.quadrature import Quadrature
 from bayeszi.target.specification import Specification
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
+
+    from bayeszi.api.fit import Fit
 
 
 class Grid(Described):
@@ -34,22 +35,17 @@ class Grid(Described):
 
     def __init__(self, specification: Specification, points: Any, bounds: Any) -> None:
         self._specification, target = specification, specification.target
-        applicable_method("grid", target)
-        with start_workers() as workers:
-            modes = find_modes(target, np.random.default_rng(0), workers)  # so that it repeats
-            self._lattice, problems = build_grid(target, modes, points, bounds, workers)
+        self._quadrature = quadrature = Quadrature.of(target, points, bounds)
+        self._lattice, problems = quadrature.lattice, quadrature.problems
         is_proper = not any(each.flat.any() for each in target.layout)
         self.log_evidence = self._lattice.log_evidence if is_proper else None
         self.problems = list(problems)
         for problem in problems:
             warn(problem)
 
-    @cached_property
+    @property
     def _marginals(self) -> dict[str, Marginal]:
-        layout = self._specification.layout
-        return {
-            layout.labels[i]: marginal(self._lattice, int(i)) for i in np.flatnonzero(layout.free)
-        }
+        return self._quadrature.marginals
 
     @cached_property
     def density(self) -> "xr.DataArray":
@@ -88,6 +84,18 @@ class Grid(Described):
             raise BayesziError(f"levels must lie strictly between 0 and 1, not {levels!r}.")
         rows = [each.quantile(wanted) for each in self._marginals.values()]
         return pd.DataFrame(rows, index=list(self._marginals), columns=wanted)
+
+    def plot(self, fit: "Fit | None" = None) -> "Figure":
+        """Each marginal, with the Laplace approximation and, if given, a fit's draws."""
+        from bayeszi.report.methods import grid_marginals
+        from bayeszi.report.style import styled
+
+        labels, draws = self._specification.layout.labels, {}
+        if fit is not None:
+            [track] = tracks([fit], self._specification)
+            draws = dict(zip(labels, track.draws.T, strict=True))
+        with styled():
+            return grid_marginals(self._marginals, self._quadrature.laplace_draws(), draws)
 
     def _sections(self) -> list[Section]:
         cells = " x ".join(map(str, self._lattice.probability.shape))

@@ -131,7 +131,7 @@ class Model(Described):
             maximum = maximise(target, method, init, restarts, generator(seed), workers)
         for problem in maximum.problems:
             warn(problem)
-        return Estimate(self._specification, maximum)
+        return Estimate(self._specification, maximum, method)
 
     def grid(self, points: int | Sequence[int] | None = None, bounds: Any = None) -> Grid:
         """The posterior by quadrature, for up to three free parameters.

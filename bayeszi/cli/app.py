@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bayeszi import __version__
-from bayeszi.cli import compare, fit, predict, samplers
+from bayeszi.cli import compare, fit, predict, report, samplers
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.errors import BayesziError, BayesziWarning
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fit.fit, compare.compare, samplers.samplers, predict.predict):
+for command in (fit.fit, compare.compare, samplers.samplers, predict.predict, report.report):
     app.command()(command)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from bayeszi.cli import options
-from bayeszi.cli.output import finish, print_json
+from bayeszi.cli.output import check_destinations, finish, print_json
 from bayeszi.errors import BayesziError
 
 
@@ -23,6 +23,7 @@ def compare(
     draws: options.Draws = None,
     cores: options.Cores = None,
     seed: options.Seed = None,
+    report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Rank families, or numbers of components, by cross-validation.
@@ -32,11 +33,12 @@ def compare(
     from bayeszi.experiments.ranking import (
         candidates,
         compare_models,
-        recommendation,
         warnings_about,
     )
     from bayeszi.results.description import as_text
+    from bayeszi.results.loo import recommendation
 
+    check_destinations([report], [source])
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family[0] if family else None, weights=weights,
         zero_link=zero_link, missing=missing,
@@ -46,8 +48,8 @@ def compare(
     for name, model in candidates(arguments, family or [arguments["family"]], sizes).items():
         with warnings_about(name):
             fits[name] = model.fit(method, draws=draws, cores=cores, seed=seed)
-    table = compare_models(fits)
-    choice, verdict = recommendation(table, fits)
+    table = compare_models(fits, report=report)
+    choice, verdict = recommendation(table, {name: x._specification for name, x in fits.items()})
     if as_json:
         print_json({"ranking": table.to_dict("index"), "recommended": choice, "verdict": verdict})
     else:

@@ -27,10 +27,11 @@ def fit(
     output: Annotated[
         str | None, Option(help="Save the fit, with the columns it uses, as netCDF.")
     ] = None,
+    report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model and print its posterior."""
-    check_destinations([output], [source])
+    check_destinations([output, report], [source])
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
         missing=missing, components=components,
@@ -46,4 +47,6 @@ def fit(
         print(result)
     if output:
         result.save(output)
+    if report:
+        result.report(report)
     finish(diagnostics.ok)

@@ -32,6 +32,7 @@ Chains = Annotated[int, Option(help="How many chains.")]
 Cores = Annotated[int | None, Option(help="By default all. The draws do not depend on it.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 SavedFit = Annotated[str, Argument(metavar="FIT.nc", help="Made by fit --output.")]
+Report = Annotated[str | None, Option(help="Write the dashboard to this HTML file.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 
 

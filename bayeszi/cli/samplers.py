@@ -6,7 +6,7 @@ from typer import Option
 
 import bayeszi as bz
 from bayeszi.cli import options
-from bayeszi.cli.output import finish, print_json
+from bayeszi.cli.output import check_destinations, finish, print_json
 
 
 def samplers(
@@ -24,9 +24,11 @@ def samplers(
     draws: options.Draws = None,
     cores: options.Cores = None,
     seed: options.Seed = None,
+    report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a model by every method, and compare speed and accuracy."""
+    check_destinations([report], [source])
     arguments = options.model_arguments(
         source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
         missing=missing, components=components,
@@ -40,4 +42,6 @@ def samplers(
         )
     else:
         print(comparison)
+    if report:
+        comparison.report(report)
     finish(bool((comparison.table["verdict"] == "agrees").any()))

@@ -12,13 +12,19 @@ from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.data.formula import parse_formula, without_zero_part
 from bayeszi.data.tables import as_table, complete_rows, select_columns
-from bayeszi.errors import BayesziError, choose, listing, unknown, warn
+from bayeszi.errors import BayesziError, choose, unknown, warn
 from bayeszi.families.mixture import Mixture
 from bayeszi.families.registry import FAMILIES
+from bayeszi.runtime.atomic import FilePath
 
 
-def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def compare_models(fits: Mapping[str, Fit], *, report: FilePath | None = None) -> pd.DataFrame:
     """Rank fits of the same rows and response by PSIS-LOO, best first.
+
+    Parameters
+    ----------
+    report
+        Where to write the ranking's dashboard, if it is wanted.
 
     Returns
     -------
@@ -42,13 +48,18 @@ def compare_models(fits: Mapping[str, Fit]) -> pd.DataFrame:
         or not all(isinstance(x, Fit) for x in fits.values())
     ):
         raise BayesziError("compare_models takes a dict of two or more fits, by name.")
-    require_same_data({name: fit._posterior.specification for name, fit in fits.items()})
+    require_same_data({name: fit._specification for name, fit in fits.items()})
     results = {}
     for name, fit in fits.items():
         with warnings_about(name):
             results[name] = fit.loo()
     table = rank_models(results)
-    return table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
+    table = table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
+    if report is not None:
+        from bayeszi.report.comparison_dashboards import write_ranking_dashboard
+
+        write_ranking_dashboard(table, {name: fit._posterior for name, fit in fits.items()}, report)
+    return table
 
 
 @contextmanager
@@ -58,20 +69,6 @@ def warnings_about(name: object) -> Iterator[None]:
         yield
     for each in caught:
         warn(f"{name}: {each.message}")
-
-
-def recommendation(table: pd.DataFrame, fits: Mapping[str, Fit]) -> tuple[str, str]:
-    """The simplest model that cannot be told from the best, and a sentence that says so."""
-    best, *tied = table.index[table["within_noise"]]
-    if not tied:
-        second = table.iloc[1]
-        lead = f"{-second['elpd_diff']:.1f} (standard error {second['dse']:.1f})"
-        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}."
-    simplest = min([best, *tied], key=lambda name: fits[name]._posterior.specification.target.size)
-    return simplest, (
-        f"{best} ranks first, but its lead over {listing(tied)} is within noise. "
-        f"Of these, {simplest} is the simplest, or as simple as any."
-    )
 
 
 def candidates(

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayeszi.inference.arguments import Seed, resolve_seed
 from bayeszi.inference.registry import applicable_method, applicable_methods
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.validation import errors_against
+from bayeszi.runtime.atomic import FilePath
 from bayeszi.runtime.jit import compile_clock
 
 _REFERENCE_DRAWS = 5000
@@ -45,6 +47,13 @@ class SamplerComparison(Described):
     ) -> None:
         self.table, self.fits = table, fits
         self.reference, self.reference_summary = reference, reference_summary
+
+    def report(self, path: FilePath) -> Path:
+        """Write the comparison's dashboard, as one HTML file."""
+        from bayeszi.report.comparison_dashboards import write_sampler_dashboard
+
+        posteriors = {name: fit._posterior for name, fit in self.fits.items()}
+        return write_sampler_dashboard(self.table, posteriors, self.reference, path)
 
     def _sections(self) -> list[Section]:
         heading = model_heading(next(iter(self.fits.values())).model._specification)

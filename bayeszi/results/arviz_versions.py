@@ -1,12 +1,17 @@
 """All that differs between ArviZ 0.23 (Python 3.11) and ArviZ 1."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import arviz_stats
 import pandas as pd
 from arviz_stats import utils
+
+
+def if_known(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
+    """The options that this version has. Each asks ArviZ 1 for what ArviZ 0.23 does anyway."""
+    return {k: x for k, x in options.items() if k in inspect.signature(function).parameters}
 
 
 def loo_result(**fields: Any) -> Any:
@@ -17,10 +22,7 @@ def loo_result(**fields: Any) -> Any:
 
 def ranking(results: Mapping[str, Any]) -> pd.DataFrame:
     """`arviz_stats.compare`, unrounded, with the columns that both have and ArviZ 1's sign."""
-    rounds = "round_to" in inspect.signature(arviz_stats.compare).parameters
-    table = pd.DataFrame(
-        arviz_stats.compare(dict(results), **({"round_to": "none"} if rounds else {}))
-    )
+    table = pd.DataFrame(arviz_stats.compare(dict(results), **if_known(arviz_stats.compare, round_to="none")))
     table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].astype(float)
     return table.assign(
         rank=table["rank"].astype(int), elpd_diff=table["elpd"] - table["elpd"].max()

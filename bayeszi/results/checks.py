@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.merging import merge_rows
 from bayeszi.families.mixture import Mixture
 from bayeszi.results.batches import batches, map_batches, thinned
 from bayeszi.results.description import Described, Section
@@ -81,14 +82,16 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
     )
     y, predictors = data.y[rows], data.predictors.take(rows)
-    below, upto = _predictive_cdf(specification, thinned(values, _RESIDUAL_DRAWS))[rows].T
-    uniform = below + rng.random(rows.size) * (upto - below)
+    some = thinned(values, _RESIDUAL_DRAWS)
+    residuals = quantile_residuals(specification, some, rows, rng)
 
     calibration = None
     if specification.sample.labels is None:
         statistics = _statistics(specification)
     else:
-        calibration, statistics = _calibration(y, np.where(y == 1, 1 - below, 1 - upto))
+        calibration, statistics = _calibration(
+            y, 1 - _predictive_cdf(specification, some, rows, 0 * y)[:, 1]
+        )
     replicated = []
     with np.errstate(all="ignore"):
         for batch in batches(len(values), rows.size):
@@ -102,11 +105,10 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     results = dict(zip(statistics, zip(observed, *ends, strict=True), strict=True))
 
     statistics["residuals"] = _RESIDUALS
-    distance = stats.ks_1samp(uniform, lambda x: x, method="asymp").statistic
+    distance = stats.ks_1samp(residuals, special.ndtr, method="asymp").statistic
     results["residuals"] = (distance, 0.0, max(stats.kstwo.isf(0.002, rows.size), _LEAST_DISTANCE))
     findings = {name: _finding(statistics[name], *result) for name, result in results.items()}
     table = pd.DataFrame.from_dict(results, orient="index", columns=["observed", "lower", "upper"])
-    residuals = special.ndtri(uniform.clip(1e-15, 1 - 1e-15))
     return Checks(
         table.assign(ok=[not finding for finding in findings.values()]),
         [finding for finding in findings.values() if finding],
@@ -121,12 +123,28 @@ def _finding(statistic: _Statistic, observed: float, lower: float, upper: float)
     return advice and f"{statistic.sentence.format(*numbers)}: {advice}."
 
 
-def _predictive_cdf(specification: Specification, values: Floats) -> Floats:
-    """P(Y < y) and P(Y <= y) for each distinct row (Dunn and Smyth 1996)."""
-    data, family = specification.sample.observations, specification.family
+def quantile_residuals(
+    specification: Specification, values: Floats, rows: Integers, rng: np.random.Generator
+) -> Floats:
+    """Dunn and Smyth (1996), for an observation at each of these distinct rows."""
+    below, upto = _predictive_cdf(
+        specification, values, rows, specification.sample.observations.y[rows]
+    ).T
+    return special.ndtri((below + rng.random(rows.size) * (upto - below)).clip(1e-15, 1 - 1e-15))
+
+
+def _predictive_cdf(
+    specification: Specification, values: Floats, rows: Integers, at: Floats
+) -> Floats:
+    """P(Y < y) and P(Y <= y). Observations that share a distinct row must share their y."""
+    family, merge = specification.family, merge_rows([rows], rows.size)
+    predictors, at = (
+        specification.sample.observations.predictors.take(rows[merge.first]),
+        at[merge.first],
+    )
 
     def average(batch: slice) -> Floats:
-        outcome, y = specification.outcome(values, data.predictors.take(batch)), data.y[batch]
+        outcome, y = specification.outcome(values, predictors.take(batch)), at[batch]
         upto = below = outcome.cdf(y).mean(axis=0)
         if family.is_discrete:
             below = upto - np.exp(outcome.log_density(y)).mean(axis=0)
@@ -134,7 +152,7 @@ def _predictive_cdf(specification: Specification, values: Floats) -> Floats:
             below = upto * (y > 0)
         return np.c_[below, upto].clip(0, 1)
 
-    return np.vstack(map_batches(average, data.y.size, len(values), "Computing residuals"))
+    return np.vstack(map_batches(average, at.size, len(values), "Computing residuals"))[merge.kind]
 
 
 _RESIDUALS = _Statistic(

@@ -4,6 +4,7 @@ import html
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from bayeszi.errors import counted
@@ -70,13 +71,21 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Numbers as text, to the precision that is worth reading."""
 
     def written(name: str, value: object) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
         if not isinstance(value, float):
             return str(value)
+        if np.isnan(value):
+            return "-"
+        if name.startswith("elpd"):
+            return f"{value:,.1f}"
+        if name == "weight":
+            return f"{value:.2f}"
         if name == "r_hat":
             return f"{value:.3f}"
         return (
             f"{value:,.0f}"
-            if name.startswith("ess") or 1e3 <= abs(value) < 1e9
+            if name.startswith("ess") or 999.95 <= abs(value) < 1e9
             else f"{value:#.4g}"
         )
 

@@ -41,6 +41,13 @@ def diagnose(draws: Draws, data_problems: tuple[str, ...]) -> Diagnostics:
     return Diagnostics([*data_problems, *draws.problems, *symptoms])
 
 
+def worst_first(summary: pd.DataFrame) -> pd.DataFrame:
+    """By how near each parameter comes to failing, on R-hat or on ESS."""
+    ess = summary[["ess_bulk", "ess_tail"]].min(axis="columns")
+    strain = np.fmax((summary["r_hat"] - 1) / (_R_HAT - 1), _ESS / ess).fillna(np.inf)
+    return summary.iloc[np.argsort(-strain.to_numpy(), kind="stable")]
+
+
 def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
     labels, r_hat = summary.index, summary["r_hat"].to_numpy()
     if (broken := ~np.isfinite(summary["mcse_sd"].to_numpy())).any():

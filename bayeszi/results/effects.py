@@ -41,9 +41,23 @@ def variables(sample: Sample) -> list[str]:
 class Counterfactuals:
     """The sample as it would be with one column replaced."""
 
-    def __init__(self, specification: Specification, values: Floats) -> None:
+    def __init__(
+        self, specification: Specification, values: Floats, most_rows: int | None = None
+    ) -> None:
+        """With `most_rows`, averages are over a systematic sample of the observations."""
         self.specification, self.values = specification, values
-        self.columns, self.index = training_columns(specification.sample)
+        self.all_columns, index = training_columns(specification.sample)
+        self.weights = specification.sample.observations.weights
+        rows = np.arange(self.weights.size)
+        if most_rows and rows.size > most_rows:
+            marks = (np.arange(most_rows) + 0.5) / most_rows * self.weights.sum()
+            rows, self.weights = np.unique(
+                np.searchsorted(self.weights.cumsum(), marks), return_counts=True
+            )
+        self.columns, self.index = (
+            {name: x[rows] for name, x in self.all_columns.items()},
+            index[rows],
+        )
 
     def predictors(self, variable: str, column: Column) -> Predictors:
         return encode(
@@ -53,7 +67,7 @@ class Counterfactuals:
     def averages(self, variable: str, column: Column) -> Floats:
         """E[y] and P(y = 0), averaged over the sample, shaped (draws, 2)."""
         predictors = self.predictors(variable, column)
-        weights = self.specification.sample.observations.weights
+        weights = self.weights
 
         def average(draws: slice) -> Floats:
             outcome = self.specification.outcome(self.values[draws], predictors)
@@ -73,7 +87,7 @@ class Counterfactuals:
 
     def levels(self, variable: str) -> list[Any] | None:
         """The values of a variable that is a factor or has only two, with its baseline first."""
-        column, encoders = self.columns[variable], self.specification.sample.encoders
+        column, encoders = self.all_columns[variable], self.specification.sample.encoders
         levels = list(
             column.categories if isinstance(column, pd.Categorical) else np.unique(column)
         )
@@ -105,23 +119,28 @@ class Counterfactuals:
             for each in formula.main.variables + formula.zero.variables
             if variable in each.columns
         ]
-        if all(each.is_smooth for each in uses) and self._is_defined(variable, x - step, x + step):
+        if all(each.is_smooth for each in uses) and self.is_defined(variable, x - step, x + step):
             yield Change("slope", x - step, x + step, 2 * step)
-        elif self._is_defined(variable, x + 1):  # a derivative would miss a step, or be infinite
+        elif self.is_defined(variable, x + 1):  # a derivative would miss a step, or be infinite
             yield Change("+1", x, x + 1)
         else:
             warn(f"{variable} gets no effect, since the formula is undefined next to its values.")
 
-    def _is_defined(self, variable: str, *columns: Column) -> bool:
+    def is_defined(self, variable: str, *columns: Column) -> bool:
         try:
             return all(len(self.predictors(variable, column)) for column in columns)
         except BayesziError:
             return False
 
 
-def average_effects(specification: Specification, values: Floats) -> pd.DataFrame:
-    world, keys, rows = Counterfactuals(specification, values), [], [np.zeros((0, 4))]
-    for variable in variables(specification.sample):
+def average_effects(
+    specification: Specification,
+    values: Floats,
+    names: list[str] | None = None,
+    most_rows: int | None = None,
+) -> pd.DataFrame:
+    world, keys, rows = Counterfactuals(specification, values, most_rows), [], [np.zeros((0, 4))]
+    for variable in names or variables(specification.sample):
         before = None
         for change in world.changes(variable):  # all changes of a variable share their `before`
             before = world.averages(variable, change.before) if before is None else before

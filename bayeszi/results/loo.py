@@ -10,7 +10,7 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, counted, warn
+from bayeszi.errors import BayesziError, counted, listing, warn
 from bayeszi.inference.convergence import ess
 from bayeszi.results.arviz_versions import loo_result, ranking
 from bayeszi.results.batches import map_batches
@@ -43,10 +43,12 @@ def leave_one_out(posterior: Posterior) -> Any:
             "they sway the fit too much. Look at them, or try a family with a longer tail."
         )
     coords = {OBSERVATION: np.arange(rows.size)}
+    elpd_i, excess = xr.DataArray(elpd, coords), xr.DataArray(fitted - elpd, coords)
+    total, se, p, _ = elpd_i.azstats.loo_summary(excess)
     return loo_result(
-        elpd=float(elpd.sum()), se=math.sqrt(rows.size * elpd.var()), p=float(np.sum(fitted - elpd)),
+        elpd=total, se=se, p=p,
         n_samples=len(values), n_data_points=rows.size, scale="log", warning=bool(doubtful), good_k=good_k,
-        elpd_i=xr.DataArray(elpd, coords), pareto_k=xr.DataArray(k, coords),
+        elpd_i=elpd_i, pareto_k=xr.DataArray(k, coords),
     )  # fmt: skip
 
 
@@ -114,4 +116,20 @@ def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
     return table.assign(
         warning=[results[name].warning for name in table.index],
         within_noise=-table["elpd_diff"] < np.maximum(4.0, 2 * table["dse"]),
+    )
+
+
+def recommendation(
+    table: pd.DataFrame, specifications: Mapping[str, Specification]
+) -> tuple[str, str]:
+    """The simplest model that cannot be told from the best, and a sentence that says so."""
+    best, *tied = table.index[table["within_noise"]]
+    if not tied:
+        second = table.iloc[1]
+        lead = f"{-second['elpd_diff']:.1f} (standard error {second['dse']:.1f})"
+        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}."
+    simplest = min([best, *tied], key=lambda name: specifications[name].target.size)
+    return simplest, (
+        f"{best} ranks first, but its lead over {listing(tied)} is within noise. "
+        f"Of these, {simplest} is the simplest, or as simple as any."
     )

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayeszi.arrays import Floats, end_to_end
 from bayeszi.inference.contract import Draws
 from bayeszi.results.diagnostics import Diagnostics
@@ -20,3 +22,7 @@ class Posterior:
     def values(self) -> Floats:
         """All chains end to end, shaped (draws, labels)."""
         return end_to_end(self.draws.values)
+
+    def generator(self) -> np.random.Generator:
+        """A stream that follows from the fit's seed, but is not the sampler's."""
+        return np.random.default_rng([self.seed, 1])

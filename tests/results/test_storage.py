@@ -80,7 +80,9 @@ def test_format_1_opens_for_good():
         json.loads((FIXTURES / "format1.json").read_text()),
     )
     assert fit.summary()["mean"].to_dict() == pytest.approx(expected["mean"], rel=1e-12)
-    np.testing.assert_allclose(fit.predict()["mean"], np.array(expected["predictions"], float), rtol=1e-9)
+    np.testing.assert_allclose(
+        fit.predict()["mean"], np.array(expected["predictions"], float), rtol=1e-9
+    )
     assert fit.loo().elpd == pytest.approx(expected["elpd"], rel=1e-6)
     assert (fit.model.priors, fit.seed, fit.diagnostics.problems) == (
         expected["priors"],

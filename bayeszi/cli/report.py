@@ -1,0 +1,22 @@
+"""`bayeszi report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import bayeszi as bz
+from bayeszi.cli import options
+from bayeszi.cli.output import check_destinations, finish_with_saved
+
+
+def report(
+    fit: options.SavedFit,
+    output: Annotated[str | None, Option(help="By default, the fit's name with .html.")] = None,
+) -> None:
+    """Write the dashboard of a saved fit."""
+    loaded = bz.load(fit)
+    output = output or str(Path(fit).with_suffix(".html"))
+    check_destinations([output], [fit])
+    print(loaded.report(output))
+    finish_with_saved(loaded)

@@ -1,0 +1,1 @@
+"""Plots and dashboards, from a result's data alone."""

@@ -1,0 +1,153 @@
+"""The dashboards of a sampler comparison and of a model ranking."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from bayeszi.errors import listing
+from bayeszi.report import methods
+from bayeszi.report.fit_dashboard import predictive_checks
+from bayeszi.report.kinds import KINDS
+from bayeszi.report.page import Answer, Code, Item, Picture, Table, write_page
+from bayeszi.report.parameters import MOST_PANELS, chosen_labels, columns_of
+from bayeszi.results.checks import check_fit
+from bayeszi.results.description import model_heading
+from bayeszi.results.diagnostics import worst_first
+from bayeszi.results.loo import recommendation
+from bayeszi.results.posterior import Posterior
+from bayeszi.runtime.atomic import FilePath
+
+_MOST_MODELS_DRAWN = 8
+
+
+def _problems(posteriors: Mapping[str, Posterior]) -> list[str]:
+    return [f"{name}: {x}" for name, each in posteriors.items() for x in each.diagnostics.problems]
+
+
+def write_sampler_dashboard(
+    table: pd.DataFrame, posteriors: Mapping[str, Posterior], reference: str, path: FilePath
+) -> Path:
+    slowest = posteriors[table["ess"].fillna(0).idxmin()]
+    layout, labels = slowest.specification.layout, chosen_labels(slowest, None, MOST_PANELS)
+    columns = {
+        name: columns_of(layout, each.draws.values, labels) for name, each in posteriors.items()
+    }
+    hardest = worst_first(slowest.draws.summary).index[0]
+    chains = {name: own[hardest] for name, own in columns.items()}
+
+    agree = table[table["verdict"] == "agrees"]
+    faults = [
+        f"{name} is biased: a mean is off by up to {row['mean_error']:.2f} sd, and an sd by {row['sd_error']:.0%}."
+        for name, row in table[table["verdict"] == "biased"].iterrows()
+    ] + _problems(posteriors)
+    trusted, advice = "None.", "Deal with the problems above, and compare again."
+    if len(agree):
+        trusted = f"{listing(agree.index)}: within Monte Carlo error of {reference}."
+        fastest = agree["ess_per_second"].idxmax()
+        advice = f"Of those, {fastest} was fastest, at {agree['ess_per_second'].max():,.0f} effective draws a second."
+    verdict = [
+        Answer("Which methods can be trusted?", "bad" if faults else "good", trusted, faults),
+        Answer("What next?", "plain", advice),
+    ]
+    sections: dict[str, list[Item]] = {
+        "Methods": [
+            Table.of(
+                table, "Seconds leave out compilation. ESS is the smallest, R-hat the largest."
+            )
+        ],
+        "Marginals": [
+            Picture.of(
+                lambda: methods.overlaid_marginals(columns),
+                "Each method's posterior",
+                "The curves should coincide, up to small wiggles.",
+            )
+        ],
+        "Traces": [
+            Picture.of(
+                lambda: methods.by_method("trace", chains),
+                f"The first draws of {hardest}",
+                KINDS["trace"].reading,
+            )
+        ],
+        "Autocorrelation": [
+            Picture.of(
+                lambda: methods.by_method("autocorr", chains),
+                f"Autocorrelation of {hardest}",
+                "The sooner it falls to zero, the more each draw is worth.",
+            )
+        ],
+        "Speed": [
+            Picture.of(
+                lambda: methods.speed(table),
+                "Effective draws per second",
+                "Longer is faster. Speed counts only for a method that agrees.",
+            )
+        ],
+        "Error": [
+            Picture.of(
+                lambda: methods.errors(table),
+                f"Errors against {reference}",
+                "Noise shrinks with more draws. Bias does not.",
+            )
+        ],
+    }
+    title, subtitle = model_heading(slowest.specification).split("\n", 1)
+    return write_page(path, f"Samplers for the {title}", subtitle, verdict, sections)
+
+
+def write_ranking_dashboard(
+    table: pd.DataFrame, posteriors: Mapping[str, Posterior], path: FilePath
+) -> Path:
+    choice, sentence = recommendation(
+        table, {name: x.specification for name, x in posteriors.items()}
+    )
+    checks = {
+        name: check_fit(posteriors[name], posteriors[name].generator())
+        for name in dict.fromkeys([*table.index[:_MOST_MODELS_DRAWN], choice])
+    }
+    doubts = _problems(posteriors) + [
+        f"{name}: LOO is unreliable for some observations."
+        for name in table.index[table["warning"]]
+    ]
+    trust, fits = "Can the ranking be trusted?", f"Does {choice} fit the data?"
+    verdict = [
+        Answer("Which model predicts best?", "plain", sentence),
+        Answer(trust, "bad", "Only in part.", doubts)
+        if doubts
+        else Answer(trust, "good", "Yes. Every fit passed its diagnostics."),
+        Answer(fits, "good", "Yes, as far as checked. Go on with it.")
+        if checks[choice].ok
+        else Answer(
+            fits,
+            "bad",
+            "Not in every respect, so a better model may be missing here.",
+            checks[choice].problems,
+        ),
+    ]
+    ranking: list[Item] = [
+        Picture.of(
+            lambda: methods.ranking(table),
+            "Predictive accuracy against the best model",
+            "A model whose line reaches zero, or whose point is in the grey band, is within noise of the best.",
+        ),
+        Table.of(
+            table, "ELPD is the expected log predictive density by leave-one-out. Higher is better."
+        ),
+    ]
+    each: list[Item] = []
+    for name, own in checks.items():
+        specification = posteriors[name].specification
+        each.append(
+            Code(
+                "\n".join(
+                    [str(name), *specification.family.equations(specification.sample.formula)]
+                )
+            )
+        )
+        each += [*predictive_checks(posteriors[name], own)[:2], *own.problems]
+    response = posteriors[choice].specification.sample.formula.response.label
+    subtitle = model_heading(posteriors[choice].specification).split("\n", 1)[1]
+    return write_page(
+        path, f"Models for {response}", subtitle, verdict, {"Ranking": ranking, "Each model": each}
+    )

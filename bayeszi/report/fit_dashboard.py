@@ -1,0 +1,208 @@
+"""The dashboard of one fit."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.errors import BayesziError, BayesziWarning, counted, listing
+from bayeszi.families.mixture import Mixture
+from bayeszi.inference.grid.placement import objection
+from bayeszi.report import methods, parameters, predictive
+from bayeszi.report.kinds import KINDS, plot_fit
+from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
+from bayeszi.results.batches import thinned
+from bayeszi.results.checks import Checks, check_fit
+from bayeszi.results.description import model_heading, sampler_sentence, written_priors
+from bayeszi.results.diagnostics import worst_first
+from bayeszi.results.effects import average_effects, variables
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.quadrature import Quadrature
+from bayeszi.results.validation import against_grid
+from bayeszi.runtime.atomic import FilePath, writable_path
+
+_EFFECT_DRAWS, _MOST_EFFECTS, _MOST_EFFECT_ROWS = 400, 12, 10_000
+_MOST_LOO_ROWS = 20_000
+
+
+def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
+    writable_path(path)
+    specification = posterior.specification
+    with warnings.catch_warnings(action="ignore", category=BayesziWarning):  # the page tells them
+        checks = check_fit(posterior, posterior.generator())
+        grid_items, grid_doubts = _grid_check(posterior)
+        loo_items, loo_doubts = _cross_validation(posterior, loo)
+        sections = {
+            "Model": _model(posterior),
+            "Estimates": _estimates(posterior),
+            "Effects": _effects(posterior),
+            "Checks": predictive_checks(posterior, checks),
+            "Convergence": _convergence(posterior),
+            "LOO": loo_items,
+            "Grid check": grid_items,
+        }
+    title, subtitle = model_heading(specification).split("\n", 1)
+    problems = posterior.diagnostics.problems + grid_doubts
+    return write_page(
+        path, title, subtitle, _verdict(posterior, problems, checks, loo_doubts), sections
+    )
+
+
+def _verdict(
+    posterior: Posterior, problems: list[str], checks: Checks, notes: list[str]
+) -> list[Answer]:
+    summary = posterior.draws.summary
+    trust, fits = "Can this be trusted?", "Does the model fit the data?"
+    sound = f"Yes. No diagnostic found a problem, and every estimate rests on at least {counted(summary['ess_bulk'].min(), 'effective draw')}."
+    passed = (
+        f"Yes, as far as checked: {listing(name.replace('_', ' ') for name in checks.table.index)}."
+    )
+    if problems:
+        step = "Deal with the first problem above and fit again, before reading the estimates."
+    elif not checks.ok:
+        step = (
+            "Fit the model that the failed checks suggest, and rank the two with bayeszi compare."
+        )
+    else:
+        step = "Read the estimates and effects. To weigh other models, use bayeszi compare."
+    return [
+        Answer(trust, "bad", "Not yet.", problems) if problems else Answer(trust, "good", sound),
+        Answer(fits, "good", passed)
+        if checks.ok
+        else Answer(fits, "bad", "Not in every respect.", checks.problems),
+        Answer("What next?", "plain", step, notes),
+    ]
+
+
+def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> Picture:
+    return Picture.of(
+        lambda: plot_fit(posterior, kind, options), KINDS[kind].shows + note, KINDS[kind].reading
+    )
+
+
+def _selection(posterior: Posterior, most: int = parameters.MOST_PANELS) -> str:
+    return f", for the {most} worst-behaved parameters" * (len(posterior.draws.summary) > most)
+
+
+def _model(posterior: Posterior) -> list[Item]:
+    specification = posterior.specification
+    priors = pd.DataFrame({"prior": written_priors(specification.layout)})
+    equations = "\n".join(specification.family.equations(specification.sample.formula))
+    return [Code(equations), Table.of(priors, "Priors, as resolved.", "parameter")]
+
+
+def _estimates(posterior: Posterior) -> list[Item]:
+    summary, caption = (
+        posterior.draws.summary.iloc[:, :7],
+        "Posterior means, sds and 89% intervals.",
+    )
+    if len(summary) > OPEN_ROWS:
+        summary, caption = worst_first(summary), f"{caption} The worst-behaved come first."
+    items: list[Item] = [Table.of(summary, caption, "parameter")]
+    spreads = parameters.slope_spreads(posterior)
+    if slopes := [label for label in summary.index if label in spreads][:30]:
+        items.append(picture(posterior, "forest", var_names=slopes, standardised=True))
+    if isinstance(posterior.specification.family, Mixture):
+        items.append(picture(posterior, "components"))
+    if not any(each.flat.any() for each in posterior.specification.layout):
+        items.append(picture(posterior, "prior_posterior", _selection(posterior)))
+    return items
+
+
+def _effects(posterior: Posterior) -> list[Item]:
+    specification, names = posterior.specification, variables(posterior.specification.sample)
+    if not names:
+        return []
+    values = thinned(posterior.values, _EFFECT_DRAWS)
+    table = average_effects(specification, values, names[:_MOST_EFFECTS], _MOST_EFFECT_ROWS)
+    if specification.sample.labels is not None:  # P(y = 0) only mirrors the mean
+        table = table.drop("prob_zero", level="outcome", errors="ignore")
+    caption = "Average change in the mean, and in the probability of a zero, through every part of the model."
+    if len(names) > _MOST_EFFECTS:
+        caption += f" These are the first {_MOST_EFFECTS} of {len(names)} variables; fit.effects() gives all."
+    return [picture(posterior, "effect"), Table.of(table, caption)]
+
+
+def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
+    is_binary = posterior.specification.sample.labels is not None
+    kind = (
+        "calibration"
+        if is_binary
+        else "rootogram"
+        if predictive.is_count(posterior)
+        else "frequencies"
+    )
+    caption = (
+        "Each statistic of the data, beside its central 99% range in data simulated from the fit."
+    )
+    return [
+        Table.of(checks.table, caption, "statistic"),
+        picture(posterior, kind),
+        picture(posterior, "residuals"),
+    ]
+
+
+def _convergence(posterior: Posterior) -> list[Item]:
+    draws, note = posterior.draws, _selection(posterior)
+    items: list[Item] = [f"{line}." for line in sampler_sentence(posterior).splitlines()]
+    items.append(picture(posterior, "trace", note))
+    if not np.isfinite(draws.summary["mcse_sd"]).all():
+        return items
+    if len(draws.values) > 1:
+        items.append(picture(posterior, "rank", note))
+    if "energy" in draws.stats:
+        items.append(picture(posterior, "energy"))
+    if posterior.specification.target.size == 2:
+        items.append(picture(posterior, "surface"))
+    elif len(draws.summary) > 1 and not posterior.diagnostics.ok:
+        items.append(picture(posterior, "pair", _selection(posterior, 4)))
+    return items
+
+
+def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[list[Item], list[str]]:
+    if (rows := posterior.specification.sample.observations.y.size) > _MOST_LOO_ROWS:
+        return [f"With {rows:,} distinct rows, LOO takes minutes. Call fit.loo() for it."], []
+    try:
+        result = loo()
+    except BayesziError as error:
+        return [str(error)], []
+    doubtful = int((result.pareto_k > result.good_k).sum())
+    items: list[Item] = [
+        f"Expected log predictive density (ELPD) {result.elpd:,.1f}, with standard error {result.se:,.1f} "
+        f"and {result.p:.1f} effective parameters. It has meaning only beside another model's.",
+        Picture.of(
+            lambda: methods.pareto_k(result),
+            "How much each observation sways the fit",
+            "Above the dashed line an observation is so influential that its LOO value is unreliable.",
+        ),
+    ]
+    return items, [f"Look at the {counted(doubtful, 'influential observation')} under LOO."] * bool(
+        doubtful
+    )
+
+
+def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
+    layout, target = posterior.specification.layout, posterior.specification.target
+    if objection(target):
+        return [], []
+    grid = Quadrature.of(target)
+    table = against_grid(posterior.draws, layout, grid.marginals)
+    draws = parameters.columns_of(layout, posterior.values, layout.free_labels)
+    items: list[Item] = [
+        Picture.of(
+            lambda: methods.grid_marginals(grid.marginals, grid.laplace_draws(), draws),
+            "The draws against the posterior by quadrature",
+            "The histogram should follow the solid line. The dashed line is the normal approximation.",
+        ),
+        Table.of(
+            table,
+            "Errors (z) are in Monte Carlo standard errors, and pass within 4.5.",
+            "parameter",
+        ),
+        *grid.problems,
+    ]
+    doubt = f"The draws of {listing(table.index[~table['ok']])} disagree with the grid posterior. Use method='auto'."
+    return items, [doubt] * (not table["ok"].all() and not grid.problems)

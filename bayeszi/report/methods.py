@@ -1,0 +1,168 @@
+"""Plots that compare methods and models: optimisers, the grid, samplers and LOO."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz_plots as azp
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from scipy import stats
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.grid.marginals import Marginal
+from bayeszi.report.parameters import arviz_figure, flat_group, panel_figure
+from bayeszi.report.style import (
+    ACCENT,
+    COLOURS,
+    DASHES,
+    DATA,
+    MODEL,
+    WIDTH,
+    legend_above,
+    panels,
+    plain,
+)
+
+
+def convergence(path: pd.DataFrame) -> Figure:
+    heights, parameters = path["log_likelihood"], list(path.columns[:-1][:7])
+    figure, axes = panels(1 + len(parameters), 2.1)
+    shortfall = heights.max() - heights
+    axes[0].semilogy(shortfall.clip(lower=1e-10), ".-", color=ACCENT)
+    axes[0].set_title("log-likelihood below its last value")
+    for axis, label in zip(axes[1:], parameters, strict=True):
+        axis.plot(path[label], ".-", color=MODEL)
+        axis.set_title(plain(label))
+    for axis in axes:
+        axis.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    figure.supxlabel("iteration", fontsize="medium")
+    return figure
+
+
+def _density(draws: Floats, x: Floats) -> Floats:
+    draws = draws.ravel()[:: 1 + draws.size // 4000]
+    return stats.gaussian_kde(draws)(x) if np.ptp(draws) else np.zeros(x.size)
+
+
+def grid_marginals(
+    marginals: Mapping[str, Marginal], laplace: Mapping[str, Floats], draws: Mapping[str, Floats]
+) -> Figure:
+    """`laplace` holds very many draws from the approximation, for the reported scale has no formula."""
+    figure, axes = panels(len(marginals), 2.8)
+    for axis, (label, exact) in zip(axes, marginals.items(), strict=True):
+        x, heights = exact.density()
+        edges = np.linspace(*exact.quantile((5e-4, 1 - 5e-4)), 41)  # type: ignore[call-overload]
+        if label in draws:
+            counts = np.histogram(draws[label], edges)[0]
+            axis.stairs(
+                counts / draws[label].size / np.diff(edges),
+                edges,
+                fill=True,
+                color="0.82",
+                label="draws",
+            )
+        axis.plot(x, heights, color=MODEL, label="grid")
+        curve = np.histogram(laplace[label], edges)[0] / laplace[label].size / np.diff(edges)
+        axis.plot((edges[1:] + edges[:-1]) / 2, curve, "--", color=ACCENT, label="Laplace")
+        axis.set(xlabel=plain(label), xlim=edges[[0, -1]], yticks=[])
+        axis.locator_params("x", nbins=5)
+    legend_above(figure, axes[0])
+    return figure
+
+
+def overlaid_marginals(columns: Mapping[str, Mapping[str, Floats]]) -> Figure:
+    """`columns[method][label]` holds draws."""
+    labels = list(next(iter(columns.values())))
+    figure, axes = panels(len(labels), 2.2)
+    for axis, label in zip(axes, labels, strict=True):
+        ends = np.array([np.quantile(own[label], [0.001, 0.999]) for own in columns.values()])
+        x = np.linspace(ends.min(), ends.max(), 150)
+        for i, (method, own) in enumerate(columns.items()):
+            axis.plot(
+                x,
+                _density(own[label], x),
+                DASHES[i % len(DASHES)],
+                color=COLOURS[i],
+                linewidth=1.2,
+                label=method,
+            )
+        axis.set(xlabel=plain(label), yticks=[])
+        axis.locator_params("x", nbins=5)
+    legend_above(figure, axes[0])
+    return figure
+
+
+def by_method(plot: str, draws: Mapping[str, Floats]) -> Figure:
+    """One parameter's `trace` or `autocorr`, in a panel for each method."""
+    length = min(1000, *(x.shape[1] for x in draws.values()))
+    tree = xr.DataTree.from_dict(
+        {"posterior": flat_group({name: x[:, :length] for name, x in draws.items()})}
+    )
+    if plot == "trace":
+        return panel_figure(
+            azp.plot_trace, tree, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}}
+        )
+    return panel_figure(azp.plot_autocorr, tree, max_lag=min(40, length - 1))
+
+
+def speed(table: pd.DataFrame) -> Figure:
+    figure, [axis] = panels(1)
+    axis.bar_label(
+        axis.barh(table.index, table["ess_per_second"], color=MODEL), fmt="{:,.0f}", padding=3
+    )
+    axis.set(xlabel="effective draws per second, compilation apart")
+    axis.margins(x=0.15)
+    axis.xaxis.set_major_formatter("{x:,.0f}")
+    axis.locator_params("x", nbins=5)
+    axis.invert_yaxis()
+    return figure
+
+
+def errors(table: pd.DataFrame) -> Figure:
+    figure, axes = panels(2, 2.7, sharey=True)
+    colours = np.where(table["verdict"] == "agrees", MODEL, ACCENT)
+    names = [
+        name if verdict == "agrees" else f"{name} ({verdict})"
+        for name, verdict in table["verdict"].items()
+    ]
+    for axis, column, meaning in zip(
+        axes,
+        ("mean_error", "sd_error"),
+        ("error of a mean, in sds", "relative error of an sd"),
+        strict=True,
+    ):
+        axis.barh(names, table[column], color=colours)
+        axis.set_xlabel(f"largest {meaning}")
+        axis.locator_params("x", nbins=4)
+    axes[0].invert_yaxis()
+    return figure
+
+
+def pareto_k(loo: Any) -> Figure:
+    figure = arviz_figure(azp.plot_khat, loo, (WIDTH, 2.8), visuals={"title": False})
+    axis = figure.axes[0]
+    axis.axhline(loo.good_k, color=ACCENT, linestyle="--", linewidth=1)
+    axis.set(
+        xlabel="observation",
+        ylabel="Pareto k",
+        ylim=(None, max(axis.get_ylim()[1], loo.good_k + 0.1)),
+    )
+    return figure
+
+
+def ranking(table: pd.DataFrame) -> Figure:
+    """Differences with their own errors. ArviZ's plot shows each total's, which hides the pairing."""
+    figure, [axis] = panels(1, 0.8 + 0.4 * len(table))
+    axis.axvspan(-4, 0, color="0.9")
+    axis.axvline(0, color=DATA, linewidth=0.8)
+    axis.errorbar(
+        table["elpd_diff"], range(len(table)), xerr=2 * table["dse"], fmt="o", color=MODEL
+    )
+    axis.set_yticks(range(len(table)), [plain(name) for name in table.index])
+    axis.set(
+        xlabel="ELPD less the best model's, with two standard errors", ylim=(len(table) - 0.5, -0.5)
+    )
+    return figure

@@ -1,0 +1,118 @@
+"""A dashboard as one HTML file that needs nothing else. All text is escaped by the template."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import jinja2
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+from PIL import Image
+
+from bayeszi import __version__
+from bayeszi.report.style import styled
+from bayeszi.results.description import rounded
+from bayeszi.runtime.atomic import FilePath, write_atomically
+
+_DPI = 130
+OPEN_ROWS, _MOST_ROWS = 20, 2000
+
+
+class Answer(NamedTuple):
+    """One line of the verdict. `tone` is good, bad or plain."""
+
+    question: str
+    tone: str
+    headline: str
+    details: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    data: str
+    width: int
+    height: int
+    shows: str
+    reading: str
+    kind = "picture"
+
+    @classmethod
+    def of(cls, draw: Callable[[], Figure], shows: str, reading: str) -> "Picture":
+        raw, packed = io.BytesIO(), io.BytesIO()
+        with styled(), plt.ioff():
+            warnings.filterwarnings("ignore", "Glyph")  # the tables show what the font lacks
+            figure = draw()
+            try:
+                figure.savefig(raw, format="tiff", dpi=_DPI, facecolor="white")
+            finally:
+                plt.close(figure)
+        # A palette takes a third of the space, and plots have few colours.
+        image = (
+            Image.open(raw)
+            .convert("RGB")
+            .quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        )
+        image.save(packed, "png")
+        return cls(base64.b64encode(packed.getvalue()).decode(), *image.size, shows, reading)
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    corner: list[str]
+    columns: list[str]
+    rows: list[tuple[Sequence[object], Sequence[str]]]
+    kind = "table"
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, caption: str, corner: str = "") -> "Table":
+        if len(table) > _MOST_ROWS:
+            caption += f" Only the first {_MOST_ROWS:,} of {len(table):,} rows are here."
+        text = rounded(table.iloc[:_MOST_ROWS])
+        keys = [key if isinstance(key, tuple) else (key,) for key in text.index]
+        headings = [_HEADINGS.get(name, str(name).replace("_", " ")) for name in text.columns]
+        rows = list(zip(keys, text.to_numpy().tolist(), strict=True))
+        return cls(caption, [name or corner for name in text.index.names], headings, rows)
+
+
+_HEADINGS = {
+    "eti89_lb": "5.5%",
+    "eti89_ub": "94.5%",
+    "ess_bulk": "bulk ESS",
+    "ess_tail": "tail ESS",
+    "r_hat": "R-hat",
+}
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+    kind = "code"
+
+
+Item: TypeAlias = Picture | Table | Code | str
+
+
+def write_page(
+    path: FilePath,
+    title: str,
+    subtitle: str,
+    verdict: list[Answer],
+    sections: dict[str, list[Item]],
+) -> Path:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    html = environment.get_template("page.html").render(
+        title=title, subtitle=subtitle, verdict=verdict, version=__version__, open_rows=OPEN_ROWS,
+        sections=[(name.lower().replace(" ", "-"), name, items) for name, items in sections.items() if items],
+    )  # fmt: skip
+    return write_atomically(path, html.encode(errors="replace"))

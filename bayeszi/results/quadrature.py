@@ -1,0 +1,48 @@
+"""A target's grid posterior, with its marginals and the Laplace approximation beside it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.grid.lattice import Lattice
+from bayeszi.inference.grid.marginals import Marginal, marginal
+from bayeszi.inference.grid.placement import build_grid
+from bayeszi.inference.modes import find_modes
+from bayeszi.inference.registry import applicable_method
+from bayeszi.inference.whitening import Whitening
+from bayeszi.runtime.workers import start_workers
+from bayeszi.target.target import Target
+
+_LAPLACE_DRAWS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    lattice: Lattice
+    laplace: Whitening
+    problems: tuple[str, ...]
+
+    @classmethod
+    def of(cls, target: Target, points: Any = None, bounds: Any = None) -> "Quadrature":
+        applicable_method("grid", target)
+        with start_workers() as workers:
+            modes = find_modes(target, np.random.default_rng(0), workers)  # so that it repeats
+            lattice, problems = build_grid(target, modes, points, bounds, workers)
+        return cls(lattice, modes.best.whitening, problems)
+
+    @cached_property
+    def marginals(self) -> dict[str, Marginal]:
+        layout = self.lattice.target.layout
+        return {
+            layout.labels[i]: marginal(self.lattice, i)
+            for i in np.flatnonzero(layout.free).tolist()
+        }
+
+    def laplace_draws(self) -> dict[str, Floats]:
+        target = self.lattice.target
+        z = np.random.default_rng(0).standard_normal((_LAPLACE_DRAWS, target.size))
+        values = target.relabelling.sorted(target.coordinates.values(self.laplace.colour(z)))
+        return dict(zip(target.layout.labels, values.T, strict=True))

@@ -1,0 +1,101 @@
+"""Every kind of dashboard, as text and in a real browser."""
+
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import bayeszi as bz
+from bayeszi.cli.app import run
+from tests.support import ROOT, example, table
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+TRAP = "<script>console.error('$x^$')</script>"
+PLOTS = str(ROOT / "models" / "plots_zip.toml")
+
+
+def hostile(path):
+    data = table().rename(columns={"x": TRAP}).replace({"g": {"c": f"z{TRAP}"}})
+    example("poisson", f"`{TRAP}` + g", data=data).fit(seed=1).report(path)
+
+
+def wide(path):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(1200, 200))).add_prefix("x").assign(y=rng.poisson(5, 1200))
+    bz.model("y ~ .", data, "poisson").fit("laplace", draws=100, seed=1).report(path)
+
+
+def saved(path):
+    assert run(["fit", PLOTS, "--seed", "1", "--output", str(path.with_suffix(".nc"))]) == 0
+    assert run(["report", str(path.with_suffix(".nc"))]) == 0
+
+
+def command(*arguments):
+    return lambda path: run([*arguments, "--seed", "1", "--report", str(path)])
+
+
+DASHBOARDS = {
+    "hostile": (hostile, ["Not in every respect", "try zip or negbin", "&lt;script&gt;"]),
+    "wide": (wide, ["Not yet", "The worst-behaved come first", "181 more rows"]),
+    "saved": (saved, ["Yes. No diagnostic", "Yes, as far as checked", "Grid check"]),
+    "mixture": (command("fit", str(ROOT / "models" / "faithful.toml")), ["Mixture components"]),
+    "samplers": (
+        command("samplers", PLOTS, "--method", "gibbs", "--method", "metropolis"),
+        ["was fastest"],
+    ),
+    "ranking": (
+        command("compare", PLOTS, "--family", "poisson", "--family", "zip"),
+        ["zip predicts best"],
+    ),
+}
+
+
+@pytest.fixture(params=DASHBOARDS, scope="module")
+def dashboard(request, tmp_path_factory):
+    write, phrases = DASHBOARDS[request.param]
+    write(path := tmp_path_factory.mktemp("dashboard") / "page.html")
+    return path, phrases
+
+
+def test_is_one_small_file_that_opens_with_its_verdict(dashboard):
+    path, phrases = dashboard
+    html = path.read_text(encoding="utf-8")
+    assert path.stat().st_size < 5e6
+    assert "<script" not in html
+    assert html.index("<section") == html.index('<section id="verdict"')
+    assert [phrase for phrase in phrases if phrase not in html] == []
+
+
+def test_works_offline_on_a_phone(dashboard):
+    chromium = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if chromium is None:
+        assert not os.environ.get("BAYESZI_REQUIRE_BROWSER")
+        pytest.skip("no Chromium on PATH, so dashboards were not opened in a browser")
+    errors, requests = [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(
+            viewport={"width": 390, "height": 800}
+        )
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", errors.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(dashboard[0].as_uri())
+        images = page.evaluate(
+            "[...document.images].map(i => i.complete && i.naturalWidth > 0 && i.alt.length > 9)"
+        )
+        assert images
+        assert all(images)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        for link in reversed(page.locator("nav a").all()):
+            link.click()
+            heading, bar = (
+                page.locator(x).bounding_box() for x in (f"{link.get_attribute('href')} h2", "nav")
+            )
+            assert bar["y"] + bar["height"] <= heading["y"] < 800
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [dashboard[0].as_uri()]

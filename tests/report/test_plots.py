@@ -1,0 +1,106 @@
+import io
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import bayeszi as bz
+from bayeszi.report.kinds import KINDS
+from tests.support import ROOT, example, table
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+TRAP = r"$\frac{a$ /b"
+
+
+@cache
+def fit(name):
+    if name in ("plots_zip", "faithful", "three_poissons"):
+        return bz.load_model(ROOT / "models" / f"{name}.toml").fit(draws=200, seed=1)
+    if name == "nuts":
+        return bz.model("art ~ ment | .", bz.load_dataset("articles"), "zinb").fit(
+            draws=200, seed=1
+        )
+    data = table().rename(columns={"x": TRAP}).replace({"g": {"c": f"z{TRAP}"}})
+    return example(name, f"`{TRAP}` + g", "1", data).fit(draws=200, seed=1)
+
+
+CASES = {
+    "zip": [
+        "trace",
+        "rank",
+        "forest",
+        "pair",
+        "prior_posterior",
+        "rootogram",
+        "frequencies",
+        "effect",
+    ],
+    "hurdle_gamma": ["frequencies", "residuals"],
+    "probit": ["calibration"],
+    "nuts": ["energy"],
+    "faithful": ["components", "frequencies"],
+    "three_poissons": ["components", "rootogram"],
+    "plots_zip": ["surface", "surface3d"],
+}
+
+
+def drawn_text(figure):
+    """Render the figure, which fails if a label is read as mathematics."""
+    figure.savefig(io.BytesIO(), format="raw", dpi=40)
+    assert any(axis.has_data() for axis in figure.axes)
+    plt.close(figure)
+    return " ".join(text.get_text() for text in figure.findobj(Text))
+
+
+def test_every_kind_has_a_case():
+    assert {kind for kinds in CASES.values() for kind in kinds} == set(KINDS)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [(name, kind) for name, kinds in CASES.items() for kind in kinds]
+)
+def test_draws_with_awkward_names_as_text(name, kind):
+    text = drawn_text(fit(name).plot(kind))
+    if kind in ("trace", "rank", "forest", "prior_posterior", "effect"):
+        assert r"\$\frac{a\$" in text
+
+
+def test_the_effect_curve_is_the_average_prediction():
+    fitted = example("zip", "x + g").fit(draws=50, seed=1)
+    x, curve = fitted.plot("effect", variable="x").axes[0].lines[0].get_data()
+    plt.close("all")
+    assert curve[3] == pytest.approx(fitted.predict(table().assign(x=x[3]))["mean"].mean())
+
+
+def test_a_surface_shows_paths_and_chains_from_their_starts():
+    model, start = fit("plots_zip").model, {"mu": 1.0, "zero_prob": 0.1}
+    em, chain = (
+        model.mle("em", init=start),
+        model.fit("gibbs", init=start, keep_warmup=True, draws=50, seed=1),
+    )
+    figure = em.plot("surface", paths={"a chain": chain})
+    starts = [line.get_xydata()[0] for line in figure.axes[0].lines if line.get_markersize() == 8]
+    np.testing.assert_allclose(starts, [[1, 0.1]] * 5)
+    assert "a chain" in drawn_text(figure)
+    assert "iteration" in drawn_text(em.plot())
+    assert "Laplace" in drawn_text(model.grid().plot(chain))
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        ("trce", {}, "Did you mean 'trace'"),
+        ("trace", {"var_names": "cof"}, "Did you mean 'coef'"),
+        ("trace", {"colour": "red"}, "var_names"),
+        ("energy", {}, "Only NUTS"),
+        ("surface", {}, "two free parameters"),
+        ("rootogram", {}, "for counts"),
+        ("components", {}, "no components"),
+        ("effect", {"variable": "h"}, "Unknown predictor"),
+    ],
+)
+def test_a_plot_that_does_not_apply_says_why(kind, options, message):
+    with pytest.raises(bz.BayesziError, match=message):
+        fit("probit").plot(kind, **options)
