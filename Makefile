@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench calibrate
 
 run: $(VENV)/.has-test
 	$(BIN)/bayeszi fit models/articles_zip.toml --seed 1
@@ -17,6 +17,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+calibrate: $(VENV)/.has-test
+	$(BIN)/python -m benchmarks.calibration
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

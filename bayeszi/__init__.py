@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from bayeszi.api.grid import Grid
     from bayeszi.api.model import Model
     from bayeszi.data.datasets import load_dataset
-    from bayeszi.data.files import read_table
+    from bayeszi.data.files.reading import read_table
+    from bayeszi.experiments.calibration import Calibration, calibrate
     from bayeszi.experiments.ranking import compare_models
     from bayeszi.experiments.samplers import SamplerComparison, compare_samplers
     from bayeszi.results.checks import Checks
@@ -30,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BayesziError",
     "BayesziWarning",
+    "Calibration",
     "Checks",
     "Diagnostics",
     "Estimate",
@@ -37,6 +39,7 @@ __all__ = [
     "Grid",
     "Model",
     "SamplerComparison",
+    "calibrate",
     "compare_models",
     "compare_samplers",
     "load",
@@ -48,6 +51,7 @@ __all__ = [
 
 # Loaded on first use, so that importing the package and `bayeszi --help` are instant.
 _HOMES = {
+    "Calibration": "experiments.calibration",
     "Checks": "results.checks",
     "Diagnostics": "results.diagnostics",
     "Estimate": "api.estimate",
@@ -55,13 +59,14 @@ _HOMES = {
     "Grid": "api.grid",
     "Model": "api.model",
     "SamplerComparison": "experiments.samplers",
+    "calibrate": "experiments.calibration",
     "compare_models": "experiments.ranking",
     "compare_samplers": "experiments.samplers",
     "load": "api.factory",
     "load_dataset": "data.datasets",
     "load_model": "api.factory",
     "model": "api.factory",
-    "read_table": "data.files",
+    "read_table": "data.files.reading",
 }
 
 

@@ -28,7 +28,7 @@ def model(
     formula
         `"y ~ count part | zero part"`, in R's notation. Without `|` the zero part is `1`.
     data
-        A DataFrame, a dict of arrays or a file's path.
+        A pandas, Polars or Arrow table, a dict of arrays, or a path for `read_table`.
     family
         poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma,
         hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture.

@@ -9,6 +9,7 @@ import typer
 
 from bayeszi import __version__
 from bayeszi.cli import compare, fit, predict, report, samplers
+from bayeszi.cli.options import unbundled
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.errors import BayesziError, BayesziWarning
 
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (fit.fit, compare.compare, samplers.samplers, predict.predict, report.report):
-    app.command()(command)
+    app.command()(unbundled(command))
 
 
 def _print_version(wanted: bool) -> None:

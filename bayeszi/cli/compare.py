@@ -1,6 +1,7 @@
 """`bayeszi compare`."""
 
 import re
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -11,20 +12,15 @@ from bayeszi.errors import BayesziError
 
 
 def compare(
-    source: options.Source,
-    formula: options.Formula = None,
+    *,
+    modelling: options.Modelling,
     family: Annotated[list[str] | None, Option(help="Repeat it for each family.")] = None,
-    prior: options.Priors = None,
     components: Annotated[str | None, Option(help="For mixtures: 1-5, or 2,4.")] = None,
-    weights: options.Weights = None,
-    zero_link: options.ZeroLink = None,
-    missing: options.Missing = None,
     method: options.Method = "auto",
-    draws: options.Draws = None,
-    cores: options.Cores = None,
-    seed: options.Seed = None,
+    sampling: options.Sampling,
     report: options.Report = None,
     as_json: options.Json = False,
+    reading: options.Reading,
 ) -> None:
     """Rank families, or numbers of components, by cross-validation.
 
@@ -38,16 +34,13 @@ def compare(
     from bayeszi.results.description import as_text
     from bayeszi.results.loo import recommendation
 
-    check_destinations([report], [source])
-    arguments = options.model_arguments(
-        source, prior, formula=formula, family=family[0] if family else None, weights=weights,
-        zero_link=zero_link, missing=missing,
-    )  # fmt: skip
+    check_destinations([report], [modelling.source])
+    arguments = modelling.arguments(reading, family=family[0] if family else None)
     sizes = _sizes(components or str(arguments.get("components", "")))
     fits = {}
     for name, model in candidates(arguments, family or [arguments["family"]], sizes).items():
         with warnings_about(name):
-            fits[name] = model.fit(method, draws=draws, cores=cores, seed=seed)
+            fits[name] = model.fit(method, **asdict(sampling))
     table = compare_models(fits, report=report)
     choice, verdict = recommendation(table, {name: x._specification for name, x in fits.items()})
     if as_json:

@@ -1,5 +1,6 @@
 """`bayeszi fit`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -10,35 +11,24 @@ from bayeszi.cli.output import check_destinations, finish, print_json
 
 
 def fit(
-    source: options.Source,
-    formula: options.Formula = None,
+    *,
+    modelling: options.Modelling,
     family: options.Family = None,
-    prior: options.Priors = None,
     components: options.Components = None,
-    weights: options.Weights = None,
-    zero_link: options.ZeroLink = None,
-    missing: options.Missing = None,
     method: options.Method = "auto",
-    draws: options.Draws = None,
-    tune: options.Tune = None,
-    chains: options.Chains = 4,
-    cores: options.Cores = None,
-    seed: options.Seed = None,
+    sampling: options.Sampling,
+    tune: Annotated[int | None, Option(help="Warm-up iterations for each chain.")] = None,
     output: Annotated[
         str | None, Option(help="Save the fit, with the columns it uses, as netCDF.")
     ] = None,
     report: options.Report = None,
     as_json: options.Json = False,
+    reading: options.Reading,
 ) -> None:
     """Fit a model and print its posterior."""
-    check_destinations([output, report], [source])
-    arguments = options.model_arguments(
-        source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
-        missing=missing, components=components,
-    )  # fmt: skip
-    result = bz.model(**arguments).fit(
-        method, draws=draws, tune=tune, chains=chains, cores=cores, seed=seed
-    )
+    check_destinations([output, report], [modelling.source])
+    arguments = modelling.arguments(reading, family=family, components=components)
+    result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
     diagnostics = result.diagnostics
     if as_json:
         verdict = {"ok": diagnostics.ok, "problems": diagnostics.problems}

@@ -1,16 +1,18 @@
-"""Arguments that several commands share, and the model that they describe."""
+"""Arguments that several commands share, in bundles, and the model that they describe."""
 
-from typing import Annotated, Any
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from bayeszi.errors import BayesziError
 
-Source = Annotated[str, Argument(metavar="DATA|MODEL.toml", help="A data file, or a model file.")]
-Formula = Annotated[
-    str | None,
-    Argument(metavar="[FORMULA]", help='With a data file: "y ~ count part | zero part".'),
-]
+if TYPE_CHECKING:
+    import pandas as pd
+
 Family = Annotated[
     str | None,
     Option(
@@ -18,41 +20,101 @@ Family = Annotated[
         "hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture."
     ),
 ]
-Priors = Annotated[
-    list[str] | None, Option("--prior", help='"coef ~ normal(0, 1)", repeatable; or "flat".')
-]
 Components = Annotated[int | None, Option(help="How many a mixture has, from 1 to 20.")]
-Weights = Annotated[str | None, Option(help="A column of frequencies.")]
-ZeroLink = Annotated[str | None, Option(help="logit (the default), probit or cloglog.")]
-Missing = Annotated[str | None, Option(help="For incomplete rows: drop (the default) or raise.")]
 Method = Annotated[str, Option(help="auto, nuts, gibbs, metropolis, laplace or grid.")]
-Draws = Annotated[int | None, Option(help="For each chain. By default, until converged.")]
-Tune = Annotated[int | None, Option(help="Warm-up iterations for each chain.")]
-Chains = Annotated[int, Option(help="How many chains.")]
-Cores = Annotated[int | None, Option(help="By default all. The draws do not depend on it.")]
-Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 SavedFit = Annotated[str, Argument(metavar="FIT.nc", help="Made by fit --output.")]
 Report = Annotated[str | None, Option(help="Write the dashboard to this HTML file.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 
 
-def model_arguments(source: str, priors: list[str] | None, **given: Any) -> dict[str, Any]:
-    """The arguments of `bayeszi.model`. Options override what a model file says."""
-    from bayeszi.data.files import read_table
-    from bayeszi.data.model_file import read_model_file
+@dataclass(frozen=True)
+class Sampling:
+    draws: Annotated[int | None, Option(help="For each chain. By default, until converged.")] = None
+    chains: Annotated[int, Option(help="How many chains.")] = 4
+    cores: Annotated[int | None, Option(help="By default all. The draws do not depend on it.")] = (
+        None
+    )
+    seed: Annotated[int | None, Option(help="Makes the result repeatable.")] = None
 
-    given = {name: value for name, value in given.items() if value is not None}
-    if source.lower().endswith(".toml"):
-        arguments = read_model_file(source) | given
-    elif "formula" in given and "family" in given:
-        arguments = {"data": read_table(source), **given}
-    else:
-        raise BayesziError(
-            f'A data file needs a formula and a family, as in: {source} "y ~ x" --family zip'
-        )
-    if priors:
-        arguments["priors"] = _with_priors(arguments.get("priors", {}), priors)
-    return arguments
+
+@dataclass(frozen=True)
+class Reading:
+    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or from 1.")] = None
+    header: Annotated[int | None, Option(help="The line with the column names, from 1.")] = None
+    sep: Annotated[str | None, Option(help="A character, tab or whitespace.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None
+    na_values: Annotated[
+        list[str] | None, Option("--na", help="Text that means missing; repeatable.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value not in (None, [])}
+
+    def read(self, path: str) -> "pd.DataFrame":
+        from bayeszi.data.files.reading import read_table
+
+        return read_table(path, **self.given())
+
+
+@dataclass(frozen=True)
+class Modelling:
+    source: Annotated[
+        str,
+        Argument(
+            metavar="DATA|MODEL.toml", help="A data file, - for standard input, or a model file."
+        ),
+    ]
+    formula: Annotated[
+        str | None, Argument(metavar="[FORMULA]", help='With data: "y ~ count part | zero part".')
+    ] = None
+    prior: Annotated[
+        list[str] | None, Option(help='"coef ~ normal(0, 1)", repeatable; or "flat".')
+    ] = None
+    weights: Annotated[str | None, Option(help="A column of frequencies.")] = None
+    zero_link: Annotated[str | None, Option(help="logit (the default), probit or cloglog.")] = None
+    missing: Annotated[
+        str | None, Option(help="For incomplete rows: drop (the default) or raise.")
+    ] = None
+
+    def arguments(self, reading: Reading, **others: Any) -> dict[str, Any]:
+        """The arguments of `bayeszi.model`. Options override what a model file says."""
+        from bayeszi.data.model_file import read_model_file
+
+        own = {name: getattr(self, name) for name in ("formula", "weights", "zero_link", "missing")}
+        given = {name: value for name, value in (own | others).items() if value is not None}
+        if self.source.lower().endswith(".toml"):
+            arguments = read_model_file(self.source, reading.given()) | given
+        elif "formula" in given and "family" in given:
+            arguments = {"data": reading.read(self.source), **given}
+        else:
+            raise BayesziError(
+                f'A data file needs a formula and a family, as in: {self.source} "y ~ x" --family zip'
+            )
+        if self.prior:
+            arguments["priors"] = _with_priors(arguments.get("priors", {}), self.prior)
+        return arguments
+
+
+def unbundled(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer must see it: each dataclass argument replaced by its fields."""
+    own = inspect.signature(command).parameters
+    bundles = {name: x.annotation for name, x in own.items() if is_dataclass(x.annotation)}
+    fields = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
+
+    @functools.wraps(command)
+    def flat(**values: Any) -> None:
+        made = {name: bundles[name](**{x: values.pop(x) for x in fields[name]}) for name in bundles}
+        command(**made, **values)
+
+    spread = [
+        x
+        for name, each in own.items()
+        for x in (fields[name].values() if name in fields else [each])
+    ]
+    flat.__signature__ = inspect.Signature([x.replace(kind=x.KEYWORD_ONLY) for x in spread])  # type: ignore[attr-defined]
+    flat.__annotations__ = {x.name: x.annotation for x in spread}
+    return flat
 
 
 def _with_priors(earlier: dict[str, str] | str, lines: list[str]) -> dict[str, str] | str:

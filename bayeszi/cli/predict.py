@@ -20,20 +20,28 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uf
 
 
 def predict(
+    *,
     fit: options.SavedFit,
     data: Annotated[
         str | None, Argument(metavar="[NEW_DATA]", help="By default, the fitted rows.")
     ] = None,
     kind: Annotated[str, Option(help="mean, prob_zero, structural_zero or membership.")] = "mean",
     output: Annotated[str | None, Option(help="A CSV file, instead of standard output.")] = None,
+    reading: options.Reading,
 ) -> None:
     """Write a table with its predictions, as CSV."""
     from bayeszi.runtime.atomic import write_atomically
 
     check_destinations([output], [fit, data])
+    if data is None and reading.given():
+        raise bz.BayesziError(
+            "Options for reading a file need NEW_DATA. Give it, or leave them out."
+        )
     loaded = bz.load(fit)
-    table = loaded.model.data if data is None else bz.read_table(data)
+    table = loaded.model.data if data is None else reading.read(data)
     predictions = loaded.predict(None if data is None else table, kind)
+    if table.index.dtype.kind not in "iu":  # row names say which row is which
+        table = table.reset_index(allow_duplicates=True)
     inputs = table.rename(columns={name: f"{name}_input" for name in predictions})
     text = spreadsheet_safe_csv(
         inputs.assign(**{name: x.to_numpy() for name, x in predictions.items()})

@@ -1,5 +1,6 @@
 """`bayeszi samplers`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 from typer import Option
@@ -10,32 +11,22 @@ from bayeszi.cli.output import check_destinations, finish, print_json
 
 
 def samplers(
-    source: options.Source,
-    formula: options.Formula = None,
+    *,
+    modelling: options.Modelling,
     family: options.Family = None,
-    prior: options.Priors = None,
     components: options.Components = None,
-    weights: options.Weights = None,
-    zero_link: options.ZeroLink = None,
-    missing: options.Missing = None,
     method: Annotated[
         list[str] | None, Option(help="Repeatable. By default, all that apply.")
     ] = None,
-    draws: options.Draws = None,
-    cores: options.Cores = None,
-    seed: options.Seed = None,
+    sampling: options.Sampling,
     report: options.Report = None,
     as_json: options.Json = False,
+    reading: options.Reading,
 ) -> None:
     """Fit a model by every method, and compare speed and accuracy."""
-    check_destinations([report], [source])
-    arguments = options.model_arguments(
-        source, prior, formula=formula, family=family, weights=weights, zero_link=zero_link,
-        missing=missing, components=components,
-    )  # fmt: skip
-    comparison = bz.compare_samplers(
-        bz.model(**arguments), method or None, seed, draws=draws, cores=cores
-    )
+    check_destinations([report], [modelling.source])
+    model = bz.model(**modelling.arguments(reading, family=family, components=components))
+    comparison = bz.compare_samplers(model, method or None, **asdict(sampling))
     if as_json:
         print_json(
             {"methods": comparison.table.to_dict("index"), "reference": comparison.reference}

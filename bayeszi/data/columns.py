@@ -1,5 +1,6 @@
 """Turn a table's column into numbers or levels, refusing what would be a guess."""
 
+from collections import defaultdict
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 from pandas.api import types
 
 from bayeszi.arrays import Mask
-from bayeszi.errors import BayesziError
+from bayeszi.data.spellings import DATE, is_number
+from bayeszi.errors import BayesziError, listing, warn
 
 Column: TypeAlias = Any
 """A NumPy array of numbers or booleans, or a `pandas.Categorical`."""
@@ -17,6 +19,10 @@ _NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty
 
 def read_column(series: pd.Series) -> Column:
     """The values of a column that has no missing cells."""
+    if isinstance(series.dtype, pd.ArrowDtype):
+        import pyarrow
+
+        series = pyarrow.array(series).to_pandas().set_axis(series.index).rename(series.name)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return pd.Categorical(series).remove_unused_categories()
     kind = types.infer_dtype(series)
@@ -54,6 +60,11 @@ def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) 
 
 def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) -> None:
     """Text that is mostly numbers was meant as numbers: it must not become a factor unasked."""
+    if all(DATE.fullmatch(str(level)) for level in column.categories):
+        raise BayesziError(
+            f"Column {name!r} holds dates, such as {column[0]!r} in row {rows[0]}. Convert them to "
+            f"days since a start, or write factor({name}) for an effect of each."
+        )
     words = _words(column)
     stray = words[column.codes]
     if min(stray.mean(), words.mean()) >= 0.5:
@@ -65,8 +76,27 @@ def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) 
     )  # fmt: skip
     raise BayesziError(
         f"Column {name!r} holds numbers stored as text, such as {column[0]!r} in row {rows[0]}. "
-        f"Convert it with pandas.to_numeric, or {as_levels}"
+        f"Make them plain numbers in one notation, or {as_levels}"
     )
+
+
+def point_out_odd_levels(name: str, column: pd.Categorical, is_bare: bool) -> None:
+    """Levels that look like slips. They are kept, since only the user knows."""
+    spellings = defaultdict(list)
+    for level in column.categories:
+        spellings["".join(str(level).casefold().split())].append(level)
+    if alike := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
+        warn(
+            f"In column {name!r}, the levels {listing(alike, 3)} differ only in case or spaces. They count as different: correct them if they are not."
+        )
+    if "" in spellings:
+        warn(
+            f"In column {name!r}, blank text counts as a level. Mark it as missing if it is not one."
+        )
+    if is_bare and len(column.categories) > max(20, len(column) / 2):
+        warn(
+            f"Column {name!r} is text with {len(column.categories):,} levels, such as {column[0]!r}, each of which gets a coefficient. Convert it if it holds numbers."
+        )
 
 
 def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
@@ -78,4 +108,4 @@ def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
 
 def _words(column: pd.Categorical) -> Mask:
     """The levels that do not read as numbers."""
-    return np.isnan(pd.to_numeric(column.categories.to_numpy(object), errors="coerce"))
+    return np.array([not is_number(str(x).strip(" %()")) for x in column.categories], bool)

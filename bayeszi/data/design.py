@@ -14,6 +14,7 @@ from bayeszi.data.columns import Column, refuse_rows, refuse_text
 from bayeszi.data.expressions import Expression
 from bayeszi.data.formula import Part
 from bayeszi.data.functions import Memory, factor
+from bayeszi.data.spellings import canonical
 from bayeszi.errors import BayesziError, listing
 
 
@@ -81,8 +82,11 @@ class Encoder:
                 "effect. Remove it from the formula."
             )
         # Matched as written, since a label such as 1 may arrive as a number or as text.
-        places = {str(level): place for place, level in enumerate(levels)}
-        codes = np.array([places.get(str(x), -1) for x in value.categories], int)[value.codes]
+        exact = {level: place for place, level in enumerate(levels)}
+        places = {canonical(level): place for place, level in enumerate(levels)}
+        codes = np.array(
+            [exact.get(x, places.get(canonical(x), -1)) for x in value.categories], int
+        )[value.codes]
         refuse_rows(
             codes < 0, label, value, rows,
             f"The model was fitted without this level. It knows {listing(levels)}.",

@@ -17,6 +17,7 @@ import numpy as np
 
 from bayeszi import limits
 from bayeszi.data.functions import FUNCTIONS, Memory, numbers
+from bayeszi.data.spellings import canonical
 from bayeszi.data.tokens import Token
 from bayeszi.errors import BayesziError, choose
 
@@ -165,6 +166,8 @@ def _compare(left: Any, relation: Callable[..., Any], right: Any) -> Any:
     sides = [np.asarray(left), np.asarray(right)]
     if len({side.dtype.kind in "OUT" for side in sides}) > 1:
         raise ValueError("it compares text with a number. Quote text, and only text.")
+    if sides[0].dtype.kind in "OUT":
+        sides = [np.vectorize(canonical, otypes=[object])(side) for side in sides]
     return relation(*sides)
 
 

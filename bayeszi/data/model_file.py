@@ -1,12 +1,18 @@
 """Model files: the arguments of `bayeszi.model`, in TOML."""
 
+import inspect
 import os
+import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayeszi.data.datasets import load_dataset
-from bayeszi.data.files import read_table
+from bayeszi.data.files.decoding import decode
+from bayeszi.data.files.reading import read_bytes, read_table
 from bayeszi.errors import BayesziError, choose
 
 _KEYS: dict[str, tuple[Any, str]] = {
@@ -14,27 +20,47 @@ _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("weights", "zero_link", "missing"), (str, "quoted text")),
     "components": (int, "a whole number"),
     "priors": (dict | str, 'a [priors] table or "flat"'),
+    "read": (dict, "a [read] table"),
 }
 
 
-def read_model_file(path: str | os.PathLike[str]) -> dict[str, Any]:
-    path = Path(path)
-    try:
-        arguments = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise BayesziError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
-    except ValueError as error:
-        raise BayesziError(f"{path} is not valid TOML: {error}.") from None
+def read_model_file(
+    path: str | os.PathLike[str], reading: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """`reading` overrides the file's [read] table, which holds options of `read_table`."""
+    arguments = _parsed(decode(read_bytes(path), None, str(path)), str(path))
     for key, value in arguments.items():
-        kind, phrase = choose(f"key in {path.name}:", key, _KEYS)
+        kind, phrase = choose(f"key in {path}:", key, _KEYS)
         if not isinstance(value, kind):
             raise BayesziError(f"In {path}, {key} must be {phrase}, not {value!r}.")
     for key in sorted({"formula", "family"} - arguments.keys()):
         raise BayesziError(f'{path} has no {key}. Add a line {key} = "..." above any [table].')
     if ("data" in arguments) == ("dataset" in arguments):
         raise BayesziError(f'{path} needs either data = "a/path.csv" or dataset = "an_example".')
-    if "dataset" in arguments:
-        arguments["data"] = load_dataset(arguments.pop("dataset"))
-    else:
-        arguments["data"] = read_table(path.parent / arguments["data"])
+    options = {**arguments.pop("read", {}), **(reading or {})}
+    if "data" in arguments:
+        return arguments | {"data": _data(Path(path), arguments["data"], options)}
+    if options:
+        raise BayesziError("An example dataset takes no options for reading. Leave them out.")
+    arguments["data"] = load_dataset(arguments.pop("dataset"))
     return arguments
+
+
+def _parsed(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Put text in "quotes", and keys with brackets too, as in "coef[x]".'
+        if re.search("[\u201c\u201d\u2018\u2019]", text):
+            hint = 'Replace curly quotes by straight ones (").'
+        elif "\\" in text:
+            hint = "Write paths with / and not with a backslash."
+        raise BayesziError(f"{name} is not valid TOML: {error}. {hint}") from None
+
+
+def _data(model_file: Path, written: str, options: dict[str, Any]) -> pd.DataFrame:
+    known = dict.fromkeys(list(inspect.signature(read_table).parameters)[1:])
+    for key in options:
+        choose(f"key under [read] in {model_file}:", key, known)
+    path = Path(written.strip().replace("\\", "/")).expanduser()
+    return read_table(model_file.expanduser().parent / path, **options)

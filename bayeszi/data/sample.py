@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data.columns import Column, read_column, refuse_disguised_numbers
+from bayeszi.data.columns import Column, point_out_odd_levels, read_column, refuse_disguised_numbers
 from bayeszi.data.design import Design, Encoder
 from bayeszi.data.formula import Formula
 from bayeszi.data.functions import Memory
@@ -26,6 +26,9 @@ class Predictors:
     def __len__(self) -> int:
         return len(self.main.matrix)
 
+    def keys(self) -> list[Floats]:
+        return [*self.main.keys(), *self.zero.keys()]
+
     def take(self, rows: Integers | Mask | slice) -> "Predictors":
         return Predictors(self.main.take(rows), self.zero.take(rows))
 
@@ -44,7 +47,7 @@ class Observations:
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
-        merge = merge_rows([rows, y], len(y))
+        merge = merge_rows([*(x[rows] for x in self.predictors.keys()), y], len(y))
         predictors = self.predictors.take(rows[merge.first])
         return replace(self, y=y[merge.first], weights=merge.total(None), predictors=predictors)
 
@@ -127,6 +130,8 @@ def _read_columns(formula: Formula, rows: pd.DataFrame) -> dict[str, Column]:
         declared = isinstance(rows[name].dtype, pd.CategoricalDtype)
         if name in bare and isinstance(column, pd.Categorical) and not declared:
             refuse_disguised_numbers(name, column, rows.index)
+        if isinstance(column, pd.Categorical):
+            point_out_odd_levels(name, column, is_bare=name in bare and not declared)
     return columns
 
 

@@ -10,19 +10,21 @@ import pandas as pd
 from bayeszi.arrays import Floats, Mask
 from bayeszi.data.columns import read_column, refuse_rows
 from bayeszi.data.design import finite_numbers
-from bayeszi.data.files import read_table
+from bayeszi.data.files.reading import read_table
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame with text for column names, from a DataFrame, a dict of arrays or a path."""
+    """A DataFrame with text for column names, from a DataFrame, a dict, an Arrow table or a path."""
     if isinstance(data, str | os.PathLike):
         return read_table(data)
     if isinstance(data, Mapping):
         data = _from_columns(data)
+    elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):  # Polars, Arrow
+        data = data.to_pandas()
     if not isinstance(data, pd.DataFrame):
         raise BayesziError(
-            f"The data must be a DataFrame, a dict of arrays or a file's path, "
+            f"The data must be a pandas, Polars or Arrow table, a dict of arrays or a file's path, "
             f"not {type(data).__name__}."
         )
     if all(isinstance(name, str) for name in data.columns):

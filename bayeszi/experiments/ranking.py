@@ -1,6 +1,5 @@
 """Rank fitted models by cross-validation, and fit the candidates of `bayeszi compare`."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +11,7 @@ from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.data.formula import parse_formula, without_zero_part
 from bayeszi.data.tables import as_table, complete_rows, select_columns
-from bayeszi.errors import BayesziError, choose, unknown, warn
+from bayeszi.errors import BayesziError, choose, held_warnings, unknown, warn
 from bayeszi.families.mixture import Mixture
 from bayeszi.families.registry import FAMILIES
 from bayeszi.runtime.atomic import FilePath
@@ -64,11 +63,10 @@ def compare_models(fits: Mapping[str, Fit], *, report: FilePath | None = None) -
 
 @contextmanager
 def warnings_about(name: object) -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with held_warnings() as held:
         yield
-    for each in caught:
-        warn(f"{name}: {each.message}")
+    for message in held:
+        warn(f"{name}: {message}")
 
 
 def candidates(

@@ -1,7 +1,6 @@
 """Run every method on one model, and hold each against a reference."""
 
 import time
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.errors import BayesziError, held_warnings
 from bayeszi.inference.arguments import Seed, resolve_seed
 from bayeszi.inference.registry import applicable_method, applicable_methods
 from bayeszi.results.description import Described, Section, model_heading
@@ -94,7 +93,7 @@ def compare_samplers(
     if not names:
         raise BayesziError("methods is empty. Name some, or leave it out for all that apply.")
 
-    with warnings.catch_warnings(action="ignore", category=BayesziWarning):  # the table has them
+    with held_warnings():  # the table has them
         runs = {name: _timed_fit(model, name, seed, settings) for name in names}
         if "grid" in applicable:
             grid = model.grid()

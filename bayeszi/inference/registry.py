@@ -1,7 +1,7 @@
 """Every method by name, and the one way in to them."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -29,8 +29,17 @@ def applicable_methods(target: Target) -> list[str]:
     return [name for name, method in METHODS.items() if method.objection(target) is None]
 
 
-def applicable_method(name: str, target: Target) -> Method:
+def known_method(name: str, options: Iterable[str]) -> Method:
     method = choose("method", name, METHODS)
+    own = list(inspect.signature(method.run).parameters)[3:]
+    for option in set(options) - set(own):
+        common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
+        raise unknown(f"option of method={name!r}:", option, own + common)
+    return method
+
+
+def applicable_method(name: str, target: Target, options: Iterable[str] = ()) -> Method:
+    method = known_method(name, options)
     require_free_parameters(target)
     if objection := method.objection(target):
         raise BayesziError(
@@ -49,11 +58,7 @@ def require_free_parameters(target: Target) -> None:
 
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
-    method = applicable_method(name, target)
-    own = list(inspect.signature(method.run).parameters)[3:]
-    for option in options.keys() - own:
-        common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
-        raise unknown(f"option of method={name!r}:", option, own + common)
+    method = applicable_method(name, target, options)
     modes = find_modes(target, settings.rng, settings.workers, settings.init)
     draws = method.run(target, modes, settings, **options)
     values = end_to_end(draws.values)

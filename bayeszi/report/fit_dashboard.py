@@ -1,6 +1,5 @@
 """The dashboard of one fit."""
 
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeszi.errors import BayesziError, BayesziWarning, counted, listing
+from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.families.mixture import Mixture
 from bayeszi.inference.grid.placement import objection
 from bayeszi.report import methods, parameters, predictive
@@ -31,7 +30,7 @@ _MOST_LOO_ROWS = 20_000
 def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
     writable_path(path)
     specification = posterior.specification
-    with warnings.catch_warnings(action="ignore", category=BayesziWarning):  # the page tells them
+    with held_warnings():  # the page tells them
         checks = check_fit(posterior, posterior.generator())
         grid_items, grid_doubts = _grid_check(posterior)
         loo_items, loo_doubts = _cross_validation(posterior, loo)

@@ -166,3 +166,22 @@ def ranking(table: pd.DataFrame) -> Figure:
         xlabel="ELPD less the best model's, with two standard errors", ylim=(len(table) - 0.5, -0.5)
     )
     return figure
+
+
+def rank_ecdfs(ranks: pd.DataFrame) -> Figure:
+    figure, axes = panels(ranks.shape[1], 2.0, sharey=True)
+    count, x = len(ranks), np.linspace(0, 1, 101)
+    # The pointwise level at which 99% of uniform samples stay inside everywhere, by simulation.
+    null = np.random.default_rng(0).multinomial(count, np.diff(x), 2000).cumsum(axis=1)[:, :-1]
+    tails = np.minimum(
+        stats.binom.cdf(null, count, x[1:-1]), stats.binom.sf(null - 1, count, x[1:-1])
+    )
+    level = np.quantile(tails.min(axis=1), 0.01)
+    band = [stats.binom.ppf(q, count, x) / count - x for q in (level, 1 - level)]
+    for axis, (label, column) in zip(axes, ranks.items(), strict=True):
+        axis.fill_between(x, *band, color="0.88")
+        axis.plot(x, np.searchsorted(np.sort(column), x) / count - x, color=MODEL)
+        axis.set_title(plain(label))
+    figure.supxlabel("rank of the truth among the draws", fontsize="medium")
+    figure.supylabel("ECDF less the uniform's", fontsize="medium")
+    return figure

@@ -1,6 +1,5 @@
 """ArviZ's plots of parameters and chains."""
 
-from bayeszi.results.arviz_versions import if_known
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +15,7 @@ from bayeszi.priors.distributions import Support
 from bayeszi.priors.joint import draw_prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.report.style import WIDTH, plain, shape_for
+from bayeszi.results.arviz_versions import if_known
 from bayeszi.results.datatree import SAMPLE_DIMS, group
 from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.posterior import Posterior
@@ -154,7 +154,8 @@ def energy(posterior: Posterior) -> Figure:
         raise BayesziError(
             f"Only NUTS has an energy, and this fit is by {posterior.draws.sampler}. Use trace or rank."
         )
-    figure = arviz_figure(azp.plot_energy, _tree(posterior, chosen_labels(posterior, None, 1)), (WIDTH, 3.0)
+    figure = arviz_figure(
+        azp.plot_energy, _tree(posterior, chosen_labels(posterior, None, 1)), (WIDTH, 3.0)
     )
     figure.axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
     return figure

@@ -41,7 +41,9 @@ def plain(label: object, width: int = 32) -> str:
     if len(text) > 3 * width:
         text = f"{text[: 2 * width - 4]}...{text[-width // 2 :]}"
     pieces = text.replace("[", "\n[", 1) if len(text) > width else text
-    return "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n")).replace("$", r"\$")
+    return "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n")).replace(
+        "$", r"\$"
+    )
 
 
 def shape_for(count: int, height: float = 1.9) -> tuple[int, tuple[float, float]]:

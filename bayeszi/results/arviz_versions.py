@@ -22,7 +22,9 @@ def loo_result(**fields: Any) -> Any:
 
 def ranking(results: Mapping[str, Any]) -> pd.DataFrame:
     """`arviz_stats.compare`, unrounded, with the columns that both have and ArviZ 1's sign."""
-    table = pd.DataFrame(arviz_stats.compare(dict(results), **if_known(arviz_stats.compare, round_to="none")))
+    table = pd.DataFrame(
+        arviz_stats.compare(dict(results), **if_known(arviz_stats.compare, round_to="none"))
+    )
     table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].astype(float)
     return table.assign(
         rank=table["rank"].astype(int), elpd_diff=table["elpd"] - table["elpd"].max()

@@ -4,7 +4,6 @@ import hashlib
 import io
 import json
 import platform
-import warnings
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -15,7 +14,7 @@ import xarray as xr
 
 from bayeszi import __version__
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.errors import BayesziError, held_warnings
 from bayeszi.inference.drawing import report
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
@@ -154,9 +153,7 @@ def _digest(text: str, tree: xr.DataTree) -> str:
 def _posterior(record: dict[str, Any], tree: xr.DataTree) -> Posterior:
     model, table = record["model"], decode_table(tree[_TABLE].to_dataset(), record["table"])
     options = {name: model[name] for name in ("components", "weights", "zero_link")}
-    with warnings.catch_warnings(
-        action="ignore", category=BayesziWarning
-    ):  # said when first fitted
+    with held_warnings():  # said when first fitted
         # Unused columns come back empty, since a formula with `.` may name them to leave them out.
         specification = specify(
             model["formula"],

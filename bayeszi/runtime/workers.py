@@ -1,6 +1,7 @@
 """Threads for compiled work, with a progress bar and a prompt answer to Ctrl-C."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -64,14 +65,33 @@ def start_workers(cores: int | None = None, progress: bool | None = None) -> Ite
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
     progress = None if progress is None else switch("progress", progress)
     with ExitStack() as stack:
-        stack.enter_context(one_blas_thread())
+        stack.enter_context(ONE_BLAS_THREAD)
         pool = ThreadPoolExecutor(cores, thread_name_prefix="bayeszi")
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
         yield Workers(cores, pool, stack.enter_context(ProgressBar(progress)))
 
 
-def one_blas_thread() -> Any:
-    return _thread_pools().limit(limits=1, user_api="blas")
+class _BlasLimit:
+    """The limit is global, so with fits on several threads the last to finish must lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+ONE_BLAS_THREAD = _BlasLimit()
 
 
 @cache

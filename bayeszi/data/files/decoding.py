@@ -1,0 +1,93 @@
+"""From bytes to text."""
+
+import codecs
+import re
+import unicodedata
+
+from bayeszi.errors import BayesziError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "mac_roman",
+    "cp850",
+    "cp1253",
+    "cp932",
+    "gb18030",
+    "cp949",
+]
+"""In order of preference, where the text cannot decide."""
+
+
+def decode(content: bytes, encoding: str | None, name: str) -> str:
+    """Text with plain line ends and composed accents."""
+    encoding = encoding or _marked_encoding(content) or _guessed_code_page(content, name)
+    try:
+        text = content.decode(encoding)
+    except (LookupError, TypeError):
+        raise BayesziError(
+            f"Unknown encoding {encoding!r}. Use a name such as utf-8 or cp1252."
+        ) from None
+    except UnicodeError as error:
+        raise BayesziError(
+            f"{name} is not in {encoding} ({error}). Set encoding, or save it as UTF-8."
+        ) from None
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
+    if "\x00" in text:
+        raise _not_text(name)
+    return unicodedata.normalize("NFC", text)
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:2000]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.6 * len(high_bytes):
+            return encoding
+    try:
+        content.decode()
+    except UnicodeError:
+        return None
+    return "utf-8"
+
+
+def _guessed_code_page(content: bytes, name: str) -> str:
+    """Code pages agree on digits, so that a wrong guess can garble a label but not a number."""
+    from charset_normalizer import from_bytes
+
+    if b"\x00" in content:
+        raise _not_text(name)
+    words = list(
+        dict.fromkeys(
+            re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", content[:2_000_000] + content[-99:])
+        )
+    )
+    sample = b" ".join(words[:500]) or content
+    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0))
+    calmest = min((match.chaos for match in matches), default=0.0)
+    best = max((match.coherence for match in matches if match.chaos <= calmest + 0.02), default=0.0)
+    plausible = {
+        x
+        for match in matches
+        if match.chaos <= calmest + 0.02 and match.coherence >= best - 0.2
+        for x in match.could_be_from_charset
+    }
+    encoding = next((page for page in _CODE_PAGES if page in plausible), _CODE_PAGES[0])
+    warn(
+        f"{name} is not UTF-8, and was read as {encoding}, in which it has "
+        f"{sample[:40].decode(encoding, 'replace')!r}. If that looks wrong, set encoding."
+    )
+    return encoding
+
+
+def _not_text(name: str) -> BayesziError:
+    return BayesziError(f"{name} is not text, Excel, Parquet or Stata. Export it as one of these.")

@@ -1,0 +1,149 @@
+"""Find the table among a file's lines: its header, its row names, and where it ends."""
+
+import re
+from collections import Counter
+from itertools import zip_longest
+
+import pandas as pd
+
+from bayeszi.data.files.delimited import WHITESPACE, Line
+from bayeszi.data.spellings import is_number, is_word, trimmed
+from bayeszi.errors import BayesziError, counted, listing, warn, whole_number
+
+_LINES_SEARCHED = 60
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|mean|average", re.IGNORECASE)
+
+
+def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> pd.DataFrame:
+    """A table of untrimmed text."""
+    lines = [line for line in lines if any(map(trimmed, line.cells))]
+    if not lines:
+        raise BayesziError(f"{name} is empty. It needs a line of column names, and rows below it.")
+    if header is None:
+        top = _header_place(lines, name)
+    else:
+        numbers = [line.number for line in lines]
+        if whole_number("header", header, 1) not in numbers:
+            raise BayesziError(
+                f"Line {header} of {name} is empty. Set header to the line with the column names."
+            )
+        top = numbers.index(header)
+    names = [" ".join(trimmed(cell).split()) for cell in lines[top].cells]
+    body = _without_notes(lines[top], lines[top + 1 :], name)
+    # R's write.table gives its row names no header cell.
+    if (
+        body
+        and all(len(line.cells) == len(names) + 1 for line in body)
+        and any(trimmed(x.cells[-1]) for x in body)
+    ):
+        if len({line.cells[0] for line in body}) == len(body):
+            names.insert(0, "")
+    _require_even(body, len(names), sep, name)
+
+    cells = list(zip_longest(*(line.cells for line in body), fillvalue=""))
+    columns = [(x, cells[j] if j < len(cells) else [""] * len(body)) for j, x in enumerate(names)]
+    columns = [(x, column) for x, column in columns if x or any(map(trimmed, column))]
+    index = None
+    if (
+        len(columns) > 1
+        and columns[0][0] in ("", "Unnamed: 0")
+        and len(set(columns[0][1])) == len(body)
+    ):
+        labels = [trimmed(cell) for cell in columns.pop(0)[1]]
+        index = pd.Index([int(x) for x in labels] if all(map(str.isdecimal, labels)) else labels)
+    table = pd.DataFrame(
+        dict(enumerate(list(column) for _, column in columns)), index, dtype=object
+    )
+    return table.set_axis(
+        [x or f"column_{j}" for j, (x, _) in enumerate(columns, 1)], axis="columns"
+    )
+
+
+def _header_place(lines: list[Line], name: str) -> int:
+    """The fullest line above the first that holds numbers where the rest of the table does."""
+    rows = [[trimmed(cell) for cell in line.cells] for line in lines[:_LINES_SEARCHED]]
+    lower = rows[len(rows) // 2 :]
+    numbers = Counter(j for row in lower for j, cell in enumerate(row) if is_number(cell))
+    words = Counter(j for row in lower for j, cell in enumerate(row) if is_word(cell))
+    numeric = {j for j, count in numbers.items() if count > words[j]}
+
+    def is_data(row: list[str]) -> bool:
+        own = [cell for j, cell in enumerate(row) if j in numeric]
+        return 2 * sum(map(is_number, own)) >= max(len(numeric), 1) and not any(map(is_word, own))
+
+    first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
+    if first == 0:
+        raise BayesziError(
+            f"Line {lines[0].number} of {name} holds numbers where column names should be. Add a "
+            f"line of names, or set header (--header) to {lines[0].number} if these are the names."
+        )
+    width = Counter(map(len, lower)).most_common(1)[0][0]
+    used = {j for row in lower for j, cell in enumerate(row) if cell}
+
+    def merit(i: int) -> tuple[float, bool, bool]:
+        row = rows[i]
+        # R leaves the first name blank, or out.
+        is_r = len(used) > 1 and (
+            not row[0] or (len(row) == width - 1 and (width > 2 or " " not in row[0]))
+        )
+        filled = min(sum(map(bool, row)) + is_r, len(used))
+        is_title = i + 1 < first and (
+            lines[i + 1].number > lines[i].number + 1
+            or (len(used) == 1 and " " in row[0] and " " not in rows[i + 1][0])
+        )
+        return (
+            filled - (len(row) > width and all(row[width:])),
+            not row[0].startswith("#"),
+            not is_title,
+        )
+
+    return max(range(first), key=merit)
+
+
+def _without_notes(header: Line, body: list[Line], name: str) -> list[Line]:
+    """Leave out, and say so, lines that are plainly no rows: notes, totals, the header again."""
+    width = sum(bool(trimmed(cell)) for cell in header.cells)
+
+    def filled(line: Line) -> list[str]:
+        return [cell for cell in map(trimmed, line.cells) if cell]
+
+    def is_comment(line: Line) -> bool:
+        return line.cells[0].startswith("# ") and (len(filled(line)) < width or width == 1)
+
+    end = len(body)
+    while end > 1:
+        cells = filled(body[end - 1])
+        is_note = width > 1 and len(cells) == 1 and is_word(cells[0]) and " " in cells[0]
+        words = [cell for cell in cells if is_word(cell)]
+        is_total = (
+            len(words) == 1
+            and _TOTAL.fullmatch(words[0])
+            and not any(words[0] in filled(x) for x in body[: end - 1][-200:])
+        )
+        if not (is_note or is_total):
+            break
+        end -= 1
+    kept, dropped = list[Line](), list[Line]()
+    for i, line in enumerate(body):
+        (dropped if i >= end or line.cells == header.cells or is_comment(line) else kept).append(
+            line
+        )
+    if dropped:
+        shown = listing((f"{line.number} ({' '.join(filled(line))[:30]!r})" for line in dropped), 3)
+        warn(
+            f"Left out {counted(len(dropped), 'line')} of {name} as notes, totals or repeated names: {shown}."
+        )
+    return kept
+
+
+def _require_even(body: list[Line], width: int, sep: str, name: str) -> None:
+    short = [line.number for line in body if len(line.cells) < width]
+    for line in body:
+        # Between spaces there is no telling which cell is the absent one.
+        if any(map(trimmed, line.cells[width:])) or (sep == WHITESPACE and len(line.cells) < width):
+            raise BayesziError(
+                f"Line {line.number} of {name} has {counted(len(line.cells), 'cell')}, but the header has "
+                f"{width}. Quote cells that hold the separator, or set sep (--sep) or header (--header)."
+            )
+    if short and len(short) < len(body):
+        warn(f"Line {listing(short, 3)} of {name} ends early. The absent cells count as missing.")

@@ -1,0 +1,54 @@
+"""From an Excel or OpenDocument workbook to lines of cells."""
+
+import io
+from typing import Any
+
+from bayeszi.data.files.delimited import Line
+from bayeszi.data.spellings import is_number
+from bayeszi.errors import BayesziError, choose, listing
+
+
+def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]:
+    """Without `sheet`, the only visible one that holds a table of numbers, or any table."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is not None:
+            places = {str(i): title for i, title in enumerate(book.sheet_names, 1)}
+            titles = {title: title for title in book.sheet_names}
+            known = places if isinstance(sheet, int) else titles
+            return _lines(
+                book,
+                choose("sheet", str(sheet), known if str(sheet) not in places else places | known),
+            )
+        visible = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
+        sheets = {title: _lines(book, title) for title in visible}
+    except CalamineError as error:
+        raise BayesziError(
+            f"Cannot read {name} as a workbook: {error}. Save it again as .xlsx or CSV."
+        ) from None
+    filled = [title for title, lines in sheets.items() if len(lines) > 1]
+    numeric = [
+        title
+        for title in filled
+        if sum(any(map(is_number, x.cells)) for x in sheets[title][:60]) > 1
+    ]
+    if len(candidates := numeric or filled) > 1:
+        raise BayesziError(
+            f"{name} has data on the sheets {listing(map(repr, candidates))}. Choose one with sheet (--sheet)."
+        )
+    return sheets[candidates[0]] if candidates else []
+
+
+def _lines(book: Any, title: str) -> list[Line]:
+    rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    return [Line(number, [_written(cell) for cell in row]) for number, row in enumerate(rows, 1)]
+
+
+def _written(cell: Any) -> str:
+    """A number as text that reads back exactly, and could not be read with a decimal comma."""
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
+    return str(cell)

@@ -1,0 +1,204 @@
+"""Simulation-based calibration (Talts et al. 2018).
+
+Draw the truth from the prior, simulate data, fit, and rank the truth among the draws: for a right
+sampler the ranks are uniform. The log-likelihood is ranked too (Modrak et al. 2023), since a
+sampler that ignored the data would pass on the parameters alone.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeszi.api.model import Model
+from bayeszi.arrays import Floats, Mask, end_to_end
+from bayeszi.errors import BayesziError, counted, warn, whole_number
+from bayeszi.experiments.execution import run_tasks
+from bayeszi.inference.arguments import Seed, checked_settings, resolve_seed
+from bayeszi.inference.registry import applicable_method, run_method
+from bayeszi.priors.joint import draw_prior
+from bayeszi.priors.parameters import Layout
+from bayeszi.results.description import Described, Section
+from bayeszi.results.diagnostics import diagnose
+from bayeszi.results.prediction import simulate_rows
+from bayeszi.runtime.workers import start_workers
+from bayeszi.target.specification import Specification
+from bayeszi.target.target import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RANKED_DRAWS = 99
+"""So few, evenly spaced, that they are nearly independent."""
+_LEVEL, _ORDER = 0.001, 4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Described):
+    """From `bayeszi.calibrate`.
+
+    Attributes
+    ----------
+    ranks
+        A row for each simulation: where the truth fell among the draws, from 0 to 1.
+    table
+        For each quantity, the `p_value` of uniform ranks, and the `coverage` of the 89% interval
+        among the fits whose diagnostics passed.
+    flagged
+        The share of fits whose diagnostics failed. Their ranks count all the same.
+    errors
+        Why a simulation gave no fit, for each that gave none.
+    """
+
+    ranks: pd.DataFrame
+    table: pd.DataFrame
+    flagged: float
+    errors: list[str]
+
+    @property
+    def p_value(self) -> float:
+        """The smallest in the table, times their number."""
+        return float(min(1.0, self.table["p_value"].min() * len(self.table)))
+
+    @property
+    def coverage(self) -> float:
+        """The mean over parameters."""
+        return float(self.table["coverage"].mean())
+
+    @property
+    def ok(self) -> bool:
+        """True if `p_value` is above 0.001 and every simulation was fitted."""
+        return self.p_value > _LEVEL and not self.errors
+
+    def summary(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def plot(self) -> "Figure":
+        """Each rank ECDF less the uniform's, in a 99% simultaneous band. The worst come first."""
+        from bayeszi.report.methods import rank_ecdfs
+        from bayeszi.report.style import styled
+
+        with styled():
+            return rank_ecdfs(self.ranks[self.table["p_value"].sort_values().index[:8]])
+
+    def _sections(self) -> list[Section]:
+        verdict = (
+            f"Calibration {'passed' if self.ok else 'failed'} on {counted(len(self.ranks), 'simulation')} "
+            f"(p = {self.p_value:.2g}). Diagnostics flagged {self.flagged:.0%} of the fits; among the "
+            f"rest, 89% intervals covered {self.coverage:.1%}."
+        )
+        return [self.table, verdict, *self.errors[:3]]
+
+
+class _Run(NamedTuple):
+    ranks: Floats
+    covered: Mask
+    is_trusted: bool
+
+
+def calibrate(
+    model: Model,
+    method: str = "auto",
+    simulations: int = 500,
+    *,
+    seed: Seed = None,
+    truth: Model | None = None,
+    executor: Any = None,
+    cores: int | None = None,
+    progress: bool | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int = 4,
+    **options: Any,
+) -> Calibration:
+    """Check a method on data simulated from the model's own prior, at the model's predictors.
+
+    Parameters
+    ----------
+    truth
+        The same model with other priors, from which to simulate instead: a control that should fail.
+    executor, cores
+        As in `fit_many`. The result depends on neither.
+    draws, tune, chains, **options
+        As in `Model.fit`.
+    """
+    if not isinstance(model, Model) or not isinstance(truth, Model | None):
+        raise BayesziError("calibrate takes models made by bayeszi.model.")
+    specification, source = model._specification, (truth or model)._specification.layout
+    if source.free_labels != specification.layout.free_labels:
+        raise BayesziError("truth must have the same free parameters as the model.")
+    applicable_method(method, specification.target, options)
+    seed, count = resolve_seed(seed), whole_number("simulations", simulations, 10, 10**6)
+    draw_prior(
+        source, 1, np.random.default_rng(seed)
+    )  # refuses a flat prior now, and not each time
+
+    work = partial(_simulation, specification, source, method, (draws, tune, chains), options)
+    results = dict(
+        run_tasks(work, ((seed, i) for i in range(count)), count, executor, cores, progress)
+    )
+    runs = [run for _, run in sorted(results.items()) if isinstance(run, _Run)]
+    errors = [
+        f"Simulation {i}: {error}"
+        for (_, i), error in sorted(results.items())
+        if isinstance(error, Exception)
+    ]
+    if not runs:
+        raise BayesziError(f"No simulation could be fitted. {errors[0]}")
+    if errors:
+        warn(f"{counted(len(errors), 'simulation')} could not be fitted. {errors[0]}")
+
+    labels = specification.layout.free_labels
+    ranks = pd.DataFrame([run.ranks for run in runs], columns=[*labels, "log_likelihood"])
+    covered = pd.DataFrame(
+        [run.covered for run in runs if run.is_trusted], columns=labels, dtype=float
+    )
+    table = ranks.apply(uniformity).to_frame("p_value").assign(coverage=covered.mean())
+    return Calibration(ranks, table, 1 - len(covered) / len(runs), errors)
+
+
+def uniformity(ranks: Floats) -> float:
+    """Neyman's smooth test, whose first two terms are a shift and a wrong spread."""
+    degrees = np.arange(1, _ORDER + 1)
+    means = special.eval_legendre(degrees[:, None], 2 * np.asarray(ranks) - 1).mean(axis=1)
+    return float(special.chdtrc(_ORDER, len(ranks) * (2 * degrees + 1) @ means**2))
+
+
+def _simulation(
+    specification: Specification,
+    source: Layout,
+    method: str,
+    lengths: Any,
+    options: dict[str, Any],
+    key: tuple[int, int],
+) -> _Run:
+    """The priors stay as resolved for the original data, or they would depend on the simulated."""
+    rng, family, layout = np.random.default_rng(key), specification.family, specification.layout
+    truth = specification.target.relabelling.sorted(draw_prior(source, 1, rng))
+    original, (_, rows) = specification.sample.observations, specification.sample.each_observation()
+    with start_workers(1, progress=False) as workers:
+        y = simulate_rows(specification, truth, original.predictors.take(rows), rng)[0]
+        data = original.with_response(y, rows)
+        target = Target(family, data, layout)
+        settings = checked_settings(
+            target, lengths[0], lengths[1], lengths[2], None, int(rng.integers(2**63)), workers
+        )
+        draws = run_method(method, target, settings, options)
+        is_trusted = diagnose(draws, tuple(family.data_problems(data, layout))).ok
+
+        pooled = end_to_end(draws.values)
+        values = np.vstack(
+            [truth, pooled[np.unique(np.linspace(0, len(pooled) - 1, _RANKED_DRAWS).astype(int))]]
+        )
+        simulated = replace(specification, sample=replace(specification.sample, observations=data))
+        quantities = np.c_[values[:, layout.free], simulated.log_likelihood(values) @ data.weights]
+    below, tied = (
+        (quantities[1:] < quantities[0]).sum(axis=0),
+        (quantities == quantities[0]).sum(axis=0),
+    )
+    ranks = (below + tied * rng.random(below.size)) / len(quantities)
+    lower, upper = draws.summary[["eti89_lb", "eti89_ub"]].to_numpy().T
+    return _Run(ranks, (lower <= quantities[0, :-1]) & (quantities[0, :-1] <= upper), is_trusted)

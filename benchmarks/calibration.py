@@ -1,0 +1,97 @@
+"""Simulation-based calibration of every family and sampler. Prints a Markdown table."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+import bayeszi as bz
+
+TWO_PART = ("zip", "zinb", "hurdle_poisson", "hurdle_negbin", "hurdle_gamma", "hurdle_lognormal")
+
+
+def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Model:
+    """The response only sets the location of the default priors."""
+    rng = np.random.default_rng(0)
+    y = np.arange(rows) % (2 if family in ("probit", "logit") else 5)
+    data = pd.DataFrame({"y": y, "x": rng.normal(size=rows), "site": np.arange(rows) % 6})
+    return bz.model(formula, data, family, **options)
+
+
+def runs() -> Iterator[tuple[str, str, bz.Model]]:
+    for family in ("poisson", "negbin", "probit", "logit", *TWO_PART):
+        yield f"{family}, 40 rows", "auto", model("y ~ x" + " | x" * (family in TWO_PART), family)
+    mixtures = {x: model("y ~ 1", x, components=2) for x in ("poisson_mixture", "gaussian_mixture")}
+    for family, mixture in mixtures.items():
+        yield from ((f"{family}, 40 rows", method, mixture) for method in ("auto", "gibbs"))
+
+    yield "zip, 8 rows", "auto", model("y ~ 1", "zip", 8)
+    rare = model(
+        "y ~ x",
+        "probit",
+        200,
+        priors={"coef": "normal(0, 0.4)", "coef[Intercept]": "normal(-2.2, 0.3)"},
+    )
+    yield from (("probit, rare events", method, rare) for method in ("auto", "gibbs"))
+    weak = {"mu": "gamma(4, 8)", "zero_coef": "normal(-1, 1.5)"}
+    yield "zip, weak zero part (mu near 0.5)", "auto", model("y ~ 1 | x", "zip", 60, priors=weak)
+    yield (
+        "probit, Student t priors",
+        "gibbs",
+        model("y ~ x", "probit", 20, priors={"coef": "student_t(4, 0, 0.7)"}),
+    )
+    for family in ("poisson", "zip", "hurdle_poisson"):
+        yield (
+            f"{family}, no predictors",
+            "gibbs",
+            model("y ~ 1", family, 20, priors={"mu": "gamma(2, 1)"}),
+        )
+    yield (
+        "zip, lognormal prior",
+        "gibbs",
+        model("y ~ 1", "zip", 20, priors={"mu": "lognormal(0.5, 0.7)"}),
+    )
+    yield "zip, no predictors", "metropolis", model("y ~ 1", "zip", 20)
+    yield "logit, 40 rows", "metropolis", model("y ~ x", "logit")
+
+
+def row(name: str, method: str, result: bz.Calibration) -> str:
+    figures = f"{result.p_value:.2g} | {result.flagged:.1%} | {result.coverage:.1%}"
+    verdict = (
+        "passed" if result.ok else f"failed{f', {len(result.errors)} errors' * bool(result.errors)}"
+    )
+    return f"| {name} | {method} | {figures} | {verdict} |"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--simulations", type=int, default=500)
+    parser.add_argument("--only", default="", help="run the models whose name holds this text")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bz.BayesziWarning)
+
+    print("| model | method | p | flagged | coverage | |\n| --- | --- | --- | --- | --- | --- |")
+    results = []
+    for seed, (name, method, subject) in enumerate(runs()):
+        if arguments.only in name:
+            results.append(
+                bz.calibrate(subject, method, arguments.simulations, seed=seed, draws=1000)
+            )
+            print(row(name, method, results[-1]), flush=True)
+    narrow, wide = (
+        model("y ~ x", "logit", 15, priors={"coef": f"normal(0, {sd})"}) for sd in (0.7, 1.4)
+    )
+    control = bz.calibrate(narrow, "auto", arguments.simulations, seed=0, truth=wide, draws=1000)
+    print(row("control: prior half as wide as the truth's", "auto", control))
+
+    trusted = [1 - each.flagged for each in results]
+    coverage = np.average([each.coverage for each in results], weights=trusted)
+    print(f"\nFlagged: {1 - np.mean(trusted):.1%}. Coverage among the rest: {coverage:.1%}.")
+    return int(control.ok or not all(each.ok for each in results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
