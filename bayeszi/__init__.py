@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayeszi.data.datasets import load_dataset
     from bayeszi.data.files.reading import read_table
     from bayeszi.experiments.calibration import Calibration, calibrate
+    from bayeszi.experiments.many import ManyFits, fit_many
     from bayeszi.experiments.ranking import compare_models
     from bayeszi.experiments.samplers import SamplerComparison, compare_samplers
     from bayeszi.results.checks import Checks
@@ -37,11 +38,13 @@ __all__ = [
     "Estimate",
     "Fit",
     "Grid",
+    "ManyFits",
     "Model",
     "SamplerComparison",
     "calibrate",
     "compare_models",
     "compare_samplers",
+    "fit_many",
     "load",
     "load_dataset",
     "load_model",
@@ -57,11 +60,13 @@ _HOMES = {
     "Estimate": "api.estimate",
     "Fit": "api.fit",
     "Grid": "api.grid",
+    "ManyFits": "experiments.many",
     "Model": "api.model",
     "SamplerComparison": "experiments.samplers",
     "calibrate": "experiments.calibration",
     "compare_models": "experiments.ranking",
     "compare_samplers": "experiments.samplers",
+    "fit_many": "experiments.many",
     "load": "api.factory",
     "load_dataset": "data.datasets",
     "load_model": "api.factory",

@@ -7,7 +7,7 @@ from importlib import import_module
 
 from bayeszi.runtime.workers import available_cores
 
-SUITES = ("throughput", "compression", "textbook", "mixtures", "workflow", "dashboard")
+SUITES = ("throughput", "compression", "textbook", "mixtures", "workflow", "dashboard", "grouped")
 
 
 def main() -> None:

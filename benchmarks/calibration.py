@@ -28,6 +28,13 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
     for family, mixture in mixtures.items():
         yield from ((f"{family}, 40 rows", method, mixture) for method in ("auto", "gibbs"))
 
+    grouped = model(
+        "y ~ x + (1 | site)",
+        "zip",
+        48,
+        priors={"coef": "normal(0.7, 0.5)", "group_sd": "half_normal(0.7)"},
+    )
+    yield "zip, 6 groups of 8", "auto", grouped
     yield "zip, 8 rows", "auto", model("y ~ 1", "zip", 8)
     rare = model(
         "y ~ x",

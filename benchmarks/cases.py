@@ -1,5 +1,6 @@
 """The models that are timed."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -40,10 +41,16 @@ class Case:
     @property
     def parts(self) -> list[str]:
         """The response, then the formula of each linear predictor, as peers can read them."""
-        return [part.strip() for part in self.formula.replace("~", " | ").split(" | ")]
+        return [part.strip() for part in re.split(r"~|\|(?![^(]*\))", self.formula)]
 
     def model(self, **options: object) -> "bz.Model":
         return bz.model(self.formula, self.data, self.family, components=self.components, **options)
 
     def smallest_ess(self, seed: int, brief: bool = False) -> float:
         return self.model().fit(seed=seed, progress=False).summary()["ess_bulk"].min()
+
+
+def many_fits(count: int, seed: int = 1, **options: object) -> "bz.ManyFits":
+    case = Case.simulated("zip", 200 * count, 1)
+    data = case.data.assign(group=np.arange(200 * count) // 200)
+    return bz.fit_many(case.formula, data, "zip", by="group", seed=seed, progress=False, **options)

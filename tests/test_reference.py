@@ -6,7 +6,6 @@ import pytest
 from bayeszi.inference.registry import applicable_methods
 from tests.support import MLE, POSTERIOR, disagreements, reference_model, target_of
 
-POSTERIOR = {k: v for k, v in POSTERIOR.items() if k != "salamanders_zip_sites"}
 RUNS = [
     (name, method)
     for name, case in POSTERIOR.items()

@@ -82,7 +82,9 @@ class Fit(Described):
         layout = self._specification.layout
         return against_grid(self._posterior.draws, layout, self.model.grid()._marginals)
 
-    def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
+    def predict(
+        self, data: Any = None, kind: str = "mean", *, new_levels: str = "raise"
+    ) -> pd.DataFrame:
         """A prediction for each row of `data`, or of the training table, under the same index.
 
         Parameters
@@ -90,15 +92,19 @@ class Fit(Described):
         kind
             `mean` is E[y], and `prob_zero` is P(y = 0). Given the row's y, `structural_zero` is the
             probability that it is one (zip, zinb), and `membership` that of each component.
+        new_levels
+            For a group that was not in the fit: "raise", or "sample" its effect from the population.
 
         Returns
         -------
         Mean, sd and 89% interval; for `membership` a column per component. A row with a missing
         input has missing values.
         """
-        return predict(self._specification, self._posterior.values, data, kind)
+        return predict(self._specification, self._posterior.values, data, kind, new_levels)
 
-    def posterior_predictive(self, data: Any = None, seed: Seed = None) -> "xr.DataArray":
+    def posterior_predictive(
+        self, data: Any = None, seed: Seed = None, *, new_levels: str = "raise"
+    ) -> "xr.DataArray":
         """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
 
         There is an entry for each row of `data`, or without it for each fitted observation. The
@@ -106,7 +112,9 @@ class Fit(Described):
         """
         from bayeszi.results.groups import predictive
 
-        return predictive(self._specification, self._posterior.draws.values, data, generator(seed))
+        return predictive(
+            self._specification, self._posterior.draws.values, data, generator(seed), new_levels
+        )
 
     def effects(self, draws: int = 1000) -> pd.DataFrame:
         """Average marginal effects on E[y] (`mean`) and P(y = 0) (`prob_zero`), through both parts.

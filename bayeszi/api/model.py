@@ -11,6 +11,7 @@ from bayeszi.api.grid import Grid
 from bayeszi.errors import warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
 from bayeszi.inference.maximum import maximise
+from bayeszi.inference.pooling import tuned
 from bayeszi.inference.registry import run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results import simulation
@@ -178,9 +179,11 @@ class Model(Described):
         """
         from bayeszi.target.pymc_model import compressed_model, row_by_row_model
 
-        if compress:
-            return compressed_model(self._specification.target)
-        return row_by_row_model(self._specification)
+        target = self._specification.target
+        target = tuned(target)[0] if target.layout.pooled else target
+        return (
+            compressed_model(target) if compress else row_by_row_model(self._specification, target)
+        )
 
     def _sections(self) -> list[Section]:
         return model_sections(self._specification)

@@ -7,6 +7,7 @@ from typer import Option
 
 import bayeszi as bz
 from bayeszi.cli import options
+from bayeszi.cli.by_group import fit_by_group
 from bayeszi.cli.output import check_destinations, finish, print_json
 
 
@@ -19,15 +20,35 @@ def fit(
     sampling: options.Sampling,
     tune: Annotated[int | None, Option(help="Warm-up iterations for each chain.")] = None,
     output: Annotated[
-        str | None, Option(help="Save the fit, with the columns it uses, as netCDF.")
+        str | None,
+        Option(help="Save the fit, with the columns it uses, as netCDF. With --by, a folder."),
     ] = None,
+    by: Annotated[
+        list[str] | None, Option(help="A fit for each group of this column; repeatable.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(help="With --by: a Dask scheduler's address.")] = None,
     report: options.Report = None,
     as_json: options.Json = False,
     reading: options.Reading,
 ) -> None:
     """Fit a model and print its posterior."""
-    check_destinations([output, report], [modelling.source])
+    if by and report:
+        raise bz.BayesziError("A dashboard is for one fit. Leave out --report, or --by.")
+    if scheduler and not by:
+        raise bz.BayesziError(
+            "--scheduler shares out the groups of --by. Add that, or leave it out."
+        )
+    check_destinations([] if by else [output, report], [modelling.source])
     arguments = modelling.arguments(reading, family=family, components=components)
+    if by:
+        arguments |= {
+            "by": by,
+            "method": method,
+            "tune": tune,
+            "output": output,
+            **asdict(sampling),
+        }
+        fit_by_group(arguments, scheduler, as_json)
     result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
     diagnostics = result.diagnostics
     if as_json:

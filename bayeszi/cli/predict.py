@@ -26,6 +26,9 @@ def predict(
         str | None, Argument(metavar="[NEW_DATA]", help="By default, the fitted rows.")
     ] = None,
     kind: Annotated[str, Option(help="mean, prob_zero, structural_zero or membership.")] = "mean",
+    new_levels: Annotated[
+        str, Option(help="For groups not in the fit: raise, or sample from the population.")
+    ] = "raise",
     output: Annotated[str | None, Option(help="A CSV file, instead of standard output.")] = None,
     reading: options.Reading,
 ) -> None:
@@ -39,7 +42,7 @@ def predict(
         )
     loaded = bz.load(fit)
     table = loaded.model.data if data is None else reading.read(data)
-    predictions = loaded.predict(None if data is None else table, kind)
+    predictions = loaded.predict(None if data is None else table, kind, new_levels=new_levels)
     if table.index.dtype.kind not in "iu":  # row names say which row is which
         table = table.reset_index(allow_duplicates=True)
     inputs = table.rename(columns={name: f"{name}_input" for name in predictions})

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,22 @@ from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.columns import Column, refuse_rows, refuse_text
 from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import Part
+from bayeszi.data.formula import Part, term_label
 from bayeszi.data.functions import Memory, factor
+from bayeszi.data.grouping import GroupEncoder, Groups
 from bayeszi.data.spellings import canonical
 from bayeszi.errors import BayesziError, listing
 
 
 @dataclass(frozen=True)
 class Design:
-    """The linear predictor of some rows is `matrix @ coefficients + offset`."""
+    """The linear predictor of some rows is `matrix @ coefficients + offset`, plus group effects."""
 
     part: Part
     names: tuple[str, ...]
     matrix: Floats
     offset: Floats | None = None
+    groups: Groups | None = None
 
     @property
     def has_intercept(self) -> bool:
@@ -33,13 +36,20 @@ class Design:
 
     def take(self, rows: Integers | Mask | slice) -> "Design":
         offset = None if self.offset is None else self.offset[rows]
-        return replace(self, matrix=self.matrix[rows], offset=offset)
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            offset=offset,
+            groups=self.groups and self.groups.take(rows),
+        )
 
-    def keys(self) -> Iterator[Any]:
+    def signature(self) -> Iterator[Any]:
         """Columns on which two rows agree only if their linear predictors always do."""
         yield from self.matrix.T[int(self.has_intercept) :]
         if self.offset is not None:
             yield self.offset
+        if self.groups:
+            yield from self.groups.places.T
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,13 @@ class Encoder:
     levels: dict[str, pd.Index] = field(default_factory=dict)
     numeric: set[str] = field(default_factory=set)
 
-    def encode(self, columns: Mapping[str, Column], rows: pd.Index) -> Design:
+    @cached_property
+    def _grouping(self) -> GroupEncoder:
+        return GroupEncoder(self.part.groups)
+
+    def encode(
+        self, columns: Mapping[str, Column], rows: pd.Index, allow_unseen: bool = False
+    ) -> Design:
         values = {each.label: self._variable(each, columns, rows) for each in self.part.variables}
         offsets = [values[each.label] for each in self.part.offsets]
         for each, offset in zip(self.part.offsets, offsets, strict=True):
@@ -59,7 +75,14 @@ class Encoder:
                 raise BayesziError(f"The offset {each.label} must be one column of numbers.")
         self._require_room(values, len(rows))
         names, matrix = _model_matrix(self.part, values, len(rows))
-        return Design(self.part, names, matrix, np.sum(offsets, axis=0) if offsets else None)
+        groups = (
+            self._grouping.encode(columns, rows, self.memory, allow_unseen)
+            if self.part.groups
+            else None
+        )
+        return Design(
+            self.part, names, matrix, np.sum(offsets, axis=0) if offsets else None, groups
+        )
 
     def _variable(self, variable: Expression, columns: Mapping[str, Column], rows: pd.Index) -> Any:
         value = variable.evaluate(columns, self.memory)
@@ -99,7 +122,7 @@ class Encoder:
         present, sizes = set(map(frozenset, self.part.terms)), {}
         for term in self.part.terms:
             # A factor loses a level where the term without it is in the model too.
-            sizes[":".join(each.label for each in term)] = math.prod(
+            sizes[term_label(term)] = math.prod(
                 widths[each.label]
                 - (each.label in self.levels and frozenset(term) - {each} in present)
                 for each in term
@@ -108,7 +131,7 @@ class Encoder:
         if total > limits.DESIGN_COLUMNS:
             raise BayesziError(
                 f"The formula needs {total:,} design columns, {sizes[widest]:,} of them for "
-                f"{widest}, and the limit is {limits.DESIGN_COLUMNS:,}. Merge levels or drop terms."
+                f"{widest}, and the limit is {limits.DESIGN_COLUMNS:,}. Drop terms, or write (1 | g) for a factor with many levels."
             )
         fix = "Use fewer rows or terms."
         limits.require_memory("The design matrix", rows * total, limits.DESIGN_BYTES, fix)

@@ -14,12 +14,17 @@ Term = tuple[Expression, ...]
 """Variables that interact. The empty term is the intercept."""
 
 
+def term_label(term: Term) -> str:
+    return ":".join(each.label for each in term) or "1"
+
+
 @dataclass(frozen=True)
 class Part:
     """One side of the `|`: what makes up one linear predictor."""
 
     terms: tuple[Term, ...] = ((),)
     offsets: tuple[Expression, ...] = ()
+    groups: tuple[Term, ...] = ()
 
     @property
     def is_constant(self) -> bool:
@@ -31,12 +36,17 @@ class Part:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for each in self.variables for name in each.columns))
+        variables = chain(self.variables, *self.groups)
+        return tuple(dict.fromkeys(name for each in variables for name in each.columns))
 
     def written(self, coefficients: str) -> str:
         """The linear predictor in symbols."""
-        terms = " + ".join(":".join(each.label for each in term) or "1" for term in self.terms)
-        return " + ".join([f"{coefficients} * ({terms})", *(each.label for each in self.offsets)])
+        terms = " + ".join(map(term_label, self.terms))
+        effects = coefficients.replace("coef", "group_effect")
+        groups = (f"{effects}[{term_label(term)}]" for term in self.groups)
+        return " + ".join(
+            [f"{coefficients} * ({terms})", *groups, *(each.label for each in self.offsets)]
+        )
 
 
 @dataclass(frozen=True)
@@ -98,6 +108,7 @@ class _PartReader:
         self.position = 0
         self.intercept = True
         self.offsets: list[Expression] = []
+        self.groups: list[Term] = []
 
     def read(self) -> Part:
         terms = self._sum(outermost=True)
@@ -106,7 +117,12 @@ class _PartReader:
         terms = [()] * self.intercept + sorted(terms, key=len)
         if not terms:
             raise BayesziError("A part of the formula has no terms. Write 1 for a constant.")
-        return Part(tuple(terms), tuple(self.offsets))
+        if self._has_dot():  # which would otherwise give every group a coefficient as well
+            terms = [term for term in terms if term not in self.groups]
+        return Part(tuple(terms), tuple(self.offsets), tuple(self.groups))
+
+    def _has_dot(self) -> bool:
+        return Token("name", ".") in self.tokens
 
     def _sum(self, outermost: bool = False) -> list[Term]:
         terms: list[Term] = []
@@ -123,7 +139,7 @@ class _PartReader:
         return terms
 
     def _special_term(self, sign: str) -> bool:
-        """Take an intercept or an offset, which only make sense as whole summands."""
+        """Take an intercept, offset or group, which only make sense as whole summands."""
         token = self._peek()
         if token.kind == "number" and token.text in ("0", "1"):
             self.intercept = (token.text == "1") == (sign == "+")
@@ -135,7 +151,24 @@ class _PartReader:
             self.offsets.append(_known(inner, self.columns))
             self.position = end + 1
             return True
-        return False
+        return token.symbol == "(" and sign == "+" and self._group()
+
+    def _group(self) -> bool:
+        end = closing(self.tokens, self.position)
+        varying, *factors = split(self.tokens[self.position + 1 : end], "|", "||")
+        if not factors:
+            return False
+        if varying != [Token("number", "1")] or len(factors) > 1:
+            raise BayesziError(
+                "Only group intercepts, as in (1 | site), are supported, and no group slopes. "
+                "Write an interaction such as x:site, or extend model.to_pymc()."
+            )
+        inner = _PartReader(factors[0], self.columns, ()).read()
+        if inner.offsets or inner.groups or inner.terms[0] or len(inner.terms) < 2:
+            raise BayesziError("After the | in (1 | ...) comes a column, or a/b for nested groups.")
+        self.groups = _union(self.groups, inner.terms[1:])
+        self.position = end + 1
+        return True
 
     def _product(self) -> list[Term]:
         terms = self._interaction()
@@ -160,7 +193,7 @@ class _PartReader:
             if not (self._peek().kind == "number" and order.isdigit() and order.strip("0")):
                 raise self._unexpected()
             if len(base) == 1:
-                name = ":".join(variable.label for variable in base[0])
+                name = term_label(base[0])
                 raise BayesziError(
                     f"{name}^{order} crosses {name} with itself, which changes nothing. "
                     f"For a power write I({name}^{order})."
@@ -173,6 +206,10 @@ class _PartReader:
     def _atom(self) -> list[Term]:
         token, start = self._peek(), self.position
         if self._take("("):
+            if len(split(self.tokens[self.position : closing(self.tokens, start)], "|")) > 1:
+                raise BayesziError(
+                    "A group intercept must be added on its own, as in x + (1 | site)."
+                )
             terms = self._sum()
             if not self._take(")"):
                 raise self._unexpected()

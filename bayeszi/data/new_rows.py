@@ -12,7 +12,10 @@ from bayeszi.data.merging import merge_rows
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.sample import Predictors, Sample, encode
 from bayeszi.data.tables import as_table, select_columns
-from bayeszi.errors import BayesziError, listing, warn
+from bayeszi.errors import BayesziError, choose, listing, warn
+
+NEW_LEVELS = {"raise": False, "sample": True}
+"""Whether a group that was not in the fit is allowed."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +35,14 @@ class NewRows:
         return result
 
 
-def new_rows(sample: Sample, data: Any, read_response: ResponseReader | None = None) -> NewRows:
+def new_rows(
+    sample: Sample,
+    data: Any,
+    read_response: ResponseReader | None = None,
+    new_levels: str = "raise",
+) -> NewRows:
     """Of `data`, or with None of the training table. The response is read only given a reader."""
+    allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
     names = sample.formula.columns if read_response else sample.formula.predictor_columns
     table = sample.table if data is None else as_table(data)
     if absent := [name for name in names if name not in table.columns]:
@@ -44,16 +53,20 @@ def new_rows(sample: Sample, data: Any, read_response: ResponseReader | None = N
     table = select_columns(table, names)
     complete = table.notna().all(axis="columns").to_numpy()
     try:
-        return _encoded(sample, table, complete, read_response)
+        return _encoded(sample, table, complete, read_response, allow_unseen)
     except BayesziError as error:
         if data is not None:
             raise
         warn(f"Rows that were left out of the fit get no prediction. {error}")
-        return _encoded(sample, table, sample.used, read_response)
+        return _encoded(sample, table, sample.used, read_response, allow_unseen)
 
 
 def _encoded(
-    sample: Sample, table: pd.DataFrame, complete: Mask, read_response: ResponseReader | None
+    sample: Sample,
+    table: pd.DataFrame,
+    complete: Mask,
+    read_response: ResponseReader | None,
+    allow_unseen: bool,
 ) -> NewRows:
     if not complete.any():
         nothing = np.zeros(0, np.int64)
@@ -74,7 +87,9 @@ def _encoded(
         y = read_response(
             response.label, response.evaluate(columns, sample.response_memory), index
         ).values
-    return NewRows(table.index, complete, merge.kind, encode(sample.encoders, columns, index), y)
+    return NewRows(
+        table.index, complete, merge.kind, encode(sample.encoders, columns, index, allow_unseen), y
+    )
 
 
 def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:

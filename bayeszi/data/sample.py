@@ -26,8 +26,8 @@ class Predictors:
     def __len__(self) -> int:
         return len(self.main.matrix)
 
-    def keys(self) -> list[Floats]:
-        return [*self.main.keys(), *self.zero.keys()]
+    def signature(self) -> list[Floats]:
+        return [*self.main.signature(), *self.zero.signature()]
 
     def take(self, rows: Integers | Mask | slice) -> "Predictors":
         return Predictors(self.main.take(rows), self.zero.take(rows))
@@ -47,7 +47,7 @@ class Observations:
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
-        merge = merge_rows([*(x[rows] for x in self.predictors.keys()), y], len(y))
+        merge = merge_rows([*(x[rows] for x in self.predictors.signature()), y], len(y))
         predictors = self.predictors.take(rows[merge.first])
         return replace(self, y=y[merge.first], weights=merge.total(None), predictors=predictors)
 
@@ -136,8 +136,11 @@ def _read_columns(formula: Formula, rows: pd.DataFrame) -> dict[str, Column]:
 
 
 def encode(
-    encoders: tuple[Encoder, Encoder], columns: dict[str, Column], rows: pd.Index
+    encoders: tuple[Encoder, Encoder],
+    columns: dict[str, Column],
+    rows: pd.Index,
+    allow_unseen: bool = False,
 ) -> Predictors:
-    main = encoders[0].encode(columns, rows)
-    zero = main if encoders[1] is encoders[0] else encoders[1].encode(columns, rows)
+    main = encoders[0].encode(columns, rows, allow_unseen)
+    zero = main if encoders[1] is encoders[0] else encoders[1].encode(columns, rows, allow_unseen)
     return Predictors(main, zero)

@@ -80,7 +80,7 @@ def pooled(term: Term, weights: Floats) -> tuple[Block, Floats]:
     That is exact for a kernel that is linear in y. Also gives each row's distance from its mean.
     """
     assert term.linear is not None
-    merge = merge_rows(term.linear.design.keys(), weights.size)
+    merge = merge_rows(term.linear.design.signature(), weights.size)
     totals = merge.total(weights)
     means = merge.total(weights * term.y) / totals
     merged = term._replace(y=means, linear=term.linear.take(merge.first))

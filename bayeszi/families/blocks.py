@@ -15,6 +15,7 @@ from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.design import Design
 from bayeszi.families.backends import Backend
 from bayeszi.families.kernel import Kernel
+from bayeszi.priors.groups import effect_name
 
 Linked = Mapping[str, Tensor]
 """Each parameter on its link scale, with its entries along the last axis."""
@@ -37,6 +38,8 @@ class Linear:
         eta = linked[self.parameter][..., self.first : self.first + len(design.names)]
         if design.names != ("Intercept",):
             eta = eta @ design.matrix.T
+        for places in design.groups.places.T if design.groups else ():
+            eta = eta + linked[effect_name(self.parameter)][..., places]
         return eta if design.offset is None else eta + design.offset
 
 

@@ -66,7 +66,7 @@ class Link:
 
     def block(self, linear: Linear, y: Floats, weights: Floats) -> Block:
         """Yes/no rows, merged wherever this predictor alone cannot tell them apart."""
-        merge = merge_rows([*linear.design.keys(), y], y.size)
+        merge = merge_rows([*linear.design.signature(), y], y.size)
         term = Term(self.kernel, y[merge.first], linear.take(merge.first))
         return Block.of(merge.total(weights), term)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayeszi.data.formula import Formula
+from bayeszi.data.formula import Formula, term_label
 from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.families.binary import Binary
 from bayeszi.families.contract import Family
@@ -56,6 +56,7 @@ def _require_no_predictors(name: str, family: Mixture, formula: Formula) -> None
         for each in formula.main.variables
         if not (family.is_discrete and each in formula.main.offsets)
     ]
+    extra += [f"(1 | {term_label(term)})" for term in formula.main.groups]
     if extra or formula.main.terms != ((),):
         allowed = " + offset(log(exposure))" if family.is_discrete else ""
         raise BayesziError(

@@ -10,6 +10,7 @@ from bayeszi.runtime.jit import routine
 
 ACCEPTANCE_GOALS = (0.8, 0.95, 0.99)
 """For NUTS, tried in turn for as long as trajectories diverge."""
+_RIDGE = 5.0
 LOG_STEP, MEAN_LOG_STEP, _ANCHOR, _MEAN_ERROR, _COUNT, _GOAL = range(6)
 
 
@@ -54,8 +55,10 @@ def rewhitened(whitening: Whitening, z: Floats, scores: Floats) -> Whitening:
     Its covariance C solves C cov(score) C = cov(z). That is exact for a normal target however
     few the draws, and the ridge leaves alone the directions that they did not explore.
     """
-    ridge = 5.0 * np.eye(z.shape[1])
+    mean, width = z.mean(axis=0), whitening.width
+    stretch = np.divide(*(len(z) * x[:, width:].var(axis=0) + _RIDGE for x in (z, scores))) ** 0.25
+    z, scores, ridge = z[:, :width], scores[:, :width], _RIDGE * np.eye(width)
     spread, pull = ((x - x.mean(0)).T @ (x - x.mean(0)) + ridge for x in (z, scores))
     half = matrix_power(spread, 0.5)
     covariance = half @ matrix_power(half @ pull @ half, -0.5) @ half
-    return whitening.refined(z.mean(axis=0), matrix_power(covariance, 0.5))
+    return whitening.refined(mean, matrix_power(covariance, 0.5), stretch)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -59,11 +59,11 @@ def climb(
     start: Floats,
     *,
     tolerance: float = 1e-3,
-    scale: Floats | None = None,
+    frame: Whitening | None = None,
     until: Callable[[Floats, float], bool] = lambda point, height: False,
 ) -> Climb:
     """L-BFGS-B in roughly whitened coordinates, until the gradient there is below `tolerance`."""
-    frame = Whitening(start, target.scale if scale is None else scale)
+    frame = Whitening(start, target.scale) if frame is None else replace(frame, centre=start)
     points, heights = [start], [float(target.log_density(start[None])[0])]
     if not math.isfinite(heights[0]):
         return Climb(np.array(points), np.array(heights))

@@ -28,6 +28,10 @@ _LEAST_ESS_SHARE = 0.05
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
+    if target.layout.pooled:
+        starts = modes.starts(settings.chains, settings.init, settings.rng)
+        draws = _nuts(target, modes, starts, None, settings)
+        return replace(draws, reason="no single t covers group effects together with their sd")
     modes = modes.that_matter()
     starts = (
         np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
@@ -37,7 +41,11 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     if isinstance(outcome, Draws):
         return outcome
     is_cheap = mixture.applies(target) and target.data.y.size * target.size <= _CHEAP_SWEEP
-    draws = (_gibbs if is_cheap else _nuts)(target, modes, chains, settings)
+    draws = (
+        _gibbs(target, chains, settings)
+        if is_cheap
+        else _nuts(target, modes, chains.points, chains, settings)
+    )
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
 
 
@@ -73,7 +81,7 @@ def _describe(log_weights: Floats) -> str:
     )
 
 
-def _gibbs(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
+def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Draws:
     """A component that may be empty makes a funnel, in which NUTS crawls and Gibbs does not."""
     chains = GibbsChains(target, mixture.sweeper(target), jumper.points, settings, _SWEEPS_PER_DRAW)
     advance = partial(advance_with_jumps, chains, jumper)
@@ -83,11 +91,17 @@ def _gibbs(target: Target, modes: Modes, jumper: IndependenceChains, settings: S
     return replace(draws, sampler="Gibbs with jumps between modes")
 
 
-def _nuts(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
+def _nuts(
+    target: Target,
+    modes: Modes,
+    starts: Floats,
+    jumper: IndependenceChains | None,
+    settings: Settings,
+) -> Draws:
     """Start afresh with shorter steps for as long as trajectories diverge."""
-    chains = HamiltonianChains(target, modes.best.whitening, jumper.points, settings)
+    chains = HamiltonianChains(target, modes.best.whitening, starts, settings)
     advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
-    if len(modes.peaks) > 1:
+    if jumper and len(modes.peaks) > 1:
         advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
         sampler += f" with jumps between {len(modes.peaks)} modes"
     for goal in ACCEPTANCE_GOALS:

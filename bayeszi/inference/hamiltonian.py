@@ -61,11 +61,11 @@ class HamiltonianChains:
         chains, whitening = len(self.points), self.whitening
         z, scores = np.empty((2, chains, count, self.target.size))
         table = np.empty((chains, count, len(STATS)))
-        starts, axes = whitening.whiten(self.points), whitening.root.T.ravel()
+        starts = whitening.whiten(self.points)
 
         def run(c: int, monitor: Integers) -> float:
             walker, averager = (
-                Walker.at(starts[c], whitening.centre, axes),
+                Walker.at(starts[c], whitening),
                 new_averager(self.step, goal),
             )
             density, rng = self.target.density(), self.rngs[c]

@@ -39,6 +39,10 @@ def maximise(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Maximum:
+    if posterior.layout.pooled:
+        raise BayesziError(
+            "Maximum likelihood cannot take group intercepts. Use model.fit(), or give each group a coefficient."
+        )
     target = posterior.without_prior()
     require_free_parameters(target)
     optimiser = choose_optimiser(method, target)

@@ -5,22 +5,24 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from bayeszi.arrays import end_to_end
 from bayeszi.errors import BayesziError, choose, listing, unknown
-from bayeszi.inference import auto, laplace, metropolis, nuts
+from bayeszi.inference import auto, laplace, metropolis, nuts, pooling
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.gibbs import method as gibbs
 from bayeszi.inference.grid import method as grid
 from bayeszi.inference.grid import placement
-from bayeszi.inference.modes import find_modes
+from bayeszi.inference.modes import Modes, find_modes
 from bayeszi.target.target import Target
 
 METHODS = {
     "auto": Method(auto.run),
     "nuts": Method(nuts.run),
     "gibbs": Method(gibbs.run, gibbs.objection),
-    "metropolis": Method(metropolis.run),
-    "laplace": Method(laplace.run),
+    "metropolis": Method(metropolis.run, pooling.objection),
+    "laplace": Method(laplace.run, pooling.objection),
     "grid": Method(grid.run, placement.objection),
 }
 
@@ -59,7 +61,16 @@ def require_free_parameters(target: Target) -> None:
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target, options)
-    modes = find_modes(target, settings.rng, settings.workers, settings.init)
+    if target.layout.pooled:
+        plain, (target, peak) = target.coordinates, pooling.tuned(target, settings.workers)
+        init = (
+            None
+            if settings.init is None
+            else target.coordinates.points(plain.values(settings.init))
+        )
+        modes, settings = Modes((peak,), np.ones(1)), replace(settings, init=init)
+    else:
+        modes = find_modes(target, settings.rng, settings.workers, settings.init)
     draws = method.run(target, modes, settings, **options)
     values = end_to_end(draws.values)
     # Draws from the wrong mode say nothing about the components of the right one.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
+from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.workers import STOP
@@ -31,6 +32,8 @@ class Walker(NamedTuple):
     centre: Floats
     axes: Floats
     """The columns of the whitening's root, end to end."""
+    tail: Integers
+    diagonal: Floats
     spans: Floats
     """For each span: the position and score of its chosen state; its first, last and summed momentum.
     Span 0 is the whole trajectory, so that its chosen state is the chain's."""
@@ -41,22 +44,29 @@ class Walker(NamedTuple):
     height: Floats
 
     @classmethod
-    def at(cls, z: Floats, centre: Floats, axes: Floats) -> "Walker":
+    def at(cls, z: Floats, whitening: Whitening) -> "Walker":
         spans = np.zeros((MAX_DEPTH + 2, 5, z.size))
         spans[0, POSITION] = z
         scalars, ends = np.zeros((MAX_DEPTH + 2, 3)), np.zeros((2, 3, z.size))
         point, gradient = np.zeros((2, 1, z.size))
-        return cls(centre, axes, spans, scalars, ends, point, gradient, np.zeros(1))
+        frame = whitening.centre, whitening.root.T.ravel(), whitening.tail, whitening.diagonal
+        return cls(*frame, spans, scalars, ends, point, gradient, np.zeros(1))
 
 
 @routine
 def _score(density: Density, walker: Walker, state: Floats) -> float:
     """The log density at the state's position. Its whitened gradient goes into the state."""
-    copy(walker.point[0], walker.centre)
-    add_rows(walker.point[0], state[POSITION], walker.axes)
+    point, gradient, z, score = walker.point[0], walker.gradient[0], state[POSITION], state[SCORE]
+    width = z.size - walker.tail.size
+    copy(point, walker.centre)
+    add_rows(point, z[:width], walker.axes)
+    for j in range(walker.tail.size):
+        point[walker.tail[j]] += walker.diagonal[j] * z[width + j]
     evaluate(density, walker.point, walker.height, walker.gradient, True)
-    fill(state[SCORE], 0.0)
-    add_dots(state[SCORE], walker.axes, walker.gradient[0])
+    fill(score, 0.0)
+    add_dots(score[:width], walker.axes, gradient)
+    for j in range(walker.tail.size):
+        score[width + j] = walker.diagonal[j] * gradient[walker.tail[j]]
     return float(walker.height[0])
 
 

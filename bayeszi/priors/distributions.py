@@ -134,6 +134,8 @@ DISTRIBUTIONS = {
         ("concentration",), Support.SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
     ),
     "flat": Distribution((), Support.REAL, Form, pymc=("Flat",)),
+    # A group effect: normal about 0, with its factor's sd. Users cannot ask for it.
+    "population": Distribution((), Support.REAL, lambda: Form(_log_gauss(1.0))),
     "constant": Distribution(("value",), Support.REAL, lambda value: Form()),
 }
 

@@ -14,10 +14,15 @@ _TINY = np.finfo(float).tiny
 
 def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
     """Independent draws, shaped (count, labels), with components in the posterior's order."""
-    return Relabelling(layout).sorted(np.hstack([draw_parameter(p, count, rng) for p in layout]))
+    values = np.hstack([draw_parameter(each, count, rng) for each in layout])
+    for each, population in layout.pooled:
+        values[:, layout.slices[each.name]] *= layout.population_sds(population, values)
+    return Relabelling(layout).sorted(values)
 
 
 def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -> Floats:
+    if parameter.population:  # in units of their sd
+        return rng.standard_normal((count, parameter.size))
     if parameter.flat.any():
         raise BayesziError(
             f"The prior of {parameter.name} is flat, so nothing can be drawn from it. "
@@ -36,7 +41,11 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
 def log_prior(layout: Layout, values: Floats) -> Floats:
     """Terms, one for each label, that add up to the log prior density."""
     parts = layout.split(values)
-    return np.concatenate([_log_terms(each, parts[each.name]) for each in layout], axis=-1)
+    terms = {p.name: _log_terms(p, parts[p.name]) for p in layout if not p.population}
+    for each, population in layout.pooled:
+        sd = layout.population_sds(population, values)
+        terms[each.name] = -((parts[each.name] / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
+    return np.concatenate([terms[each.name] for each in layout], axis=-1)
 
 
 def _log_terms(parameter: Parameter, values: Floats) -> Floats:

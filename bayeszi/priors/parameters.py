@@ -4,16 +4,27 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayeszi.arrays import Floats, Mask
+from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, choose, counted, listing
 from bayeszi.priors.distributions import Prior, Support
+
+
+class Population(NamedTuple):
+    """Makes a parameter's entries group effects, normal about 0."""
+
+    sd: str
+    """The parameter that holds their sds."""
+    owners: Integers
+    """For each effect, which of those is its own."""
+    centring: Floats
+    """From 0 to 1, for each effect: samplers carry it divided by sd^(1 - centring)."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class Parameter:
     design: Design | None = field(default=None, repr=False)
     means: Floats | None = None
     """For coefficients that begin with an intercept: each column's mean, and 0 for the first."""
+    population: Population | None = None
 
     @property
     def size(self) -> int:
@@ -103,7 +115,19 @@ class Layout:
     def free_labels(self) -> list[str]:
         return [label for label, free in zip(self.labels, self.free, strict=True) if free]
 
-    @property
+    @cached_property
+    def pooled(self) -> list[tuple[Parameter, Population]]:
+        return [(each, each.population) for each in self if each.population]
+
+    @cached_property
+    def effect_labels(self) -> list[str]:
+        return [label for each, _ in self.pooled for label in each.labels]
+
+    def population_sds(self, population: Population, values: Floats) -> Floats:
+        """The prior sd of each effect."""
+        return values[..., self.slices[population.sd]][..., population.owners]
+
+    @cached_property
     def constants(self) -> Floats:
         return np.concatenate([each.constants for each in self])
 

@@ -7,6 +7,7 @@ from bayeszi.errors import BayesziError, choose, counted
 from bayeszi.priors.distributions import DISTRIBUTIONS, Prior
 
 _CALL = re.compile(r"\s*(\w+)\s*(?:\(([^()]*)\)\s*)?")
+_OFFERED = {name: each for name, each in DISTRIBUTIONS.items() if name != "population"}
 _SIGNED_ARGUMENTS = ("mean", "value")
 _ONE_VALUE_EACH = ("constant", "dirichlet")
 
@@ -19,7 +20,7 @@ def parse_prior(text: str, owner: str, size: int = 1) -> tuple[Prior, ...]:
             f"Cannot read the prior {text!r} for {owner}. Write it as text, as in 'normal(0, 2.5)'."
         )
     name, words = match[1], match[2].split(",") if match[2] and match[2].strip() else []
-    wanted = choose("prior", name, DISTRIBUTIONS).arguments
+    wanted = choose("prior", name, _OFFERED).arguments
     subject = f"The prior {text.strip()!r} for {owner}"
     if name in _ONE_VALUE_EACH:
         if len(words) not in (1, size):

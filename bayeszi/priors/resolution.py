@@ -15,11 +15,16 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
     if given is None:
         return defaults
     if isinstance(given, str) and given.strip() == "flat":
-        given = {each.name: "flat" for each in defaults}
+        given = {each.name: "flat" for each in defaults if not each.population}
     if not isinstance(given, Mapping):
         raise BayesziError(
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
         )
+    for each, population in defaults.pooled:
+        if any(str(key).partition("[")[0] == each.name for key in given):
+            raise BayesziError(
+                f"{each.name} is normal with sd {population.sd}. Put the prior on that."
+            )
     entries = {label: (p, i) for p in defaults if p.dim for i, label in enumerate(p.labels)}
     priors = {each.name: list(each.priors) for each in defaults}
     for key, text in sorted(given.items(), key=lambda item: item[0] not in priors):
@@ -34,6 +39,12 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
     layout = defaults.with_priors({p.name: _checked(p, priors[p.name]) for p in defaults})
     for each in layout:
         require_in_domain(each, each.constants, "its prior")
+    for _, population in layout.pooled:
+        if layout[population.sd].flat.any():
+            raise BayesziError(
+                f"A flat prior on {population.sd} can make the posterior improper, as it does with few "
+                "groups or with groups of all zeros. Give it a proper one, such as 'half_normal(1)'."
+            )
     return layout
 
 

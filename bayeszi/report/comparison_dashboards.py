@@ -33,7 +33,7 @@ def write_sampler_dashboard(
     columns = {
         name: columns_of(layout, each.draws.values, labels) for name, each in posteriors.items()
     }
-    hardest = worst_first(slowest.draws.summary).index[0]
+    hardest = worst_first(slowest.draws.summary.loc[labels]).index[0]
     chains = {name: own[hardest] for name, own in columns.items()}
 
     agree = table[table["verdict"] == "agrees"]

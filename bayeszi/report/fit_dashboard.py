@@ -83,7 +83,10 @@ def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> 
 
 
 def _selection(posterior: Posterior, most: int = parameters.MOST_PANELS) -> str:
-    return f", for the {most} worst-behaved parameters" * (len(posterior.draws.summary) > most)
+    effects = len(posterior.specification.layout.effect_labels) * posterior.diagnostics.ok
+    return f", for the {most} worst-behaved parameters" * (
+        len(posterior.draws.summary) - effects > most
+    )
 
 
 def _model(posterior: Posterior) -> list[Item]:
@@ -98,12 +101,28 @@ def _estimates(posterior: Posterior) -> list[Item]:
         posterior.draws.summary.iloc[:, :7],
         "Posterior means, sds and 89% intervals.",
     )
+    effects = posterior.specification.layout.effect_labels
+    groups, summary = summary.loc[effects], summary.drop(effects)
     if len(summary) > OPEN_ROWS:
         summary, caption = worst_first(summary), f"{caption} The worst-behaved come first."
     items: list[Item] = [Table.of(summary, caption, "parameter")]
     spreads = parameters.slope_spreads(posterior)
     if slopes := [label for label in summary.index if label in spreads][:30]:
         items.append(picture(posterior, "forest", var_names=slopes, standardised=True))
+    if effects:
+        extremes = groups["mean"].abs().nlargest(25).index
+        note = f", for the {len(extremes)} groups furthest from the average"
+        items.append(
+            picture(
+                posterior,
+                "forest",
+                note,
+                var_names=list(groups.loc[extremes].sort_values("mean").index),
+            )
+        )
+        items.append(
+            Table.of(worst_first(groups), "Group effects, the worst-behaved first.", "effect")
+        )
     if isinstance(posterior.specification.family, Mixture):
         items.append(picture(posterior, "components"))
     if not any(each.flat.any() for each in posterior.specification.layout):

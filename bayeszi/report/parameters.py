@@ -29,6 +29,7 @@ def chosen_labels(posterior: Posterior, var_names: Names, most: int) -> list[str
     """Those named, by parameter or label. By default all, or if too many the worst-behaved."""
     layout, summary = posterior.specification.layout, posterior.draws.summary
     if var_names is None:
+        summary = summary.drop(layout.effect_labels) if posterior.diagnostics.ok else summary
         return list(summary.index if len(summary) <= most else worst_first(summary).index[:most])
     known = {p.name: [x for x in p.labels if x in summary.index] for p in layout if p.free.any()}
     known |= {label: [label] for label in summary.index}

@@ -21,6 +21,9 @@ def model_heading(specification: Specification) -> str:
     if sample.weights_column is not None:
         rows += f", {counted(sample.observations.count, 'observation')} by weight"
     lines = [f"{specification.family_name} model: {' '.join(sample.formula.text.split())}", rows]
+    designs = sample.observations.predictors.main, sample.observations.predictors.zero
+    factors = {name: len(x) for d in designs if d.groups for name, x in d.groups.levels.items()}
+    lines[-1] += "".join(f", {size:,} groups by {name}" for name, size in factors.items())
     if sample.labels is not None:
         other, event = sample.labels
         lines.append(f"The event is {sample.formula.response.label} = {event!r}, against {other!r}")
@@ -44,6 +47,10 @@ def written_priors(layout: Layout) -> dict[str, str]:
             values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
             priors[each.name] = f"dirichlet({values})"
             continue
+        if population := each.population:
+            for name in layout[population.sd].coords:
+                priors[f"{each.name}[{name}]"] = f"normal(0, {population.sd}[{name}])"
+            continue
         for label, prior in zip(each.labels, each.priors, strict=True):
             cut = f", truncated to be {each.domain.phrase}" * prior.is_truncated(each.domain)
             priors[label] = f"{prior}{cut}"
@@ -64,7 +71,11 @@ def sampler_sentence(posterior: Posterior) -> str:
 def fit_sections(posterior: Posterior) -> list[Section]:
     heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
     summary = posterior.draws.summary.drop(columns=["mcse_mean", "mcse_sd"])
-    return [heading, summary, repr(posterior.diagnostics)]
+    effects = posterior.specification.layout.effect_labels
+    note = [
+        f"{counted(len(effects), 'group effect')} not shown; summary() and --json have them."
+    ] * bool(effects)
+    return [heading, summary.drop(effects), *note, repr(posterior.diagnostics)]
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,10 +20,14 @@ PRIOR_DRAWS = 1000
 
 
 def predictive(
-    specification: Specification, values: Floats, data: Any, rng: np.random.Generator
+    specification: Specification,
+    values: Floats,
+    data: Any,
+    rng: np.random.Generator,
+    new_levels: str = "raise",
 ) -> xr.DataArray:
     """Simulated responses for values shaped (chains, draws, labels). `row` is the table's index."""
-    y, index = predictive_draws(specification, end_to_end(values), data, rng)
+    y, index = predictive_draws(specification, end_to_end(values), data, rng, new_levels)
     simulated = _by_observation(specification, y, values)[specification.observed_name]
     return simulated.assign_coords({"row": (OBSERVATION, index.to_flat_index())})
 

@@ -2,7 +2,8 @@
 
 A free number is carried as it is, as its log or as its log odds, by where its prior lives.
 An intercept is carried at the predictors' means, where it is nearly independent of the slopes.
-Weights that sum to one are carried as log ratios to the last.
+Weights that sum to one are carried as log ratios to the last. A group effect is carried divided
+by a power of its sd.
 """
 
 from dataclasses import dataclass
@@ -71,11 +72,13 @@ class Coordinates:
         if self.simplex.stop:
             values[..., self.simplex] = special.softmax(values[..., self.simplex], axis=-1)
         values[..., ~self.layout.free] = self.layout.constants[~self.layout.free]
-        return self._move_intercepts(values, -1.0)
+        return self._move_intercepts(self._scale_effects(values, 1.0), -1.0)
 
     def points(self, values: Floats) -> Floats:
         """The inverse of `values`. A value outside its prior's support gives NaN."""
-        return self._unconstrained(self._move_intercepts(np.array(values, dtype=float), 1.0))
+        return self._unconstrained(
+            self._move_intercepts(self._scale_effects(np.array(values, dtype=float), -1.0), 1.0)
+        )
 
     def completed(self, carried: Floats) -> Floats:
         """All reported values, from those of the carried entries."""
@@ -109,6 +112,12 @@ class Coordinates:
         """Like `points`, with the start standing in for values that the priors rule out."""
         points = self.points(values)
         return np.where(np.isfinite(points), points, self.start())
+
+    def _scale_effects(self, values: Floats, sign: float) -> Floats:
+        for each, population in self.layout.pooled:
+            sd = self.layout.population_sds(population, values)
+            values[..., self.layout.slices[each.name]] *= sd ** (sign * (1 - population.centring))
+        return values
 
     def _move_intercepts(self, values: Floats, sign: float) -> Floats:
         for each in self.centred:

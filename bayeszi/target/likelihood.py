@@ -12,6 +12,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Records
 from bayeszi.families.blocks import Likelihood, Linear, Term
 from bayeszi.families.kernel import D_DISPERSION, D_ETA, TILE, VALUE, run_kernel
+from bayeszi.priors.groups import effect_name
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
@@ -26,6 +27,7 @@ _TERM = np.dtype(
             *("kernel", "alternative", "y", "dispersion"),
             "repeats",  # whether the term before it has the same linear predictor
             *("intercept", "first_slope", "slopes", "design", "offset"),
+            *("factors", "effects"),
         )
     ]
 )
@@ -53,6 +55,11 @@ class _Pile:
         self.size += array.size
         return self.size - array.size
 
+    def add_tiles(self, matrix: Floats, shift: Floats | float = 0.0) -> None:
+        """A tile of rows at a time, and within it column by column."""
+        for row in range(0, len(matrix), TILE):
+            self.add((matrix[row : row + TILE] - shift).T)
+
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
     """`centres` holds, for each coefficient, what to subtract from its column."""
@@ -60,13 +67,17 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> 
 
     def pack_linear(linear: Linear | None) -> tuple[int, ...]:
         if linear is None:
-            return _NONE, 0, 0, 0, _NONE
+            return _NONE, 0, 0, 0, _NONE, 0, 0
         design, first = linear.design, layout.slices[linear.parameter].start + linear.first
         skip, start = int(design.has_intercept), pile.size
         shift = centres[first + skip : first + len(design.names)]
-        for row in range(0, len(design.matrix), TILE):
-            pile.add((design.matrix[row : row + TILE, skip:] - shift).T)
-        return first if skip else _NONE, first + skip, shift.size, start, pile.add(design.offset)
+        pile.add_tiles(design.matrix[:, skip:], shift)
+        offset, factors, effects = pile.add(design.offset), 0, pile.size
+        if design.groups:  # each row's effects, as their places among the parameters
+            places = design.groups.places + layout.slices[effect_name(linear.parameter)].start
+            factors = places.shape[1]
+            pile.add_tiles(places)
+        return first if skip else _NONE, first + skip, shift.size, start, offset, factors, effects
 
     def pack_term(term: Term, alternative: int, previous: Linear | None) -> tuple[int, ...]:
         entry, repeats = term.dispersion, term.linear is not None and term.linear is previous
@@ -139,6 +150,10 @@ def _run_terms(
             add_rows(eta, linked[term["first_slope"] :][: term["slopes"]], design)
             if term["offset"] != _NONE:
                 add_scaled(eta, 1.0, numbers[term["offset"] + start :])
+            for j in range(term["factors"]):
+                places = numbers[term["effects"] + start * term["factors"] + j * rows :]
+                for i in range(rows):
+                    eta[i] += linked[int(places[i])]
         dispersion = 0.0 if term["dispersion"] == _NONE else linked[term["dispersion"]]
         y = numbers[term["y"] + start :]
         run_kernel(term["kernel"], rows, y, dispersion, tiles[t], with_slopes)
@@ -204,3 +219,7 @@ def _add_slopes(
             slopes[term["intercept"]] += total(pull)
         design = numbers[term["design"] + start * term["slopes"] :]
         add_dots(slopes[term["first_slope"] :][: term["slopes"]], design, pull)
+        for j in range(term["factors"]):
+            places = numbers[term["effects"] + start * term["factors"] + j * rows :]
+            for i in range(rows):
+                slopes[int(places[i])] += pull[i]

@@ -14,8 +14,8 @@ from bayeszi.target.coordinates import Coordinates
 FIXED = -1
 REAL, POSITIVE, UNIT, SIMPLEX = map(int, Support)
 _SLOT = np.dtype(
-    [(name, "i8") for name in ("coordinate", "support", "domain", "uncentre_until")]
-    + [(name, "f8") for name in ("fixed", "centre")]
+    [(name, "i8") for name in ("coordinate", "support", "domain", "uncentre_until", "sd")]
+    + [(name, "f8") for name in ("fixed", "centre", "centring")]
     + [(name, "i8" if name == "shape" else "f8") for name in Form._fields]
 )
 
@@ -41,6 +41,10 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
             forms = np.array([prior.form(each.domain) for prior in each.priors])
             for name, column in zip(Form._fields, forms.T, strict=True):
                 entries[name] = column
+    for each, population in layout.pooled:  # never the first slot, so that 0 can mean "no sd"
+        entries = slots[layout.slices[each.name]]
+        entries["sd"] = layout.slices[population.sd].start + population.owners
+        entries["centring"] = population.centring
     for each in coordinates.centred:
         if not each.priors[0].at_centre:
             slots["uncentre_until"][layout.slices[each.name].start] = layout.slices[each.name].stop
@@ -73,7 +77,7 @@ def link_point(prior: PackedPrior, point: Floats, linked: Floats) -> None:
         if slot["support"] != slot["domain"]:  # a prior that is narrower than the parameter
             log_x = u if slot["support"] == POSITIVE else _log_expit(u)
             u = math.exp(log_x) if slot["domain"] == REAL else log_x
-        linked[i] = u
+        linked[i] = u * math.exp((1 - slot["centring"]) * linked[slot["sd"]]) if slot["sd"] else u
     normaliser = -math.inf
     for i in range(prior.simplex_start, prior.simplex_stop):
         normaliser = np.logaddexp(normaliser, linked[i])
@@ -144,7 +148,16 @@ def add_log_prior(
         simplex_pull += slopes[i]
     for i in range(slots.size):
         slot = slots[i]
-        if slot["coordinate"] == FIXED:
+        if slot["sd"]:  # before the sds, to whose slopes these add
+            log_sd, centring = linked[slot["sd"]], slot["centring"]
+            shrink = math.exp(-centring * log_sd)
+            z = point[slot["coordinate"]] * shrink
+            log_prior -= z * z / 2 + centring * log_sd
+            gradient[slot["coordinate"]] = shrink * (slopes[i] * math.exp(log_sd) - z)
+            slopes[slot["sd"]] += centring * (z * z - 1) + (1 - centring) * slopes[i] * linked[i]
+    for i in range(slots.size):
+        slot = slots[i]
+        if slot["coordinate"] == FIXED or slot["sd"]:
             continue
         if slot["support"] == SIMPLEX:
             value, derivative = 0.0, slopes[i] - math.exp(linked[i]) * simplex_pull

@@ -10,7 +10,7 @@ from pytensor.compile.mode import Mode
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import pytensor_backend
 from bayeszi.families.blocks import Block, Linked
-from bayeszi.target.pymc_priors import declare
+from bayeszi.target.pymc_priors import declare_all
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.target.target import Target
 
@@ -22,16 +22,16 @@ PLAIN = Mode(linker="py", optimizer=None)
 def compressed_model(target: Target) -> pm.Model:
     """The likelihood is one potential, whose cost depends only on the distinct rows."""
     with _empty_model(target) as model:
-        linked = {each.name: declare(each, target) for each in target.layout}
+        linked = declare_all(target)
         likelihood = target.likelihood()
         blocks = [_block(block, linked) for block in likelihood.blocks if block.weights.size]
         pm.Potential("likelihood", sum(blocks) + np.float64(likelihood.constant))
     return model
 
 
-def row_by_row_model(specification: Specification) -> pm.Model:
+def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     """One observed variable with an entry for each observation."""
-    target, family = specification.target, specification.family
+    family = specification.family
     _, rows = specification.sample.each_observation()
 
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
@@ -42,7 +42,7 @@ def row_by_row_model(specification: Specification) -> pm.Model:
 
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
-        linked = {each.name: declare(each, target) for each in target.layout}
+        linked = declare_all(target)
         pm.CustomDist(
             specification.observed_name,
             *family.inputs(linked, target.data.predictors.take(rows)),
@@ -60,7 +60,10 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
     parameters, columns = [each for each in target.layout if each.free.any()], []
     for parameter, variable in zip(parameters, model.free_RVs, strict=True):
         column = target.layout.split(values)[parameter.name][:, parameter.free]
-        if transform := model.rvs_to_transforms[variable]:
+        if parameter.population:  # whose transform is the target's own
+            first = target.coordinates.carried[: target.layout.slices[parameter.name].start].sum()
+            column = target.coordinates.points(values)[:, first : first + parameter.size]
+        elif transform := model.rvs_to_transforms[variable]:
             column = transform.forward(pt.as_tensor(column), *variable.owner.inputs).eval(
                 mode=PLAIN
             )

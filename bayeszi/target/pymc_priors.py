@@ -16,11 +16,22 @@ from bayeszi.target.scaling import rough_root
 from bayeszi.target.target import Target
 
 
-def declare(parameter: Parameter, target: Target) -> Tensor:
-    """Add the parameter to the model in context. Returns it as a vector on the link scale."""
+def declare_all(target: Target) -> dict[str, Tensor]:
+    """Add the parameters to the model in context. Returns each as a vector on the link scale."""
+    linked: dict[str, Tensor] = {}
+    for each in target.layout:
+        linked[each.name] = _declare(each, target, linked)
+    return linked
+
+
+def _declare(parameter: Parameter, target: Target, linked: dict[str, Tensor]) -> Tensor:
     name, dims, first = parameter.name, parameter.dim, parameter.priors[0]
     if not parameter.free.any():
         values = pt.as_tensor(parameter.constants)
+    elif population := parameter.population:
+        sd = pt.exp(linked[population.sd])[population.owners]
+        transform = _PartlyCentred(population.centring)
+        values = pm.Normal(name, 0.0, sd, dims=dims, default_transform=transform)
     elif parameter.domain is Support.SIMPLEX:
         values = pm.Dirichlet(name, [prior.arguments[0] for prior in parameter.priors], dims=dims)
     elif parameter.design is None and len(set(parameter.priors)) == 1:
@@ -49,7 +60,25 @@ def _distribution(priors: list[Prior], domain: Support) -> tuple[Any, dict[str, 
     return pm.Truncated, {"dist": getattr(pm, kind).dist(**arguments), **bounds}
 
 
-class _Vector(Transform):  # type: ignore[misc]
+class _PartlyCentred(Transform):
+    """Samplers see a normal effect divided by sd^(1 - centring). Its sd is the last input."""
+
+    name = "scaled"
+
+    def __init__(self, centring: Floats) -> None:
+        self.power = 1 - centring
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value * pt.exp(-self.log_jac_det(value, *inputs))
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value * pt.exp(self.log_jac_det(value, *inputs))
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.power * pt.log(inputs[-1])
+
+
+class _Vector(Transform):
     """A vector whose entries have priors of their own, and the transform that whitens it.
 
     The free variable holds the coefficients in the data's units. Samplers see them centred and

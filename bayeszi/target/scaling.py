@@ -26,7 +26,8 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     if parameter.design is None:
         from_data = np.eye(parameter.size) * np.sqrt(data.count)
     else:
-        from_data = triangular_factor(parameter.design.matrix, centres, data.weights) * real
+        design = data.predictors.main if parameter.name == "coef" else data.predictors.zero
+        from_data = triangular_factor(design.matrix, centres, data.weights) * real
     from_prior = np.eye(parameter.size)
     if not parameter.priors[0].at_centre:
         from_prior[0] -= centres * real
@@ -38,7 +39,12 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
 
 
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
-    """A matrix S such that point = centre + S z makes z roughly standard normal."""
-    roots = [rough_root(each, coordinates, data) for each in coordinates.layout]
+    """A matrix S such that point = centre + S z makes z roughly standard normal.
+
+    It leaves out group effects, which come last.
+    """
+    roots = [
+        rough_root(each, coordinates, data) for each in coordinates.layout if not each.population
+    ]
     root = linalg.block_diag(*(each for each in roots if each.size))
     return np.asarray(linalg.solve_triangular(root, np.eye(len(root))))

@@ -13,6 +13,7 @@ from bayeszi.data.tables import as_table
 from bayeszi.errors import BayesziError
 from bayeszi.families.contract import Family, Outcome
 from bayeszi.families.registry import configure_family
+from bayeszi.priors.groups import with_group_parameters
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.resolution import PriorSpec, resolve_priors
 from bayeszi.target.target import Target
@@ -81,7 +82,9 @@ def specify(
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
     configured = configure_family(family, parsed, zero_link, components)
     sample = build_sample(parsed, table, configured.read_response, weights, missing)
-    layout = resolve_priors(configured.parameters(sample.observations), priors)
+    layout = resolve_priors(
+        with_group_parameters(configured.parameters(sample.observations)), priors
+    )
     any_flat = any(each.flat.any() for each in layout)
     if any_flat and (reason := configured.why_improper(sample.observations, layout)):
         raise BayesziError(

@@ -78,11 +78,15 @@ def sample(program: str, data: dict, seed: int, brief: bool) -> float:
     return min(summary[name]["ess_bulk"] for name in summary.names if not name.endswith("__"))
 
 
-def smallest_ess(case: Case, seed: int, brief: bool) -> float:
+def split_data(case: Case) -> dict:
     response, *formulas = case.parts
     y = case.data[response].to_numpy()
     data = {"N0": int(np.sum(y == 0)), "N1": int(np.sum(y > 0)), "y": y[y > 0]}
     for name, width, formula in zip("XZ", "KJ", formulas, strict=False):
         x = standardised(formula, case)
         data |= {width: x.shape[1], f"{name}0": x[y == 0], f"{name}1": x[y > 0]}
-    return sample(PROGRAMS[case.family], data, seed, brief)
+    return data
+
+
+def smallest_ess(case: Case, seed: int, brief: bool) -> float:
+    return sample(PROGRAMS[case.family], split_data(case), seed, brief)

@@ -146,7 +146,7 @@ def test_stata_keeps_its_labels_in_order():
             {"decimal": ","},
             [1234, 5678],
         ),
-        ("1,2\n3,4\n", "column names.*header", {"header": 1}, [4]),
+        ("1;2\n3;4\n", "column names.*header", {"header": 1}, [4]),
         (
             workbook([["y"], [1], [2]], [["y"], [3], [4]]),
             "'s0', 's1'.*sheet",

@@ -21,6 +21,7 @@ from tests.support import example, table
         ([1, 2], "poison", "Did you mean 'poisson'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*differ only in case")
 def test_a_bad_response_is_named_with_its_row(y, family, message):
     with pytest.raises(bz.BayesziError, match=message):
         bz.model("y ~ 1", {"y": y}, family)

@@ -31,13 +31,11 @@ def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> pd
     names = [" ".join(trimmed(cell).split()) for cell in lines[top].cells]
     body = _without_notes(lines[top], lines[top + 1 :], name)
     # R's write.table gives its row names no header cell.
-    if (
-        body
-        and all(len(line.cells) == len(names) + 1 for line in body)
-        and any(trimmed(x.cells[-1]) for x in body)
-    ):
-        if len({line.cells[0] for line in body}) == len(body):
-            names.insert(0, "")
+    has_extra = all(len(line.cells) == len(names) + 1 for line in body) and any(
+        trimmed(x.cells[-1]) for x in body
+    )
+    if has_extra and len({line.cells[0] for line in body}) == len(body):
+        names.insert(0, "")
     _require_even(body, len(names), sep, name)
 
     cells = list(zip_longest(*(line.cells for line in body), fillvalue=""))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers, end_to_end
 from bayeszi.errors import BayesziError, switch
+from bayeszi.inference import pooling
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import Segment, draw_after_warm_up
 from bayeszi.inference.gibbs import counts, mixture, probit
@@ -56,6 +57,8 @@ def _sampler(target: Target) -> ModuleType | None:
 def objection(target: Target) -> str | None:
     if _sampler(target):
         return None
+    if target.layout.pooled:
+        return pooling.objection(target)
     return (
         "Gibbs samplers exist for probit, mixtures, and poisson, zip and hurdle_poisson "
         "without predictors"

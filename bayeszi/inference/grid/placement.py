@@ -8,6 +8,7 @@ import numpy as np
 from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose, listing, whole_number
+from bayeszi.inference import pooling
 from bayeszi.inference.grid.lattice import Axis, Lattice, tabulate
 from bayeszi.inference.modes import Modes
 from bayeszi.inference.whitening import Whitening
@@ -22,6 +23,8 @@ _NEGLIGIBLE, _CUT_OFF, _COARSE = 1e-9, 1e-5, 2e-3
 
 
 def objection(target: Target) -> str | None:
+    if target.layout.pooled:
+        return pooling.objection(target)
     if target.size <= MOST_PARAMETERS:
         return None
     return f"a grid takes up to {MOST_PARAMETERS} free parameters, and this model has {target.size}"

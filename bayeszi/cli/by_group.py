@@ -1,0 +1,56 @@
+"""`bayeszi fit --by`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bayeszi as bz
+from bayeszi.cli.output import finish, print_json
+
+
+def fit_by_group(arguments: dict[str, Any], scheduler: str | None, as_json: bool) -> None:
+    with _dask_client(scheduler) as client:
+        fits = bz.fit_many(**arguments, executor=client)
+    if as_json:
+        print_json({"by": fits._groups.names, "groups": list(_records(fits))})
+    else:
+        print(fits)
+    finish(bool(fits.diagnostics["ok"].all()))
+
+
+def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
+    from bayeszi.inference.convergence import COLUMNS
+
+    for key, result in fits._results.items():
+        rows = zip(result.labels, result.summary, strict=True)
+        yield {
+            "group": fits._groups.text(key),
+            "summary": {label: dict(zip(COLUMNS, row, strict=True)) for label, row in rows},
+            "diagnostics": {
+                "ok": not (result.error or result.problems),
+                "problems": result.problems,
+            },
+            "notes": result.notes,
+            "error": result.error or None,
+        }
+
+
+@contextmanager
+def _dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise bz.BayesziError(
+            "--scheduler needs Dask. Install bayeszi with its dask extra."
+        ) from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise bz.BayesziError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Check the address."
+        ) from None
+    with client:
+        yield client

@@ -1,0 +1,83 @@
+"""A folder in which the groups of `fit_many` are kept as they finish."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayeszi.errors import BayesziError, listing
+from bayeszi.runtime.atomic import FilePath, write_atomically
+
+_FORMAT, _MANIFEST = 1, "manifest.json"
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def table_digest(table: pd.DataFrame) -> str:
+    """Of the names, values and level orders, but not of the index."""
+    orders = {
+        name: list(x.cat.categories)
+        for name, x in table.items()
+        if isinstance(x.dtype, pd.CategoricalDtype)
+    }
+    rows = pd.util.hash_pandas_object(table, index=False).to_numpy()
+    return digest([list(table.columns), orders, hashlib.sha256(rows.data).hexdigest()])
+
+
+def _manifest(run: dict[str, Any]) -> dict[str, Any]:
+    return json.loads(json.dumps({"bayeszi_groups": _FORMAT, **run}, default=str))
+
+
+class Checkpoints:
+    """`manifest.json` says what is being fitted, and every other file is one group's result."""
+
+    def __init__(self, folder: FilePath) -> None:
+        self.folder = Path(folder).expanduser()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            names = [path.name for path in self.folder.iterdir() if not path.name.startswith(".")]
+            self.manifest = json.loads((self.folder / _MANIFEST).read_bytes()) if names else None
+        except (OSError, ValueError):
+            self.manifest = {}
+        if self.manifest is not None and not (
+            isinstance(self.manifest, dict) and "bayeszi_groups" in self.manifest
+        ):
+            raise BayesziError(
+                f"{folder} is neither an empty folder nor one of group fits. Choose a new one."
+            )
+
+    @property
+    def seed(self) -> int | None:
+        return self.manifest.get("seed") if self.manifest else None
+
+    def verify(self, run: dict[str, Any]) -> None:
+        """Refuse a folder that holds another run."""
+        wanted = _manifest(run)
+        found = self.manifest or wanted
+        if differing := [key for key in wanted | found if found.get(key) != wanted.get(key)]:
+            raise BayesziError(
+                f"{self.folder} holds the fits of another run, which differs in: {listing(differing)}. "
+                "Choose a new folder, or delete this one."
+            )
+
+    def read(self, key: list[str]) -> dict[str, Any] | None:
+        """None for a group that is not there whole, and so has to be fitted."""
+        try:
+            stored = json.loads(self._path(key).read_bytes())
+            return stored["result"] if stored["digest"] == digest([key, stored["result"]]) else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def write(self, run: dict[str, Any], key: list[str], result: dict[str, Any]) -> None:
+        if self.manifest is None:  # only now, so that a run with a slip in it claims no folder
+            self.manifest = _manifest(run)
+            write_atomically(self.folder / _MANIFEST, json.dumps(self.manifest, indent=1).encode())
+        stored = {"group": key, "result": result, "digest": digest([key, result])}
+        write_atomically(self._path(key), json.dumps(stored).encode())
+
+    def _path(self, key: list[str]) -> Path:
+        return self.folder / f"{digest(key)[:32]}.json"  # a key could be any text, such as ../x
