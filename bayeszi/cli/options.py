@@ -99,7 +99,9 @@ class Modelling:
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer must see it: each dataclass argument replaced by its fields."""
     own = inspect.signature(command).parameters
-    bundles = {name: x.annotation for name, x in own.items() if is_dataclass(x.annotation)}
+    bundles: dict[str, Any] = {
+        name: x.annotation for name, x in own.items() if is_dataclass(x.annotation)
+    }
     fields = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
 
     @functools.wraps(command)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from typing import Any, TypeAlias
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -84,7 +85,7 @@ def point_out_odd_levels(name: str, column: pd.Categorical, is_bare: bool) -> No
     """Levels that look like slips. They are kept, since only the user knows."""
     spellings = defaultdict(list)
     for level in column.categories:
-        spellings["".join(str(level).casefold().split())].append(level)
+        spellings["".join(normalize("NFKC", str(level)).casefold().split())].append(level)
     if alike := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
         warn(
             f"In column {name!r}, the levels {listing(alike, 3)} differ only in case or spaces. They count as different: correct them if they are not."

@@ -72,8 +72,8 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
     return chosen if chosen.dtype.kind in "biuf" else pd.Categorical(chosen)
 
 
-def log(x: Any, base: float = np.e) -> Floats:
-    return np.log(numbers(x)) / np.log(numbers(base))
+def log(x: Any, base: Any = None) -> Floats:
+    return np.log(numbers(x)) / (1.0 if base is None else np.log(numbers(base)))
 
 
 def scale(x: Any, center: bool = True, scale: bool = True, *, memory: Memory) -> Floats:

@@ -59,7 +59,7 @@ class GroupEncoder:
                     f"(1 | {term_label(term)}) has a single group in the rows used. Remove it from the formula."
                 )
         *firsts, size = accumulate(map(len, self.levels.values()), initial=0)
-        places, unseen = np.empty((len(rows), len(self.terms)), np.int64), []
+        places, unseen = np.empty((len(rows), len(self.terms)), np.int64), list[tuple[int, Level]]()
         for j, ((name, known), (present, kind)) in enumerate(
             zip(self.levels.items(), found, strict=True)
         ):

@@ -11,7 +11,7 @@ from bayeszi.data.columns import Column, read_column
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.sample import Predictors, Sample, encode
-from bayeszi.data.tables import as_table, select_columns
+from bayeszi.data.tables import as_table, select_columns, with_names
 from bayeszi.errors import BayesziError, choose, listing, warn
 
 NEW_LEVELS = {"raise": False, "sample": True}
@@ -44,7 +44,7 @@ def new_rows(
     """Of `data`, or with None of the training table. The response is read only given a reader."""
     allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
     names = sample.formula.columns if read_response else sample.formula.predictor_columns
-    table = sample.table if data is None else as_table(data)
+    table = sample.table if data is None else with_names(as_table(data), names)
     if absent := [name for name in names if name not in table.columns]:
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "

@@ -1,7 +1,8 @@
 """Accept the kinds of table that users hold, and choose the rows that a model uses."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayeszi.arrays import Floats, Mask
 from bayeszi.data.columns import read_column, refuse_rows
 from bayeszi.data.design import finite_numbers
 from bayeszi.data.files.reading import read_table
+from bayeszi.data.tokens import tokenise
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
@@ -40,6 +42,30 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
         raise BayesziError(
             f"Columns must be flat arrays of one length, but their shapes are: {listing(shapes)}."
         ) from None
+
+
+def table_for(formula: Any, data: Any) -> pd.DataFrame:
+    """The table, with names that differ from the formula's only in letter case renamed to those."""
+    table, tokens = as_table(data), tokenise(formula) if isinstance(formula, str) else []
+    pairs = zip_longest(tokens, (token.symbol for token in tokens[1:]))
+    return with_names(
+        table,
+        [x.text for x, after in pairs if x.kind in ("name", "quoted") and after not in ("(", "=")],
+    )
+
+
+def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    names, renaming = list(names), {}
+    for name in (name for name in names if name not in table.columns):
+        alike = [x for x in table.columns if x.casefold() == name.casefold()]
+        if len(alike) == 1 and alike[0] not in names:
+            renaming[alike[0]] = name
+    if not renaming:
+        return table
+    warn(
+        f"Letter case differs, so took the column {listing(f'{a} for {b}' for a, b in renaming.items())}."
+    )
+    return table.rename(columns=renaming)
 
 
 def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:

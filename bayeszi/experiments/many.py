@@ -13,7 +13,7 @@ from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.data.formula import Formula, parse_formula
 from bayeszi.data.grouping import written
-from bayeszi.data.tables import as_table, complete_rows, select_columns
+from bayeszi.data.tables import complete_rows, select_columns, table_for
 from bayeszi.errors import BayesziError, counted, held_warnings, listing, unknown, warn
 from bayeszi.experiments.checkpoints import Checkpoints, digest, table_digest
 from bayeszi.experiments.execution import run_tasks
@@ -216,7 +216,7 @@ def fit_many(
     """
     model_options = {name: options.pop(name) for name in _MODEL_OPTIONS if name in options}
     known_method(method, options.keys() - set(_FIT_OPTIONS))
-    parsed, groups = _split(formula, as_table(data), by, model_options)
+    parsed, groups = _split(formula, table_for(formula, data), by, model_options)
     folder = None if output is None else Checkpoints(output)
     seed = resolve_seed(folder.seed if folder and seed is None else seed)
     recipe = _Recipe(parsed, family, model_options, method, options, seed, _baselines(groups.table))

@@ -10,7 +10,7 @@ from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.data.formula import parse_formula, without_zero_part
-from bayeszi.data.tables import as_table, complete_rows, select_columns
+from bayeszi.data.tables import complete_rows, select_columns, table_for
 from bayeszi.errors import BayesziError, choose, held_warnings, unknown, warn
 from bayeszi.families.mixture import Mixture
 from bayeszi.families.registry import FAMILIES
@@ -73,7 +73,7 @@ def candidates(
     arguments: dict[str, Any], families: Sequence[str], sizes: Sequence[int]
 ) -> dict[str, Model]:
     """One model for each family and size, on the same rows, each with what of `arguments` it can use."""
-    table, weights = as_table(arguments["data"]), arguments.get("weights")
+    table, weights = table_for(arguments["formula"], arguments["data"]), arguments.get("weights")
     reserved = [weights] if weights else []
     columns = parse_formula(arguments["formula"], list(table.columns), reserved).columns
     complete = complete_rows(
@@ -89,7 +89,8 @@ def candidates(
         own = common | {"family": name}
         if not family.has_zero_part:
             own |= {"formula": without_zero_part(own["formula"]), "zero_link": "logit"}
-        for size in (sizes or [None]) if isinstance(family, Mixture) else [None]:
+        counts: Sequence[int | None] = sizes if sizes and isinstance(family, Mixture) else [None]
+        for size in counts:
             variants[name if size is None else f"{name}({size})"] = own | {"components": size}
     if len(variants) < 2:
         raise BayesziError(

@@ -24,6 +24,7 @@ _MOST_JUMPING_DRAWS = 5000
 _CHEAP_SWEEP, _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 12_000, 20, 50
 _LEAST_EFFICIENCY = 0.15
 """Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
+_NEARLY_NORMAL, _MOST_FOR_EXTRA_CLOUDS = 0.7, 40
 _LEAST_ESS_SHARE = 0.05
 
 
@@ -54,7 +55,14 @@ def _try_independence(
 ) -> Draws | str:
     """The draws, or why they are not to be had this way. Acceptance alone would not tell."""
     tune = settings.warm_up(-(-_PILOT_DRAWS * len(chains.proposal.clouds) // settings.chains))
-    pilots = [chains.tune(length) for length in windows(tune, (0.5, 0.5)) if length]
+    mode, pilots = chains.proposal.clouds[0].whitening.centre, []
+    lengths = [length for length in windows(tune, (0.5, 0.5)) if length]
+    for length in lengths:
+        pilots.append(chains.tune(length))
+        is_skewed = len(pilots) == 1 and efficiency(pilots[0]) < _NEARLY_NORMAL
+        if is_skewed and len(chains.proposal.clouds) == 1 and target.size <= _MOST_FOR_EXTRA_CLOUDS:
+            chains.proposal = chains.proposal.extended(mode)
+            lengths.append(length)
     if pilots and pilots[-1].size >= 100 and efficiency(pilots[-1]) < _LEAST_EFFICIENCY:
         return f"in the pilot, {_describe(pilots[-1])}"
 
@@ -69,7 +77,7 @@ def _try_independence(
     return replace(
         draws,
         sampler="independence Metropolis",
-        reason=f"a multivariate t about each mode covers the posterior: {_describe(chains.log_weights)}",
+        reason=f"a proposal of multivariate t's covers the posterior: {_describe(chains.log_weights)}",
         facts={"pareto_k": pareto_k(chains.log_weights)},
     )
 

@@ -78,7 +78,7 @@ class HamiltonianChains:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
         self.points = whitening.colour(z[:, -1])
-        stats = dict(zip(STATS, np.moveaxis(table, -1, 0), strict=True))
+        stats: Stats = dict(zip(STATS, np.moveaxis(table, -1, 0), strict=True))
         stats |= {name: stats[name].astype(np.int64) for name in ("n_steps", "tree_depth")}
         stats["diverging"] = stats["diverging"] > 0
         stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH

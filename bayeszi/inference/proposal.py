@@ -1,10 +1,11 @@
 """Proposals for independence sampling: a multivariate t about each mode, fitted to pilot draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.importance import normalised
@@ -38,10 +39,29 @@ class Cloud:
 
     def log_density(self, points: Floats) -> Floats:
         z = self.whitening.whiten(points)
+        return np.logaddexp(*self._log_parts(np.vecdot(z, z))) - self.whitening.log_volume
+
+    def score(self, points: Floats) -> Floats:
+        """The gradient of `log_density`."""
+        z = self.whitening.whiten(points)
         radii = np.vecdot(z, z)
-        body = math.log1p(-_GUARD_SHARE) + _log_t(radii, z.shape[1], self.dof, self.spread)
-        guard = math.log(_GUARD_SHARE) + _log_t(radii, z.shape[1], _GUARD_DOF, _GUARD_VARIANCE)
-        return np.asarray(np.logaddexp(body, guard) - self.whitening.log_volume)
+        body, guard = self._log_parts(radii)
+        pulls = [
+            (dof + z.shape[1]) / (dof * spread + radii)
+            for dof, spread in ((self.dof, self.spread), (_GUARD_DOF, _GUARD_VARIANCE))
+        ]
+        pull = pulls[1] + special.expit(body - guard) * (pulls[0] - pulls[1])
+        return self.whitening.push_forward(-pull[:, None] * z)
+
+    def _log_parts(self, radii: Floats) -> tuple[Floats, Floats]:
+        size = self.whitening.centre.size
+        body = math.log1p(-_GUARD_SHARE) + _log_t(radii, size, self.dof, self.spread)
+        return body, math.log(_GUARD_SHARE) + _log_t(radii, size, _GUARD_DOF, _GUARD_VARIANCE)
+
+    def along(self, direction: Floats, distance: float) -> "Cloud":
+        """A copy further out along a whitened unit vector, and drawn out along it."""
+        root = np.eye(direction.size) + distance / 4 * np.outer(direction, direction)
+        return replace(self, whitening=self.whitening.refined(distance * direction, root))
 
     def refitted(
         self, points: Floats, heights: Floats, gradients: Floats, weights: Floats
@@ -111,18 +131,38 @@ class Proposal:
         return np.asarray(parts + np.log(self.shares)[:, None])
 
     def refitted(self, points: Floats, heights: Floats, gradients: Floats) -> "Proposal":
-        """Refit each cloud to the draws nearest it, of a pilot that this proposal made."""
+        """One step of EM on a pilot that this proposal made (Cappe et al. 2008).
+
+        Each cloud is fitted to the posterior times its own responsibility for the proposal.
+        """
         parts = self._log_parts(points)
-        weights = normalised(heights - np.logaddexp.reduce(parts, axis=0))
+        log_proposal = np.logaddexp.reduce(parts, axis=0)
+        weights = normalised(heights - log_proposal)
         weights = np.minimum(weights, 1 / math.sqrt(weights.size))  # truncated as by Ionides (2008)
-        usable = (weights > 1e-12) & np.isfinite(gradients).all(axis=1)
-        clouds, masses = list(self.clouds), np.zeros(len(self.clouds))
+        weights *= np.isfinite(gradients).all(axis=1)
+        log_shares = parts - log_proposal
+        scores = (
+            np.array([each.score(points) for each in self.clouds])
+            if len(parts) > 1
+            else np.zeros((1, 1, 1))
+        )
+        mean_score = np.sum(np.exp(log_shares)[..., None] * scores, axis=0)
+        clouds, masses = list(self.clouds), np.exp(log_shares) @ weights
         for k, cloud in enumerate(self.clouds):
-            own = usable & (parts.argmax(axis=0) == k)
-            masses[k] = weights[own].sum()
-            if own.sum() >= 20:
+            own = weights * np.exp(log_shares[k])
+            if (kept := own > 1e-6 * own.max()).sum() >= 20:
+                pulls = (gradients + (scores[k] - mean_score))[kept]
                 clouds[k] = cloud.refitted(
-                    points[own], heights[own], gradients[own], weights[own] / masses[k]
+                    points[kept], (heights + log_shares[k])[kept], pulls, own[kept] / masses[k]
                 )
-        shares = masses + 0.05 / len(clouds)
+        shares = masses + 0.05
         return Proposal(tuple(clouds), shares / shares.sum())
+
+    def extended(self, mode: Floats) -> "Proposal":
+        """With more clouds along the skew, which runs from the mode to the mean."""
+        [cloud] = self.clouds
+        skew = -cloud.whitening.whiten(mode)
+        if not (length := np.linalg.norm(skew)):
+            return self
+        more = (cloud.along(skew / length, distance) for distance in (1.5, 4.0))
+        return Proposal((cloud, *more), np.array([0.65, 0.25, 0.1]))

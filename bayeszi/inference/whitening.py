@@ -56,6 +56,10 @@ class Whitening:
             else head
         )
 
+    def push_forward(self, scores: Floats) -> Floats:
+        """The inverse of `pull_back`, where there is no tail."""
+        return scores @ self._inverse
+
     def refined(self, mean: Floats, root: Floats, stretch: Floats | float = 1.0) -> "Whitening":
         """The map that whitens anew, given z's mean, a root of its head's covariance, and its tail's sds."""
         return replace(

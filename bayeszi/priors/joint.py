@@ -32,7 +32,7 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
         values = rng.dirichlet([prior.arguments[0] for prior in parameter.priors], count)
     else:
         values = np.stack([each.draw(parameter.domain, count, rng) for each in parameter.priors], 1)
-    if parameter.priors[0].at_centre:
+    if parameter.priors[0].at_centre and parameter.means is not None:
         values[:, 0] -= values @ parameter.means
     # Vague priors on positive numbers yield draws that round to zero.
     return values if parameter.domain is Support.REAL else values.clip(min=_TINY)

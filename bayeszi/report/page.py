@@ -66,7 +66,7 @@ class Table:
     caption: str
     corner: list[str]
     columns: list[str]
-    rows: list[tuple[Sequence[object], Sequence[str]]]
+    rows: Sequence[tuple[Sequence[object], Sequence[str]]]
     kind = "table"
 
     @classmethod

@@ -97,6 +97,9 @@ def _edges(posterior: Posterior, y: Floats) -> Floats:
         low, top = max(y.min() - 2, 0), max(np.quantile(y, 0.99, method="higher"), y.min() + 1)
         width = (top - low) // _MOST_BARS + 1
         return np.arange(low, top + width + 1, width) - 0.5
+    if not np.any(y % 1) and np.ptp(y) < 1000:  # bins must not hold unequal numbers of whole values
+        width = np.ptp(y) // 30 + 1
+        return np.arange(y.min(), y.max() + width + 1, width) - 0.5
     return np.histogram_bin_edges(y, min(40, 5 + int(1.5 * y.size**0.5)))
 
 
@@ -208,7 +211,7 @@ def effect(
             if levels
             else np.unique(np.quantile(1.0 * seen, np.linspace(0, 1, 9), method="lower"))
         )
-        if not levels and world.is_defined(name, world.filled(name, settings[:2].mean())):
+        if not levels and world.is_defined(name, world.filled(name, np.mean(settings[:2]))):
             settings = np.linspace(
                 *np.quantile(1.0 * seen, [0.005, 0.995] if len(seen) > 400 else [0, 1]), 16
             )  # type: ignore[call-overload]

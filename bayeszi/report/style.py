@@ -9,6 +9,7 @@ from typing import Any
 
 import arviz_plots  # noqa: F401  (it registers its styles)
 import matplotlib.pyplot as plt
+from cycler import cycler
 from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -17,7 +18,7 @@ MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#222222"
 DASHES = ("-", "--", "-.", ":")
 WIDTH = 7.0
 _SETTINGS = {
-    "axes.prop_cycle": plt.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.titleweight": "normal",
     "axes.formatter.limits": (-3, 5),
     "text.usetex": False,

@@ -17,7 +17,7 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
 from bayeszi.target.specification import Specification
 
-_RANGE = (0.005, 0.995)
+_TAIL = 0.005
 _REPLICATES, _FEWEST_REPLICATES, _BUDGET = 1000, 200, 20_000_000
 _RESIDUAL_DRAWS = 200
 _LEAST_DISTANCE = 0.02
@@ -98,10 +98,9 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
             replicates = simulate_rows(specification, values[batch], predictors, rng)
             replicated.append([each.of(replicates) for each in statistics.values()])
         observed = [float(each.of(y[None])[0]) for each in statistics.values()]
-    ends = [
-        np.quantile(np.hstack(replicated), level, axis=1, method=way)
-        for level, way in zip(_RANGE, ("lower", "higher"), strict=True)
-    ]  # type: ignore[call-overload]
+    ordered = np.sort(np.hstack(replicated), axis=1)
+    outermost = int(_TAIL * (len(values) - 1))
+    ends = ordered[:, outermost], ordered[:, -1 - outermost]
     results = dict(zip(statistics, zip(observed, *ends, strict=True), strict=True))
 
     statistics["residuals"] = _RESIDUALS

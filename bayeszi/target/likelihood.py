@@ -63,7 +63,7 @@ class _Pile:
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
     """`centres` holds, for each coefficient, what to subtract from its column."""
-    pile, blocks, terms = _Pile(), [], []
+    pile, blocks, terms = _Pile(), [], list[tuple[int, ...]]()
 
     def pack_linear(linear: Linear | None) -> tuple[int, ...]:
         if linear is None:

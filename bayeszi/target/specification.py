@@ -9,7 +9,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.formula import parse_formula
 from bayeszi.data.sample import Predictors, Sample, build_sample
-from bayeszi.data.tables import as_table
+from bayeszi.data.tables import table_for
 from bayeszi.errors import BayesziError
 from bayeszi.families.contract import Family, Outcome
 from bayeszi.families.registry import configure_family
@@ -78,7 +78,7 @@ def specify(
 ) -> Specification:
     if not isinstance(weights, str | None):
         raise BayesziError("weights must be the name of a column. Add the values to the table.")
-    table = as_table(data)
+    table = table_for(formula, data)
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
     configured = configure_family(family, parsed, zero_link, components)
     sample = build_sample(parsed, table, configured.read_response, weights, missing)

@@ -66,6 +66,10 @@ SAVED = {
     },
     "decomposed accents": csv().replace("é", "e\u0301"),
     **{f"line end {end!r}": csv().replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
+    "fenced": f"```csv\n{csv()}```\n",
+    "decomposed accents in excel": workbook(
+        [[x.replace("é", "e\u0301") for x in ROWS[0]], *ROWS[1:]]
+    ),
     "tabs": csv(sep="\t"),
     "bars": csv(sep="|"),
     "spaces": csv(sep=" ", na_rep="NA").replace(" 1", "    1"),
@@ -278,3 +282,16 @@ def test_standard_input_and_a_windows_model_file_give_the_same_json(tmp_path, mo
 def test_sizes_past_the_limits_are_refused(right, message):
     with pytest.raises(bz.BayesziError, match=message):
         example("poisson", right)
+
+
+@lenient
+def test_two_byte_code_pages_and_a_stray_byte():
+    assert read("y,g\n1,恐溃犁铬\n2,b\n".encode("gbk"))["g"][1] == "恐溃犁铬"
+    with pytest.raises(bz.BayesziError, match="UTF-8, except on line 4"):
+        read(csv().encode().replace(b"1200", b"1200\xff"))
+
+
+def test_names_in_another_letter_case_are_matched_and_announced():
+    with pytest.warns(bz.BayesziWarning, match="COUNT for count, X for x"):
+        model = example("poisson", "x", data=table().rename(columns=str.upper))
+    assert model.priors == example("poisson", "x").priors

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import pairwise
 
 from bayeszi.errors import BayesziError, warn
 
@@ -27,7 +28,7 @@ _CODE_PAGES = [
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> str:
-    """Text with plain line ends and composed accents."""
+    """Text with plain line ends and composed accents, less any Markdown fence around it."""
     encoding = encoding or _marked_encoding(content) or _guessed_code_page(content, name)
     try:
         text = content.decode(encoding)
@@ -41,8 +42,8 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         ) from None
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
     if "\x00" in text:
-        raise _not_text(name)
-    return unicodedata.normalize("NFC", text)
+        raise _not_text(name, text[: text.index("\x00")].count("\n"))
+    return unicodedata.normalize("NFC", re.sub(r"\A\s*```.*|```\s*\Z", "", text))
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -65,7 +66,13 @@ def _guessed_code_page(content: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     if b"\x00" in content:
-        raise _not_text(name)
+        raise _not_text(name, content[: content.index(0)].count(b"\n"))
+    mostly = content.decode(errors="replace")
+    if 0 < 4 * mostly.count("\ufffd") < len(mostly) - len(mostly.encode("ascii", "ignore")):
+        line = mostly[: mostly.index("\ufffd")].count("\n") + 1
+        raise BayesziError(
+            f"{name} is UTF-8, except on line {line}. Retype that line, or set encoding."
+        )
     words = list(
         dict.fromkeys(
             re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", content[:2_000_000] + content[-99:])
@@ -73,6 +80,8 @@ def _guessed_code_page(content: bytes, name: str) -> str:
     )
     sample = b" ".join(words[:500]) or content
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0))
+    # Two-byte text read one byte at a time changes case in the middle of words.
+    matches = [match for match in matches if not _changes_case(str(match))] or matches
     calmest = min((match.chaos for match in matches), default=0.0)
     best = max((match.coherence for match in matches if match.chaos <= calmest + 0.02), default=0.0)
     plausible = {
@@ -89,5 +98,12 @@ def _guessed_code_page(content: bytes, name: str) -> str:
     return encoding
 
 
-def _not_text(name: str) -> BayesziError:
-    return BayesziError(f"{name} is not text, Excel, Parquet or Stata. Export it as one of these.")
+def _changes_case(text: str) -> bool:
+    return any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(text))
+
+
+def _not_text(name: str, lines_before: int) -> BayesziError:
+    return BayesziError(
+        f"{name} is not text (line {lines_before + 1} has a zero byte), Excel, Parquet or Stata. "
+        "Export it again as one of these."
+    )

@@ -1,6 +1,7 @@
 """From an Excel or OpenDocument workbook to lines of cells."""
 
 import io
+import unicodedata
 from typing import Any
 
 from bayeszi.data.files.delimited import Line
@@ -51,4 +52,4 @@ def _written(cell: Any) -> str:
     if isinstance(cell, float):
         text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
-    return str(cell)
+    return unicodedata.normalize("NFC", str(cell))

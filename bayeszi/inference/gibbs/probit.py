@@ -61,11 +61,9 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
     # b is the coefficients with the intercept moved to the centres, as in the target's coordinates.
     first = np.eye(coef.size)[:, :1]
     to_reported = np.eye(coef.size) - first * centres
-    to_prior = (
-        (np.eye(coef.size) + first * coef.means) @ to_reported
-        if coef.priors[0].at_centre
-        else to_reported
-    )
+    to_prior = to_reported
+    if coef.priors[0].at_centre and coef.means is not None:
+        to_prior = (np.eye(coef.size) + first * coef.means) @ to_reported
     x = design.matrix - centres
     offset = x @ fixed + (0.0 if design.offset is None else design.offset)
     rows, shift = to_prior[free][:, free], to_prior[free] @ fixed

@@ -36,7 +36,7 @@ class Axis:
         def warp(z: Floats) -> Floats:
             return np.arcsinh((z[:, None] - centres) / (2 * scales)).sum(axis=1)
 
-        goals = np.linspace(*warp(np.array([low, high])), 2 * count + 1)
+        goals = np.linspace(warp(np.array([low]))[0], warp(np.array([high]))[0], 2 * count + 1)
         below, above = np.full(goals.size, low), np.full(goals.size, high)
         for _ in range(60):
             z = (below + above) / 2

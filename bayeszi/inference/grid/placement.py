@@ -98,7 +98,7 @@ def _boxed(
         values = coordinates.completed(carried)
         return coordinates.points(values), -coordinates.log_jacobian(values)
 
-    axes = [Axis.even(*span, count) for span, count in zip(spans, counts, strict=True)]
+    axes = [Axis.even(low, high, count) for (low, high), count in zip(spans, counts, strict=True)]
     lattice = tabulate(scout.target, axes, chart, workers)
     if not np.isfinite(lattice.log_evidence):
         raise BayesziError("The posterior has no mass within these bounds. Leave them out.")
