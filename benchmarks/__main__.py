@@ -7,7 +7,21 @@ from importlib import import_module
 
 from bayeszi.runtime.workers import available_cores
 
-SUITES = ("throughput", "compression", "textbook", "mixtures", "workflow", "dashboard", "grouped")
+SUITES = (
+    "throughput",
+    "startup",
+    "maximum",
+    "textbook",
+    "mixtures",
+    "grouped",
+    "compression",
+    "potentials",
+    "kernels",
+    "dashboard",
+    "workflow",
+    "large",
+    "wide",
+)
 
 
 def main() -> None:

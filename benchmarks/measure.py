@@ -67,3 +67,8 @@ PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split(
 
 def peak_megabytes(script: str) -> float:
     return float(in_new_process(script + PRINT_PEAK).split()[-1]) * 1024 / 1e6
+
+
+def more(seeds: range) -> range:
+    """For runs of a second or less, which are noisier and cost little to repeat."""
+    return range(1, len(seeds) + 7)

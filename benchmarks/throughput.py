@@ -4,16 +4,22 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.cases import Case
-from benchmarks.measure import Row, ess_per_second, listed
+from benchmarks.measure import Row, ess_per_second, listed, more
 from benchmarks.peers import bambi, stan
 
-TARGETS = {"articles_zip": 10, "visits_zinb": 10, "frogs_probit": 10}
+TARGETS = {
+    "articles_zip": 30,
+    "visits_zinb": 30,
+    "frogs_probit": 30,
+    "spending_hurdle": 30,
+    "articles_zinb": 10,
+}
 
 
 def against_peers(
-    name: str, case: Case, seeds: range, target: float, stan=stan.smallest_ess
+    name: str, case: Case, seeds: range, target: float, stan=stan.smallest_ess, own_seeds=None
 ) -> Row:
-    ours = ess_per_second(case.smallest_ess, seeds)
+    ours = ess_per_second(case.smallest_ess, own_seeds or more(seeds))
     peers = {
         peer: ess_per_second(partial(sampler, case), seeds)
         for peer, sampler in (("Stan", stan), ("Bambi", bambi.smallest_ess))

@@ -1,6 +1,8 @@
 """The dashboard of one fit."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +18,7 @@ from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, w
 from bayeszi.results.batches import thinned
 from bayeszi.results.checks import Checks, check_fit
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors
-from bayeszi.results.diagnostics import worst_first
+from bayeszi.results.diagnostics import R_HAT, worst_first
 from bayeszi.results.effects import average_effects, variables
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.quadrature import Quadrature
@@ -30,16 +32,22 @@ _MOST_LOO_ROWS = 20_000
 def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
     writable_path(path)
     specification = posterior.specification
-    with held_warnings():  # the page tells them
-        checks = check_fit(posterior, posterior.generator())
+    # The page tells the warnings. Simulation releases the GIL, so it runs beside the drawing.
+    with held_warnings(), ThreadPoolExecutor(1) as background:
+        checking = background.submit(
+            copy_context().run, check_fit, posterior, posterior.generator()
+        )
+        averaging = background.submit(copy_context().run, _effects_table, posterior)
+        estimates, convergence = _estimates(posterior), _convergence(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         loo_items, loo_doubts = _cross_validation(posterior, loo)
-        sections = {
+        checks, effects = checking.result(), averaging.result()
+        sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
-            "Estimates": _estimates(posterior),
-            "Effects": _effects(posterior),
+            "Estimates": estimates,
+            "Effects": [picture(posterior, "effect"), effects] if effects else [],
             "Checks": predictive_checks(posterior, checks),
-            "Convergence": _convergence(posterior),
+            "Convergence": convergence,
             "LOO": loo_items,
             "Grid check": grid_items,
         }
@@ -130,10 +138,10 @@ def _estimates(posterior: Posterior) -> list[Item]:
     return items
 
 
-def _effects(posterior: Posterior) -> list[Item]:
+def _effects_table(posterior: Posterior) -> Table | None:
     specification, names = posterior.specification, variables(posterior.specification.sample)
     if not names:
-        return []
+        return None
     values = thinned(posterior.values, _EFFECT_DRAWS)
     table = average_effects(specification, values, names[:_MOST_EFFECTS], _MOST_EFFECT_ROWS)
     if specification.sample.labels is not None:  # P(y = 0) only mirrors the mean
@@ -141,7 +149,7 @@ def _effects(posterior: Posterior) -> list[Item]:
     caption = "Average change in the mean, and in the probability of a zero, through every part of the model."
     if len(names) > _MOST_EFFECTS:
         caption += f" These are the first {_MOST_EFFECTS} of {len(names)} variables; fit.effects() gives all."
-    return [picture(posterior, "effect"), Table.of(table, caption)]
+    return Table.of(table, caption)
 
 
 def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
@@ -169,8 +177,9 @@ def _convergence(posterior: Posterior) -> list[Item]:
     items.append(picture(posterior, "trace", note))
     if not np.isfinite(draws.summary["mcse_sd"]).all():
         return items
-    if len(draws.values) > 1:
-        items.append(picture(posterior, "rank", note))
+    if (draws.summary["r_hat"] > R_HAT).any():  # its band is slow, and news only then
+        worst = parameters.chosen_labels(posterior, None, 2)
+        items.append(picture(posterior, "rank", _selection(posterior, 2), var_names=worst))
     if "energy" in draws.stats:
         items.append(picture(posterior, "energy"))
     if posterior.specification.target.size == 2:

@@ -10,7 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import jinja2
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -43,17 +45,19 @@ class Picture:
 
     @classmethod
     def of(cls, draw: Callable[[], Figure], shows: str, reading: str) -> "Picture":
-        raw, packed = io.BytesIO(), io.BytesIO()
+        packed = io.BytesIO()
         with styled(), plt.ioff():
             warnings.filterwarnings("ignore", "Glyph")  # the tables show what the font lacks
             figure = draw()
             try:
-                figure.savefig(raw, format="tiff", dpi=_DPI, facecolor="white")
+                figure.set_dpi(_DPI)
+                canvas = FigureCanvasAgg(figure)
+                canvas.draw()  # once, where savefig would draw twice
             finally:
                 plt.close(figure)
         # A palette takes a third of the space, and plots have few colours.
         image = (
-            Image.open(raw)
+            Image.fromarray(np.asarray(canvas.buffer_rgba()))
             .convert("RGB")
             .quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         )

@@ -21,7 +21,7 @@ from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.posterior import Posterior
 
 Names = str | Sequence[str] | None
-MOST_PANELS, _MOST_ROWS, _MOST_PAIRS = 8, 30, 4
+MOST_PANELS, _MOST_ROWS, _MOST_PAIRS = 6, 30, 4
 _MOST_STEPS = 2000
 
 

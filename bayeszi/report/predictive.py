@@ -202,7 +202,7 @@ def effect(
         raise BayesziError("This model has no predictor whose effect could be drawn.")
     column = choose("outcome", outcome, {name: i for i, name in enumerate(OUTCOMES)})
     names = [choose("predictor", name, dict(zip(known, known, strict=True))) for name in names]
-    world = Counterfactuals(specification, thinned(posterior.values, _DRAWS), most_rows=500)
+    world = Counterfactuals(specification, thinned(posterior.values, _DRAWS), most_rows=300)
     figure, axes = panels(len(names), 2.1)
     for axis, name in zip(axes, names, strict=True):
         levels, seen = world.levels(name), world.all_columns[name]
@@ -213,7 +213,7 @@ def effect(
         )
         if not levels and world.is_defined(name, world.filled(name, np.mean(settings[:2]))):
             settings = np.linspace(
-                *np.quantile(1.0 * seen, [0.005, 0.995] if len(seen) > 400 else [0, 1]), 16
+                *np.quantile(1.0 * seen, [0.005, 0.995] if len(seen) > 400 else [0, 1]), 12
             )  # type: ignore[call-overload]
         draws = np.stack(
             [world.averages(name, world.filled(name, x))[:, column] for x in settings], 1

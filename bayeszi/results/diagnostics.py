@@ -9,7 +9,7 @@ import pandas as pd
 from bayeszi.errors import counted, listing
 from bayeszi.inference.contract import Draws, Stats
 
-_R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
+R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def diagnose(draws: Draws, data_problems: tuple[str, ...]) -> Diagnostics:
 def worst_first(summary: pd.DataFrame) -> pd.DataFrame:
     """By how near each parameter comes to failing, on R-hat or on ESS."""
     ess = summary[["ess_bulk", "ess_tail"]].min(axis="columns")
-    strain = np.fmax((summary["r_hat"] - 1) / (_R_HAT - 1), _ESS / ess).fillna(np.inf)
+    strain = np.fmax((summary["r_hat"] - 1) / (R_HAT - 1), _ESS / ess).fillna(np.inf)
     return summary.iloc[np.argsort(-strain.to_numpy(), kind="stable")]
 
 
@@ -55,10 +55,10 @@ def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
             f"The draws of {listing(labels[broken], 4)} never moved, or overflowed. Use "
             "method='auto' without init, and check the priors for extreme values."
         )
-    if (apart := r_hat > _R_HAT).any():
+    if (apart := r_hat > R_HAT).any():
         worst = labels[apart][np.argsort(-r_hat[apart])]
         yield (
-            f"The chains disagree: R-hat reaches {r_hat[apart].max():.3f}, above {_R_HAT}, for "
+            f"The chains disagree: R-hat reaches {r_hat[apart].max():.3f}, above {R_HAT}, for "
             f"{listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
         )
     ess = np.minimum(summary["ess_bulk"].to_numpy(), summary["ess_tail"].to_numpy())

@@ -1,0 +1,55 @@
+"""Nanoseconds per row for each family, beside the least that any implementation must do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import bayeszi as bz
+from bayeszi.families.registry import FAMILIES
+from bayeszi.runtime.workers import ONE_BLAS_THREAD
+from benchmarks.cases import Case
+from benchmarks.measure import Row, listed, median_seconds, more
+
+_ROWS, _PREDICTORS, _POINTS = 10_000, 10, 64
+
+
+def run(seeds: range) -> Iterator[Row]:
+    case = Case.simulated("zinb", _ROWS, _PREDICTORS)
+
+    def nanoseconds(work, *arguments) -> float:
+        return median_seconds(lambda _: work(*arguments), more(seeds)) / (_ROWS * _POINTS) * 1e9
+
+    x, coef = (
+        np.random.default_rng(0).normal(size=(_PREDICTORS, _ROWS)),
+        np.full((_POINTS, _PREDICTORS), 0.1),
+    )
+    eta, out = coef @ x, np.empty((_POINTS, _ROWS))
+    with ONE_BLAS_THREAD:
+        bare = {
+            "matrix product": nanoseconds(np.matmul, coef, x, out),
+            "exp": nanoseconds(np.exp, eta, out),
+        }
+    yield Row("ns per row in NumPy, 10 predictors, one core", listed(bare))
+    for name, family in FAMILIES.items():
+        if "mixture" in name:
+            formula, options = (
+                "x0 ~ 1" if name == "gaussian_mixture" else "y ~ offset(x0)",
+                {"components": 2},
+            )
+        else:
+            response = "I(y > 0)" if name in ("probit", "logit") else "y"
+            formula, options = (
+                case.formula if family.has_zero_part else f"{response} ~ {case.parts[1]}",
+                {},
+            )
+        target = bz.model(formula, case.data, name, **options)._specification.target
+        points = np.tile(target.coordinates.start(), (_POINTS, 1))
+        own = {
+            "value": nanoseconds(target.log_density, points),
+            "with gradient": nanoseconds(target.with_gradient, points),
+        }
+        yield Row(
+            f"ns per row, {name}, against the two together",
+            listed(own),
+            own["value"] / sum(bare.values()),
+        )

@@ -1,0 +1,41 @@
+"""The code in the README and the manual runs. Within a page, each block may use the earlier ones."""
+
+import re
+import shlex
+
+import matplotlib.pyplot as plt
+import pytest
+
+import bayeszi
+from bayeszi.cli.app import run
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    for name in ("models", "bayeszi"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        elif language == "toml":
+            (tmp_path / "model.toml").write_text(code)
+            bayeszi.load_model(tmp_path / "model.toml")
+        for line in code.splitlines() if language == "sh" else []:
+            if line.startswith("bayeszi "):
+                assert run(shlex.split(line, comments=True)[1:]) == 0, line
+    plt.close("all")
+    targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_interface_page_names_everything_public():
+    text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
+    assert [
+        name for name in bayeszi.__all__ if name not in text or not getattr(bayeszi, name)
+    ] == []
