@@ -25,5 +25,8 @@ def run(seeds: range) -> Iterator[Row]:
         "bayeszi": median_seconds(ours, more(seeds)),
         "statsmodels": median_seconds(theirs, more(seeds)),
     }
-    figures = f"{listed(seconds, ' s')}; our log-likelihood is higher by {heights['ours'] - heights['theirs']:.1e}"
+    figures = (
+        f"{listed(seconds, ' s')}; our log-likelihood is higher by "
+        f"{heights['ours'] - heights['theirs']:.1e}"
+    )
     yield Row("mle() on visits_zinb", figures, seconds["statsmodels"] / seconds["bayeszi"], 10)

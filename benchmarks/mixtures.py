@@ -60,7 +60,8 @@ def em_row(seeds: range) -> Row:
     def theirs(seed: int) -> None:
         # Its tolerance is per row. This one brings the total within 0.01 of the maximum.
         mixture = GaussianMixture(
-            2, covariance_type="spherical", tol=1e-9, max_iter=5000, reg_covar=0, init_params="random_from_data",
+            2, covariance_type="spherical", tol=1e-9, max_iter=5000, reg_covar=0,
+            init_params="random_from_data",
             weights_init=[0.5, 0.5], means_init=[[-1], [4]], precisions_init=[1, 1],
         )  # fmt: skip
         heights["theirs"] = rows * mixture.fit(y[:, None]).lower_bound_
@@ -69,7 +70,10 @@ def em_row(seeds: range) -> Row:
         "bayeszi": median_seconds(ours, seeds),
         "scikit-learn": median_seconds(theirs, seeds[:1], warm=False),
     }
-    figures = f"{listed(seconds, ' s')}; our log-likelihood is higher by {heights['ours'] - heights['theirs']:.4f}"
+    figures = (
+        f"{listed(seconds, ' s')}; our log-likelihood is higher by "
+        f"{heights['ours'] - heights['theirs']:.4f}"
+    )
     return Row(
         "EM on 1,000,000 Gaussian points", figures, seconds["scikit-learn"] / seconds["bayeszi"], 5
     )

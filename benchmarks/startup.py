@@ -12,7 +12,8 @@ _BAMBI = """
 import arviz, bambi, pandas
 formula = bambi.Formula("art ~ {main}", "psi ~ {zero}")
 model = bambi.Model(formula, pandas.read_csv({path!r}), family="zero_inflated_poisson")
-print(arviz.summary(model.fit(inference_method="nutpie", chains=4, random_seed=1, progressbar=False)))
+trace = model.fit(inference_method="nutpie", chains=4, random_seed=1, progressbar=False)
+print(arviz.summary(trace))
 """
 
 

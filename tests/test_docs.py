@@ -1,4 +1,4 @@
-"""The code in the README and the manual runs. Within a page, each block may use the earlier ones."""
+"""The code in the README and the manual runs. A block may use the earlier ones on its page."""
 
 import re
 import shlex

@@ -93,7 +93,7 @@ class Fit(Described):
             `mean` is E[y], and `prob_zero` is P(y = 0). Given the row's y, `structural_zero` is the
             probability that it is one (zip, zinb), and `membership` that of each component.
         new_levels
-            For a group that was not in the fit: "raise", or "sample" its effect from the population.
+            For a group not in the fit: "raise", or "sample" its effect from the population.
 
         Returns
         -------

@@ -89,7 +89,8 @@ class Modelling:
             arguments = {"data": reading.read(self.source), **given}
         else:
             raise BayesziError(
-                f'A data file needs a formula and a family, as in: {self.source} "y ~ x" --family zip'
+                "A data file needs a formula and a family, as in: "
+                f'{self.source} "y ~ x" --family zip'
             )
         if self.prior:
             arguments["priors"] = _with_priors(arguments.get("priors", {}), self.prior)

@@ -88,15 +88,18 @@ def point_out_odd_levels(name: str, column: pd.Categorical, is_bare: bool) -> No
         spellings["".join(normalize("NFKC", str(level)).casefold().split())].append(level)
     if alike := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
         warn(
-            f"In column {name!r}, the levels {listing(alike, 3)} differ only in case or spaces. They count as different: correct them if they are not."
+            f"In column {name!r}, the levels {listing(alike, 3)} differ only in case or "
+            "spaces. They count as different: correct them if they are not."
         )
     if "" in spellings:
         warn(
-            f"In column {name!r}, blank text counts as a level. Mark it as missing if it is not one."
+            f"In column {name!r}, blank text counts as a level. Mark it as "
+            "missing if it is not one."
         )
     if is_bare and len(column.categories) > max(20, len(column) / 2):
         warn(
-            f"Column {name!r} is text with {len(column.categories):,} levels, such as {column[0]!r}, each of which gets a coefficient. Convert it if it holds numbers."
+            f"Column {name!r} is text with {len(column.categories):,} levels, such as "
+            f"{column[0]!r}, each of which gets a coefficient. Convert it if it holds numbers."
         )
 
 

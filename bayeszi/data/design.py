@@ -131,7 +131,8 @@ class Encoder:
         if total > limits.DESIGN_COLUMNS:
             raise BayesziError(
                 f"The formula needs {total:,} design columns, {sizes[widest]:,} of them for "
-                f"{widest}, and the limit is {limits.DESIGN_COLUMNS:,}. Drop terms, or write (1 | g) for a factor with many levels."
+                f"{widest}, and the limit is {limits.DESIGN_COLUMNS:,}. Drop terms, or write (1 | "
+                "g) for a factor with many levels."
             )
         fix = "Use fewer rows or terms."
         limits.require_memory("The design matrix", rows * total, limits.DESIGN_BYTES, fix)

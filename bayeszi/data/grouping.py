@@ -56,7 +56,8 @@ class GroupEncoder:
         for term, (present, _) in zip(self.terms, found, strict=True):
             if len(self.levels.setdefault(term_label(term), present)) < 2:
                 raise BayesziError(
-                    f"(1 | {term_label(term)}) has a single group in the rows used. Remove it from the formula."
+                    f"(1 | {term_label(term)}) has a single group in the rows used. "
+                    "Remove it from the formula."
                 )
         *firsts, size = accumulate(map(len, self.levels.values()), initial=0)
         places, unseen = np.empty((len(rows), len(self.terms)), np.int64), list[tuple[int, Level]]()
@@ -67,8 +68,9 @@ class GroupEncoder:
             place |= {level: firsts[j] + i for i, level in enumerate(known)}
             own = np.array([place.get(x, place.get(tuple(map(canonical, x)), -1)) for x in present])
             if not allow_unseen:
+                labels = np.array([":".join(x) for x in present], object)
                 refuse_rows(
-                    own[kind] < 0, name, np.array([":".join(x) for x in present], object)[kind], rows,
+                    own[kind] < 0, name, labels[kind], rows,
                     "The model was fitted without this group. To draw its effect from the "
                     "population of groups, set new_levels (--new-levels) to 'sample'.",
                 )  # fmt: skip

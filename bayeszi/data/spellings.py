@@ -16,7 +16,9 @@ _SIGN = "[-+\N{MINUS SIGN}]?"
 
 
 def _number(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+|[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}})"
+    thousands = rf"[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+"
+    lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    whole = f"(?:[0-9]+|{thousands}|{lakhs})"
     digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
     return re.compile(
         rf"(?:{_SIGN}{_CURRENCY}|{_CURRENCY}{_SIGN})(?:{digits}|inf|infinity){_CURRENCY}",

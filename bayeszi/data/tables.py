@@ -17,7 +17,7 @@ from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
 def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame with text for column names, from a DataFrame, a dict, an Arrow table or a path."""
+    """A DataFrame with text for column names, from any kind of table, a dict or a path."""
     if isinstance(data, str | os.PathLike):
         return read_table(data)
     if isinstance(data, Mapping):
@@ -63,7 +63,8 @@ def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     if not renaming:
         return table
     warn(
-        f"Letter case differs, so took the column {listing(f'{a} for {b}' for a, b in renaming.items())}."
+        "Letter case differs, so took the column "
+        f"{listing(f'{a} for {b}' for a, b in renaming.items())}."
     )
     return table.rename(columns=renaming)
 

@@ -86,8 +86,10 @@ class Calibration(Described):
 
     def _sections(self) -> list[Section]:
         verdict = (
-            f"Calibration {'passed' if self.ok else 'failed'} on {counted(len(self.ranks), 'simulation')} "
-            f"(p = {self.p_value:.2g}). Diagnostics flagged {self.flagged:.0%} of the fits; among the "
+            f"Calibration {'passed' if self.ok else 'failed'} on "
+            f"{counted(len(self.ranks), 'simulation')} "
+            f"(p = {self.p_value:.2g}). Diagnostics flagged {self.flagged:.0%} "
+            "of the fits; among the "
             f"rest, 89% intervals covered {self.coverage:.1%}."
         )
         return [self.table, verdict, *self.errors[:3]]
@@ -119,7 +121,7 @@ def calibrate(
     Parameters
     ----------
     truth
-        The same model with other priors, from which to simulate instead: a control that should fail.
+        The same model with other priors, to simulate from instead: a control that should fail.
     executor, cores
         As in `fit_many`. The result depends on neither.
     draws, tune, chains, **options

@@ -60,7 +60,8 @@ class Checkpoints:
         found = self.manifest or wanted
         if differing := [key for key in wanted | found if found.get(key) != wanted.get(key)]:
             raise BayesziError(
-                f"{self.folder} holds the fits of another run, which differs in: {listing(differing)}. "
+                f"{self.folder} holds the fits of another run, which differs in: "
+                f"{listing(differing)}. "
                 "Choose a new folder, or delete this one."
             )
 

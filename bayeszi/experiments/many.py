@@ -50,7 +50,8 @@ class _Recipe:
                 for name, levels in encoder.levels.items():
                     if levels[0] != self.baselines.get(name, levels[0]):
                         warn(
-                            f"{name} lacks the level {self.baselines[name]!r} here, so its baseline is {levels[0]!r}, unlike in other groups."
+                            f"{name} lacks the level {self.baselines[name]!r} here, so its "
+                            f"baseline is {levels[0]!r}, unlike in other groups."
                         )
             seed = int(digest([self.seed, key])[:15], 16)
             return subject.fit(self.method, seed=seed, cores=1, progress=False, **self.fit_options)
@@ -133,7 +134,10 @@ class ManyFits(Described):
 
     def _tally(self) -> str:
         flagged = int((self.diagnostics["problems"] != "").sum())
-        return f"{counted(len(self._results), 'group')}: {self.diagnostics['ok'].sum():,} ok, {flagged:,} not to be trusted, {len(self.failures):,} failed."
+        return (
+            f"{counted(len(self._results), 'group')}: {self.diagnostics['ok'].sum():,} ok, "
+            f"{flagged:,} not to be trusted, {len(self.failures):,} failed."
+        )
 
     def _remarks(self) -> list[str]:
         return [
@@ -164,7 +168,8 @@ class _Groups:
         self.rows = {key: rows.index.to_numpy() for key, rows in found}
         if len({tuple(self.text(key)) for key in self.rows}) < len(self.rows):
             raise BayesziError(
-                f"Two groups of {listing(self.names)} are written alike, as 1 and '1' are. Make the column one type."
+                f"Two groups of {listing(self.names)} are written alike, as 1 and '1' "
+                "are. Make the column one type."
             )
 
     def text(self, key: Any) -> list[str]:

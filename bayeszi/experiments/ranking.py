@@ -72,7 +72,7 @@ def warnings_about(name: object) -> Iterator[None]:
 def candidates(
     arguments: dict[str, Any], families: Sequence[str], sizes: Sequence[int]
 ) -> dict[str, Model]:
-    """One model for each family and size, on the same rows, each with what of `arguments` it can use."""
+    """A model for each family and size, on the same rows, with the arguments that it can use."""
     table, weights = table_for(arguments["formula"], arguments["data"]), arguments.get("weights")
     reserved = [weights] if weights else []
     columns = parse_formula(arguments["formula"], list(table.columns), reserved).columns

@@ -62,7 +62,7 @@ def seeded(
 
 
 def collapsed(data: Observations, layout: Layout, values: Floats) -> Mask:
-    """Gaussian components that hold only one or two distinct values, where the likelihood spikes."""
+    """Gaussian components on only one or two distinct values, where the likelihood spikes."""
     parts = layout.split(values)
     if "sigma" not in parts:
         return np.zeros(parts["mu"].size, bool)
@@ -86,7 +86,10 @@ def problems(family: Family, data: Observations, layout: Layout, values: Floats)
         return
     vanished = (np.quantile(parts["weight"], 0.1, axis=0) * data.count < 1) & layout["weight"].free
     if vanished.any():
-        yield f"Component {listing(np.flatnonzero(vanished))} may be empty: its weight is near 0. {_FEWER}"
+        yield (
+            f"Component {listing(np.flatnonzero(vanished))} may be empty: its "
+            f"weight is near 0. {_FEWER}"
+        )
     labels = Relabelling(layout)
     pairs = [pair for members in labels.classes for pair in pairwise(members)]
     if len(values) == 1:

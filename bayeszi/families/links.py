@@ -1,4 +1,4 @@
-"""Links from a linear predictor to a probability p. Each kernel is log p if y = 1, else log(1 - p)."""
+"""Links to a probability p. Each kernel is log p if y = 1, and otherwise log(1 - p)."""
 
 import math
 from collections.abc import Callable

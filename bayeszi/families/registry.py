@@ -60,6 +60,7 @@ def _require_no_predictors(name: str, family: Mixture, formula: Formula) -> None
     if extra or formula.main.terms != ((),):
         allowed = " + offset(log(exposure))" if family.is_discrete else ""
         raise BayesziError(
-            f"The family {name} takes no predictors, but the formula has {listing(extra) or 'one'}. "
+            f"The family {name} takes no predictors, but the formula has "
+            f"{listing(extra) or 'one'}. "
             f"Write '{formula.response.label} ~ 1{allowed}', or fit each group by itself."
         )

@@ -97,4 +97,7 @@ def separations(leanings: list[Leanings], movable: dict[str, Mask]) -> list[str]
     return [cause for cause in causes if cause]
 
 
-LEFT_TO_THE_PRIOR = " Only the prior keeps the estimate finite: give one that you believe, or drop or merge the term."
+LEFT_TO_THE_PRIOR = (
+    " Only the prior keeps the estimate finite: give one that you believe, "
+    "or drop or merge the term."
+)

@@ -1,4 +1,4 @@
-"""Warm-up: step sizes by dual averaging, and the whitening from draws. Apart from any transition."""
+"""Warm-up: step sizes by dual averaging, and the whitening from draws."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The tuned path: independence Metropolis where its weights prove it sound, else a local sampler."""
+"""The tuned path: independence Metropolis where its weights are sound, else a local sampler."""
 
 from dataclasses import replace
 from functools import partial
@@ -77,7 +77,9 @@ def _try_independence(
     return replace(
         draws,
         sampler="independence Metropolis",
-        reason=f"a proposal of multivariate t's covers the posterior: {_describe(chains.log_weights)}",
+        reason=(
+            f"a proposal of multivariate t's covers the posterior: {_describe(chains.log_weights)}"
+        ),
         facts={"pareto_k": pareto_k(chains.log_weights)},
     )
 

@@ -28,7 +28,8 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     shift = float(abs(weights @ scores).max())
     is_shifted = shift > _WORST_SHIFT + 3 * np.linalg.norm(weights - 1 / weights.size)
     problem = (
-        f"The Laplace approximation is poor: Pareto k is {k:.2f} (sound up to {WORST_PARETO_K}), and "
+        f"The Laplace approximation is poor: Pareto k is {k:.2f} (sound up "
+        f"to {WORST_PARETO_K}), and "
         f"reweighting moves a mean by {shift:.2f} sd. Use method='auto'."
     )
     draws = report(

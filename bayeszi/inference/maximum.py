@@ -28,7 +28,7 @@ class Maximum:
     path_heights: Floats
     problems: tuple[str, ...]
     optima: Floats
-    """A row for each distinct end of a run: its values, its height, and how many runs ended there."""
+    """A row for each distinct optimum: its values, its height, and how many runs ended there."""
 
 
 def maximise(
@@ -41,7 +41,8 @@ def maximise(
 ) -> Maximum:
     if posterior.layout.pooled:
         raise BayesziError(
-            "Maximum likelihood cannot take group intercepts. Use model.fit(), or give each group a coefficient."
+            "Maximum likelihood cannot take group intercepts. Use model.fit(), or "
+            "give each group a coefficient."
         )
     target = posterior.without_prior()
     require_free_parameters(target)
@@ -96,7 +97,8 @@ def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) ->
         return []
     return [
         f"This is a lesser optimum, with log-likelihood {found.height:.3f}. There is a better one, "
-        f"{height:.3f}, at {location(target, target.sorted(rival.point))}. Leave out init, or raise restarts."
+        f"{height:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
+        "out init, or raise restarts."
     ]
 
 

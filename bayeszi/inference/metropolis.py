@@ -1,4 +1,4 @@
-"""Random-walk Metropolis (Metropolis et al. 1953), adapted during warm-up as by Haario et al. (2001)."""
+"""Random-walk Metropolis, adapted during warm-up only, after Haario et al. (2001)."""
 
 import math
 from dataclasses import replace

@@ -54,7 +54,8 @@ class Modes:
         if not self.is_complete:
             problems.append(
                 "The posterior has more modes than could be searched, one for each way to match "
-                "components with clusters. Give the components equal priors, or clearly different ones."
+                "components with clusters. Give the components equal priors, or "
+                "clearly different ones."
             )
         if len(self.peaks) == 1:
             return problems
@@ -73,9 +74,11 @@ class Modes:
                 else "the mode"
             )
             problems.append(
-                f"{visited[home]:.0%} of the draws are in {where} at {location(target, self.peaks[home].point)}. "
+                f"{visited[home]:.0%} of the draws are in {where} at "
+                f"{location(target, self.peaks[home].point)}. "
                 f"The mode at {location(target, self.peaks[better].point)} holds about "
-                f"{self.shares[better]:.0%} of the posterior but has {visited[better]:.0%} of the draws, "
+                f"{self.shares[better]:.0%} of the posterior but has "
+                f"{visited[better]:.0%} of the draws, "
                 "whatever R-hat says. Use method='auto', which moves between modes."
             )
         return problems

@@ -35,7 +35,7 @@ class Walker(NamedTuple):
     tail: Integers
     diagonal: Floats
     spans: Floats
-    """For each span: the position and score of its chosen state; its first, last and summed momentum.
+    """Of each span: its chosen state's position and score; its first, last and summed momentum.
     Span 0 is the whole trajectory, so that its chosen state is the chain's."""
     scalars: Floats
     ends: Floats

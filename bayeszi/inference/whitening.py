@@ -61,7 +61,7 @@ class Whitening:
         return scores @ self._inverse
 
     def refined(self, mean: Floats, root: Floats, stretch: Floats | float = 1.0) -> "Whitening":
-        """The map that whitens anew, given z's mean, a root of its head's covariance, and its tail's sds."""
+        """Whiten anew, given z's mean, a root of its head's covariance, and its tail's sds."""
         return replace(
             self, centre=self.colour(mean), root=self.root @ root, diagonal=self.diagonal * stretch
         )

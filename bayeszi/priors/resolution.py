@@ -42,8 +42,10 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
     for _, population in layout.pooled:
         if layout[population.sd].flat.any():
             raise BayesziError(
-                f"A flat prior on {population.sd} can make the posterior improper, as it does with few "
-                "groups or with groups of all zeros. Give it a proper one, such as 'half_normal(1)'."
+                f"A flat prior on {population.sd} can make the posterior "
+                "improper, as it does with few "
+                "groups or with groups of all zeros. Give it a proper one, "
+                "such as 'half_normal(1)'."
             )
     return layout
 

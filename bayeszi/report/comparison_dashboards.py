@@ -38,14 +38,18 @@ def write_sampler_dashboard(
 
     agree = table[table["verdict"] == "agrees"]
     faults = [
-        f"{name} is biased: a mean is off by up to {row['mean_error']:.2f} sd, and an sd by {row['sd_error']:.0%}."
+        f"{name} is biased: a mean is off by up to {row['mean_error']:.2f} sd, and an "
+        f"sd by {row['sd_error']:.0%}."
         for name, row in table[table["verdict"] == "biased"].iterrows()
     ] + _problems(posteriors)
     trusted, advice = "None.", "Deal with the problems above, and compare again."
     if len(agree):
         trusted = f"{listing(agree.index)}: within Monte Carlo error of {reference}."
         fastest = agree["ess_per_second"].idxmax()
-        advice = f"Of those, {fastest} was fastest, at {agree['ess_per_second'].max():,.0f} effective draws a second."
+        advice = (
+            f"Of those, {fastest} was fastest, at "
+            f"{agree['ess_per_second'].max():,.0f} effective draws a second."
+        )
     verdict = [
         Answer("Which methods can be trusted?", "bad" if faults else "good", trusted, faults),
         Answer("What next?", "plain", advice),
@@ -129,7 +133,8 @@ def write_ranking_dashboard(
         Picture.of(
             lambda: methods.ranking(table),
             "Predictive accuracy against the best model",
-            "A model whose line reaches zero, or whose point is in the grey band, is within noise of the best.",
+            "A model whose line reaches zero, or whose point is in the grey band, "
+            "is within noise of the best.",
         ),
         Table.of(
             table, "ELPD is the expected log predictive density by leave-one-out. Higher is better."

@@ -63,7 +63,10 @@ def _verdict(
 ) -> list[Answer]:
     summary = posterior.draws.summary
     trust, fits = "Can this be trusted?", "Does the model fit the data?"
-    sound = f"Yes. No diagnostic found a problem, and every estimate rests on at least {counted(summary['ess_bulk'].min(), 'effective draw')}."
+    sound = (
+        "Yes. No diagnostic found a problem, and every estimate rests on at least "
+        f"{counted(summary['ess_bulk'].min(), 'effective draw')}."
+    )
     passed = (
         f"Yes, as far as checked: {listing(name.replace('_', ' ') for name in checks.table.index)}."
     )
@@ -146,9 +149,15 @@ def _effects_table(posterior: Posterior) -> Table | None:
     table = average_effects(specification, values, names[:_MOST_EFFECTS], _MOST_EFFECT_ROWS)
     if specification.sample.labels is not None:  # P(y = 0) only mirrors the mean
         table = table.drop("prob_zero", level="outcome", errors="ignore")
-    caption = "Average change in the mean, and in the probability of a zero, through every part of the model."
+    caption = (
+        "Average change in the mean, and in the probability of a zero, "
+        "through every part of the model."
+    )
     if len(names) > _MOST_EFFECTS:
-        caption += f" These are the first {_MOST_EFFECTS} of {len(names)} variables; fit.effects() gives all."
+        caption += (
+            f" These are the first {_MOST_EFFECTS} of {len(names)} variables; "
+            "fit.effects() gives all."
+        )
     return Table.of(table, caption)
 
 
@@ -198,12 +207,14 @@ def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[lis
         return [str(error)], []
     doubtful = int((result.pareto_k > result.good_k).sum())
     items: list[Item] = [
-        f"Expected log predictive density (ELPD) {result.elpd:,.1f}, with standard error {result.se:,.1f} "
+        f"Expected log predictive density (ELPD) {result.elpd:,.1f}, with "
+        f"standard error {result.se:,.1f} "
         f"and {result.p:.1f} effective parameters. It has meaning only beside another model's.",
         Picture.of(
             lambda: methods.pareto_k(result),
             "How much each observation sways the fit",
-            "Above the dashed line an observation is so influential that its LOO value is unreliable.",
+            "Above the dashed line an observation is so influential that its "
+            "LOO value is unreliable.",
         ),
     ]
     return items, [f"Look at the {counted(doubtful, 'influential observation')} under LOO."] * bool(
@@ -222,7 +233,8 @@ def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
         Picture.of(
             lambda: methods.grid_marginals(grid.marginals, grid.laplace_draws(), draws),
             "The draws against the posterior by quadrature",
-            "The histogram should follow the solid line. The dashed line is the normal approximation.",
+            "The histogram should follow the solid line. The dashed line is "
+            "the normal approximation.",
         ),
         Table.of(
             table,
@@ -231,5 +243,8 @@ def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
         ),
         *grid.problems,
     ]
-    doubt = f"The draws of {listing(table.index[~table['ok']])} disagree with the grid posterior. Use method='auto'."
+    doubt = (
+        f"The draws of {listing(table.index[~table['ok']])} disagree with the grid "
+        "posterior. Use method='auto'."
+    )
     return items, [doubt] * (not table["ok"].all() and not grid.problems)

@@ -40,62 +40,74 @@ KINDS = {
     "trace": Kind(
         parameters.trace,
         "Each chain's draws in order",
-        "Good chains overlap in one even band. Drift, long flat stretches or separate bands are trouble.",
+        "Good chains overlap in one even band. Drift, long flat stretches or "
+        "separate bands are trouble.",
     ),
     "rank": Kind(
         parameters.rank,
         "How each chain's ranks depart from uniform",
-        "If the chains agree, their lines stay about within the band. One that arches away is apart.",
+        "If the chains agree, their lines stay about within the band. One "
+        "that arches away is apart.",
     ),
     "forest": Kind(
         parameters.forest,
         "Estimates with their intervals",
-        "Thick lines hold 50% of the posterior and thin ones 89%. A line clear of zero has a settled sign.",
+        "Thick lines hold 50% of the posterior and thin ones 89%. A line clear "
+        "of zero has a settled sign.",
     ),
     "pair": Kind(
         parameters.pair,
         "Draws of parameters against one another",
-        "A narrow ridge means that the data tell two parameters apart poorly. Separate clouds are modes.",
+        "A narrow ridge means that the data tell two parameters apart poorly. "
+        "Separate clouds are modes.",
     ),
     "energy": Kind(
         parameters.energy,
         "The energy of NUTS, and its change per step",
-        "The two curves should be about equally wide. If the change is much narrower, tails may be missed.",
+        "The two curves should be about equally wide. If the change is much "
+        "narrower, tails may be missed.",
     ),
     "prior_posterior": Kind(
         parameters.prior_posterior,
         "Prior and posterior densities",
-        "Where the posterior is much narrower than the prior, the data decide. Where they match, the prior does.",
+        "Where the posterior is much narrower than the prior, the data decide. "
+        "Where they match, the prior does.",
     ),
     "rootogram": Kind(
         predictive.rootogram,
         "Observed and predicted frequency of each count",
-        "Observed points should fall within the predicted intervals. Look at zero and at the tail first.",
+        "Observed points should fall within the predicted intervals. Look at "
+        "zero and at the tail first.",
     ),
     "frequencies": Kind(
         predictive.frequencies,
         "Observed frequencies as bars, and predicted ones as intervals",
-        "About nine bars in ten should end within their interval, with no run of misses on one side.",
+        "About nine bars in ten should end within their interval, with no "
+        "run of misses on one side.",
     ),
     "residuals": Kind(
         predictive.residuals,
         "Randomised quantile residuals",
-        "They should stay in the grey band of a normal sample, with no trend against the fitted mean.",
+        "They should stay in the grey band of a normal sample, with no "
+        "trend against the fitted mean.",
     ),
     "calibration": Kind(
         predictive.calibration,
         "Observed share of events against predicted probability",
-        "The line should stay in the band about the diagonal, where forecasts of 30% come true 30% of the time.",
+        "The line should stay in the band about the diagonal, where forecasts of "
+        "30% come true 30% of the time.",
     ),
     "effect": Kind(
         predictive.effect,
         "The average prediction as each predictor varies",
-        "Other predictors keep their observed values. Bands are 89% intervals of an association, not a cause.",
+        "Other predictors keep their observed values. Bands are 89% intervals of "
+        "an association, not a cause.",
     ),
     "components": Kind(
         predictive.components,
         "Mixture components over the data's histogram",
-        "The band should follow the histogram. Components that lie on top of each other are not distinct groups.",
+        "The band should follow the histogram. Components that lie on top of each "
+        "other are not distinct groups.",
     ),
     "surface": Kind(
         _surface(three_d=False),

@@ -50,7 +50,7 @@ def _density(draws: Floats, x: Floats) -> Floats:
 def grid_marginals(
     marginals: Mapping[str, Marginal], laplace: Mapping[str, Floats], draws: Mapping[str, Floats]
 ) -> Figure:
-    """`laplace` holds very many draws from the approximation, for the reported scale has no formula."""
+    """`laplace` holds very many draws, since on the reported scale it has no formula."""
     figure, axes = panels(len(marginals), 2.8)
     for axis, (label, exact) in zip(axes, marginals.items(), strict=True):
         x, heights = exact.density()
@@ -154,7 +154,7 @@ def pareto_k(loo: Any) -> Figure:
 
 
 def ranking(table: pd.DataFrame) -> Figure:
-    """Differences with their own errors. ArviZ's plot shows each total's, which hides the pairing."""
+    """Differences with their own errors. ArviZ's plot has the totals', which hide the pairing."""
     figure, [axis] = panels(1, 0.8 + 0.4 * len(table))
     axis.axvspan(-4, 0, color="0.9")
     axis.axvline(0, color=DATA, linewidth=0.8)

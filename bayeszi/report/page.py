@@ -117,6 +117,6 @@ def write_page(
     )
     html = environment.get_template("page.html").render(
         title=title, subtitle=subtitle, verdict=verdict, version=__version__, open_rows=OPEN_ROWS,
-        sections=[(name.lower().replace(" ", "-"), name, items) for name, items in sections.items() if items],
+        sections=[(name.lower().replace(" ", "-"), name, x) for name, x in sections.items() if x],
     )  # fmt: skip
     return write_atomically(path, html.encode(errors="replace"))

@@ -153,7 +153,8 @@ def pair(posterior: Posterior, *, var_names: Names = None) -> Figure:
 def energy(posterior: Posterior) -> Figure:
     if "energy" not in posterior.draws.stats:
         raise BayesziError(
-            f"Only NUTS has an energy, and this fit is by {posterior.draws.sampler}. Use trace or rank."
+            "Only NUTS has an energy, and this fit is by "
+            f"{posterior.draws.sampler}. Use trace or rank."
         )
     figure = arviz_figure(
         azp.plot_energy, _tree(posterior, chosen_labels(posterior, None, 1)), (WIDTH, 3.0)

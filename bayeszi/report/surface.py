@@ -28,7 +28,8 @@ class Track(NamedTuple):
 def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) -> Figure:
     if target.size != 2:
         raise BayesziError(
-            f"A surface needs two free parameters, and this model has {target.size}. Fix others with constant priors."
+            f"A surface needs two free parameters, and this model has {target.size}. Fix "
+            "others with constant priors."
         )
     target = (
         target

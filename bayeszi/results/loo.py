@@ -39,7 +39,8 @@ def leave_one_out(posterior: Posterior) -> Any:
     good_k = min(1 - 1 / math.log10(len(values)), 0.7)
     if doubtful := int(np.sum(k > good_k)):
         warn(
-            f"LOO is unreliable for {counted(doubtful, 'observation')} with Pareto k above {good_k:.2f}: "
+            f"LOO is unreliable for {counted(doubtful, 'observation')} with "
+            f"Pareto k above {good_k:.2f}: "
             "they sway the fit too much. Look at them, or try a family with a longer tail."
         )
     coords = {OBSERVATION: np.arange(rows.size)}
@@ -47,7 +48,8 @@ def leave_one_out(posterior: Posterior) -> Any:
     total, se, p, _ = elpd_i.azstats.loo_summary(excess)
     return loo_result(
         elpd=total, se=se, p=p,
-        n_samples=len(values), n_data_points=rows.size, scale="log", warning=bool(doubtful), good_k=good_k,
+        n_samples=len(values), n_data_points=rows.size, scale="log",
+        warning=bool(doubtful), good_k=good_k,
         elpd_i=elpd_i, pareto_k=xr.DataArray(k, coords),
     )  # fmt: skip
 

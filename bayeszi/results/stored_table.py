@@ -12,7 +12,7 @@ from bayeszi.arrays import Floats
 
 
 def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Variables `column_0`, ..., `index_0`, ..., and the description that names and decodes them."""
+    """Variables `column_0`, ..., `index_0`, ..., and what names and decodes them."""
     index = table.index
     levels = (
         []

@@ -96,7 +96,7 @@ class Coordinates:
             return np.nan_to_num(np.log(bounded).sum(axis=-1) + np.log1p(-unit).sum(axis=-1))
 
     def reported_axes(self) -> Floats:
-        """Column j moves the point so that, of the unbounded parameters, only the jth changes, by 1."""
+        """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
         axes = self._move_intercepts(np.eye(self.carried.size), 1.0).T
         bounded = self.supports != Support.REAL
         axes[:, bounded] = np.eye(self.carried.size)[:, bounded]

@@ -254,7 +254,10 @@ def test_standard_input_and_a_windows_model_file_give_the_same_json(tmp_path, mo
     (tmp_path / "in" / "d.xlsx").write_bytes(
         workbook([["y"], [1], [2]], [list(table()), *table().to_numpy().tolist()])
     )
-    text = "data = 'in\\d.xlsx'\r\nformula = 'count ~ x + g'\r\nfamily = 'zip'\r\n[read]\r\nsheet = 's1'\r\n"
+    text = (
+        "data = 'in\\d.xlsx'\r\nformula = 'count ~ x + g'\r\nfamily = "
+        "'zip'\r\n[read]\r\nsheet = 's1'\r\n"
+    )
     (tmp_path / "m.toml").write_bytes(text.encode("utf-8-sig"))
     monkeypatch.setattr(
         sys,

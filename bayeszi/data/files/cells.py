@@ -69,7 +69,7 @@ def _survey(series: pd.Series, given: set[str] | None, decimal: str | None) -> _
 
 
 def _decimal_mark(column: _Column, evidence: set[str], sep: str) -> str:
-    """A column such as 1,234 follows the file's other columns, or else the custom of its separator."""
+    """A column such as 1,234 follows the other columns, or else its separator's custom."""
     if len(column.marks) == 1:
         return next(iter(column.marks))
     cell = next((x for x in column.present if "," in x or "." in x), None)
@@ -81,7 +81,8 @@ def _decimal_mark(column: _Column, evidence: set[str], sep: str) -> str:
     question = f"In column {column.name!r}, {cell!r} could be {readings}"
     if sep == "," and not evidence:
         warn(
-            f"{question}. It was read as the first. If commas are decimal marks, set decimal (--decimal)."
+            f"{question}. It was read as the first. If commas are decimal marks, "
+            "set decimal (--decimal)."
         )
         return "."
     raise BayesziError(f"{question}. Set decimal (--decimal) to '.' or ','.")
@@ -104,16 +105,18 @@ def _labels(column: _Column, given: set[str] | None) -> Any:
         return pd.array(truths, "boolean") if None in truths else np.array(truths)
     if folded and folded <= ANSWERS:
         return np.array([x.casefold() if x in present else None for x in column.cells], object)
-    # A column of numbers with a stray word stays text, for the model to name the cell if it is used.
+    # Numbers with a stray word stay text, and a model that uses them names the cell.
     if given is None and 2 * sum(map(is_number, present)) <= len(present):
         if kept := [x for x in column.cells if x.casefold() in MISSING_OR_LEVEL]:
             warn(
-                f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a level, not as missing. {_KEEP}"
+                f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a "
+                f"level, not as missing. {_KEEP}"
             )
         present |= set(kept)
         if present and (gone := [x for x in column.cells if x and x not in present]):
             warn(
-                f"In column {column.name!r}, {listing(map(repr, gone))} is read as missing, not as a level. {_KEEP}"
+                f"In column {column.name!r}, {listing(map(repr, gone))} is read as "
+                f"missing, not as a level. {_KEEP}"
             )
     if not present:
         return np.full(len(column.cells), np.nan)

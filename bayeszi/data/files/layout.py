@@ -129,7 +129,8 @@ def _without_notes(header: Line, body: list[Line], name: str) -> list[Line]:
     if dropped:
         shown = listing((f"{line.number} ({' '.join(filled(line))[:30]!r})" for line in dropped), 3)
         warn(
-            f"Left out {counted(len(dropped), 'line')} of {name} as notes, totals or repeated names: {shown}."
+            f"Left out {counted(len(dropped), 'line')} of {name} as notes, totals "
+            f"or repeated names: {shown}."
         )
     return kept
 
@@ -140,8 +141,10 @@ def _require_even(body: list[Line], width: int, sep: str, name: str) -> None:
         # Between spaces there is no telling which cell is the absent one.
         if any(map(trimmed, line.cells[width:])) or (sep == WHITESPACE and len(line.cells) < width):
             raise BayesziError(
-                f"Line {line.number} of {name} has {counted(len(line.cells), 'cell')}, but the header has "
-                f"{width}. Quote cells that hold the separator, or set sep (--sep) or header (--header)."
+                f"Line {line.number} of {name} has "
+                f"{counted(len(line.cells), 'cell')}, but the header has "
+                f"{width}. Quote cells that hold the separator, or set sep "
+                "(--sep) or header (--header)."
             )
     if short and len(short) < len(body):
         warn(f"Line {listing(short, 3)} of {name} ends early. The absent cells count as missing.")

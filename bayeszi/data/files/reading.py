@@ -94,7 +94,8 @@ def read_table(
     if table.columns.has_duplicates:
         repeated = listing(map(repr, table.columns[table.columns.duplicated()].unique()))
         warn(
-            f"{name} has several columns named {repeated}. A model cannot use them until they are renamed."
+            f"{name} has several columns named {repeated}. A model cannot use "
+            "them until they are renamed."
         )
     return (
         table.set_axis(pd.RangeIndex(1, len(table) + 1))

@@ -37,7 +37,8 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]
     ]
     if len(candidates := numeric or filled) > 1:
         raise BayesziError(
-            f"{name} has data on the sheets {listing(map(repr, candidates))}. Choose one with sheet (--sheet)."
+            f"{name} has data on the sheets {listing(map(repr, candidates))}. Choose "
+            "one with sheet (--sheet)."
         )
     return sheets[candidates[0]] if candidates else []
 

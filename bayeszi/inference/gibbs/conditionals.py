@@ -16,7 +16,8 @@ _MOST_STEPS_OUT = 200
 class Evidence(NamedTuple):
     """What the completed data say about x. Every conditional log-likelihood here has the form
 
-    log_power log x + log1m_power log(1 - x) - rate x - precision (x - centre)^2 / 2 - squares / 2x^2
+    log_power log x + log1m_power log(1 - x) - rate x
+    - precision (x - centre)^2 / 2 - squares / 2x^2
     """
 
     log_power: float = 0.0

@@ -17,7 +17,7 @@ from bayeszi.target.target import Target
 
 _TUNE = 300
 _SAMPLERS = (probit, counts, mixture)
-"""Each has `applies(target)`, and `sweeper(target)`, which gives `sweep(state, rng, out, monitor)`."""
+"""Each has `applies(target)`, and `sweeper(target)` to make `sweep(state, rng, out, monitor)`."""
 
 
 class GibbsChains:

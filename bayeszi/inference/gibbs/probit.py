@@ -173,7 +173,7 @@ def _sweep(
 def _draw_latents(
     sums: Floats, signs: Floats, repeats: Integers, rng: np.random.Generator
 ) -> tuple[float, int]:
-    """Replace each linear predictor by the sum of its row's latents. Gives their squares and count."""
+    """Replace each linear predictor by its row's sum of latents. Gives their squares and count."""
     squares, count = 0.0, 0
     for row in range(sums.size):
         mean, total = signs[row] * sums[row], 0.0
@@ -205,7 +205,7 @@ def _draw_coefficients(
     offer: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """Move theta along the ellipse through it and mean + noise. A quarter turn is the exact draw."""
+    """Move along the ellipse through theta and mean + noise. A quarter turn is a fresh draw."""
     level = _remainder(problem, theta) + math.log(rng.random())
     angle = math.pi / 2 if problem.is_conjugate else 2 * math.pi * rng.random()
     low, high = angle - 2 * math.pi, angle

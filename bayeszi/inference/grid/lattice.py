@@ -70,7 +70,7 @@ class Lattice:
         return self.chart(np.stack(z, axis=-1))[0]
 
     def coarseness(self) -> float:
-        """How far alternate slices along some axis disagree about the total. It is 0 when resolved."""
+        """How far alternate slices along an axis disagree about the total: 0 when resolved."""
         return max(
             abs(x[::2].sum() - x[1::2].sum()) for x in map(self.margin, range(len(self.axes)))
         )

@@ -134,7 +134,8 @@ def _counts(points: Any, size: int) -> list[int]:
     counts = [whole_number("points", count, 4) for count in each]
     if (cells := np.prod(counts, dtype=float)) > limits.GRID_CELLS:
         raise BayesziError(
-            f"The grid would have {cells:,.0f} cells, and the limit is {limits.GRID_CELLS:,}. Lower points."
+            f"The grid would have {cells:,.0f} cells, and the limit is "
+            f"{limits.GRID_CELLS:,}. Lower points."
         )
     return counts
 
