@@ -15,7 +15,7 @@ from bayeszi.families.base import ALPHA, Base, dispersion_parameter, pooled
 from bayeszi.families.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.families.stirling import SHIFT, stirling_error
-from bayeszi.runtime.vectormath import exp, log
+from bayeszi.runtime.vectormath import exp, log, select
 
 
 @Kernel
@@ -43,7 +43,7 @@ def gamma_shape(unused: float, log_y: float, log_alpha: float) -> Triple:
     digamma = log(x) - 0.5 / x + d_error - d_product
     value = alpha * log_alpha - log_gamma + (alpha - 1.0) * log_y
     return (
-        (value if product < math.inf else -math.inf),
+        select(product < math.inf, value, -math.inf),
         0.0,
         alpha * (log_alpha + 1.0 - digamma + log_y),
     )

@@ -13,7 +13,7 @@ from bayeszi.data.merging import merge_rows
 from bayeszi.families.blocks import Block, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.families.poisson import log_reach, symbolic_log_reach
-from bayeszi.runtime.vectormath import exp, log_ndtr, softplus
+from bayeszi.runtime.vectormath import exp, log_ndtr, select, softplus
 
 
 @Kernel
@@ -47,7 +47,7 @@ def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
 def cloglog(eta: float, y: float, unused: float) -> Triple:
     rate = exp(eta)
     value, slope = log_reach(rate, eta)
-    return (value if y > 0.0 else -rate), (slope if y > 0.0 else -rate), 0.0
+    return select(y > 0.0, value, -rate), select(y > 0.0, slope, -rate), 0.0
 
 
 @cloglog.in_pytensor

@@ -19,7 +19,7 @@ from bayeszi.families.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.families.poisson import first_arrival, log_reach, poisson_draws, symbolic_log_reach
 from bayeszi.families.stirling import SHIFT, stirling_error
-from bayeszi.runtime.vectormath import exp, log, log1p, softplus
+from bayeszi.runtime.vectormath import exp, log, log1p, select, softplus
 
 
 @Kernel
@@ -42,7 +42,7 @@ def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
     spread, share = softplus(eta - log_alpha)
     pull, rate = (y + alpha) * share, alpha * spread
     kept, d_kept = log_reach(rate, eta)
-    d_log_rate = share / spread if spread > 1e-290 else 1.0
+    d_log_rate = select(spread > 1e-290, share / spread, 1.0)
     value = (y * eta - kept) - (y + alpha) * spread
     return value, y - pull - d_kept * d_log_rate, pull - rate - d_kept * (1.0 - d_log_rate)
 

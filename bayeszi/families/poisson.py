@@ -11,7 +11,7 @@ from bayeszi.families.base import Base, pooled
 from bayeszi.families.blocks import Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.runtime.jit import inline
-from bayeszi.runtime.vectormath import exp, expm1, log
+from bayeszi.runtime.vectormath import exp, expm1, log, select
 
 
 @inline
@@ -19,8 +19,8 @@ def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
     """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
     reach = -expm1(-rate)
     vanishing = rate < 1e-290
-    slope = 0.0 if rate > 700.0 else rate * (1.0 - reach) / reach
-    return (log_rate if vanishing else log(reach)), (1.0 if vanishing else slope)
+    slope = select(rate > 700.0, 0.0, rate * (1.0 - reach) / reach)
+    return select(vanishing, log_rate, log(reach)), select(vanishing, 1.0, slope)
 
 
 def symbolic_log_reach(pt: Any, log_rate: Tensor) -> Tensor:

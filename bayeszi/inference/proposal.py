@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -70,18 +71,16 @@ class Cloud:
         whitening = _matched(self.whitening, points, gradients, weights)
         z = whitening.whiten(points)
         radii, log_mass = np.vecdot(z, z), np.log(weights) + heights
-
-        def log_second_moment(shape: tuple[float, float]) -> float:
-            terms = log_mass - _log_t(radii, z.shape[1], *shape)
-            return float(terms.max() + np.log(np.exp(terms - terms.max()).sum()))
-
         shapes = [(dof, wider * (dof - 2) / dof) for dof, wider in product(_DOFS, _INFLATIONS)]
-        return Cloud(whitening, *min(shapes, key=log_second_moment))
+        terms = log_mass - _log_t(radii, z.shape[1], *np.array(shapes).T[..., None])
+        peaks = terms.max(axis=1)
+        second_moments = peaks + np.log(np.exp(terms - peaks[:, None]).sum(axis=1))
+        return Cloud(whitening, *shapes[second_moments.argmin()])
 
 
-def _log_t(radii: Floats, size: int, dof: float, spread: float) -> Floats:
-    constant = math.lgamma((dof + size) / 2) - math.lgamma(dof / 2)
-    constant -= size / 2 * math.log(math.pi * dof * spread)
+def _log_t(radii: Floats, size: int, dof: Any, spread: Any) -> Floats:
+    constant = special.gammaln((dof + size) / 2) - special.gammaln(dof / 2)
+    constant = constant - size / 2 * np.log(np.pi * dof * spread)
     return constant - (dof + size) / 2 * np.log1p(radii / (dof * spread))
 
 

@@ -1,7 +1,7 @@
 """exp, log and their relatives without calls or branches, so that LLVM vectorises loops over them.
 
 numba would call the C library once per element. These agree with it to about 1e-15 and treat
-subnormal, infinite and NaN arguments alike. Conditional expressions compile to lane selects.
+subnormal, infinite and NaN arguments alike.
 """
 
 import math
@@ -50,6 +50,16 @@ def _from_bits(typing: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A choice per lane. After an `if`, LLVM may compute all that follows for both cases."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+@intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     """c[0] + c[1] x + ..., by Estrin's scheme, whose chain of dependent steps is short."""
 
@@ -70,8 +80,8 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
 @inline
 def _exp_parts(x: float) -> tuple[float, float, float]:
     """Write e^x as (1 + p) a b. Two powers of two reach the subnormals and infinity."""
-    x = -746.0 if x < -746.0 else x
-    x = 710.0 if x > 710.0 else x
+    x = select(x < -746.0, -746.0, x)
+    x = select(x > 710.0, 710.0, x)
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
@@ -91,7 +101,7 @@ def exp(x: float) -> float:
 def expm1(x: float) -> float:
     p, a, b = _exp_parts(x)
     scale = a * b
-    return (p * a + a) * b if x > 700.0 else p * scale + (scale - 1.0)
+    return select(x > 700.0, (p * a + a) * b, p * scale + (scale - 1.0))
 
 
 @inline
@@ -105,28 +115,27 @@ def _log_reduced(f: float, k: float) -> float:
 @inline
 def log(x: float) -> float:
     subnormal = x < _SMALLEST_NORMAL
-    shifted = _bits(x * 2.0**54 if subnormal else x) + (0x3FF0000000000000 - _SQRT_HALF_BITS)
+    shifted = _bits(select(subnormal, x * 2.0**54, x)) + (0x3FF0000000000000 - _SQRT_HALF_BITS)
     biased = _from_bits(_ROUNDER_BITS + ((shifted >> 52) & 0x7FF)) - _ROUNDER
     mantissa = _from_bits((shifted & 0x000FFFFFFFFFFFFF) + _SQRT_HALF_BITS)
-    value = _log_reduced(mantissa - 1.0, biased - (1077.0 if subnormal else 1023.0))
-    value = value if x < math.inf else x
-    value = -math.inf if x == 0.0 else value
-    return math.nan if x < 0.0 else value
+    value = _log_reduced(mantissa - 1.0, biased - select(subnormal, 1077.0, 1023.0))
+    value = select(x < math.inf, value, x)
+    value = select(x == 0.0, -math.inf, value)
+    return select(x < 0.0, math.nan, value)
 
 
 @inline
 def log1p(x: float) -> float:
     u = 1.0 + x
     rounding = (x - (u - 1.0)) / u
-    return log(u) + (rounding if (u > 0.0) & (u < math.inf) else 0.0)
+    return log(u) + select((u > 0.0) & (u < math.inf), rounding, 0.0)
 
 
 @inline
-def log1p_unit(x: float) -> float:
-    """log(1 + x) for -1/2 <= x <= 1, where the reduction is one exact halving or doubling."""
-    high, low = x > 0.4142, x < -0.2929
-    f = 0.5 * x - 0.5 if high else (2.0 * x + 1.0 if low else x)
-    return _log_reduced(f, 1.0 if high else (-1.0 if low else 0.0))
+def _log1p_unit(x: float) -> float:
+    """log(1 + x) for 0 <= x <= 1, where the reduction is at most one exact halving."""
+    high = x > 0.4142
+    return _log_reduced(select(high, 0.5 * x - 0.5, x), select(high, 1.0, 0.0))
 
 
 @inline
@@ -134,7 +143,7 @@ def softplus(x: float) -> tuple[float, float]:
     """log(1 + e^x) and its derivative, the logistic function."""
     small = exp(-abs(x))
     positive = x > 0.0
-    return (x if positive else 0.0) + log1p_unit(small), (1.0 if positive else small) / (1 + small)
+    return select(positive, x, 0.0) + _log1p_unit(small), select(positive, 1.0, small) / (1 + small)
 
 
 @inline
@@ -146,7 +155,7 @@ def log_ndtr(x: float) -> tuple[float, float]:
     gauss = exp(-0.5 * x * x)
     tail = scaled_tail * gauss
     lower = x < 0.0
-    mass = scaled_tail if lower else 1.0 - tail
+    mass = select(lower, scaled_tail, 1.0 - tail)
     inverse = 1.0 / mass
-    value = log(mass) + (-0.5 * x * x if lower else ((1.0 - mass) - tail) * inverse)
-    return value, (1.0 if lower else gauss) * inverse / math.sqrt(2.0 * math.pi)
+    value = log(mass) + select(lower, -0.5 * x * x, (1.0 - mass - tail) * inverse)
+    return value, select(lower, 1.0, gauss) * inverse / math.sqrt(2.0 * math.pi)
