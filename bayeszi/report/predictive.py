@@ -87,8 +87,9 @@ def rootogram(posterior: Posterior) -> Figure:
         ylabel="frequency, square-root scale",
     )
     axis.plot([], [], "o", color=DATA, label="observed")
-    axis.plot([], [], "o-", color=MODEL, label="predicted, with 89% interval")
-    axis.legend()
+    axis.plot([], [], "d-", color=MODEL, label="predicted, with 89% interval")
+    axis.grid(axis="y", color="0.92")
+    legend_above(figure, axis)
     return figure
 
 
