@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import arviz_plots  # noqa: F401  (it registers its styles)
@@ -27,8 +28,15 @@ _SETTINGS = {
 }
 
 
+@cache
+def _start_backend() -> None:
+    """A notebook's backend turns on display as it starts, which leaving a style would undo."""
+    plt.close(plt.figure())
+
+
 @contextmanager
 def styled() -> Iterator[None]:
+    _start_backend()
     with plt.style.context(["arviz-variat", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", module="arviz"

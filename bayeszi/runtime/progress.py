@@ -1,12 +1,9 @@
-"""A progress bar on standard error that appears only once work has proved long."""
+"""A progress bar that appears only once work has proved long."""
 
 import time
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-_PATIENCE_SECONDS = 1.0
+_PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
 
 
 class ProgressBar:
@@ -15,15 +12,14 @@ class ProgressBar:
     def __init__(self, wanted: bool | None) -> None:
         self._wanted = wanted
         self._started = time.monotonic()
-        self._display: Progress | None = None
-        self._stage: tuple[str, int] | None = None
+        self._display: _Terminal | _Notebook | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *failure: object) -> None:
         if self._display:
-            self._display.stop()
+            self._display.close()
 
     @property
     def is_open(self) -> bool:
@@ -32,29 +28,63 @@ class ProgressBar:
     def show(self, stage: str, done: int, total: int) -> None:
         """Report `done` of `total` steps. A total of 0 means that it is not known."""
         if self._display is None and self._is_due():
-            self._display = self._open()
-        if self._display is None:
-            return
-        if self._stage != (stage, total):
-            self._stage = (stage, total)
-            for task in self._display.task_ids:
-                self._display.remove_task(task)
-            self._display.add_task(stage, total=total or None)
-        self._display.update(self._display.task_ids[0], completed=done)
+            self._open()
+        if self._display:
+            self._display.show(stage, done, total)
 
     def _is_due(self) -> bool:
         if self._wanted is None:
             return time.monotonic() - self._started > _PATIENCE_SECONDS
         return self._wanted
 
-    def _open(self) -> "Progress | None":
+    def _open(self) -> None:
+        from rich.console import Console
+
+        console = Console(stderr=True)
+        if console.is_jupyter:
+            self._display = _Notebook()
+        elif self._wanted or console.is_terminal:
+            self._display = _Terminal(stays=bool(self._wanted))
+        else:
+            self._wanted = False
+
+
+class _Terminal:
+    def __init__(self, stays: bool) -> None:
         from rich.console import Console
         from rich.progress import Progress
 
-        console = Console(stderr=True)
-        if not (self._wanted or console.is_terminal or console.is_jupyter):
-            self._wanted = False
-            return None
-        display = Progress(console=console, transient=not self._wanted, redirect_stdout=False)
-        display.start()
-        return display
+        self._bar = Progress(
+            console=Console(stderr=True), transient=not stays, redirect_stdout=False
+        )
+        self._stage: tuple[str, int] | None = None
+        self._bar.start()
+
+    def show(self, stage: str, done: int, total: int) -> None:
+        if self._stage != (stage, total):
+            self._stage = (stage, total)
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(stage, total=total or None)
+        self._bar.update(self._bar.task_ids[0], completed=done)
+
+    def close(self) -> None:
+        self._bar.stop()
+
+
+class _Notebook:
+    """Plain HTML, since rich's bar needs ipywidgets there, and warns at every step without."""
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._handle, self._drawn = display({"text/plain": ""}, raw=True, display_id=True), 0.0
+
+    def show(self, stage: str, done: int, total: int) -> None:
+        if time.monotonic() - self._drawn > _REFRESH_SECONDS:
+            self._drawn = time.monotonic()
+            extent = f' value="{done}" max="{total}"' if total else ""
+            self._handle.update({"text/html": f"{stage} <progress{extent}></progress>"}, raw=True)
+
+    def close(self) -> None:
+        self._handle.update({"text/plain": ""}, raw=True)
