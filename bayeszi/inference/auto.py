@@ -24,6 +24,8 @@ _MOST_JUMPING_DRAWS = 5000
 _CHEAP_SWEEP, _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 12_000, 20, 50
 _LEAST_EFFICIENCY = 0.15
 """Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
+_LEAST_IF_SKEWED = 0.5
+"""A long tail that a run happened to miss leaves middling weights, and no other trace."""
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_CLOUDS = 0.7, 40
 _LEAST_ESS_SHARE = 0.05
 
@@ -55,20 +57,23 @@ def _try_independence(
 ) -> Draws | str:
     """The draws, or why they are not to be had this way. Acceptance alone would not tell."""
     tune = settings.warm_up(-(-_PILOT_DRAWS * len(chains.proposal.clouds) // settings.chains))
-    mode, pilots = chains.proposal.clouds[0].whitening.centre, []
+    least, mode, pilots = _LEAST_EFFICIENCY, chains.proposal.clouds[0].whitening.centre, []
     lengths = [length for length in windows(tune, (0.5, 0.5)) if length]
     for length in lengths:
         pilots.append(chains.tune(length))
         is_skewed = len(pilots) == 1 and efficiency(pilots[0]) < _NEARLY_NORMAL
         if is_skewed and len(chains.proposal.clouds) == 1 and target.size <= _MOST_FOR_EXTRA_CLOUDS:
             chains.proposal = chains.proposal.extended(mode)
+            least = _LEAST_IF_SKEWED
             lengths.append(length)
-    if pilots and pilots[-1].size >= 100 and efficiency(pilots[-1]) < _LEAST_EFFICIENCY:
+    # A short pilot is noisy, so it gets the benefit of the doubt.
+    if pilots and pilots[-1].size >= 100 and efficiency(pilots[-1]) < 0.7 * least:
         return f"in the pilot, {_describe(pilots[-1])}"
 
     def sticks(draws: Draws) -> bool:
         share = draws.summary["ess_bulk"].min() / draws.stats["lp"].size
-        return not share >= _LEAST_ESS_SHARE or has_heavy_tail(chains.log_weights)
+        is_efficient = share >= _LEAST_ESS_SHARE and efficiency(chains.log_weights) >= least
+        return not is_efficient or has_heavy_tail(chains.log_weights)
 
     draws = draw_enough(chains.advance, target, settings, give_up=sticks)
     if sticks(draws):

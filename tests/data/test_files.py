@@ -119,6 +119,7 @@ def test_gives_the_clean_table(name):
         ("y\n1,5\n2\n3,25\n", [1.5, 2, 3.25]),
         ("My counts\ny\n1\n2\n", [1, 2]),
         ('"","y"\n"1",5\n"2",6\n', [5, 6]),
+        ("x;y\n1;2\n", [2]),
         ("y\nno\nYes\n", ["no", "yes"]),
         ("x,y\n1,5\n2,6\n", [5, 6]),
         ("x y\n1 500\n2 600\n", [500, 600]),
@@ -287,9 +288,11 @@ def test_sizes_past_the_limits_are_refused(right, message):
         example("poisson", right)
 
 
-@lenient
 def test_two_byte_code_pages_and_a_stray_byte():
-    assert read("y,g\n1,恐溃犁铬\n2,b\n".encode("gbk"))["g"][1] == "恐溃犁铬"
+    content = "y,g\n1,恐溃犁铬\n2,b\n".encode("gbk")  # valid Korean too, so it cannot be told
+    with pytest.warns(bz.BayesziWarning, match="read as (gb18030|cp949).*set encoding"):
+        read(content)
+    assert read(content, encoding="gbk")["g"][1] == "恐溃犁铬"
     with pytest.raises(bz.BayesziError, match="UTF-8, except on line 4"):
         read(csv().encode().replace(b"1200", b"1200\xff"))
 

@@ -32,7 +32,7 @@ def test_draws_until_converged(family):
     [("articles_hurdle_poisson", "independence Metropolis"), ("articles_zinb", "compiled NUTS")],
 )
 def test_says_which_sampler_ran_and_ignores_the_number_of_cores(name, sampler):
-    one, two = (reference_model(MLE[name]).fit(seed=1, cores=cores, draws=300) for cores in (1, 2))
+    one, two = (reference_model(MLE[name]).fit(seed=1, cores=cores) for cores in (1, 2))
     assert one.sampler == sampler
     assert "Pareto k" in one.reason
     coef = one.idata.posterior["coef"].values

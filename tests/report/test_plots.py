@@ -19,9 +19,7 @@ def fit(name):
     if name in ("plots_zip", "faithful", "three_poissons"):
         return bz.load_model(ROOT / "models" / f"{name}.toml").fit(draws=200, seed=1)
     if name == "nuts":
-        return bz.model("art ~ ment | .", bz.load_dataset("articles"), "zinb").fit(
-            draws=200, seed=1
-        )
+        return example("poisson", "(1 | g)").fit(draws=200, seed=1)
     data = table().rename(columns={"x": TRAP}).replace({"g": {"c": f"z{TRAP}"}})
     return example(name, f"`{TRAP}` + g", "1", data).fit(draws=200, seed=1)
 

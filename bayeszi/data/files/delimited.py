@@ -78,7 +78,7 @@ def _likeliest(rows: Sequence[str]) -> str:
 def _is_one_numeric_column(rows: Sequence[str]) -> bool:
     """Lines such as "1,5" or "12 345" are one number each, unless two names stand above them."""
     texts = [trimmed(row).strip('"') for row in rows]
-    names = next((text for text in reversed(texts[: len(texts) // 2 + 1]) if is_word(text)), "")
+    names = next((text for text in reversed(texts[: max(1, len(texts) // 2)]) if is_word(text)), "")
     body = [text for text in texts[len(texts) // 2 :] if text != names]
     is_cut = any(mark in names and all(mark in text for text in body) for mark in ", ")
     return not is_cut and not any(map(is_word, body))
