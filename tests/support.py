@@ -4,6 +4,7 @@ import json
 import math
 from pathlib import Path
 
+import arviz_stats
 import numpy as np
 import pandas as pd
 
@@ -80,3 +81,13 @@ def as_reference(summary):
 def finite_differences(function, point, axes, step=1e-4):
     """Derivatives along the columns of `axes`, for a function of rows of points."""
     return (function(point + step * axes.T) - function(point - step * axes.T)) / (2 * step)
+
+
+def assert_is_arvizs_summary(ours, tree):
+    """Ours follows ArviZ 1. Before it, sd divided by n, and mcse_sd assumed normal draws."""
+    theirs = arviz_stats.summary(tree, round_to="none").astype(float)
+    assert (list(ours.index), list(ours)) == (list(theirs.index), list(theirs))
+    if arviz_stats.__version__.startswith("0."):
+        count = tree["posterior"].sizes["chain"] * tree["posterior"].sizes["draw"]
+        ours = ours.drop(columns="mcse_sd").assign(sd=ours["sd"] * math.sqrt(1 - 1 / count))
+    np.testing.assert_allclose(ours, theirs[list(ours)], rtol=1e-7, atol=1e-12)

@@ -1,7 +1,7 @@
 """ArviZ's summary table, computed for many parameters at once.
 
 The estimators are those of Vehtari, Gelman, Simpson, Carpenter and Buerkner (2021), and the tests
-hold them equal to ArviZ's. They are repeated here because samplers consult them to know when to
+hold them equal to ArviZ 1's. They are repeated here because samplers consult them to know when to
 stop, and ArviZ takes longer to import and to run than a whole fit.
 """
 

@@ -1,5 +1,4 @@
 import arviz_base
-import arviz_stats
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -7,6 +6,7 @@ from scipy import signal
 
 from bayeszi.inference.convergence import summarise
 from bayeszi.inference.importance import pareto_k
+from tests.support import assert_is_arvizs_summary
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (3, 101), (2, 9), (1, 400)])
@@ -19,10 +19,8 @@ def test_summary_equals_arvizs(shape):
     ]
     columns += [noise[4].round(), np.exp(noise[5]) + np.arange(shape[0])[:, None]]
     draws = np.stack(columns, axis=-1)
-    theirs = arviz_stats.summary(arviz_base.from_dict({"posterior": {"x": draws}}), round_to="none")
-    ours = summarise(draws, list(theirs.index))
-    assert list(ours) == list(theirs)
-    np.testing.assert_allclose(ours, theirs.astype(float), rtol=1e-7, atol=1e-12)
+    tree = arviz_base.from_dict({"posterior": {"x": draws}})
+    assert_is_arvizs_summary(summarise(draws, [f"x[{i}]" for i in range(6)]), tree)
 
 
 @pytest.mark.parametrize("spread", [0.3, 1, 3])

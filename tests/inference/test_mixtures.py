@@ -1,5 +1,7 @@
 """Mixtures: the right mode, labels in order, and a warning wherever a method is misled."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,11 @@ def overlapping():
     return gaussians(
         np.random.default_rng(0).normal(size=60), sigma="constant(1)", mu="normal(0, 2)"
     )
+
+
+@cache
+def exact(make):
+    return make().grid()._marginals
 
 
 @pytest.mark.parametrize("method", ["em", "lbfgs"])
@@ -128,7 +135,7 @@ def test_auto_gives_comparable_modes_the_grids_shares_and_gibbs_is_flagged():
 @pytest.mark.parametrize("make", [two_modes, overlapping])
 @pytest.mark.parametrize("kind", ["nuts", "gibbs"])
 def test_local_moves_with_jumps_are_exact(make, kind):
-    target = target_of(model := make())
+    target = target_of(make())
     with start_workers() as workers:
         settings = checked_settings(target, None, None, 4, None, 1, workers)
         modes = find_modes(target, settings.rng, workers).that_matter()
@@ -142,9 +149,7 @@ def test_local_moves_with_jumps_are_exact(make, kind):
         segment = advance_with_jumps(
             local, IndependenceChains(target, modes.proposal(), starts, settings), 2000
         )
-    assert against_grid(report(target, *segment), target.layout, model.grid()._marginals)[
-        "ok"
-    ].all()
+    assert against_grid(report(target, *segment), target.layout, exact(make))["ok"].all()
 
 
 @lenient
@@ -153,7 +158,9 @@ def test_overlapping_components_are_sorted_exact_and_flagged(method):
     fit = overlapping().fit(method, draws=20_000 if method == "metropolis" else 5000, seed=1)
     assert (np.diff(fit.idata.posterior["mu"].values) >= 0).all()
     assert "overlap" in " ".join(fit.diagnostics.problems)
-    assert fit.validate()["ok"].all()
+    assert against_grid(fit._posterior.draws, target_of(fit.model).layout, exact(overlapping))[
+        "ok"
+    ].all()
 
 
 @pytest.mark.parametrize("method", ["gibbs", "metropolis", "nuts"])

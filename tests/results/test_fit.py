@@ -1,4 +1,3 @@
-import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,15 +6,13 @@ import bayeszi as bz
 from bayeszi.inference.contract import Draws
 from bayeszi.inference.convergence import summarise
 from bayeszi.results.diagnostics import diagnose
-from tests.support import example, table
+from tests.support import assert_is_arvizs_summary, example, table
 
 
 def test_arviz_reads_idata_and_gives_the_same_summary():
     fit = example("zinb").fit(seed=1)
     assert isinstance(fit.idata, xr.DataTree)
-    theirs = arviz_stats.summary(fit.idata, round_to="none")
-    assert list(theirs.index) == list(fit.summary().index)
-    np.testing.assert_allclose(theirs.astype(float), fit.summary(), rtol=1e-7)
+    assert_is_arvizs_summary(fit.summary(), fit.idata)
     np.testing.assert_array_equal(fit.idata.observed_data["count"], table()["count"])
 
 

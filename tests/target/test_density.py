@@ -107,18 +107,21 @@ def test_pymc_gradients_stay_finite_in_unused_branches(family, y, compress):
 @pytest.mark.filterwarnings("ignore")
 def test_pymcs_own_functions_work_on_the_row_by_row_model():
     model = example("zip")
-    quick = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+
+    def quick():  # a new dict each time, since PyMC 5 writes into it
+        return {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+
     with model.to_pymc(compress=False):
-        prior = pm.sample_prior_predictive(5, random_seed=1, **quick)
+        prior = pm.sample_prior_predictive(5, random_seed=1, **quick())
         trace = (
             type(prior)(posterior=prior.prior)
             if pm.__version__ < "6"
             else type(prior).from_dict({"posterior": prior.prior})
         )
         pointwise = pm.compute_log_likelihood(
-            trace, extend_inferencedata=False, progressbar=False, **quick
+            trace, extend_inferencedata=False, progressbar=False, **quick()
         )
-        again = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False, **quick)
+        again = pm.sample_posterior_predictive(trace, random_seed=1, progressbar=False, **quick())
     assert (
         again.posterior_predictive["count"].shape
         == prior.prior_predictive["count"].shape
