@@ -10,6 +10,11 @@ _TOLERANCE = 1e-9
 _BATCH_ROWS = 8192
 
 
+def upper_triangle(matrix: Floats) -> Floats:
+    """The R of matrix = QR."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def triangular_factor(
     matrix: Floats, centres: Floats | float = 0.0, weights: Floats | None = None
 ) -> Floats:
@@ -19,7 +24,7 @@ def triangular_factor(
         batch = matrix[start : start + _BATCH_ROWS] - centres
         if weights is not None:
             batch *= np.sqrt(weights[start : start + _BATCH_ROWS, None])
-        factor = np.linalg.qr(np.vstack([factor, batch]), mode="r")
+        factor = upper_triangle(np.vstack([factor, batch]))
     return factor
 
 

@@ -53,7 +53,7 @@ def seeded(
     counts, sigma = np.ones(size), np.full(size, sd / math.sqrt(size))
     for _ in range(0 if number % 2 else 2):
         nearest = abs(x[:, None] - centres).argmin(axis=1)
-        counts = np.bincount(nearest, data.weights, size) + 1
+        counts = np.bincount(nearest, data.weights, size) + np.ones(size)
         centres = (np.bincount(nearest, data.weights * x, size) + centres) / counts
         squares = np.bincount(nearest, data.weights * (x - centres[nearest]) ** 2, size)
         sigma = np.sqrt((squares + (sd / size) ** 2) / counts)

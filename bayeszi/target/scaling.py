@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from bayeszi.arrays import Floats
-from bayeszi.data.rank import triangular_factor
+from bayeszi.data.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
 from bayeszi.priors import distributions
 from bayeszi.priors.distributions import Support
@@ -35,7 +35,7 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
         form = prior.distribution.form(*prior.arguments)
         row *= (1 / form.scale if form.shape in _LOCATED else 0.0) if is_real else 1.0
     stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, carried]
-    return np.linalg.qr(stacked, mode="r") if carried.any() else np.zeros((0, 0))
+    return upper_triangle(stacked) if carried.any() else np.zeros((0, 0))
 
 
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
+from bayeszi.data.rank import upper_triangle
 from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.inference import pooling
 from bayeszi.inference.grid.lattice import Axis, Lattice, tabulate
@@ -57,7 +58,7 @@ class _Finder:
         self.target, self.workers = target, workers
         best = modes.best.whitening
         # A triangular root keeps each parameter's own tail along an axis.
-        self.frame = Whitening(best.centre, np.linalg.qr(best.root.T, "r").T)
+        self.frame = Whitening(best.centre, upper_triangle(best.root.T).T)
         self.centres = self.frame.whiten(np.array([peak.point for peak in modes.peaks]))
         roots = [np.linalg.solve(self.frame.root, peak.whitening.root) for peak in modes.peaks]
         self.scales = np.linalg.norm(roots, axis=2)
