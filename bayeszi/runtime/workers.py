@@ -1,5 +1,6 @@
 """Threads for compiled work, with a progress bar and a prompt answer to Ctrl-C."""
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -45,14 +46,16 @@ class Workers:
         jobs = [(item, new_monitor()) for item in items]
         try:
             futures = [self._pool.submit(task, *job) for job in jobs]
-            while True:
+            for waits in itertools.count():
                 finished, pending = wait(futures, timeout=0.1, return_when=FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
-                if pending or not self.bar.is_open:  # a brief step of a longer stage keeps its bar
+                # A brief step of a longer stage leaves that stage's bar alone.
+                if pending or waits or not self.bar.is_open:
                     self.bar.show(stage, sum(int(monitor[DONE]) for _, monitor in jobs), steps)
                 if not pending:
-                    return [future.result() for future in futures]
+                    break
+            return [future.result() for future in futures]
         except BaseException:
             for _, monitor in jobs:
                 monitor[STOP] = 1
