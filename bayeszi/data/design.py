@@ -12,11 +12,12 @@ import pandas as pd
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.columns import Column, refuse_rows, refuse_text
+from bayeszi.data.contrasts import model_matrix
 from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import Part, term_label
 from bayeszi.data.functions import Memory, factor
 from bayeszi.data.grouping import GroupEncoder, Groups
 from bayeszi.data.spellings import canonical
+from bayeszi.data.terms import Part, term_label
 from bayeszi.errors import BayesziError, listing
 
 
@@ -58,6 +59,9 @@ class Encoder:
 
     part: Part
     memory: Memory = field(default_factory=Memory)
+    only: frozenset[str] | None = None
+    """The columns that a saved fit has. Any others are noted in `omitted`, and left out."""
+    omitted: set[str] = field(default_factory=set)
     levels: dict[str, pd.Index] = field(default_factory=dict)
     numeric: set[str] = field(default_factory=set)
 
@@ -74,7 +78,11 @@ class Encoder:
             if not isinstance(offset, np.ndarray):
                 raise BayesziError(f"The offset {each.label} must be one column of numbers.")
         self._require_room(values, len(rows))
-        names, matrix = _model_matrix(self.part, values, len(rows))
+        names, matrix = model_matrix(self.part, values, len(rows))
+        if self.only is not None and not self.only.issuperset(names):
+            self.omitted.update(set(names) - self.only)
+            matrix = matrix[:, [name in self.only for name in names]]
+            names = tuple(name for name in names if name in self.only)
         groups = (
             self._grouping.encode(columns, rows, self.memory, allow_unseen)
             if self.part.groups
@@ -151,28 +159,3 @@ def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
         "Change the term so that it is finite, as in log(x + 1), or correct the row.",
     )  # fmt: skip
     return numbers
-
-
-def _model_matrix(part: Part, values: Mapping[str, Any], rows: int) -> tuple[Any, Floats]:
-    """Let formulaic choose contrasts and names. It only looks values up, and evaluates nothing."""
-    if part.terms == ((),):
-        return ("Intercept",), np.ones((rows, 1))
-    if "Intercept" in values:
-        raise BayesziError("The name 'Intercept' is taken by the constant term. Rename the column.")
-
-    from formulaic import Formula
-    from formulaic.materializers import PandasMaterializer
-    from formulaic.parser.types import Factor, Term
-
-    one = [Factor("1", eval_method="literal")]
-    terms = [
-        Term([Factor(each.label, eval_method="lookup") for each in term] or one)
-        for term in part.terms
-    ]
-    context = {
-        label: pd.Series(value) if isinstance(value, pd.Categorical) else value
-        for label, value in values.items()
-    }
-    materializer = PandasMaterializer(pd.DataFrame(index=pd.RangeIndex(rows)), context=context)
-    result = materializer.get_model_matrix(Formula(terms), output="numpy", na_action="ignore")
-    return tuple(result.model_spec.column_names), np.asarray(result, dtype=float)

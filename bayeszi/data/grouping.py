@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayeszi.arrays import Integers, Mask
 from bayeszi.data.columns import Column, refuse_rows
-from bayeszi.data.formula import Term, term_label
 from bayeszi.data.functions import Memory, factor
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.spellings import canonical
+from bayeszi.data.terms import Term, term_label
 from bayeszi.errors import BayesziError
 
 Level = tuple[str, ...]

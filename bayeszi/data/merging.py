@@ -35,8 +35,8 @@ def merge_rows(columns: Iterable[Any], rows: int) -> Merge:
 
 
 def _ranks(values: Any) -> tuple[Integers, int]:
-    # Hashing wins while values repeat, and sorting when most are distinct.
-    if len(values) > 10_000 and len(pd.unique(values[:: len(values) // 2000])) > 1500:
+    # Hashing wins on many rows whose values repeat, and sorting otherwise.
+    if len(values) < 2000 or len(pd.unique(values[:: len(values) // 2000])) > 1500:
         distinct, codes = np.unique(values, return_inverse=True)
     else:
         codes, distinct = pd.factorize(values, sort=True)

@@ -84,6 +84,7 @@ def build_sample(
     read_response: ResponseReader,
     weights_column: str | None = None,
     missing: str = "drop",
+    only: frozenset[str] | None = None,
 ) -> Sample:
     extra = () if weights_column is None else (weights_column,)
     table = select_columns(table, formula.columns + extra).copy()
@@ -102,7 +103,7 @@ def build_sample(
     y = formula.response.evaluate(columns, memory)
     response = read_response(formula.response.label, y, index)
 
-    main, zero = Encoder(formula.main, Memory(weights)), Encoder(formula.zero, Memory(weights))
+    main, zero = (Encoder(part, Memory(weights), only) for part in (formula.main, formula.zero))
     encoders = (main, main if formula.zero == formula.main else zero)
     predictors = encode(encoders, columns, index)
     require_full_rank(predictors.main, "design")

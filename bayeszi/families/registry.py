@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from bayeszi.data.formula import Formula, term_label
+from bayeszi.data.formula import Formula
+from bayeszi.data.terms import term_label
 from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.families.binary import Binary
 from bayeszi.families.contract import Family

@@ -14,7 +14,7 @@ import xarray as xr
 
 from bayeszi import __version__
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, held_warnings
+from bayeszi.errors import BayesziError, held_warnings, listing, warn
 from bayeszi.inference.drawing import report
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
@@ -159,7 +159,13 @@ def _posterior(record: dict[str, Any], tree: xr.DataTree) -> Posterior:
             model["formula"],
             table.reindex(columns=model["column_names"]),
             model["family"],
+            only=frozenset(["Intercept", *(x.partition("[")[2][:-1] for x in model["labels"])]),
             **options,
+        )
+    if omitted := sorted({name for each in specification.sample.encoders for name in each.omitted}):
+        warn(
+            f"This fit has no coefficient for {listing(omitted)}, which the bayeszi that made it "
+            "left out by mistake. It opens as it was fitted. Fit the model again."
         )
     priors = {
         name: tuple(Prior(x, tuple(y), z) for x, y, z in each)

@@ -75,13 +75,15 @@ def specify(
     weights: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
+    only: frozenset[str] | None = None,
 ) -> Specification:
+    """The arguments are those of `bayeszi.model`, and `Encoder.only`."""
     if not isinstance(weights, str | None):
         raise BayesziError("weights must be the name of a column. Add the values to the table.")
     table = table_for(formula, data)
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
     configured = configure_family(family, parsed, zero_link, components)
-    sample = build_sample(parsed, table, configured.read_response, weights, missing)
+    sample = build_sample(parsed, table, configured.read_response, weights, missing, only)
     layout = resolve_priors(
         with_group_parameters(configured.parameters(sample.observations)), priors
     )

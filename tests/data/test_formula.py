@@ -18,7 +18,8 @@ def design(right, data=DATA):
     "right",
     [
         "x * g", "g:x + t", "0 + g + x", "g * C(t) - 1", "(x + t + w)**2", "g / x", "x * t - x:t",
-        "log(t) + I(x ** 2)", "poly(x, 2)", "bs(x, df=5)", "scale(x) + center(t)", "`my col`",
+        "g + x + C(t)", "C(t / 2) + C(x > 2)", "log(t) + I(x ** 2)", "poly(x, 2)", "bs(x, df=5)",
+        "scale(x) + center(t)", "`my col`",
     ],
 )  # fmt: skip
 def test_columns_and_names_are_formulaics(right):
@@ -92,3 +93,12 @@ def test_code_is_refused(right):
 def test_a_bad_formula_gets_its_cause(formula, message):
     with pytest.raises(bz.BayesziError, match=message):
         bz.model(formula, DATA, "zip")
+
+
+@pytest.mark.parametrize("right", ["{u} + {v}", "{u} * {v}", "0 + {u} + {v}", "{u}:{v}"])
+def test_names_that_formulaic_treats_as_special_lose_no_column(right):
+    data = DATA.assign(**{"1": DATA.x, "odd": DATA.g.map({"a": "A", "b": "__b", "c": "c"})})
+    odd, plain = design(right.format(u="odd", v="`1`"), data), design(right.format(u="g", v="x"))
+    np.testing.assert_array_equal(odd, plain)
+    assert any("__b]" in name for name in odd)
+    assert all(name.isascii() for name in odd)

@@ -152,3 +152,14 @@ fit.save(sys.argv[1])"""
         [] if outcome else [5000]
     )
     assert saved.read_bytes() == before
+
+
+def test_a_format_1_fit_that_lacks_a_level_opens_as_it_was_fitted(tmp_path):
+    path = FIXTURES / "format1_lost_level.nc"
+    predicted = [4.999099630206253, 2.954080176843651, 5.415492496104281, 4.999099630206253]
+    for _ in range(2):
+        with pytest.warns(bz.BayesziWarning, match=r"no coefficient for g\[T.__b\]"):
+            fit = bz.load(path)
+        assert list(fit.summary().index[:3]) == ["coef[Intercept]", "coef[g[T.c]]", "coef[x]"]
+        np.testing.assert_allclose(fit.predict(fit.model.data[:4])["mean"], predicted)
+        path = fit.save(tmp_path / "again.nc")
