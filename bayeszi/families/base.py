@@ -80,10 +80,10 @@ def pooled(term: Term, weights: Floats) -> tuple[Block, Floats]:
     That is exact for a kernel that is linear in y. Also gives each row's distance from its mean.
     """
     assert term.linear is not None
-    merge = merge_rows(term.linear.design.signature(), weights.size)
+    linear, merge = term.linear.merged()
     totals = merge.total(weights)
     means = merge.total(weights * term.y) / totals
-    merged = term._replace(y=means, linear=term.linear.take(merge.first))
+    merged = term._replace(y=means, linear=linear)
     return Block.of(totals, merged), term.y - means[merge.kind]
 
 

@@ -11,8 +11,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.design import Design
+from bayeszi.data.merging import Merge, merge_rows
 from bayeszi.families.backends import Backend
 from bayeszi.families.kernel import Kernel
 from bayeszi.priors.groups import effect_name
@@ -31,6 +34,14 @@ class Linear:
 
     def take(self, rows: Integers | Mask) -> "Linear":
         return Linear(self.parameter, self.design.take(rows), self.first)
+
+    def merged(self, *columns: Floats) -> tuple["Linear", Merge]:
+        """One of each kind of row that neither this predictor nor `columns` can tell apart."""
+        rows = len(self.design.matrix)
+        merge = merge_rows([*self.design.signature(), *columns], rows)
+        if merge.first.size == rows:  # not worth a sorted copy of the design
+            return self, Merge(np.arange(rows), np.arange(rows))
+        return self.take(merge.first), merge
 
     def evaluate(self, linked: Linked) -> Tensor:
         """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""

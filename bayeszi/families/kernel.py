@@ -6,13 +6,10 @@ from types import FunctionType
 from typing import Any, Self
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.runtime import jit
-from bayeszi.runtime.loops import copy
+from bayeszi.runtime.loops import copy, in_lanes
 
 TILE = 256
 """Rows are taken this many at a time, so that every intermediate stays in the first cache."""
@@ -21,9 +18,8 @@ ETA, VALUE, D_ETA, D_DISPERSION = (lane * TILE for lane in range(4))
 TILE_SIZE = 4 * TILE
 
 Triple = tuple[float, float, float]
-_POINTER = types.CPointer(types.float64)
-_SIGNATURE = types.void(types.int64, _POINTER, types.float64, _POINTER, types.int64)
-row_term: Callable[[float, float, float], Triple]  # bound anew for each kernel's copy of `_loop`
+RowTerm = Callable[[float, float, float], Triple]
+row_term: RowTerm  # bound anew for each kernel's copy of `_loop`
 
 
 class Kernel:
@@ -33,7 +29,7 @@ class Kernel:
     address, so that one compiled likelihood and one set of samplers serve every family.
     """
 
-    def __init__(self, function: Callable[[float, float, float], Triple]) -> None:
+    def __init__(self, function: RowTerm) -> None:
         self.name, self.__module__ = function.__name__, function.__module__
         self.scalar = jit.inline(function)
         self.symbolic: Callable[..., Tensor]
@@ -55,7 +51,7 @@ class Kernel:
         # A closure over `scalar` would get a new key in numba's disk cache in every process.
         loop = FunctionType(_loop.__code__, {**globals(), "row_term": self.scalar})
         loop.__qualname__ = loop.__name__ = f"{self.name}_loop"
-        return jit.callback(loop, _SIGNATURE)
+        return jit.callback(loop, 0, np.zeros(0), 0.0, np.zeros(0), True)
 
     def __call__(self, eta: Any, y: Any, log_dispersion: Any = 0.0) -> Floats:
         """The value, for arrays that broadcast. The dispersion is constant along the last axis."""
@@ -70,31 +66,32 @@ class Kernel:
         return values.reshape(shape)
 
 
-def _loop(rows: int, y: Any, log_dispersion: float, tile: Any, slopes: int) -> None:
+def _loop(rows: int, y: Floats, log_dispersion: float, tile: Floats, slopes: bool) -> None:
     if slopes:
-        for i in range(rows):
-            value, d_eta, d_dispersion = row_term(tile[ETA + i], y[i], log_dispersion)  # noqa: F821
-            tile[VALUE + i], tile[D_ETA + i], tile[D_DISPERSION + i] = value, d_eta, d_dispersion
+        in_lanes(_value_and_slopes, rows, (y, log_dispersion, tile, row_term))  # noqa: F821
     else:
-        for i in range(rows):
-            tile[VALUE + i] = row_term(tile[ETA + i], y[i], log_dispersion)[0]  # noqa: F821
+        in_lanes(_value, rows, (y, log_dispersion, tile, row_term))  # noqa: F821
 
 
-@intrinsic
+@jit.inline
+def _value(i: int, y: Floats, log_dispersion: float, tile: Floats, term: RowTerm) -> None:
+    tile[VALUE + i] = term(tile[ETA + i], y[i], log_dispersion)[0]
+
+
+@jit.inline
+def _value_and_slopes(
+    i: int, y: Floats, log_dispersion: float, tile: Floats, term: RowTerm
+) -> None:
+    results = term(tile[ETA + i], y[i], log_dispersion)
+    tile[VALUE + i], tile[D_ETA + i], tile[D_DISPERSION + i] = results
+
+
+@jit.inline
 def run_kernel(
-    typing: Any, address: Any, rows: Any, y: Any, log_dispersion: Any, tile: Any, slopes: Any
-) -> Any:
+    address: int, rows: int, y: Floats, log_dispersion: float, tile: Floats, slopes: bool
+) -> None:
     """Call the kernel at `address` on a tile; `slopes` asks for the derivatives too."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = list(args[1:])
-        for place, kind in ((1, y), (3, tile)):
-            values[place] = context.make_array(kind)(context, builder, values[place]).data
-        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64, y, types.float64, tile, types.int64), emit
+    jit.call_at(address, (rows, y, log_dispersion, tile, slopes))
 
 
 @jit.compiled
@@ -103,5 +100,5 @@ def _apply(address: int, values: Floats, y: Floats, log_dispersions: Floats, til
         for start in range(0, values.shape[1], TILE):
             piece = values[row, start : start + TILE]
             copy(tile[: piece.size], piece)
-            run_kernel(address, piece.size, y[row, start:], log_dispersions[row], tile, 0)
+            run_kernel(address, piece.size, y[row, start:], log_dispersions[row], tile, False)
             copy(piece, tile[VALUE:])

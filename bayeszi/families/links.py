@@ -1,4 +1,4 @@
-"""Links to a probability p. Each kernel is log p if y = 1, and otherwise log(1 - p)."""
+"""Links to a probability p. A link's kernel is log p if y = 1, and otherwise log(1 - p)."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.merging import merge_rows
+from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.families.blocks import Block, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.families.poisson import log_reach, symbolic_log_reach
@@ -26,6 +25,16 @@ def logit(eta: float, y: float, unused: float) -> Triple:
 @logit.in_pytensor
 def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
     return -pt.softplus((1 - 2 * y) * eta)
+
+
+@Kernel
+def identity(eta: float, unused_y: float, unused: float) -> Triple:
+    return eta, 1.0, 0.0
+
+
+@identity.in_pytensor
+def _(pt: Any, eta: Tensor, unused_y: Tensor, unused: Tensor) -> Tensor:
+    return eta
 
 
 @Kernel
@@ -66,9 +75,24 @@ class Link:
 
     def block(self, linear: Linear, y: Floats, weights: Floats) -> Block:
         """Yes/no rows, merged wherever this predictor alone cannot tell them apart."""
-        merge = merge_rows([*linear.design.signature(), y], y.size)
-        term = Term(self.kernel, y[merge.first], linear.take(merge.first))
-        return Block.of(merge.total(weights), term)
+        linear, merge = linear.merged(y)
+        return Block.of(merge.total(weights), Term(self.kernel, y[merge.first], linear))
+
+    def inflation(
+        self, linear: Linear, is_zero: Mask, weights: Floats, chance: Term
+    ) -> list[Block]:
+        """Zeros are structural with probability p, and else by `chance`. Other rows get 1 - p."""
+        no, at_zeros = np.zeros(weights.size), linear.take(is_zero)
+        if self.kernel is logit:
+            # 1 - p factors out and leaves the odds, e^eta. The two then cancel to within the
+            # rounding of eta itself. With other links it would be that of eta^2, or of e^eta.
+            odds = Term(identity, chance.y, at_zeros)
+            return [self.block(linear, no, weights), Block(weights[is_zero], ((odds,), (chance,)))]
+        structural, ordinary = (Term(self.kernel, chance.y + y, at_zeros) for y in (1, 0))
+        return [
+            self.block(linear.take(~is_zero), no[~is_zero], weights[~is_zero]),
+            Block(weights[is_zero], ((structural,), (ordinary, chance))),
+        ]
 
 
 def _log_minus_log(p: Floats) -> Floats:

@@ -18,23 +18,13 @@ from bayeszi.families.backends import NUMPY, Backend
 from bayeszi.families.base import Base
 from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Linked, Term
 from bayeszi.families.contract import Family
-from bayeszi.families.kernel import Kernel, Triple
+from bayeszi.families.links import identity
 from bayeszi.priors.distributions import Prior, Support, normal
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.relabelling import COMPONENT
 
 MOST_COMPONENTS = 20
 _BINS, _EXPOSURE_BINS = 500, 12
-
-
-@Kernel
-def log_weight(eta: float, y: float, unused: float) -> Triple:
-    return eta, 1.0, 0.0
-
-
-@log_weight.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
-    return eta
 
 
 @dataclass(frozen=True)
@@ -120,10 +110,8 @@ class Mixture(Family):
         weight = each("weight", Support.SIMPLEX, share, -np.log(size), 1.0)
         evenly = special.ndtri((np.arange(size) + 0.5) / size)
         if self.is_discrete:
-            rate, start = (
-                Prior("gamma", (1.0, 0.2 / mean)),
-                np.log(mean) + evenly * min(sd / mean, 1),
-            )
+            rate = Prior("gamma", (1.0, 0.2 / mean))
+            start = np.log(mean) + evenly * min(sd / mean, 1)
             counts = float(np.average(data.y, weights=data.weights)) + 0.1
             return Layout((weight, each("mu", Support.POSITIVE, rate, start, counts)))
         wide = normal(mean, max(2.5 * sd, np.ptp(data.y) / 2))
@@ -137,7 +125,7 @@ class Mixture(Family):
         def terms(k: int) -> tuple[Term, Term]:
             sigma = None if self.is_discrete else Entry("sigma", k)
             return (
-                Term(log_weight, data.y, Linear("weight", data.predictors.zero, k)),
+                Term(identity, data.y, Linear("weight", data.predictors.zero, k)),
                 Term(self.base.kernel, data.y, Linear("mu", data.predictors.main, k), sigma),
             )
 

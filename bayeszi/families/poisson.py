@@ -11,15 +11,15 @@ from bayeszi.families.base import Base, pooled
 from bayeszi.families.blocks import Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.runtime.jit import inline
-from bayeszi.runtime.vectormath import exp, expm1, log, select
+from bayeszi.runtime.vectormath import decay, exp, log, select
 
 
 @inline
 def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
     """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
-    reach = -expm1(-rate)
+    miss, reach = decay(rate)
     vanishing = rate < 1e-290
-    slope = select(rate > 700.0, 0.0, rate * (1.0 - reach) / reach)
+    slope = select(rate > 700.0, 0.0, rate * miss / reach)
     return select(vanishing, log_rate, log(reach)), select(vanishing, 1.0, slope)
 
 

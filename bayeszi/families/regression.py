@@ -11,7 +11,7 @@ from bayeszi.data import response
 from bayeszi.data.formula import Formula
 from bayeszi.data.sample import Observations, Predictors
 from bayeszi.families.base import Base
-from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Linked, Term
+from bayeszi.families.blocks import Entry, Likelihood, Linear, Linked
 from bayeszi.families.contract import Family
 from bayeszi.families.links import LINKS, Link
 from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Leanings, separations
@@ -111,15 +111,8 @@ class Regression(Family):
             likelihood = self.base.likelihood(main.take(~is_zero), y, weights, positive=is_hurdle)
         if is_hurdle:
             return likelihood.plus(link.block(zero, is_zero.astype(float), data.weights))
-
-        main_at_zeros, zero_at_zeros = main.take(is_zero), zero.take(is_zero)
-        no, yes = data.y[is_zero], data.y[is_zero] + 1
-        structural = (Term(link.kernel, yes, zero_at_zeros),)
-        by_chance = (Term(link.kernel, no, zero_at_zeros), self.base.term(main_at_zeros, no))
-        return likelihood.plus(
-            link.block(zero.take(~is_zero), np.zeros(y.size), weights),
-            Block(data.weights[is_zero], (structural, by_chance)),
-        )
+        chance = self.base.term(main.take(is_zero), data.y[is_zero])
+        return likelihood.plus(*link.inflation(zero, is_zero, data.weights, chance))
 
     def inputs(self, linked: Linked, predictors: Predictors) -> list[Tensor]:
         main, zero = linear_predictors(predictors)

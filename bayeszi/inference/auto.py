@@ -1,5 +1,6 @@
 """The tuned path: independence Metropolis where its weights are sound, else a local sampler."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -18,10 +19,12 @@ from bayeszi.inference.jumping import advance_with_jumps
 from bayeszi.inference.modes import Modes
 from bayeszi.target.target import Target
 
-_PILOT_DRAWS = 1200
+_PILOT_DRAWS, _TELLING_PILOT = 1200, 100
+_THINNED_SHARE = 2 / 3
+"""Of offers, those lighter than the floor. About here the ESS per evaluation is highest."""
 _NUTS_TUNE = 250
 _MOST_JUMPING_DRAWS = 5000
-_CHEAP_SWEEP, _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 12_000, 20, 50
+_SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
 _LEAST_EFFICIENCY = 0.15
 """Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
 _LEAST_IF_SKEWED = 0.5
@@ -43,12 +46,10 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     outcome = _try_independence(chains, target, settings)
     if isinstance(outcome, Draws):
         return outcome
-    is_cheap = mixture.applies(target) and target.data.y.size * target.size <= _CHEAP_SWEEP
-    draws = (
-        _gibbs(target, chains, settings)
-        if is_cheap
-        else _nuts(target, modes, chains.points, chains, settings)
-    )
+    if mixture.is_cheap(target):
+        draws = _gibbs(target, chains, settings)
+    else:
+        draws = _nuts(target, modes, chains.points, chains, settings)
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
 
 
@@ -56,26 +57,20 @@ def _try_independence(
     chains: IndependenceChains, target: Target, settings: Settings
 ) -> Draws | str:
     """The draws, or why they are not to be had this way. Acceptance alone would not tell."""
-    tune = settings.warm_up(-(-_PILOT_DRAWS * len(chains.proposal.clouds) // settings.chains))
-    least, mode, pilots = _LEAST_EFFICIENCY, chains.proposal.clouds[0].whitening.centre, []
-    lengths = [length for length in windows(tune, (0.5, 0.5)) if length]
-    for length in lengths:
-        pilots.append(chains.tune(length))
-        is_skewed = len(pilots) == 1 and efficiency(pilots[0]) < _NEARLY_NORMAL
-        if is_skewed and len(chains.proposal.clouds) == 1 and target.size <= _MOST_FOR_EXTRA_CLOUDS:
-            chains.proposal = chains.proposal.extended(mode)
-            least = _LEAST_IF_SKEWED
-            lengths.append(length)
-    # A short pilot is noisy, so it gets the benefit of the doubt.
-    if pilots and pilots[-1].size >= 100 and efficiency(pilots[-1]) < 0.7 * least:
-        return f"in the pilot, {_describe(pilots[-1])}"
+    least, pilot = _tune(chains, settings)
+    floor = -math.inf
+    if pilot.size >= _TELLING_PILOT:
+        # A pilot is noisy, and the proposal has learnt from it since: give it the benefit of doubt.
+        if efficiency(pilot) < 0.7 * _LEAST_EFFICIENCY:
+            return f"in the pilot, {_describe(pilot)}"
+        floor = float(np.quantile(pilot, _THINNED_SHARE, method="lower"))
 
     def sticks(draws: Draws) -> bool:
         share = draws.summary["ess_bulk"].min() / draws.stats["lp"].size
         is_efficient = share >= _LEAST_ESS_SHARE and efficiency(chains.log_weights) >= least
         return not is_efficient or has_heavy_tail(chains.log_weights)
 
-    draws = draw_enough(chains.advance, target, settings, give_up=sticks)
+    draws = draw_enough(partial(chains.advance, floor=floor), target, settings, give_up=sticks)
     if sticks(draws):
         ess = draws.summary["ess_bulk"].min()
         return f"in a trial with ESS {ess:.0f}, {_describe(chains.log_weights)}"
@@ -87,6 +82,20 @@ def _try_independence(
         ),
         facts={"pareto_k": pareto_k(chains.log_weights)},
     )
+
+
+def _tune(chains: IndependenceChains, settings: Settings) -> tuple[float, Floats]:
+    """Fit the proposal. Gives the efficiency to demand of it, and the last pilot's log weights."""
+    clouds = chains.proposal.clouds
+    tune = settings.warm_up(-(-_PILOT_DRAWS * len(clouds) // settings.chains))
+    may_extend = len(clouds) == 1 and chains.target.size <= _MOST_FOR_EXTRA_CLOUDS
+    least, pilot = _LEAST_EFFICIENCY, np.zeros(0)
+    for number, length in enumerate(filter(None, windows(tune, (0.5, 0.5)))):
+        pilot = chains.tune(length)
+        if number == 0 and may_extend and efficiency(pilot) < _NEARLY_NORMAL:
+            chains.proposal = chains.proposal.extended(clouds[0].whitening.centre)
+            least = _LEAST_IF_SKEWED
+    return least, pilot
 
 
 def _describe(log_weights: Floats) -> str:

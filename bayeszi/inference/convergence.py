@@ -5,11 +5,15 @@ hold them equal to ArviZ 1's. They are repeated here because samplers consult th
 stop, and ArviZ takes longer to import and to run than a whole fit.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
-from scipy import fft, special
+from scipy import special
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
+from bayeszi.runtime.jit import compiled, routine
+from bayeszi.runtime.loops import dot
 
 INTERVAL = (0.055, 0.945)
 COLUMNS = [
@@ -18,7 +22,7 @@ COLUMNS = [
 FEWEST_DRAWS = 8
 _TAILS = (0.11, 0.89)
 _NUMBERS_AT_ONCE = 50_000
-_EARLY_LAGS = 24
+_EARLY_LAGS, _UNSETTLED = 40, -1.0
 
 
 def summarise(values: Floats, labels: list[str]) -> pd.DataFrame:
@@ -43,8 +47,7 @@ def _summary_rows(x: Floats, scores: Floats) -> Floats:
     half = x.shape[2] // 2
     split = np.concatenate([x[..., :half], x[..., -half:]], axis=1)
 
-    ranked, median = _normal_scores(split, scores)
-    folded, _ = _normal_scores(abs(split - median[:, None, None]), scores)
+    ranked, folded = _normal_scores(split, scores)
     r_hat = np.fmax(_r_hat(ranked), _r_hat(folded)) if x.shape[1] > 1 else np.full(len(x), np.nan)
     ess_tail = np.minimum(*(ess(1.0 * (split <= tail[:, None, None])) for tail in tails))
 
@@ -63,18 +66,43 @@ def _quantiles(ordered: Floats, levels: tuple[float, ...]) -> Floats:
 
 
 def _normal_scores(x: Floats, scores: Floats) -> tuple[Floats, Floats]:
-    """Each draw's normal score, ties at their mean rank, and each parameter's median."""
+    """The normal score of each draw's rank, and of the rank of its distance from the median."""
     flat = x.reshape(len(x), -1)
-    size = flat.shape[1]
-    order = (flat.argsort(axis=1) + size * np.arange(len(x))[:, None]).ravel()
-    ordered = flat.ravel()[order]
-    opens_run = np.r_[True, ordered[1:] != ordered[:-1]]
-    opens_run[::size] = True
-    starts = np.flatnonzero(opens_run)
-    lengths = np.diff(starts, append=ordered.size)
-    ranked = np.empty(ordered.size)
-    ranked[order] = np.repeat(scores[2 * (starts % size) + lengths - 1], lengths)
-    return ranked.reshape(x.shape), _quantiles(ordered.reshape(flat.shape), (0.5,))[0]
+    ranked, folded = np.empty((2, *flat.shape))
+    _score_ranks(flat, flat.argsort(), scores, ranked, folded, np.empty(flat.shape[1], np.int64))
+    return ranked.reshape(x.shape), folded.reshape(x.shape)
+
+
+@compiled
+def _score_ranks(
+    x: Floats, orders: Integers, scores: Floats, ranked: Floats, folded: Floats, outward: Integers
+) -> None:
+    """Walking outward from the median meets the distances in order, which spares a second sort."""
+    size = outward.size
+    for row in range(len(x)):
+        values, order, distances = x[row], orders[row], folded[row]
+        _assign_scores(values, order, scores, ranked[row])
+        below, above = size // 2 - 1, size // 2
+        median = values[order[below]] + (values[order[above]] - values[order[below]]) / 2
+        for i in range(size):
+            distances[i] = abs(values[i] - median)
+        for i in range(size):
+            if above == size or (below >= 0 and distances[order[below]] < distances[order[above]]):
+                outward[i], below = order[below], below - 1
+            else:
+                outward[i], above = order[above], above + 1
+        _assign_scores(distances, outward, scores, distances)
+
+
+@routine
+def _assign_scores(values: Floats, order: Integers, scores: Floats, out: Floats) -> None:
+    """Ties get their mean rank. `out` may be `values`."""
+    first = 0
+    for last in range(order.size):
+        if last + 1 == order.size or values[order[last + 1]] != values[order[last]]:
+            for i in range(first, last + 1):
+                out[order[i]] = scores[first + last]
+            first = last + 1
 
 
 def _r_hat(x: Floats) -> Floats:
@@ -84,38 +112,52 @@ def _r_hat(x: Floats) -> Floats:
 
 def ess(x: Floats) -> Floats:
     """Effective sample sizes for `x` shaped (parameters, chains, draws), by Geyer's sequence."""
-    _, chains, draws = x.shape
+    size, chains, draws = x.shape
     means = x.mean(axis=2)
-    centred = x - means[..., None]
-    between = means.var(axis=1, ddof=1) if chains > 1 else np.zeros(len(x))
-    lags = 2 * max((draws - 1) // 2, 1)
-
+    centred = np.ascontiguousarray(x - means[..., None])
+    between = means.var(axis=1, ddof=1) if chains > 1 else np.zeros(size)
     # Good chains forget within a few lags, which cost less than a Fourier transform.
-    padded = np.concatenate([centred, np.zeros((len(x), chains, _EARLY_LAGS))], axis=2)
-    line = padded.reshape(len(x), -1)
-    early = [
-        np.vecdot(line[:, k:], line[:, : line.shape[1] - k]) for k in range(min(lags, _EARLY_LAGS))
-    ]
-    time, settled = _autocorrelation_time(np.stack(early, 1) / (chains * draws), between, draws)
-    if not settled.all():
+    result = np.empty(size)
+    _effective_sizes(centred, between, np.empty((size, 0)), result)
+    if (slow := result == _UNSETTLED).any():
+        from scipy import fft
+
         length = fft.next_fast_len(2 * draws, real=True)
-        power = (abs(fft.rfft(centred[~settled], length)) ** 2).mean(axis=1)
-        covariance = fft.irfft(power, length)[:, :lags] / draws
-        time[~settled] = _autocorrelation_time(covariance, between[~settled], draws)[0]
-    total = chains * draws
-    return np.where(early[0] + between == 0, total, total / np.maximum(time, 1 / np.log10(total)))
+        power = (abs(fft.rfft(centred[slow], length)) ** 2).mean(axis=1)
+        sizes = np.empty(len(power))
+        _effective_sizes(centred[slow], between[slow], fft.irfft(power, length) / draws, sizes)
+        result[slow] = sizes
+    return result
 
 
-def _autocorrelation_time(covariance: Floats, between: Floats, draws: int) -> tuple[Floats, Floats]:
-    """Sum pairs of autocorrelations while they stay positive; and say whether they ever stopped."""
-    variance = covariance[:, :1]
-    rho = 1 - (variance * draws / (draws - 1) - covariance) / (variance + between[:, None])
-    rho[:, 0] = 1.0
-    pairs = rho[:, ::2] + rho[:, 1::2]
-    settled = (pairs <= 0).any(axis=1)
-    last = np.where(settled, (pairs <= 0).argmax(axis=1), pairs.shape[1] - 1)
-    before = np.arange(pairs.shape[1]) < last[:, None]
-    total = np.sum(np.minimum.accumulate(pairs, axis=1) * before, axis=1)
-    rows = np.arange(len(rho))
-    even = rho[rows, 2 * last]
-    return 2 * total - 1 + np.where((even > 0) | (pairs[rows, last] >= 0), even, 0.0), settled
+@compiled
+def _effective_sizes(centred: Floats, between: Floats, known: Floats, out: Floats) -> None:
+    """Sum pairs of autocorrelations while they stay positive. `known` may hold autocovariances."""
+    _, chains, draws = centred.shape
+    total, last_lag = chains * draws, 2 * max((draws - 1) // 2, 1) - 2
+    for row in range(out.size):
+        variance = _autocovariance(centred[row], known[row], 0)
+        within, pooled = variance * draws / (draws - 1), variance + between[row]
+        time, ceiling, lag = -1.0, math.inf, 0
+        while True:
+            even = 1 - (within - _autocovariance(centred[row], known[row], lag)) / pooled
+            odd = 1 - (within - _autocovariance(centred[row], known[row], lag + 1)) / pooled
+            even = even if lag else 1.0
+            is_unsettled = lag == _EARLY_LAGS and not known.size
+            if not even + odd > 0 or lag == last_lag or is_unsettled:
+                break
+            ceiling = min(ceiling, even + odd)
+            time, lag = time + 2 * ceiling, lag + 2
+        time += even if even > 0 or even + odd >= 0 else 0.0
+        size = total / max(time, 1 / math.log10(total)) if math.isfinite(pooled) else math.nan
+        out[row] = _UNSETTLED if is_unsettled else total if pooled == 0 else size
+
+
+@routine
+def _autocovariance(chains: Floats, known: Floats, lag: int) -> float:
+    if known.size:
+        return known[lag]
+    product = 0.0
+    for chain in range(len(chains)):
+        product += dot(chains[chain, lag:], chains[chain])
+    return product / chains.size

@@ -11,7 +11,8 @@ from scipy import special
 from bayeszi.arrays import Floats
 from bayeszi.families.backends import NUMPY
 from bayeszi.families.blocks import Block, Likelihood, Linked
-from bayeszi.inference.ascent import Climb, climb, measure
+from bayeszi.inference.lbfgs import Climb, climb
+from bayeszi.inference.peaks import measure
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import also_compiled
 from bayeszi.target.target import Target
@@ -34,9 +35,8 @@ def expectation_maximisation(target: Target, start: Floats) -> Climb:
             break
         linked = target.layout.linked(target.coordinates.values(points[-1]))
         complete = target.with_likelihood(_expected(likelihood, linked))
-        point = climb(complete, points[-1], tolerance=1e-6, frame=Whitening(start, scale)).points[
-            -1
-        ]
+        run = climb(complete, points[-1], tolerance=1e-6, whitening=Whitening(start, scale))
+        point = run.points[-1]
         if len(points).bit_count() == 1:  # the curvature changes ever more slowly
             scale = measure(complete, point, scale=scale).whitening.root
         points.append(point)

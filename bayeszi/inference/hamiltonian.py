@@ -64,10 +64,8 @@ class HamiltonianChains:
         starts = whitening.whiten(self.points)
 
         def run(c: int, monitor: Integers) -> float:
-            walker, averager = (
-                Walker.at(starts[c], whitening),
-                new_averager(self.step, goal),
-            )
+            walker = Walker.at(starts[c], whitening)
+            averager = new_averager(self.step, goal)
             density, rng = self.target.density(), self.rngs[c]
             _run_chain(density, walker, averager, rng, z[c], scores[c], table[c], monitor)
             return float(averager[MEAN_LOG_STEP])

@@ -39,10 +39,8 @@ def advance_with_jumps(local: LocalChains, jumper: IndependenceChains, count: in
         stays = target.relabelling.is_sorted(moved.values[:, -1:]) | (not is_walled)
         jumper.move_to(np.where(stays, target.sorted(local.points), before))
         jumped = jumper.advance(_OFFERS_PER_DRAW * stride)
-        moved.values[:, -1], moved.stats["lp"][:, -1] = (
-            jumped.values[:, -1],
-            jumped.stats["lp"][:, -1],
-        )
+        moved.values[:, -1] = jumped.values[:, -1]
+        moved.stats["lp"][:, -1] = jumped.stats["lp"][:, -1]
         local.points = jumper.points
         segments.append(moved)
     return Segment.joined(segments)

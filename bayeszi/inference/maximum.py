@@ -8,9 +8,9 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import starting_point
-from bayeszi.inference.ascent import Peak, measure, scattered_starts
 from bayeszi.inference.modes import location
 from bayeszi.inference.optima import SAME_HEIGHT, Optimum, choose_optimiser, find_optima, lbfgs
+from bayeszi.inference.peaks import Peak, measure, scattered_starts
 from bayeszi.inference.registry import require_free_parameters
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target

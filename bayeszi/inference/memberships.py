@@ -13,12 +13,16 @@ from bayeszi.families.components import exposures
 from bayeszi.families.kernel import TILE
 from bayeszi.families.mixture import Mixture
 from bayeszi.runtime.jit import managed, reduction, routine
-from bayeszi.runtime.loops import dot, fill
-from bayeszi.runtime.vectormath import exp, log
+from bayeszi.runtime.loops import fill
+from bayeszi.runtime.shares import SPARE_ROWS, share_weights
 from bayeszi.target.target import Target
 
 COUNT, EXPOSURE, FIRST, SECOND = range(4)
 """Rows of a tally. The moments are about the component's mean for Gaussians, else about 0."""
+
+
+def applies(target: Target) -> bool:
+    return isinstance(target.family, Mixture)
 
 
 class Rows(NamedTuple):
@@ -37,16 +41,13 @@ class Rows(NamedTuple):
         )
 
     def scratch(self) -> tuple[Floats, Floats]:
-        return np.empty((self.size + 2, TILE)), np.empty((4, self.size))
+        return np.empty((self.size + SPARE_ROWS, TILE)), np.empty((4, self.size))
 
 
 @routine
 def _responsibilities(rows: Rows, state: Floats, start: int, count: int, tile: Floats) -> float:
     """Leave each row's weight in `tile`, shared out. Gives the log-likelihood less a constant."""
     size, y, exposure = rows.size, rows.y[start:], rows.exposure[start:]
-    peak, sums, weights = tile[size, :count], tile[size + 1, :count], rows.weights[start:]
-    fill(peak, -math.inf)
-    fill(sums, 0.0)
     for k in range(size):
         share, mu, level = tile[k], state[size + k], math.log(state[k])
         if rows.is_gaussian:
@@ -57,21 +58,7 @@ def _responsibilities(rows: Rows, state: Floats, start: int, count: int, tile: F
             log_mu = math.log(mu)
             for i in range(count):
                 share[i] = level + y[i] * log_mu - exposure[i] * mu
-        for i in range(count):
-            peak[i] = share[i] if share[i] > peak[i] else peak[i]
-    for k in range(size):
-        share = tile[k]
-        for i in range(count):
-            share[i] = exp(share[i] - peak[i])
-            sums[i] += share[i]
-    for i in range(count):
-        peak[i] += log(sums[i])
-        sums[i] = weights[i] / sums[i]
-    for k in range(size):
-        share = tile[k]
-        for i in range(count):
-            share[i] *= sums[i]
-    return dot(peak, weights)
+    return share_weights(tile, size, rows.weights[start : start + count])
 
 
 @managed

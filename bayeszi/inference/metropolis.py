@@ -49,10 +49,8 @@ def run(
         step = positive_number("step_size", step_size)
         frame = Whitening(modes.best.point, target.coordinates.reported_axes())
         chains = RandomWalk(target, frame, step, starts, settings)
-        warm_up, sampler = (
-            [chains.advance(tune).values] if tune else [],
-            f"random-walk Metropolis with step {step:g}",
-        )
+        warm_up = [chains.advance(tune).values] if tune else []
+        sampler = f"random-walk Metropolis with step {step:g}"
     path = [target.coordinates.values(starts)[:, None], *warm_up]
     return replace(
         draw_after_warm_up(chains.advance, path, keep_warmup, target, settings), sampler=sampler

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Mask
 from bayeszi.families.components import centre_and_spread
-from bayeszi.inference.ascent import Climb
 from bayeszi.inference.em import MOST_ITERATIONS, has_settled
+from bayeszi.inference.lbfgs import Climb
 from bayeszi.inference.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy, total

@@ -7,8 +7,9 @@ from scipy import special
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import listing
-from bayeszi.inference.ascent import Peak, climb, measure, scattered_starts
 from bayeszi.inference.importance import normalised
+from bayeszi.inference.lbfgs import climb
+from bayeszi.inference.peaks import Peak, measure, scattered_starts
 from bayeszi.inference.proposal import Cloud, Proposal
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
@@ -145,10 +146,8 @@ def _weighed(
 ) -> Modes:
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
     log_masses = np.array([peak.log_mass for peak in peaks])
-    shares, rivals = (
-        special.softmax(log_masses),
-        int(np.sum(log_masses > log_masses[0] - _HOPELESS)),
-    )
+    shares = special.softmax(log_masses)
+    rivals = int(np.sum(log_masses > log_masses[0] - _HOPELESS))
     if rivals > 1:
         proposal = Modes(tuple(peaks[:rivals]), np.full(rivals, 1 / rivals)).proposal()
         points = proposal.draw(_DRAWS_PER_MODE * min(rivals, 25), rng)

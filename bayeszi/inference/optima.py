@@ -7,9 +7,8 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
-from bayeszi.families.mixture import Mixture
-from bayeszi.inference import em, mixture_em
-from bayeszi.inference.ascent import Climb, climb
+from bayeszi.inference import em, memberships, mixture_em
+from bayeszi.inference.lbfgs import Climb, climb
 from bayeszi.inference.whitening import Whitening
 from bayeszi.target.target import Target
 
@@ -41,10 +40,10 @@ def lbfgs(target: Target, start: Floats) -> Climb:
 
 
 def choose_optimiser(method: str, target: Target) -> Optimiser:
-    is_mixture = isinstance(target.family, Mixture)
-    latent = mixture_em.expectation_maximisation if is_mixture else em.expectation_maximisation
+    has_closed_form = memberships.applies(target)
+    latent = (mixture_em if has_closed_form else em).expectation_maximisation
     optimiser = choose("method", method, {"auto": lbfgs, "lbfgs": lbfgs, "em": latent})
-    if method == "em" and not is_mixture and (objection := em.objection(target)):
+    if method == "em" and not has_closed_form and (objection := em.objection(target)):
         raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
     return optimiser
 

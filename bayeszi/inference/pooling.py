@@ -15,7 +15,8 @@ import numpy as np
 from scipy import linalg
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.ascent import Peak, climb
+from bayeszi.inference.lbfgs import climb
+from bayeszi.inference.peaks import Peak
 from bayeszi.inference.whitening import Whitening
 from bayeszi.priors.distributions import Support
 from bayeszi.priors.parameters import Layout
@@ -48,7 +49,7 @@ def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Peak]
     sds = [each.sd for each in factors if each.sd is not None]
     for remaining in range(_ROUNDS, -1, -1):
         frame = _conditional_frame(target, factors, point, sds)
-        point = climb(target, point, frame=frame, tolerance=0.02).points[-1]
+        point = climb(target, point, whitening=frame, tolerance=0.02).points[-1]
         values = target.coordinates.values(point)
         for each in factors:
             _update(each, target, point, values, move_sd=remaining > 0)
@@ -73,7 +74,7 @@ def _carried_sd(factor: _Factor, target: Target) -> Floats:
     """The prior sd of the factor's coordinates, sd^c."""
     population = target.layout[factor.part].population
     assert population is not None
-    first = target.coordinates.carried[: target.layout.slices[factor.part].start].sum()
+    first = target.coordinates.place(factor.part).start
     return np.exp(population.centring[factor.effects - first] * factor.log_sd)
 
 

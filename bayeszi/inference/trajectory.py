@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
+from bayeszi.inference.frames import Frame, height_at
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
+from bayeszi.runtime.loops import add_scaled, copy, dot, fill
 from bayeszi.runtime.workers import STOP
-from bayeszi.target.density import Density, evaluate
+from bayeszi.target.density import Density
 
 MAX_DEPTH = 10
 _DIVERGENCE = 1000.0
@@ -29,52 +30,26 @@ LP, ENERGY, ACCEPTANCE, STEPS, DEPTH, DIVERGING, STEP_SIZE = range(len(STATS))
 class Walker(NamedTuple):
     """One chain's whitening and working memory."""
 
-    centre: Floats
-    axes: Floats
-    """The columns of the whitening's root, end to end."""
-    tail: Integers
-    diagonal: Floats
+    frame: Frame
     spans: Floats
     """Of each span: its chosen state's position and score; its first, last and summed momentum.
     Span 0 is the whole trajectory, so that its chosen state is the chain's."""
     scalars: Floats
     ends: Floats
-    point: Floats
-    gradient: Floats
-    height: Floats
 
     @classmethod
     def at(cls, z: Floats, whitening: Whitening) -> "Walker":
         spans = np.zeros((MAX_DEPTH + 2, 5, z.size))
         spans[0, POSITION] = z
         scalars, ends = np.zeros((MAX_DEPTH + 2, 3)), np.zeros((2, 3, z.size))
-        point, gradient = np.zeros((2, 1, z.size))
-        frame = whitening.centre, whitening.root.T.ravel(), whitening.tail, whitening.diagonal
-        return cls(*frame, spans, scalars, ends, point, gradient, np.zeros(1))
-
-
-@routine
-def _score(density: Density, walker: Walker, state: Floats) -> float:
-    """The log density at the state's position. Its whitened gradient goes into the state."""
-    point, gradient, z, score = walker.point[0], walker.gradient[0], state[POSITION], state[SCORE]
-    width = z.size - walker.tail.size
-    copy(point, walker.centre)
-    add_rows(point, z[:width], walker.axes)
-    for j in range(walker.tail.size):
-        point[walker.tail[j]] += walker.diagonal[j] * z[width + j]
-    evaluate(density, walker.point, walker.height, walker.gradient, True)
-    fill(score, 0.0)
-    add_dots(score[:width], walker.axes, gradient)
-    for j in range(walker.tail.size):
-        score[width + j] = walker.diagonal[j] * gradient[walker.tail[j]]
-    return float(walker.height[0])
+        return cls(Frame.of(whitening), spans, scalars, ends)
 
 
 @routine
 def _leapfrog(density: Density, walker: Walker, state: Floats, step: float) -> float:
     add_scaled(state[_MOMENTUM], step / 2, state[SCORE])
     add_scaled(state[POSITION], step, state[_MOMENTUM])
-    height = _score(density, walker, state)
+    height = height_at(density, walker.frame, state[POSITION], state[SCORE])
     add_scaled(state[_MOMENTUM], step / 2, state[SCORE])
     return height
 
@@ -128,8 +103,10 @@ def transition(
 ) -> None:
     """Move the walker on. `is_fresh` says that its position has not been evaluated yet."""
     whole, ends = walker.spans[0], walker.ends
-    height = _score(density, walker, whole) if is_fresh else walker.scalars[0, _HEIGHT]
-    for i in range(walker.centre.size):
+    height = walker.scalars[0, _HEIGHT]
+    if is_fresh:
+        height = height_at(density, walker.frame, whole[POSITION], whole[SCORE])
+    for i in range(whole.shape[1]):
         whole[_MOMENTUM, i] = rng.standard_normal()
     for row in range(3):
         copy(ends[0, row], whole[row])

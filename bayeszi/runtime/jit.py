@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba.core import cgutils, event
+from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,6 +28,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _REORDERED = {**_INNER, "fastmath": {"contract", "reassoc"}}
+_COMPILED_PACKAGES = ("runtime", "priors", "families", "target", "inference")
+"""Whole packages, since compiled code also freezes the constants that it imports."""
 _OTHER = "bayeszi:compile"
 
 
@@ -63,10 +66,27 @@ def compiled(function: F) -> F:
         )
 
 
-def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile a function now, to a C address that other compiled code can be handed."""
+def callback(function: Callable[..., None], *examples: Any) -> Any:
+    """Compile a function now, for arguments like these, to be called through its `address`."""
+    signature = numba.void(*map(numba.typeof, examples))
     with _disk_cache() as caching:
         return numba.cfunc(signature, cache=caching, _nrt=False, **_OPTIONS)(function)
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a `callback` from compiled code. Nothing checks that the arguments' types are its own.
+
+    A plain call would have numba link the callee into every caller and optimise it again.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[1])
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, arguments), emit
 
 
 @contextmanager
@@ -119,10 +139,9 @@ def _user_id() -> int:
 @cache
 def _source_digest() -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        source = path.read_bytes()
-        if any(mark in source for mark in (b"runtime.jit", b"runtime.vectormath", b"@Kernel")):
-            digest.update(source)
+    for package in _COMPILED_PACKAGES:
+        for path in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 

@@ -1,7 +1,40 @@
 """Vector loops for compiled code. numba's array expressions allocate, and are slow to compile."""
 
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
 from bayeszi.arrays import Floats
 from bayeszi.runtime.jit import reduction, routine
+
+_LANES = 8
+
+
+@intrinsic
+def in_lanes(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
+    """Call `body(i, *arguments)` for i in range(count), several vectors at a time.
+
+    Left to itself LLVM takes one, and the processor then waits on the long chain of dependent
+    steps in an exp or a log. numba has no way to ask for more, so the loop is written out here.
+    """
+    inner = typing.resolve_function_type(body, (types.int64, *arguments), {})
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        call, rest = context.get_function(body, inner), cgutils.unpack_tuple(builder, args[2])
+        with cgutils.for_range(builder, args[1]) as loop:
+            call(builder, [loop.index, *rest])
+            last = builder.block
+        module = builder.module
+        width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(_LANES)])
+        hints = ir.MDValue(module, [width], name=str(len(module.metadata)))
+        hints.operands = (hints, width)  # LLVM knows a loop's hints by this reference to itself
+        last.terminator.set_metadata("llvm.loop", hints)
+        return context.get_dummy_value()
+
+    return types.void(body, types.int64, arguments), emit
 
 
 @routine
@@ -43,11 +76,22 @@ def add_rows(out: Floats, scales: Floats, rows: Floats) -> None:
         add_scaled(out, scales[j], rows[j * n :])
 
 
-@routine
+@reduction
 def add_dots(out: Floats, rows: Floats, vector: Floats) -> None:
-    """out += rows @ vector, for rows laid end to end."""
-    for j in range(out.size):
-        out[j] += dot(vector, rows[j * vector.size :])
+    """out += rows @ vector, likewise."""
+    n, whole = vector.size, out.size & ~3
+    for j in range(0, whole, 4):
+        a, b, c, d = rows[j * n :], rows[(j + 1) * n :], rows[(j + 2) * n :], rows[(j + 3) * n :]
+        p = q = r = s = 0.0
+        for i in range(n):
+            p += vector[i] * a[i]
+            q += vector[i] * b[i]
+            r += vector[i] * c[i]
+            s += vector[i] * d[i]
+        for k, product in enumerate((p, q, r, s)):
+            out[j + k] += product
+    for j in range(whole, out.size):
+        out[j] += dot(vector, rows[j * n :])
 
 
 @reduction

@@ -20,9 +20,20 @@ _ROUNDER_BITS = 0x4338000000000000
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _SMALLEST_NORMAL = 2.0**-1022
 
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
-_ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
-# Chebyshev fit of (1 + 2x) erfcx(x) in t = (x - 4) / (x + 4), from 50-digit values, as powers of t.
+# Chebyshev fits to 50-digit values, as powers. The first two err by less than 2e-17.
+# (e^r - 1 - r) / r^2 for |r| <= log(2) / 2:
+_EXP_SERIES = (
+    0.5000000000000001, 0.16666666666666669, 0.041666666666624164, 0.008333333333330065,
+    0.0013888888917196719, 0.00019841269863040545, 2.4801521322368692e-05, 2.7557268480310024e-06,
+    2.7620075879983367e-07, 2.5100375832561234e-08,
+)  # fmt: skip
+# (2 atanh(s) - 2s) / s^3 in z = s^2, for |s| <= 1/3:
+_ATANH_SERIES = (
+    0.6666666666666666, 0.40000000000014585, 0.2857142856710876, 0.22222222717427864,
+    0.18181789436132859, 0.15385570064958623, 0.13314144209654935, 0.12001072809590713,
+    0.08800738486144674, 0.1616404561194353,
+)  # fmt: skip
+# (1 + 2x) erfcx(x) in t = (x - 4) / (x + 4):
 _ERFCX_SERIES = (
     1.2329951186255532, -0.139621116840562, 0.015379652102422313, 0.06809705425457126,
     -0.1010390660283861, 0.09373283500322417, -0.06633036593637169, 0.03716751546084509,
@@ -78,38 +89,37 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
 
 
 @inline
-def _exp_parts(x: float) -> tuple[float, float, float]:
-    """Write e^x as (1 + p) a b. Two powers of two reach the subnormals and infinity."""
+def _exp_reduced(x: float) -> tuple[float, int]:
+    """Write e^x as (1 + p) 2^k. Gives p, and an integer that ends in the bits of k."""
     x = select(x < -746.0, -746.0, x)
-    x = select(x > 710.0, 710.0, x)
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    biased = (_bits(rounded) + 2046) & 0xFFF
-    half = biased >> 1
-    p = r + r * r * polynomial(r, _EXP_SERIES)
-    return p, _from_bits(half << 52), _from_bits((biased - half) << 52)
+    return r + r * r * polynomial(r, _EXP_SERIES), _bits(rounded)
 
 
 @inline
 def exp(x: float) -> float:
-    p, a, b = _exp_parts(x)
-    return (p * a + a) * b
+    p, k = _exp_reduced(select(x > 710.0, 710.0, x))
+    biased = (k + 2046) & 0xFFF
+    half = _from_bits(biased >> 1 << 52)  # two powers of two reach the subnormals and infinity
+    return (p * half + half) * _from_bits((biased - (biased >> 1)) << 52)
 
 
 @inline
-def expm1(x: float) -> float:
-    p, a, b = _exp_parts(x)
-    scale = a * b
-    return select(x > 700.0, (p * a + a) * b, p * scale + (scale - 1.0))
+def decay(x: float) -> tuple[float, float]:
+    """e^-x and 1 - e^-x for x >= 0. Either costs less than `exp`, as nothing can overflow."""
+    p, k = _exp_reduced(-x)
+    scale = _from_bits((k + 1023 + 64) << 52) * 2.0**-64  # the detour reaches the subnormals
+    return p * scale + scale, (1.0 - scale) - p * scale
 
 
 @inline
-def _log_reduced(f: float, k: float) -> float:
-    """log(2^k (1 + f)) for 1 + f within a factor sqrt 2 of 1, by the series of 2 atanh(s)."""
+def _log1p_near(f: float) -> float:
+    """log(1 + f) for -1/2 <= f <= 1, as 2 atanh(s)."""
     s = f / (2.0 + f)
     z = s * s
-    return k * _LN2_HIGH + (f - (s * (f - z * polynomial(z, _ATANH_SERIES)) - k * _LN2_LOW))
+    return f - s * (f - z * polynomial(z, _ATANH_SERIES))
 
 
 @inline
@@ -118,7 +128,8 @@ def log(x: float) -> float:
     shifted = _bits(select(subnormal, x * 2.0**54, x)) + (0x3FF0000000000000 - _SQRT_HALF_BITS)
     biased = _from_bits(_ROUNDER_BITS + ((shifted >> 52) & 0x7FF)) - _ROUNDER
     mantissa = _from_bits((shifted & 0x000FFFFFFFFFFFFF) + _SQRT_HALF_BITS)
-    value = _log_reduced(mantissa - 1.0, biased - select(subnormal, 1077.0, 1023.0))
+    k = biased - select(subnormal, 1077.0, 1023.0)
+    value = k * _LN2_HIGH + (k * _LN2_LOW + _log1p_near(mantissa - 1.0))
     value = select(x < math.inf, value, x)
     value = select(x == 0.0, -math.inf, value)
     return select(x < 0.0, math.nan, value)
@@ -132,18 +143,19 @@ def log1p(x: float) -> float:
 
 
 @inline
-def _log1p_unit(x: float) -> float:
-    """log(1 + x) for 0 <= x <= 1, where the reduction is at most one exact halving."""
-    high = x > 0.4142
-    return _log_reduced(select(high, 0.5 * x - 0.5, x), select(high, 1.0, 0.0))
+def logaddexp(a: float, b: float) -> tuple[float, float, float]:
+    """log(e^a + e^b), and the share of each in the sum."""
+    small, is_first = decay(abs(a - b))[0], a > b
+    larger = 1.0 / (1.0 + small)
+    smaller = small * larger
+    value = select(is_first, a, b) + _log1p_near(small)
+    return value, select(is_first, larger, smaller), select(is_first, smaller, larger)
 
 
 @inline
 def softplus(x: float) -> tuple[float, float]:
     """log(1 + e^x) and its derivative, the logistic function."""
-    small = exp(-abs(x))
-    positive = x > 0.0
-    return select(positive, x, 0.0) + _log1p_unit(small), select(positive, 1.0, small) / (1 + small)
+    return logaddexp(x, 0.0)[:2]
 
 
 @inline
@@ -152,7 +164,7 @@ def log_ndtr(x: float) -> tuple[float, float]:
     distance = abs(x) * math.sqrt(0.5)
     t = 1.0 - 8.0 / (distance + 4.0)
     scaled_tail = polynomial(t, _ERFCX_SERIES) / (2.0 + 4.0 * distance)
-    gauss = exp(-0.5 * x * x)
+    gauss = decay(0.5 * x * x)[0]
     tail = scaled_tail * gauss
     lower = x < 0.0
     mass = select(lower, scaled_tail, 1.0 - tail)

@@ -19,6 +19,7 @@ from bayeszi.runtime.progress import ProgressBar
 T = TypeVar("T")
 R = TypeVar("R")
 
+_PIECES_PER_CORE = 16
 DONE, STOP = 0, 1
 """A task's monitor is an array: it counts steps in `DONE`, and returns when `STOP` is set."""
 
@@ -60,6 +61,14 @@ class Workers:
             for _, monitor in jobs:
                 monitor[STOP] = 1
             raise
+
+    def share(
+        self, task: Callable[[Iterator[slice], Integers], None], steps: int, most: int, stage: str
+    ) -> None:
+        """Cut `steps` into at `most` pieces, of which each core takes the next when it is free."""
+        count = min(most, steps, _PIECES_PER_CORE * self.cores)
+        pieces = iter([slice(steps * k // count, steps * (k + 1) // count) for k in range(count)])
+        self.map(task, [pieces] * min(self.cores, count), stage, steps)
 
 
 @contextmanager

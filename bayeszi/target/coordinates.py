@@ -46,6 +46,13 @@ class Coordinates:
     def labels(self) -> list[str]:
         return [self.layout.labels[i] for i in np.flatnonzero(self.carried)]
 
+    def place(self, name: str) -> slice:
+        """Where a parameter's coordinates lie in a point."""
+        entries = self.layout.slices[name]
+        return slice(
+            int(self.carried[: entries.start].sum()), int(self.carried[: entries.stop].sum())
+        )
+
     @cached_property
     def centred(self) -> list[Parameter]:
         """Coefficients whose intercept is free to absorb the centring of the others' columns."""

@@ -1,19 +1,22 @@
 """The compiled log density: likelihood and prior together, at one point or at many."""
 
 import math
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.families.kernel import TILE_SIZE
-from bayeszi.runtime.jit import compiled, routine
+from bayeszi.runtime.jit import call_at, callback, compiled, inline
 from bayeszi.runtime.loops import fill
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.likelihood import PackedLikelihood, add_log_likelihood, scratch_rows
 from bayeszi.target.prior import PackedPrior, add_log_prior, link_point
 
-_BATCH = 32
+BATCH = 32
+_MACHINE_CODE: list[Any] = []
+_COMPILING = threading.Lock()
 
 
 class Density(NamedTuple):
@@ -25,19 +28,31 @@ class Density(NamedTuple):
     tiles: Floats
     linked: Floats
     slopes: Floats
+    address: int = 0
+    """Of the machine code of `_evaluate`, which is compiled once for all samplers."""
 
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
         tiles = np.empty((scratch_rows(likelihood), TILE_SIZE))
-        linked, slopes = np.empty((2, _BATCH, prior.slots.size))
-        return cls(likelihood, prior, constant, tiles, linked, slopes)
+        linked, slopes = np.empty((2, BATCH, prior.slots.size))
+        density = cls(likelihood, prior, constant, tiles, linked, slopes)
+        with _COMPILING:
+            if not _MACHINE_CODE:
+                _MACHINE_CODE.append(callback(_evaluate, density, linked, linked[0], slopes, True))
+        return density._replace(address=_MACHINE_CODE[0].address)
 
 
-@routine
+@inline
 def evaluate(
     density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
 ) -> None:
     """Fill `values` and `gradients` for a batch of points. What cannot be computed is -inf."""
+    call_at(density.address, (density, points, values, gradients, with_gradient))
+
+
+def _evaluate(
+    density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
+) -> None:
     linked, slopes = density.linked, density.slopes
     for i in range(values.size):
         link_point(density.prior, points[i], linked[i])
@@ -60,14 +75,10 @@ def evaluate_many(
     with_gradient: bool,
     monitor: Integers,
 ) -> None:
-    """Without gradient, `gradients` is scratch space for one batch."""
-    for start in range(0, values.size, _BATCH):
+    """Without gradient, `gradients` is only scratch space."""
+    for start in range(0, values.size, BATCH):
         if monitor[STOP]:
             return
-        batch = values[start : start + _BATCH]
+        batch = values[start : start + BATCH]
         evaluate(density, points[start:], batch, gradients[start * with_gradient :], with_gradient)
         monitor[DONE] += batch.size
-
-
-def gradient_room(points: Floats, with_gradient: bool) -> Floats:
-    return np.empty((len(points) if with_gradient else _BATCH, points.shape[1]))

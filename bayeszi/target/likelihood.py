@@ -4,7 +4,6 @@ Blocks are packed into two tables of records that point into one array of number
 model has the same type and nothing is ever compiled for a particular one.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from bayeszi.priors.groups import effect_name
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
-from bayeszi.runtime.vectormath import exp, log
+from bayeszi.runtime.shares import SPARE_ROWS, share_weights
 
 _NONE = -1
 _BLOCK = np.dtype([(name, "i8") for name in ("rows", "weights", "first", "end", "alternatives")])
@@ -31,7 +30,6 @@ _TERM = np.dtype(
         )
     ]
 )
-_PEAK, _SUM, _SHARES = 0, 1, 2
 
 
 class PackedLikelihood(NamedTuple):
@@ -42,23 +40,30 @@ class PackedLikelihood(NamedTuple):
 
 
 class _Pile:
-    """Arrays laid end to end."""
+    """Arrays laid end to end. They are copied only once, when the total size is known."""
 
     def __init__(self) -> None:
-        self.pieces: list[Floats] = [np.zeros(0)]
+        self._pieces: list[tuple[int, Floats, Floats | float]] = []
         self.size = 0
 
-    def add(self, array: Floats | None) -> int:
+    def add(self, array: Floats | None, shift: Floats | float = 0.0) -> int:
+        """Gives where the array will start."""
         if array is None:
             return _NONE
-        self.pieces.append(array.ravel())
+        self._pieces.append((self.size, array, shift))
         self.size += array.size
         return self.size - array.size
 
-    def add_tiles(self, matrix: Floats, shift: Floats | float = 0.0) -> None:
-        """A tile of rows at a time, and within it column by column."""
-        for row in range(0, len(matrix), TILE):
-            self.add((matrix[row : row + TILE] - shift).T)
+    def numbers(self) -> Floats:
+        """A matrix goes a tile of rows at a time, and within it column by column."""
+        numbers = np.empty(self.size)
+        for start, array, shift in self._pieces:
+            step = TILE if array.ndim == 2 else max(array.size, 1)
+            for row in range(0, len(array), step):
+                tile = (array[row : row + step] - shift).T.ravel()
+                numbers[start : start + tile.size] = tile
+                start += tile.size
+        return numbers
 
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
@@ -69,14 +74,13 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> 
         if linear is None:
             return _NONE, 0, 0, 0, _NONE, 0, 0
         design, first = linear.design, layout.slices[linear.parameter].start + linear.first
-        skip, start = int(design.has_intercept), pile.size
+        skip = int(design.has_intercept)
         shift = centres[first + skip : first + len(design.names)]
-        pile.add_tiles(design.matrix[:, skip:], shift)
-        offset, factors, effects = pile.add(design.offset), 0, pile.size
+        start, offset = pile.add(design.matrix[:, skip:], shift), pile.add(design.offset)
+        factors, effects = 0, 0
         if design.groups:  # each row's effects, as their places among the parameters
             places = design.groups.places + layout.slices[effect_name(linear.parameter)].start
-            factors = places.shape[1]
-            pile.add_tiles(places)
+            factors, effects = places.shape[1], pile.add(places)
         return first if skip else _NONE, first + skip, shift.size, start, offset, factors, effects
 
     def pack_term(term: Term, alternative: int, previous: Linear | None) -> tuple[int, ...]:
@@ -95,12 +99,12 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> 
         blocks.append((block.weights.size, weights, first, len(terms), len(block.alternatives)))
     table = np.array(blocks, _BLOCK)
     most_terms = int(np.max(table["end"] - table["first"]))
-    return PackedLikelihood(table, np.array(terms, _TERM), np.concatenate(pile.pieces), most_terms)
+    return PackedLikelihood(table, np.array(terms, _TERM), pile.numbers(), most_terms)
 
 
 def scratch_rows(packed: PackedLikelihood) -> int:
     """How many tiles `add_log_likelihood` works in."""
-    return 2 * packed.most_terms + _SHARES
+    return 2 * packed.most_terms + SPARE_ROWS
 
 
 @routine
@@ -163,27 +167,15 @@ def _run_terms(
 def _mix(
     terms: Records, alternatives: int, weights: Floats, tiles: Floats, mixing: Floats
 ) -> float:
-    """Weighted log-sum-exp over alternatives. Their unnormalised shares stay in `mixing`."""
+    """Weighted log-sum-exp over alternatives. Each one's share of the weights stays in `mixing`."""
     rows = weights.size
-    peak, sums = mixing[_PEAK, :rows], mixing[_SUM, :rows]
-    for k in range(alternatives):
-        fill(mixing[_SHARES + k, :rows], 0.0)
     for t in range(terms.size):
-        add_scaled(mixing[_SHARES + terms[t]["alternative"], :rows], 1.0, tiles[t, VALUE:])
-    fill(peak, -math.inf)
-    fill(sums, 0.0)
-    for k in range(alternatives):
-        share = mixing[_SHARES + k]
-        for i in range(rows):
-            peak[i] = share[i] if share[i] > peak[i] else peak[i]
-    for k in range(alternatives):
-        share = mixing[_SHARES + k]
-        for i in range(rows):
-            share[i] = exp(share[i] - peak[i])
-            sums[i] += share[i]
-    for i in range(rows):
-        peak[i] += log(sums[i])
-    return dot(weights, peak)
+        share = mixing[terms[t]["alternative"], :rows]
+        if t and terms[t]["alternative"] == terms[t - 1]["alternative"]:
+            add_scaled(share, 1.0, tiles[t, VALUE:])
+        else:
+            copy(share, tiles[t, VALUE:])
+    return share_weights(mixing, alternatives, weights)
 
 
 @routine
@@ -199,15 +191,8 @@ def _add_slopes(
     """The chain rule, backwards, so that a repeated predictor meets its design only once."""
     rows = weights.size
     for t in range(terms.size - 1, -1, -1):
-        term, share = terms[t], weights
-        if terms.size > 1:
-            share, raw, sums = (
-                mixing[_PEAK, :rows],
-                mixing[_SHARES + term["alternative"]],
-                mixing[_SUM],
-            )
-            for i in range(rows):
-                share[i] = weights[i] * raw[i] / sums[i]
+        term = terms[t]
+        share = weights if terms.size == 1 else mixing[term["alternative"], :rows]
         pull = tiles[t, D_ETA:][:rows]
         for i in range(rows):
             pull[i] = share[i] * pull[i] if share[i] != 0.0 else 0.0  # 0 times an overflow is 0

@@ -61,8 +61,7 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
     for parameter, variable in zip(parameters, model.free_RVs, strict=True):
         column = target.layout.split(values)[parameter.name][:, parameter.free]
         if parameter.population:  # whose transform is the target's own
-            first = target.coordinates.carried[: target.layout.slices[parameter.name].start].sum()
-            column = target.coordinates.points(values)[:, first : first + parameter.size]
+            column = target.coordinates.points(values)[:, target.coordinates.place(parameter.name)]
         elif transform := model.rvs_to_transforms[variable]:
             column = transform.forward(pt.as_tensor(column), *variable.owner.inputs).eval(
                 mode=PLAIN

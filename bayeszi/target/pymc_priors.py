@@ -93,7 +93,7 @@ class _Vector(Transform):
         self.parameter, self.free = parameter, np.flatnonzero(parameter.free)
         self.centres = coordinates.centres[place]
         self.start = coordinates.values(start)[place][self.free]
-        self.origin = start[coordinates.carried[: place.start].sum() :][: self.free.size]
+        self.origin = start[coordinates.place(parameter.name)]
         self.root = rough_root(parameter, coordinates, target.data)
         supports = np.array(parameter.supports)[self.free]
         self.positive, self.unit = (

@@ -1,5 +1,6 @@
 """Family, data and priors together: all that an inference method is given."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,7 +15,7 @@ from bayeszi.priors.parameters import Layout
 from bayeszi.priors.relabelling import Relabelling
 from bayeszi.runtime.workers import Workers, new_monitor
 from bayeszi.target.coordinates import Coordinates
-from bayeszi.target.density import Density, evaluate_many, gradient_room
+from bayeszi.target.density import BATCH, Density, evaluate_many
 from bayeszi.target.likelihood import PackedLikelihood, pack_likelihood
 from bayeszi.target.prior import PackedPrior, pack_prior
 from bayeszi.target.scaling import rough_scale
@@ -110,14 +111,18 @@ class Target:
     def _evaluate(
         self, points: Floats, with_gradient: bool, workers: Workers | None, stage: str
     ) -> tuple[Floats, Floats]:
-        def run(share: Floats, monitor: Integers) -> tuple[Floats, Floats]:
-            values, gradients = np.empty(len(share)), gradient_room(share, with_gradient)
-            evaluate_many(self.density(), share, values, gradients, with_gradient, monitor)
-            return values, gradients
-
         points = np.ascontiguousarray(points, dtype=float)
-        if workers is None or len(points) * self._packed[0].numbers.size < _WORTH_A_THREAD:
-            return run(points, new_monitor())
-        shares = np.array_split(points, min(workers.cores, len(points)))
-        values, gradients = zip(*workers.map(run, shares, stage, len(points)), strict=True)
-        return np.concatenate(values), np.concatenate(gradients)
+        values, gradients = np.empty(len(points)), np.empty(points.shape)
+
+        def run(pieces: Iterator[slice], monitor: Integers) -> None:
+            density = self.density()
+            for piece in pieces:
+                room = gradients[piece] if with_gradient else np.empty((BATCH, self.size))
+                evaluate_many(density, points[piece], values[piece], room, with_gradient, monitor)
+
+        work = len(points) * self._packed[0].numbers.size
+        if workers is None or work < 2 * _WORTH_A_THREAD:
+            run(iter([slice(None)]), new_monitor())
+        else:
+            workers.share(run, len(points), work // _WORTH_A_THREAD, stage)
+        return values, gradients

@@ -82,6 +82,17 @@ def test_sufficient_statistics_lose_nothing(model):
         np.testing.assert_allclose(target.coordinates.points(values), point, atol=1e-10)
 
 
+@pytest.mark.parametrize("zero_link", ["logit", "probit", "cloglog"])
+@pytest.mark.parametrize("slope", [-300.0, -9.0, 9.0, 25.0])
+def test_inflation_keeps_its_digits_where_zeros_are_all_but_certain(zero_link, slope):
+    data = {"y": [0, 0, 3, 1, 0, 0], "x": [0, 0, 0, 0, 1, 2]}
+    model = bz.model("y ~ 1 | x", data, "zip", zero_link=zero_link)
+    params, target = {"mu": 2.0, "zero_coef": [-0.5, slope]}, target_of(model).without_prior()
+    point = target.coordinates.points(target.layout.read(params, "params"))
+    expected = model.log_likelihood(params)
+    assert target.log_density(point[None])[0] == pytest.approx(expected, abs=1e-11)
+
+
 @pytest.mark.parametrize("compress", [True, False])
 def test_pymc_has_the_same_log_density(model, compress):
     target, twin = target_of(model), model.to_pymc(compress)

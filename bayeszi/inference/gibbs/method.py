@@ -81,10 +81,8 @@ def run(
     expands = sampler is probit and (expansion is None or switch("expansion", expansion))
     sweep = probit.sweeper(target, expands) if sampler is probit else sampler.sweeper(target)
     starts = modes.starts(settings.chains, settings.init, settings.rng)
-    chains, path = (
-        GibbsChains(target, sweep, starts, settings),
-        [target.coordinates.values(starts)[:, None]],
-    )
+    chains = GibbsChains(target, sweep, starts, settings)
+    path = [target.coordinates.values(starts)[:, None]]
     if tune := settings.warm_up(_TUNE):
         path.append(chains.advance(tune).values)
     draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)

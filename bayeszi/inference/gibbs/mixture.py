@@ -6,18 +6,21 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.families.mixture import Mixture
 from bayeszi.inference.gibbs.conditionals import Evidence, draw_conditional
 from bayeszi.inference.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
+from bayeszi.inference.memberships import applies as applies
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy, total
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.prior import FIXED
 from bayeszi.target.target import Target
 
+_CHEAP_SWEEP = 12_000
 
-def applies(target: Target) -> bool:
-    return isinstance(target.family, Mixture)
+
+def is_cheap(target: Target) -> bool:
+    """Whether this sampler applies, with so little to sweep that `auto` can afford many sweeps."""
+    return applies(target) and target.data.y.size * target.size <= _CHEAP_SWEEP
 
 
 def sweeper(target: Target) -> Callable[..., None]:

@@ -82,10 +82,8 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
     )  # fmt: skip
 
     def sweep(state: Floats, rng: np.random.Generator, out: Floats, monitor: Integers) -> None:
-        theta, thetas = (
-            root @ (state + first[:, 0] * (state @ centres))[free],
-            np.zeros((len(out), len(root))),
-        )
+        theta = root @ (state + first[:, 0] * (state @ centres))[free]
+        thetas = np.zeros((len(out), len(root)))
         _sweep(
             problem,
             expansion,

@@ -1,11 +1,9 @@
-"""Climb to a peak of a target, and measure the curvature there."""
+"""Peaks of a target: where to start looking for them, and their curvature."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError
@@ -17,14 +15,6 @@ _STEP = 0.01
 """For finite differences of the gradient, in standard deviations."""
 _FLATTEST, _SADDLE = 1e-7, -1e-4
 _ROUNDS = 4
-
-
-@dataclass(frozen=True)
-class Climb:
-    """Where an optimiser went: a point and its log density for every iteration."""
-
-    points: Floats
-    heights: Floats
 
 
 @dataclass(frozen=True)
@@ -52,40 +42,6 @@ class Peak:
         z = self.whitening.whiten(point)
         fall = float(z @ z) / 2
         return fall < 2 + point.size / 2 and abs(self.height - height - fall) < 0.01 + 0.2 * fall
-
-
-def climb(
-    target: Target,
-    start: Floats,
-    *,
-    tolerance: float = 1e-3,
-    frame: Whitening | None = None,
-    until: Callable[[Floats, float], bool] = lambda point, height: False,
-) -> Climb:
-    """L-BFGS-B in roughly whitened coordinates, until the gradient there is below `tolerance`."""
-    frame = Whitening(start, target.scale) if frame is None else replace(frame, centre=start)
-    points, heights = [start], [float(target.log_density(start[None])[0])]
-    if not math.isfinite(heights[0]):
-        return Climb(np.array(points), np.array(heights))
-
-    def objective(z: Floats) -> tuple[float, Floats]:
-        values, gradients = target.with_gradient(frame.colour(z)[None])
-        if math.isfinite(values[0]) and np.isfinite(gradients).all():
-            return -values[0], -frame.pull_back(gradients[0])
-        return abs(heights[0]) * 2 + 1e3, np.zeros(z.size)  # the line search backs away from this
-
-    def record(intermediate_result: optimize.OptimizeResult) -> None:
-        points.append(frame.colour(intermediate_result.x))
-        heights.append(-intermediate_result.fun)
-        if until(points[-1], heights[-1]):
-            raise StopIteration
-
-    options = {"gtol": tolerance, "ftol": 1e-15, "maxcor": 20, "maxiter": 2000, "maxls": 50}
-    origin = np.zeros(start.size)
-    optimize.minimize(
-        objective, origin, jac=True, method="L-BFGS-B", callback=record, options=options
-    )
-    return Climb(np.array(points), np.array(heights))
 
 
 def measure(

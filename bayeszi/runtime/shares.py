@@ -1,0 +1,58 @@
+"""Compiled log-sum-exp over alternatives, for a tile of weighted rows."""
+
+import math
+
+from bayeszi.arrays import Floats
+from bayeszi.runtime.jit import inline, routine
+from bayeszi.runtime.loops import dot, fill, in_lanes
+from bayeszi.runtime.vectormath import decay, log, logaddexp, select
+
+SPARE_ROWS = 2
+"""How many rows of scratch space must follow the alternatives."""
+
+
+@routine
+def share_weights(table: Floats, alternatives: int, weights: Floats) -> float:
+    """Turn each alternative's log densities, a row of `table`, into its shares of the weights.
+
+    Gives the weighted sum of the logs of the total densities.
+    """
+    count = weights.size
+    logs, sums = table[alternatives, :count], table[alternatives + 1, :count]
+    if alternatives == 2:
+        in_lanes(_share_between_two, count, (table[0], table[1], weights, logs))
+        return dot(weights, logs)
+    fill(logs, -math.inf)
+    fill(sums, 0.0)
+    for k in range(alternatives):
+        row = table[k]
+        for i in range(count):
+            logs[i] = select(row[i] > logs[i], row[i], logs[i])
+    for k in range(alternatives):
+        in_lanes(_add_relative, count, (table[k], logs, sums))
+    in_lanes(_normalise, count, (weights, logs, sums))
+    for k in range(alternatives):
+        row = table[k]
+        for i in range(count):
+            row[i] *= sums[i]
+    return dot(weights, logs)
+
+
+@inline
+def _share_between_two(
+    i: int, first: Floats, second: Floats, weights: Floats, logs: Floats
+) -> None:
+    logs[i], to_first, to_second = logaddexp(first[i], second[i])
+    first[i], second[i] = weights[i] * to_first, weights[i] * to_second
+
+
+@inline
+def _add_relative(i: int, row: Floats, peaks: Floats, sums: Floats) -> None:
+    row[i] = decay(peaks[i] - row[i])[0]
+    sums[i] += row[i]
+
+
+@inline
+def _normalise(i: int, weights: Floats, logs: Floats, sums: Floats) -> None:
+    logs[i] += log(sums[i])
+    sums[i] = weights[i] / sums[i]

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from bayeszi.inference.lbfgs import climb
+from bayeszi.inference.whitening import Whitening
+from tests.support import REGRESSIONS, example, target_of
+
+
+def scipys_height(target, start):
+    def objective(point):
+        values, gradients = target.with_gradient(point[None])
+        return -values[0], -gradients[0]
+
+    return -optimize.minimize(objective, start, jac=True, method="L-BFGS-B", tol=1e-14).fun
+
+
+@pytest.mark.parametrize("family", REGRESSIONS)
+def test_rises_at_every_step_to_scipys_maximum(family):
+    target = target_of(example(family))
+    start = target.coordinates.start()
+    run = climb(target, start, tolerance=1e-6)
+    np.testing.assert_array_equal(run.points[0], start)
+    np.testing.assert_allclose(run.heights, target.log_density(run.points), rtol=1e-14)
+    assert (np.diff(run.heights) > 0).all()
+    assert run.heights[-1] == pytest.approx(scipys_height(target, start), abs=1e-7)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e3])
+@pytest.mark.parametrize("distance", [0.0, 8.0])
+def test_recovers_from_a_wrong_scale_and_a_distant_start(scale, distance):
+    target = target_of(example("hurdle_poisson"))
+    start = target.coordinates.start()
+    whitening = Whitening(start, scale * np.eye(target.size))
+    run = climb(target, start + distance, tolerance=1e-6 * scale, whitening=whitening)
+    assert run.heights[-1] == pytest.approx(scipys_height(target, start), abs=1e-6)
+
+
+def test_stops_when_told_to_or_when_the_start_is_impossible():
+    target = target_of(example("zinb"))
+    start = target.coordinates.start()
+    told = climb(target, start, until=lambda point, height: True)
+    assert len(told.points) < len(climb(target, start).points)
+    assert climb(target, start + 1e6).heights.tolist() == [-np.inf]
