@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from bayeszi.data.datasets import load_dataset
     from bayeszi.data.files.reading import read_table
     from bayeszi.experiments.calibration import Calibration, calibrate
-    from bayeszi.experiments.many import ManyFits, fit_many
+    from bayeszi.experiments.many import fit_many
+    from bayeszi.experiments.many_fits import ManyFits
     from bayeszi.experiments.ranking import compare_models
     from bayeszi.experiments.samplers import SamplerComparison, compare_samplers
     from bayeszi.results.checks import Checks
@@ -60,7 +61,7 @@ _HOMES = {
     "Estimate": "api.estimate",
     "Fit": "api.fit",
     "Grid": "api.grid",
-    "ManyFits": "experiments.many",
+    "ManyFits": "experiments.many_fits",
     "Model": "api.model",
     "SamplerComparison": "experiments.samplers",
     "calibrate": "experiments.calibration",

@@ -155,13 +155,7 @@ class Fit(Described):
         """
         from bayeszi.results.groups import MAKERS
 
-        names = (
-            list(MAKERS)
-            if groups is None
-            else [groups]
-            if isinstance(groups, str)
-            else list(groups)
-        )
+        names = [groups] if isinstance(groups, str) else list(MAKERS if groups is None else groups)
         if groups is None and any(each.flat.any() for each in self._specification.layout):
             warn("The prior group is left out, since nothing can be drawn from a flat prior.")
             names.remove("prior")

@@ -197,10 +197,8 @@ def _simulation(
         )
         simulated = replace(specification, sample=replace(specification.sample, observations=data))
         quantities = np.c_[values[:, layout.free], simulated.log_likelihood(values) @ data.weights]
-    below, tied = (
-        (quantities[1:] < quantities[0]).sum(axis=0),
-        (quantities == quantities[0]).sum(axis=0),
-    )
+    below = (quantities[1:] < quantities[0]).sum(axis=0)
+    tied = (quantities == quantities[0]).sum(axis=0)
     ranks = (below + tied * rng.random(below.size)) / len(quantities)
     lower, upper = draws.summary[["eti89_lb", "eti89_ub"]].to_numpy().T
     return _Run(ranks, (lower <= quantities[0, :-1]) & (quantities[0, :-1] <= upper), is_trusted)

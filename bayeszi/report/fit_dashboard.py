@@ -108,10 +108,8 @@ def _model(posterior: Posterior) -> list[Item]:
 
 
 def _estimates(posterior: Posterior) -> list[Item]:
-    summary, caption = (
-        posterior.draws.summary.iloc[:, :7],
-        "Posterior means, sds and 89% intervals.",
-    )
+    summary = posterior.draws.summary.iloc[:, :7]
+    caption = "Posterior means, sds and 89% intervals."
     effects = posterior.specification.layout.effect_labels
     groups, summary = summary.loc[effects], summary.drop(effects)
     if len(summary) > OPEN_ROWS:
@@ -162,14 +160,9 @@ def _effects_table(posterior: Posterior) -> Table | None:
 
 
 def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
-    is_binary = posterior.specification.sample.labels is not None
-    kind = (
-        "calibration"
-        if is_binary
-        else "rootogram"
-        if predictive.is_count(posterior)
-        else "frequencies"
-    )
+    kind = "rootogram" if predictive.is_count(posterior) else "frequencies"
+    if posterior.specification.sample.labels is not None:
+        kind = "calibration"
     caption = (
         "Each statistic of the data, beside its central 99% range in data simulated from the fit."
     )
@@ -217,9 +210,8 @@ def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[lis
             "LOO value is unreliable.",
         ),
     ]
-    return items, [f"Look at the {counted(doubtful, 'influential observation')} under LOO."] * bool(
-        doubtful
-    )
+    advice = f"Look at the {counted(doubtful, 'influential observation')} under LOO."
+    return items, [advice] if doubtful else []
 
 
 def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from bayeszi.errors import choose, unknown
-from bayeszi.report import parameters, predictive, surface
+from bayeszi.report import effects, parameters, predictive, surface
 from bayeszi.report.style import styled
 from bayeszi.results.posterior import Posterior
 
@@ -98,7 +98,7 @@ KINDS = {
         "30% come true 30% of the time.",
     ),
     "effect": Kind(
-        predictive.effect,
+        effects.effect,
         "The average prediction as each predictor varies",
         "Other predictors keep their observed values. Bands are 89% intervals of "
         "an association, not a cause.",

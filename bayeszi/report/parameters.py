@@ -165,10 +165,8 @@ def energy(posterior: Posterior) -> Figure:
 
 def prior_posterior(posterior: Posterior, *, var_names: Names = None) -> Figure:
     """Positive parameters are shown as logs, on which a wide prior stays readable."""
-    layout, labels = (
-        posterior.specification.layout,
-        chosen_labels(posterior, var_names, MOST_PANELS),
-    )
+    layout = posterior.specification.layout
+    labels = chosen_labels(posterior, var_names, MOST_PANELS)
     logged = {label for p in layout if p.domain is Support.POSITIVE for label in p.labels}
     prior = draw_prior(layout, len(posterior.values), np.random.default_rng(posterior.seed))
     groups = {}

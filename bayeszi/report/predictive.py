@@ -1,6 +1,5 @@
 """Plots of the model against the data."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import arviz_plots as azp
@@ -11,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, choose
+from bayeszi.errors import BayesziError
 from bayeszi.families.mixture import Blend, Mixture
 from bayeszi.inference.convergence import INTERVAL
-from bayeszi.report.parameters import MOST_PANELS, arviz_figure
+from bayeszi.report.parameters import arviz_figure
 from bayeszi.report.style import (
     ACCENT,
     COLOURS,
@@ -27,13 +26,12 @@ from bayeszi.report.style import (
     plain,
 )
 from bayeszi.results.batches import describe, thinned
-from bayeszi.results.checks import quantile_residuals
 from bayeszi.results.datatree import SAMPLE_DIMS, group
-from bayeszi.results.effects import OUTCOMES, Counterfactuals, variables
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
+from bayeszi.results.residuals import predictive_cdf, quantile_residuals
 
-_DRAWS, _MOST_OBSERVATIONS, _MOST_BARS, _MOST_LEVELS = 200, 10_000, 60, 20
+_DRAWS, _MOST_OBSERVATIONS, _MOST_BARS = 200, 10_000, 60
 
 
 def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
@@ -60,7 +58,7 @@ def _tree(y: Floats, replicates: Floats) -> xr.DataTree:
     return xr.DataTree.from_dict({"observed_data": observed, "posterior_predictive": simulated})
 
 
-def _response(posterior: Posterior) -> str:
+def response_name(posterior: Posterior) -> str:
     return plain(posterior.specification.sample.formula.response.label, 50)
 
 
@@ -83,7 +81,7 @@ def rootogram(posterior: Posterior) -> Figure:
     axis.xaxis.set_major_formatter(lambda x, _: f"{x * width:g}")
     bins = f"in bins of {width}; " * (width > 1)
     axis.set(
-        xlabel=f"{_response(posterior)} ({bins}the last is {top // width * width:g} or more)",
+        xlabel=f"{response_name(posterior)} ({bins}the last is {top // width * width:g} or more)",
         ylabel="frequency, square-root scale",
     )
     axis.plot([], [], "o", color=DATA, label="observed")
@@ -123,7 +121,7 @@ def frequencies(posterior: Posterior) -> Figure:
     if family.is_discrete:
         axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("frequency")
-    axes[-1].set_xlabel(_response(posterior))
+    axes[-1].set_xlabel(response_name(posterior))
     legend_above(figure, axes[-1])
     return figure
 
@@ -138,7 +136,7 @@ def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Float
 def residuals(posterior: Posterior) -> Figure:
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     rows, values = _some_rows(posterior, rng), thinned(posterior.values, _DRAWS)
-    z = quantile_residuals(specification, values, rows, rng)
+    z = quantile_residuals(*predictive_cdf(specification, values, rows), rng)
     fitted = np.median(
         specification.outcome(
             values, specification.sample.observations.predictors.take(rows)
@@ -184,65 +182,6 @@ def calibration(posterior: Posterior) -> Figure:
     figure.axes[0].set(
         xlabel="predicted probability of the event", ylabel="observed share of events"
     )
-    return figure
-
-
-def effect(
-    posterior: Posterior, *, variable: str | Sequence[str] | None = None, outcome: str = "mean"
-) -> Figure:
-    """The average prediction if every row had each value of a variable, with its 89% band."""
-    specification, known = posterior.specification, variables(posterior.specification.sample)
-    names = (
-        known[:MOST_PANELS]
-        if variable is None
-        else [variable]
-        if isinstance(variable, str)
-        else variable
-    )
-    if not names:
-        raise BayesziError("This model has no predictor whose effect could be drawn.")
-    column = choose("outcome", outcome, {name: i for i, name in enumerate(OUTCOMES)})
-    names = [choose("predictor", name, dict(zip(known, known, strict=True))) for name in names]
-    world = Counterfactuals(specification, thinned(posterior.values, _DRAWS), most_rows=300)
-    figure, axes = panels(len(names), 2.1)
-    for axis, name in zip(axes, names, strict=True):
-        levels, seen = world.levels(name), world.all_columns[name]
-        settings = (
-            levels[:_MOST_LEVELS]
-            if levels
-            else np.unique(np.quantile(1.0 * seen, np.linspace(0, 1, 9), method="lower"))
-        )
-        if not levels and world.is_defined(name, world.filled(name, np.mean(settings[:2]))):
-            settings = np.linspace(
-                *np.quantile(1.0 * seen, [0.005, 0.995] if len(seen) > 400 else [0, 1]), 12
-            )  # type: ignore[call-overload]
-        draws = np.stack(
-            [world.averages(name, world.filled(name, x))[:, column] for x in settings], 1
-        )
-        mean, _, low, high = describe(draws).T
-        if levels:
-            axis.vlines(range(len(mean)), low, high, color=MODEL)
-            axis.plot(mean, "o", color=MODEL)
-            crowded = sum(len(str(x)) + 2 for x in settings) > 36
-            axis.set_xticks(
-                range(len(mean)), [plain(x, 14) for x in settings], rotation=90 * crowded
-            )
-            axis.set_xlim(-0.5, len(mean) - 0.5)
-        else:
-            axis.fill_between(settings, low, high, color=MODEL, alpha=0.25, linewidth=0)
-            axis.plot(settings, mean, color=MODEL)
-            axis.locator_params(nbins=5)
-        axis.set_xlabel(
-            plain(name) + f" (first {_MOST_LEVELS} levels)" * (len(levels or ()) > _MOST_LEVELS)
-        )
-    what = (
-        "probability of zero for"
-        if column
-        else "mean of"
-        if specification.sample.labels is None
-        else "probability of"
-    )
-    figure.supylabel(f"{what} {_response(posterior)}", fontsize="medium")
     return figure
 
 
@@ -294,6 +233,6 @@ def components(posterior: Posterior) -> Figure:
             color=COLOURS[k % len(COLOURS)],
             label=f"component {k}" if k < 7 else None,
         )
-    axis.set(xlabel=_response(posterior), ylabel="probability" if is_discrete else "density")
+    axis.set(xlabel=response_name(posterior), ylabel="probability" if is_discrete else "density")
     legend_above(figure, axis)
     return figure

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayeszi.arrays import Floats, Integers
-from bayeszi.data.merging import merge_rows
+from bayeszi.arrays import Floats
 from bayeszi.families.mixture import Mixture
-from bayeszi.results.batches import batches, map_batches, thinned
+from bayeszi.results.batches import batches, thinned
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
+from bayeszi.results.residuals import predictive_cdf, quantile_residuals
 from bayeszi.target.specification import Specification
 
 _TAIL = 0.005
@@ -74,24 +74,20 @@ class _Statistic(NamedTuple):
 
 def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     specification = posterior.specification
-    data, (table_rows, rows) = (
-        specification.sample.observations,
-        specification.sample.each_observation(),
-    )
+    data = specification.sample.observations
+    table_rows, rows = specification.sample.each_observation()
     values = thinned(
         posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
     )
     y, predictors = data.y[rows], data.predictors.take(rows)
-    some = thinned(values, _RESIDUAL_DRAWS)
-    residuals = quantile_residuals(specification, some, rows, rng)
+    below, upto = predictive_cdf(specification, thinned(values, _RESIDUAL_DRAWS), rows)
+    residuals = quantile_residuals(below, upto, rng)
 
     calibration = None
     if specification.sample.labels is None:
         statistics = _statistics(specification)
     else:
-        calibration, statistics = _calibration(
-            y, 1 - _predictive_cdf(specification, some, rows, 0 * y)[:, 1]
-        )
+        calibration, statistics = _calibration(y, 1 - np.where(y, below, upto))
     replicated = []
     with np.errstate(all="ignore"):
         for batch in batches(len(values), rows.size):
@@ -120,38 +116,6 @@ def _finding(statistic: _Statistic, observed: float, lower: float, upper: float)
     advice = statistic.if_high if observed > upper else statistic.if_low if observed < lower else ""
     numbers = (format(x, statistic.number) for x in (observed, lower, upper))
     return advice and f"{statistic.sentence.format(*numbers)}: {advice}."
-
-
-def quantile_residuals(
-    specification: Specification, values: Floats, rows: Integers, rng: np.random.Generator
-) -> Floats:
-    """Dunn and Smyth (1996), for an observation at each of these distinct rows."""
-    below, upto = _predictive_cdf(
-        specification, values, rows, specification.sample.observations.y[rows]
-    ).T
-    return special.ndtri((below + rng.random(rows.size) * (upto - below)).clip(1e-15, 1 - 1e-15))
-
-
-def _predictive_cdf(
-    specification: Specification, values: Floats, rows: Integers, at: Floats
-) -> Floats:
-    """P(Y < y) and P(Y <= y). Observations that share a distinct row must share their y."""
-    family, merge = specification.family, merge_rows([rows], rows.size)
-    predictors, at = (
-        specification.sample.observations.predictors.take(rows[merge.first]),
-        at[merge.first],
-    )
-
-    def average(batch: slice) -> Floats:
-        outcome, y = specification.outcome(values, predictors.take(batch)), at[batch]
-        upto = below = outcome.cdf(y).mean(axis=0)
-        if family.is_discrete:
-            below = upto - np.exp(outcome.log_density(y)).mean(axis=0)
-        elif family.has_zero_part:
-            below = upto * (y > 0)
-        return np.c_[below, upto].clip(0, 1)
-
-    return np.vstack(map_batches(average, at.size, len(values), "Computing residuals"))[merge.kind]
 
 
 _RESIDUALS = _Statistic(

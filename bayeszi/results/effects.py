@@ -54,10 +54,8 @@ class Counterfactuals:
             rows, self.weights = np.unique(
                 np.searchsorted(self.weights.cumsum(), marks), return_counts=True
             )
-        self.columns, self.index = (
-            {name: x[rows] for name, x in self.all_columns.items()},
-            index[rows],
-        )
+        self.columns = {name: x[rows] for name, x in self.all_columns.items()}
+        self.index = index[rows]
 
     def predictors(self, variable: str, column: Column) -> Predictors:
         return encode(

@@ -1,0 +1,92 @@
+"""A table cut into groups, and the task of fitting one."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from bayeszi.api.factory import model
+from bayeszi.api.fit import Fit
+from bayeszi.data.formula import Formula
+from bayeszi.data.grouping import written
+from bayeszi.errors import BayesziError, held_warnings, listing, warn
+from bayeszi.experiments.checkpoints import digest
+from bayeszi.runtime.workers import ONE_BLAS_THREAD
+
+
+class Groups:
+    def __init__(self, table: pd.DataFrame, keys: pd.DataFrame) -> None:
+        self.table, self.names = table, list(keys.columns)
+        by = self.names if len(self.names) > 1 else self.names[0]
+        found = keys.reset_index(drop=True).groupby(by, observed=True)
+        self.rows = {key: rows.index.to_numpy() for key, rows in found}
+        if len({tuple(self.text(key)) for key in self.rows}) < len(self.rows):
+            raise BayesziError(
+                f"Two groups of {listing(self.names)} are written alike, as 1 and '1' "
+                "are. Make the column one type."
+            )
+
+    def text(self, key: Any) -> list[str]:
+        return [written(x) for x in (key if len(self.names) > 1 else [key])]
+
+    def task(self, key: Hashable) -> tuple[Hashable, list[str], pd.DataFrame]:
+        return key, self.text(key), self.table.iloc[self.rows[key]]
+
+    def index(self) -> pd.Index:
+        if len(self.names) > 1:
+            return pd.MultiIndex.from_tuples(self.rows, names=self.names)
+        return pd.Index(list(self.rows), name=self.names[0])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a task needs besides its own rows."""
+
+    formula: Formula
+    family: str
+    model_options: dict[str, Any]
+    method: str
+    fit_options: dict[str, Any]
+    seed: int
+    baselines: dict[str, Any]
+    """Each factor's first level in the whole table."""
+
+    def fit(self, key: list[str], rows: pd.DataFrame) -> Fit:
+        # Unused columns come back empty, since a formula with `.` may name them to leave them out.
+        table = rows.reindex(columns=list(dict.fromkeys(self.formula.table_columns)))
+        with ONE_BLAS_THREAD:
+            subject = model(self.formula.text, table, self.family, **self.model_options)
+            for encoder in subject._specification.sample.encoders:
+                for name, levels in encoder.levels.items():
+                    if levels[0] != self.baselines.get(name, levels[0]):
+                        warn(
+                            f"{name} lacks the level {self.baselines[name]!r} here, so its "
+                            f"baseline is {levels[0]!r}, unlike in other groups."
+                        )
+            seed = int(digest([self.seed, key])[:15], 16)
+            return subject.fit(self.method, seed=seed, cores=1, progress=False, **self.fit_options)
+
+
+@dataclass(frozen=True)
+class Result:
+    labels: list[str] = field(default_factory=list)
+    summary: Any = ()
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    error: str = ""
+
+
+def fit_group(recipe: Recipe, task: tuple[Hashable, list[str], pd.DataFrame]) -> Result:
+    with held_warnings() as held:
+        try:
+            fit = recipe.fit(*task[1:])
+        except BayesziError as error:
+            return Result(error=str(error))
+    summary, problems = fit.summary(), fit.diagnostics.problems
+    return Result(
+        list(summary.index),
+        summary.to_numpy(),
+        problems,
+        [x for x in dict.fromkeys(held) if x not in problems],
+    )

@@ -1,0 +1,87 @@
+"""The result of fitting each group."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.api.fit import Fit
+from bayeszi.errors import counted, unknown
+from bayeszi.experiments.group_tasks import Groups, Recipe, Result
+from bayeszi.inference.convergence import COLUMNS
+from bayeszi.results.description import Described, Section
+
+
+class ManyFits(Described):
+    """From `bayeszi.fit_many`.
+
+    Attributes
+    ----------
+    diagnostics
+        A row for each group: its `rows`, whether it is `ok`, its `problems`, other warnings as
+        `notes`, and the `error` of a group that could not be fitted.
+    failures
+        Those errors, by group.
+    seed
+        From which each group's seed is derived, with its key.
+    """
+
+    def __init__(self, recipe: Recipe, groups: Groups, results: dict[Hashable, Result]) -> None:
+        self._recipe, self._groups, self.seed = recipe, groups, recipe.seed
+        self._results = {key: results[key] for key in groups.rows}
+        self.failures = {key: x.error for key, x in self._results.items() if x.error}
+        columns = [
+            (
+                len(groups.rows[key]),
+                not (x.error or x.problems),
+                " ".join(x.problems),
+                " ".join(x.notes),
+                x.error,
+            )
+            for key, x in self._results.items()
+        ]
+        self.diagnostics = pd.DataFrame(
+            columns, groups.index(), ["rows", "ok", "problems", "notes", "error"]
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """`Fit.summary` by group and parameter, with each group's `ok` and `problems`."""
+        results = self._results.values()
+        verdicts = self.diagnostics[["ok", "problems"]].iloc[
+            np.repeat(np.arange(len(results)), [len(x.labels) for x in results])
+        ]
+        labels = pd.Index([label for x in results for label in x.labels], name="parameter")
+        numbers = np.vstack([np.reshape(x.summary, (-1, len(COLUMNS))) for x in results])
+        table = pd.DataFrame(numbers, verdicts.set_index(labels, append=True).index, COLUMNS)
+        return table.assign(ok=verdicts["ok"].to_numpy(), problems=verdicts["problems"].to_numpy())
+
+    def fit(self, group: Hashable) -> Fit:
+        """One group's whole `Fit`. Draws are not kept, so it is made again, to the same result."""
+        if group not in self._groups.rows:
+            raise unknown("group", group, self._groups.rows)
+        return self._recipe.fit(*self._groups.task(group)[1:])
+
+    def _tally(self) -> str:
+        flagged = int((self.diagnostics["problems"] != "").sum())
+        return (
+            f"{counted(len(self._results), 'group')}: {self.diagnostics['ok'].sum():,} ok, "
+            f"{flagged:,} not to be trusted, {len(self.failures):,} failed."
+        )
+
+    def _remarks(self) -> list[str]:
+        return [
+            f"{key}: {x}"
+            for key, each in self._results.items()
+            for x in (each.error, *each.problems, *each.notes)
+            if x
+        ]
+
+    def _sections(self) -> list[Section]:
+        table = self.summary().drop(columns=["mcse_mean", "mcse_sd", "problems"])
+        remarks = self._remarks()
+        heading = f"{self._recipe.family} model: {self._recipe.formula.text}\n{self._tally()}"
+        cut = [
+            f"These are the first 200 of {len(table):,} rows; summary() and --json have all."
+        ] * (len(table) > 200)
+        more = [f"And {len(remarks) - 20:,} more remarks, under diagnostics."] * (len(remarks) > 20)
+        return [heading, table.iloc[:200], *cut, *remarks[:20], *more]

@@ -1,0 +1,73 @@
+"""The plot of how predictions change with each predictor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, choose
+from bayeszi.report.parameters import MOST_PANELS
+from bayeszi.report.predictive import response_name
+from bayeszi.report.style import (
+    MODEL,
+    panels,
+    plain,
+)
+from bayeszi.results.batches import describe, thinned
+from bayeszi.results.effects import OUTCOMES, Counterfactuals, variables
+from bayeszi.results.posterior import Posterior
+
+_DRAWS, _MOST_ROWS, _MOST_LEVELS = 200, 300, 20
+
+
+def effect(
+    posterior: Posterior, *, variable: str | Sequence[str] | None = None, outcome: str = "mean"
+) -> Figure:
+    """The average prediction if every row had each value of a variable, with its 89% band."""
+    specification, known = posterior.specification, variables(posterior.specification.sample)
+    names = [variable] if isinstance(variable, str) else variable
+    if names is None:
+        names = known[:MOST_PANELS]
+    if not names:
+        raise BayesziError("This model has no predictor whose effect could be drawn.")
+    column = choose("outcome", outcome, {name: i for i, name in enumerate(OUTCOMES)})
+    names = [choose("predictor", name, dict(zip(known, known, strict=True))) for name in names]
+    world = Counterfactuals(specification, thinned(posterior.values, _DRAWS), _MOST_ROWS)
+    figure, axes = panels(len(names), 2.1)
+    for axis, name in zip(axes, names, strict=True):
+        _draw_panel(axis, world, name, column)
+    what = "mean of" if specification.sample.labels is None else "probability of"
+    if outcome == "prob_zero":
+        what = "probability of zero for"
+    figure.supylabel(f"{what} {response_name(posterior)}", fontsize="medium")
+    return figure
+
+
+def _draw_panel(axis: Any, world: Counterfactuals, name: str, column: int) -> None:
+    levels = world.levels(name) or []
+    settings: Any = levels[:_MOST_LEVELS] or _numeric_settings(world, name)
+    draws = np.stack([world.averages(name, world.filled(name, x))[:, column] for x in settings], 1)
+    mean, _, low, high = describe(draws).T
+    if levels:
+        axis.vlines(range(len(mean)), low, high, color=MODEL)
+        axis.plot(mean, "o", color=MODEL)
+        crowded = sum(len(str(x)) + 2 for x in settings) > 36
+        axis.set_xticks(range(len(mean)), [plain(x, 14) for x in settings], rotation=90 * crowded)
+        axis.set_xlim(-0.5, len(mean) - 0.5)
+    else:
+        axis.fill_between(settings, low, high, color=MODEL, alpha=0.25, linewidth=0)
+        axis.plot(settings, mean, color=MODEL)
+        axis.locator_params(nbins=5)
+    axis.set_xlabel(plain(name) + f" (first {_MOST_LEVELS} levels)" * (len(levels) > _MOST_LEVELS))
+
+
+def _numeric_settings(world: Counterfactuals, name: str) -> Floats:
+    """Even steps; or values that were seen, if the formula has no meaning between them."""
+    seen = 1.0 * world.all_columns[name]
+    some = np.unique(np.quantile(seen, np.linspace(0, 1, 9), method="lower"))
+    if not world.is_defined(name, world.filled(name, np.mean(some[:2]))):
+        return some
+    low, high = np.quantile(seen, [0.005, 0.995] if len(seen) > 400 else [0, 1])
+    return np.linspace(low, high, 12)
