@@ -8,20 +8,9 @@ from importlib import import_module
 from bayeszi.runtime.workers import available_cores
 
 SUITES = (
-    "throughput",
-    "startup",
-    "maximum",
-    "textbook",
-    "mixtures",
-    "grouped",
-    "compression",
-    "potentials",
-    "kernels",
-    "dashboard",
-    "workflow",
-    "large",
-    "wide",
-)
+    "throughput", "wide", "large", "startup", "maximum", "textbook", "kernels", "potentials",
+    "mixtures", "grouped", "compression", "dashboard", "workflow",
+)  # fmt: skip
 
 
 def main() -> None:

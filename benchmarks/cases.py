@@ -27,16 +27,19 @@ class Case:
         return cls(model.formula, model.data, model.family, model.components)
 
     @classmethod
-    def simulated(cls, family: str, rows: int, predictors: int, seed: int = 0) -> "Case":
-        """Standard normal predictors in both parts, so that every row is distinct."""
+    def simulated(
+        cls, family: str, rows: int, predictors: int, seed: int = 0, in_zero_part: int | None = None
+    ) -> "Case":
+        """Standard normal predictors, so that all rows differ. By default both parts use all."""
         rng = np.random.default_rng(seed)
         names = [f"x{j}" for j in range(predictors)]
         x = rng.standard_normal((rows, predictors))
         coef, zero_coef = rng.normal(0, 0.5 / np.sqrt(predictors), (2, predictors))
+        zeta = x[:, :in_zero_part] @ zero_coef[:in_zero_part] - 0.8
         mu = np.exp(1.2 + x @ coef) * (rng.gamma(3, 1 / 3, rows) if family == "zinb" else 1)
-        y = rng.poisson(mu) * (rng.logistic(size=rows) > x @ zero_coef - 0.8)
+        y = rng.poisson(mu) * (rng.logistic(size=rows) > zeta)
         data = pd.DataFrame(x, columns=names, copy=False).assign(y=y)
-        return cls(f"y ~ {' + '.join(names)} | {' + '.join(names)}", data, family)
+        return cls(f"y ~ {' + '.join(names)} | {' + '.join(names[:in_zero_part])}", data, family)
 
     @property
     def parts(self) -> list[str]:
@@ -46,8 +49,8 @@ class Case:
     def model(self, **options: object) -> "bz.Model":
         return bz.model(self.formula, self.data, self.family, components=self.components, **options)
 
-    def smallest_ess(self, seed: int, brief: bool = False) -> float:
-        return self.model().fit(seed=seed, progress=False).summary()["ess_bulk"].min()
+    def smallest_ess(self, seed: int, brief: bool = False, cores: int | None = None) -> float:
+        return self.model().fit(seed=seed, cores=cores, progress=False).summary()["ess_bulk"].min()
 
 
 def many_fits(count: int, seed: int = 1, **options: object) -> "bz.ManyFits":

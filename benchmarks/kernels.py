@@ -19,10 +19,8 @@ def run(seeds: range) -> Iterator[Row]:
     def nanoseconds(work, *arguments) -> float:
         return median_seconds(lambda _: work(*arguments), more(seeds)) / (_ROWS * _POINTS) * 1e9
 
-    x, coef = (
-        np.random.default_rng(0).normal(size=(_PREDICTORS, _ROWS)),
-        np.full((_POINTS, _PREDICTORS), 0.1),
-    )
+    x = np.random.default_rng(0).normal(size=(_PREDICTORS, _ROWS))
+    coef = np.full((_POINTS, _PREDICTORS), 0.1)
     eta, out = coef @ x, np.empty((_POINTS, _ROWS))
     with ONE_BLAS_THREAD:
         bare = {
@@ -32,16 +30,12 @@ def run(seeds: range) -> Iterator[Row]:
     yield Row("ns per row in NumPy, 10 predictors, one core", listed(bare))
     for name, family in FAMILIES.items():
         if "mixture" in name:
-            formula, options = (
-                "x0 ~ 1" if name == "gaussian_mixture" else "y ~ offset(x0)",
-                {"components": 2},
-            )
+            formula = "x0 ~ 1" if name == "gaussian_mixture" else "y ~ offset(x0)"
+            options = {"components": 2}
         else:
             response = "I(y > 0)" if name in ("probit", "logit") else "y"
-            formula, options = (
-                case.formula if family.has_zero_part else f"{response} ~ {case.parts[1]}",
-                {},
-            )
+            formula = case.formula if family.has_zero_part else f"{response} ~ {case.parts[1]}"
+            options = {}
         target = bz.model(formula, case.data, name, **options)._specification.target
         points = np.tile(target.coordinates.start(), (_POINTS, 1))
         own = {

@@ -1,8 +1,10 @@
 """ZINB with 10 predictors in each part, on very many distinct rows."""
 
-import statistics
 from collections.abc import Iterator
 
+import numpy as np
+
+from benchmarks.cases import Case
 from benchmarks.measure import PRINT_PEAK, Row, figure, in_new_process, listed
 
 _PREDICTORS = 10
@@ -17,25 +19,24 @@ print(time.perf_counter() - start)
 """
 
 
-def seconds_and_megabytes(rows: int, cores: int, seeds: range) -> tuple[float, float]:
-    scripts = (
-        _FIT.format(predictors=_PREDICTORS, rows=rows, seed=seed, cores=cores) for seed in seeds
-    )
-    seconds, kilobytes = zip(
-        *(map(float, in_new_process(x + PRINT_PEAK).split()) for x in scripts), strict=True
-    )
-    return statistics.median(seconds), max(kilobytes) * 1024 / 1e6
+def seconds_and_megabytes(rows: int, cores: int, seed: int) -> tuple[float, float]:
+    script = _FIT.format(predictors=_PREDICTORS, rows=rows, seed=seed, cores=cores)
+    seconds, kilobytes = map(float, in_new_process(script + PRINT_PEAK).split())
+    return seconds, kilobytes * 1024 / 1e6
 
 
 def run(seeds: range) -> Iterator[Row]:
-    (one, _), (two, _) = (seconds_and_megabytes(100_000, cores, seeds) for cores in (1, 2))
+    # Fill the cache here, since compiling would count towards a measured process's memory.
+    Case.simulated("zinb", 2000, _PREDICTORS).smallest_ess(0)
+    sizes = ((100_000, 1), (100_000, 2), (1_000_000, 2))
+    runs = np.array([[seconds_and_megabytes(*size, seed) for size in sizes] for seed in seeds])
+    (one, two, seconds), peak = np.median(runs[..., 0], axis=0), runs[:, -1, 1].max()
     yield Row(
         "two cores against one, 100,000 rows",
         listed({"one": one, "two": two}, " s"),
         one / two,
         1.7,
     )
-    seconds, peak = seconds_and_megabytes(1_000_000, 2, seeds)
     yield Row(
         "time, 1,000,000 rows against 100,000",
         f"{figure(seconds)} s; {figure(two)} s",

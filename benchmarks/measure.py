@@ -1,6 +1,8 @@
 """Timing, and the rows of the results table."""
 
 import gc
+import math
+import signal
 import statistics
 import subprocess
 import sys
@@ -49,11 +51,36 @@ def median_seconds(work: Callable[[int], object], seeds: Iterable[int], warm: bo
     return statistics.median(timed(work, seed)[0] for seed in seeds)
 
 
+def rate(sampler: Callable[..., float], seed: int) -> float:
+    """`sampler(seed, brief)` gives the smallest bulk ESS."""
+    seconds, ess = timed(sampler, seed, False)
+    return ess / seconds
+
+
+class _OutOfTime(BaseException):
+    """Not an `Exception`, which a peer might catch."""
+
+
+def rate_within(seconds: float, sampler: Callable[..., float], seed: int) -> float | None:
+    """Like `rate`, or None if the sampler had to be stopped."""
+
+    def stop(*_: object) -> None:
+        raise _OutOfTime
+
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(math.ceil(seconds))
+    try:
+        return rate(sampler, seed)
+    except _OutOfTime:
+        return None
+    finally:
+        signal.alarm(0)
+
+
 def ess_per_second(sampler: Callable[..., float], seeds: Iterable[int]) -> float:
-    """`sampler(seed, brief)` gives the smallest bulk ESS. A brief untimed run fills caches."""
+    """The median `rate`, after a brief untimed run that fills caches."""
     sampler(0, True)
-    runs = (timed(sampler, seed, False) for seed in seeds)
-    return statistics.median(ess / seconds for seconds, ess in runs)
+    return statistics.median(rate(sampler, seed) for seed in seeds)
 
 
 def in_new_process(script: str, **options: object) -> str:

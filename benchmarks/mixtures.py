@@ -87,10 +87,8 @@ def three_rates(rows: int) -> dict[str, np.ndarray]:
 def run(seeds: range) -> Iterator[Row]:
     for name in ("faithful", "three_poissons"):
         case = Case.named(name)
-        ours, theirs = (
-            ess_per_second(case.smallest_ess, seeds),
-            ess_per_second(partial(pymc_mixture, case), seeds),
-        )
+        ours = ess_per_second(case.smallest_ess, seeds)
+        theirs = ess_per_second(partial(pymc_mixture, case), seeds)
         yield Row(f"ESS/s, {name}", listed({"bayeszi": ours, "PyMC": theirs}), ours / theirs, 20)
     yield em_row(seeds)
     yield size_ratio("poisson_mixture", three_rates, seeds, 3, components=3)

@@ -22,10 +22,8 @@ def microseconds(model: "bz.Model", compress: bool, calls: int, seeds: range) ->
 def run(seeds: range) -> Iterator[Row]:
     for rows in (200, 20_000, 2_000_000):
         model = bz.model("y ~ 1", counts(rows), "hurdle_poisson")
-        small, large = (
-            microseconds(model, True, 2000, seeds),
-            microseconds(model, False, 1 + 200_000 // rows, seeds),
-        )
+        small = microseconds(model, True, 2000, seeds)
+        large = microseconds(model, False, 1 + 200_000 // rows, seeds)
         yield Row(
             f"PyMC hurdle gradient, N = {rows:,}",
             listed({"compressed": small, "row by row": large}, " us"),

@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 
+from bayeszi.runtime.workers import available_cores
 from benchmarks.cases import MODELS, Case
 from benchmarks.measure import Row, in_new_process, listed, median_seconds, more
 
@@ -12,7 +13,9 @@ _BAMBI = """
 import arviz, bambi, pandas
 formula = bambi.Formula("art ~ {main}", "psi ~ {zero}")
 model = bambi.Model(formula, pandas.read_csv({path!r}), family="zero_inflated_poisson")
-trace = model.fit(inference_method="nutpie", chains=4, random_seed=1, progressbar=False)
+trace = model.fit(
+    inference_method="nutpie", chains=4, cores={cores}, random_seed=1, progressbar=False
+)
 print(arviz.summary(trace))
 """
 
@@ -32,7 +35,7 @@ def run(seeds: range) -> Iterator[Row]:
     path = str(MODELS.parent / "bayeszi" / "data" / "datasets" / "articles.csv")
     scripts = {
         "bayeszi": _COMMAND.format(["fit", str(MODELS / "articles_zip.toml"), "--seed", "1"]),
-        "Bambi": _BAMBI.format(main=main, zero=zero, path=path),
+        "Bambi": _BAMBI.format(main=main, zero=zero, path=path, cores=available_cores()),
     }
     for caches, launch, target in (("warm", in_new_process, 4), ("empty", with_empty_caches, 2)):
         seconds = {

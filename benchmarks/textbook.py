@@ -15,7 +15,15 @@ from scipy import stats
 
 import bayeszi as bz
 from benchmarks.cases import MODELS, Case
-from benchmarks.measure import Row, ess_per_second, listed, median_seconds, peak_megabytes, timed
+from benchmarks.measure import (
+    Row,
+    ess_per_second,
+    listed,
+    median_seconds,
+    more,
+    peak_megabytes,
+    timed,
+)
 
 _DRAWS = 10_000  # MCMCprobit's default
 _MCMCPACK = """
@@ -79,10 +87,10 @@ def gibbs_rows(seeds: range) -> Iterator[Row]:
     if (theirs := mcmcpack_rate(frogs, seeds)) is None:
         yield Row("ESS/s against MCMCpack", "skipped: R with MCMCpack (r-cran-mcmcpack) is absent")
         return
-    auto = ess_per_second(frogs.smallest_ess, seeds)
-    for name, rate, target in (("Gibbs", ours, 1), ("auto", auto, 5)):
+    auto = ess_per_second(partial(frogs.smallest_ess, cores=1), more(seeds))
+    for name, rate, target in (("Gibbs on", ours, 1), ("auto on one core,", auto, 5)):
         yield Row(
-            f"ESS/s, {name} on frogs",
+            f"ESS/s, {name} frogs",
             listed({"bayeszi": rate, "MCMCpack": theirs}),
             rate / theirs,
             target,

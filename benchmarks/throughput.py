@@ -1,10 +1,12 @@
 """Smallest bulk ESS per second, from DataFrame to summary, beside Stan and Bambi."""
 
+import math
+import statistics
 from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.cases import Case
-from benchmarks.measure import Row, ess_per_second, listed, more
+from benchmarks.measure import Row, figure, listed, rate, rate_within
 from benchmarks.peers import bambi, stan
 
 TARGETS = {
@@ -14,18 +16,32 @@ TARGETS = {
     "spending_hurdle": 30,
     "articles_zinb": 10,
 }
+_OWN_RUNS_PER_TURN, _LEAST_PATIENCE_SECONDS = 3, 60
+_MOST_ESS = 4000 * math.log10(4000)
+"""The estimator's cap, for a peer's 4,000 draws."""
 
 
 def against_peers(
-    name: str, case: Case, seeds: range, target: float, stan=stan.smallest_ess, own_seeds=None
+    name: str, case: Case, seeds: range, target: float, stan=stan.smallest_ess
 ) -> Row:
-    ours = ess_per_second(case.smallest_ess, own_seeds or more(seeds))
-    peers = {
-        peer: ess_per_second(partial(sampler, case), seeds)
-        for peer, sampler in (("Stan", stan), ("Bambi", bambi.smallest_ess))
-    }
-    figures = listed({"bayeszi": ours, **peers})
-    return Row(f"ESS/s, {name}", figures, ours / max(peers.values()), at_least=target)
+    """The tools take turns, so that a slow spell of the machine falls on all of them."""
+    stan_run, bambi_run = partial(stan, case), partial(bambi.smallest_ess, case)
+    for sampler in (case.smallest_ess, stan_run, bambi_run):
+        sampler(0, True)
+    ours, stans, bambis, bound = [], [], [], ""
+    for seed in seeds:
+        own_seeds = range(_OWN_RUNS_PER_TURN * seed, _OWN_RUNS_PER_TURN * (seed + 1))
+        ours += [rate(case.smallest_ess, each) for each in own_seeds]
+        stans.append(rate(stan_run, seed))
+        # Bambi is stopped only once no result could make it the faster peer.
+        patience = max(_LEAST_PATIENCE_SECONDS, _MOST_ESS / stans[-1])
+        if (found := rate_within(patience, bambi_run, seed)) is None:
+            found, bound = _MOST_ESS / patience, " at most"
+        bambis.append(found)
+    own, *peers = map(statistics.median, (ours, stans, bambis))
+    medians = dict(zip(("bayeszi", "Stan", f"Bambi{bound}"), (own, *peers), strict=True))
+    figures = f"{listed(medians)}; bayeszi's slowest run {figure(min(ours))}"
+    return Row(f"ESS/s, {name}", figures, own / max(peers), at_least=target)
 
 
 def run(seeds: range) -> Iterator[Row]:

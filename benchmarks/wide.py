@@ -8,7 +8,5 @@ from benchmarks.throughput import against_peers
 
 
 def run(seeds: range) -> Iterator[Row]:
-    case = Case.simulated("zip", 20_000, 100)
-    yield against_peers(
-        "ZIP, 20,000 rows, 100 predictors in each part", case, seeds, 10, own_seeds=seeds
-    )
+    case = Case.simulated("zip", 20_000, 100, in_zero_part=10)
+    yield against_peers("ZIP, 20,000 rows, 100 predictors", case, seeds, 10)
