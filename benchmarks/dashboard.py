@@ -15,7 +15,7 @@ def run(seeds: range) -> Iterator[Row]:
         peaks: list[float] = []
         seconds = {
             "load and report": median_seconds(
-                lambda _: peaks.append(peak_megabytes(script)), seeds
+                lambda _: peaks.append(peak_megabytes(script, with_helper=True)), seeds
             ),
             "import pymc, arviz, nutpie": median_seconds(
                 lambda _: in_new_process("import pymc, arviz, nutpie"), seeds
@@ -28,4 +28,9 @@ def run(seeds: range) -> Iterator[Row]:
         ours / imports,
         at_most=3,
     )
-    yield Row("peak GB, the same", f"{figure(max(peaks))} MB", max(peaks) / 1000, at_most=1)
+    yield Row(
+        "peak GB, the same, with its second process",
+        f"{figure(max(peaks))} MB",
+        max(peaks) / 1000,
+        at_most=1,
+    )

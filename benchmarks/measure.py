@@ -90,10 +90,14 @@ def in_new_process(script: str, **options: object) -> str:
 
 # Linux's high-water mark. `ru_maxrss` would include the parent's, which a child inherits.
 PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+PRINT_HELPERS_PEAK = "\nimport resource as r; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
 
 
-def peak_megabytes(script: str) -> float:
-    return float(in_new_process(script + PRINT_PEAK).split()[-1]) * 1024 / 1e6
+def peak_megabytes(script: str, with_helper: bool = False) -> float:
+    """`with_helper` adds the peak of the largest process that the script started and ended."""
+    printed = in_new_process(script + PRINT_HELPERS_PEAK + PRINT_PEAK).split()
+    helper, own = map(float, printed[-2:])
+    return (own + helper * with_helper) * 1024 / 1e6
 
 
 def more(seeds: range) -> range:

@@ -16,7 +16,8 @@ TARGETS = {
     "spending_hurdle": 30,
     "articles_zinb": 10,
 }
-_OWN_RUNS_PER_TURN, _LEAST_PATIENCE_SECONDS = 3, 60
+_OWN_RUNS_PER_TURN = 3
+_LEAST_PATIENCE_SECONDS, _MOST_PATIENCE_SECONDS = 60, 400
 _MOST_ESS = 4000 * math.log10(4000)
 """The estimator's cap, for a peer's 4,000 draws."""
 
@@ -33,8 +34,9 @@ def against_peers(
         own_seeds = range(_OWN_RUNS_PER_TURN * seed, _OWN_RUNS_PER_TURN * (seed + 1))
         ours += [rate(case.smallest_ess, each) for each in own_seeds]
         stans.append(rate(stan_run, seed))
-        # Bambi is stopped only once no result could make it the faster peer.
-        patience = max(_LEAST_PATIENCE_SECONDS, _MOST_ESS / stans[-1])
+        # After this, no result could make Bambi the faster peer. If stopped, it gets the best one.
+        hopeless = _MOST_ESS / stans[-1]
+        patience = min(max(hopeless, _LEAST_PATIENCE_SECONDS), _MOST_PATIENCE_SECONDS)
         if (found := rate_within(patience, bambi_run, seed)) is None:
             found, bound = _MOST_ESS / patience, " at most"
         bambis.append(found)

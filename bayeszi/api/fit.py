@@ -18,7 +18,7 @@ from bayeszi.results.effects import average_effects
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import predict
 from bayeszi.results.validation import against_grid
-from bayeszi.runtime.atomic import FilePath
+from bayeszi.runtime.atomic import FilePath, writable_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -193,9 +193,13 @@ class Fit(Described):
 
     def report(self, path: FilePath) -> Path:
         """Write the dashboard: one HTML file that opens offline, with the verdict first."""
-        from bayeszi.report.fit_dashboard import write_fit_dashboard
+        from bayeszi.report.head_start import begin_loo
 
-        return write_fit_dashboard(self._posterior, self.loo, path)
+        writable_path(path)
+        with begin_loo(self._posterior, vars(self).get("_loo")) as loo:
+            from bayeszi.report.fit_dashboard import write_fit_dashboard
+
+            return write_fit_dashboard(self._posterior, loo, path)
 
     def _track(self, name: str) -> "Track":
         from bayeszi.report.kinds import track

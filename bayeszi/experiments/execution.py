@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 from bayeszi.errors import BayesziError, switch, whole_number
 from bayeszi.runtime.jit import compile_clock
 from bayeszi.runtime.progress import ProgressBar
-from bayeszi.runtime.workers import available_cores
+from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT, available_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 _WORTH_PROCESSES = 8.0
 """Seconds of work left. A new process spends a few on imports."""
 _IN_FLIGHT = 256
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def run_tasks(
@@ -76,7 +75,7 @@ def _locally(
     from loky import get_reusable_executor
 
     def pool() -> Any:
-        return get_reusable_executor(cores, timeout=2, env=_ONE_THREAD)
+        return get_reusable_executor(cores, timeout=2, env=ONE_THREAD_ENVIRONMENT)
 
     try:
         yield from _submitted(lambda *call: pool().submit(*call), work, tasks, 3 * cores)

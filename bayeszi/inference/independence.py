@@ -4,8 +4,8 @@ Proposals do not depend on the chain, so all of them are evaluated first, in bat
 and the chain is then one pass over their importance weights.
 
 Offers with a weight below some floor can first be thinned, by rejection sampling. What is left has
-a known density, under which no weight is below the floor (Tierney's section 2.3.4). The chain is
-as exact, and repeats itself less.
+a known density, under which no weight is below the floor. The chain is as exact, and repeats itself
+less.
 """
 
 import math

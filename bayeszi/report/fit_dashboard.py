@@ -13,6 +13,7 @@ from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.families.mixture import Mixture
 from bayeszi.inference.grid.placement import objection
 from bayeszi.report import methods, parameters, predictive
+from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
 from bayeszi.results.batches import thinned
@@ -23,14 +24,12 @@ from bayeszi.results.effects import average_effects, variables
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
-from bayeszi.runtime.atomic import FilePath, writable_path
+from bayeszi.runtime.atomic import FilePath
 
 _EFFECT_DRAWS, _MOST_EFFECTS, _MOST_EFFECT_ROWS = 400, 12, 10_000
-_MOST_LOO_ROWS = 20_000
 
 
 def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
-    writable_path(path)
     specification = posterior.specification
     # The page tells the warnings. Simulation releases the GIL, so it runs beside the drawing.
     with held_warnings(), ThreadPoolExecutor(1) as background:
@@ -40,13 +39,15 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         averaging = background.submit(copy_context().run, _effects_table, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
-        loo_items, loo_doubts = _cross_validation(posterior, loo)
         checks, effects = checking.result(), averaging.result()
+        effect_items: list[Item] = [picture(posterior, "effect"), effects] if effects else []
+        check_items = predictive_checks(posterior, checks)
+        loo_items, loo_doubts = _cross_validation(posterior, loo)  # last, as it may be under way
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
             "Estimates": estimates,
-            "Effects": [picture(posterior, "effect"), effects] if effects else [],
-            "Checks": predictive_checks(posterior, checks),
+            "Effects": effect_items,
+            "Checks": check_items,
             "Convergence": convergence,
             "LOO": loo_items,
             "Grid check": grid_items,
@@ -192,7 +193,7 @@ def _convergence(posterior: Posterior) -> list[Item]:
 
 
 def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[list[Item], list[str]]:
-    if (rows := posterior.specification.sample.observations.y.size) > _MOST_LOO_ROWS:
+    if (rows := posterior.specification.sample.observations.y.size) > MOST_LOO_ROWS:
         return [f"With {rows:,} distinct rows, LOO takes minutes. Call fit.loo() for it."], []
     try:
         result = loo()

@@ -24,20 +24,19 @@ def map_batches(
 ) -> list[R]:
     """`work` on each batch, in order. Overflow is no fault here: a draw's mean may be infinite."""
     pieces = list(batches(count, width))
+    results: dict[int, R] = {}
 
-    def run(share: range, monitor: Integers) -> list[R]:
-        results = []
+    def run(shares: Iterator[slice], monitor: Integers) -> None:
         with np.errstate(all="ignore"):
-            for i in share:
-                if not monitor[STOP]:
-                    results.append(work(pieces[i]))
-                    monitor[DONE] += 1
-        return results
+            for i in (i for share in shares for i in range(share.start, share.stop)):
+                if monitor[STOP]:
+                    return
+                results[i] = work(pieces[i])
+                monitor[DONE] += 1
 
     with start_workers(cores) as workers:
-        ends = [len(pieces) * k // workers.cores for k in range(workers.cores + 1)]
-        shares = workers.map(run, map(range, ends, ends[1:]), stage, len(pieces))
-    return [result for share in shares for result in share]
+        workers.share(run, len(pieces), len(pieces), stage)
+    return [results[i] for i in range(len(pieces))]
 
 
 def thinned(values: Floats, most: int) -> Floats:

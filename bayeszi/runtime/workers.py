@@ -19,6 +19,7 @@ from bayeszi.runtime.progress import ProgressBar
 T = TypeVar("T")
 R = TypeVar("R")
 
+ONE_THREAD_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 _PIECES_PER_CORE = 16
 DONE, STOP = 0, 1
 """A task's monitor is an array: it counts steps in `DONE`, and returns when `STOP` is set."""

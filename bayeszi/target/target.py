@@ -112,7 +112,7 @@ class Target:
         self, points: Floats, with_gradient: bool, workers: Workers | None, stage: str
     ) -> tuple[Floats, Floats]:
         points = np.ascontiguousarray(points, dtype=float)
-        values, gradients = np.empty(len(points)), np.empty(points.shape)
+        values, gradients = np.empty(len(points)), np.empty(points.shape if with_gradient else 0)
 
         def run(pieces: Iterator[slice], monitor: Integers) -> None:
             density = self.density()

@@ -99,3 +99,15 @@ def test_works_offline_on_a_phone(dashboard):
             assert bar["y"] + bar["height"] <= heading["y"] < 800
     assert errors == []
     assert [url for url in requests if not url.startswith("data:")] == [dashboard[0].as_uri()]
+
+
+def test_a_large_fit_gets_the_same_page_with_its_loo_from_a_second_process(tmp_path):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": np.r_[rng.normal(size=1599), 30], "y": rng.poisson(3, 1600)})
+    data.loc[1599, "y"] = 60
+    fit = bz.model("y ~ x", data, "poisson").fit(draws=200, seed=1)
+    elsewhere = fit.report(tmp_path / "page.html").read_text(encoding="utf-8")
+    with pytest.warns(bz.BayesziWarning, match="LOO is unreliable"):  # not used up by the page
+        assert f"(ELPD) {fit.loo().elpd:,.1f}," in elsewhere
+    assert "influential observation under LOO" in elsewhere
+    assert fit.report(tmp_path / "page.html").read_text(encoding="utf-8") == elsewhere
