@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -95,12 +96,13 @@ def _disk_cache() -> Iterator[bool]:
 
     With a single signature per function, processes that race to fill the cache write the same.
     """
-    folder, previous = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder) if folder else previous
-    try:
-        yield folder is not None
-    finally:
-        numba.config.CACHE_DIR = previous
+    with global_compiler_lock:  # the setting is global, and other threads declare functions too
+        folder, previous = cache_folder(), numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder) if folder else previous
+        try:
+            yield folder is not None
+        finally:
+            numba.config.CACHE_DIR = previous
 
 
 @cache

@@ -29,6 +29,17 @@ def test_kernels_compile_once_with_a_notice_and_outside_the_install(tmp_path):
     assert not list((ROOT / "bayeszi").rglob("*.nbc"))
 
 
+def test_kernels_compiled_on_several_threads_stay_in_our_cache(tmp_path):
+    code = """import numba
+from concurrent.futures import ThreadPoolExecutor
+from bayeszi.families.links import LINKS
+before = numba.config.CACHE_DIR
+list(ThreadPoolExecutor(3).map(lambda link: link.kernel.address, LINKS.values()))
+print(numba.config.CACHE_DIR == before)"""
+    assert python(code, BAYESZI_CACHE_DIR=str(tmp_path)).stdout == "True\n"
+    assert len(list(tmp_path.rglob("*_loop-*.nbc"))) == 3
+
+
 def test_an_unusable_cache_folder_is_passed_over(tmp_path):
     (tmp_path / "file").touch()
     python(KERNEL, BAYESZI_CACHE_DIR=str(tmp_path / "file" / "x"), NUMBA_CACHE_DIR=str(tmp_path))
