@@ -107,10 +107,10 @@ def _with_priors(variants: dict[str, dict[str, Any]], priors: Any) -> dict[str, 
     for key in priors:
         if not any(key.partition("[")[0] in own for own in names.values()):
             raise unknown("parameter in priors", key, sorted(set().union(*names.values())))
-    return {
-        name: model(
-            **own
-            | {"priors": {k: x for k, x in priors.items() if k.partition("[")[0] in names[name]}}
-        )
-        for name, own in variants.items()
-    }
+
+    def build(name: str) -> Model:
+        own = {key: x for key, x in priors.items() if key.partition("[")[0] in names[name]}
+        arguments: dict[str, Any] = {**variants[name], "priors": own}
+        return model(**arguments)
+
+    return {name: build(name) for name in variants}
