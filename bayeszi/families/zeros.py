@@ -1,6 +1,7 @@
 """Zero mechanisms: with probability zero_prob y is 0, and otherwise it follows a base."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -31,10 +32,10 @@ class WithZeros:
         return ops.where(is_zero, ops.logaddexp(extra, ordinary), ordinary)
 
     def mean(self) -> Floats:
-        return self._ordinary() * self.base.mean()
+        return self._ordinary * self.base.mean()
 
     def prob_zero(self) -> Floats:
-        return self.link.inverse(self.zeta) + self._ordinary() * self.base.prob_zero()
+        return self.link.inverse(self.zeta) + self._ordinary * self.base.prob_zero()
 
     def structural_zero(self, y: Floats) -> Floats:
         """The probability that y came from the zero part."""
@@ -42,10 +43,11 @@ class WithZeros:
         return special.expit(odds - self.base.log_prob_zero()) * (y == 0)
 
     def cdf(self, y: Floats) -> Floats:
-        return self.link.inverse(self.zeta) + self._ordinary() * self.base.cdf(y)
+        return self.link.inverse(self.zeta) + self._ordinary * self.base.cdf(y)
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        return np.where(rng.random(shape) < self._ordinary(), self.base.sample(shape, rng), 0.0)
+        return np.where(rng.random(shape) < self._ordinary, self.base.sample(shape, rng), 0.0)
 
+    @cached_property
     def _ordinary(self) -> Floats:
         return np.exp(self.link.kernel(self.zeta, 0.0))

@@ -150,7 +150,7 @@ def write_ranking_dashboard(
                 )
             )
         )
-        each += [*predictive_checks(posteriors[name], own)[:2], *own.problems]
+        each += [*predictive_checks(posteriors[name], own), *own.problems]
     response = posteriors[choice].specification.sample.formula.response.label
     subtitle = model_heading(posteriors[choice].specification).split("\n", 1)[1]
     return write_page(

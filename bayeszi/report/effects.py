@@ -10,11 +10,7 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import response_name
-from bayeszi.report.style import (
-    MODEL,
-    panels,
-    plain,
-)
+from bayeszi.report.style import MODEL, panels, plain
 from bayeszi.results.batches import describe, thinned
 from bayeszi.results.effects import OUTCOMES, Counterfactuals, variables
 from bayeszi.results.posterior import Posterior
@@ -32,12 +28,12 @@ def effect(
         names = known[:MOST_PANELS]
     if not names:
         raise BayesziError("This model has no predictor whose effect could be drawn.")
-    column = choose("outcome", outcome, {name: i for i, name in enumerate(OUTCOMES)})
+    outcome = choose("outcome", outcome, {name: name for name in OUTCOMES})
     names = [choose("predictor", name, dict(zip(known, known, strict=True))) for name in names]
     world = Counterfactuals(specification, thinned(posterior.values, _DRAWS), _MOST_ROWS)
     figure, axes = panels(len(names), 2.1)
     for axis, name in zip(axes, names, strict=True):
-        _draw_panel(axis, world, name, column)
+        _draw_panel(axis, world, name, outcome)
     what = "mean of" if specification.sample.labels is None else "probability of"
     if outcome == "prob_zero":
         what = "probability of zero for"
@@ -45,10 +41,10 @@ def effect(
     return figure
 
 
-def _draw_panel(axis: Any, world: Counterfactuals, name: str, column: int) -> None:
+def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> None:
     levels = world.levels(name) or []
     settings: Any = levels[:_MOST_LEVELS] or _numeric_settings(world, name)
-    draws = np.stack([world.averages(name, world.filled(name, x))[:, column] for x in settings], 1)
+    draws = np.hstack([world.averages(name, world.filled(name, x), [outcome]) for x in settings])
     mean, _, low, high = describe(draws).T
     if levels:
         axis.vlines(range(len(mean)), low, high, color=MODEL)

@@ -41,7 +41,7 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
         effect_items: list[Item] = [picture(posterior, "effect"), effects] if effects else []
-        check_items = predictive_checks(posterior, checks)
+        check_items = [*predictive_checks(posterior, checks), _residuals(posterior, checks)]
         loo_items, loo_doubts = _cross_validation(posterior, loo)  # last, as it may be under way
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
@@ -167,11 +167,12 @@ def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
     caption = (
         "Each statistic of the data, beside its central 99% range in data simulated from the fit."
     )
-    return [
-        Table.of(checks.table, caption, "statistic"),
-        picture(posterior, kind),
-        picture(posterior, "residuals"),
-    ]
+    return [Table.of(checks.table, caption, "statistic"), picture(posterior, kind)]
+
+
+def _residuals(posterior: Posterior, checks: Checks) -> Picture:
+    kind, z = KINDS["residuals"], checks.residuals.to_numpy()
+    return Picture.of(lambda: predictive.given_residuals(posterior, z), kind.shows, kind.reading)
 
 
 def _convergence(posterior: Posterior) -> list[Item]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError
 from bayeszi.families.mixture import Blend, Mixture
 from bayeszi.inference.convergence import INTERVAL
@@ -34,14 +34,16 @@ from bayeszi.results.residuals import predictive_cdf, quantile_residuals
 _DRAWS, _MOST_OBSERVATIONS, _MOST_BARS = 200, 10_000, 60
 
 
-def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Floats:
-    """Distinct rows, one for each observation shown. More than these would not change a picture."""
-    _, rows = posterior.specification.sample.each_observation()
-    return (
-        rows
-        if rows.size <= _MOST_OBSERVATIONS
-        else rng.choice(rows, _MOST_OBSERVATIONS, replace=False)
-    )
+def _some_of(observations: Any, rng: np.random.Generator) -> Any:
+    """More than these would not change a picture."""
+    if len(observations) <= _MOST_OBSERVATIONS:
+        return observations
+    return rng.choice(observations, _MOST_OBSERVATIONS, replace=False)
+
+
+def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
+    """Distinct rows, one for each observation shown."""
+    return _some_of(posterior.specification.sample.each_observation()[1], rng)
 
 
 def _replicates(posterior: Posterior) -> tuple[Floats, Floats]:
@@ -137,12 +139,20 @@ def residuals(posterior: Posterior) -> Figure:
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     rows, values = _some_rows(posterior, rng), thinned(posterior.values, _DRAWS)
     z = quantile_residuals(*predictive_cdf(specification, values, rows), rng)
-    fitted = np.median(
-        specification.outcome(
-            values, specification.sample.observations.predictors.take(rows)
-        ).mean(),
-        axis=0,
-    )
+    return _residual_panels(posterior, rows, z)
+
+
+def given_residuals(posterior: Posterior, z: Floats) -> Figure:
+    """The same plot, from a residual for each observation."""
+    _, rows = posterior.specification.sample.each_observation()
+    shown = _some_of(np.arange(rows.size), np.random.default_rng(posterior.seed))
+    return _residual_panels(posterior, rows[shown], z[shown])
+
+
+def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
+    specification, values = posterior.specification, thinned(posterior.values, _DRAWS)
+    predictors = specification.sample.observations.predictors.take(rows)
+    fitted = np.median(specification.outcome(values, predictors).mean(), axis=0)
     figure, axes = panels(1 + bool(np.ptp(fitted)), 3.1)
     order = np.arange(1, z.size + 1)
     normal = special.ndtri((order - 0.5) / z.size)

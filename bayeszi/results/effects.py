@@ -1,6 +1,6 @@
 """Average marginal effects: how E[y] and P(y = 0) respond to each variable, through both parts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayeszi.results.batches import describe, map_batches
 from bayeszi.target.specification import Specification
 
 OUTCOMES = ("mean", "prob_zero")
+"""Methods of a family's `Outcome`."""
 _RELATIVE_STEP = 1e-4
 
 
@@ -62,26 +63,18 @@ class Counterfactuals:
             self.specification.sample.encoders, self.columns | {variable: column}, self.index
         )
 
-    def averages(self, variable: str, column: Column) -> Floats:
-        """E[y] and P(y = 0), averaged over the sample, shaped (draws, 2)."""
-        predictors = self.predictors(variable, column)
-        weights = self.weights
+    def averages(self, variable: str, column: Column, outcomes: Sequence[str] = OUTCOMES) -> Floats:
+        """E[y] and P(y = 0), or one of them, averaged over the sample: (draws, outcomes)."""
+        predictors, weights = self.predictors(variable, column), self.weights
 
         def average(draws: slice) -> Floats:
             outcome = self.specification.outcome(self.values[draws], predictors)
             shape = (len(self.values[draws]), weights.size)
-            return np.stack(
-                [
-                    np.broadcast_to(x, shape) @ weights
-                    for x in (outcome.mean(), outcome.prob_zero())
-                ],
-                1,
-            )
+            rows = (np.broadcast_to(getattr(outcome, name)(), shape) for name in outcomes)
+            return np.stack([each @ weights for each in rows], 1)
 
-        return (
-            np.vstack(map_batches(average, len(self.values), weights.size, "Averaging effects"))
-            / weights.sum()
-        )
+        totals = map_batches(average, len(self.values), weights.size, "Averaging effects")
+        return np.vstack(totals) / weights.sum()
 
     def levels(self, variable: str) -> list[Any] | None:
         """The values of a variable that is a factor or has only two, with its baseline first."""

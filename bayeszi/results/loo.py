@@ -29,7 +29,8 @@ def leave_one_out(posterior: Posterior) -> Any:
 
     def smooth(batch: slice) -> Floats:
         log_likelihood = np.array(specification.log_likelihood(values, batch).T, order="C")
-        return np.array([_one_row(row, r_eff) for row in log_likelihood])
+        log_likelihood.sort()  # the draws' order is immaterial, and ArviZ is quickest with this one
+        return np.array([_one_row(row[::-1], r_eff) for row in log_likelihood])
 
     # ArviZ's loop holds the GIL, so that a second thread would only get in its way.
     results = map_batches(

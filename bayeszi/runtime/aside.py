@@ -1,5 +1,6 @@
 """One job in a second process, for work that holds the GIL."""
 
+import gc
 import io
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -40,4 +41,6 @@ def aside(work: Callable[[], R]) -> Iterator[Callable[[], R]]:
 def _silently(work: Callable[[], R]) -> R:
     """The terminal belongs to the first process, whose progress bars this one's would overwrite."""
     with redirect_stderr(io.StringIO()):
-        return work()
+        result = work()
+    gc.freeze()  # or the process, as it ends, spends a second on garbage
+    return result
