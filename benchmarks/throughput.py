@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 from collections.abc import Iterator
 from functools import partial
 
@@ -40,6 +41,8 @@ def against_peers(
         if (found := rate_within(patience, bambi_run, seed)) is None:
             found, bound = _MOST_ESS / patience, " at most"
         bambis.append(found)
+        turn = {"bayeszi": ours[-1], "Stan": stans[-1], f"Bambi{bound}": found}
+        print(f"{name}, seed {seed}: {listed(turn)}", file=sys.stderr)
     own, *peers = map(statistics.median, (ours, stans, bambis))
     medians = dict(zip(("bayeszi", "Stan", f"Bambi{bound}"), (own, *peers), strict=True))
     figures = f"{listed(medians)}; bayeszi's slowest run {figure(min(ours))}"

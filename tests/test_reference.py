@@ -6,8 +6,13 @@ import pytest
 from bayeszi.inference.registry import applicable_methods
 from tests.support import MLE, POSTERIOR, disagreements, reference_model, target_of
 
+SLOW_TO_COMPILE = ("articles_", "salamanders_")
 RUNS = [
-    (name, method)
+    pytest.param(
+        name,
+        method,
+        marks=[pytest.mark.slow] * (method == "nuts" and name.startswith(SLOW_TO_COMPILE)),
+    )
     for name, case in POSTERIOR.items()
     for method in applicable_methods(target_of(reference_model(case)))
     if method != "laplace"

@@ -163,7 +163,9 @@ def test_overlapping_components_are_sorted_exact_and_flagged(method):
     ].all()
 
 
-@pytest.mark.parametrize("method", ["gibbs", "metropolis", "nuts"])
+@pytest.mark.parametrize(
+    "method", ["gibbs", "metropolis", pytest.param("nuts", marks=pytest.mark.slow)]
+)
 def test_methods_agree_under_priors_that_are_not_conjugate_from_reversed_labels(method):
     priors = {"mu": "student_t(4, 70, 20)", "sigma": "half_normal(5)", "weight": "beta(5, 5)"}
     model = gaussians(FAITHFUL.data["waiting"], **priors)

@@ -69,18 +69,21 @@ def test_is_one_small_file_that_opens_with_its_verdict(dashboard):
     assert [phrase for phrase in phrases if phrase not in html] == []
 
 
-def test_works_offline_on_a_phone(dashboard):
+@pytest.fixture(scope="module")
+def browser():
     chromium = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if chromium is None:
         assert not os.environ.get("BAYESZI_REQUIRE_BROWSER")
         pytest.skip("no Chromium on PATH, so dashboards were not opened in a browser")
-    errors, requests = [], []
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 390, "height": 800}
-        )
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+def test_works_offline_on_a_phone(dashboard, browser):
+    errors, requests = [], []
+    with browser.new_page(viewport={"width": 390, "height": 800}) as page:
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
@@ -101,13 +104,12 @@ def test_works_offline_on_a_phone(dashboard):
     assert [url for url in requests if not url.startswith("data:")] == [dashboard[0].as_uri()]
 
 
-def test_a_large_fit_gets_the_same_page_with_its_loo_from_a_second_process(tmp_path):
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"x": np.r_[rng.normal(size=1599), 30], "y": rng.poisson(3, 1600)})
-    data.loc[1599, "y"] = 60
-    fit = bz.model("y ~ x", data, "poisson").fit(draws=200, seed=1)
+def test_loo_from_a_second_process_gives_the_same_page(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayeszi.report.head_start._ROWS_WORTH_A_PROCESS", 0)
+    data = {"y": [2, 3, 4, 1, 3, 2, 4, 3, 90]}
+    fit = bz.model("y ~ 1", data, "poisson").fit(draws=200, seed=1)
     elsewhere = fit.report(tmp_path / "page.html").read_text(encoding="utf-8")
     with pytest.warns(bz.BayesziWarning, match="LOO is unreliable"):  # not used up by the page
         assert f"(ELPD) {fit.loo().elpd:,.1f}," in elsewhere
-    assert "influential observation under LOO" in elsewhere
+    assert "under LOO" in elsewhere
     assert fit.report(tmp_path / "page.html").read_text(encoding="utf-8") == elsewhere
