@@ -2,10 +2,11 @@
 
 import gc
 import io
+import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, redirect_stderr
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from loky import ProcessPoolExecutor
 
@@ -20,9 +21,10 @@ def aside(work: Callable[[], R]) -> Iterator[Callable[[], R]]:
 
     If no process is to be had, or it dies, that function does the work itself.
     """
+    packed = pickle.dumps(work)  # now, since the caller may go on to change what it holds
     try:
         pool = ProcessPoolExecutor(1, env=ONE_THREAD_ENVIRONMENT)
-        future = pool.submit(_silently, work)
+        future = pool.submit(_silently, packed)
     except (AssertionError, NotImplementedError, OSError):  # the first is raised in a daemon
         future = None
     if future is None:
@@ -38,9 +40,9 @@ def aside(work: Callable[[], R]) -> Iterator[Callable[[], R]]:
         pool.shutdown(kill_workers=not future.done())
 
 
-def _silently(work: Callable[[], R]) -> R:
+def _silently(packed: bytes) -> Any:
     """The terminal belongs to the first process, whose progress bars this one's would overwrite."""
     with redirect_stderr(io.StringIO()):
-        result = work()
+        result = pickle.loads(packed)()
     gc.freeze()  # or the process, as it ends, spends a second on garbage
     return result

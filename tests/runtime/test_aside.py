@@ -20,9 +20,19 @@ def test_raises_what_the_work_raised():
         result()
 
 
+def test_sees_its_arguments_as_they_were_at_the_start():
+    items = [1, 2]
+    with aside(partial(sum, items)) as result:
+        items.clear()
+        assert result() == 3
+
+
+def die_unless_in(process):
+    return "done" if os.getpid() == process else os._exit(1)
+
+
 def test_works_here_if_the_process_dies():
-    here = os.getpid()
-    with aside(lambda: "done" if os.getpid() == here else os._exit(1)) as result:
+    with aside(partial(die_unless_in, os.getpid())) as result:
         assert result() == "done"
 
 
