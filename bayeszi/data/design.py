@@ -72,7 +72,23 @@ class Encoder:
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, allow_unseen: bool = False
     ) -> Design:
-        values = {each.label: self._variable(each, columns, rows) for each in self.part.variables}
+        design = self.encode_fixed(columns, rows)
+        if not self.part.groups:
+            return design
+        groups = self._grouping.encode(columns, rows, self.memory, allow_unseen)
+        return replace(design, groups=groups)
+
+    def encode_fixed(
+        self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False
+    ) -> Design:
+        """The matrix and the offset, without the group terms.
+
+        With `allow_undefined`, a row where a term is not finite is left so, and not refused.
+        """
+        values = {
+            each.label: self._variable(each, columns, rows, allow_undefined)
+            for each in self.part.variables
+        }
         offsets = [values[each.label] for each in self.part.offsets]
         for each, offset in zip(self.part.offsets, offsets, strict=True):
             if not isinstance(offset, np.ndarray):
@@ -83,23 +99,26 @@ class Encoder:
             self.omitted.update(set(names) - self.only)
             matrix = matrix[:, [name in self.only for name in names]]
             names = tuple(name for name in names if name in self.only)
-        groups = (
-            self._grouping.encode(columns, rows, self.memory, allow_unseen)
-            if self.part.groups
-            else None
-        )
-        return Design(
-            self.part, names, matrix, np.sum(offsets, axis=0) if offsets else None, groups
-        )
+        return Design(self.part, names, matrix, np.sum(offsets, axis=0) if offsets else None)
 
-    def _variable(self, variable: Expression, columns: Mapping[str, Column], rows: pd.Index) -> Any:
+    def _variable(
+        self,
+        variable: Expression,
+        columns: Mapping[str, Column],
+        rows: pd.Index,
+        allow_undefined: bool,
+    ) -> Any:
         value = variable.evaluate(columns, self.memory)
         if variable.label in self.numeric and isinstance(value, pd.Categorical):
             refuse_text(variable.label, value, rows)
         if variable.label in self.levels or isinstance(value, pd.Categorical):
             return self._known_levels(variable.label, factor(value), rows)
         self.numeric.add(variable.label)
+        if allow_undefined and np.shape(value) == (len(rows),):
+            return np.asarray(value, dtype=float)
         if isinstance(value, dict):
+            if allow_undefined:
+                return value
             return {key: finite_numbers(variable.label, x, rows) for key, x in value.items()}
         return finite_numbers(variable.label, value, rows)
 

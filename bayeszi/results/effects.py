@@ -1,6 +1,7 @@
 """Average marginal effects: how E[y] and P(y = 0) respond to each variable, through both parts."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from bayeszi.arrays import Floats
 from bayeszi.data.columns import Column
 from bayeszi.data.new_rows import training_columns
-from bayeszi.data.sample import Predictors, Sample, encode
+from bayeszi.data.sample import Predictors, Sample
 from bayeszi.errors import BayesziError, warn
 from bayeszi.inference.convergence import COLUMNS
 from bayeszi.results.batches import describe, map_batches
@@ -57,10 +58,16 @@ class Counterfactuals:
             )
         self.columns = {name: x[rows] for name, x in self.all_columns.items()}
         self.index = index[rows]
+        self.fitted = specification.sample.observations.predictors.take(rows)
 
     def predictors(self, variable: str, column: Column) -> Predictors:
-        return encode(
-            self.specification.sample.encoders, self.columns | {variable: column}, self.index
+        """Each row keeps its fitted groups, even if a group term reads this variable."""
+        columns, encoders = self.columns | {variable: column}, self.specification.sample.encoders
+        main = encoders[0].encode_fixed(columns, self.index)
+        zero = main if encoders[1] is encoders[0] else encoders[1].encode_fixed(columns, self.index)
+        return Predictors(
+            replace(main, groups=self.fitted.main.groups),
+            replace(zero, groups=self.fitted.zero.groups),
         )
 
     def averages(self, variable: str, column: Column, outcomes: Sequence[str] = OUTCOMES) -> Floats:
