@@ -8,7 +8,7 @@ from typing import Any
 from bayeszi.errors import held_warnings
 from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.aside import aside
-from bayeszi.runtime.workers import available_cores
+from bayeszi.runtime.cores import available_cores
 
 MOST_LOO_ROWS = 20_000
 _ROWS_WORTH_A_PROCESS = 1500

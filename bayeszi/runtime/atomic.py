@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from bayeszi.errors import BayesziError
@@ -39,5 +40,6 @@ def write_atomically(path: FilePath, *pieces: bytes | memoryview) -> Path:
             f"Cannot write {path}: {error.strerror}. Any earlier file there is unchanged."
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or the disk is read-only
+            draft.unlink()
     return resolved

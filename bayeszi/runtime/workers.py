@@ -1,7 +1,6 @@
 """Threads for compiled work, with a progress bar and a prompt answer to Ctrl-C."""
 
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -14,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayeszi.arrays import Integers
 from bayeszi.errors import switch, whole_number
+from bayeszi.runtime.cores import available_cores
 from bayeszi.runtime.progress import ProgressBar
 
 T = TypeVar("T")
@@ -27,12 +27,6 @@ DONE, STOP = 0, 1
 
 def new_monitor() -> Integers:
     return np.zeros(16, np.int64)  # wide enough that two never share a cache line
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Workers:
