@@ -1,20 +1,37 @@
-"""Run many small tasks: here, on local processes, or on whatever executor the user has."""
+"""Run many small tasks: here, on local processes, or on whatever executor the user has.
 
+A task's own error is a result like any other, so an error from a future always means that the
+task was lost: its worker died, or its executor stopped. Lost tasks are run again.
+"""
+
+import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from dataclasses import dataclass
+from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from bayeszi.errors import BayesziError, switch, whole_number
+from bayeszi.errors import BayesziError, counted, switch, warn, whole_number
+from bayeszi.runtime.cores import available_cores
 from bayeszi.runtime.jit import compile_clock
 from bayeszi.runtime.progress import ProgressBar
-from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT, available_cores
+from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT
 
 T = TypeVar("T")
 R = TypeVar("R")
 _WORTH_PROCESSES = 8.0
 """Seconds of work left. A new process spends a few on imports."""
 _IN_FLIGHT = 256
+_POLL_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class _Lost:
+    """In place of a result that never came."""
+
+    cause: BaseException
 
 
 def run_tasks(
@@ -32,24 +49,22 @@ def run_tasks(
     if executor is not None and cores is not None:
         raise BayesziError("The executor decides how many cores work. Leave out cores.")
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
+    attempt = partial(_attempt, work)
     if executor is None:
-        finished = _locally(work, iter(tasks), count, cores)
+        finished = _locally(attempt, iter(tasks), count, cores)
     else:
-        finished = _submitted(_as_executor(executor).submit, work, tasks, _IN_FLIGHT)
+        finished = _on_executor(executor, attempt, tasks, cores)
     with ProgressBar(None if progress is None else switch("progress", progress)) as bar:
         for done, pair in enumerate(finished, 1):
             bar.show("Fitting", done, count)
             yield pair
 
 
-def _as_executor(executor: Any) -> Executor:
-    if hasattr(executor, "get_executor"):  # a Dask client
-        return executor.get_executor(pure=False)
-    if not isinstance(executor, Executor):
-        raise BayesziError(
-            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
-        )
-    return executor
+def _attempt(work: Callable[[T], R], task: T) -> R | Exception:
+    try:
+        return work(task)
+    except Exception as error:
+        return error
 
 
 def _locally(
@@ -60,50 +75,123 @@ def _locally(
     for done, task in enumerate(tasks, 1):
         with compile_clock() as clock:
             start = time.perf_counter()
-            try:
-                result: R | Exception = work(task)
-            except Exception as error:
-                result = error
+            result = work(task)
         spent += time.perf_counter() - start - clock.seconds
         yield task, result
         if cores > 1 and spent > 0.5 and spent / done * (count - done) > _WORTH_PROCESSES:
-            break
-    else:
-        return
+            yield from _on_processes(work, tasks, cores)
 
+
+def _on_executor(
+    executor: Any, work: Callable[[T], R], tasks: Iterable[T], cores: int
+) -> Iterator[tuple[T, R | Exception]]:
+    """What it loses goes to our own processes: it may be broken for good, or be broken again."""
+    if hasattr(executor, "get_executor"):  # a Dask client
+        submit = executor.get_executor(pure=False).submit
+    elif isinstance(executor, Executor):
+        submit = executor.submit
+    else:
+        raise BayesziError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+
+    def is_closed() -> bool:  # a Dask client that closes can leave its futures pending for ever
+        return getattr(executor, "status", None) == "closed"
+
+    lost, cause = [], None
+    for task, result in _submitted(submit, work, tasks, _IN_FLIGHT, is_closed):
+        if isinstance(result, _Lost):
+            lost.append(task)
+            cause = cause or result.cause
+        else:
+            yield task, result
+    if lost:
+        warn(
+            f"The executor lost {counted(len(lost), 'task')}, which will run on this machine "
+            f"instead. The first cause was {cause!r:.300}."
+        )
+        yield from _on_processes(work, lost, min(cores, len(lost)))
+
+
+def _on_processes(
+    work: Callable[[T], R], tasks: Iterable[T], cores: int
+) -> Iterator[tuple[T, R | Exception]]:
+    """A death takes all tasks in flight with it. Each then runs alone, which finds the culprit."""
     # Unlike the standard library's pool, loky's needs no `__main__` guard, and outlives a crash.
     from loky import get_reusable_executor
 
     def pool() -> Any:
         return get_reusable_executor(cores, timeout=2, env=ONE_THREAD_ENVIRONMENT)
 
+    def submit(*call: Any) -> Future[R]:
+        return pool().submit(*call)
+
     try:
-        yield from _submitted(lambda *call: pool().submit(*call), work, tasks, 3 * cores)
+        submit(int).result()
+    except (AssertionError, BrokenExecutor, NotImplementedError, OSError):
+        # No process is to be had. The first of these is raised in a daemon.
+        yield from ((task, work(task)) for task in tasks)
+        return
+
+    try:
+        suspects = []
+        for task, result in _submitted(submit, work, tasks, 3 * cores):
+            if isinstance(result, _Lost):
+                suspects.append(task)
+            else:
+                yield task, result
+        for task, result in _submitted(submit, work, suspects, 1):
+            yield task, _as_error(result.cause) if isinstance(result, _Lost) else result
     except BaseException:
         pool().shutdown(wait=False, kill_workers=True)
         raise
 
 
+def _as_error(cause: BaseException) -> Exception:
+    if isinstance(cause, Exception) and not isinstance(cause, BrokenExecutor):
+        return cause
+    return ChildProcessError(
+        "Its process died, and again when it ran alone. It may need more memory than there is."
+    )
+
+
 def _submitted(
-    submit: Callable[..., Future[R]], work: Callable[[T], R], tasks: Iterable[T], room: int
-) -> Iterator[tuple[T, R | Exception]]:
+    submit: Callable[..., Future[R]],
+    work: Callable[[T], R],
+    tasks: Iterable[T],
+    room: int,
+    is_closed: Callable[[], bool] = lambda: False,
+) -> Iterator[tuple[T, R | _Lost]]:
+    """Submit each task once, with at most `room` in flight."""
+    waiting = iter(tasks)
     pending: dict[Future[R], T] = {}
-
-    def collect() -> Iterator[tuple[T, R | Exception]]:
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
-            try:
-                result: R | Exception = future.result()
-            except Exception as error:
-                result = error
-            yield pending.pop(future), result
-
+    done: SimpleQueue[Future[R]] = SimpleQueue()  # `wait` misses those that a shutdown cancels
     try:
-        for task in tasks:
-            pending[submit(work, task)] = task
-            while len(pending) >= room:
-                yield from collect()
-        while pending:
-            yield from collect()
+        while True:
+            for task in itertools.islice(waiting, room - len(pending)):
+                try:
+                    future = submit(work, task)
+                except Exception as error:
+                    future = Future()
+                    future.set_exception(error)
+                pending[future] = task
+                future.add_done_callback(done.put)
+            if not pending:
+                return
+            try:
+                ended = [done.get(timeout=_POLL_SECONDS)]
+            except Empty:
+                ended = list(pending) if is_closed() else []
+            for future in ended:
+                if future in pending:
+                    yield pending.pop(future), _outcome(future)
     finally:
         for future in pending:
             future.cancel()
+
+
+def _outcome(future: Future[R]) -> R | _Lost:
+    if future.cancelled() or not future.done():
+        return _Lost(CancelledError("the executor stopped, or cancelled the task"))
+    error = future.exception()
+    return future.result() if error is None else _Lost(error)
