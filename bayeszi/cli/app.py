@@ -11,6 +11,7 @@ from bayeszi import __version__
 from bayeszi.cli import compare, fit, predict, report, samplers
 from bayeszi.cli.options import unbundled
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
+from bayeszi.cli.streams import guarded_stderr, guarded_stdout
 from bayeszi.errors import BayesziError, BayesziWarning
 
 app = typer.Typer(
@@ -43,13 +44,15 @@ def _root(
 
 def run(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit code."""
-    with warnings.catch_warnings():
+    with guarded_stderr(), warnings.catch_warnings():
         warnings.simplefilter("default", BayesziWarning)
         warnings.showwarning = lambda message, *_, **__: print(
             f"warning: {message}", file=sys.stderr
         )
         try:
-            app(arguments, prog_name="bayeszi")
+            with guarded_stdout():
+                # On Windows, Typer would expand the * of a formula to file names.
+                app(arguments, prog_name="bayeszi", windows_expand_args=False)
         except BayesziError as error:
             print(f"error: {error}", file=sys.stderr)
             return BAD_INPUT

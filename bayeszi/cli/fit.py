@@ -51,13 +51,15 @@ def fit(
         fit_by_group(arguments, scheduler, as_json)
     result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
     diagnostics = result.diagnostics
-    if as_json:
-        verdict = {"ok": diagnostics.ok, "problems": diagnostics.problems}
-        print_json({"summary": result.summary().to_dict("index"), "diagnostics": verdict})
-    else:
-        print(result)
-    if output:
-        result.save(output)
-    if report:
-        result.report(report)
+    try:
+        if output:
+            result.save(output)
+        if report:
+            result.report(report)
+    finally:  # after the files, which must not wait for a reader, and even if they failed
+        if as_json:
+            verdict = {"ok": diagnostics.ok, "problems": diagnostics.problems}
+            print_json({"summary": result.summary().to_dict("index"), "diagnostics": verdict})
+        else:
+            print(result)
     finish(diagnostics.ok)

@@ -27,12 +27,14 @@ def samplers(
     check_destinations([report], [modelling.source])
     model = bz.model(**modelling.arguments(reading, family=family, components=components))
     comparison = bz.compare_samplers(model, method or None, **asdict(sampling))
-    if as_json:
-        print_json(
-            {"methods": comparison.table.to_dict("index"), "reference": comparison.reference}
-        )
-    else:
-        print(comparison)
-    if report:
-        comparison.report(report)
+    try:
+        if report:
+            comparison.report(report)
+    finally:  # after the file, which must not wait for a reader, and even if it failed
+        if as_json:
+            print_json(
+                {"methods": comparison.table.to_dict("index"), "reference": comparison.reference}
+            )
+        else:
+            print(comparison)
     finish(bool((comparison.table["verdict"] == "agrees").any()))
