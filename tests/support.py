@@ -91,3 +91,9 @@ def assert_is_arvizs_summary(ours, tree):
         count = tree["posterior"].sizes["chain"] * tree["posterior"].sizes["draw"]
         ours = ours.drop(columns="mcse_sd").assign(sd=ours["sd"] * math.sqrt(1 - 1 / count))
     np.testing.assert_allclose(ours, theirs[list(ours)], rtol=1e-7, atol=1e-12)
+
+
+def design_of(model):
+    """The main part's design, with a row for each row of the table."""
+    sample = model._specification.sample
+    return sample.observations.predictors.main.take(sample.distinct_row)

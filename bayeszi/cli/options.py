@@ -11,7 +11,7 @@ from typer import Argument, Option
 from bayeszi.errors import BayesziError
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from bayeszi.data.files.reading import TableFile
 
 Family = Annotated[
     str | None,
@@ -51,10 +51,10 @@ class Reading:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value not in (None, [])}
 
-    def read(self, path: str) -> "pd.DataFrame":
-        from bayeszi.data.files.reading import read_table
+    def file(self, path: str) -> "TableFile":
+        from bayeszi.data.files.reading import TableFile
 
-        return read_table(path, **self.given())
+        return TableFile(path, self.given())
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Modelling:
         if self.source.lower().endswith(".toml"):
             arguments = read_model_file(self.source, reading.given()) | given
         elif "formula" in given and "family" in given:
-            arguments = {"data": reading.read(self.source), **given}
+            arguments = {"data": reading.file(self.source), **given}
         else:
             raise BayesziError(
                 "A data file needs a formula and a family, as in: "

@@ -33,6 +33,7 @@ def predict(
     reading: options.Reading,
 ) -> None:
     """Write a table with its predictions, as CSV."""
+    from bayeszi.data.new_rows import new_table
     from bayeszi.runtime.atomic import write_atomically
 
     check_destinations([output], [fit, data])
@@ -41,7 +42,8 @@ def predict(
             "Options for reading a file need NEW_DATA. Give it, or leave them out."
         )
     loaded = bz.load(fit)
-    table = loaded.model.data if data is None else reading.read(data)
+    sample = loaded._specification.sample
+    table = loaded.model.data if data is None else new_table(sample, reading.file(data))
     predictions = loaded.predict(None if data is None else table, kind, new_levels=new_levels)
     if table.index.dtype.kind not in "iu":  # row names say which row is which
         table = table.reset_index(allow_duplicates=True)

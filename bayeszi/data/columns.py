@@ -1,31 +1,35 @@
-"""Turn a table's column into numbers or levels, refusing what would be a guess."""
+"""A table's column as numbers or levels."""
 
-from collections import defaultdict
 from typing import Any, TypeAlias
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayeszi.arrays import Mask
-from bayeszi.data.spellings import DATE, is_number
-from bayeszi.errors import BayesziError, listing, warn
+from bayeszi.arrays import Floats, Mask
+from bayeszi.data.spellings import is_number
+from bayeszi.errors import BayesziError
 
 Column: TypeAlias = Any
 """A NumPy array of numbers or booleans, or a `pandas.Categorical`."""
 
-_NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_NUMBER_KINDS = ("floating", "mixed-integer-float", "decimal", "empty")
+_TIME_KINDS = ("datetime64", "datetime", "date", "period", "time", "timedelta64", "timedelta")
 
 
-def read_column(series: pd.Series) -> Column:
+class Text(pd.Categorical):
+    """Labels for which nobody declared levels: to R, a character vector and not a factor."""
+
+
+class Times(Text):
+    """Dates and times, which serve only as labels."""
+
+
+def read_column(series: pd.Series, keep_unused: bool = False) -> Column:
     """The values of a column that has no missing cells."""
-    if isinstance(series.dtype, pd.ArrowDtype):
-        import pyarrow
-
-        series = pyarrow.array(series).to_pandas().set_axis(series.index).rename(series.name)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return pd.Categorical(series).remove_unused_categories()
+        column = pd.Categorical(series)
+        return column if keep_unused else column.remove_unused_categories()
     kind = types.infer_dtype(series)
     if kind == "boolean":
         return series.to_numpy(dtype=bool)
@@ -38,12 +42,38 @@ def read_column(series: pd.Series) -> Column:
             "Replace infinite values, or mark them as missing.",
         )  # fmt: skip
         return values
-    if kind in ("string", "mixed", "mixed-integer"):
-        return pd.Categorical(series if kind == "string" else series.map(str))
+    if kind == "string":
+        return Text(series)
+    if kind in ("mixed", "mixed-integer", "integer"):  # the last too long for any integer type
+        return Text(series.map(str))
+    if kind in _TIME_KINDS:
+        times = pd.Categorical(series)
+        return Times(times.rename_categories([_time_label(each) for each in times.categories]))
     raise BayesziError(
         f"Column {series.name!r} holds {kind} values, which are neither numbers nor labels. "
-        "Convert it first, for example dates to days since a start."
+        "Convert it first."
     )
+
+
+def _time_label(time: Any) -> str:
+    """Midnight is written as its day, whatever other times share its column."""
+    is_day = isinstance(time, pd.Timestamp) and time == time.normalize()
+    return str(time.date() if is_day else time)
+
+
+def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
+    """One finite number per row. A single number stands for all rows."""
+    array = np.asarray(value)
+    if isinstance(value, list) or array.dtype.kind not in "biuf":
+        raise BayesziError(f"{label} must give one number for each row. Use a numeric column.")
+    if array.shape not in ((), (len(rows),)):
+        raise BayesziError(f"{label} gives {array.size} values for {len(rows)} rows.")
+    numbers = np.broadcast_to(np.asarray(array, dtype=float), len(rows))
+    refuse_rows(
+        ~np.isfinite(numbers), label, numbers, rows,
+        "Change the term so that it is finite, as in log(x + 1), or correct the row.",
+    )  # fmt: skip
+    return numbers
 
 
 def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) -> None:
@@ -59,57 +89,13 @@ def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) 
     raise BayesziError(f"{subject} is {shown!r} in row {rows[first]}{more}. {fix}")
 
 
-def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) -> None:
-    """Text that is mostly numbers was meant as numbers: it must not become a factor unasked."""
-    if all(DATE.fullmatch(str(level)) for level in column.categories):
-        raise BayesziError(
-            f"Column {name!r} holds dates, such as {column[0]!r} in row {rows[0]}. Convert them to "
-            f"days since a start, or write factor({name}) for an effect of each."
-        )
-    words = _words(column)
-    stray = words[column.codes]
-    if min(stray.mean(), words.mean()) >= 0.5:
-        return
-    as_levels = f"write factor({name}) if its values are labels."
-    refuse_rows(
-        stray, f"Column {name!r} holds numbers, but", column, rows,
-        f"Correct or empty the cell, or {as_levels}",
-    )  # fmt: skip
-    raise BayesziError(
-        f"Column {name!r} holds numbers stored as text, such as {column[0]!r} in row {rows[0]}. "
-        f"Make them plain numbers in one notation, or {as_levels}"
-    )
-
-
-def point_out_odd_levels(name: str, column: pd.Categorical, is_bare: bool) -> None:
-    """Levels that look like slips. They are kept, since only the user knows."""
-    spellings = defaultdict(list)
-    for level in column.categories:
-        spellings["".join(normalize("NFKC", str(level)).casefold().split())].append(level)
-    if alike := [" and ".join(map(repr, x)) for x in spellings.values() if len(x) > 1]:
-        warn(
-            f"In column {name!r}, the levels {listing(alike, 3)} differ only in case or "
-            "spaces. They count as different: correct them if they are not."
-        )
-    if "" in spellings:
-        warn(
-            f"In column {name!r}, blank text counts as a level. Mark it as "
-            "missing if it is not one."
-        )
-    if is_bare and len(column.categories) > max(20, len(column) / 2):
-        warn(
-            f"Column {name!r} is text with {len(column.categories):,} levels, such as "
-            f"{column[0]!r}, each of which gets a coefficient. Convert it if it holds numbers."
-        )
-
-
 def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
     """For a column that must hold numbers. The first cell that is no number is named, if any."""
-    stray = _words(column)[column.codes]
+    stray = word_levels(column)[column.codes]
     fix = "The model was fitted with numbers there. Correct the cell, or convert the column."
     refuse_rows(stray | ~stray.any(), f"Column {name!r} holds text: it", column, rows, fix)
 
 
-def _words(column: pd.Categorical) -> Mask:
+def word_levels(column: pd.Categorical) -> Mask:
     """The levels that do not read as numbers."""
     return np.array([not is_number(str(x).strip(" %()")) for x in column.categories], bool)

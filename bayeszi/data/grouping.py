@@ -1,17 +1,20 @@
 """Grouping factors, `(1 | site)`: for each row, the place of its level's effect."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Integers, Mask
 from bayeszi.data.columns import Column, refuse_rows
-from bayeszi.data.functions import Memory, factor
+from bayeszi.data.functions.factors import as_factor
+from bayeszi.data.functions.memory import Memory
+from bayeszi.data.labels import plain, positions, written
 from bayeszi.data.merging import merge_rows
-from bayeszi.data.spellings import canonical
 from bayeszi.data.terms import Term, term_label
 from bayeszi.errors import BayesziError
 
@@ -44,56 +47,70 @@ class Groups:
 
 @dataclass(frozen=True)
 class GroupEncoder:
-    """The first rows that it sees fix the levels."""
-
     terms: tuple[Term, ...]
-    levels: dict[str, tuple[Level, ...]] = field(default_factory=dict)
+    levels: dict[str, tuple[tuple[Any, ...], ...]]
+    """Of the fitted rows, by term. Numbers are still numbers here."""
+
+    @classmethod
+    def learn(
+        cls, terms: tuple[Term, ...], columns: Mapping[str, Column], rows: int, memory: Memory
+    ) -> "GroupEncoder":
+        levels = {term_label(x): _levels_present(x, columns, rows, memory)[0] for x in terms}
+        for name, own in levels.items():
+            if len(own) < 2:
+                raise BayesziError(
+                    f"(1 | {name}) has a single group in the rows used. Remove it from the formula."
+                )
+        return cls(terms, levels)
+
+    @cached_property
+    def _written(self) -> dict[str, tuple[Level, ...]]:
+        return {name: tuple(map(_as_text, own)) for name, own in self.levels.items()}
 
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, allow_unseen: bool
     ) -> Groups:
-        found = [_levels_present(term, columns, len(rows), memory) for term in self.terms]
-        for term, (present, _) in zip(self.terms, found, strict=True):
-            if len(self.levels.setdefault(term_label(term), present)) < 2:
-                raise BayesziError(
-                    f"(1 | {term_label(term)}) has a single group in the rows used. "
-                    "Remove it from the formula."
-                )
         *firsts, size = accumulate(map(len, self.levels.values()), initial=0)
         places, unseen = np.empty((len(rows), len(self.terms)), np.int64), list[tuple[int, Level]]()
-        for j, ((name, known), (present, kind)) in enumerate(
-            zip(self.levels.items(), found, strict=True)
-        ):
-            place = {tuple(map(canonical, x)): firsts[j] + i for i, x in enumerate(known)}
-            place |= {level: firsts[j] + i for i, level in enumerate(known)}
-            own = np.array([place.get(x, place.get(tuple(map(canonical, x)), -1)) for x in present])
-            if not allow_unseen:
-                labels = np.array([":".join(x) for x in present], object)
+        for j, term in enumerate(self.terms):
+            present, kind = _levels_present(term, columns, len(rows), memory)
+            own = _places(present, self.levels[term_label(term)])
+            is_new, own = own < 0, own + firsts[j]
+            if is_new.any() and not allow_unseen:
+                labels = np.array([":".join(_as_text(x)) for x in present], object)
                 refuse_rows(
-                    own[kind] < 0, name, labels[kind], rows,
+                    is_new[kind], term_label(term), labels[kind], rows,
                     "The model was fitted without this group. To draw its effect from the "
                     "population of groups, set new_levels (--new-levels) to 'sample'.",
                 )  # fmt: skip
-            for i in np.flatnonzero(own < 0):
+            for i in np.flatnonzero(is_new):
                 own[i] = size + len(unseen)
-                unseen.append((j, present[i]))
+                unseen.append((j, _as_text(present[i])))
             places[:, j] = own[kind]
-        return Groups(self.levels, places, tuple(unseen))
+        return Groups(self._written, places, tuple(unseen))
 
 
 def _levels_present(
     term: Term, columns: Mapping[str, Column], rows: int, memory: Memory
-) -> tuple[tuple[Level, ...], Integers]:
+) -> tuple[tuple[tuple[Any, ...], ...], Integers]:
     values = [each.evaluate(columns, memory) for each in term]
-    if any(np.shape(value) != (rows,) for value in values):
+    if any(np.shape(value) != (rows,) or pd.isna(value).any() for value in values):
         raise BayesziError(f"The group in (1 | {term_label(term)}) must be one label for each row.")
-    factors = [factor(value) for value in values]
+    factors = [as_factor(value) for value in values]
     merge = merge_rows(factors, rows)
-    return tuple(
-        zip(*(map(written, np.asarray(x[merge.first], object)) for x in factors), strict=True)
-    ), merge.kind
+    labels = (map(plain, np.asarray(x[merge.first], object)) for x in factors)
+    return tuple(zip(*labels, strict=True)), merge.kind
 
 
-def written(label: object) -> str:
-    """3.0 is 3, whatever other values share its column."""
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+def _places(present: Sequence[tuple[Any, ...]], known: Sequence[tuple[Any, ...]]) -> Integers:
+    """Each variable of the factor is matched by itself, and then their combination."""
+    matched = []
+    for values, own in zip(zip(*present, strict=True), zip(*known, strict=True), strict=True):
+        levels = list(dict.fromkeys(own))
+        matched.append([levels[i] if i >= 0 else None for i in positions(values, levels)])
+    place = {level: i for i, level in enumerate(known)}
+    return np.array([place.get(level, -1) for level in zip(*matched, strict=True)], np.int64)
+
+
+def _as_text(level: tuple[Any, ...]) -> Level:
+    return tuple(map(written, level))

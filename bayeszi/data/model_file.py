@@ -8,11 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bayeszi.data.datasets import load_dataset
 from bayeszi.data.files.decoding import decode
-from bayeszi.data.files.reading import read_bytes, read_table
+from bayeszi.data.files.reading import TableFile, read_bytes, read_table
 from bayeszi.errors import BayesziError, choose
 
 _KEYS: dict[str, tuple[Any, str]] = {
@@ -58,9 +56,10 @@ def _parsed(text: str, name: str) -> dict[str, Any]:
         raise BayesziError(f"{name} is not valid TOML: {error}. {hint}") from None
 
 
-def _data(model_file: Path, written: str, options: dict[str, Any]) -> pd.DataFrame:
+def _data(model_file: Path, written: str, options: dict[str, Any]) -> TableFile:
     known = dict.fromkeys(list(inspect.signature(read_table).parameters)[1:])
+    del known["labels"]  # the formula says which they are
     for key in options:
         choose(f"key under [read] in {model_file}:", key, known)
     path = Path(written.strip().replace("\\", "/")).expanduser()
-    return read_table(model_file.expanduser().parent / path, **options)
+    return TableFile(model_file.expanduser().parent / path, options)

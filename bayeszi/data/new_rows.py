@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.columns import Column, read_column
+from bayeszi.data.files.cells import Labels
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.response import ResponseReader
-from bayeszi.data.sample import Predictors, Sample, encode
-from bayeszi.data.tables import as_table, select_columns, with_names
+from bayeszi.data.sample import Predictors, Sample, encode, encode_response
+from bayeszi.data.tables import as_table, is_file, select_columns, with_names
 from bayeszi.errors import BayesziError, choose, listing, warn
 
 NEW_LEVELS = {"raise": False, "sample": True}
@@ -44,7 +46,7 @@ def new_rows(
     """Of `data`, or with None of the training table. The response is read only given a reader."""
     allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
     names = sample.formula.columns if read_response else sample.formula.predictor_columns
-    table = sample.table if data is None else with_names(as_table(data), names)
+    table = sample.table if data is None else with_names(new_table(sample, data), names)
     if absent := [name for name in names if name not in table.columns]:
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
@@ -59,6 +61,17 @@ def new_rows(
             raise
         warn(f"Rows that were left out of the fit get no prediction. {error}")
         return _encoded(sample, table, sample.used, read_response, allow_unseen)
+
+
+def new_table(sample: Sample, data: Any) -> pd.DataFrame:
+    """In a file, the columns that were labels when fitted are labels again, whatever they hold."""
+    labelled = {}
+    for name, column in sample.table.items():
+        is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+        values = column.cat.categories if is_factor else column
+        if is_file(data) and types.infer_dtype(values) == "string":
+            labelled[name] = set(values.dropna().unique())
+    return as_table(data, Labels(sample.formula.uses, labelled))
 
 
 def _encoded(
@@ -83,10 +96,7 @@ def _encoded(
     columns, index = {name: x[merge.first] for name, x in columns.items()}, rows.index[merge.first]
     y = None
     if read_response:
-        response = sample.formula.response
-        y = read_response(
-            response.label, response.evaluate(columns, sample.response_memory), index
-        ).values
+        y = encode_response(sample.encodings, read_response, columns, index)
     return NewRows(
         table.index, complete, merge.kind, encode(sample.encoders, columns, index, allow_unseen), y
     )

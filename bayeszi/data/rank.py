@@ -1,8 +1,10 @@
 """Linear dependence among design columns, judged free of their units and origins."""
 
+from itertools import compress
+
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Mask
 from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, listing
 
@@ -49,14 +51,21 @@ def spread_of_rows(matrix: Floats) -> slice:
     return slice(None, None, max(1, len(matrix) // (20 * matrix.shape[1] + 1000)))
 
 
+def dependencies(matrix: Floats, has_intercept: bool) -> Mask:
+    """The columns that the others determine."""
+    for rows in (matrix[spread_of_rows(matrix)], matrix):
+        if not (null := null_space(standardised(rows, has_intercept))).size:
+            break
+    return np.asarray(abs(null).max(axis=1, initial=0.0) > 1e-6)
+
+
 def require_full_rank(design: Design, which: str) -> None:
     """Refuse a design in which some columns determine another, naming them."""
     rows, columns = design.matrix.shape
-    for matrix in (design.matrix[spread_of_rows(design.matrix)], design.matrix):
-        null = null_space(standardised(matrix, design.has_intercept))
-        if not null.size:
-            return
-    tied = [name for name, row in zip(design.names, null, strict=True) if abs(row).max() > 1e-6]
+    if not (
+        tied := list(compress(design.names, dependencies(design.matrix, design.has_intercept)))
+    ):
+        return
     if rows < columns and len(tied) > 2:
         cause = f"it has {columns} columns but the data have only {rows} distinct rows"
     elif len(tied) == 1:

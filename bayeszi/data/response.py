@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Column, refuse_disguised_numbers, refuse_rows
-from bayeszi.data.design import finite_numbers
+from bayeszi.data.columns import Column, finite_numbers, refuse_rows
+from bayeszi.data.scrutiny import refuse_disguised_numbers
 from bayeszi.errors import BayesziError, listing
 
 
@@ -27,7 +27,7 @@ ResponseReader = Callable[[str, Column, pd.Index], Response]
 
 def reals(name: str, column: Column, rows: pd.Index) -> Response:
     if isinstance(column, pd.Categorical):
-        refuse_disguised_numbers(name, column, rows)
+        refuse_disguised_numbers(name, column.remove_unused_categories(), rows)
         raise BayesziError(
             f"The response {name!r} is {column[0]!r} in row {rows[0]}, but this family needs "
             "numbers. For two labels use probit or logit."
@@ -49,7 +49,7 @@ def counts(name: str, column: Column, rows: pd.Index) -> Response:
     refuse_rows(
         (response.values % 1 != 0) | (response.values > 2**53), f"The response {name!r}", column,
         rows,
-        "Counts are whole numbers below 2^53. For a rate, model the count with "
+        "Counts are whole numbers below 2^53. For a rate or a share, model the count with "
         "offset(log(exposure)); for an amount, use hurdle_gamma or hurdle_lognormal.",
     )  # fmt: skip
     return response
@@ -64,9 +64,10 @@ def binary(name: str, column: Column, rows: pd.Index) -> Response:
         if np.unique(values).size != 2 or np.any(values % 1):
             refuse_rows(
                 ~np.isin(values, (0, 1)), f"The response {name!r}", column, rows,
-                f"A binary response is 0/1, booleans or two labels. Recode it: I({name} > 0).",
+                f"A binary response is 0/1, booleans or two labels. {_how_to_recode(name, values)}",
             )  # fmt: skip
         column = pd.Categorical(values.astype(np.int64))
+    column = column.remove_unused_categories()
     labels = column.categories.tolist()
     if len(labels) != 2:
         rarest = column.codes == np.bincount(column.codes).argmin()
@@ -75,3 +76,15 @@ def binary(name: str, column: Column, rows: pd.Index) -> Response:
             column, rows, f"Correct the cell, or name the event: I({name} == {labels[-1]!r}).",
         )  # fmt: skip
     return Response(name, column.codes.astype(float), (labels[0], labels[1]))
+
+
+def _how_to_recode(name: str, values: Floats) -> str:
+    if np.any(values % 1) and values.min() >= 0 and values.max() <= 1:
+        return (
+            "This looks like a proportion. Give the successes and the failures a row each, with "
+            "the response 1 and 0, and name their numbers in weights."
+        )
+    return (
+        f"To model these values themselves, choose another family. To model whether they pass "
+        f"some threshold, write I({name} > threshold)."
+    )

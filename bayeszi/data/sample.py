@@ -1,19 +1,24 @@
 """The data of a model: checked, merged into distinct rows, and encoded."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data.columns import Column, point_out_odd_levels, read_column, refuse_disguised_numbers
-from bayeszi.data.design import Design, Encoder
+from bayeszi.data.columns import Column
+from bayeszi.data.design import Design
+from bayeszi.data.encoder import Encoder
+from bayeszi.data.encodings import Encodings
 from bayeszi.data.formula import Formula
-from bayeszi.data.functions import Memory
+from bayeszi.data.functions.memory import Memory
+from bayeszi.data.labels import positions
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.rank import require_full_rank
 from bayeszi.data.response import ResponseReader
-from bayeszi.data.tables import complete_rows, frequencies, select_columns
+from bayeszi.data.rows import Rows
+from bayeszi.data.scrutiny import scrutinise
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Observations:
 class Sample:
     """Observations, with the way back to the user's table and forward to new rows."""
 
-    formula: Formula
+    encodings: Encodings
     table: pd.DataFrame
     """The columns that the model reads, with all rows."""
     weights_column: str | None
@@ -65,9 +70,18 @@ class Sample:
     distinct_row: Integers
     """For each used row, its place among the observations."""
     observations: Observations
-    labels: tuple[object, object] | None
-    encoders: tuple[Encoder, Encoder]
-    response_memory: Memory
+
+    @property
+    def formula(self) -> Formula:
+        return self.encodings.formula
+
+    @property
+    def encoders(self) -> tuple[Encoder, Encoder]:
+        return self.encodings.encoders
+
+    @property
+    def labels(self) -> tuple[Any, Any] | None:
+        return self.encodings.labels
 
     def each_observation(self) -> tuple[Integers, Integers]:
         """For every observation, a row of weight 2 being two: its table row and distinct row."""
@@ -78,62 +92,45 @@ class Sample:
         return np.repeat(rows, times), np.repeat(self.distinct_row, times)
 
 
-def build_sample(
-    formula: Formula,
-    table: pd.DataFrame,
-    read_response: ResponseReader,
-    weights_column: str | None = None,
-    missing: str = "drop",
-    only: frozenset[str] | None = None,
-) -> Sample:
-    extra = () if weights_column is None else (weights_column,)
-    table = select_columns(table, formula.columns + extra).copy()
-    used, weights = complete_rows(table, missing), None
-    if weights_column is not None:
-        weights = frequencies(table[weights_column][used])
-        used[used] = weights > 0
-        weights = weights[weights > 0]
-    rows = table if used.all() else table[used]
-    columns = _read_columns(formula, rows)
-
-    merge = merge_rows(columns.values(), len(rows))
-    weights, index = merge.total(weights), rows.index[merge.first]
-    columns = {name: column[merge.first] for name, column in columns.items()}
-    memory = Memory(weights)
-    y = formula.response.evaluate(columns, memory)
-    response = read_response(formula.response.label, y, index)
-
-    main, zero = (Encoder(part, Memory(weights), only) for part in (formula.main, formula.zero))
-    encoders = (main, main if formula.zero == formula.main else zero)
-    predictors = encode(encoders, columns, index)
+def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) -> Sample:
+    """For a new model, whose data are checked."""
+    scrutinise(formula, rows.columns, rows.index, rows.weights, rows.table.attrs)
+    sample = encoded_sample(learn_encodings(formula, rows, read_response), rows, read_response)
+    predictors = sample.observations.predictors
     require_full_rank(predictors.main, "design")
     if predictors.zero is not predictors.main:
         require_full_rank(predictors.zero, "design of the zero part")
-    observations = Observations(np.array(response.values), weights, predictors)
+    return sample
+
+
+def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader) -> Encodings:
+    memory = Memory(rows.weights)
+    y = formula.response.evaluate(rows.columns, memory)
+    labels = read_response(formula.response.label, y, rows.index).labels
+    main = zero = Encoder.learn(formula.main, rows.columns, rows.index, rows.weights)
+    if formula.zero != formula.main:
+        zero = Encoder.learn(formula.zero, rows.columns, rows.index, rows.weights)
+    return Encodings(formula, (main, zero), Memory(learned=memory.learned), labels)
+
+
+def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseReader) -> Sample:
+    y = encode_response(encodings, read_response, rows.columns, rows.index)
+    predictors = encode(encodings.encoders, rows.columns, rows.index)
+    observations = Observations(y, rows.weights, predictors)
     return Sample(
-        formula,
-        table,
-        weights_column,
-        used,
-        merge.kind,
-        observations,
-        response.labels,
-        encoders,
-        memory,
+        encodings, rows.table, rows.weights_column, rows.used, rows.distinct_row, observations
     )
 
 
-def _read_columns(formula: Formula, rows: pd.DataFrame) -> dict[str, Column]:
-    """Read complete rows. Text that stands bare among the predictors must really be labels."""
-    columns = {name: read_column(rows[name]) for name in formula.columns}
-    bare = {each.label for each in formula.main.variables + formula.zero.variables}
-    for name, column in columns.items():
-        declared = isinstance(rows[name].dtype, pd.CategoricalDtype)
-        if name in bare and isinstance(column, pd.Categorical) and not declared:
-            refuse_disguised_numbers(name, column, rows.index)
-        if isinstance(column, pd.Categorical):
-            point_out_odd_levels(name, column, is_bare=name in bare and not declared)
-    return columns
+def encode_response(
+    encodings: Encodings, read_response: ResponseReader, columns: dict[str, Column], rows: pd.Index
+) -> Floats:
+    variable = encodings.formula.response
+    y = variable.evaluate(columns, encodings.response_memory)
+    response = read_response(variable.label, y, rows)
+    if encodings.labels is None or response.labels is None:
+        return np.array(response.values)
+    return positions(response.labels, encodings.labels)[response.values.astype(int)].astype(float)
 
 
 def encode(

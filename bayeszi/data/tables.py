@@ -1,57 +1,55 @@
 """Accept the kinds of table that users hold, and choose the rows that a model uses."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Mask
-from bayeszi.data.columns import read_column, refuse_rows
-from bayeszi.data.design import finite_numbers
-from bayeszi.data.files.reading import read_table
+from bayeszi.arrays import Mask
+from bayeszi.data.containers import plain_column, to_pandas
+from bayeszi.data.files.cells import Labels
+from bayeszi.data.files.reading import TableFile
+from bayeszi.data.formula import read_formula
+from bayeszi.data.syntax import PRECEDENCE
 from bayeszi.data.tokens import tokenise
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
-def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame with text for column names, from any kind of table, a dict or a path."""
+def is_file(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike | TableFile)
+
+
+def as_table(data: Any, labels: Labels) -> pd.DataFrame:
+    """A DataFrame with text for column names, from any kind of table, a dict or a file."""
     if isinstance(data, str | os.PathLike):
-        return read_table(data)
-    if isinstance(data, Mapping):
-        data = _from_columns(data)
-    elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):  # Polars, Arrow
-        data = data.to_pandas()
-    if not isinstance(data, pd.DataFrame):
-        raise BayesziError(
-            f"The data must be a pandas, Polars or Arrow table, a dict of arrays or a file's path, "
-            f"not {type(data).__name__}."
-        )
-    if all(isinstance(name, str) for name in data.columns):
-        return data
-    return data.set_axis([str(name) for name in data.columns], axis="columns")
+        data = TableFile(data)
+    table = data.read(labels) if isinstance(data, TableFile) else to_pandas(data)
+    if all(isinstance(name, str) for name in table.columns):
+        return table
+    return table.set_axis([str(name) for name in table.columns], axis="columns")
 
 
-def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
-    try:
-        return pd.DataFrame(dict(columns))
-    except (ValueError, TypeError):
-        shapes = (f"{name} {np.shape(np.asarray(x, object))}" for name, x in columns.items())
-        raise BayesziError(
-            f"Columns must be flat arrays of one length, but their shapes are: {listing(shapes)}."
-        ) from None
+def table_for(formula: Any, data: Any, by: Iterable[Any] = ()) -> pd.DataFrame:
+    """The table as a formula needs it. `by` names more columns of labels.
 
-
-def table_for(formula: Any, data: Any) -> pd.DataFrame:
-    """The table, with names that differ from the formula's only in letter case renamed to those."""
-    table, tokens = as_table(data), tokenise(formula) if isinstance(formula, str) else []
-    pairs = zip_longest(tokens, (token.symbol for token in tokens[1:]))
-    return with_names(
-        table,
-        [x.text for x, after in pairs if x.kind in ("name", "quoted") and after not in ("(", "=")],
-    )
+    Names that differ from the formula's only in letter case are renamed to those.
+    """
+    tokens = tokenise(formula) if isinstance(formula, str) else []
+    symbols = [token.symbol for token in tokens]
+    names = [
+        token.text
+        for before, token, after in zip_longest(["", *symbols[:-1]], tokens, symbols[1:])
+        if token and token.kind in ("name", "quoted") and after not in ("(", "=")
+        if not (token.text in ("T", "F") and before in ("=", "=="))
+    ]
+    labels = Labels({})
+    if is_file(data):
+        uses = read_formula(formula, [x.text for x in tokens], (), PRECEDENCE).uses
+        labels = Labels(uses | {str(name): {"factor"} for name in by})
+    return with_names(as_table(data, labels), names)
 
 
 def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
@@ -70,14 +68,18 @@ def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The named columns, each of which must be there exactly once."""
+    """The named columns, in plain types. Each must be there exactly once."""
     repeated = set(table.columns[table.columns.duplicated()])
     for name in names:
         if not isinstance(name, str) or name not in table.columns:
             raise unknown("column", name, table.columns)
         if name in repeated:
             raise BayesziError(f"Several columns are named {name!r}. Rename all but one.")
-    return table[list(dict.fromkeys(names))]
+    selected = table[list(dict.fromkeys(names))].copy(deep=False)
+    for place, (_, column) in enumerate(selected.items()):
+        if (plain := plain_column(column)) is not column:
+            selected.isetitem(place, plain.array)
+    return selected
 
 
 def complete_rows(table: pd.DataFrame, missing: str) -> Mask:
@@ -105,16 +107,3 @@ def complete_rows(table: pd.DataFrame, missing: str) -> Mask:
     dropped = f"{np.sum(~complete):,} of {counted(len(table), 'row')}"
     warn(f"Dropped {dropped} with missing values ({tally}).")
     return complete
-
-
-def frequencies(series: pd.Series) -> Floats:
-    """Frequency weights: how many times each row was observed."""
-    subject = f"The weights column {series.name!r}"
-    weights = finite_numbers(subject, read_column(series), series.index)
-    refuse_rows(
-        (weights < 0) | (weights % 1 != 0), subject, weights, series.index,
-        "Weights are frequencies, whole numbers from 0 up. Survey weights are not supported.",
-    )  # fmt: skip
-    if not weights.any():
-        raise BayesziError(f"{subject} is 0 in every row, which leaves no data.")
-    return weights

@@ -1,16 +1,18 @@
 """One side of the `|`, expanded into terms by the rules of Wilkinson and Rogers (1973)."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from bayeszi import limits
 from bayeszi.data.expressions import Expression
+from bayeszi.data.syntax import Precedence
 from bayeszi.data.tokens import Token, closing, split
-from bayeszi.errors import BayesziError, unknown
+from bayeszi.errors import BayesziError
 
 Term = tuple[Expression, ...]
 """Variables that interact. The empty term is the intercept."""
+DOT = Token("name", ".")
 
 
 def term_label(term: Term) -> str:
@@ -24,6 +26,8 @@ class Part:
     terms: tuple[Term, ...] = ((),)
     offsets: tuple[Expression, ...] = ()
     groups: tuple[Term, ...] = ()
+    spans_every_margin: bool = field(default=False, compare=False)
+    """Even those that R leaves out. Only fits saved in format 1 do."""
 
     @property
     def is_constant(self) -> bool:
@@ -49,10 +53,18 @@ class Part:
 
 
 class PartReader:
-    """Recursive descent, from the loosest operator to the tightest: + -, * /, :, ^."""
+    """Recursive descent, from the loosest operator to the tightest: + -, * /, %in%, :, ^."""
 
-    def __init__(self, tokens: list[Token], columns: Sequence[str], others: Sequence[str]) -> None:
+    def __init__(
+        self,
+        tokens: list[Token],
+        columns: Sequence[str],
+        others: Sequence[str],
+        precedence: Precedence,
+    ) -> None:
+        """`others` is what a dot stands for. `precedence` is of the operators inside calls."""
         self.tokens, self.columns, self.others = tokens, columns, others
+        self.precedence = precedence
         self.position = 0
         self.intercept = True
         self.offsets: list[Expression] = []
@@ -63,19 +75,19 @@ class PartReader:
         if self.position < len(self.tokens):
             raise self._unexpected()
         terms = [()] * self.intercept + sorted(terms, key=len)
-        if not terms:
-            raise BayesziError("A part of the formula has no terms. Write 1 for a constant.")
         if self._has_dot():  # which would otherwise give every group a coefficient as well
             terms = [term for term in terms if term not in self.groups]
         return Part(tuple(terms), tuple(self.offsets), tuple(self.groups))
 
     def _has_dot(self) -> bool:
-        return Token("name", ".") in self.tokens
+        return DOT in self.tokens
 
     def _sum(self, outermost: bool = False) -> list[Term]:
         terms: list[Term] = []
         sign = self._take("+", "-") or "+"
         while sign:
+            if sign == "+":
+                sign = self._take("-") or sign
             if not (outermost and self._special_term(sign)):
                 more = self._product()
                 if sign == "+":
@@ -95,8 +107,7 @@ class PartReader:
             return True
         if token == Token("name", "offset") and self._peek(1).symbol == "(" and sign == "+":
             end = closing(self.tokens, self.position + 1)
-            inner = Expression.parse(self.tokens[self.position + 2 : end])
-            self.offsets.append(known_columns(inner, self.columns))
+            self.offsets.append(self._expression(self.position + 2, end))
             self.position = end + 1
             return True
         return token.symbol == "(" and sign == "+" and self._group()
@@ -109,23 +120,29 @@ class PartReader:
         if varying != [Token("number", "1")] or len(factors) > 1:
             raise BayesziError(
                 "Only group intercepts, as in (1 | site), are supported, and no group slopes. "
-                "Write an interaction such as x:site, or extend model.to_pymc()."
+                "Extend model.to_pymc() for those. x:site gives slopes that are not pooled."
             )
-        inner = PartReader(factors[0], self.columns, ()).read()
-        if inner.offsets or inner.groups or inner.terms[0] or len(inner.terms) < 2:
+        inner = PartReader(factors[0], self.columns, (), self.precedence).read()
+        if inner.offsets or inner.groups or len(inner.terms) < 2 or inner.terms[0]:
             raise BayesziError("After the | in (1 | ...) comes a column, or a/b for nested groups.")
         self.groups = _union(self.groups, inner.terms[1:])
         self.position = end + 1
         return True
 
     def _product(self) -> list[Term]:
-        terms = self._interaction()
+        terms = self._nesting()
         while operator := self._take("*", "/"):
-            right = self._interaction()
+            right = self._nesting()
             if operator == "*":
                 terms = _union(terms, right, _cross(terms, right))
             else:
-                terms = _union(terms, _cross([tuple(dict.fromkeys(chain(*terms)))], right))
+                terms = _union(terms, _cross([_joined(terms)], right))
+        return terms
+
+    def _nesting(self) -> list[Term]:
+        terms = self._interaction()
+        while self._take("%in%"):
+            terms = _cross(terms, [_joined(self._interaction())])
         return terms
 
     def _interaction(self) -> list[Term]:
@@ -142,9 +159,11 @@ class PartReader:
                 raise self._unexpected()
             if len(base) == 1:
                 name = term_label(base[0])
+                power = " * ".join(each.label for each in base[0])
+                power = f"({power})" if len(base[0]) > 1 else power
                 raise BayesziError(
                     f"{name}^{order} crosses {name} with itself, which changes nothing. "
-                    f"For a power write I({name}^{order})."
+                    f"For a power write I({power}^{order})."
                 )
             self.position += 1
             for _ in range(int(min(float(order), len(base))) - 1):
@@ -166,13 +185,14 @@ class PartReader:
             raise self._unexpected()
         is_call = token.kind == "name" and self._peek(1).symbol == "("
         self.position = 1 + (closing(self.tokens, start + 1) if is_call else start)
-        if token == Token("name", ".") and not is_call:
+        if token == DOT and not is_call:
             return _union([(Expression.column(name),) for name in self.others])
         if is_call and token.text == "offset":
             raise BayesziError("An offset must be added on its own, as in x + offset(log(t)).")
-        return [
-            (known_columns(Expression.parse(self.tokens[start : self.position]), self.columns),)
-        ]
+        return [(self._expression(start, self.position),)]
+
+    def _expression(self, start: int, end: int) -> Expression:
+        return Expression.parse(self.tokens[start:end], self.columns, self.precedence)
 
     def _peek(self, ahead: int = 0) -> Token:
         position = self.position + ahead
@@ -195,11 +215,8 @@ class PartReader:
         )
 
 
-def known_columns(expression: Expression, columns: Sequence[str]) -> Expression:
-    for name in expression.columns:
-        if name not in columns:
-            raise unknown("column", name, columns)
-    return expression
+def _joined(terms: Sequence[Term]) -> Term:
+    return tuple(dict.fromkeys(chain(*terms)))
 
 
 def _cross(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:

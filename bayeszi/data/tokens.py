@@ -41,6 +41,11 @@ def tokenise(formula: str) -> list[Token]:
     while position < end:
         match = _TOKEN.match(formula, position)
         if match is None:
+            if owner := re.match(r"\s*\$\s*([\w.]+|`[^`]+`)", formula[position:]):
+                raise BayesziError(
+                    f"The formula has ${owner[1]}. Columns come from the data, so write "
+                    f"{owner[1]} alone, without the table's name and the $."
+                )
             raise BayesziError(
                 f"Cannot read the formula from {formula[position:].strip()[:30]!r} on. Close every "
                 "quote, and put column names with unusual characters in `back quotes`."

@@ -9,7 +9,7 @@ import pandas as pd
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.data.formula import Formula
-from bayeszi.data.grouping import written
+from bayeszi.data.labels import written
 from bayeszi.errors import BayesziError, held_warnings, listing, warn
 from bayeszi.experiments.checkpoints import digest
 from bayeszi.runtime.workers import ONE_BLAS_THREAD

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayeszi.api.factory import model
 from bayeszi.data.formula import Formula, parse_formula
+from bayeszi.data.scrutiny import with_bands_declared
 from bayeszi.data.tables import complete_rows, select_columns, table_for
 from bayeszi.errors import BayesziError, listing, warn
 from bayeszi.experiments.checkpoints import Checkpoints, digest, table_digest
@@ -61,7 +62,8 @@ def fit_many(
     """
     model_options = {name: options.pop(name) for name in _MODEL_OPTIONS if name in options}
     known_method(method, options.keys() - set(_FIT_OPTIONS))
-    parsed, groups = _split(formula, table_for(formula, data), by, model_options)
+    names = list(by) if isinstance(by, list | tuple) else [by]
+    parsed, groups = _split(formula, table_for(formula, data, names), names, model_options)
     folder = None if output is None else Checkpoints(output)
     seed = resolve_seed(folder.seed if folder and seed is None else seed)
     recipe = Recipe(parsed, family, model_options, method, options, seed, _baselines(groups.table))
@@ -100,9 +102,8 @@ def fit_many(
 
 
 def _split(
-    formula: str, table: pd.DataFrame, by: Any, options: dict[str, Any]
+    formula: str, table: pd.DataFrame, names: list[Any], options: dict[str, Any]
 ) -> tuple[Formula, Groups]:
-    names = list(by) if isinstance(by, list | tuple) else [by]
     if not names:
         raise BayesziError("by is empty. Name the column that holds the groups.")
     keys = select_columns(table, names)
@@ -113,7 +114,8 @@ def _split(
         )
     parsed = parse_formula(formula, [x for x in table.columns if x not in names], weights)
     keyed = complete_rows(keys, options.get("missing", "drop"))
-    return parsed, Groups(select_columns(table, [*parsed.columns, *weights])[keyed], keys[keyed])
+    used = with_bands_declared(parsed, select_columns(table, [*parsed.columns, *weights])[keyed])
+    return parsed, Groups(used, keys[keyed])
 
 
 def _baselines(table: pd.DataFrame) -> dict[str, Any]:

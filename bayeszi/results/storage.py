@@ -14,18 +14,23 @@ import xarray as xr
 
 from bayeszi import __version__
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, held_warnings, listing, warn
+from bayeszi.data.encodings import Encodings
+from bayeszi.data.rows import distinct_rows
+from bayeszi.data.sample import encoded_sample
+from bayeszi.errors import BayesziError, held_warnings, warn
+from bayeszi.families.registry import configure_family
 from bayeszi.inference.drawing import report
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
 from bayeszi.results.diagnostics import Diagnostics
+from bayeszi.results.migration import from_format_1
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.stored_table import decode_table, encode_table
 from bayeszi.runtime.atomic import FilePath, write_atomically
-from bayeszi.target.specification import Specification, specify
+from bayeszi.target.specification import Specification, default_layout
 
-FORMAT = 1
+FORMAT = 2
 _TABLE = "bayeszi_table"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bayeszi-sha256:"
@@ -48,6 +53,7 @@ def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
     table, columns = encode_table(specification.sample.table)
     record = {
         "model": model_record(specification),
+        "encodings": specification.sample.encodings.to_record(),
         "table": columns,
         "method": posterior.method,
         "seed": posterior.seed,
@@ -107,7 +113,7 @@ def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
         text = tree.attrs.pop("bayeszi_record")
         if tree.attrs.pop("bayeszi_digest") != _digest(text, tree):
             raise ValueError("its contents are not what was saved")
-        posterior = _posterior(json.loads(text), tree)
+        posterior = _posterior(json.loads(text), tree, int(version))
     except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
         raise _damaged(path, str(error)) from None
     del tree[_TABLE], tree.attrs["bayeszi_format"]
@@ -150,31 +156,38 @@ def _digest(text: str, tree: xr.DataTree) -> str:
     return digest.hexdigest()
 
 
-def _posterior(record: dict[str, Any], tree: xr.DataTree) -> Posterior:
+def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> Specification:
+    """Nothing is checked or learned again, so that stricter rules cannot lock a fit out."""
     model, table = record["model"], decode_table(tree[_TABLE].to_dataset(), record["table"])
-    options = {name: model[name] for name in ("components", "weights", "zero_link")}
-    with held_warnings():  # said when first fitted
-        # Unused columns come back empty, since a formula with `.` may name them to leave them out.
-        specification = specify(
-            model["formula"],
-            table.reindex(columns=model["column_names"]),
-            model["family"],
-            only=frozenset(["Intercept", *(x.partition("[")[2][:-1] for x in model["labels"])]),
-            **options,
+    if version == 1:
+        stored = record["table"]["column"]
+        dictionaries = [x["name"] for x in stored if x["dtype"].startswith("dictionary<")]
+        [observed] = tree["observed_data"].data_vars.values()
+        table, encodings = from_format_1(model, table, dictionaries, observed.to_numpy())
+    else:
+        encodings = Encodings.from_record(
+            record["encodings"], model["formula"], model["column_names"]
         )
-    if omitted := sorted({name for each in specification.sample.encoders for name in each.omitted}):
-        warn(
-            f"This fit has no coefficient for {listing(omitted)}, which the bayeszi that made it "
-            "left out by mistake. It opens as it was fitted. Fit the model again."
-        )
+    name, options = model["family"], (model["zero_link"], model["components"])
+    family = configure_family(name, encodings.formula, *options)
+    rows = distinct_rows(encodings.formula, table, model["weights"])
+    sample = encoded_sample(encodings, rows, family.read_response)
     priors = {
         name: tuple(Prior(x, tuple(y), z) for x, y, z in each)
         for name, each in model["priors"].items()
     }
-    layout = specification.layout.with_priors(priors)
+    layout = default_layout(family, sample).with_priors(priors)
     if layout.labels != model["labels"]:
         raise ValueError("its parameters do not match its formula")
-    specification = replace(specification, layout=layout)
+    return Specification(name, *options, family, sample, layout)
+
+
+def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Posterior:
+    with held_warnings():  # said when first fitted
+        specification = _specification(record, tree, version)
+    for caveat in specification.sample.encodings.caveats:
+        warn(caveat)
+    layout = specification.layout
     stats = {str(name): x.to_numpy().copy() for name, x in tree["sample_stats"].data_vars.items()}
     draws = replace(
         report(specification.target, _values(layout, tree["posterior"]), stats),

@@ -1,7 +1,6 @@
 """A DataFrame as plain arrays and JSON, the same under every version of pandas and xarray."""
 
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayeszi.arrays import Floats
+from bayeszi.data.labels import plain
 
 
 def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -21,13 +21,13 @@ def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
     )
     description: dict[str, Any] = {"column": [], "index": []}
     if not levels:
-        description["range"] = [index.start, index.stop, index.step, _plain(index.name)]
+        description["range"] = [index.start, index.stop, index.step, plain(index.name)]
     variables = {}
     for role, members in (("column", [table[name] for name in table]), ("index", levels)):
         for i, series in enumerate(members):
             array, how = _encode(pd.Series(series))
             variables[f"{role}_{i}"] = ("row", array)
-            description[role].append({"name": _plain(series.name), **how})
+            description[role].append({"name": plain(series.name), **how})
     return xr.Dataset(variables), description
 
 
@@ -56,7 +56,7 @@ def _encode(series: pd.Series) -> tuple[Floats, dict[str, Any]]:
         (codes, values), how = pd.factorize(series), {}
     return np.asarray(codes, np.int64), {
         "dtype": str(dtype),
-        "values": [_plain(x) for x in values],
+        "values": [plain(x) for x in values],
         **how,
     }
 
@@ -71,14 +71,7 @@ def _decode(array: Floats, how: dict[str, Any]) -> pd.Series:
     series = pd.Series(
         np.array([*how["values"], None], dtype=object)[array], name=how["name"], dtype=object
     )
-    with suppress(TypeError, ValueError, ImportError):  # a type that this pandas lacks stays plain
+    # A type that this pandas lacks, or cannot read from its name, stays plain.
+    with suppress(TypeError, ValueError, ImportError, NotImplementedError):
         series = series.astype(how["dtype"]).mask(array < 0)
     return series
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.number | np.bool_):
-        return value.item()
-    if isinstance(value, Decimal):
-        return float(value)
-    return value if isinstance(value, str | int | float | None) else str(value)

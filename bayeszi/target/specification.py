@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.formula import parse_formula
+from bayeszi.data.formula import parse_formula, point_out_a_lone_dot
+from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import Predictors, Sample, build_sample
 from bayeszi.data.tables import table_for
 from bayeszi.errors import BayesziError
@@ -75,18 +76,17 @@ def specify(
     weights: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
-    only: frozenset[str] | None = None,
 ) -> Specification:
-    """The arguments are those of `bayeszi.model`, and `Encoder.only`."""
+    """The arguments are those of `bayeszi.model`."""
     if not isinstance(weights, str | None):
         raise BayesziError("weights must be the name of a column. Add the values to the table.")
     table = table_for(formula, data)
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
     configured = configure_family(family, parsed, zero_link, components)
-    sample = build_sample(parsed, table, configured.read_response, weights, missing, only)
-    layout = resolve_priors(
-        with_group_parameters(configured.parameters(sample.observations)), priors
-    )
+    point_out_a_lone_dot(parsed)
+    rows = distinct_rows(parsed, table, weights, missing)
+    sample = build_sample(parsed, rows, configured.read_response)
+    layout = default_layout(configured, sample, priors)
     any_flat = any(each.flat.any() for each in layout)
     if any_flat and (reason := configured.why_improper(sample.observations, layout)):
         raise BayesziError(
@@ -94,3 +94,8 @@ def specify(
             "or give that parameter a proper one."
         )
     return Specification(family, zero_link, components, configured, sample, layout)
+
+
+def default_layout(family: Family, sample: Sample, priors: PriorSpec = None) -> Layout:
+    """Every parameter, with its default prior unless `priors` gives another."""
+    return resolve_priors(with_group_parameters(family.parameters(sample.observations)), priors)

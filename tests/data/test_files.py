@@ -1,5 +1,6 @@
 """Files as people save them give the clean file's table, or a message that names the cause."""
 
+import bz2
 import gzip
 import io
 import json
@@ -98,6 +99,7 @@ SAVED = {
     "notes and totals": csv() + "Total,1236.875,,,\n\nSource: a survey\n",
     "header again": csv().replace("7,", csv().split("\n")[0] + "\n7,"),
     "gzip": gzip.compress(csv().encode()),
+    **{f"bzip2 -{level}": bz2.compress(csv().encode(), level) for level in (1, 5, 9)},
     "zip": zipped(csv()),
     "excel": workbook(ROWS),
     "excel with title, margin and notes": workbook(
@@ -127,19 +129,6 @@ def test_gives_the_clean_table(name):
 )
 def test_narrow_files(text, values):
     assert read(text)["y"].tolist() == values
-
-
-def test_stata_keeps_its_labels_in_order():
-    frame = pd.DataFrame(
-        {"y": [1, 2, 3], "g": pd.Categorical(["b", "a", "b"], ["b", "a"]), "s": ["u", "", "v"]}
-    )
-    for version in (114, 118):
-        frame.to_stata(out := io.BytesIO(), write_index=False, version=version)
-        found = read(out.getvalue())
-        assert (list(found.g.cat.categories), found.s.isna().tolist()) == (
-            ["b", "a"],
-            [False, True, False],
-        )
 
 
 @pytest.mark.parametrize(

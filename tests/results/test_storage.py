@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 
 import bayeszi as bz
+from bayeszi.errors import held_warnings
 from bayeszi.results import storage
+from tests.fixtures import record
 from tests.support import ROOT, example, table
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -91,6 +93,38 @@ def test_format_1_opens_for_good():
     )
 
 
+RECORDED = {
+    (folder, name): results
+    for folder in ("format1", "format2")
+    for name, results in json.loads((FIXTURES / folder / "results.json").read_text()).items()
+}
+UNCHANGED = ("bases", "interactions", "groups", "dot", "arrow_dictionary", "arrow_decimal")
+
+
+@pytest.mark.parametrize(("folder", "name"), RECORDED)
+def test_a_recorded_fit_gives_what_it_gave_also_when_saved_again(folder, name, tmp_path):
+    path, expected = FIXTURES / folder / f"{name}.nc", RECORDED[folder, name]
+    with held_warnings() as said:
+        fit = bz.load(path)
+        again = bz.load(fit.save(tmp_path / "again.nc"))
+    has_changed = folder == "format1" and name not in UNCHANGED
+    assert ["otherwise than R does" in each for each in said] == ([True] * 2 if has_changed else [])
+    pd.testing.assert_frame_equal(fit.predict(), again.predict())
+    found = record.results(again)
+    assert found["labels"] == expected["labels"]
+    for key in ("summary", "fitted", "new", "elpd"):
+        np.testing.assert_allclose(found[key], expected[key], rtol=1e-7, err_msg=key)
+
+
+def test_loading_does_not_read_the_formula_again(saved):
+    def garble(tree):
+        edit_record(tree, '"formula": "count ~', '"formula": "no formula')
+
+    expected = bz.load(saved).predict(table(5))
+    rewritten(saved, garble)
+    pd.testing.assert_frame_equal(bz.load(saved).predict(table(5)), expected)
+
+
 def rewritten(path, change):
     with xr.open_datatree(path, engine="h5netcdf") as opened:
         tree = opened.load()
@@ -98,9 +132,15 @@ def rewritten(path, change):
     tree.to_netcdf(path, engine="h5netcdf")
 
 
-def with_code(tree):
-    text = tree.attrs["bayeszi_record"].replace("count ~ x", "count ~ I(__import__('os').abort())")
+def edit_record(tree, old, new):
+    assert old in tree.attrs["bayeszi_record"]
+    text = tree.attrs["bayeszi_record"].replace(old, new)
     tree.attrs.update(bayeszi_record=text, bayeszi_digest=storage._digest(text, tree))
+
+
+def with_code(tree):
+    call = '{"call": "eval", "arguments": [], "keywords": [], "site": 0}'
+    edit_record(tree, '{"column": "x"}', call)
 
 
 @pytest.mark.parametrize(
@@ -115,14 +155,16 @@ def with_code(tree):
         (lambda path: path.unlink(), "Cannot open"),
         (lambda path: rewritten(path, lambda tree: tree.attrs.clear()), "no bayeszi fit"),
         (
-            lambda path: rewritten(path, lambda tree: tree.attrs.update(bayeszi_format=2)),
+            lambda path: rewritten(
+                path, lambda tree: tree.attrs.update(bayeszi_format=storage.FORMAT + 1)
+            ),
             "newer.*Upgrade",
         ),
         (
             lambda path: rewritten(path, lambda tree: tree["posterior/coef"].values.put(0, 9)),
             "not what was saved",
         ),
-        (lambda path: rewritten(path, with_code), "Cannot read"),
+        (lambda path: rewritten(path, with_code), "'eval', which is no function"),
     ],
 )
 def test_a_bad_file_gets_its_cause(saved, spoil, message):

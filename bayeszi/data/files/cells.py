@@ -1,12 +1,14 @@
 """From columns of text to numbers, truth values and labels."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Integers
+from bayeszi.data.labels import as_number
 from bayeszi.data.spellings import (
     ANSWERS,
     MISSING,
@@ -20,6 +22,19 @@ from bayeszi.data.spellings import (
 from bayeszi.errors import BayesziError, listing, unknown, warn
 
 _KEEP = "To choose for yourself, set na_values (--na)."
+_PADDED = re.compile(r"\+.*|-?0[0-9].*|[0-9]+[eE][0-9]+|.*\.(?![0-9]{2}[1-9]0$)[0-9]+0")
+"""What a number would forget: 003, 12E3 or 1.10. A workbook's 1.125 comes as 1.1250."""
+MERGED_SPELLINGS = "bayeszi_merged_spellings"
+"""In a table's `attrs`: for each column in which two spellings became one number, the first two."""
+
+
+class Labels(NamedTuple):
+    """What a model knows of the columns that it reads. Only it can tell that 003 is no number."""
+
+    uses: Mapping[str, set[str]]
+    """As in `Formula.uses`."""
+    text: Mapping[str, Collection[str]] = {}
+    """Columns that are text in any case, each with labels that are not to be taken as missing."""
 
 
 class _Column(NamedTuple):
@@ -35,25 +50,79 @@ class _Column(NamedTuple):
 
 
 def typed_columns(
-    table: pd.DataFrame, sep: str, decimal: str | None, na_values: str | Sequence[str] | None
+    table: pd.DataFrame, sep: str, decimal: str | None, na_values: set[str] | None, labels: Labels
 ) -> pd.DataFrame:
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
-    given = (
-        None
-        if na_values is None
-        else {"", *map(str, [na_values] if isinstance(na_values, str) else na_values)}
-    )
+    given = None if na_values is None else {"", *na_values}
     columns = [_survey(series, given, decimal) for _, series in table.items()]
-    evidence = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
-    typed = {}
+    uses = [_about(column.name, labels.uses, table.columns) or {"value"} for column in columns]
+    # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
+    evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
+    evidence = evidence or _evidence(columns)
+    typed, merged = {}, {}
     for j, column in enumerate(columns):
-        if column.marks and column.present:
-            values = _numbers(column, _decimal_mark(column, evidence, sep))
-        else:
+        if (known := _about(column.name, labels.text, table.columns)) is not None:
+            values = _as_written(column, _text_cells(column, known, given))
+        elif not (column.marks and column.present):
             values = _labels(column, given)
+        elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
+            values = _as_written(column, column.present)
+        else:
+            values = _numbers(column, _decimal_mark(column, evidence, sep))
+            if twins := _twins(column.cells, values):
+                merged[column.name] = twins
         typed[j] = values.take(column.codes)
-    return pd.DataFrame(typed).set_axis(table.columns, axis="columns").set_axis(table.index)
+    result = pd.DataFrame(typed).set_axis(table.columns, axis="columns").set_axis(table.index)
+    if merged:
+        result.attrs[MERGED_SPELLINGS] = merged
+    return result
+
+
+def _about(name: str, facts: Mapping[str, Any], names: Collection[str]) -> Any:
+    """A formula's name may differ in letter case from its column's, as in `with_names`."""
+    alike = (
+        x for key, x in facts.items() if key not in names and key.casefold() == name.casefold()
+    )
+    return facts[name] if name in facts else next(alike, None)
+
+
+def _evidence(columns: Iterable[_Column]) -> set[str]:
+    return {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
+
+
+def _needs_its_spelling(column: _Column, uses: set[str]) -> bool:
+    """Whether labels that all read as numbers must stay text, lest they change or merge."""
+    cells = list(dict.fromkeys(column.present))
+    numbers = [cell if (x := as_number(cell)) is None else x for cell in cells]
+    # A group 1.1 may yet be joined by a new group 1.10.
+    has_fraction = "group" in uses and any(isinstance(x, float) and x % 1 for x in numbers)
+    return has_fraction or len(set(numbers)) < len(cells) or any(map(_PADDED.fullmatch, cells))
+
+
+def _text_cells(column: _Column, known: Collection[str], given: set[str] | None) -> list[str]:
+    if given is not None or not known:
+        return column.present
+    return [*column.present, *(cell for cell in column.cells if cell and cell in known)]
+
+
+def _as_written(column: _Column, present: list[str]) -> Any:
+    """Text, whose levels are in the order of the numbers if all are numbers."""
+    numbers = {cell: as_number(cell) for cell in present}
+    cells = np.array([cell if cell in numbers else None for cell in column.cells], object)
+    if None in numbers.values():
+        return cells
+    return pd.Categorical(cells, sorted(numbers, key=lambda cell: (numbers[cell], cell)))
+
+
+def _twins(cells: list[str], numbers: Any) -> list[str]:
+    """Two spellings of one number, if there are any."""
+    if np.unique(numbers).size == len(cells):
+        return []
+    spellings = pd.Series(numbers, cells).dropna()
+    spellings = spellings[~spellings.index.duplicated()]
+    repeated = spellings[spellings.duplicated()]
+    return [] if repeated.empty else list(spellings.index[spellings == repeated.iloc[0]][:2])
 
 
 def _survey(series: pd.Series, given: set[str] | None, decimal: str | None) -> _Column:

@@ -5,25 +5,33 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.data.files.cells import typed_columns
+from bayeszi.data.containers import from_arrow
+from bayeszi.data.files.cells import Labels, typed_columns
 from bayeszi.data.files.decoding import decode
 from bayeszi.data.files.delimited import split_text
 from bayeszi.data.files.layout import find_table
+from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.workbooks import read_sheet
-from bayeszi.errors import BayesziError, listing, warn
+from bayeszi.errors import BayesziError, BayesziWarning, listing, unknown, warn
 
 Source = str | os.PathLike[str] | IO[Any]
-_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKINGS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -36,6 +44,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     na_values: str | Sequence[str] | None = None,
+    labels: str | Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read delimited text, Excel, Parquet or Stata, perhaps compressed. Rows count from 1.
 
@@ -56,13 +65,19 @@ def read_table(
     encoding
         Such as "cp1250".
     na_values
-        The spellings of a missing value besides an empty cell, instead of the usual ones.
+        The spellings of a missing value besides an empty cell, instead of the usual ones. For
+        Stata, the codes or value labels that mean missing.
+    labels
+        Columns of identifiers, such as 003 or 1.10, to keep as they are written. A model that is
+        given the file's path finds these in its formula.
+
+    Examples
+    --------
+    >>> import io
+    >>> import bayeszi as bz
+    >>> bz.read_table(io.StringIO("plot;y\\n003;1,5\\n010;2"), labels="plot").values.tolist()
+    [['003', 1.5], ['010', 2.0]]
     """
-    name = (
-        str(path) if isinstance(path, str | os.PathLike) else str(getattr(path, "name", "the file"))
-    )
-    name = "standard input" if name == "-" else name
-    content = _unpacked(read_bytes(path), name)
     options = {
         "sheet": sheet,
         "header": header,
@@ -71,37 +86,64 @@ def read_table(
         "encoding": encoding,
         "na_values": na_values,
     }
+    names = _as_set(labels)
+    table = TableFile(path, options).read(Labels({}, dict.fromkeys(names, ())))
+    for name in sorted(names - set(table.columns)):
+        raise unknown("column in labels", name, table.columns)
+    return table
 
-    def refuse_all_but(kind: str, *usable: str) -> None:
-        if extra := [
-            key for key, value in options.items() if value is not None and key not in usable
-        ]:
+
+@dataclass(frozen=True)
+class TableFile:
+    """A file with options of `read_table`, to be read once it is known which columns are labels."""
+
+    source: Source
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        if not isinstance(self.source, str | os.PathLike):
+            return str(getattr(self.source, "name", "the file"))
+        return "standard input" if str(self.source) == "-" else str(self.source)
+
+    def read(self, labels: Labels) -> pd.DataFrame:
+        table = self._table(_unpacked(read_bytes(self.source), self.name), labels)
+        if table.columns.has_duplicates:
+            repeated = listing(map(repr, table.columns[table.columns.duplicated()].unique()))
+            warn(
+                f"{self.name} has several columns named {repeated}. A model cannot use "
+                "them until they are renamed."
+            )
+        is_unnamed = table.index.equals(pd.RangeIndex(len(table)))
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1)) if is_unnamed else table
+
+    def _table(self, content: bytes, labels: Labels) -> pd.DataFrame:
+        name, option = self.name, self.options.get
+        missing = None if option("na_values") is None else _as_set(self.options["na_values"])
+        if kind := _typed_format(content):
+            self._refuse_all_but(f"a {kind} file", ["na_values"] if kind == "Stata" else [])
+            return _read_typed(kind, content, name, missing or set())
+        common = ["header", "decimal", "na_values"]
+        if content.startswith((_ZIP, _OLD_EXCEL)):
+            self._refuse_all_but("a workbook", [*common, "sheet"])
+            lines, sep = read_sheet(content, option("sheet"), name), ","
+        else:
+            self._refuse_all_but("text", [*common, "sep", "encoding"])
+            text = decode(content, option("encoding"), name)
+            lines, sep = split_text(text, option("sep"), option("header"), name)
+        cells = find_table(lines, option("header"), sep, name)
+        return typed_columns(cells, sep, option("decimal"), missing, labels)
+
+    def _refuse_all_but(self, kind: str, usable: list[str]) -> None:
+        if extra := [key for key, x in self.options.items() if x is not None and key not in usable]:
             raise BayesziError(
-                f"{name} is {kind}, to which {listing(extra)} does not apply. Leave it out."
+                f"{self.name} is {kind}, to which {listing(extra)} does not apply. Leave it out."
             )
 
-    if kind := _typed_format(content):
-        refuse_all_but(f"a {kind} file")
-        table = _read_typed(kind, content, name)
-    else:
-        if content.startswith((_ZIP, _OLD_EXCEL)):
-            refuse_all_but("a workbook", "sheet", "header", "decimal", "na_values")
-            lines, sep = read_sheet(content, sheet, name), ","
-        else:
-            refuse_all_but("text", "header", "sep", "decimal", "encoding", "na_values")
-            lines, sep = split_text(decode(content, encoding, name), sep, header, name)
-        table = typed_columns(find_table(lines, header, sep, name), sep, decimal, na_values)
-    if table.columns.has_duplicates:
-        repeated = listing(map(repr, table.columns[table.columns.duplicated()].unique()))
-        warn(
-            f"{name} has several columns named {repeated}. A model cannot use "
-            "them until they are renamed."
-        )
-    return (
-        table.set_axis(pd.RangeIndex(1, len(table) + 1))
-        if table.index.equals(pd.RangeIndex(len(table)))
-        else table
-    )
+
+def _as_set(given: str | Sequence[str]) -> set[str]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    return set(map(str, given)) if is_several else {str(given)}
 
 
 def read_bytes(source: Source) -> bytes:
@@ -118,7 +160,7 @@ def read_bytes(source: Source) -> bytes:
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
-    opener = next((each for magic, each in _PACKINGS.items() if content.startswith(magic)), None)
+    opener = next((each for magic, each in _PACKINGS.items() if re.match(magic, content)), None)
     try:
         if content.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(content))
@@ -154,12 +196,14 @@ def _typed_format(content: bytes) -> str | None:
     return "Stata" if content.startswith(b"<stata_dta>") or is_old_stata else None
 
 
-def _read_typed(kind: str, content: bytes, name: str) -> pd.DataFrame:
+def _read_typed(kind: str, content: bytes, name: str, missing: set[str]) -> pd.DataFrame:
     try:
-        table = (pd.read_parquet if kind == "Parquet" else pd.read_stata)(io.BytesIO(content))
+        if kind == "Stata":
+            return read_stata(content, missing)
+        from pyarrow import parquet
+
+        return from_arrow(parquet.read_table(io.BytesIO(content)))
+    except BayesziWarning:  # where the caller has made errors of them
+        raise
     except Exception as error:  # these readers raise many kinds for a broken file
         raise BayesziError(f"Cannot read {name} as {kind}: {error}. Export it again.") from None
-    if kind == "Stata":  # where missing text is empty text
-        for column in table.columns[table.dtypes.map(pd.api.types.is_string_dtype)]:
-            table[column] = table[column].mask(table[column] == "")
-    return table

@@ -1,0 +1,156 @@
+"""Every kind of table as plain pandas, so that the container makes no difference to the model."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayeszi.errors import BayesziError, listing
+
+_EXACT_IN_A_FLOAT = 2**53
+
+
+def to_pandas(data: Any) -> pd.DataFrame:
+    library = _library(data)
+    if isinstance(data, Mapping):
+        data = _from_columns(data)
+    elif library == "polars" and hasattr(data, "get_columns"):
+        data = pd.DataFrame({x.name: _from_polars(x) for x in data.get_columns()})
+    elif library == "pyarrow" and hasattr(data, "schema"):
+        data = from_arrow(data)
+    elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if not isinstance(data, pd.DataFrame):
+        raise BayesziError(
+            f"The data must be a pandas, Polars or Arrow table, a dict of arrays or a file's path, "
+            f"not {type(data).__name__}."
+        )
+    return data
+
+
+def plain_column(series: pd.Series) -> pd.Series:
+    """The same values in a type that a saved fit can hold. Most columns come back as they are."""
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = series.sparse.to_dense()
+    if isinstance(series.dtype, pd.ArrowDtype):
+        import pyarrow
+
+        series = _from_arrow_array(pyarrow.array(series)).set_axis(series.index).rename(series.name)
+    if series.dtype != object:
+        return series
+    kind = types.infer_dtype(series)
+    if kind in ("date", "datetime"):
+        with suppress(ValueError):  # such as times from several zones
+            return pd.to_datetime(series)
+    if kind == "decimal" and not _needs_integers(series):
+        return series.astype(float)
+    return _exact_integers(series) if kind in ("integer", "decimal") else series
+
+
+def from_arrow(table: Any) -> pd.DataFrame:
+    import pyarrow
+
+    frame, metadata = table.to_pandas(), table.schema.pandas_metadata or {}
+    factors = {x["name"] for x in metadata.get("columns", []) if x["pandas_type"] == "categorical"}
+    names = list(map(str, frame.columns))
+    for field, column in zip(table.schema, table.columns, strict=True):
+        if names.count(field.name) != 1:  # part of the index, or of no use to a model
+            continue
+        place = names.index(field.name)
+        if field.name in factors:  # Parquet forgets that numbers were categories
+            frame.isetitem(place, frame.iloc[:, place].astype("category"))
+        elif pyarrow.types.is_dictionary(field.type) or _has_null_integers(column):
+            frame.isetitem(place, _from_arrow_array(column).array)
+    return frame
+
+
+def _from_arrow_array(array: Any) -> pd.Series:
+    import pyarrow
+
+    if _has_null_integers(array):
+        nullable = pd.UInt64Dtype() if array.type == pyarrow.uint64() else pd.Int64Dtype()
+        return array.to_pandas(types_mapper=lambda _: nullable)
+    if pyarrow.types.is_dictionary(array.type) and not _declares_levels(array):
+        return _from_arrow_array(array.cast(array.type.value_type))
+    return array.to_pandas()
+
+
+def _has_null_integers(array: Any) -> bool:
+    """pandas would make floats of them, in which long identifiers merge."""
+    import pyarrow
+
+    return bool(pyarrow.types.is_integer(array.type) and array.null_count)
+
+
+def _declares_levels(array: Any) -> bool:
+    """Whether a dictionary holds a factor's levels, or only saves space for plain values.
+
+    Arrow has one type for both. Factors from pandas and R have the narrowest indices that will do.
+    Encoders use wide ones, and list values as they meet them.
+    """
+    import pyarrow
+
+    if array.type.ordered or array.type.index_type.bit_width <= 16:
+        return True
+    if array.type.index_type == pyarrow.uint32():  # a Polars Categorical
+        return False
+    codes = array.to_pandas().cat.codes
+    met = pd.unique(codes[codes >= 0])
+    return not np.array_equal(met, np.arange(met.size))
+
+
+def _from_polars(series: Any) -> pd.Series:
+    import polars
+
+    if series.dtype == polars.Enum:
+        levels = series.dtype.categories.to_list()
+        codes = series.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
+        return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True))
+    if series.dtype == polars.Categorical:  # its order is that in which the process met the values
+        series = series.cast(polars.String)
+    if series.dtype.is_nested() or str(series.dtype) in ("Int128", "UInt128", "Object"):
+        return pd.Series(series.to_list(), dtype=object)  # Arrow may have no such type
+    return _from_arrow_array(series.to_arrow())
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame({name: _from_values(values) for name, values in columns.items()})
+    except (ValueError, TypeError):
+        shapes = (f"{name} {np.shape(np.asarray(x, object))}" for name, x in columns.items())
+        raise BayesziError(
+            f"Columns must be flat arrays of one length, but their shapes are: {listing(shapes)}."
+        ) from None
+
+
+def _from_values(values: Any) -> Any:
+    if _library(values) == "polars":
+        return _from_polars(values).array
+    if _library(values) == "pyarrow":
+        return _from_arrow_array(values).array
+    if isinstance(values, list | tuple) and types.infer_dtype(values) == "integer":
+        series = pd.Series(values, dtype=object)
+        return _exact_integers(series).array if _needs_integers(series) else values
+    return values
+
+
+def _needs_integers(series: pd.Series) -> bool:
+    present = series.dropna()
+    is_long = any(_EXACT_IN_A_FLOAT <= abs(x) < np.inf for x in present)
+    return is_long and all(abs(x) < np.inf and x == int(x) for x in present)
+
+
+def _exact_integers(series: pd.Series) -> pd.Series:
+    whole = np.array([None if pd.isna(x) else int(x) for x in series], object)
+    present = [x for x in whole if x is not None]
+    for dtype, low, high in (("Int64", -(2**63), 2**63), ("UInt64", 0, 2**64)):
+        if low <= min(present) and max(present) < high:
+            return pd.Series(pd.array(whole, dtype), series.index, name=series.name)
+    return pd.Series(whole, series.index, object, series.name)
+
+
+def _library(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]

@@ -1,0 +1,116 @@
+"""How a model turns a table into numbers, and the record of that which a saved fit holds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayeszi.data.contrasts import DesignColumn
+from bayeszi.data.encoder import Encoder
+from bayeszi.data.expressions import Expression
+from bayeszi.data.formula import Formula
+from bayeszi.data.functions import registry
+from bayeszi.data.functions.memory import Memory
+from bayeszi.data.grouping import GroupEncoder
+from bayeszi.data.labels import plain
+from bayeszi.data.syntax import Call, Constant, Name, Node
+from bayeszi.data.terms import Part
+
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Encodings:
+    """With these, neither the formula's text nor the fitted rows need be read again."""
+
+    formula: Formula
+    encoders: tuple[Encoder, Encoder]
+    """Of the main part and the zero part: one object twice if the parts are the same."""
+    response_memory: Memory
+    labels: tuple[Any, Any] | None
+    """Of a binary response, with the event last."""
+    caveats: tuple[str, ...] = ()
+    """To be said whenever the fit is opened."""
+
+    def to_record(self) -> Record:
+        formula, (main, zero) = self.formula, self.encoders
+        return {
+            "response": {
+                "label": formula.response.label,
+                "tree": _tree_record(formula.response.tree),
+                "learned": self.response_memory.learned,
+                "labels": self.labels and list(map(plain, self.labels)),
+            },
+            "main": _encoder_record(main),
+            "zero": None if zero is main else _encoder_record(zero),
+            "has_bar": formula.has_bar,
+            "caveats": self.caveats,
+        }
+
+    @classmethod
+    def from_record(cls, record: Record, text: str, table_columns: list[str]) -> "Encodings":
+        own, main = record["response"], _encoder(record["main"])
+        zero = main if record["zero"] is None else _encoder(record["zero"])
+        response = Expression(own["label"], _tree(own["tree"]))
+        return cls(
+            Formula(text, response, main.part, zero.part, record["has_bar"], tuple(table_columns)),
+            (main, zero),
+            Memory(learned=own["learned"]),
+            own["labels"] and tuple(own["labels"]),
+            tuple(record["caveats"]),
+        )
+
+
+def _encoder_record(encoder: Encoder) -> Record:
+    part = encoder.part
+    variables = [*part.variables, *(each for term in part.groups for each in term)]
+    return {
+        "variables": {each.label: _tree_record(each.tree) for each in variables},
+        "terms": [[each.label for each in term] for term in part.terms],
+        "offsets": [each.label for each in part.offsets],
+        "groups": [[each.label for each in term] for term in part.groups],
+        "learned": encoder.memory.learned,
+        "levels": {label: list(map(plain, own)) for label, own in encoder.levels.items()},
+        "columns": encoder.columns,
+        "group_levels": encoder.grouping.levels,
+    }
+
+
+def _encoder(record: Record) -> Encoder:
+    def variables(labels: list[str]) -> tuple[Expression, ...]:
+        return tuple(Expression(label, _tree(record["variables"][label])) for label in labels)
+
+    terms, groups = (tuple(map(variables, record[key])) for key in ("terms", "groups"))
+    group_levels = {name: tuple(map(tuple, own)) for name, own in record["group_levels"].items()}
+    return Encoder(
+        Part(terms, variables(record["offsets"]), groups),
+        Memory(learned=record["learned"]),
+        {label: pd.Index(own) for label, own in record["levels"].items()},
+        tuple(DesignColumn(name, tuple(map(tuple, pieces))) for name, pieces in record["columns"]),
+        GroupEncoder(groups, group_levels),
+    )
+
+
+def _tree_record(node: Node) -> Record:
+    if isinstance(node, Constant):
+        return {"constant": node.value}
+    if isinstance(node, Name):
+        return {"column": node.column}
+    return {
+        "call": node.function,
+        "arguments": list(map(_tree_record, node.arguments)),
+        "keywords": node.keywords,
+        "site": node.site,
+    }
+
+
+def _tree(record: Record) -> Node:
+    if "constant" in record:
+        return Constant(record["constant"])
+    if "column" in record:
+        return Name(record["column"])
+    if record["call"] not in registry.EVERY:
+        raise ValueError(f"it calls {record['call']!r}, which is no function of formulas")
+    arguments = tuple(map(_tree, record["arguments"]))
+    return Call(record["call"], arguments, tuple(record["keywords"]), record["site"])

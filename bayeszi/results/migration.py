@@ -1,0 +1,116 @@
+"""Bring the record of a format 1 file up to format 2.
+
+Format 1 held no encodings, only the formula's text and the table. So they are learned here, with
+the meanings that formulas had then, to which the saved coefficients belong.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats
+from bayeszi.data.encodings import Encodings
+from bayeszi.data.expressions import Expression
+from bayeszi.data.formula import Formula, parse_formula, read_formula
+from bayeszi.data.functions import format1
+from bayeszi.data.response import ResponseReader
+from bayeszi.data.rows import Rows, distinct_rows
+from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
+from bayeszi.data.syntax import PRECEDENCE, Call, Node
+from bayeszi.data.terms import Part, Term
+from bayeszi.errors import BayesziError, listing
+from bayeszi.families.registry import FAMILIES
+
+_PYTHONS_PRECEDENCE = {
+    **PRECEDENCE,
+    **dict.fromkeys(("%%", "%/%"), PRECEDENCE["*"]),
+    "%in%": PRECEDENCE["=="],
+}
+
+
+def from_format_1(
+    model: dict[str, Any], table: pd.DataFrame, dictionaries: list[str], observed: Floats
+) -> tuple[pd.DataFrame, Encodings]:
+    """`dictionaries` names the columns that were Arrow dictionaries. `observed` is y as fitted."""
+    read_response = FAMILIES[model["family"]].read_response
+    reserved = [model["weights"]] if model["weights"] else []
+    arguments = model["formula"], model["column_names"], reserved
+    formula = _as_it_was(read_formula(*arguments, _PYTHONS_PRECEDENCE))
+    table = table.assign(**{x: _in_fitted_order(table[x], model["labels"]) for x in dictionaries})
+    rows = distinct_rows(formula, table, model["weights"])
+    encodings = _with_fitted_columns(learn_encodings(formula, rows, read_response), model["labels"])
+    sample = encoded_sample(encodings, rows, read_response)
+    if not encodings.caveats and not _means_the_same(arguments, rows, sample, read_response):
+        caveat = (
+            f"The bayeszi that made this fit read {formula.text!r} otherwise than R does, and than "
+            "this one does. It opens as it was fitted. Fit the model again."
+        )
+        encodings = replace(encodings, caveats=(caveat,))
+    if encodings.labels and sample.observations.y[sample.distinct_row[0]] != observed[0]:
+        encodings = replace(encodings, labels=encodings.labels[::-1])  # a dictionary's order again
+    return table, encodings
+
+
+def _as_it_was(formula: Formula) -> Formula:
+    def tree(node: Node) -> Node:
+        if not isinstance(node, Call):
+            return node
+        prefix = format1.PREFIX if node.function in format1.FUNCTIONS else ""
+        arguments = tuple(map(tree, node.arguments))
+        return replace(node, function=prefix + node.function, arguments=arguments)
+
+    def variable(each: Expression) -> Expression:
+        return replace(each, tree=tree(each.tree))
+
+    def predictor(each: Expression) -> Expression:
+        return replace(each, tree=Call(f"{format1.PREFIX}variable", (tree(each.tree),), ("",), -1))
+
+    def part(own: Part) -> Part:
+        terms: tuple[Term, ...] = tuple(tuple(map(predictor, term)) for term in own.terms)
+        groups = tuple(tuple(map(variable, term)) for term in own.groups)
+        return Part(terms, tuple(map(predictor, own.offsets)), groups, spans_every_margin=True)
+
+    response = variable(formula.response)
+    return replace(formula, response=response, main=part(formula.main), zero=part(formula.zero))
+
+
+def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
+    """The order of a dictionary was not saved. The labels show it, all but the baseline."""
+
+    def place(level: Any) -> tuple[float, Any]:
+        for name in (f"{column.name}[T.{level}]", f"{column.name}[{level}]"):
+            for i, label in enumerate(labels):
+                if name in label:
+                    return i, level
+        return -math.inf, level
+
+    return column.astype(pd.CategoricalDtype(sorted(column.dropna().unique(), key=place)))
+
+
+def _with_fitted_columns(encodings: Encodings, labels: list[str]) -> Encodings:
+    """Some fits lack the column of a level that starts with __, or of a predictor named 1."""
+    fitted = {"Intercept", *(label.partition("[")[2][:-1] for label in labels)}
+    omitted = sorted({x.name for each in encodings.encoders for x in each.columns} - fitted)
+    if not omitted:
+        return encodings
+    main, zero = (each.without(omitted) for each in encodings.encoders)
+    caveat = (
+        f"This fit has no coefficient for {listing(omitted)}, which the bayeszi that made it "
+        "left out by mistake. It opens as it was fitted. Fit the model again."
+    )
+    return replace(encodings, encoders=(main, zero), caveats=(caveat,))
+
+
+def _means_the_same(
+    arguments: tuple[Any, ...], rows: Rows, sample: Sample, read_response: ResponseReader
+) -> bool:
+    try:
+        encodings = learn_encodings(parse_formula(*arguments), rows, read_response)
+        today = encoded_sample(encodings, rows, read_response).observations
+    except BayesziError:
+        return False
+    then, now = ([x.y, *x.predictors.signature()] for x in (sample.observations, today))
+    return len(then) == len(now) and np.allclose(then, now, rtol=1e-9, atol=1e-12)

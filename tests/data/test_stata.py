@@ -1,0 +1,45 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayeszi as bz
+
+
+def read(columns, labels=None, version=118, **options):
+    frame = pd.DataFrame(columns)
+    frame.to_stata(out := io.BytesIO(), write_index=False, version=version, value_labels=labels)
+    return bz.read_table(io.BytesIO(out.getvalue()), **options)
+
+
+@pytest.mark.parametrize("version", [114, 118])
+def test_labels_keep_their_order_and_empty_text_is_missing(version):
+    columns = {"g": pd.Categorical(["b", "a", None], ["b", "a"]), "s": ["u", "", "v"]}
+    found = read(columns, version=version)
+    assert (list(found.g.cat.categories), found.g.cat.ordered) == (["b", "a"], True)
+    assert found.isna().to_numpy().tolist() == [[False, False], [False, True], [True, False]]
+
+
+def test_a_label_on_an_unused_code_changes_nothing():
+    found = read({"age": [20, 30], "x": [0.5, np.nan]}, {"age": {99: "refused"}, "x": {9: "n/a"}})
+    np.testing.assert_array_equal(found, [[20, 0.5], [30, np.nan]])
+
+
+def test_a_labelled_code_among_numbers_is_announced_and_can_be_declared_missing():
+    arguments = {"age": [20, 99, 30]}, {"age": {99: "refused"}}
+    with pytest.warns(bz.BayesziWarning, match=r"'age' is read as numbers.* 99 \(refused\).*--na"):
+        assert read(*arguments)["age"].tolist() == [20, 99, 30]
+    for missing in ("99", ["refused"], [99]):
+        np.testing.assert_array_equal(read(*arguments, na_values=missing)["age"], [20, np.nan, 30])
+
+
+def test_codes_with_one_label_are_kept_apart():
+    with pytest.warns(bz.BayesziWarning, match="several codes have the label 'other'"):
+        found = read({"g": [3, 1, 2]}, {"g": {1: "farm", 2: "other", 3: "other"}})
+    assert found["g"].tolist() == ["other (3)", "farm", "other (2)"]
+
+
+def test_a_label_repeated_on_an_unused_code_is_no_matter():
+    found = read({"g": [2, 1]}, {"g": {1: "no", 2: "yes", 3: "yes"}})
+    assert found["g"].tolist() == ["yes", "no"]
