@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint bench calibrate notebooks
+.PHONY: run test test-slow lint bench bench-all calibrate notebooks
 
 run: $(VENV)/.has-test
 	$(BIN)/bayeszi fit models/articles_zip.toml --seed 1
@@ -22,6 +22,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-all: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks --all $(ONLY)
 
 calibrate: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.calibration

@@ -10,6 +10,7 @@ import pandas as pd
 import bayeszi as bz
 
 MODELS = Path(__file__).parents[1] / "models"
+GROUP_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,20 @@ class Case:
         """The response, then the formula of each linear predictor, as peers can read them."""
         return [part.strip() for part in re.split(r"~|\|(?![^(]*\))", self.formula)]
 
+    @property
+    def group(self) -> str | None:
+        """The column with an intercept for each of its values, if there is one."""
+        found = re.search(r"\(1 \| (\w+)\)", self.formula)
+        return found[1] if found else None
+
     def model(self, **options: object) -> "bz.Model":
         return bz.model(self.formula, self.data, self.family, components=self.components, **options)
 
-    def smallest_ess(self, seed: int, brief: bool = False, cores: int | None = None) -> float:
+    def smallest_ess(self, seed: int, cores: int | None = None) -> float:
         return self.model().fit(seed=seed, cores=cores, progress=False).summary()["ess_bulk"].min()
 
 
 def many_fits(count: int, seed: int = 1, **options: object) -> "bz.ManyFits":
-    case = Case.simulated("zip", 200 * count, 1)
-    data = case.data.assign(group=np.arange(200 * count) // 200)
+    case = Case.simulated("zip", GROUP_ROWS * count, 1)
+    data = case.data.assign(group=np.arange(GROUP_ROWS * count) // GROUP_ROWS)
     return bz.fit_many(case.formula, data, "zip", by="group", seed=seed, progress=False, **options)

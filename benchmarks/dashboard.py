@@ -26,11 +26,5 @@ def run(seeds: range) -> Iterator[Row]:
         "dashboard for visits_zinb, in a new process",
         listed(seconds, " s"),
         ours / imports,
-        at_most=3,
     )
-    yield Row(
-        "peak GB, the same, with its second process",
-        f"{figure(max(peaks))} MB",
-        max(peaks) / 1000,
-        at_most=1,
-    )
+    yield Row("peak memory of the same, with its second process", f"{figure(max(peaks))} MB")

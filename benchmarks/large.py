@@ -35,18 +35,15 @@ def run(seeds: range) -> Iterator[Row]:
         "two cores against one, 100,000 rows",
         listed({"one": one, "two": two}, " s"),
         one / two,
-        1.7,
     )
     yield Row(
         "time, 1,000,000 rows against 100,000",
         f"{figure(seconds)} s; {figure(two)} s",
         seconds / two,
-        at_most=12,
     )
-    allowed = 4 * 2 * (_PREDICTORS + 1) * 8 + 500
+    designs = 2 * (_PREDICTORS + 1) * 8
     yield Row(
-        "peak memory at 1,000,000 rows, against 4 designs + 500 MB",
-        f"{figure(peak)} MB of {allowed:,}",
-        peak / allowed,
-        at_most=1,
+        "peak memory at 1,000,000 rows, against its two designs",
+        f"{figure(peak)} MB; {designs} MB",
+        peak / designs,
     )

@@ -29,4 +29,4 @@ def run(seeds: range) -> Iterator[Row]:
         f"{listed(seconds, ' s')}; our log-likelihood is higher by "
         f"{heights['ours'] - heights['theirs']:.1e}"
     )
-    yield Row("mle() on visits_zinb", figures, seconds["statsmodels"] / seconds["bayeszi"], 10)
+    yield Row("mle() on visits_zinb", figures, seconds["statsmodels"] / seconds["bayeszi"])

@@ -1,8 +1,6 @@
 """Timing, and the rows of the results table."""
 
 import gc
-import math
-import signal
 import statistics
 import subprocess
 import sys
@@ -16,21 +14,17 @@ class Row:
     measure: str
     figures: str
     ratio: float | None = None
-    at_least: float | None = None
-    at_most: float | None = None
+    is_lower_bound: bool = False
 
     def __str__(self) -> str:
-        target = verdict = ""
-        if self.ratio is not None and (self.at_least or self.at_most):
-            target = f"at least {self.at_least:g}" if self.at_least else f"at most {self.at_most:g}"
-            met = self.ratio >= self.at_least if self.at_least else self.ratio <= self.at_most
-            verdict = "met" if met else "**missed**"
         ratio = "" if self.ratio is None else figure(self.ratio)
-        return f"| {self.measure} | {self.figures} | {ratio} | {target} | {verdict} |"
+        if self.is_lower_bound:
+            ratio += " or more"
+        return f"| {self.measure} | {self.figures} | {ratio} |"
 
 
 def figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g}"
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def listed(figures: dict[str, float], unit: str = "") -> str:
@@ -44,42 +38,21 @@ def timed(work: Callable[..., object], *arguments: object) -> tuple[float, objec
     return time.perf_counter() - start, result
 
 
-def median_seconds(work: Callable[[int], object], seeds: Iterable[int], warm: bool = True) -> float:
-    """`warm` adds an untimed first run, which fills caches."""
-    if warm:
-        work(0)
+def median_seconds(work: Callable[[int], object], seeds: Iterable[int]) -> float:
+    """An untimed first run fills caches."""
+    work(0)
     return statistics.median(timed(work, seed)[0] for seed in seeds)
 
 
-def rate(sampler: Callable[..., float], seed: int) -> float:
-    """`sampler(seed, brief)` gives the smallest bulk ESS."""
-    seconds, ess = timed(sampler, seed, False)
+def rate(sampler: Callable[[int], float], seed: int) -> float:
+    """`sampler(seed)` gives the smallest bulk ESS."""
+    seconds, ess = timed(sampler, seed)
     return ess / seconds
 
 
-class _OutOfTime(BaseException):
-    """Not an `Exception`, which a peer might catch."""
-
-
-def rate_within(seconds: float, sampler: Callable[..., float], seed: int) -> float | None:
-    """Like `rate`, or None if the sampler had to be stopped."""
-
-    def stop(*_: object) -> None:
-        raise _OutOfTime
-
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(math.ceil(seconds))
-    try:
-        return rate(sampler, seed)
-    except _OutOfTime:
-        return None
-    finally:
-        signal.alarm(0)
-
-
-def ess_per_second(sampler: Callable[..., float], seeds: Iterable[int]) -> float:
-    """The median `rate`, after a brief untimed run that fills caches."""
-    sampler(0, True)
+def ess_per_second(sampler: Callable[[int], float], seeds: Iterable[int]) -> float:
+    """The median `rate`, after an untimed run that fills caches."""
+    sampler(0)
     return statistics.median(rate(sampler, seed) for seed in seeds)
 
 

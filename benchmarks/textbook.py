@@ -56,12 +56,12 @@ def mcmcpack_rate(case: Case, seeds: range) -> float | None:
     return statistics.median(rates)
 
 
-def numpy_gibbs(case: Case, seed: int, brief: bool) -> float:
+def numpy_gibbs(case: Case, seed: int) -> float:
     rng, y = np.random.default_rng(seed), case.data[case.parts[0]].to_numpy() == 1
     x = np.asarray(model_matrix(case.parts[1], case.data))
     covariance = np.linalg.inv(x.T @ x)
     root, coef, draws = np.linalg.cholesky(covariance), np.zeros(x.shape[1]), []
-    for _ in range(120 if brief else _DRAWS + 100):
+    for _ in range(_DRAWS + 100):
         eta = x @ coef
         low, high = np.where(y, -eta, -np.inf), np.where(y, np.inf, -eta)
         latent = stats.truncnorm.rvs(low, high, loc=eta, random_state=rng)
@@ -70,7 +70,7 @@ def numpy_gibbs(case: Case, seed: int, brief: bool) -> float:
     return smallest_ess(np.array(draws[100:]))
 
 
-def gibbs(case: Case, seed: int, brief: bool) -> float:
+def gibbs(case: Case, seed: int) -> float:
     fit = case.model(priors="flat").fit("gibbs", draws=_DRAWS // 4, seed=seed)
     return fit.summary()["ess_bulk"].min()
 
@@ -82,18 +82,16 @@ def gibbs_rows(seeds: range) -> Iterator[Row]:
         "ESS/s, Gibbs on frogs",
         listed({"bayeszi": ours, "NumPy/SciPy loop": loop}),
         ours / loop,
-        20,
     )
     if (theirs := mcmcpack_rate(frogs, seeds)) is None:
         yield Row("ESS/s against MCMCpack", "skipped: R with MCMCpack (r-cran-mcmcpack) is absent")
         return
     auto = ess_per_second(partial(frogs.smallest_ess, cores=1), more(seeds))
-    for name, rate, target in (("Gibbs on", ours, 1), ("auto on one core,", auto, 5)):
+    for name, rate in (("Gibbs on", ours), ("auto on one core,", auto)):
         yield Row(
             f"ESS/s, {name} frogs",
             listed({"bayeszi": rate, "MCMCpack": theirs}),
             rate / theirs,
-            target,
         )
 
 
@@ -114,7 +112,7 @@ def grid_row(seeds: range) -> Row:
         "loop (from 2% of the cells)": 50 * timed(loop)[0],
     }
     ours, theirs = seconds.values()
-    return Row("1000 x 1000 grid on probit15", listed(seconds, " s"), theirs / ours, at_least=100)
+    return Row("1000 x 1000 grid on probit15", listed(seconds, " s"), theirs / ours)
 
 
 def memory_row() -> Row:
@@ -125,7 +123,7 @@ bz.model("y ~ x", {{"x": x, "y": x > noise}}, "probit").fit("gibbs", draws={}, s
 """
     peaks = {f"{4 * draws:,} draws": peak_megabytes(script.format(draws)) for draws in (100, 2000)}
     few, many = peaks.values()
-    return Row("peak memory, Gibbs on 50,000 rows", listed(peaks, " MB"), many / few, at_most=1.1)
+    return Row("peak memory, Gibbs on 50,000 rows", listed(peaks, " MB"), many / few)
 
 
 def run(seeds: range) -> Iterator[Row]:

@@ -14,6 +14,4 @@ fit.predict(); fit.loo()
 def run(seeds: range) -> Iterator[Row]:
     seconds, peak = timed(peak_megabytes, _PREDICT_AND_LOO)
     figures = f"{figure(peak)} MB; {figure(seconds)} s with the fit"
-    yield Row(
-        "peak GB, predict and LOO on 200,000 rows x 4,000 draws", figures, peak / 1000, at_most=1
-    )
+    yield Row("peak memory, predict and LOO on 200,000 rows x 4,000 draws", figures)

@@ -1,14 +1,20 @@
 """Stan through stanli: vectorised, zeros split off, predictors standardised, fast maths on."""
 
-from functools import cache
+import re
+import signal
+import threading
+from functools import partial
 
 import numpy as np
 import stanli
 from formulaic import model_matrix
 
-from bayeszi.runtime.workers import available_cores
+from bayeszi.runtime.cores import available_cores
 from benchmarks.cases import Case
+from benchmarks.measure import timed
+from benchmarks.peers import CHAINS, DRAWS, Peer
 
+METRICS = ("dense_e", "diag_e")
 _TWO_PART = """
 data {{
   int N0; int N1; int K; int J;
@@ -55,38 +61,83 @@ model {
 }
 """,
 }
+_GROUPED_ZIP = """
+data {{
+  int N0; int N1; int K; int J; int G;
+  matrix[N0, K] X0; matrix[N1, K] X1; matrix[N0, J] Z0; matrix[N1, J] Z1;
+  array[N0] int group0; array[N1] int group1; array[N1] int y;
+}}
+parameters {{
+  real a; vector[K] b; real c; vector[J] g; real<lower=0> tau; vector{scaling}[G] level;
+}}
+model {{
+  vector[N0] zeta = c + Z0 * g;
+  a ~ normal(0, 5); b ~ normal(0, 1.25); c ~ normal(0, 2.5); g ~ normal(0, 2.5);
+  tau ~ exponential(1); level ~ normal(a, tau);
+  y ~ poisson_log_glm(X1, level[group1], b);
+  target += bernoulli_logit_glm_lupmf(0 | Z1, c, g);
+  target += sum(log1p_exp(-exp(level[group0] + X0 * b) - zeta) - log1p_exp(-zeta));
+}}
+"""
+_GROUPED_PROGRAMS = {
+    "zip": {
+        "Stan centred": _GROUPED_ZIP.format(scaling=""),
+        "Stan non-centred": _GROUPED_ZIP.format(scaling="<offset=a, multiplier=tau>"),
+    }
+}
 
 
-@cache
-def _translated(program: str) -> str:
+def peers(case: Case) -> list[Peer]:
+    programs = _GROUPED_PROGRAMS[case.family] if case.group else {"Stan": PROGRAMS[case.family]}
+    found = []
+    for name, program in programs.items():
+        seconds, translated = timed(translate, program)
+        # Passing the data through JSON counts as compiling, as nutpie's taking it in does.
+        loading, model = timed(load, translated, case)
+        found.append(Peer(name, {x: partial(sample, model, x) for x in METRICS}, seconds + loading))
+    return found
+
+
+def translate(program: str) -> str:
     return stanli.stan_to_mir(program, fast_math=True)
 
 
-def standardised(formula: str, case: Case) -> np.ndarray:
-    x = np.asarray(model_matrix(formula, case.data, output="numpy"))[:, 1:]
-    return (x - x.mean(axis=0)) / x.std(axis=0)
+def load(translated: str, case: Case) -> stanli.Model:
+    return stanli.Model(mir=translated, data=_split_data(case), fast_math=True)
 
 
-def sample(program: str, data: dict, seed: int, brief: bool) -> float:
-    model = stanli.Model(mir=_translated(program), data=data, fast_math=True)
-    length = 20 if brief else 1000
-    fit = model.sample(
-        seed=seed, warmup=length, samples=length, max_depth=3 if brief else 10,
-        parallel_chains=available_cores(), refresh=0,
-    )  # fmt: skip
+def sample(
+    model: stanli.Model, metric: str, seed: int, seconds: float | None, cores: int | None = None
+) -> float:
+    # Ctrl-C is the one way to stop stanli.
+    timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
+    if seconds is not None:
+        timer.start()
+    try:
+        fit = model.sample(
+            chains=CHAINS, samples=DRAWS, metric=metric, seed=seed, refresh=0,
+            parallel_chains=cores or available_cores(),
+        )  # fmt: skip
+    except KeyboardInterrupt:
+        if timer.finished.wait(0.1):
+            raise TimeoutError from None
+        raise
+    finally:
+        timer.cancel()
     summary = fit.summary()
     return min(summary[name]["ess_bulk"] for name in summary.names if not name.endswith("__"))
 
 
-def split_data(case: Case) -> dict:
+def _split_data(case: Case) -> dict:
     response, *formulas = case.parts
     y = case.data[response].to_numpy()
     data = {"N0": int(np.sum(y == 0)), "N1": int(np.sum(y > 0)), "y": y[y > 0]}
     for name, width, formula in zip("XZ", "KJ", formulas, strict=False):
-        x = standardised(formula, case)
+        fixed = re.sub(r"\+ \(1 \| \w+\)", "", formula)
+        x = np.asarray(model_matrix(fixed, case.data, output="numpy"))[:, 1:]
+        x = (x - x.mean(axis=0)) / x.std(axis=0)
         data |= {width: x.shape[1], f"{name}0": x[y == 0], f"{name}1": x[y > 0]}
+    if case.group:
+        group = case.data[case.group].factorize()[0] + 1
+        data |= {"G": int(group.max()), "group0": group[y == 0], "group1": group[y > 0]}
     return data
-
-
-def smallest_ess(case: Case, seed: int, brief: bool) -> float:
-    return sample(PROGRAMS[case.family], split_data(case), seed, brief)
