@@ -18,9 +18,17 @@ class Backend(NamedTuple):
     log: Callable[..., Tensor]
     logaddexp: Callable[..., Tensor]
     gammaln: Callable[..., Tensor]
+    may_exceed: Callable[[Tensor, float], bool]
+    """False if no entry can lie above the bound, so that a formula for those can be left out."""
 
 
-NUMPY = Backend(Kernel.__call__, np.where, np.equal, np.log, np.logaddexp, special.gammaln)
+def _exceeds(x: Tensor, bound: float) -> bool:
+    return bool(np.any(x > bound))
+
+
+NUMPY = Backend(
+    Kernel.__call__, np.where, np.equal, np.log, np.logaddexp, special.gammaln, _exceeds
+)
 
 
 def pytensor_backend() -> Backend:
@@ -34,4 +42,4 @@ def pytensor_backend() -> Backend:
     def logaddexp(a: Tensor, b: Tensor) -> Tensor:
         return pt.where(a > b, a, b) + pt.softplus(pt.where(a > b, b - a, a - b))
 
-    return Backend(kernel, pt.where, pt.eq, pt.log, logaddexp, pt.gammaln)
+    return Backend(kernel, pt.where, pt.eq, pt.log, logaddexp, pt.gammaln, lambda *_: True)

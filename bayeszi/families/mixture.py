@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats, Tensor
+from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.data import response
 from bayeszi.data.formula import Formula
 from bayeszi.data.merging import merge_rows
@@ -18,6 +18,8 @@ from bayeszi.families.backends import NUMPY, Backend
 from bayeszi.families.base import Base
 from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Linked, Term
 from bayeszi.families.contract import Family
+from bayeszi.families.counts import LARGE_COUNT, Count
+from bayeszi.families.kernel import Kernel
 from bayeszi.families.links import identity
 from bayeszi.priors.distributions import Prior, Support, normal
 from bayeszi.priors.parameters import Layout, Parameter
@@ -113,6 +115,8 @@ class Mixture(Family):
             rate = Prior("gamma", (1.0, 0.2 / mean))
             start = np.log(mean) + evenly * min(sd / mean, 1)
             counts = float(np.average(data.y, weights=data.weights)) + 0.1
+            # One guess serves all components, and a far higher one makes a small mean look flat.
+            counts = min(counts, 1e5 * max(data.y.min(), 1.0))
             return Layout((weight, each("mu", Support.POSITIVE, rate, start, counts)))
         wide = normal(mean, max(2.5 * sd, np.ptp(data.y) / 2))
         mu = each("mu", Support.REAL, wide, mean + sd * evenly, (size / sd) ** 2)
@@ -122,15 +126,25 @@ class Mixture(Family):
         )
 
     def likelihood(self, data: Observations) -> Likelihood:
+        if not issubclass(self.base, Count):
+            return Likelihood((self._block(self.base.kernel, data, slice(None)),))
+        is_large = data.y > LARGE_COUNT
+        parts = ((self.base.kernel, ~is_large), (self.base.large_kernel, is_large))
+        blocks = tuple(self._block(kernel, data, rows) for kernel, rows in parts if rows.any())
+        factorials = data.weights[~is_large] @ special.gammaln(data.y[~is_large] + 1)
+        return Likelihood(blocks, -float(factorials))
+
+    def _block(self, kernel: Kernel, data: Observations, rows: Mask | slice) -> Block:
+        y, predictors = data.y[rows], data.predictors.take(rows)
+
         def terms(k: int) -> tuple[Term, Term]:
             sigma = None if self.is_discrete else Entry("sigma", k)
             return (
-                Term(identity, data.y, Linear("weight", data.predictors.zero, k)),
-                Term(self.base.kernel, data.y, Linear("mu", data.predictors.main, k), sigma),
+                Term(identity, y, Linear("weight", predictors.zero, k)),
+                Term(kernel, y, Linear("mu", predictors.main, k), sigma),
             )
 
-        constant = -float(data.weights @ special.gammaln(data.y + 1)) if self.is_discrete else 0.0
-        return Likelihood((Block(data.weights, tuple(map(terms, range(self.size)))),), constant)
+        return Block(data.weights[rows], tuple(map(terms, range(self.size))))
 
     def inputs(self, linked: Linked, predictors: Predictors) -> list[Tensor]:
         inputs = []

@@ -4,7 +4,7 @@
              + [log Gamma(y + alpha) - log Gamma(alpha) - y log alpha] - log y!
 
 Each bracket tends to its Poisson limit without cancellation as alpha grows. The second depends
-only on the histogram of y.
+only on the histogram of y. Large counts have a form of their own: see `counts`.
 """
 
 from typing import Any
@@ -13,12 +13,21 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.families.backends import NUMPY, Backend
-from bayeszi.families.base import ALPHA, Base, dispersion_parameter, histogram, pooled
+from bayeszi.families.backends import Backend
+from bayeszi.families.base import ALPHA, dispersion_parameter, histogram, pooled
 from bayeszi.families.blocks import Block, Likelihood, Linear, Term
+from bayeszi.families.counts import Count
 from bayeszi.families.kernel import Kernel, Triple
-from bayeszi.families.poisson import first_arrival, log_reach, poisson_draws, symbolic_log_reach
-from bayeszi.families.stirling import SHIFT, stirling_error
+from bayeszi.families.poisson import (
+    first_arrival,
+    log_reach,
+    log_saturated,
+    poisson_draws,
+    symbolic_log_reach,
+    symbolic_log_saturated,
+)
+from bayeszi.families.stirling import SHIFT, stirling_error, stirling_error_anywhere
+from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log, log1p, select, softplus
 
 
@@ -49,9 +58,13 @@ def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
 
 @positive_negbin.in_pytensor
 def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    return negbin.symbolic(pt, eta, y, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
+
+
+def _symbolic_log_kept(pt: Any, eta: Tensor, log_alpha: Tensor) -> Tensor:
     x = eta - log_alpha
     log_rate = log_alpha + pt.where(x < -40.0, x, pt.log(pt.softplus(pt.maximum(x, -40.0))))
-    return negbin.symbolic(pt, eta, y, log_alpha) - symbolic_log_reach(pt, log_rate)
+    return symbolic_log_reach(pt, log_rate)
 
 
 @Kernel
@@ -80,23 +93,82 @@ def _(pt: Any, unused: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
     return pt.where(alpha < 1e3, direct, series)
 
 
-class NegativeBinomial(Base):
+@inline
+def _saddle_point(eta: float, y: float, log_alpha: float) -> Triple:
+    """Half the deviance is y log[y (mu + alpha) / (mu (y + alpha))] - alpha log[(y + alpha) /
+    (mu + alpha)]. Both logarithms are taken from the gap between y and mu.
+    """
+    mu, alpha = exp(eta), exp(log_alpha)
+    low, high, sign = select(y < mu, y, mu), select(y < mu, mu, y), select(y < mu, -1.0, 1.0)
+    y_term = sign * y * log1p((high - low) / (high + alpha) * (alpha / low))
+    alpha_term = sign * alpha * log1p((high - low) / (low + alpha))
+    error, d_error = stirling_error_anywhere(alpha)
+    inverse = 1.0 / (y + alpha)
+    saturated = log_saturated(y) - 0.5 * log1p(y / alpha) + inverse / 12.0 - error
+    d_saturated = 0.5 * y * inverse - alpha * (inverse * inverse / 12.0 + d_error)
+    d_eta = (y - mu) * (alpha / (mu + alpha))
+    return saturated - (y_term - alpha_term), d_eta, d_saturated + (alpha_term - d_eta)
+
+
+@Kernel
+def large_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+    return _saddle_point(eta, y, log_alpha)
+
+
+@large_negbin.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    mu, alpha = pt.exp(eta), pt.exp(log_alpha)
+    low, high, sign = pt.where(y < mu, y, mu), pt.where(y < mu, mu, y), pt.where(y < mu, -1, 1)
+    y_term = y * pt.log1p((high - low) / (high + alpha) * (alpha / low))
+    alpha_term = alpha * pt.log1p((high - low) / (low + alpha))
+    small, large = pt.where(alpha < 1e3, alpha, 1.0), pt.where(alpha < 1e3, 1e3, alpha)
+    direct = pt.gammaln(small + 1) - small * (pt.log(small) - 1)
+    direct = direct - 0.5 * pt.log(small * np.float64(2 * np.pi))
+    error = pt.where(alpha < 1e3, direct, (1 - 1 / (30 * large**2)) / (12 * large))
+    widening = 1 / (12 * (y + alpha)) - error - 0.5 * pt.log1p(y / alpha)
+    return symbolic_log_saturated(pt, y) + widening - sign * (y_term - alpha_term)
+
+
+@Kernel
+def large_positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+    value, d_eta, d_alpha = _saddle_point(eta, y, log_alpha)
+    spread, share = softplus(eta - log_alpha)
+    kept, d_kept = log_reach(exp(log_alpha) * spread, eta)
+    d_log_rate = select(spread > 1e-290, share / spread, 1.0)
+    return value - kept, d_eta - d_kept * d_log_rate, d_alpha - d_kept * (1.0 - d_log_rate)
+
+
+@large_positive_negbin.in_pytensor
+def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+    return large_negbin.symbolic(pt, eta, y, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
+
+
+class NegativeBinomial(Count):
     notation = "NegativeBinomial(mu, alpha)"
     kernel = negbin
+    large_kernel, large_positive_kernel = large_negbin, large_positive_negbin
     dispersion = dispersion_parameter("alpha", 1.0, 2.0, information=0.1)
 
     @classmethod
-    def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
+    def _ordinary_likelihood(
+        cls, linear: Linear, y: Floats, weights: Floats, positive: bool
+    ) -> Likelihood:
         block, _ = pooled(Term(positive_negbin if positive else negbin, y, linear, ALPHA), weights)
         values, counts = histogram(y, weights)
         gammas = Block.of(counts, Term(rising_factorial, values, dispersion=ALPHA))
         return Likelihood((block, gammas), -float(counts @ special.gammaln(values + 1)))
 
     @classmethod
+    def _large_likelihood(
+        cls, linear: Linear, y: Floats, weights: Floats, positive: bool
+    ) -> Likelihood:
+        return Likelihood((Block.of(weights, Term(cls._large(positive), y, linear, ALPHA)),))
+
+    @classmethod
     def information(cls, mean: float) -> float:
         return mean / (1 + mean / 2)
 
-    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+    def _ordinary_log_density(self, y: Tensor, ops: Backend) -> Tensor:
         kernel = positive_negbin if self.positive else negbin
         gammas = ops.kernel(rising_factorial, 0.0, y, self.log_dispersion) - ops.gammaln(y + 1.0)
         return ops.kernel(kernel, self.eta, y, self.log_dispersion) + gammas
@@ -105,8 +177,12 @@ class NegativeBinomial(Base):
         return negbin(self.eta, 0.0, self.log_dispersion)
 
     def cdf(self, y: Floats) -> Floats:
-        share = special.expit(self.eta - self.log_dispersion)
-        return 1 - special.betainc(y + 1, np.exp(self.log_dispersion), share) / self._kept_mass()
+        # The beta function gets the smaller of mu / (mu + alpha) and its complement, since the
+        # larger can round to 1.
+        x, alpha = self.eta - self.log_dispersion, np.exp(self.log_dispersion)
+        shapes = np.where(x < 0, y + 1, alpha), np.where(x < 0, alpha, y + 1)
+        tail = special.betainc(*shapes, special.expit(-abs(x)))
+        return 1 - np.where(x < 0, tail, 1 - tail) / self._kept_mass()
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         alpha, mu = np.exp(self.log_dispersion), np.exp(self.eta)

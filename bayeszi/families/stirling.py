@@ -1,7 +1,7 @@
 """Stirling's series, from which the kernels build log-gamma terms free of cancellation."""
 
 from bayeszi.runtime.jit import inline
-from bayeszi.runtime.vectormath import polynomial
+from bayeszi.runtime.vectormath import log, polynomial, select
 
 SHIFT = 10
 """From here on, the series below is exact to rounding."""
@@ -16,3 +16,17 @@ def stirling_error(x: float) -> tuple[float, float]:
     inverse = 1.0 / x
     square = inverse * inverse
     return inverse * polynomial(square, _SERIES), square * polynomial(square, _DERIVATIVE)
+
+
+@inline
+def stirling_error_anywhere(x: float) -> tuple[float, float]:
+    """The same for any x > 0: below SHIFT, by the recurrence down from x + SHIFT."""
+    product, d_product = 1.0, 0.0
+    for j in range(SHIFT):
+        product *= x + j
+        d_product += 1.0 / (x + j)
+    is_small, high = x < SHIFT, x + SHIFT
+    error, d_error = stirling_error(select(is_small, high, x))
+    steps = (high - 0.5) * log(high) - (x - 0.5) * log(x) - SHIFT - log(product)
+    d_steps = log(high) - log(x) + 0.5 / x - 0.5 / high - d_product
+    return error + select(is_small, steps, 0.0), d_error + select(is_small, d_steps, 0.0)

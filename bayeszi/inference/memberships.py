@@ -10,8 +10,10 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.families.components import exposures
+from bayeszi.families.counts import LARGE_COUNT
 from bayeszi.families.kernel import TILE
 from bayeszi.families.mixture import Mixture
+from bayeszi.families.poisson import half_deviance
 from bayeszi.runtime.jit import managed, reduction, routine
 from bayeszi.runtime.loops import fill
 from bayeszi.runtime.shares import SPARE_ROWS, share_weights
@@ -30,15 +32,15 @@ class Rows(NamedTuple):
     weights: Floats
     exposure: Floats
     is_gaussian: bool
+    has_large_counts: bool
     size: int
 
     @classmethod
     def of(cls, target: Target) -> "Rows":
         assert isinstance(target.family, Mixture)
-        data = target.data
-        return cls(
-            data.y, data.weights, exposures(data), not target.family.is_discrete, target.family.size
-        )
+        data, family = target.data, target.family
+        is_gaussian, is_large = not family.is_discrete, bool(data.y.max() > LARGE_COUNT)
+        return cls(data.y, data.weights, exposures(data), is_gaussian, is_large, family.size)
 
     def scratch(self) -> tuple[Floats, Floats]:
         return np.empty((self.size + SPARE_ROWS, TILE)), np.empty((4, self.size))
@@ -54,6 +56,9 @@ def _responsibilities(rows: Rows, state: Floats, start: int, count: int, tile: F
             level, curvature = level - math.log(state[2 * size + k]), 0.5 / state[2 * size + k] ** 2
             for i in range(count):
                 share[i] = level - curvature * (y[i] - mu) * (y[i] - mu)
+        elif rows.has_large_counts:
+            for i in range(count):
+                share[i] = level - half_deviance(y[i], exposure[i] * mu)
         else:
             log_mu = math.log(mu)
             for i in range(count):
