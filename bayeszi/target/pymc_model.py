@@ -33,9 +33,10 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     """One observed variable with an entry for each observation."""
     family = specification.family
     _, rows = specification.sample.each_observation()
+    ops = _OPS._replace(may_exceed=lambda y, bound: target.data.y.max() > bound)
 
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
-        return family.outcome(inputs).log_density(y, _OPS)
+        return family.outcome(inputs).log_density(y, ops)
 
     def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
         return family.outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
@@ -59,7 +60,7 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
     """For rows of reported values, the rows of each of the model's value variables."""
     parameters, columns = [each for each in target.layout if each.free.any()], []
     for parameter, variable in zip(parameters, model.free_RVs, strict=True):
-        column = target.layout.split(values)[parameter.name][:, parameter.free]
+        column = target.layout.split(values)[parameter.name]
         if parameter.population:  # whose transform is the target's own
             column = target.coordinates.points(values)[:, target.coordinates.place(parameter.name)]
         elif transform := model.rvs_to_transforms[variable]:

@@ -81,8 +81,10 @@ class _PartlyCentred(Transform):
 class _Vector(Transform):
     """A vector whose entries have priors of their own, and the transform that whitens it.
 
-    The free variable holds the coefficients in the data's units. Samplers see them centred and
-    rotated by the design's QR decomposition, so that scale and correlation cost nothing.
+    The variable holds all entries in the data's units, fixed ones too, as `Fit.idata` does. PyMC
+    would draw from the prior any variable that it did not find there. Samplers see only the free
+    entries, centred and rotated by the design's QR decomposition, so that scale and correlation
+    cost nothing.
     """
 
     name = "whitened"
@@ -92,7 +94,7 @@ class _Vector(Transform):
         start = coordinates.start()
         self.parameter, self.free = parameter, np.flatnonzero(parameter.free)
         self.centres = coordinates.centres[place]
-        self.start = coordinates.values(start)[place][self.free]
+        self.start = coordinates.values(start)[place]
         self.origin = start[coordinates.place(parameter.name)]
         self.root = rough_root(parameter, coordinates, target.data)
         supports = np.array(parameter.supports)[self.free]
@@ -101,21 +103,17 @@ class _Vector(Transform):
         )
 
     def declare(self) -> Tensor:
-        parameter, whole = self.parameter, self.free.size == self.parameter.size
-        variable = pm.CustomDist(
-            parameter.name if whole else f"{parameter.name}_free",
-            logp=self.log_prior,
+        return pm.CustomDist(
+            self.parameter.name,
+            logp=lambda values: self._padded(self._log_prior(self._free_of(values))),
             random=self.draw,
             support_point=lambda *_: pt.as_tensor(self.start),
             default_transform=self,
-            shape=(self.free.size,),
-            dims=parameter.dim if whole else None,
+            shape=(self.parameter.size,),
+            dims=self.parameter.dim,
         )
-        if whole:
-            return variable
-        return pm.Deterministic(parameter.name, self._with_constants(variable), dims=parameter.dim)
 
-    def log_prior(self, values: Tensor) -> Tensor:
+    def _log_prior(self, values: Tensor) -> Tensor:
         priors, kinds = [self.parameter.priors[i] for i in self.free], defaultdict(list)
         if priors[0].at_centre:
             values = self._move_intercept(values, self.parameter.means)
@@ -130,11 +128,10 @@ class _Vector(Transform):
         return terms
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        draws = draw_parameter(self.parameter, int(np.prod(size[:-1])), rng)
-        return draws[:, self.free].reshape(size)
+        return draw_parameter(self.parameter, int(np.prod(size[:-1])), rng).reshape(size)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        point = self._move_intercept(value, self.centres)
+        point = self._move_intercept(self._free_of(value), self.centres)
         for places, inverse in ((self.positive, pt.log), (self.unit, pm.math.logit)):
             point = point[..., places].set(inverse(point[..., places])) if places.size else point
         return (point - self.origin) @ self.root.T
@@ -143,7 +140,7 @@ class _Vector(Transform):
         point = self._point(value)
         for places, constrain in ((self.positive, pt.exp), (self.unit, pt.sigmoid)):
             point = point[..., places].set(constrain(point[..., places])) if places.size else point
-        return self._move_intercept(point, -self.centres)
+        return self._padded(self._move_intercept(point, -self.centres), self.parameter.constants)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         point, terms = self._point(value), pt.zeros_like(value) - np.log(abs(np.diag(self.root)))
@@ -151,15 +148,20 @@ class _Vector(Transform):
             terms = terms[..., bounded].inc(point[..., bounded])
         if self.unit.size:
             terms = terms[..., self.unit].inc(-2 * pt.softplus(point[..., self.unit]))
-        return terms
+        return self._padded(terms)
 
     def _point(self, value: Tensor) -> Tensor:
         return self.origin + value @ np.linalg.inv(self.root).T
 
-    def _with_constants(self, values: Tensor) -> Tensor:
-        return values @ np.eye(self.parameter.size)[self.free] + np.nan_to_num(
-            self.parameter.constants
-        )
+    def _free_of(self, values: Tensor) -> Tensor:
+        return values if self.parameter.free.all() else values[..., self.free]
+
+    def _padded(self, values: Tensor, fixed: Floats | float = 0.0) -> Tensor:
+        """All entries, from the free ones."""
+        if self.parameter.free.all():
+            return values
+        padded = pt.zeros((*values.shape[:-1], self.parameter.size)) + np.nan_to_num(fixed)
+        return padded[..., self.free].set(values)
 
     def _move_intercept(self, values: Tensor, centres: Any) -> Tensor:
         if not centres.any():
