@@ -21,11 +21,10 @@ def loo_result(**fields: Any) -> Any:
 
 
 def ranking(results: Mapping[str, Any]) -> pd.DataFrame:
-    """`arviz_stats.compare`, unrounded, with the columns that both have and ArviZ 1's sign."""
-    table = pd.DataFrame(
-        arviz_stats.compare(dict(results), **if_known(arviz_stats.compare, round_to="none"))
-    )
-    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].astype(float)
+    """`arviz_stats.compare`, unrounded and without weights, with ArviZ 1's sign."""
+    unrounded = if_known(arviz_stats.compare, round_to="none")
+    table = pd.DataFrame(arviz_stats.compare(dict(results), method="pseudo-bma", **unrounded))
+    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse"]].astype(float)
     return table.assign(
         rank=table["rank"].astype(int), elpd_diff=table["elpd"] - table["elpd"].max()
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayeszi.inference.convergence import ess
 from bayeszi.results.arviz_versions import loo_result, ranking
 from bayeszi.results.batches import map_batches
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.stacking import stacking_weights
 from bayeszi.target.specification import OBSERVATION, Specification
 
 _FEWEST_DRAWS = 50
@@ -46,7 +48,8 @@ def leave_one_out(posterior: Posterior) -> Any:
         )
     coords = {OBSERVATION: np.arange(rows.size)}
     elpd_i, excess = xr.DataArray(elpd, coords), xr.DataArray(fitted - elpd, coords)
-    total, se, p, _ = elpd_i.azstats.loo_summary(excess)
+    with np.errstate(invalid="ignore"):  # an impossible observation leaves no standard error
+        total, se, p, _ = elpd_i.azstats.loo_summary(excess)
     return loo_result(
         elpd=total, se=se, p=p,
         n_samples=len(values), n_data_points=rows.size, scale="log",
@@ -56,19 +59,25 @@ def leave_one_out(posterior: Posterior) -> Any:
 
 
 def _one_row(log_likelihood: Floats, r_eff: float) -> tuple[float, float, float]:
-    """The log predictive density without the row and with it, and Pareto k."""
-    fitted = _log_sum_exp(log_likelihood) - math.log(log_likelihood.size)
-    try:
+    """The log predictive density without the row and with it, and Pareto k. The draws descend."""
+    count = log_likelihood.size
+    fitted = _log_sum_exp(log_likelihood) - math.log(count)
+    if log_likelihood[-1] == -math.inf:
+        return -math.inf, fitted, math.inf
+    with suppress(ValueError):
         log_weights, k = array_stats.psislw(log_likelihood, r_eff=r_eff)
-    except ValueError:  # the largest weights are all equal, so there is no tail to smooth
-        return math.log(log_likelihood.size) - _log_sum_exp(-log_likelihood), fitted, 0.0
-    return _log_sum_exp(log_weights + log_likelihood), fitted, float(k)
+        if math.isfinite(elpd := _log_sum_exp(log_weights + log_likelihood)) and math.isfinite(k):
+            return elpd, fitted, float(k)
+    # The largest weights are equal, or so unequal that they underflow, and cannot be smoothed.
+    # Hill's (1975) estimate of k needs only their logarithms.
+    tail = log_likelihood[-int(min(count / 5, 3 * math.sqrt(count))) :]
+    return math.log(count) - _log_sum_exp(-log_likelihood), fitted, float(np.mean(tail[0] - tail))
 
 
 def _log_sum_exp(x: Floats) -> float:
     """SciPy's spends as long on its checks as PSIS takes."""
     peak = x.max()
-    return float(peak + np.log(np.exp(x - peak).sum()))
+    return float(peak + np.log(np.exp(x - peak).sum()) if np.isfinite(peak) else peak)
 
 
 def _relative_efficiency(posterior: Posterior) -> float:
@@ -115,8 +124,16 @@ def _difference(one: Specification, other: Specification) -> str | None:
 
 def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
     """A difference is within noise if it is below 4, or below two of its standard errors."""
+    for name, result in results.items():
+        if not (math.isfinite(result.elpd) and math.isfinite(result.se)):
+            raise BayesziError(
+                f"{name} cannot be ranked: some of its draws make an observation all but "
+                "impossible, so that its elpd is not finite. Leave it out, or look at its priors "
+                "and offsets."
+            )
     table = ranking(results)
     return table.assign(
+        weight=stacking_weights(np.column_stack([results[name].elpd_i for name in table.index])),
         warning=[results[name].warning for name in table.index],
         within_noise=-table["elpd_diff"] < np.maximum(4.0, 2 * table["dse"]),
     )

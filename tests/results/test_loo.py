@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
+from bayeszi.results.loo import rank_models
+from bayeszi.results.stacking import stacking_weights
 from tests.support import MLE, example, reference_model, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
@@ -70,3 +72,44 @@ def test_arvizs_own_functions_work_on_extended_idata():
     ):
         assert plot(trees["zip"], backend="matplotlib").viz["figure"].item().axes
     plt.close("all")
+
+
+@pytest.mark.parametrize("scale", [1e6, 1e13])
+def test_large_counts_give_a_finite_ranking(scale):
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=60)
+    y = np.round(rng.gamma(3, scale * np.exp(0.5 * x) / 3)) * (rng.random(60) >= 0.2)
+    fits = {
+        name: bz.model("y ~ x", {"x": x, "y": y}, name).fit(draws=200, seed=1)
+        for name in ("poisson", "zip", "zinb")
+    }
+    ranking = bz.compare_models(fits)
+    assert np.isfinite(ranking[["elpd", "se", "p", "dse"]]).all(axis=None)
+    assert ranking["weight"]["zinb"] > 0.9
+    assert ranking["warning"]["poisson"]
+    assert np.isfinite(fits["poisson"].loo().pareto_k).all()
+
+
+def test_stacking_weights_are_arvizs():
+    results = {x: example(x).fit(seed=1, draws=200).loo() for x in ("negbin", "zip", "poisson")}
+    weights, theirs = rank_models(results)["weight"], arviz_stats.compare(results)["weight"]
+    assert 0.1 < weights["zip"] < 0.9
+    np.testing.assert_allclose(weights, theirs[weights.index].astype(float), atol=0.01)
+
+
+def test_stacking_shares_out_rows_that_every_model_finds_unlikely():
+    winners = np.repeat([0, 1, 2], [9_000, 999, 1])
+    elpd = np.where(winners[:, None] == np.arange(4), -1e4, -1e9)
+    np.testing.assert_allclose(stacking_weights(elpd), [0.9, 0.0999, 0.0001, 0], atol=1e-6)
+
+
+def test_a_model_that_rules_out_an_observation_is_not_ranked():
+    fits = {
+        "free": example("hurdle_poisson", "1", "1").fit(seed=1),
+        "no zeros": example("hurdle_poisson", "1", "1").fit(seed=1),
+    }
+    posterior = fits["no zeros"]._posterior
+    posterior.draws.values[0, 0, posterior.specification.layout.labels.index("zero_prob")] = 0.0
+    assert fits["no zeros"].loo().elpd == -np.inf
+    with pytest.raises(bz.BayesziError, match="no zeros cannot be ranked"):
+        bz.compare_models(fits)
