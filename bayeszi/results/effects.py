@@ -1,33 +1,26 @@
 """Average marginal effects: how E[y] and P(y = 0) respond to each variable, through both parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.columns import Column
+from bayeszi.data.design import Design
+from bayeszi.data.encoder import Encoder
 from bayeszi.data.new_rows import training_columns
 from bayeszi.data.sample import Predictors, Sample
 from bayeszi.errors import BayesziError, warn
 from bayeszi.inference.convergence import COLUMNS
 from bayeszi.results.batches import describe, map_batches
+from bayeszi.results.tangents import Tangent, tangent
 from bayeszi.target.specification import Specification
 
 OUTCOMES = ("mean", "prob_zero")
 """Methods of a family's `Outcome`."""
-_RELATIVE_STEP = 1e-4
-
-
-class Change(NamedTuple):
-    """From one setting of a variable to another, in every row, per `size` units."""
-
-    name: str
-    before: Column
-    after: Column
-    size: float = 1.0
 
 
 def variables(sample: Sample) -> list[str]:
@@ -72,16 +65,22 @@ class Counterfactuals:
 
     def averages(self, variable: str, column: Column, outcomes: Sequence[str] = OUTCOMES) -> Floats:
         """E[y] and P(y = 0), or one of them, averaged over the sample: (draws, outcomes)."""
-        predictors, weights = self.predictors(variable, column), self.weights
+        predictors = self.predictors(variable, column)
+        return self._average(lambda values: self._outcomes(values, predictors, outcomes))
 
-        def average(draws: slice) -> Floats:
-            outcome = self.specification.outcome(self.values[draws], predictors)
-            shape = (len(self.values[draws]), weights.size)
-            rows = (np.broadcast_to(getattr(outcome, name)(), shape) for name in outcomes)
-            return np.stack([each @ weights for each in rows], 1)
+    def _outcomes(self, values: Floats, predictors: Predictors, names: Sequence[str]) -> Floats:
+        outcome, shape = (
+            self.specification.outcome(values, predictors),
+            (len(values), len(predictors)),
+        )
+        return np.stack([np.broadcast_to(getattr(outcome, name)(), shape) for name in names], 1)
 
-        totals = map_batches(average, len(self.values), weights.size, "Averaging effects")
-        return np.vstack(totals) / weights.sum()
+    def _average(self, of_draws: Callable[[Floats], Floats]) -> Floats:
+        def total(draws: slice) -> Floats:
+            return of_draws(self.values[draws]) @ self.weights
+
+        totals = map_batches(total, len(self.values), self.weights.size, "Averaging effects")
+        return np.vstack(totals) / self.weights.sum()
 
     def levels(self, variable: str) -> list[Any] | None:
         """The values of a variable that is a factor or has only two, with its baseline first."""
@@ -101,34 +100,64 @@ class Counterfactuals:
             return pd.Categorical([value], column.categories).repeat(len(column))
         return np.full(len(column), value)
 
-    def changes(self, variable: str) -> Iterator[Change]:
+    def effects(self, variable: str) -> Iterator[tuple[str, Floats]]:
+        """Each change of the variable by name, with what it adds to `averages`."""
         if (levels := self.levels(variable)) is not None:
-            baseline = self.filled(variable, levels[0])
+            baseline = self.averages(variable, self.filled(variable, levels[0]))
             for level in levels[1:]:
-                yield Change(f"{level} vs {levels[0]}", baseline, self.filled(variable, level))
+                changed = self.averages(variable, self.filled(variable, level))
+                yield f"{level} vs {levels[0]}", changed - baseline
             return
         x = self.columns[variable].astype(float)
-        step = max(_RELATIVE_STEP * x.std(), 1e4 * np.spacing(abs(x).max()))
-        if (x > 0).all():
-            step = min(step, 1e-3 * x.min()) if 1e-3 * x.min() > 1e-6 * step else step
-        formula = self.specification.sample.formula
-        uses = [
-            each
-            for each in formula.main.variables + formula.zero.variables
-            if variable in each.columns
-        ]
-        if all(each.is_smooth for each in uses) and self.is_defined(variable, x - step, x + step):
-            yield Change("slope", x - step, x + step, 2 * step)
-        elif self.is_defined(variable, x + 1):  # a derivative would miss a step, or be infinite
-            yield Change("+1", x, x + 1)
+        if (slope := self._slope(variable, x)) is not None:
+            yield "slope", slope
+        elif self.is_defined(variable, x + 1):
+            yield "+1", self.averages(variable, x + 1) - self.averages(variable, x)
         else:
             warn(f"{variable} gets no effect, since the formula is undefined next to its values.")
 
-    def is_defined(self, variable: str, *columns: Column) -> bool:
+    def _slope(self, variable: str, x: Floats) -> Floats | None:
+        """None where a derivative would miss a step, or be infinite.
+
+        Each part has a step of its own: one that suits log(x) may not move x in the other part.
+        """
+        slope = np.zeros((len(self.values), len(OUTCOMES)))
+        for part, encoder in zip(("main", "zero"), self.specification.sample.encoders, strict=True):
+            if uses := [each for each in encoder.part.variables if variable in each.columns]:
+                is_smooth = all(each.is_smooth for each in uses)
+                line = self._tangent(variable, x, part, encoder) if is_smooth else None
+                if line is None:
+                    return None
+                slope += self._slope_along(part, line)
+        return slope
+
+    def _tangent(self, variable: str, x: Floats, part: str, encoder: Encoder) -> Tangent | None:
+        def encode(values: Floats, rows: Integers) -> Design:
+            columns = {name: column[rows] for name, column in self.columns.items()}
+            columns[variable] = values
+            return encoder.encode_fixed(columns, self.index[rows], allow_undefined=True)
+
+        x_range = float(np.ptp(self.all_columns[variable].astype(float)))
         try:
-            return all(len(self.predictors(variable, column)) for column in columns)
+            return tangent(encode, x, getattr(self.fitted, part), x_range or abs(x[0]) or 1.0)
+        except BayesziError:  # as when the number is also read as a factor
+            return None
+
+    def _slope_along(self, part: str, line: Tangent) -> Floats:
+        ends = [replace(self.fitted, **{part: design}) for design in (line.before, line.after)]
+
+        def slopes(values: Floats) -> Floats:
+            before, after = (self._outcomes(values, each, OUTCOMES) for each in ends)
+            return (after - before) / line.length
+
+        return self._average(slopes)
+
+    def is_defined(self, variable: str, column: Column) -> bool:
+        try:
+            self.predictors(variable, column)
         except BayesziError:
             return False
+        return True
 
 
 def average_effects(
@@ -139,13 +168,9 @@ def average_effects(
 ) -> pd.DataFrame:
     world, keys, rows = Counterfactuals(specification, values, most_rows), [], [np.zeros((0, 4))]
     for variable in names or variables(specification.sample):
-        before = None
-        for change in world.changes(variable):  # all changes of a variable share their `before`
-            before = world.averages(variable, change.before) if before is None else before
-            with np.errstate(invalid="ignore"):
-                rows.append(
-                    describe((world.averages(variable, change.after) - before) / change.size)
-                )
-            keys += [(variable, change.name, outcome) for outcome in OUTCOMES]
+        with np.errstate(invalid="ignore"):
+            for change, draws in world.effects(variable):
+                rows.append(describe(draws))
+                keys += [(variable, change, outcome) for outcome in OUTCOMES]
     index = pd.MultiIndex.from_tuples(keys, names=["variable", "change", "outcome"])
     return pd.DataFrame(np.vstack(rows), index=index, columns=COLUMNS[:4])

@@ -1,0 +1,95 @@
+"""How a design changes with one variable, by differences with a step for each row.
+
+No single step suits log1p(income) both at 0 and at a million.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.design import Design
+
+_FIRST_STEP, _SHRINKAGE = 2.0**-10, 16
+"""The first step is this share of the variable's range."""
+_TOLERANCE = 1e-3
+"""For the bend within a step. A central difference errs by about its square."""
+_NEGLIGIBLE, _SMALL = 1e-11, 1e-5
+"""Changes in a column, as shares of its range."""
+
+
+class Tangent(NamedTuple):
+    """Two designs on each row's tangent line, `length` units of the variable apart."""
+
+    before: Design
+    after: Design
+    length: Floats
+
+
+def _table(design: Design) -> Floats:
+    return design.matrix if design.offset is None else np.c_[design.matrix, design.offset]
+
+
+def tangent(
+    encode: Callable[[Floats, Integers], Design], x: Floats, fitted: Design, x_range: float
+) -> Tangent | None:
+    """None if some row has no derivative. `encode` gives some rows' design at other values of x.
+
+    The two designs differ enough that rounding does not matter, even where x itself could not
+    move that far in a straight line, and so little that the response is linear between them.
+    """
+    centre = _table(fitted)
+    scales = np.ptp(centre, axis=0)
+    scales[scales == 0] = 1.0
+    with np.errstate(all="ignore"):
+        slopes = _derivative(lambda at, rows: _table(encode(at, rows)), x, centre, scales, x_range)
+    if not np.isfinite(slopes).all():
+        return None
+    resolved = np.maximum(_SMALL * scales, 1e4 * np.spacing(abs(centre)))
+    speed = abs(slopes / resolved).max(axis=1)
+    step = 1 / np.where(speed > 1e-300, speed, 1.0)
+
+    def moved(sign: int) -> Design:
+        table, width = centre + sign * step[:, None] * slopes, len(fitted.names)
+        offset = None if fitted.offset is None else table[:, width]
+        return replace(fitted, matrix=table[:, :width], offset=offset)
+
+    return Tangent(moved(-1), moved(1), 2 * step)
+
+
+def _derivative(
+    function: Callable[[Floats, Integers], Floats],
+    x: Floats,
+    centre: Floats,
+    scales: Floats,
+    x_range: float,
+) -> Floats:
+    """Shrink each row's step until both sides agree, with each other and with the last step.
+
+    On a kink they never do, and the mean of the two slopes stands.
+    """
+
+    def size(changes: Floats) -> Floats:
+        return np.asarray(abs(changes / scales).max(axis=1))
+
+    shortest = np.where(
+        x == 0, 1e-20 * abs(x[x != 0]).min(initial=x_range), 16 * np.spacing(abs(x))
+    )
+    step = 2 ** np.ceil(np.log2(max(_FIRST_STEP * x_range, 1e4 * np.spacing(abs(x).max()))))
+    slopes, least_error = np.full(centre.shape, np.nan), np.full(x.size, np.inf)
+    rows, previous = np.arange(x.size), slopes.copy()
+    while rows.size:
+        forward = function(x[rows] + step, rows) - centre[rows]
+        backward = centre[rows] - function(x[rows] - step, rows)
+        central, change = (forward + backward) / 2, np.maximum(size(forward), size(backward))
+        drift = np.fmin(size(central - previous / _SHRINKAGE) / change, 1.0)
+        error = np.where(change == 0, 0.0, np.maximum(size(forward - backward) / change, drift))
+        better = (error <= _TOLERANCE) | (error < least_error[rows] / 2)
+        slopes[rows[better]], least_error[rows[better]] = central[better] / step, error[better]
+        step /= _SHRINKAGE
+        is_stuck = ~better & (change < _NEGLIGIBLE)
+        going_on = ~((error <= _TOLERANCE) | is_stuck) & (step >= shortest[rows])
+        rows, previous = rows[going_on], central[going_on]
+    return slopes
