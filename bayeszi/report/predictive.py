@@ -29,7 +29,7 @@ from bayeszi.results.batches import describe, thinned
 from bayeszi.results.datatree import SAMPLE_DIMS, group
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
-from bayeszi.results.residuals import predictive_cdf, quantile_residuals
+from bayeszi.results.residuals import predictive_cdf, quantile_residuals, residual_draws
 
 _DRAWS, _MOST_OBSERVATIONS, _MOST_BARS = 200, 10_000, 60
 
@@ -46,11 +46,11 @@ def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
     return _some_of(posterior.specification.sample.each_observation()[1], rng)
 
 
-def _replicates(posterior: Posterior) -> tuple[Floats, Floats]:
+def _replicates(posterior: Posterior, values: Floats) -> tuple[Floats, Floats]:
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     data, rows = specification.sample.observations, _some_rows(posterior, rng)
     return data.y[rows], simulate_rows(
-        specification, thinned(posterior.values, _DRAWS), data.predictors.take(rows), rng
+        specification, thinned(values, _DRAWS), data.predictors.take(rows), rng
     )
 
 
@@ -73,7 +73,7 @@ def is_count(posterior: Posterior) -> bool:
 def rootogram(posterior: Posterior) -> Figure:
     if not is_count(posterior):
         raise BayesziError("A rootogram is for counts. Use frequencies, or calibration for yes/no.")
-    y, replicates = _replicates(posterior)
+    y, replicates = _replicates(posterior, posterior.values)
     top = max(np.quantile(y, 0.995, method="higher"), 3)
     width = int(top // _MOST_BARS) + 1
     tree = _tree(*(np.minimum(x, top) // width for x in (y, replicates)))
@@ -106,7 +106,8 @@ def _edges(posterior: Posterior, y: Floats) -> Floats:
 
 def frequencies(posterior: Posterior) -> Figure:
     """Amounts are shown as their zeros, and then on a log scale."""
-    (y, replicates), family = _replicates(posterior), posterior.specification.family
+    y, replicates = _replicates(posterior, posterior.values)
+    family = posterior.specification.family
     is_amount = family.has_zero_part and not family.is_discrete
     figure, axes = panels(1 + is_amount, 3.1, **({"width_ratios": [1, 6]} if is_amount else {}))
     if is_amount:
@@ -137,7 +138,7 @@ def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Float
 
 def residuals(posterior: Posterior) -> Figure:
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
-    rows, values = _some_rows(posterior, rng), thinned(posterior.values, _DRAWS)
+    rows, values = _some_rows(posterior, rng), residual_draws(posterior)
     z = quantile_residuals(*predictive_cdf(specification, values, rows), rng)
     return _residual_panels(posterior, rows, z)
 
@@ -150,7 +151,7 @@ def given_residuals(posterior: Posterior, z: Floats) -> Figure:
 
 
 def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
-    specification, values = posterior.specification, thinned(posterior.values, _DRAWS)
+    specification, values = posterior.specification, residual_draws(posterior)
     predictors = specification.sample.observations.predictors.take(rows)
     fitted = np.median(specification.outcome(values, predictors).mean(), axis=0)
     figure, axes = panels(1 + bool(np.ptp(fitted)), 3.1)
@@ -186,9 +187,9 @@ def calibration(posterior: Posterior) -> Figure:
         raise BayesziError(
             "A calibration plot is for probit and logit. Use frequencies or residuals."
         )
-    figure = arviz_figure(
-        azp.plot_ppc_pava, _tree(*_replicates(posterior)), (WIDTH, 4.0), visuals={"title": False}
-    )
+    draws = residual_draws(posterior)
+    tree = _tree(*_replicates(posterior, np.repeat(draws, _DRAWS // len(draws), axis=0)))
+    figure = arviz_figure(azp.plot_ppc_pava, tree, (WIDTH, 4.0), visuals={"title": False})
     figure.axes[0].set(
         xlabel="predicted probability of the event", ylabel="observed share of events"
     )

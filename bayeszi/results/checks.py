@@ -1,25 +1,30 @@
 """Posterior predictive checks: does the model reproduce the data, and if not, what to try."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.sample import Predictors
 from bayeszi.families.mixture import Mixture
 from bayeszi.results.batches import batches, thinned
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
-from bayeszi.results.residuals import predictive_cdf, quantile_residuals
+from bayeszi.results.residuals import (
+    follows_its_rows,
+    predictive_cdf,
+    quantile_residuals,
+    residual_draws,
+)
 from bayeszi.target.specification import Specification
 
 _TAIL = 0.005
 _REPLICATES, _FEWEST_REPLICATES, _BUDGET = 1000, 200, 20_000_000
-_RESIDUAL_DRAWS = 200
 _LEAST_DISTANCE = 0.02
 """With very many rows a smaller departure of the residuals is detectable, but does not matter."""
 
@@ -80,14 +85,19 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
     )
     y, predictors = data.y[rows], data.predictors.take(rows)
-    below, upto = predictive_cdf(specification, thinned(values, _RESIDUAL_DRAWS), rows)
+    reference = residual_draws(posterior)
+    below, upto = predictive_cdf(specification, reference, rows)
     residuals = quantile_residuals(below, upto, rng)
 
     calibration = None
     if specification.sample.labels is None:
         statistics = _statistics(specification)
     else:
-        calibration, statistics = _calibration(y, 1 - np.where(y, below, upto))
+        predicted = 1 - np.where(y, below, upto)
+        order = _order_for_bins(specification, reference, predictors, predicted)
+        calibration, statistics = _calibration(y, predicted, order)
+        if follows_its_rows(specification):  # replicates come from the draw that is judged
+            values = np.broadcast_to(reference, values.shape)
     replicated = []
     with np.errstate(all="ignore"):
         for batch in batches(len(values), rows.size):
@@ -187,12 +197,27 @@ _NARROWER = {
 }
 
 
-def _calibration(y: Floats, predicted: Floats) -> tuple[pd.DataFrame, dict[str, _Statistic]]:
-    """Hosmer and Lemeshow's statistic over bins of predicted probability."""
-    predicted = predicted.round(12)  # so that rows with the same predictors share a bin
-    edges = np.quantile(predicted, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
+def _order_for_bins(
+    specification: Specification, values: Floats, predictors: Predictors, predicted: Floats
+) -> Floats | Integers:
+    """Predicted probability, but first that in a typical group: group effects hide a curve."""
+    keys = predicted.round(12)  # so that rows with the same predictors share a bin
+    if not predictors.main.groups:
+        return keys
+    fixed = replace(predictors, main=replace(predictors.main, groups=None))
+    typical = specification.outcome(values, fixed).mean().mean(axis=0).round(12)
+    return np.unique(
+        np.c_[np.broadcast_to(typical, keys.shape), keys], axis=0, return_inverse=True
+    )[1]
+
+
+def _calibration(
+    y: Floats, predicted: Floats, order: Floats | Integers
+) -> tuple[pd.DataFrame, dict[str, _Statistic]]:
+    """Hosmer and Lemeshow's statistic, over bins of rows that are neighbours in `order`."""
+    edges = np.quantile(order, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
     _, bins, counts = np.unique(
-        np.searchsorted(edges, predicted), return_inverse=True, return_counts=True
+        np.searchsorted(edges, order), return_inverse=True, return_counts=True
     )
     expected = np.bincount(bins, predicted)
     variance = np.bincount(bins, predicted * (1 - predicted)) + 0.1  # lest one event decide it

@@ -4,8 +4,33 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.results.batches import map_batches
+from bayeszi.results.batches import map_batches, thinned
+from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
+
+_DRAWS = 200
+
+
+def follows_its_rows(specification: Specification) -> bool:
+    """Whether a row can have a sizeable say in its own prediction.
+
+    With p parameters for n rows, residuals shrink by about p / n, and chance explains 1 / sqrt(n).
+    """
+    layout, count = specification.layout, specification.sample.observations.count
+    return bool(layout.pooled) or int(layout.free.sum()) ** 2 > count
+
+
+def residual_draws(posterior: Posterior) -> Floats:
+    """The draws against which single observations are judged.
+
+    An average over the posterior lies too close to the rows that shaped it. One draw does not:
+    under the model, it and the data have the joint distribution of the true parameters and the
+    data, whatever the size and nesting of the groups (Johnson 2007, "Bayesian model assessment
+    using pivotal quantities").
+    """
+    if follows_its_rows(posterior.specification):
+        return posterior.values[-1:]
+    return thinned(posterior.values, _DRAWS)
 
 
 def predictive_cdf(
