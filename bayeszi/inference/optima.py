@@ -33,10 +33,22 @@ class Optimum:
 
 
 def lbfgs(target: Target, start: Floats) -> Climb:
+    """A gradient leads up a spike without end, so EM takes over there and settles the rest."""
+
     def has_collapsed(point: Floats, height: float) -> bool:
         return _is_degenerate(target, point)
 
-    return climb(target, start, tolerance=1e-6, until=has_collapsed)
+    run = climb(target, start, tolerance=1e-6, until=has_collapsed)
+    if not (memberships.applies(target) and _is_degenerate(target, run.points[-1])):
+        return run
+    # From the last sound point, since one step can take sigma far below the floor that EM keeps.
+    last = len(run.points) - 1
+    while last and _is_degenerate(target, run.points[last]):
+        last -= 1
+    rest = mixture_em.expectation_maximisation(target, run.points[last])
+    return Climb(
+        np.vstack([run.points[:last], rest.points]), np.r_[run.heights[:last], rest.heights]
+    )
 
 
 def choose_optimiser(method: str, target: Target) -> Optimiser:

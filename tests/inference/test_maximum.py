@@ -86,3 +86,16 @@ def test_frogs_standard_error_from_both_kinds_of_information():
     assert estimate.params["coef[meanmin]"] == pytest.approx(2.9654, abs=1e-4)
     assert errors[0] == pytest.approx(0.863, abs=5e-4)
     assert estimate.std_err["coef[meanmin]"] == pytest.approx(errors[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "lbfgs", "em"])
+@pytest.mark.parametrize(("tied", "unit", "rows"), [(2.0, 1.0, 40), (11.0, 1e-6, 3000)])
+def test_a_spike_on_tied_values_leaves_the_other_component_right(method, tied, unit, rows):
+    rest = np.random.default_rng(2).normal(6, 1, rows) * unit
+    y = np.r_[[tied * unit] * (rows * 5 // 8), rest]
+    with pytest.warns(bz.BayesziWarning, match="collapsed"):
+        found = bz.model("y ~ 1", {"y": y}, "gaussian_mixture", components=2).mle(method, seed=1)
+    other = [f"{name}[{int(tied < 6)}]" for name in ("weight", "mu", "sigma")]
+    np.testing.assert_allclose(
+        found.params[other], [rows / y.size, rest.mean(), rest.std()], rtol=1e-5
+    )
