@@ -97,5 +97,6 @@ def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
 
 
 def word_levels(column: pd.Categorical) -> Mask:
-    """The levels that do not read as numbers."""
-    return np.array([not is_number(str(x).strip(" %()")) for x in column.categories], bool)
+    """The levels that do not read as numbers, even as accountants write them."""
+    bare = (str(level).strip(" %()").removesuffix("-") for level in column.categories)
+    return np.array([not is_number(x) for x in bare], bool)

@@ -196,6 +196,7 @@ def test_a_guessed_code_page_is_announced():
     ("cells", "message"),
     [
         (["1,5", "2,5", "two", "4"], "'two' in row 3"),
+        (["5-", "7-", "9-", "1"], "stored as text"),
         (["5%", "7%", "9%", "1%"], "stored as text"),
         (["01/02/2024", "03/02/2024"] * 2, "dates"),
     ],

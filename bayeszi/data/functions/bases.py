@@ -22,11 +22,11 @@ def scale(x: Any, center: Any = True, scale: Any = True, *, memory: Memory) -> F
     """Each option is a number, or says whether to use the mean and the spread about the centre."""
 
     def learn(seen: Floats) -> list[float]:
-        if isinstance(center, bool):
+        if _is_switch(center):
             origin = float(seen.mean()) if center else 0.0
         else:
             origin = one_number("center", center)
-        if isinstance(scale, bool):
+        if _is_switch(scale):
             return [origin, _spread(seen - origin) if scale else 1.0]
         return [origin, one_number("scale", scale)]
 
@@ -36,6 +36,10 @@ def scale(x: Any, center: Any = True, scale: Any = True, *, memory: Memory) -> F
 
 def center(x: Any, *, memory: Memory) -> Floats:
     return scale(x, scale=False, memory=memory)
+
+
+def _is_switch(option: Any) -> bool:
+    return np.ndim(option) == 0 and np.asarray(option).dtype == bool
 
 
 def _spread(deviations: Floats) -> float:
