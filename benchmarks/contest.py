@@ -60,7 +60,8 @@ def against_peers(
     ]
     ours = _own_rates(case, seeds[0])
     for tried, setting in enumerate(settings):
-        patience = (deadline - time.monotonic()) / (len(settings) - tried)
+        # Up to twice an equal share of what is left, since most settings need less than theirs.
+        patience = 2 * (deadline - time.monotonic()) / (len(settings) - tried + 1)
         if best := _best_finished(settings):
             hopeless = _MOST_ESS / best.rate  # after which no result could win
             patience = min(patience, 1.2 * hopeless)  # the best's later runs may be slower

@@ -13,7 +13,7 @@ CASES = (
     "visits_zinb",
 )  # fmt: skip
 """The slowest for the peers come last, and inherit the time that the others leave."""
-_SECONDS = 15 * 60
+_SECONDS = 14 * 60
 
 
 def regression_rows(name: str, case: Case, seeds: range, deadline: float) -> Iterator[Row]:
