@@ -1,4 +1,8 @@
-"""The tuned path: independence Metropolis where its weights are sound, else a local sampler."""
+"""The tuned path: independence Metropolis if its proposal covers the posterior, else a local one.
+
+The sampler is chosen before any draw is kept. To choose by the kept draws' own importance weights
+would favour the runs that missed a tail.
+"""
 
 import math
 from dataclasses import replace
@@ -7,30 +11,31 @@ from functools import partial
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.errors import listing
 from bayeszi.inference.adaptation import ACCEPTANCE_GOALS, windows
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import MOST_DRAWS, draw_enough
 from bayeszi.inference.gibbs import mixture
 from bayeszi.inference.gibbs.method import GibbsChains
 from bayeszi.inference.hamiltonian import HamiltonianChains
-from bayeszi.inference.importance import efficiency, has_heavy_tail, pareto_k
+from bayeszi.inference.importance import efficiency, pareto_k
 from bayeszi.inference.independence import IndependenceChains
 from bayeszi.inference.jumping import advance_with_jumps
 from bayeszi.inference.modes import Modes
+from bayeszi.inference.scouts import find_tail
 from bayeszi.target.target import Target
 
-_PILOT_DRAWS, _TELLING_PILOT = 1200, 100
+_PILOT_DRAWS, _PILOT_DRAWS_FOR_TAIL, _TELLING_PILOT = 1200, 2000, 100
 _THINNED_SHARE = 2 / 3
 """Of offers, those lighter than the floor. About here the ESS per evaluation is highest."""
 _NUTS_TUNE = 250
 _MOST_JUMPING_DRAWS = 5000
 _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
-_LEAST_EFFICIENCY = 0.15
-"""Of importance weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
-_LEAST_IF_SKEWED = 0.5
-"""A long tail that a run happened to miss leaves middling weights, and no other trace."""
+_LEAST_EFFICIENCY = 0.1
+"""Of a pilot's weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_CLOUDS = 0.7, 40
 _LEAST_ESS_SHARE = 0.05
+_MOST_WIDENINGS = 2
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
@@ -43,7 +48,7 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
         np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
     )
     chains = IndependenceChains(target, modes.proposal(), starts, settings)
-    outcome = _try_independence(chains, target, settings)
+    outcome = _try_independence(chains, modes, settings)
     if isinstance(outcome, Draws):
         return outcome
     if mixture.is_cheap(target):
@@ -53,49 +58,75 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
 
 
-def _try_independence(
-    chains: IndependenceChains, target: Target, settings: Settings
-) -> Draws | str:
-    """The draws, or why they are not to be had this way. Acceptance alone would not tell."""
-    least, pilot = _tune(chains, settings)
+def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settings) -> Draws | str:
+    """The draws, or why they are not to be had this way.
+
+    The proposal is widened towards each tail that the scouts find, until new scouts find none.
+    """
+    # Between modes, and where a component may be empty, a few more t's seldom help.
+    target = chains.target
+    widenings = 0 if len(modes.peaks) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
+    pilot, tails = _tune(chains, settings), list[str]()
+    while True:
+        if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
+            return f"in the pilot, {_describe(pilot)}"
+        if (tail := find_tail(target, chains.proposal, settings.rng)) is None:
+            break
+        tails.append(_furthest_parameter(target, modes, tail))
+        if len(tails) > widenings:
+            return f"Hamiltonian scouts found a tail {_along(tails)} that its proposal misses"
+        chains.proposal = chains.proposal.reaching(tail)
+        for length in _pilot_lengths(_PILOT_DRAWS_FOR_TAIL, settings):
+            pilot = chains.tune(length)
+
     floor = -math.inf
     if pilot.size >= _TELLING_PILOT:
-        # A pilot is noisy, and the proposal has learnt from it since: give it the benefit of doubt.
-        if efficiency(pilot) < 0.7 * _LEAST_EFFICIENCY:
-            return f"in the pilot, {_describe(pilot)}"
         floor = float(np.quantile(pilot, _THINNED_SHARE, method="lower"))
-
-    def sticks(draws: Draws) -> bool:
-        share = draws.summary["ess_bulk"].min() / draws.stats["lp"].size
-        is_efficient = share >= _LEAST_ESS_SHARE and efficiency(chains.log_weights) >= least
-        return not is_efficient or has_heavy_tail(chains.log_weights)
-
-    draws = draw_enough(partial(chains.advance, floor=floor), target, settings, give_up=sticks)
-    if sticks(draws):
+    draws = draw_enough(partial(chains.advance, floor=floor), target, settings, give_up=_sticks)
+    if _sticks(draws):
         ess = draws.summary["ess_bulk"].min()
         return f"in a trial with ESS {ess:.0f}, {_describe(chains.log_weights)}"
+    found = "no tail that the proposal misses"
+    if tails:
+        found = f"a tail {_along(tails)}, and none once the proposal had been widened"
     return replace(
         draws,
         sampler="independence Metropolis",
-        reason=(
-            f"a proposal of multivariate t's covers the posterior: {_describe(chains.log_weights)}"
-        ),
+        reason=f"Hamiltonian scouts found {found}; {_describe(chains.log_weights)}",
         facts={"pareto_k": pareto_k(chains.log_weights)},
     )
 
 
-def _tune(chains: IndependenceChains, settings: Settings) -> tuple[float, Floats]:
-    """Fit the proposal. Gives the efficiency to demand of it, and the last pilot's log weights."""
-    clouds = chains.proposal.clouds
-    tune = settings.warm_up(-(-_PILOT_DRAWS * len(clouds) // settings.chains))
+def _sticks(draws: Draws) -> bool:
+    """A backstop, so lax that it hardly selects among the runs of a proposal that covers."""
+    return not draws.summary["ess_bulk"].min() >= _LEAST_ESS_SHARE * draws.stats["lp"].size
+
+
+def _tune(chains: IndependenceChains, settings: Settings) -> Floats:
+    """Fit the proposal. Gives the last pilot's log weights."""
+    clouds, pilot = chains.proposal.clouds, np.zeros(0)
     may_extend = len(clouds) == 1 and chains.target.size <= _MOST_FOR_EXTRA_CLOUDS
-    least, pilot = _LEAST_EFFICIENCY, np.zeros(0)
-    for number, length in enumerate(filter(None, windows(tune, (0.5, 0.5)))):
+    for number, length in enumerate(_pilot_lengths(_PILOT_DRAWS * len(clouds), settings)):
         pilot = chains.tune(length)
         if number == 0 and may_extend and efficiency(pilot) < _NEARLY_NORMAL:
             chains.proposal = chains.proposal.extended(clouds[0].whitening.centre)
-            least = _LEAST_IF_SKEWED
-    return least, pilot
+    return pilot
+
+
+def _pilot_lengths(draws: int, settings: Settings) -> list[int]:
+    """For each chain, two rounds that make `draws` in all, unless `tune` says otherwise."""
+    tune = settings.warm_up(math.ceil(draws / settings.chains))
+    return [length for length in windows(tune, (0.5, 0.5)) if length]
+
+
+def _furthest_parameter(target: Target, modes: Modes, point: Floats) -> str:
+    """The label of the parameter that lies most standard deviations from the mode."""
+    distances = abs(point - modes.best.point) / np.linalg.norm(modes.best.whitening.root, axis=1)
+    return target.layout.labels[np.flatnonzero(target.coordinates.carried)[distances.argmax()]]
+
+
+def _along(labels: list[str]) -> str:
+    return f"along {listing(dict.fromkeys(labels))}"
 
 
 def _describe(log_weights: Floats) -> str:

@@ -23,6 +23,12 @@ def efficiency(log_weights: Floats) -> float:
     return float(weights.sum() / max(weights @ weights * weights.size, 1.0))
 
 
+def log_mean_weight(log_weights: Floats) -> float:
+    """The log of the target's normalising constant, roughly. No single weight can inflate it."""
+    clipped = np.minimum(log_weights, np.quantile(log_weights, 0.99, method="lower"))
+    return float(np.logaddexp.reduce(clipped) - math.log(clipped.size))
+
+
 def has_heavy_tail(log_weights: Floats) -> bool:
     """Pareto k is free of scale, so among weights that are all nearly equal it is only noise."""
     is_uneven = not 0 < normalised(log_weights).max() * log_weights.size < _EVEN

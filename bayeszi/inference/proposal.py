@@ -42,17 +42,20 @@ class Cloud:
         z = self.whitening.whiten(points)
         return np.logaddexp(*self._log_parts(np.vecdot(z, z))) - self.whitening.log_volume
 
-    def score(self, points: Floats) -> Floats:
-        """The gradient of `log_density`."""
+    def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log density and its gradient at each row of `points`."""
         z = self.whitening.whiten(points)
         radii = np.vecdot(z, z)
         body, guard = self._log_parts(radii)
-        pulls = [
+        of_body, of_guard = (
             (dof + z.shape[1]) / (dof * spread + radii)
             for dof, spread in ((self.dof, self.spread), (_GUARD_DOF, _GUARD_VARIANCE))
-        ]
-        pull = pulls[1] + special.expit(body - guard) * (pulls[0] - pulls[1])
-        return self.whitening.push_forward(-pull[:, None] * z)
+        )
+        precision = of_guard + special.expit(body - guard) * (of_body - of_guard)
+        return (
+            np.logaddexp(body, guard) - self.whitening.log_volume,
+            self.whitening.push_forward(-precision[:, None] * z),
+        )
 
     def _log_parts(self, radii: Floats) -> tuple[Floats, Floats]:
         size = self.whitening.centre.size
@@ -121,6 +124,15 @@ class Proposal:
     def log_density(self, points: Floats) -> Floats:
         return np.asarray(np.logaddexp.reduce(self._log_parts(points), axis=0))
 
+    def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log density and its gradient at each row of `points`."""
+        if len(self.clouds) == 1:
+            return self.clouds[0].with_gradient(points)
+        parts, gradients = zip(*(each.with_gradient(points) for each in self.clouds), strict=True)
+        joint = np.array(parts) + np.log(self.shares)[:, None]
+        total = np.logaddexp.reduce(joint, axis=0)
+        return total, np.einsum("kn,knd->nd", np.exp(joint - total), gradients)
+
     def nearest(self, points: Floats) -> Integers:
         """The cloud most likely to have made each point."""
         return self._log_parts(points).argmax(axis=0)
@@ -141,7 +153,7 @@ class Proposal:
         weights *= np.isfinite(gradients).all(axis=1)
         log_shares = parts - log_proposal
         scores = (
-            np.array([each.score(points) for each in self.clouds])
+            np.array([each.with_gradient(points)[1] for each in self.clouds])
             if len(parts) > 1
             else np.zeros((1, 1, 1))
         )
@@ -165,3 +177,18 @@ class Proposal:
             return self
         more = (cloud.along(skew / length, distance) for distance in (1.5, 4.0))
         return Proposal((cloud, *more), np.array([0.65, 0.25, 0.1]))
+
+    def reaching(self, point: Floats) -> "Proposal":
+        """With copies of the first cloud at `point`, and half way there."""
+        z = self.clouds[0].whitening.whiten(point)
+        distance = float(np.linalg.norm(z))
+        more = (self.clouds[0].along(z / distance, share * distance) for share in (0.5, 1.0))
+        return Proposal((*self.clouds, *more), np.r_[0.7 * self.shares, 0.15, 0.15])
+
+    def pooled_whitening(self) -> Whitening:
+        """The first cloud's centre, with the mean of all clouds' covariances."""
+        first = self.clouds[0].whitening
+        # Relative to the first, the sum is well conditioned whatever the parameters' units.
+        roots = [first.whiten(first.centre + each.whitening.root.T) for each in self.clouds]
+        covariance = np.tensordot(self.shares, [root.T @ root for root in roots], axes=1)
+        return first.refined(np.zeros(first.width), matrix_power(covariance, 0.5))

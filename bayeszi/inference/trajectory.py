@@ -3,6 +3,11 @@
 Hoffman and Gelman (2014), with the multinomial choice and momentum-sum criterion of Betancourt
 (2017). A stack of spans stands in for recursion: each leapfrog step pushes a span of length one,
 and spans of equal length merge, as the carries do when counting in binary.
+
+No one step size suits a posterior with a wide body and a narrow arm. So a step that changes the
+energy too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu
+2025). The trajectory ends at a step that would be cut differently on the way back, which keeps
+the transition reversible.
 """
 
 import math
@@ -19,7 +24,8 @@ from bayeszi.runtime.workers import STOP
 from bayeszi.target.density import Density
 
 MAX_DEPTH = 10
-_DIVERGENCE = 1000.0
+_ENERGY_TOLERANCE, _MOST_PARTS = 2.0, 256
+"""A step diverges if it changes the energy by more than this, even when cut into so many parts."""
 POSITION, SCORE, _MOMENTUM = range(3)
 _FIRST, _LAST, _SUM = range(2, 5)
 _LOG_WEIGHT, _HEIGHT, _ENERGY = range(3)
@@ -36,22 +42,74 @@ class Walker(NamedTuple):
     Span 0 is the whole trajectory, so that its chosen state is the chain's."""
     scalars: Floats
     ends: Floats
+    """The position, score and momentum at either end of the trajectory."""
+    energies: Floats
+    """At either end."""
+    trials: Floats
+    """Two states, on which a step is tried forwards and backwards."""
 
     @classmethod
     def at(cls, z: Floats, whitening: Whitening) -> "Walker":
         spans = np.zeros((MAX_DEPTH + 2, 5, z.size))
         spans[0, POSITION] = z
-        scalars, ends = np.zeros((MAX_DEPTH + 2, 3)), np.zeros((2, 3, z.size))
-        return cls(Frame.of(whitening), spans, scalars, ends)
+        ends, trials = np.zeros((2, 2, 3, z.size))
+        scalars = np.zeros((MAX_DEPTH + 2, 3))
+        return cls(Frame.of(whitening), spans, scalars, ends, np.zeros(2), trials)
 
 
 @routine
-def _leapfrog(density: Density, walker: Walker, state: Floats, step: float) -> float:
-    add_scaled(state[_MOMENTUM], step / 2, state[SCORE])
-    add_scaled(state[POSITION], step, state[_MOMENTUM])
-    height = height_at(density, walker.frame, state[POSITION], state[SCORE])
-    add_scaled(state[_MOMENTUM], step / 2, state[SCORE])
+def _energy(state: Floats, height: float) -> float:
+    return dot(state[_MOMENTUM], state[_MOMENTUM]) / 2 - height
+
+
+@routine
+def _leapfrog(
+    density: Density, walker: Walker, start: Floats, end: Floats, step: float, parts: int
+) -> float:
+    """Fill `end` with the state one step on from `start`, and give its log density."""
+    for row in range(3):
+        copy(end[row], start[row])
+    height, part = math.nan, step / parts
+    for _ in range(parts):
+        add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
+        add_scaled(end[POSITION], part, end[_MOMENTUM])
+        height = height_at(density, walker.frame, end[POSITION], end[SCORE])
+        add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
     return height
+
+
+@routine
+def _step(
+    density: Density, walker: Walker, state: Floats, energy: float, step: float, stats: Floats
+) -> tuple[float, float]:
+    """Move `state`, whose energy is `energy`, by one step in as few parts as will do.
+
+    Gives the new log density, which is NaN if the trajectory must end, and the energy after the
+    uncut step, by which the step size is tuned.
+    """
+    ahead, back = walker.trials[0], walker.trials[1]
+    parts, uncut = 1, math.inf
+    while True:
+        height = _leapfrog(density, walker, state, ahead, step, parts)
+        reached = _energy(ahead, height)
+        stats[STEPS] += parts
+        if parts == 1 and math.isfinite(reached):
+            uncut = reached
+        if abs(reached - energy) <= _ENERGY_TOLERANCE:
+            break
+        if parts == _MOST_PARTS:
+            stats[DIVERGING] = 1.0
+            return math.nan, uncut
+        parts *= 2
+    while parts > 1:
+        parts //= 2
+        returned = _energy(back, _leapfrog(density, walker, ahead, back, -step, parts))
+        stats[STEPS] += parts
+        if abs(returned - reached) <= _ENERGY_TOLERANCE:
+            return math.nan, uncut
+    for row in range(3):
+        copy(state[row], ahead[row])
+    return height, uncut
 
 
 @routine
@@ -102,7 +160,7 @@ def transition(
     monitor: Integers,
 ) -> None:
     """Move the walker on. `is_fresh` says that its position has not been evaluated yet."""
-    whole, ends = walker.spans[0], walker.ends
+    whole, ends, energies = walker.spans[0], walker.ends, walker.energies
     height = walker.scalars[0, _HEIGHT]
     if is_fresh:
         height = height_at(density, walker.frame, whole[POSITION], whole[SCORE])
@@ -111,11 +169,12 @@ def transition(
     for row in range(3):
         copy(ends[0, row], whole[row])
         copy(ends[1, row], whole[row])
-    initial = dot(whole[_MOMENTUM], whole[_MOMENTUM]) / 2 - height
+    initial = _energy(ends[0], height)
     _push(walker, 0, ends[0], height, initial)
+    fill(energies, initial)
 
     fill(stats, 0.0)
-    stopped = False
+    stopped, leaves = False, 0
     while not stopped and stats[DEPTH] < MAX_DEPTH:
         side = int(rng.random() < 0.5)
         end = ends[side]
@@ -123,15 +182,16 @@ def transition(
         copy(whole[_LAST], end[_MOMENTUM])
         top = 0
         for leaf in range(1 << int(stats[DEPTH])):
-            height = _leapfrog(density, walker, end, step if side else -step)
-            energy = dot(end[_MOMENTUM], end[_MOMENTUM]) / 2 - height
-            stats[STEPS] += 1
-            if not energy - initial < _DIVERGENCE or monitor[STOP]:
-                stats[DIVERGING], stopped = 1.0, True
+            signed = step if side else -step
+            height, uncut = _step(density, walker, end, energies[side], signed, stats)
+            stats[ACCEPTANCE] += math.exp(min(0.0, initial - uncut))
+            leaves += 1
+            if math.isnan(height) or monitor[STOP]:
+                stopped = True
                 break
-            stats[ACCEPTANCE] += math.exp(min(0.0, initial - energy))
+            energies[side] = _energy(end, height)
             top += 1
-            _push(walker, top, end, height, energy)
+            _push(walker, top, end, height, energies[side])
             carries = leaf
             while carries & 1 and not stopped:
                 stopped = _merge(walker, top, -math.log(rng.random()))
@@ -142,5 +202,5 @@ def transition(
             stats[DEPTH] += 1
             stopped = _merge(walker, top, -math.log(rng.random()))
     stats[LP], stats[ENERGY] = walker.scalars[0, _HEIGHT], walker.scalars[0, _ENERGY]
-    stats[ACCEPTANCE] /= stats[STEPS]
+    stats[ACCEPTANCE] /= leaves
     stats[STEP_SIZE] = step

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -28,29 +30,50 @@ def test_draws_until_converged(family):
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 @pytest.mark.parametrize(
-    ("name", "sampler"),
-    [("articles_hurdle_poisson", "independence Metropolis"), ("articles_zinb", "compiled NUTS")],
+    ("name", "sampler", "reason"),
+    [
+        ("articles_hurdle_poisson", "independence Metropolis", "scouts found no tail.*Pareto k"),
+        ("articles_zinb", "compiled NUTS", "would stick: (in the pilot|.*tail along zero_coef)"),
+    ],
 )
-def test_says_which_sampler_ran_and_ignores_the_number_of_cores(name, sampler):
+def test_says_which_sampler_ran_and_ignores_the_number_of_cores(name, sampler, reason):
     one, two = (reference_model(MLE[name]).fit(seed=1, cores=cores) for cores in (1, 2))
     assert one.sampler == sampler
-    assert "Pareto k" in one.reason
+    assert re.search(reason, one.reason)
     coef = one.idata.posterior["coef"].values
     np.testing.assert_array_equal(coef, two.idata.posterior["coef"])
     assert not np.array_equal(coef[0], coef[1])
 
 
-@pytest.mark.parametrize("name", ["probit15", "plots_zip", "frogs_probit"])
-def test_compiled_nuts_is_exact_on_its_own(name):
+def run_compiled_nuts(name, draws, step=None):
+    """With a step size given, or else tuned."""
     target = target_of(reference_model(POSTERIOR[name]))
     with start_workers() as workers:
         whitening = find_modes(target, np.random.default_rng(0), workers).best.whitening
         settings = checked_settings(target, None, None, 4, None, 1, workers)
         chains = HamiltonianChains(target, whitening, np.tile(whitening.centre, (4, 1)), settings)
-        chains.tune(200, 0.8)
-        values, stats = chains.advance(20_000)
-    summary = report(target, values, stats).summary
-    assert not disagreements(summary, POSTERIOR[name]["posterior"])
+        if step:
+            chains.step = step
+        else:
+            chains.tune(200, 0.8)
+        return report(target, *chains.advance(draws))
+
+
+@pytest.mark.parametrize("name", ["probit15", "plots_zip", "frogs_probit"])
+def test_compiled_nuts_is_exact_on_its_own(name):
+    assert not disagreements(run_compiled_nuts(name, 20_000).summary, POSTERIOR[name]["posterior"])
+
+
+@pytest.mark.parametrize("name", ["probit15", "plots_zip"])
+def test_compiled_nuts_cuts_steps_that_are_too_long_and_stays_exact(name):
+    """Uncut, a leapfrog step of more than two standard deviations is unstable."""
+    result = run_compiled_nuts(name, 40_000, step=2.5)
+    assert not result.stats["diverging"].any()
+    assert not disagreements(result.summary, POSTERIOR[name]["posterior"])
+
+
+def test_a_step_too_long_to_be_cut_is_a_divergence():
+    assert run_compiled_nuts("plots_zip", 20, step=1e4).stats["diverging"].all()
 
 
 def test_a_distant_start_is_forgotten():
