@@ -88,8 +88,9 @@ def fit_rows(seeds: range) -> Iterator[Row]:
 
         # Bambi's two settings compile the same code, so one of them shows the cost of that.
         yield _row("empty", {name: [once(name)] for name in list(scripts)[:3]})
-        turns = [{name: once(name) for name in scripts} for _ in seeds]
-        yield _row("warm", {name: [turn[name] for turn in turns] for name in scripts})
+        # Bambi takes long enough for one run to be steady.
+        repeats = {name: 1 if "Bambi" in name else len(seeds) for name in scripts}
+        yield _row("warm", {name: [once(name) for _ in range(n)] for name, n in repeats.items()})
 
 
 def run(seeds: range) -> Iterator[Row]:
