@@ -202,7 +202,7 @@ def _read_typed(kind: str, content: bytes, name: str, missing: set[str]) -> pd.D
             return read_stata(content, missing)
         from pyarrow import parquet
 
-        return from_arrow(parquet.read_table(io.BytesIO(content)))
+        return from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
     except BayesziWarning:  # where the caller has made errors of them
         raise
     except Exception as error:  # these readers raise many kinds for a broken file
