@@ -63,8 +63,8 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
 
     The proposal is widened towards each tail that the scouts find, until new scouts find none.
     """
-    # Between modes, and where a component may be empty, a few more t's seldom help.
     target = chains.target
+    # Between modes, and where a component may be empty, a few more t's seldom help.
     widenings = 0 if len(modes.peaks) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
     pilot, tails = _tune(chains, settings), list[str]()
     while True:

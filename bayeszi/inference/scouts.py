@@ -28,7 +28,7 @@ from bayeszi.target.target import Target
 _LARGE_WEIGHT = 100.0
 """The c above. An independence chain seldom proposes such a point, and then waits as many steps."""
 _MOST_IN_TAIL = 0.25
-"""About this share of scouts stays in a tail that holds 0.1% of the posterior."""
+"""Under the tilt, a tail with a few thousandths of the posterior holds this share of scouts."""
 _SCOUTS, _NORMALISING_DRAWS = 32, 128
 _FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS = 500, 3
 _NEAREST, _FARTHEST = 3.0, 15.0
