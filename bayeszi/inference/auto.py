@@ -70,7 +70,7 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
     while True:
         if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
             return f"in the pilot, {_describe(pilot)}"
-        if (tail := find_tail(target, chains.proposal, settings.rng)) is None:
+        if (tail := find_tail(target, chains.proposal, settings.rng, settings.workers)) is None:
             break
         tails.append(_furthest_parameter(target, modes, tail))
         if len(tails) > widenings:

@@ -23,6 +23,7 @@ from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.inference.importance import log_mean_weight
 from bayeszi.inference.proposal import Proposal
 from bayeszi.inference.whitening import Whitening
+from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 _LARGE_WEIGHT = 100.0
@@ -38,6 +39,7 @@ _CLONED_AFTER, _COUNTED = (1, 2, 3, 4), 4
 """The trajectories that end with cloning, and how many of the last ones are judged."""
 _SAME_ARM = 0.5
 """The least cosine between the directions of two scouts in one arm of the posterior."""
+_STAGE = "Searching for tails"
 
 
 class _State(NamedTuple):
@@ -64,10 +66,11 @@ class _Tilted:
     proposal: Proposal
     whitening: Whitening
     log_evidence: float
+    workers: Workers
 
     def at(self, z: Floats) -> _State:
         points = self.whitening.colour(z)
-        log_p, gradient_p = self.target.with_gradient(points)
+        log_p, gradient_p = self.target.with_gradient(points, self.workers, _STAGE)
         log_q, gradient_q = self.proposal.with_gradient(points)
         log_weight = log_p - log_q - self.log_evidence
         shortfall = math.log(_LARGE_WEIGHT) - log_weight
@@ -76,13 +79,15 @@ class _Tilted:
         return _State(z, log_density, self.whitening.pull_back(gradient), log_weight)
 
 
-def find_tail(target: Target, proposal: Proposal, rng: np.random.Generator) -> Floats | None:
+def find_tail(
+    target: Target, proposal: Proposal, rng: np.random.Generator, workers: Workers
+) -> Floats | None:
     """The centre of a region of the posterior that the proposal seldom reaches, if one is found."""
     whitening = proposal.pooled_whitening()
     with np.errstate(all="ignore"):  # far out, densities overflow; such moves are rejected
         draws = proposal.draw(_NORMALISING_DRAWS, rng)
-        log_evidence = log_mean_weight(_log_weights(target, proposal, draws))
-        states = _explore(_Tilted(target, proposal, whitening, log_evidence), rng)
+        log_evidence = log_mean_weight(_log_weights(target, proposal, draws, workers))
+        states = _explore(_Tilted(target, proposal, whitening, log_evidence, workers), rng)
     in_tail = states.log_weight > math.log(_LARGE_WEIGHT)
     if in_tail.mean() <= _MOST_IN_TAIL:
         return None
@@ -91,7 +96,7 @@ def find_tail(target: Target, proposal: Proposal, rng: np.random.Generator) -> F
 
 def _explore(tilted: _Tilted, rng: np.random.Generator) -> _State:
     """The scouts' last few states. Each scout adapts its own step size throughout."""
-    state = tilted.at(tilted.whitening.whiten(_starts(tilted.target, tilted.proposal, rng)))
+    state = tilted.at(tilted.whitening.whiten(_starts(tilted, rng)))
     steps, states = np.full(_SCOUTS, 1.2 * tilted.target.size**-0.25), []
     for number in range(_TRAJECTORIES):
         state, accepted = _transition(tilted, state, steps, rng)
@@ -110,18 +115,21 @@ def _centre_of_fullest_arm(z: Floats) -> Floats:
     return np.asarray(z[together[together.sum(axis=1).argmax()]].mean(axis=0))
 
 
-def _log_weights(target: Target, proposal: Proposal, points: Floats) -> Floats:
-    return target.in_order(points, target.log_density(points)) - proposal.log_density(points)
+def _log_weights(target: Target, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
+    log_density = target.log_density(points, workers, _STAGE)
+    return target.in_order(points, log_density) - proposal.log_density(points)
 
 
-def _starts(target: Target, proposal: Proposal, rng: np.random.Generator) -> Floats:
+def _starts(tilted: _Tilted, rng: np.random.Generator) -> Floats:
     """Of many points far out from the proposal's components, those with the largest weights."""
+    target, proposal = tilted.target, tilted.proposal
     count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS * 4 * target.size)
     counts = rng.multinomial(count, proposal.shares)
     candidates = np.vstack(
         [_far_out(each.whitening, n, rng) for each, n in zip(proposal.clouds, counts, strict=True)]
     )
-    return candidates[np.argsort(-_log_weights(target, proposal, candidates))[:_SCOUTS]]
+    log_weights = _log_weights(target, proposal, candidates, tilted.workers)
+    return candidates[np.argsort(-log_weights)[:_SCOUTS]]
 
 
 def _far_out(whitening: Whitening, count: int, rng: np.random.Generator) -> Floats:

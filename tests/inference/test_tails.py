@@ -105,7 +105,7 @@ def test_compiled_nuts_is_right_over_many_seeds_and_does_not_diverge(workers):
 def test_scouts_find_an_arm(seed, workers):
     chains = tuned_independence_chains(quine(), seed, workers)
     target = chains.target
-    tail = find_tail(target, chains.proposal, chains.settings.rng)
+    tail = find_tail(target, chains.proposal, chains.settings.rng, chains.settings.workers)
     values = dict(zip(target.layout.labels, target.coordinates.values(tail), strict=True))
     assert min(values[label] for label in ARMS) < 0
 
@@ -113,7 +113,10 @@ def test_scouts_find_an_arm(seed, workers):
 @pytest.mark.parametrize("name", ["frogs_probit", "plots_zip", "articles_hurdle_negbin"])
 def test_scouts_find_no_tail_where_there_is_none(name, workers):
     chains = tuned_independence_chains(reference_model(POSTERIOR[name]), 1, workers)
-    assert find_tail(chains.target, chains.proposal, chains.settings.rng) is None
+    assert (
+        find_tail(chains.target, chains.proposal, chains.settings.rng, chains.settings.workers)
+        is None
+    )
 
 
 def test_the_gradient_of_a_widened_proposal(workers):
