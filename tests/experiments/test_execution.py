@@ -97,7 +97,7 @@ def test_dask_may_close_midway(closing):
     options |= {"dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
     with (
         distributed.LocalCluster(**options) as cluster,
-        distributed.Client(cluster.scheduler_address, timeout=2) as client,
+        distributed.Client(cluster.scheduler_address, timeout=2, set_as_default=False) as client,
     ):
         finished = run_tasks(work, TASKS, len(TASKS), client, None, False)
         first = next(finished)
