@@ -14,7 +14,7 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import listing
 from bayeszi.inference.adaptation import ACCEPTANCE_GOALS, windows
 from bayeszi.inference.contract import Draws, Settings
-from bayeszi.inference.drawing import MOST_DRAWS, draw_enough
+from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
 from bayeszi.inference.gibbs import mixture
 from bayeszi.inference.gibbs.method import GibbsChains
 from bayeszi.inference.hamiltonian import HamiltonianChains
@@ -29,6 +29,8 @@ _PILOT_DRAWS, _PILOT_DRAWS_FOR_TAIL, _TELLING_PILOT = 1200, 2000, 100
 _THINNED_SHARE = 2 / 3
 """Of offers, those lighter than the floor. About here the ESS per evaluation is highest."""
 _NUTS_TUNE = 250
+_FIRST_DRAWS_WITH_TAIL = 4000
+"""NUTS seldom enters a long tail, and its ESS looks best until it has: it must not stop early."""
 _MOST_JUMPING_DRAWS = 5000
 _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
 _LEAST_EFFICIENCY = 0.1
@@ -156,6 +158,7 @@ def _nuts(
     """Start afresh with shorter steps for as long as trajectories diverge."""
     chains = HamiltonianChains(target, modes.best.whitening, starts, settings)
     advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
+    first = _FIRST_DRAWS_WITH_TAIL if jumper and len(modes.peaks) == 1 else FIRST_DRAWS
     if jumper and len(modes.peaks) > 1:
         advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
         sampler += f" with jumps between {len(modes.peaks)} modes"
@@ -166,7 +169,7 @@ def _nuts(
             return may_retry and bool(draws.stats["diverging"].any())
 
         chains.tune(settings.warm_up(_NUTS_TUNE), goal)
-        draws = draw_enough(advance, target, settings, most=most, give_up=retry)
+        draws = draw_enough(advance, target, settings, first=first, most=most, give_up=retry)
         if not retry(draws):
             break
     return replace(draws, sampler=sampler, facts={"target_accept": goal})

@@ -45,13 +45,14 @@ def draw_enough(
     target: Target,
     settings: Settings,
     *,
+    first: int = FIRST_DRAWS,
     most: int = MOST_DRAWS,
     give_up: Callable[[Draws], bool] = lambda draws: False,
 ) -> Draws:
     """Take `settings.draws` from `advance`, or else extend the chains until they have converged."""
     room = limits.DRAW_BYTES // (8 * settings.chains * len(target.layout.labels))
     most = settings.draws or min(most, room)
-    segment = advance(settings.draws or min(FIRST_DRAWS, most))
+    segment = advance(settings.draws or min(first, most))
     while True:
         draws = report(target, segment.values, segment.stats)
         count, shortfall = segment.values.shape[1], _shortfall(draws.summary)

@@ -146,9 +146,10 @@ def test_local_moves_with_jumps_are_exact(make, kind):
         else:
             local = GibbsChains(target, mixture.sweeper(target), starts, settings, thin=5)
             local.advance(50)
-        segment = advance_with_jumps(
-            local, IndependenceChains(target, modes.proposal(), starts, settings), 2000
-        )
+        # An sd has a normal error only once the chains have often met a nearly empty component.
+        count = 6000 if (make, kind) == (overlapping, "nuts") else 2000
+        jumper = IndependenceChains(target, modes.proposal(), starts, settings)
+        segment = advance_with_jumps(local, jumper, count)
     assert against_grid(report(target, *segment), target.layout, exact(make))["ok"].all()
 
 
