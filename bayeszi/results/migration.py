@@ -4,7 +4,7 @@ Format 1 held no encodings, only the formula's text and the table. So they are l
 the meanings that formulas had then, to which the saved coefficients belong.
 """
 
-import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -80,12 +80,10 @@ def _as_it_was(formula: Formula) -> Formula:
 def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
     """The order of a dictionary was not saved. The labels show it, all but the baseline."""
 
-    def place(level: Any) -> tuple[float, Any]:
-        for name in (f"{column.name}[T.{level}]", f"{column.name}[{level}]"):
-            for i, label in enumerate(labels):
-                if name in label:
-                    return i, level
-        return -math.inf, level
+    def place(level: Any) -> tuple[int, Any]:
+        name, text = re.escape(str(column.name)), re.escape(str(level))
+        shown = re.compile(rf"[\[:(]{name}\)?\[(T\.)?{text}\]")
+        return next((i for i, label in enumerate(labels) if shown.search(label)), -1), level
 
     return column.astype(pd.CategoricalDtype(sorted(column.dropna().unique(), key=place)))
 
