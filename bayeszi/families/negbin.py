@@ -44,16 +44,23 @@ def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
     return y * eta - (y + pt.exp(log_alpha)) * pt.softplus(eta - log_alpha)
 
 
+@inline
+def _log_kept(eta: float, rate: float, spread: float, share: float) -> Triple:
+    """log(1 - P(0)) with its derivatives. `spread` and `share` are softplus(eta - log alpha)."""
+    kept, d_kept = log_reach(rate, eta)
+    d_log_rate = select(spread > 1e-290, share / spread, 1.0)
+    return kept, d_kept * d_log_rate, d_kept * (1.0 - d_log_rate)
+
+
 @Kernel
 def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
     """The same, less log(1 - P(0)), where P(0) = e^-rate and rate = alpha log(1 + mu / alpha)."""
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
     pull, rate = (y + alpha) * share, alpha * spread
-    kept, d_kept = log_reach(rate, eta)
-    d_log_rate = select(spread > 1e-290, share / spread, 1.0)
+    kept, kept_d_eta, kept_d_alpha = _log_kept(eta, rate, spread, share)
     value = (y * eta - kept) - (y + alpha) * spread
-    return value, y - pull - d_kept * d_log_rate, pull - rate - d_kept * (1.0 - d_log_rate)
+    return value, y - pull - kept_d_eta, pull - rate - kept_d_alpha
 
 
 @positive_negbin.in_pytensor
@@ -133,9 +140,8 @@ def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
 def large_positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
     value, d_eta, d_alpha = _saddle_point(eta, y, log_alpha)
     spread, share = softplus(eta - log_alpha)
-    kept, d_kept = log_reach(exp(log_alpha) * spread, eta)
-    d_log_rate = select(spread > 1e-290, share / spread, 1.0)
-    return value - kept, d_eta - d_kept * d_log_rate, d_alpha - d_kept * (1.0 - d_log_rate)
+    kept, kept_d_eta, kept_d_alpha = _log_kept(eta, exp(log_alpha) * spread, spread, share)
+    return value - kept, d_eta - kept_d_eta, d_alpha - kept_d_alpha
 
 
 @large_positive_negbin.in_pytensor
