@@ -65,11 +65,13 @@ def new_rows(
 
 def new_table(sample: Sample, data: Any) -> pd.DataFrame:
     """In a file, the columns that were labels when fitted are labels again, whatever they hold."""
+    if not is_file(data):
+        return as_table(data, Labels({}))
     labelled = {}
     for name, column in sample.table.items():
         is_factor = isinstance(column.dtype, pd.CategoricalDtype)
         values = column.cat.categories if is_factor else column
-        if is_file(data) and types.infer_dtype(values) == "string":
+        if types.infer_dtype(values) == "string":
             labelled[name] = set(values.dropna().unique())
     return as_table(data, Labels(sample.formula.uses, labelled))
 
