@@ -64,8 +64,8 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> BayesziError:
     folded = {choice.casefold(): choice for choice in names}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
-    offer = f"Choose from: {listing(names, 20)}." if names else "There are none here; leave it out."
-    return BayesziError(f"Unknown {kind} {name!r}.{hint} {offer}")
+    known = f"Choose from: {listing(names, 20)}." if names else "There are none here; leave it out."
+    return BayesziError(f"Unknown {kind} {name!r}.{hint} {known}")
 
 
 def choose(kind: str, name: object, choices: Mapping[str, T]) -> T:

@@ -10,16 +10,18 @@ from benchmarks.measure import Row, listed, median_seconds, more
 
 
 def run(seeds: range) -> Iterator[Row]:
-    case, heights = Case.named("visits_zinb"), {}
+    case, log_likelihoods = Case.named("visits_zinb"), {}
 
     def ours(seed: int) -> None:
-        heights["ours"] = case.model().mle(seed=seed).log_likelihood
+        log_likelihoods["ours"] = case.model().mle(seed=seed).log_likelihood
 
     def theirs(seed: int) -> None:
         response, *parts = case.parts
         main, zero = (model_matrix(part, case.data, output="numpy").__wrapped__ for part in parts)
         model = ZeroInflatedNegativeBinomialP(case.data[response].to_numpy(), main, exog_infl=zero)
-        heights["theirs"] = model.fit(maxiter=1000, disp=False).llf  # its default of 35 stops short
+        log_likelihoods["theirs"] = model.fit(
+            maxiter=1000, disp=False
+        ).llf  # its default of 35 stops short
 
     seconds = {
         "bayeszi": median_seconds(ours, more(seeds)),
@@ -27,6 +29,6 @@ def run(seeds: range) -> Iterator[Row]:
     }
     figures = (
         f"{listed(seconds, ' s')}; our log-likelihood is higher by "
-        f"{heights['ours'] - heights['theirs']:.1e}"
+        f"{log_likelihoods['ours'] - log_likelihoods['theirs']:.1e}"
     )
     yield Row("mle() on visits_zinb", figures, seconds["statsmodels"] / seconds["bayeszi"])

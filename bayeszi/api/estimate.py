@@ -49,7 +49,7 @@ class Estimate(Described):
         self.bic = math.log(count) * size - 2 * self.log_likelihood
         self.converged = maximum.converged
         self.path = pd.DataFrame(maximum.path[:, free], columns=labels).rename_axis("iteration")
-        self.path["log_likelihood"] = maximum.path_heights
+        self.path["log_likelihood"] = maximum.path_log_likelihoods
         self.optima = pd.DataFrame(maximum.optima[:, :-2][:, free], columns=labels).assign(
             log_likelihood=maximum.optima[:, -2], runs=maximum.optima[:, -1].astype(int)
         )

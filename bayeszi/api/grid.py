@@ -64,7 +64,7 @@ class Grid(Described):
         }
         coords["probability"] = (dims, lattice.probability)
         with np.errstate(all="ignore"):
-            density = np.nan_to_num(np.exp(lattice.heights - jacobian - lattice.log_evidence))
+            density = np.nan_to_num(np.exp(lattice.log_densities - jacobian - lattice.log_evidence))
         return xr.DataArray(density, coords, dims, name="density")
 
     def summary(self) -> pd.DataFrame:
@@ -74,8 +74,8 @@ class Grid(Described):
 
     def marginal(self, label: str) -> pd.Series:
         """One parameter's density, indexed by its value."""
-        values, heights = choose("parameter", label, self._marginals).density()
-        return pd.Series(heights, pd.Index(values, name=label), name="density")
+        values, densities = choose("parameter", label, self._marginals).density()
+        return pd.Series(densities, pd.Index(values, name=label), name="density")
 
     def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
         """A row for each free parameter and a column for each level."""

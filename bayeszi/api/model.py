@@ -180,7 +180,7 @@ class Model(Described):
         from bayeszi.target.pymc_model import compressed_model, row_by_row_model
 
         target = self._specification.target
-        target = tuned(target)[0] if target.layout.pooled else target
+        target = tuned(target)[0] if target.layout.has_group_effects else target
         return (
             compressed_model(target) if compress else row_by_row_model(self._specification, target)
         )

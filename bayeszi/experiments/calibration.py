@@ -191,9 +191,9 @@ def _simulation(
         draws = run_method(method, target, settings, options)
         is_trusted = diagnose(draws, tuple(family.data_problems(data, layout))).ok
 
-        pooled = end_to_end(draws.values)
+        sampled = end_to_end(draws.values)
         values = np.vstack(
-            [truth, pooled[np.unique(np.linspace(0, len(pooled) - 1, _RANKED_DRAWS).astype(int))]]
+            [truth, sampled[np.unique(np.linspace(0, len(sampled) - 1, _RANKED_DRAWS).astype(int))]]
         )
         simulated = replace(specification, sample=replace(specification.sample, observations=data))
         quantities = np.c_[values[:, layout.free], simulated.log_likelihood(values) @ data.weights]

@@ -80,8 +80,12 @@ class ManyFits(Described):
         table = self.summary().drop(columns=["mcse_mean", "mcse_sd", "problems"])
         remarks = self._remarks()
         heading = f"{self._recipe.family} model: {self._recipe.formula.text}\n{self._tally()}"
-        cut = [
-            f"These are the first 200 of {len(table):,} rows; summary() and --json have all."
-        ] * (len(table) > 200)
-        more = [f"And {len(remarks) - 20:,} more remarks, under diagnostics."] * (len(remarks) > 20)
-        return [heading, table.iloc[:200], *cut, *remarks[:20], *more]
+        sections: list[Section] = [heading, table.iloc[:200]]
+        if len(table) > 200:
+            sections.append(
+                f"These are the first 200 of {len(table):,} rows; summary() and --json have all."
+            )
+        sections += remarks[:20]
+        if len(remarks) > 20:
+            sections.append(f"And {len(remarks) - 20:,} more remarks, under diagnostics.")
+        return sections

@@ -74,7 +74,7 @@ def dispersion_parameter(
     return Parameter(name, Support.POSITIVE, (prior,), np.zeros(1), information)
 
 
-def pooled(term: Term, weights: Floats) -> tuple[Block, Floats]:
+def merged_at_mean(term: Term, weights: Floats) -> tuple[Block, Floats]:
     """Merge rows with the same linear predictor into one, at their mean y.
 
     That is exact for a kernel that is linear in y. Also gives each row's distance from its mean.

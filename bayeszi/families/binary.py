@@ -13,7 +13,7 @@ from bayeszi.families.backends import NUMPY, Backend
 from bayeszi.families.blocks import Likelihood, Linear, Linked
 from bayeszi.families.contract import Family
 from bayeszi.families.links import Link
-from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Leanings
+from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Separation
 from bayeszi.priors.defaults import WIDE, coefficients
 from bayeszi.priors.parameters import Layout
 
@@ -73,13 +73,13 @@ class Binary(Family):
         return [cause + LEFT_TO_THE_PRIOR] if cause else []
 
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
-        return self._leanings(data).runaway(layout["coef"].flat)
+        return self._separation_checks(data).runaway(layout["coef"].flat)
 
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        return self._leanings(data).runaway(layout["coef"].free)
+        return self._separation_checks(data).runaway(layout["coef"].free)
 
-    def _leanings(self, data: Observations) -> Leanings:
+    def _separation_checks(self, data: Observations) -> Separation:
         cause = "There is separation: some outcomes are predicted perfectly by {}."
         if np.ptp(data.y) == 0:
             cause = f"{'Every' if data.y[0] else 'No'} row has the event, a case of separation."
-        return Leanings("coef", data.predictors.main, 2 * data.y - 1, cause)
+        return Separation("coef", data.predictors.main, 2 * data.y - 1, cause)

@@ -124,13 +124,13 @@ def _mergeable(
                 np.average(parts["sigma"][pair] ** 2 + (mu - mean) ** 2, weights=shares) ** 0.5
             )
     trials, data = np.where(layout.free, trials, values), family.sketch(data)
-    heights = (
+    log_likelihoods = (
         family.outcome(family.inputs(layout.linked(trials), data.predictors)).log_density(data.y)
         @ data.weights
     )
     penalty = sum(each.free.any() for each in layout) * math.log(data.count) / 2
     return [
         pair
-        for pair, height in zip(pairs, heights[1:], strict=True)
-        if heights[0] - height < penalty
+        for pair, log_likelihood in zip(pairs, log_likelihoods[1:], strict=True)
+        if log_likelihoods[0] - log_likelihood < penalty
     ]

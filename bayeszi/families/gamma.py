@@ -11,7 +11,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import NUMPY, Backend
-from bayeszi.families.base import ALPHA, Base, dispersion_parameter, pooled
+from bayeszi.families.base import ALPHA, Base, dispersion_parameter, merged_at_mean
 from bayeszi.families.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.families.stirling import SHIFT, stirling_error
@@ -63,7 +63,7 @@ class Gamma(Base):
 
     @classmethod
     def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
-        block, _ = pooled(cls.term(linear, y), weights)
+        block, _ = merged_at_mean(cls.term(linear, y), weights)
         total = weights.sum(keepdims=True)
         shape = Term(gamma_shape, weights @ np.log(y) / total, dispersion=ALPHA)
         return Likelihood((block, Block.of(total, shape)))

@@ -66,9 +66,9 @@ class Kernel:
         return values.reshape(shape)
 
 
-def _loop(rows: int, y: Floats, log_dispersion: float, tile: Floats, slopes: bool) -> None:
-    if slopes:
-        in_lanes(_value_and_slopes, rows, (y, log_dispersion, tile, row_term))  # noqa: F821
+def _loop(rows: int, y: Floats, log_dispersion: float, tile: Floats, with_gradient: bool) -> None:
+    if with_gradient:
+        in_lanes(_value_and_gradient, rows, (y, log_dispersion, tile, row_term))  # noqa: F821
     else:
         in_lanes(_value, rows, (y, log_dispersion, tile, row_term))  # noqa: F821
 
@@ -79,7 +79,7 @@ def _value(i: int, y: Floats, log_dispersion: float, tile: Floats, term: RowTerm
 
 
 @jit.inline
-def _value_and_slopes(
+def _value_and_gradient(
     i: int, y: Floats, log_dispersion: float, tile: Floats, term: RowTerm
 ) -> None:
     results = term(tile[ETA + i], y[i], log_dispersion)
@@ -88,10 +88,10 @@ def _value_and_slopes(
 
 @jit.inline
 def run_kernel(
-    address: int, rows: int, y: Floats, log_dispersion: float, tile: Floats, slopes: bool
+    address: int, rows: int, y: Floats, log_dispersion: float, tile: Floats, with_gradient: bool
 ) -> None:
-    """Call the kernel at `address` on a tile; `slopes` asks for the derivatives too."""
-    jit.call_at(address, (rows, y, log_dispersion, tile, slopes))
+    """Call the kernel at `address` on a tile; `with_gradient` asks for the derivatives too."""
+    jit.call_at(address, (rows, y, log_dispersion, tile, with_gradient))
 
 
 @jit.compiled

@@ -18,8 +18,8 @@ from bayeszi.runtime.vectormath import exp, log_ndtr, select, softplus
 @Kernel
 def logit(eta: float, y: float, unused: float) -> Triple:
     sign = 1.0 - 2.0 * y
-    value, slope = softplus(sign * eta)
-    return -value, -sign * slope, 0.0
+    value, derivative = softplus(sign * eta)
+    return -value, -sign * derivative, 0.0
 
 
 @logit.in_pytensor
@@ -40,8 +40,8 @@ def _(pt: Any, eta: Tensor, unused_y: Tensor, unused: Tensor) -> Tensor:
 @Kernel
 def probit(eta: float, y: float, unused: float) -> Triple:
     sign = 2.0 * y - 1.0
-    value, slope = log_ndtr(sign * eta)
-    return value, sign * slope, 0.0
+    value, derivative = log_ndtr(sign * eta)
+    return value, sign * derivative, 0.0
 
 
 @probit.in_pytensor
@@ -55,8 +55,8 @@ def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
 @Kernel
 def cloglog(eta: float, y: float, unused: float) -> Triple:
     rate = exp(eta)
-    value, slope = log_reach(rate, eta)
-    return select(y > 0.0, value, -rate), select(y > 0.0, slope, -rate), 0.0
+    value, derivative = log_reach(rate, eta)
+    return select(y > 0.0, value, -rate), select(y > 0.0, derivative, -rate), 0.0
 
 
 @cloglog.in_pytensor

@@ -14,7 +14,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import Backend
-from bayeszi.families.base import ALPHA, dispersion_parameter, histogram, pooled
+from bayeszi.families.base import ALPHA, dispersion_parameter, histogram, merged_at_mean
 from bayeszi.families.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.counts import Count
 from bayeszi.families.kernel import Kernel, Triple
@@ -35,8 +35,8 @@ from bayeszi.runtime.vectormath import exp, log, log1p, select, softplus
 def negbin(eta: float, y: float, log_alpha: float) -> Triple:
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
-    pull = (y + alpha) * share
-    return y * eta - (y + alpha) * spread, y - pull, pull - alpha * spread
+    expected = (y + alpha) * share
+    return y * eta - (y + alpha) * spread, y - expected, expected - alpha * spread
 
 
 @negbin.in_pytensor
@@ -57,10 +57,10 @@ def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
     """The same, less log(1 - P(0)), where P(0) = e^-rate and rate = alpha log(1 + mu / alpha)."""
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
-    pull, rate = (y + alpha) * share, alpha * spread
+    expected, rate = (y + alpha) * share, alpha * spread
     kept, kept_d_eta, kept_d_alpha = _log_kept(eta, rate, spread, share)
     value = (y * eta - kept) - (y + alpha) * spread
-    return value, y - pull - kept_d_eta, pull - rate - kept_d_alpha
+    return value, y - expected - kept_d_eta, expected - rate - kept_d_alpha
 
 
 @positive_negbin.in_pytensor
@@ -87,8 +87,8 @@ def rising_factorial(unused: float, y: float, log_alpha: float) -> Triple:
     high, growth = low + y, log1p(y / low)
     (error_low, d_low), (error_high, d_high) = stirling_error(low), stirling_error(high)
     value = (high - 0.5) * growth - y + y * log1p(SHIFT / alpha) + (error_high - error_low)
-    slope = growth + 0.5 * y / (low * high) + (d_high - d_low) + d_product
-    return value - log(product), 0.0, alpha * slope - y
+    derivative = growth + 0.5 * y / (low * high) + (d_high - d_low) + d_product
+    return value - log(product), 0.0, alpha * derivative - y
 
 
 @rising_factorial.in_pytensor
@@ -159,7 +159,9 @@ class NegativeBinomial(Count):
     def _ordinary_likelihood(
         cls, linear: Linear, y: Floats, weights: Floats, positive: bool
     ) -> Likelihood:
-        block, _ = pooled(Term(positive_negbin if positive else negbin, y, linear, ALPHA), weights)
+        block, _ = merged_at_mean(
+            Term(positive_negbin if positive else negbin, y, linear, ALPHA), weights
+        )
         values, counts = histogram(y, weights)
         gammas = Block.of(counts, Term(rising_factorial, values, dispersion=ALPHA))
         return Likelihood((block, gammas), -float(counts @ special.gammaln(values + 1)))

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import NUMPY, Backend
-from bayeszi.families.base import SIGMA, Base, dispersion_parameter, pooled
+from bayeszi.families.base import SIGMA, Base, dispersion_parameter, merged_at_mean
 from bayeszi.families.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel, Triple
 from bayeszi.runtime.vectormath import exp
@@ -49,7 +49,7 @@ class Normal(Base):
 
     @classmethod
     def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
-        block, deviations = pooled(cls.term(linear, y), weights)
+        block, deviations = merged_at_mean(cls.term(linear, y), weights)
         total = weights.sum(keepdims=True)
         within = Term(scatter, weights @ deviations**2 / total, dispersion=SIGMA)
         return Likelihood((block, Block.of(total, within)))

@@ -8,7 +8,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import Backend
-from bayeszi.families.base import pooled
+from bayeszi.families.base import merged_at_mean
 from bayeszi.families.blocks import Likelihood, Linear, Term
 from bayeszi.families.counts import Count
 from bayeszi.families.kernel import Kernel, Triple
@@ -24,8 +24,8 @@ def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
     """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
     miss, reach = decay(rate)
     vanishing = rate < 1e-290
-    slope = select(rate > 700.0, 0.0, rate * miss / reach)
-    return select(vanishing, log_rate, log(reach)), select(vanishing, 1.0, slope)
+    derivative = select(rate > 700.0, 0.0, rate * miss / reach)
+    return select(vanishing, log_rate, log(reach)), select(vanishing, 1.0, derivative)
 
 
 def symbolic_log_reach(pt: Any, log_rate: Tensor) -> Tensor:
@@ -109,7 +109,9 @@ class Poisson(Count):
     def _ordinary_likelihood(
         cls, linear: Linear, y: Floats, weights: Floats, positive: bool
     ) -> Likelihood:
-        block, _ = pooled(Term(positive_poisson if positive else poisson, y, linear), weights)
+        block, _ = merged_at_mean(
+            Term(positive_poisson if positive else poisson, y, linear), weights
+        )
         return Likelihood((block,), -float(weights @ special.gammaln(y + 1)))
 
     @classmethod
@@ -117,7 +119,7 @@ class Poisson(Count):
         cls, linear: Linear, y: Floats, weights: Floats, positive: bool
     ) -> Likelihood:
         """What merging rows at their mean leaves out is the same at any mu, so at that mean."""
-        block, deviations = pooled(Term(cls._large(positive), y, linear), weights)
+        block, deviations = merged_at_mean(Term(cls._large(positive), y, linear), weights)
         means = y - deviations
         left_out = large_poisson(np.log(means), y) - large_poisson(np.log(means), means)
         return Likelihood((block,), float(weights @ left_out))

@@ -45,7 +45,7 @@ def configure_family(name: str, formula: Formula, zero_link: str, components: in
         return replace(family, size=whole_number("components", components, 1, MOST_COMPONENTS))
     if components is not None:
         raise BayesziError(f"The family {name} is no mixture. Leave out components.")
-    # A constant probability is the same under every link, and is carried as log odds.
+    # A constant probability is the same under every link, and has log odds as its link.
     if isinstance(family, Regression) and not formula.zero.is_constant:
         return replace(family, link=link)
     return family

@@ -14,7 +14,7 @@ from bayeszi.families.base import Base
 from bayeszi.families.blocks import Entry, Likelihood, Linear, Linked
 from bayeszi.families.contract import Family
 from bayeszi.families.links import LINKS, Link
-from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Leanings, separations
+from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Separation, separations
 from bayeszi.families.zeros import WithZeros
 from bayeszi.priors.defaults import WIDE, coefficients
 from bayeszi.priors.distributions import Prior, Support, normal
@@ -132,14 +132,14 @@ class Regression(Family):
                 "estimates reflect the prior. Check the column, or gather more data."
             ]
         free = {each.name: each.free for each in layout}
-        problems, leanings = [], self._leanings(data)
-        if self.has_zero_part and data.y.all() and free[leanings[1].parameter].any():
-            leanings.pop()
+        problems, checks = [], self._separation_checks(data)
+        if self.has_zero_part and data.y.all() and free[checks[1].parameter].any():
+            checks.pop()
             problems.append(
                 "The response has no zeros, so the zero probability lies at its boundary of 0. "
                 "Use a family without a zero part, or check whether zeros were left out."
             )
-        return problems + [cause + LEFT_TO_THE_PRIOR for cause in separations(leanings, free)]
+        return problems + [cause + LEFT_TO_THE_PRIOR for cause in separations(checks, free)]
 
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
         flat = {each.name: each.flat for each in layout if each.flat.any()}
@@ -165,28 +165,30 @@ class Regression(Family):
 
     def _first_separation(self, data: Observations, movable: dict[str, Tensor]) -> str | None:
         """Only coefficients can run off. `mu` and `zero_prob` stop at their boundary."""
-        leanings = [each for each in self._leanings(data) if not each.design.part.is_constant]
-        return next(iter(separations(leanings, movable)), None)
+        checks = [
+            each for each in self._separation_checks(data) if not each.design.part.is_constant
+        ]
+        return next(iter(separations(checks, movable)), None)
 
-    def _leanings(self, data: Observations) -> list[Leanings]:
+    def _separation_checks(self, data: Observations) -> list[Separation]:
         main, zero = linear_predictors(data.predictors)
         if not self.has_zero_part:
             cause = "There is separation: the rows picked out by {} are all zeros."
-            return [Leanings(main.parameter, main.design, -1.0 * (data.y == 0), cause)]
+            return [Separation(main.parameter, main.design, -1.0 * (data.y == 0), cause)]
         positive = data.y > 0
         truncated = self.zeros is Zeros.HURDLE and self.is_discrete
         lowest = truncated & (data.y[positive] == 1)
-        cause = (
-            "There is separation: the rows picked out by {} are all zeros" + " or ones" * truncated
-        )
+        cause = "There is separation: the rows picked out by {} are all zeros"
+        if truncated:
+            cause += " or ones"
         if main.design.part.is_constant:
             cause = "Every positive count is 1, so mu lies at its boundary of 0"
         zero_cause = (
             "There is separation in the zero part: {} marks rows with no zeros or all zeros."
         )
         return [
-            Leanings(main.parameter, main.design.take(positive), -1.0 * lowest, cause + "."),
-            Leanings(zero.parameter, zero.design, 1.0 - 2.0 * positive, zero_cause),
+            Separation(main.parameter, main.design.take(positive), -1.0 * lowest, cause + "."),
+            Separation(zero.parameter, zero.design, 1.0 - 2.0 * positive, zero_cause),
         ]
 
 

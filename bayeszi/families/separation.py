@@ -18,7 +18,7 @@ _MOST_DIRECTIONS = 8
 
 
 @dataclass(frozen=True)
-class Leanings:
+class Separation:
     """Which way each row wants its linear predictor to go: up (1), down (-1), or to stay (0)."""
 
     parameter: str
@@ -92,8 +92,8 @@ def _separating_columns(matrix: Floats, signs: Floats, centred: bool) -> Mask:
     return blamed
 
 
-def separations(leanings: list[Leanings], movable: dict[str, Mask]) -> list[str]:
-    causes = (each.runaway(movable[each.parameter]) for each in leanings)
+def separations(checks: list[Separation], movable: dict[str, Mask]) -> list[str]:
+    causes = (each.runaway(movable[each.parameter]) for each in checks)
     return [cause for cause in causes if cause]
 
 

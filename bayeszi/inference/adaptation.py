@@ -58,7 +58,7 @@ def rewhitened(whitening: Whitening, z: Floats, scores: Floats) -> Whitening:
     mean, width = z.mean(axis=0), whitening.width
     stretch = np.divide(*(len(z) * x[:, width:].var(axis=0) + _RIDGE for x in (z, scores))) ** 0.25
     z, scores, ridge = z[:, :width], scores[:, :width], _RIDGE * np.eye(width)
-    spread, pull = ((x - x.mean(0)).T @ (x - x.mean(0)) + ridge for x in (z, scores))
+    spread, score_spread = ((x - x.mean(0)).T @ (x - x.mean(0)) + ridge for x in (z, scores))
     half = matrix_power(spread, 0.5)
-    covariance = half @ matrix_power(half @ pull @ half, -0.5) @ half
+    covariance = half @ matrix_power(half @ score_spread @ half, -0.5) @ half
     return whitening.refined(mean, matrix_power(covariance, 0.5), stretch)

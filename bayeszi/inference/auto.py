@@ -27,7 +27,7 @@ from bayeszi.target.target import Target
 
 _PILOT_DRAWS, _PILOT_DRAWS_FOR_TAIL, _TELLING_PILOT = 1200, 2000, 100
 _THINNED_SHARE = 2 / 3
-"""Of offers, those lighter than the floor. About here the ESS per evaluation is highest."""
+"""Share of proposals whose weight is below the thinning threshold: about the most efficient."""
 _NUTS_TUNE = 250
 _FIRST_DRAWS_WITH_TAIL = 4000
 """NUTS seldom enters a long tail, and its ESS looks best until it has: it must not stop early."""
@@ -35,13 +35,13 @@ _MOST_JUMPING_DRAWS = 5000
 _SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
 _LEAST_EFFICIENCY = 0.1
 """Of a pilot's weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
-_NEARLY_NORMAL, _MOST_FOR_EXTRA_CLOUDS = 0.7, 40
+_NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
 _LEAST_ESS_SHARE = 0.05
 _MOST_WIDENINGS = 2
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
-    if target.layout.pooled:
+    if target.layout.has_group_effects:
         starts = modes.starts(settings.chains, settings.init, settings.rng)
         draws = _nuts(target, modes, starts, None, settings)
         return replace(draws, reason="no single t covers group effects together with their sd")
@@ -67,7 +67,7 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
     """
     target = chains.target
     # Between modes, and where a component may be empty, a few more t's seldom help.
-    widenings = 0 if len(modes.peaks) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
+    widenings = 0 if len(modes.found) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
     pilot, tails = _tune(chains, settings), list[str]()
     while True:
         if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
@@ -81,10 +81,12 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
         for length in _pilot_lengths(_PILOT_DRAWS_FOR_TAIL, settings):
             pilot = chains.tune(length)
 
-    floor = -math.inf
+    threshold = -math.inf
     if pilot.size >= _TELLING_PILOT:
-        floor = float(np.quantile(pilot, _THINNED_SHARE, method="lower"))
-    draws = draw_enough(partial(chains.advance, floor=floor), target, settings, give_up=_sticks)
+        threshold = float(np.quantile(pilot, _THINNED_SHARE, method="lower"))
+    draws = draw_enough(
+        partial(chains.advance, threshold=threshold), target, settings, give_up=_sticks
+    )
     if _sticks(draws):
         ess = draws.summary["ess_bulk"].min()
         return f"in a trial with ESS {ess:.0f}, {_describe(chains.log_weights)}"
@@ -106,12 +108,12 @@ def _sticks(draws: Draws) -> bool:
 
 def _tune(chains: IndependenceChains, settings: Settings) -> Floats:
     """Fit the proposal. Gives the last pilot's log weights."""
-    clouds, pilot = chains.proposal.clouds, np.zeros(0)
-    may_extend = len(clouds) == 1 and chains.target.size <= _MOST_FOR_EXTRA_CLOUDS
-    for number, length in enumerate(_pilot_lengths(_PILOT_DRAWS * len(clouds), settings)):
+    components, pilot = chains.proposal.components, np.zeros(0)
+    may_extend = len(components) == 1 and chains.target.size <= _MOST_FOR_EXTRA_COMPONENTS
+    for number, length in enumerate(_pilot_lengths(_PILOT_DRAWS * len(components), settings)):
         pilot = chains.tune(length)
         if number == 0 and may_extend and efficiency(pilot) < _NEARLY_NORMAL:
-            chains.proposal = chains.proposal.extended(clouds[0].whitening.centre)
+            chains.proposal = chains.proposal.extended(components[0].whitening.centre)
     return pilot
 
 
@@ -124,7 +126,9 @@ def _pilot_lengths(draws: int, settings: Settings) -> list[int]:
 def _furthest_parameter(target: Target, modes: Modes, point: Floats) -> str:
     """The label of the parameter that lies most standard deviations from the mode."""
     distances = abs(point - modes.best.point) / np.linalg.norm(modes.best.whitening.root, axis=1)
-    return target.layout.labels[np.flatnonzero(target.coordinates.carried)[distances.argmax()]]
+    return target.layout.labels[
+        np.flatnonzero(target.coordinates.has_coordinate)[distances.argmax()]
+    ]
 
 
 def _along(labels: list[str]) -> str:
@@ -158,10 +162,10 @@ def _nuts(
     """Start afresh with shorter steps for as long as trajectories diverge."""
     chains = HamiltonianChains(target, modes.best.whitening, starts, settings)
     advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
-    first = _FIRST_DRAWS_WITH_TAIL if jumper and len(modes.peaks) == 1 else FIRST_DRAWS
-    if jumper and len(modes.peaks) > 1:
+    first = _FIRST_DRAWS_WITH_TAIL if jumper and len(modes.found) == 1 else FIRST_DRAWS
+    if jumper and len(modes.found) > 1:
         advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
-        sampler += f" with jumps between {len(modes.peaks)} modes"
+        sampler += f" with jumps between {len(modes.found)} modes"
     for goal in ACCEPTANCE_GOALS:
         may_retry = goal < ACCEPTANCE_GOALS[-1] and settings.tune != 0
 

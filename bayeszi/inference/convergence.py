@@ -137,11 +137,11 @@ def _effective_sizes(centred: Floats, between: Floats, known: Floats, out: Float
     total, last_lag = chains * draws, 2 * max((draws - 1) // 2, 1) - 2
     for row in range(out.size):
         variance = _autocovariance(centred[row], known[row], 0)
-        within, pooled = variance * draws / (draws - 1), variance + between[row]
+        within, total_variance = variance * draws / (draws - 1), variance + between[row]
         time, ceiling, lag = -1.0, math.inf, 0
         while True:
-            even = 1 - (within - _autocovariance(centred[row], known[row], lag)) / pooled
-            odd = 1 - (within - _autocovariance(centred[row], known[row], lag + 1)) / pooled
+            even = 1 - (within - _autocovariance(centred[row], known[row], lag)) / total_variance
+            odd = 1 - (within - _autocovariance(centred[row], known[row], lag + 1)) / total_variance
             even = even if lag else 1.0
             is_unsettled = lag == _EARLY_LAGS and not known.size
             if not even + odd > 0 or lag == last_lag or is_unsettled:
@@ -149,8 +149,10 @@ def _effective_sizes(centred: Floats, between: Floats, known: Floats, out: Float
             ceiling = min(ceiling, even + odd)
             time, lag = time + 2 * ceiling, lag + 2
         time += even if even > 0 or even + odd >= 0 else 0.0
-        size = total / max(time, 1 / math.log10(total)) if math.isfinite(pooled) else math.nan
-        out[row] = _UNSETTLED if is_unsettled else total if pooled == 0 else size
+        size = (
+            total / max(time, 1 / math.log10(total)) if math.isfinite(total_variance) else math.nan
+        )
+        out[row] = _UNSETTLED if is_unsettled else total if total_variance == 0 else size
 
 
 @routine

@@ -11,8 +11,8 @@ from scipy import special
 from bayeszi.arrays import Floats
 from bayeszi.families.backends import NUMPY
 from bayeszi.families.blocks import Block, Likelihood, Linked
-from bayeszi.inference.lbfgs import Climb, climb
-from bayeszi.inference.peaks import measure
+from bayeszi.inference.lbfgs import OptimiserPath, optimise
+from bayeszi.inference.peaks import laplace_approximation
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import also_compiled
 from bayeszi.target.target import Target
@@ -27,21 +27,21 @@ def objection(target: Target) -> str | None:
     return "nothing in this family is latent, as it is in zip, zinb and the mixtures"
 
 
-def expectation_maximisation(target: Target, start: Floats) -> Climb:
+def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
     likelihood, scale = target.likelihood(), target.scale
-    points, heights = [start], [float(target.log_density(start[None])[0])]
-    while np.isfinite(heights[-1]) and len(points) <= MOST_ITERATIONS:
-        if len(heights) > 2 and has_settled(*heights[-3:]):
+    points, log_densities = [start], [float(target.log_density(start[None])[0])]
+    while np.isfinite(log_densities[-1]) and len(points) <= MOST_ITERATIONS:
+        if len(log_densities) > 2 and has_settled(*log_densities[-3:]):
             break
         linked = target.layout.linked(target.coordinates.values(points[-1]))
         complete = target.with_likelihood(_expected(likelihood, linked))
-        run = climb(complete, points[-1], tolerance=1e-6, whitening=Whitening(start, scale))
+        run = optimise(complete, points[-1], tolerance=1e-6, whitening=Whitening(start, scale))
         point = run.points[-1]
         if len(points).bit_count() == 1:  # the curvature changes ever more slowly
-            scale = measure(complete, point, scale=scale).whitening.root
+            scale = laplace_approximation(complete, point, scale=scale).whitening.root
         points.append(point)
-        heights.append(float(target.log_density(point[None])[0]))
-    return Climb(np.array(points), np.array(heights))
+        log_densities.append(float(target.log_density(point[None])[0]))
+    return OptimiserPath(np.array(points), np.array(log_densities))
 
 
 @also_compiled

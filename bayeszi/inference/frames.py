@@ -21,7 +21,7 @@ class Frame(NamedTuple):
     diagonal: Floats
     point: Floats
     gradient: Floats
-    height: Floats
+    log_density: Floats
 
     @classmethod
     def of(cls, whitening: Whitening) -> "Frame":
@@ -32,16 +32,16 @@ class Frame(NamedTuple):
 
 
 @routine
-def height_at(density: Density, frame: Frame, z: Floats, score: Floats) -> float:
+def log_density_at(density: Density, frame: Frame, z: Floats, score: Floats) -> float:
     """The log density at z. Its gradient in z goes into `score`."""
     point, gradient, width = frame.point[0], frame.gradient[0], z.size - frame.tail.size
     copy(point, frame.centre)
     add_rows(point, z[:width], frame.axes)
     for j in range(frame.tail.size):
         point[frame.tail[j]] += frame.diagonal[j] * z[width + j]
-    evaluate(density, frame.point, frame.height, frame.gradient, True)
+    evaluate(density, frame.point, frame.log_density, frame.gradient, True)
     fill(score, 0.0)
     add_dots(score[:width], frame.axes, gradient)
     for j in range(frame.tail.size):
         score[width + j] = frame.diagonal[j] * gradient[frame.tail[j]]
-    return float(frame.height[0])
+    return float(frame.log_density[0])

@@ -12,7 +12,7 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.independence import IndependenceChains
 
-_DRAWS_BETWEEN_JUMPS, _OFFERS_PER_DRAW = 10, 4
+_DRAWS_BETWEEN_JUMPS, _PROPOSALS_PER_DRAW = 10, 4
 
 
 class LocalChains(Protocol):
@@ -38,7 +38,7 @@ def advance_with_jumps(local: LocalChains, jumper: IndependenceChains, count: in
         moved = local.advance(min(stride, count - done))
         stays = target.relabelling.is_sorted(moved.values[:, -1:]) | (not is_walled)
         jumper.move_to(np.where(stays, target.sorted(local.points), before))
-        jumped = jumper.advance(_OFFERS_PER_DRAW * stride)
+        jumped = jumper.advance(_PROPOSALS_PER_DRAW * stride)
         moved.values[:, -1] = jumped.values[:, -1]
         moved.stats["lp"][:, -1] = jumped.stats["lp"][:, -1]
         local.points = jumper.points

@@ -19,8 +19,8 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     shape = (settings.chains, settings.draws or FIRST_DRAWS)
     z = settings.rng.standard_normal((shape[0] * shape[1], target.size))
     points = modes.best.whitening.colour(z)
-    heights = target.log_density(points, settings.workers, "Checking the approximation")
-    log_weights = heights + np.vecdot(z, z) / 2
+    log_densities = target.log_density(points, settings.workers, "Checking the approximation")
+    log_weights = log_densities + np.vecdot(z, z) / 2
 
     # Pareto k judges the tails. A skewed body shows in how far reweighting moves the means.
     k, weights = pareto_k(log_weights), normalised(log_weights)
@@ -35,7 +35,7 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     draws = report(
         target,
         target.coordinates.values(points).reshape(*shape, -1),
-        {"lp": heights.reshape(shape)},
+        {"lp": log_densities.reshape(shape)},
     )
     return replace(
         draws,

@@ -9,8 +9,8 @@ from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import starting_point
 from bayeszi.inference.modes import location
-from bayeszi.inference.optima import SAME_HEIGHT, Optimum, choose_optimiser, find_optima, lbfgs
-from bayeszi.inference.peaks import Peak, measure, scattered_starts
+from bayeszi.inference.optima import SAME_LOG_DENSITY, Optimum, choose_optimiser, find_optima, lbfgs
+from bayeszi.inference.peaks import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.registry import require_free_parameters
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
@@ -25,10 +25,10 @@ class Maximum:
     log_likelihood: float
     converged: bool
     path: Floats
-    path_heights: Floats
+    path_log_likelihoods: Floats
     problems: tuple[str, ...]
     optima: Floats
-    """A row for each distinct optimum: its values, its height, and how many runs ended there."""
+    """A row for each distinct optimum: its values, log-likelihood and number of runs."""
 
 
 def maximise(
@@ -39,7 +39,7 @@ def maximise(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Maximum:
-    if posterior.layout.pooled:
+    if posterior.layout.has_group_effects:
         raise BayesziError(
             "Maximum likelihood cannot take group intercepts. Use model.fit(), or "
             "give each group a coefficient."
@@ -61,15 +61,18 @@ def maximise(
     optima = find_optima(target, optimiser, np.array(starts))
 
     best, coordinates = optima[0], target.coordinates
-    points, heights = best.run.points, best.run.heights
+    points, log_densities = best.run.points, best.run.log_densities
     std_err, converged, problems = np.full(len(target.layout.labels), np.nan), False, []
     if not best.is_degenerate:
-        peak = measure(target, best.point, workers)
-        points, heights = np.vstack([points, peak.point]), np.r_[heights, peak.height]
-        unbounded = _unbounded(target, peak)
-        std_err, problems = _standard_errors(target, peak), list(_problems(target, peak, unbounded))
-        std_err[np.flatnonzero(coordinates.carried)[unbounded]] = np.nan
-        converged = peak.converged and not peak.is_saddle
+        mode = laplace_approximation(target, best.point, workers)
+        points, log_densities = (
+            np.vstack([points, mode.point]),
+            np.r_[log_densities, mode.log_density],
+        )
+        unbounded = _unbounded(target, mode)
+        std_err, problems = _standard_errors(target, mode), list(_problems(target, mode, unbounded))
+        std_err[np.flatnonzero(coordinates.has_coordinate)[unbounded]] = np.nan
+        converged = mode.converged and not mode.is_saddle
     better = _better_optimum(target, best, rng) if restarts < target.family.restarts else []
     problems += better
 
@@ -82,9 +85,16 @@ def maximise(
         coordinates.values(np.array([each.point for each in optima]))
     )
     ends[0] = path[-1]
-    record = np.c_[ends, [(each.height, each.runs) for each in optima]]
+    record = np.c_[ends, [(each.log_density, each.runs) for each in optima]]
     return Maximum(
-        path[-1], std_err, float(heights[-1]), converged, path, heights, tuple(problems), record
+        path[-1],
+        std_err,
+        float(log_densities[-1]),
+        converged,
+        path,
+        log_densities,
+        tuple(problems),
+        record,
     )
 
 
@@ -92,12 +102,12 @@ def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) ->
     """With few starts, the user's result stands, but a wider search says if it is a lesser one."""
     sketch = target.sketch()
     rival = find_optima(sketch, lbfgs, scattered_starts(sketch, target.family.restarts, rng))[0]
-    height = target.log_density(rival.point[None])[0]
-    if rival.is_degenerate or not height > found.height + 10 * SAME_HEIGHT:
+    log_density = target.log_density(rival.point[None])[0]
+    if rival.is_degenerate or not log_density > found.log_density + 10 * SAME_LOG_DENSITY:
         return []
     return [
-        f"This is a lesser optimum, with log-likelihood {found.height:.3f}. There is a better one, "
-        f"{height:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
+        f"This is a lesser optimum, with log-likelihood {found.log_density:.3f}. There is a better "
+        f"one, {log_density:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
         "out init, or raise restarts."
     ]
 
@@ -110,7 +120,7 @@ def _labelling(posterior: Target, target: Target, values: Floats, keeps_labels: 
     """
     places = np.arange(values.size, dtype=float)
 
-    def height(order: Floats) -> float:
+    def log_density(order: Floats) -> float:
         permuted = values[order.astype(int)]
         if not np.array_equal(
             target.relabelling.sorted(permuted), target.relabelling.sorted(values)
@@ -119,37 +129,37 @@ def _labelling(posterior: Target, target: Target, values: Floats, keeps_labels: 
         return float(posterior.log_density(posterior.coordinates.points(permuted)[None])[0])
 
     while not keeps_labels and (swaps := list(posterior.relabelling.swaps(places))):
-        if not height(swap := max(swaps, key=height)) > height(places):
+        if not log_density(swap := max(swaps, key=log_density)) > log_density(places):
             break
         places = swap
     return posterior.relabelling.sorted(places, like=values[places.astype(int)]).astype(int)
 
 
-def _standard_errors(target: Target, peak: Peak) -> Floats:
+def _standard_errors(target: Target, mode: Mode) -> Floats:
     """The delta method, by central differences along the axes of the Laplace covariance."""
     steps = 1e-4 * np.eye(target.size)
-    above, below = (target.coordinates.values(peak.whitening.colour(x)) for x in (steps, -steps))
+    above, below = (target.coordinates.values(mode.whitening.colour(x)) for x in (steps, -steps))
     with np.errstate(all="ignore"):
         errors = np.linalg.norm(above - below, axis=0) / 2e-4
-    return np.asarray(errors if not peak.is_saddle else np.nan * errors)
+    return np.asarray(errors if not mode.is_saddle else np.nan * errors)
 
 
-def _unbounded(target: Target, peak: Peak) -> Mask:
+def _unbounded(target: Target, mode: Mode) -> Mask:
     """Coordinates that can move far in some direction without the fall that curvature predicts."""
-    root = peak.whitening.root
+    root = mode.whitening.root
     errors = np.linalg.norm(root, axis=1)
     # Three standard errors, but no more than three of a single observation's: that could overflow.
     reach = 3 * np.minimum(
         1, np.sqrt(target.data.count) * np.linalg.norm(target.scale, axis=1) / errors
     )
     moves = root * (reach / errors)[:, None]
-    heights = target.log_density(peak.whitening.colour(np.vstack([moves, -moves])))
-    fall = peak.height - heights.reshape(2, -1).max(axis=0)
-    return np.asarray(fall < 0.01 * reach**2 / 2) & (not peak.is_saddle)
+    log_densities = target.log_density(mode.whitening.colour(np.vstack([moves, -moves])))
+    fall = mode.log_density - log_densities.reshape(2, -1).max(axis=0)
+    return np.asarray(fall < 0.01 * reach**2 / 2) & (not mode.is_saddle)
 
 
-def _problems(target: Target, peak: Peak, unbounded: Mask) -> tuple[str, ...]:
-    if peak.is_saddle:
+def _problems(target: Target, mode: Mode, unbounded: Mask) -> tuple[str, ...]:
+    if mode.is_saddle:
         return (
             "The optimiser stopped at a saddle point, not a maximum. Change or leave out init.",
         )
@@ -159,6 +169,6 @@ def _problems(target: Target, peak: Peak, unbounded: Mask) -> tuple[str, ...]:
             f"{listing(np.array(target.coordinates.labels)[unbounded])}, so there is no standard "
             "error. A simpler family fits as well; or use model.fit().",
         )
-    if not peak.converged:
+    if not mode.converged:
         return ("The optimiser did not converge. Raise restarts, give init, or use model.fit().",)
     return ()

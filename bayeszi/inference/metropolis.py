@@ -85,13 +85,13 @@ class RandomWalk:
     def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats]:
         chains, axes = len(self.points), self.shape.root.T.ravel()
         points, table = np.empty((chains, count, self.target.size)), np.empty((chains, count, 2))
-        heights = self.target.log_density(self.points)
+        log_densities = self.target.log_density(self.points)
 
         def walk(c: int, monitor: Integers) -> float:
             averager, scratch = new_averager(self.step, goal), np.empty((3, self.target.size))
             _walk(
-                self.target.density(), self.points[c], heights[c], axes, averager, self.rngs[c],
-                points[c], table[c], scratch, monitor,
+                self.target.density(), self.points[c], log_densities[c], axes, averager,
+                self.rngs[c], points[c], table[c], scratch, monitor,
             )  # fmt: skip
             return float(averager[MEAN_LOG_STEP])
 
@@ -103,7 +103,7 @@ class RandomWalk:
 def _walk(
     density: Density,
     point: Floats,
-    height: float,
+    log_density: float,
     axes: Floats,
     averager: Floats,
     rng: np.random.Generator,
@@ -113,21 +113,23 @@ def _walk(
     monitor: Integers,
 ) -> None:
     """Move `point` in place, and record it after every step."""
-    offer, noise, unused = scratch[:1], scratch[1], scratch[2:]
+    proposal, noise, unused = scratch[:1], scratch[1], scratch[2:]
     for i in range(len(points)):
         if monitor[STOP]:
             return
-        step, offered = math.exp(averager[LOG_STEP]), table[i, :1]
+        step, at_proposal = math.exp(averager[LOG_STEP]), table[i, :1]
         for j in range(noise.size):
             noise[j] = step * rng.standard_normal()
-        copy(offer[0], point)
-        add_rows(offer[0], noise, axes)
-        evaluate(density, offer, offered, unused, False)
-        acceptance = 1.0 if offered[0] >= height else math.exp(offered[0] - height)
+        copy(proposal[0], point)
+        add_rows(proposal[0], noise, axes)
+        evaluate(density, proposal, at_proposal, unused, False)
+        acceptance = (
+            1.0 if at_proposal[0] >= log_density else math.exp(at_proposal[0] - log_density)
+        )
         if rng.random() < acceptance:
-            copy(point, offer[0])
-            height = offered[0]
+            copy(point, proposal[0])
+            log_density = at_proposal[0]
         adapt_step(averager, acceptance)
         copy(points[i], point)
-        table[i, _LP], table[i, _ACCEPTANCE] = height, acceptance
+        table[i, _LP], table[i, _ACCEPTANCE] = log_density, acceptance
         monitor[DONE] += 1

@@ -7,7 +7,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Mask
 from bayeszi.families.components import centre_and_spread
 from bayeszi.inference.em import MOST_ITERATIONS, has_settled
-from bayeszi.inference.lbfgs import Climb
+from bayeszi.inference.lbfgs import OptimiserPath
 from bayeszi.inference.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy, total
@@ -19,18 +19,18 @@ _ROWS_PER_CALL = 4_000_000
 """Python regains control, and sees Ctrl-C, after about this much work."""
 
 
-def expectation_maximisation(target: Target, start: Floats) -> Climb:
+def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
     rows, floor = Rows.of(target), _SIGMA_FLOOR * centre_and_spread(target.data)[1]
     states = np.empty((MOST_ITERATIONS + 1, len(target.layout.labels)))
-    states[0], heights = target.coordinates.values(start), np.empty(MOST_ITERATIONS)
+    states[0], log_densities = target.coordinates.values(start), np.empty(MOST_ITERATIONS)
     done, settled = 0, False
     while not settled and done < MOST_ITERATIONS:
         stop = min(done + 1 + _ROWS_PER_CALL // rows.y.size, MOST_ITERATIONS)
         done, settled = _iterate(
-            rows, target.layout.free, floor, states, heights, done, stop, *rows.scratch()
+            rows, target.layout.free, floor, states, log_densities, done, stop, *rows.scratch()
         )
-    constant = target.log_density(start[None])[0] - heights[0]
-    return Climb(target.coordinates.points(states[:done]), heights[:done] + constant)
+    constant = target.log_density(start[None])[0] - log_densities[0]
+    return OptimiserPath(target.coordinates.points(states[:done]), log_densities[:done] + constant)
 
 
 @compiled
@@ -39,19 +39,19 @@ def _iterate(
     free: Mask,
     floor: float,
     states: Floats,
-    heights: Floats,
+    log_densities: Floats,
     begin: int,
     stop: int,
     tile: Floats,
     tally: Floats,
 ) -> tuple[int, bool]:
-    """Gives how many states have their height, and whether the last is the end."""
+    """Gives how many states have their log density, and whether the last is the end."""
     size = rows.size
     for i in range(begin, stop):
         state, new = states[i], states[i + 1]
-        heights[i] = share_out(rows, state, tile, tally, None)
-        if not math.isfinite(heights[i]) or (
-            i > 1 and has_settled(heights[i - 2], heights[i - 1], heights[i])
+        log_densities[i] = share_out(rows, state, tile, tally, None)
+        if not math.isfinite(log_densities[i]) or (
+            i > 1 and has_settled(log_densities[i - 2], log_densities[i - 1], log_densities[i])
         ):
             return i + 1, True
         copy(new, state)

@@ -8,9 +8,9 @@ from scipy import special
 from bayeszi.arrays import Floats
 from bayeszi.errors import listing
 from bayeszi.inference.importance import normalised
-from bayeszi.inference.lbfgs import climb
-from bayeszi.inference.peaks import Peak, measure, scattered_starts
-from bayeszi.inference.proposal import Cloud, Proposal
+from bayeszi.inference.lbfgs import optimise
+from bayeszi.inference.peaks import Mode, laplace_approximation, scattered_starts
+from bayeszi.inference.proposal import Proposal, ProposalComponent
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
@@ -23,24 +23,25 @@ _MOST_SWAPS = 400
 
 @dataclass(frozen=True)
 class Modes:
-    peaks: tuple[Peak, ...]
+    found: tuple[Mode, ...]
     """The most massive first, each with its components in order."""
     shares: Floats
     """Of the posterior mass."""
     is_complete: bool = True
 
     @property
-    def best(self) -> Peak:
-        return self.peaks[0]
+    def best(self) -> Mode:
+        return self.found[0]
 
     def that_matter(self) -> "Modes":
         count = int(np.sum(self.shares > _NEGLIGIBLE))
-        return Modes(self.peaks[:count], self.shares[:count] / self.shares[:count].sum())
+        return Modes(self.found[:count], self.shares[:count] / self.shares[:count].sum())
 
     def proposal(self) -> Proposal:
-        shares = self.shares + 0.1 / len(self.peaks)
+        shares = self.shares + 0.1 / len(self.found)
         return Proposal(
-            tuple(Cloud.about(peak.whitening) for peak in self.peaks), shares / shares.sum()
+            tuple(ProposalComponent.about(mode.whitening) for mode in self.found),
+            shares / shares.sum(),
         )
 
     def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
@@ -58,13 +59,13 @@ class Modes:
                 "components with clusters. Give the components equal priors, or "
                 "clearly different ones."
             )
-        if len(self.peaks) == 1:
+        if len(self.found) == 1:
             return problems
         with np.errstate(all="ignore"):
             nearest = self.proposal().nearest(
                 target.coordinates.points(values[:: 1 + len(values) // 5000])
             )
-        visited = np.bincount(nearest, minlength=len(self.peaks)) / nearest.size
+        visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
         missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
         if missed.any() or astray:
@@ -76,8 +77,8 @@ class Modes:
             )
             problems.append(
                 f"{visited[home]:.0%} of the draws are in {where} at "
-                f"{location(target, self.peaks[home].point)}. "
-                f"The mode at {location(target, self.peaks[better].point)} holds about "
+                f"{location(target, self.found[home].point)}. "
+                f"The mode at {location(target, self.found[better].point)} holds about "
                 f"{self.shares[better]:.0%} of the posterior but has "
                 f"{visited[better]:.0%} of the draws, "
                 "whatever R-hat says. Use method='auto', which moves between modes."
@@ -97,63 +98,65 @@ def location(target: Target, point: Floats) -> str:
 def find_modes(
     target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
 ) -> Modes:
-    """Climb from scattered starts, from `init`, and from good peaks with two components swapped."""
+    """Optimise from scattered starts, from `init`, and from good modes with components swapped."""
     sketch, count = target.sketch(), target.family.restarts
     starts = list(scattered_starts(sketch, count, rng))
     if init is not None and count > 1:
         starts += list(np.unique(init, axis=0))
-    peaks = _explore(sketch, starts, [], workers)
+    modes = _explore(sketch, starts, [], workers)
     swaps, expanded = 0, 0
-    while expanded < len(peaks) and swaps < _MOST_SWAPS:
-        if peaks[expanded].log_mass > max(peak.log_mass for peak in peaks) - _HOPELESS / 2:
-            swapped = target.relabelling.swaps(target.coordinates.values(peaks[expanded].point))
+    while expanded < len(modes) and swaps < _MOST_SWAPS:
+        if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
+            swapped = target.relabelling.swaps(target.coordinates.values(modes[expanded].point))
             starts = [target.coordinates.nearest(values) for values in swapped]
-            peaks, swaps = _explore(sketch, starts, peaks, workers), swaps + len(starts)
+            modes, swaps = _explore(sketch, starts, modes, workers), swaps + len(starts)
         expanded += 1
-    is_complete = expanded == len(peaks)
+    is_complete = expanded == len(modes)
     if sketch is not target:
-        peaks = _explore(target, [peak.point for peak in _ranked(peaks)[:8]], [], workers)
-    return _weighed(target, _ranked(peaks), is_complete, rng, workers)
+        modes = _explore(target, [mode.point for mode in _ranked(modes)[:8]], [], workers)
+    return _weighed(target, _ranked(modes), is_complete, rng, workers)
 
 
 def _explore(
-    target: Target, starts: list[Floats], known: list[Peak], workers: Workers
-) -> list[Peak]:
-    peaks = list(known)
+    target: Target, starts: list[Floats], known: list[Mode], workers: Workers
+) -> list[Mode]:
+    modes = list(known)
 
-    def is_known(point: Floats, height: float) -> bool:
-        near = [peak for peak in peaks if peak.is_about_as_high(height)]
-        return bool(near) and any(peak.captures(target.sorted(point), height) for peak in near)
+    def is_known(point: Floats, log_density: float) -> bool:
+        near = [mode for mode in modes if mode.is_about_as_dense(log_density)]
+        return bool(near) and any(mode.captures(target.sorted(point), log_density) for mode in near)
 
     for start in starts:
-        run = climb(target, start, until=is_known)
-        end, height = run.points[-1], run.heights[-1]
-        if not peaks or (np.isfinite(height) and not is_known(end, height)):
-            peak = measure(target, target.sorted(end), workers)
-            if not is_known(peak.point, peak.height):
-                peaks.append(peak)
-    return peaks
+        run = optimise(target, start, until=is_known)
+        end, log_density = run.points[-1], run.log_densities[-1]
+        if not modes or (np.isfinite(log_density) and not is_known(end, log_density)):
+            mode = laplace_approximation(target, target.sorted(end), workers)
+            if not is_known(mode.point, mode.log_density):
+                modes.append(mode)
+    return modes
 
 
-def _ranked(peaks: list[Peak]) -> list[Peak]:
-    highest = max(peaks, key=lambda peak: peak.height)
-    summits = [peak for peak in peaks if peak is highest or (peak.converged and not peak.is_saddle)]
-    return sorted(summits, key=lambda peak: -peak.log_mass)
+def _ranked(modes: list[Mode]) -> list[Mode]:
+    highest = max(modes, key=lambda mode: mode.log_density)
+    maxima = [mode for mode in modes if mode is highest or (mode.converged and not mode.is_saddle)]
+    return sorted(maxima, key=lambda mode: -mode.log_mass)
 
 
 def _weighed(
-    target: Target, peaks: list[Peak], is_complete: bool, rng: np.random.Generator, workers: Workers
+    target: Target, modes: list[Mode], is_complete: bool, rng: np.random.Generator, workers: Workers
 ) -> Modes:
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
-    log_masses = np.array([peak.log_mass for peak in peaks])
+    log_masses = np.array([mode.log_mass for mode in modes])
     shares = special.softmax(log_masses)
     rivals = int(np.sum(log_masses > log_masses[0] - _HOPELESS))
     if rivals > 1:
-        proposal = Modes(tuple(peaks[:rivals]), np.full(rivals, 1 / rivals)).proposal()
+        proposal = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals)).proposal()
         points = proposal.draw(_DRAWS_PER_MODE * min(rivals, 25), rng)
-        heights = target.in_order(points, target.log_density(points, workers, "Weighing the modes"))
-        weights = normalised(heights - proposal.log_density(points))
+        log_densities = target.in_order(
+            points, target.log_density(points, workers, "Weighing the modes")
+        )
+        weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
             shares[:rivals] = np.bincount(proposal.nearest(points), weights, rivals)
     order = np.argsort(-shares, kind="stable")
-    return Modes(tuple(peaks[i] for i in order), shares[order] / shares.sum(), is_complete)
+    return Modes(tuple(modes[i] for i in order), shares[order] / shares.sum(), is_complete)

@@ -1,4 +1,4 @@
-"""Climb a likelihood from many starts, and keep a record of the distinct optima."""
+"""Maximise a likelihood from many starts, and keep a record of the distinct optima."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,17 +8,17 @@ import numpy as np
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
 from bayeszi.inference import em, memberships, mixture_em
-from bayeszi.inference.lbfgs import Climb, climb
+from bayeszi.inference.lbfgs import OptimiserPath, optimise
 from bayeszi.inference.whitening import Whitening
 from bayeszi.target.target import Target
 
-Optimiser = Callable[[Target, Floats], Climb]
-SAME_HEIGHT = 1e-3
+Optimiser = Callable[[Target, Floats], OptimiserPath]
+SAME_LOG_DENSITY = 1e-3
 
 
 @dataclass
 class Optimum:
-    run: Climb
+    run: OptimiserPath
     """The highest of the runs that ended here."""
     is_degenerate: bool
     runs: int = 1
@@ -28,17 +28,17 @@ class Optimum:
         return self.run.points[-1]
 
     @property
-    def height(self) -> float:
-        return float(np.nan_to_num(self.run.heights[-1], nan=-np.inf, neginf=-np.inf))
+    def log_density(self) -> float:
+        return float(np.nan_to_num(self.run.log_densities[-1], nan=-np.inf, neginf=-np.inf))
 
 
-def lbfgs(target: Target, start: Floats) -> Climb:
+def lbfgs(target: Target, start: Floats) -> OptimiserPath:
     """A gradient leads up a spike without end, so EM takes over there and settles the rest."""
 
-    def has_collapsed(point: Floats, height: float) -> bool:
+    def has_collapsed(point: Floats, log_density: float) -> bool:
         return _is_degenerate(target, point)
 
-    run = climb(target, start, tolerance=1e-6, until=has_collapsed)
+    run = optimise(target, start, tolerance=1e-6, until=has_collapsed)
     if not (memberships.applies(target) and _is_degenerate(target, run.points[-1])):
         return run
     # From the last sound point, since one step can take sigma far below the floor that EM keeps.
@@ -46,8 +46,9 @@ def lbfgs(target: Target, start: Floats) -> Climb:
     while last and _is_degenerate(target, run.points[last]):
         last -= 1
     rest = mixture_em.expectation_maximisation(target, run.points[last])
-    return Climb(
-        np.vstack([run.points[:last], rest.points]), np.r_[run.heights[:last], rest.heights]
+    return OptimiserPath(
+        np.vstack([run.points[:last], rest.points]),
+        np.r_[run.log_densities[:last], rest.log_densities],
     )
 
 
@@ -69,8 +70,10 @@ def find_optima(target: Target, optimiser: Optimiser, starts: Floats) -> list[Op
         found = [(optimiser(target, start), 1) for start in starts]
     ends = [Optimum(run, _is_degenerate(target, run.points[-1]), runs) for run, runs in found]
     frame, optima = Whitening(starts[0], target.scale), list[Optimum]()
-    for end in sorted(ends, key=lambda end: (end.is_degenerate, -end.height)):
-        level = (other for other in optima if abs(other.height - end.height) < SAME_HEIGHT)
+    for end in sorted(ends, key=lambda end: (end.is_degenerate, -end.log_density)):
+        level = (
+            other for other in optima if abs(other.log_density - end.log_density) < SAME_LOG_DENSITY
+        )
         z = frame.whiten(target.sorted(end.point))
         twin = next(
             (x for x in level if abs(frame.whiten(target.sorted(x.point)) - z).max() < 1), None

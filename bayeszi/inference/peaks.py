@@ -1,4 +1,4 @@
-"""Peaks of a target: where to start looking for them, and their curvature."""
+"""Modes of a target: where to start looking for them, and their curvature."""
 
 import math
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ _ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Peak:
+class Mode:
     """A stationary point, with the normal (Laplace) approximation about it."""
 
     whitening: Whitening
-    height: float
+    log_density: float
     converged: bool
     is_saddle: bool
 
@@ -32,22 +32,29 @@ class Peak:
 
     @property
     def log_mass(self) -> float:
-        return self.height + self.whitening.log_volume + self.point.size * math.log(2 * math.pi) / 2
+        return (
+            self.log_density
+            + self.whitening.log_volume
+            + self.point.size * math.log(2 * math.pi) / 2
+        )
 
-    def is_about_as_high(self, height: float) -> bool:
-        return self.height - height < 3 + self.point.size
+    def is_about_as_dense(self, log_density: float) -> bool:
+        return self.log_density - log_density < 3 + self.point.size
 
-    def captures(self, point: Floats, height: float) -> bool:
-        """Whether a point lies on this peak's own slope: near, and about as low as predicted."""
+    def captures(self, point: Floats, log_density: float) -> bool:
+        """Whether a point lies in this mode's basin: near, and about as low as predicted."""
         z = self.whitening.whiten(point)
         fall = float(z @ z) / 2
-        return fall < 2 + point.size / 2 and abs(self.height - height - fall) < 0.01 + 0.2 * fall
+        return (
+            fall < 2 + point.size / 2
+            and abs(self.log_density - log_density - fall) < 0.01 + 0.2 * fall
+        )
 
 
-def measure(
+def laplace_approximation(
     target: Target, point: Floats, workers: Workers | None = None, scale: Floats | None = None
-) -> Peak:
-    """The peak at or next to `point`.
+) -> Mode:
+    """The mode at or next to `point`.
 
     Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
     step, so that the result does not depend on the quality of the first guess at the scale.
@@ -62,22 +69,22 @@ def measure(
                 "for extreme values (an exposure belongs inside log()), or give init."
             )
         with np.errstate(all="ignore"):
-            slopes = frame.pull_back(gradients)
-            curvature = (slopes[1 + size :] - slopes[1 : 1 + size]) / (2 * _STEP)
+            scores = frame.pull_back(gradients)
+            curvature = (scores[1 + size :] - scores[1 : 1 + size]) / (2 * _STEP)
         if not np.isfinite(curvature).all():
-            return Peak(frame, float(values[0]), converged=False, is_saddle=False)
+            return Mode(frame, float(values[0]), converged=False, is_saddle=False)
         spectrum, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         root = axes / np.sqrt(np.maximum(abs(spectrum), _FLATTEST))
-        newton = slopes[0] @ root
+        newton = scores[0] @ root
         stepped = frame.refined(root @ newton, root)
-        height = float(target.log_density(stepped.centre[None])[0])
+        log_density = float(target.log_density(stepped.centre[None])[0])
         is_saddle = bool(spectrum[0] < _SADDLE)
-        if is_saddle or not height >= values[0]:
-            stepped, height = frame.refined(np.zeros(size), root), float(values[0])
+        if is_saddle or not log_density >= values[0]:
+            stepped, log_density = frame.refined(np.zeros(size), root), float(values[0])
         frame, converged = stepped, bool(newton @ newton < 1e-4)
         if is_saddle or (converged and spectrum[-1] < 100):
             break
-    return Peak(frame, height, converged, is_saddle)
+    return Mode(frame, log_density, converged, is_saddle)
 
 
 def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Floats:

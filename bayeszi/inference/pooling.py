@@ -1,6 +1,6 @@
 """Coordinates in which a model with group intercepts is easy to sample.
 
-An effect is carried as u = effect / sd^(1 - c): non-centred at c = 0, which suits a group with
+Samplers move an effect as u = effect / sd^(1 - c): non-centred at c = 0, which suits a group with
 little data, and centred at c = 1, which suits one with much (Papaspiliopoulos, Roberts and Skold
 2007). Each group's c is the share of its effect's precision that comes from its data.
 
@@ -15,8 +15,8 @@ import numpy as np
 from scipy import linalg
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.lbfgs import climb
-from bayeszi.inference.peaks import Peak
+from bayeszi.inference.lbfgs import optimise
+from bayeszi.inference.peaks import Mode
 from bayeszi.inference.whitening import Whitening
 from bayeszi.priors.distributions import Support
 from bayeszi.priors.parameters import Layout
@@ -30,7 +30,7 @@ _MOST_DENSE = 150
 
 
 def objection(target: Target) -> str | None:
-    if not target.layout.pooled:
+    if not target.layout.has_group_effects:
         return None
     return "it cannot take group intercepts"
 
@@ -43,26 +43,29 @@ class _Factor:
         self.shares = np.full(effects.size, 0.5)
 
 
-def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Peak]:
+def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Mode]:
     """The target with its centring chosen, and a normal approximation to it."""
     factors, point = _factors(target), target.coordinates.start()
     sds = [each.sd for each in factors if each.sd is not None]
     for remaining in range(_ROUNDS, -1, -1):
         frame = _conditional_frame(target, factors, point, sds)
-        point = climb(target, point, whitening=frame, tolerance=0.02).points[-1]
+        point = optimise(target, point, whitening=frame, tolerance=0.02).points[-1]
         values = target.coordinates.values(point)
         for each in factors:
             _update(each, target, point, values, move_sd=remaining > 0)
         target = replace(target, layout=_centred(target.layout, factors))
         point = target.coordinates.nearest(values)
     whitening = _laplace(target, factors, _conditional_frame(target, factors, point, sds), workers)
-    return target, Peak(whitening, float(target.log_density(point[None])[0]), True, False)
+    return target, Mode(whitening, float(target.log_density(point[None])[0]), True, False)
 
 
 def _factors(target: Target) -> list[_Factor]:
     layout, coordinates, factors = target.layout, target.coordinates, []
-    coordinate, start = coordinates.carried.cumsum() - 1, coordinates.values(coordinates.start())
-    for each, population in layout.pooled:
+    coordinate, start = (
+        coordinates.has_coordinate.cumsum() - 1,
+        coordinates.values(coordinates.start()),
+    )
+    for each, population in layout.group_effects:
         for j, place in enumerate(range(len(start))[layout.slices[population.sd]]):
             effects = coordinate[layout.slices[each.name]][population.owners == j]
             sd = int(coordinate[place]) if layout.free[place] else None
@@ -70,7 +73,7 @@ def _factors(target: Target) -> list[_Factor]:
     return factors
 
 
-def _carried_sd(factor: _Factor, target: Target) -> Floats:
+def _unconstrained_sd(factor: _Factor, target: Target) -> Floats:
     """The prior sd of the factor's coordinates, sd^c."""
     population = target.layout[factor.part].population
     assert population is not None
@@ -86,7 +89,7 @@ def _conditional_frame(
     head[sds] = 0.0
     tail = np.concatenate([each.effects for each in factors])
     diagonal = np.concatenate(
-        [_carried_sd(each, target) * np.sqrt(1 - each.shares) for each in factors]
+        [_unconstrained_sd(each, target) * np.sqrt(1 - each.shares) for each in factors]
     )
     return Whitening(point, np.vstack([head, np.zeros((tail.size, len(head)))]), tail, diagonal)
 
@@ -102,17 +105,17 @@ def _curvatures(
 
 def _update(factor: _Factor, target: Target, point: Floats, values: Floats, move_sd: bool) -> None:
     """No row has two levels of one factor, so one probe gives all of its diagonal."""
-    scale, move = _carried_sd(factor, target), np.zeros((1, point.size))
+    scale, move = _unconstrained_sd(factor, target), np.zeros((1, point.size))
     move[0, factor.effects] = scale * (narrowing := np.sqrt(1 - factor.shares))
     precision = _curvatures(target, point, move)[0, factor.effects] * scale / narrowing
     factor.shares = 1 - 1 / precision.clip(1.0, 1e12)
     if move_sd and factor.sd is not None:
-        effects = values[target.coordinates.carried][factor.effects]
+        effects = values[target.coordinates.has_coordinate][factor.effects]
         # As if one more group had been seen, half an sd out: this keeps the sd off zero.
         variance = (effects @ effects + 0.25 * np.exp(2 * factor.log_sd)) / (
             factor.shares.sum() + 0.25
         )
-        place = np.flatnonzero(target.coordinates.carried)[factor.sd]
+        place = np.flatnonzero(target.coordinates.has_coordinate)[factor.sd]
         prior = [x for each in target.layout for x in each.priors][place]
         values[place] = np.clip(
             np.sqrt(variance), *prior.quantiles(Support.POSITIVE, [0.02, 0.999])
@@ -128,7 +131,7 @@ def _centred(layout: Layout, factors: list[_Factor]) -> Layout:
                 centring=np.concatenate([x.shares for x in factors if x.part == each.name])
             ),
         )
-        for each, population in layout.pooled
+        for each, population in layout.group_effects
     }
     return Layout(tuple(centred.get(each.name, each) for each in layout))
 
@@ -148,13 +151,13 @@ def _laplace(
     moves = np.zeros((dense.size, point.size))
     moves[np.arange(dense.size), dense] = spread[dense]
     moves = np.vstack([rough.root.T[rough.root.any(axis=0)], moves])
-    pulls = _curvatures(target, point, moves, workers)
+    products = _curvatures(target, point, moves, workers)
 
     # Each part's largest factor follows the head to its conditional mean. Were several to follow,
     # each would absorb the intercept, and together they would absorb it more than once.
     for each in {x.part: x for x in reversed(sparse)}.values():
-        moves[:, each.effects] = -pulls[:, each.effects] * spread[each.effects] ** 2
-    precision = pulls @ moves.T
+        moves[:, each.effects] = -products[:, each.effects] * spread[each.effects] ** 2
+    precision = products @ moves.T
     spectrum, axes = linalg.eigh((precision + precision.T) / 2)
     columns = [moves.T @ (axes / np.sqrt(abs(spectrum).clip(min=1e-6)))]
     for each in factors:

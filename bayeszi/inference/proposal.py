@@ -19,7 +19,7 @@ _INFLATIONS = (1.0, 1.05, 1.15, 1.3)
 
 
 @dataclass(frozen=True)
-class Cloud:
+class ProposalComponent:
     """In whitened coordinates, a spherical t with squared scale `spread`, and its guard."""
 
     whitening: Whitening
@@ -27,7 +27,7 @@ class Cloud:
     spread: float = 1.0
 
     @classmethod
-    def about(cls, whitening: Whitening) -> "Cloud":
+    def about(cls, whitening: Whitening) -> "ProposalComponent":
         # A t's radius varies too much for a near-normal posterior unless dof grows with size.
         return cls(whitening, 4.0 + whitening.centre.size)
 
@@ -62,23 +62,23 @@ class Cloud:
         body = math.log1p(-_GUARD_SHARE) + _log_t(radii, size, self.dof, self.spread)
         return body, math.log(_GUARD_SHARE) + _log_t(radii, size, _GUARD_DOF, _GUARD_VARIANCE)
 
-    def along(self, direction: Floats, distance: float) -> "Cloud":
+    def along(self, direction: Floats, distance: float) -> "ProposalComponent":
         """A copy further out along a whitened unit vector, and drawn out along it."""
         root = np.eye(direction.size) + distance / 4 * np.outer(direction, direction)
         return replace(self, whitening=self.whitening.refined(distance * direction, root))
 
     def refitted(
-        self, points: Floats, heights: Floats, gradients: Floats, weights: Floats
-    ) -> "Cloud":
+        self, points: Floats, log_densities: Floats, gradients: Floats, weights: Floats
+    ) -> "ProposalComponent":
         """Match the weighted moments, then take the t under which the weights would vary least."""
         whitening = _matched(self.whitening, points, gradients, weights)
         z = whitening.whiten(points)
-        radii, log_mass = np.vecdot(z, z), np.log(weights) + heights
+        radii, log_mass = np.vecdot(z, z), np.log(weights) + log_densities
         shapes = [(dof, wider * (dof - 2) / dof) for dof, wider in product(_DOFS, _INFLATIONS)]
         terms = log_mass - _log_t(radii, z.shape[1], *np.array(shapes).T[..., None])
-        peaks = terms.max(axis=1)
-        second_moments = peaks + np.log(np.exp(terms - peaks[:, None]).sum(axis=1))
-        return Cloud(whitening, *shapes[second_moments.argmin()])
+        largest = terms.max(axis=1)
+        second_moments = largest + np.log(np.exp(terms - largest[:, None]).sum(axis=1))
+        return ProposalComponent(whitening, *shapes[second_moments.argmin()])
 
 
 def _log_t(radii: Floats, size: int, dof: Any, spread: Any) -> Floats:
@@ -111,14 +111,14 @@ def _shrunk(estimate: Floats, noise: float) -> Floats:
 
 @dataclass(frozen=True)
 class Proposal:
-    clouds: tuple[Cloud, ...]
+    components: tuple[ProposalComponent, ...]
     shares: Floats
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        source = rng.choice(len(self.clouds), count, p=self.shares)
-        points = np.empty((count, self.clouds[0].whitening.centre.size))
-        for k, cloud in enumerate(self.clouds):
-            points[source == k] = cloud.draw(int(np.sum(source == k)), rng)
+        source = rng.choice(len(self.components), count, p=self.shares)
+        points = np.empty((count, self.components[0].whitening.centre.size))
+        for k, component in enumerate(self.components):
+            points[source == k] = component.draw(int(np.sum(source == k)), rng)
         return points
 
     def log_density(self, points: Floats) -> Floats:
@@ -126,69 +126,74 @@ class Proposal:
 
     def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient at each row of `points`."""
-        if len(self.clouds) == 1:
-            return self.clouds[0].with_gradient(points)
-        parts, gradients = zip(*(each.with_gradient(points) for each in self.clouds), strict=True)
+        if len(self.components) == 1:
+            return self.components[0].with_gradient(points)
+        parts, gradients = zip(
+            *(each.with_gradient(points) for each in self.components), strict=True
+        )
         joint = np.array(parts) + np.log(self.shares)[:, None]
         total = np.logaddexp.reduce(joint, axis=0)
         return total, np.einsum("kn,knd->nd", np.exp(joint - total), gradients)
 
     def nearest(self, points: Floats) -> Integers:
-        """The cloud most likely to have made each point."""
+        """The component most likely to have made each point."""
         return self._log_parts(points).argmax(axis=0)
 
     def _log_parts(self, points: Floats) -> Floats:
-        parts = np.array([cloud.log_density(points) for cloud in self.clouds])
+        parts = np.array([component.log_density(points) for component in self.components])
         return np.asarray(parts + np.log(self.shares)[:, None])
 
-    def refitted(self, points: Floats, heights: Floats, gradients: Floats) -> "Proposal":
+    def refitted(self, points: Floats, log_densities: Floats, gradients: Floats) -> "Proposal":
         """One step of EM on a pilot that this proposal made (Cappe et al. 2008).
 
-        Each cloud is fitted to the posterior times its own responsibility for the proposal.
+        Each component is fitted to the posterior times its own responsibility for the proposal.
         """
         parts = self._log_parts(points)
         log_proposal = np.logaddexp.reduce(parts, axis=0)
-        weights = normalised(heights - log_proposal)
+        weights = normalised(log_densities - log_proposal)
         weights = np.minimum(weights, 1 / math.sqrt(weights.size))  # truncated as by Ionides (2008)
         weights *= np.isfinite(gradients).all(axis=1)
         log_shares = parts - log_proposal
         scores = (
-            np.array([each.with_gradient(points)[1] for each in self.clouds])
+            np.array([each.with_gradient(points)[1] for each in self.components])
             if len(parts) > 1
             else np.zeros((1, 1, 1))
         )
         mean_score = np.sum(np.exp(log_shares)[..., None] * scores, axis=0)
-        clouds, masses = list(self.clouds), np.exp(log_shares) @ weights
-        for k, cloud in enumerate(self.clouds):
+        components, masses = list(self.components), np.exp(log_shares) @ weights
+        for k, component in enumerate(self.components):
             own = weights * np.exp(log_shares[k])
             if (kept := own > 1e-6 * own.max()).sum() >= 20:
-                pulls = (gradients + (scores[k] - mean_score))[kept]
-                clouds[k] = cloud.refitted(
-                    points[kept], (heights + log_shares[k])[kept], pulls, own[kept] / masses[k]
+                own_gradients = (gradients + (scores[k] - mean_score))[kept]
+                components[k] = component.refitted(
+                    points[kept],
+                    (log_densities + log_shares[k])[kept],
+                    own_gradients,
+                    own[kept] / masses[k],
                 )
         shares = masses + 0.05
-        return Proposal(tuple(clouds), shares / shares.sum())
+        return Proposal(tuple(components), shares / shares.sum())
 
     def extended(self, mode: Floats) -> "Proposal":
-        """With more clouds along the skew, which runs from the mode to the mean."""
-        [cloud] = self.clouds
-        skew = -cloud.whitening.whiten(mode)
+        """With more components along the skew, which runs from the mode to the mean."""
+        [component] = self.components
+        skew = -component.whitening.whiten(mode)
         if not (length := np.linalg.norm(skew)):
             return self
-        more = (cloud.along(skew / length, distance) for distance in (1.5, 4.0))
-        return Proposal((cloud, *more), np.array([0.65, 0.25, 0.1]))
+        more = (component.along(skew / length, distance) for distance in (1.5, 4.0))
+        return Proposal((component, *more), np.array([0.65, 0.25, 0.1]))
 
     def reaching(self, point: Floats) -> "Proposal":
-        """With copies of the first cloud at `point`, and half way there."""
-        z = self.clouds[0].whitening.whiten(point)
+        """With copies of the first component at `point`, and half way there."""
+        z = self.components[0].whitening.whiten(point)
         distance = float(np.linalg.norm(z))
-        more = (self.clouds[0].along(z / distance, share * distance) for share in (0.5, 1.0))
-        return Proposal((*self.clouds, *more), np.r_[0.7 * self.shares, 0.15, 0.15])
+        more = (self.components[0].along(z / distance, share * distance) for share in (0.5, 1.0))
+        return Proposal((*self.components, *more), np.r_[0.7 * self.shares, 0.15, 0.15])
 
-    def pooled_whitening(self) -> Whitening:
-        """The first cloud's centre, with the mean of all clouds' covariances."""
-        first = self.clouds[0].whitening
+    def average_whitening(self) -> Whitening:
+        """The first component's centre, with the mean of all components' covariances."""
+        first = self.components[0].whitening
         # Relative to the first, the sum is well conditioned whatever the parameters' units.
-        roots = [first.whiten(first.centre + each.whitening.root.T) for each in self.clouds]
+        roots = [first.whiten(first.centre + each.whitening.root.T) for each in self.components]
         covariance = np.tensordot(self.shares, [root.T @ root for root in roots], axes=1)
         return first.refined(np.zeros(first.width), matrix_power(covariance, 0.5))

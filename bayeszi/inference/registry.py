@@ -61,14 +61,14 @@ def require_free_parameters(target: Target) -> None:
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target, options)
-    if target.layout.pooled:
-        plain, (target, peak) = target.coordinates, pooling.tuned(target, settings.workers)
+    if target.layout.has_group_effects:
+        plain, (target, mode) = target.coordinates, pooling.tuned(target, settings.workers)
         init = (
             None
             if settings.init is None
             else target.coordinates.points(plain.values(settings.init))
         )
-        modes, settings = Modes((peak,), np.ones(1)), replace(settings, init=init)
+        modes, settings = Modes((mode,), np.ones(1)), replace(settings, init=init)
     else:
         modes = find_modes(target, settings.rng, settings.workers, settings.init)
     draws = method.run(target, modes, settings, **options)

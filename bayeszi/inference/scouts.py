@@ -83,7 +83,7 @@ def find_tail(
     target: Target, proposal: Proposal, rng: np.random.Generator, workers: Workers
 ) -> Floats | None:
     """The centre of a region of the posterior that the proposal seldom reaches, if one is found."""
-    whitening = proposal.pooled_whitening()
+    whitening = proposal.average_whitening()
     with np.errstate(all="ignore"):  # far out, densities overflow; such moves are rejected
         draws = proposal.draw(_NORMALISING_DRAWS, rng)
         log_evidence = log_mean_weight(_log_weights(target, proposal, draws, workers))
@@ -126,7 +126,10 @@ def _starts(tilted: _Tilted, rng: np.random.Generator) -> Floats:
     count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS * 4 * target.size)
     counts = rng.multinomial(count, proposal.shares)
     candidates = np.vstack(
-        [_far_out(each.whitening, n, rng) for each, n in zip(proposal.clouds, counts, strict=True)]
+        [
+            _far_out(each.whitening, n, rng)
+            for each, n in zip(proposal.components, counts, strict=True)
+        ]
     )
     log_weights = _log_weights(target, proposal, candidates, tilted.workers)
     return candidates[np.argsort(-log_weights)[:_SCOUTS]]

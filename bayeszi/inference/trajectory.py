@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.frames import Frame, height_at
+from bayeszi.inference.frames import Frame, log_density_at
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import managed, routine
 from bayeszi.runtime.loops import add_scaled, copy, dot, fill
@@ -28,7 +28,7 @@ _ENERGY_TOLERANCE, _MOST_PARTS = 2.0, 256
 """A step diverges if it changes the energy by more than this, even when cut into so many parts."""
 POSITION, SCORE, _MOMENTUM = range(3)
 _FIRST, _LAST, _SUM = range(2, 5)
-_LOG_WEIGHT, _HEIGHT, _ENERGY = range(3)
+_LOG_WEIGHT, _LOG_DENSITY, _ENERGY = range(3)
 STATS = ("lp", "energy", "acceptance_rate", "n_steps", "tree_depth", "diverging", "step_size")
 LP, ENERGY, ACCEPTANCE, STEPS, DEPTH, DIVERGING, STEP_SIZE = range(len(STATS))
 
@@ -58,8 +58,8 @@ class Walker(NamedTuple):
 
 
 @routine
-def _energy(state: Floats, height: float) -> float:
-    return dot(state[_MOMENTUM], state[_MOMENTUM]) / 2 - height
+def _energy(state: Floats, log_density: float) -> float:
+    return dot(state[_MOMENTUM], state[_MOMENTUM]) / 2 - log_density
 
 
 @routine
@@ -69,13 +69,13 @@ def _leapfrog(
     """Fill `end` with the state one step on from `start`, and give its log density."""
     for row in range(3):
         copy(end[row], start[row])
-    height, part = math.nan, step / parts
+    log_density, part = math.nan, step / parts
     for _ in range(parts):
         add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
         add_scaled(end[POSITION], part, end[_MOMENTUM])
-        height = height_at(density, walker.frame, end[POSITION], end[SCORE])
+        log_density = log_density_at(density, walker.frame, end[POSITION], end[SCORE])
         add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
-    return height
+    return log_density
 
 
 @routine
@@ -90,8 +90,8 @@ def _step(
     ahead, back = walker.trials[0], walker.trials[1]
     parts, uncut = 1, math.inf
     while True:
-        height = _leapfrog(density, walker, state, ahead, step, parts)
-        reached = _energy(ahead, height)
+        log_density = _leapfrog(density, walker, state, ahead, step, parts)
+        reached = _energy(ahead, log_density)
         stats[STEPS] += parts
         if parts == 1 and math.isfinite(reached):
             uncut = reached
@@ -109,7 +109,7 @@ def _step(
             return math.nan, uncut
     for row in range(3):
         copy(state[row], ahead[row])
-    return height, uncut
+    return log_density, uncut
 
 
 @routine
@@ -142,11 +142,11 @@ def _merge(walker: Walker, top: int, slack: float) -> bool:
 
 
 @routine
-def _push(walker: Walker, top: int, state: Floats, height: float, energy: float) -> None:
+def _push(walker: Walker, top: int, state: Floats, log_density: float, energy: float) -> None:
     for row in range(5):
         copy(walker.spans[top, row], state[min(row, _MOMENTUM)])
     scalars = walker.scalars[top]
-    scalars[_LOG_WEIGHT], scalars[_HEIGHT], scalars[_ENERGY] = -energy, height, energy
+    scalars[_LOG_WEIGHT], scalars[_LOG_DENSITY], scalars[_ENERGY] = -energy, log_density, energy
 
 
 @managed
@@ -161,16 +161,16 @@ def transition(
 ) -> None:
     """Move the walker on. `is_fresh` says that its position has not been evaluated yet."""
     whole, ends, energies = walker.spans[0], walker.ends, walker.energies
-    height = walker.scalars[0, _HEIGHT]
+    log_density = walker.scalars[0, _LOG_DENSITY]
     if is_fresh:
-        height = height_at(density, walker.frame, whole[POSITION], whole[SCORE])
+        log_density = log_density_at(density, walker.frame, whole[POSITION], whole[SCORE])
     for i in range(whole.shape[1]):
         whole[_MOMENTUM, i] = rng.standard_normal()
     for row in range(3):
         copy(ends[0, row], whole[row])
         copy(ends[1, row], whole[row])
-    initial = _energy(ends[0], height)
-    _push(walker, 0, ends[0], height, initial)
+    initial = _energy(ends[0], log_density)
+    _push(walker, 0, ends[0], log_density, initial)
     fill(energies, initial)
 
     fill(stats, 0.0)
@@ -183,15 +183,15 @@ def transition(
         top = 0
         for leaf in range(1 << int(stats[DEPTH])):
             signed = step if side else -step
-            height, uncut = _step(density, walker, end, energies[side], signed, stats)
+            log_density, uncut = _step(density, walker, end, energies[side], signed, stats)
             stats[ACCEPTANCE] += math.exp(min(0.0, initial - uncut))
             leaves += 1
-            if math.isnan(height) or monitor[STOP]:
+            if math.isnan(log_density) or monitor[STOP]:
                 stopped = True
                 break
-            energies[side] = _energy(end, height)
+            energies[side] = _energy(end, log_density)
             top += 1
-            _push(walker, top, end, height, energies[side])
+            _push(walker, top, end, log_density, energies[side])
             carries = leaf
             while carries & 1 and not stopped:
                 stopped = _merge(walker, top, -math.log(rng.random()))
@@ -201,6 +201,6 @@ def transition(
         if not stopped:
             stats[DEPTH] += 1
             stopped = _merge(walker, top, -math.log(rng.random()))
-    stats[LP], stats[ENERGY] = walker.scalars[0, _HEIGHT], walker.scalars[0, _ENERGY]
+    stats[LP], stats[ENERGY] = walker.scalars[0, _LOG_DENSITY], walker.scalars[0, _ENERGY]
     stats[ACCEPTANCE] /= leaves
     stats[STEP_SIZE] = step

@@ -150,7 +150,8 @@ class Prior:
     """For an intercept: the prior is on the linear predictor at the predictors' means."""
 
     def __str__(self) -> str:
-        return self.written("{:.4g}") + " at the predictors' means" * self.at_centre
+        text = self.written("{:.4g}")
+        return f"{text} at the predictors' means" if self.at_centre else text
 
     def written(self, number: str = "{!r}") -> str:
         arguments = ", ".join(number.format(float(x)) for x in self.arguments)

@@ -15,7 +15,7 @@ _TINY = np.finfo(float).tiny
 def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
     """Independent draws, shaped (count, labels), with components in the posterior's order."""
     values = np.hstack([draw_parameter(each, count, rng) for each in layout])
-    for each, population in layout.pooled:
+    for each, population in layout.group_effects:
         values[:, layout.slices[each.name]] *= layout.population_sds(population, values)
     return Relabelling(layout).sorted(values)
 
@@ -42,7 +42,7 @@ def log_prior(layout: Layout, values: Floats) -> Floats:
     """Terms, one for each label, that add up to the log prior density."""
     parts = layout.split(values)
     terms = {p.name: _log_terms(p, parts[p.name]) for p in layout if not p.population}
-    for each, population in layout.pooled:
+    for each, population in layout.group_effects:
         sd = layout.population_sds(population, values)
         terms[each.name] = -((parts[each.name] / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))
     return np.concatenate([terms[each.name] for each in layout], axis=-1)

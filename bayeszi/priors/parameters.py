@@ -24,7 +24,7 @@ class Population(NamedTuple):
     owners: Integers
     """For each effect, which of those is its own."""
     centring: Floats
-    """From 0 to 1, for each effect: samplers carry it divided by sd^(1 - centring)."""
+    """From 0 to 1, for each effect: its coordinate is it divided by sd^(1 - centring)."""
 
 
 @dataclass(frozen=True)
@@ -116,12 +116,16 @@ class Layout:
         return [label for label, free in zip(self.labels, self.free, strict=True) if free]
 
     @cached_property
-    def pooled(self) -> list[tuple[Parameter, Population]]:
+    def group_effects(self) -> list[tuple[Parameter, Population]]:
         return [(each, each.population) for each in self if each.population]
+
+    @property
+    def has_group_effects(self) -> bool:
+        return bool(self.group_effects)
 
     @cached_property
     def effect_labels(self) -> list[str]:
-        return [label for each, _ in self.pooled for label in each.labels]
+        return [label for each, _ in self.group_effects for label in each.labels]
 
     def population_sds(self, population: Population, values: Floats) -> Floats:
         """The prior sd of each effect."""

@@ -20,7 +20,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
         raise BayesziError(
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
         )
-    for each, population in defaults.pooled:
+    for each, population in defaults.group_effects:
         if any(str(key).partition("[")[0] == each.name for key in given):
             raise BayesziError(
                 f"{each.name} is normal with sd {population.sd}. Put the prior on that."
@@ -39,7 +39,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
     layout = defaults.with_priors({p.name: _checked(p, priors[p.name]) for p in defaults})
     for each in layout:
         require_in_domain(each, each.constants, "its prior")
-    for _, population in layout.pooled:
+    for _, population in layout.group_effects:
         if layout[population.sd].flat.any():
             raise BayesziError(
                 f"A flat prior on {population.sd} can make the posterior "

@@ -50,13 +50,16 @@ def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> N
         axis.vlines(range(len(mean)), low, high, color=MODEL)
         axis.plot(mean, "o", color=MODEL)
         crowded = sum(len(str(x)) + 2 for x in settings) > 36
-        axis.set_xticks(range(len(mean)), [plain(x, 14) for x in settings], rotation=90 * crowded)
+        axis.set_xticks(
+            range(len(mean)), [plain(x, 14) for x in settings], rotation=90 if crowded else 0
+        )
         axis.set_xlim(-0.5, len(mean) - 0.5)
     else:
         axis.fill_between(settings, low, high, color=MODEL, alpha=0.25, linewidth=0)
         axis.plot(settings, mean, color=MODEL)
         axis.locator_params(nbins=5)
-    axis.set_xlabel(plain(name) + f" (first {_MOST_LEVELS} levels)" * (len(levels) > _MOST_LEVELS))
+    note = f" (first {_MOST_LEVELS} levels)" if len(levels) > _MOST_LEVELS else ""
+    axis.set_xlabel(plain(name) + note)
 
 
 def _numeric_settings(world: Counterfactuals, name: str) -> Floats:

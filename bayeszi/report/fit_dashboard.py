@@ -95,10 +95,10 @@ def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> 
 
 
 def _selection(posterior: Posterior, most: int = parameters.MOST_PANELS) -> str:
-    effects = len(posterior.specification.layout.effect_labels) * posterior.diagnostics.ok
-    return f", for the {most} worst-behaved parameters" * (
-        len(posterior.draws.summary) - effects > most
-    )
+    candidates = len(posterior.draws.summary)
+    if posterior.diagnostics.ok:
+        candidates -= len(posterior.specification.layout.effect_labels)
+    return f", for the {most} worst-behaved parameters" if candidates > most else ""
 
 
 def _model(posterior: Posterior) -> list[Item]:
@@ -241,4 +241,4 @@ def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
         f"The draws of {listing(table.index[~table['ok']])} disagree with the grid "
         "posterior. Use method='auto'."
     )
-    return items, [doubt] * (not table["ok"].all() and not grid.problems)
+    return items, [] if table["ok"].all() or grid.problems else [doubt]

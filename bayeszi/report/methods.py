@@ -28,9 +28,9 @@ from bayeszi.report.style import (
 
 
 def convergence(path: pd.DataFrame) -> Figure:
-    heights, parameters = path["log_likelihood"], list(path.columns[:-1][:7])
+    log_likelihoods, parameters = path["log_likelihood"], list(path.columns[:-1][:7])
     figure, axes = panels(1 + len(parameters), 2.1)
-    shortfall = heights.max() - heights
+    shortfall = log_likelihoods.max() - log_likelihoods
     axes[0].semilogy(shortfall.clip(lower=1e-10), ".-", color=ACCENT)
     axes[0].set_title("log-likelihood below its last value")
     for axis, label in zip(axes[1:], parameters, strict=True):
@@ -53,7 +53,7 @@ def grid_marginals(
     """`laplace` holds very many draws, since on the reported scale it has no formula."""
     figure, axes = panels(len(marginals), 2.8)
     for axis, (label, exact) in zip(axes, marginals.items(), strict=True):
-        x, heights = exact.density()
+        x, densities = exact.density()
         edges = np.linspace(*exact.quantile((5e-4, 1 - 5e-4)), 41)  # type: ignore[call-overload]
         if label in draws:
             counts = np.histogram(draws[label], edges)[0]
@@ -64,7 +64,7 @@ def grid_marginals(
                 color="0.82",
                 label="draws",
             )
-        axis.plot(x, heights, color=MODEL, label="grid")
+        axis.plot(x, densities, color=MODEL, label="grid")
         curve = np.histogram(laplace[label], edges)[0] / laplace[label].size / np.diff(edges)
         axis.plot((edges[1:] + edges[:-1]) / 2, curve, "--", color=ACCENT, label="Laplace")
         axis.set(xlabel=plain(label), xlim=edges[[0, -1]], yticks=[])

@@ -81,7 +81,7 @@ def rootogram(posterior: Posterior) -> Figure:
     axis = figure.axes[0]
     axis.xaxis.set_major_locator(MaxNLocator(integer=True))
     axis.xaxis.set_major_formatter(lambda x, _: f"{x * width:g}")
-    bins = f"in bins of {width}; " * (width > 1)
+    bins = f"in bins of {width}; " if width > 1 else ""
     axis.set(
         xlabel=f"{response_name(posterior)} ({bins}the last is {top // width * width:g} or more)",
         ylabel="frequency, square-root scale",

@@ -36,24 +36,28 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
         if choose("surface", of, {"posterior": True, "likelihood": False})
         else target.without_prior()
     )
-    carried = target.coordinates.carried
+    has_coordinate = target.coordinates.has_coordinate
     seen = np.vstack(
-        [x.reshape(-1, carried.size)[:, carried] for track in tracks for x in track[1:]]
+        [
+            x.reshape(-1, has_coordinate.size)[:, has_coordinate]
+            for track in tracks
+            for x in track[1:]
+        ]
     )
-    supports = target.coordinates.supports[carried]
+    supports = target.coordinates.supports[has_coordinate]
     x, y = np.meshgrid(
         *(_span(column, Support(s)) for column, s in zip(seen.T, supports, strict=True))
     )
-    heights = _heights(target, np.stack([x, y], axis=-1))
-    peak = heights.max()
-    depth = max(peak - np.quantile(heights[np.isfinite(heights)], 0.1), 2.0)
-    levels = peak - np.geomspace(depth, min(0.5, depth / 20), 14)
+    log_densities = _log_densities(target, np.stack([x, y], axis=-1))
+    highest = log_densities.max()
+    depth = max(highest - np.quantile(log_densities[np.isfinite(log_densities)], 0.1), 2.0)
+    levels = highest - np.geomspace(depth, min(0.5, depth / 20), 14)
 
     figure = plt.figure(figsize=(WIDTH, 5.4))
     axis: Any = figure.add_subplot(
         **({"projection": "3d", "computed_zorder": False} if three_d else {})
     )
-    floored = np.maximum(heights, levels[0])
+    floored = np.maximum(log_densities, levels[0])
     if three_d:
         axis.plot_surface(
             x,
@@ -61,7 +65,7 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
             floored,
             cmap="Greys",
             vmin=levels[0] - depth / 3,
-            vmax=peak + depth,
+            vmax=highest + depth,
             alpha=0.8,
             linewidth=0,
             rcount=60,
@@ -80,9 +84,9 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
         axis.set_title(f"log {of}")
 
     def placed(values: Floats) -> list[Floats]:
-        points = values[:, carried]
+        points = values[:, has_coordinate]
         return (
-            [*points.T, np.maximum(_heights(target, points), levels[0])]
+            [*points.T, np.maximum(_log_densities(target, points), levels[0])]
             if three_d
             else list(points.T)
         )
@@ -117,10 +121,10 @@ def _span(seen: Floats, support: Support) -> Floats:
     return low + (high - low) * (np.arange(_CELLS) + 0.5) / _CELLS
 
 
-def _heights(target: Target, carried: Floats) -> Floats:
+def _log_densities(target: Target, given: Floats) -> Floats:
     """On the reported scale, where the axes are."""
-    values = target.coordinates.completed(carried.reshape(-1, 2))
-    heights = target.log_density(target.coordinates.points(values))
-    return (heights - target.with_prior * target.coordinates.log_jacobian(values)).reshape(
-        carried.shape[:-1]
+    values = target.coordinates.completed(given.reshape(-1, 2))
+    log_densities = target.log_density(target.coordinates.points(values))
+    return (log_densities - target.with_prior * target.coordinates.log_jacobian(values)).reshape(
+        given.shape[:-1]
     )

@@ -52,8 +52,9 @@ def written_priors(layout: Layout) -> dict[str, str]:
                 priors[f"{each.name}[{name}]"] = f"normal(0, {population.sd}[{name}])"
             continue
         for label, prior in zip(each.labels, each.priors, strict=True):
-            cut = f", truncated to be {each.domain.phrase}" * prior.is_truncated(each.domain)
-            priors[label] = f"{prior}{cut}"
+            priors[label] = str(prior)
+            if prior.is_truncated(each.domain):
+                priors[label] += f", truncated to be {each.domain.phrase}"
     return priors
 
 
@@ -63,19 +64,19 @@ def sampler_sentence(posterior: Posterior) -> str:
     run = f"{counted(chains, 'chain')} of {length:,} draws, seed {posterior.seed}"
     if "acceptance_rate" in draws.stats:
         run += f", acceptance {draws.stats['acceptance_rate'].mean():.1%}"
-    return f"Sampler: {draws.sampler}, {run}" + f"\nChosen because {draws.reason}" * bool(
-        draws.reason
-    )
+    reason = f"\nChosen because {draws.reason}" if draws.reason else ""
+    return f"Sampler: {draws.sampler}, {run}{reason}"
 
 
 def fit_sections(posterior: Posterior) -> list[Section]:
     heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
     summary = posterior.draws.summary.drop(columns=["mcse_mean", "mcse_sd"])
     effects = posterior.specification.layout.effect_labels
-    note = [
-        f"{counted(len(effects), 'group effect')} not shown; summary() and --json have them."
-    ] * bool(effects)
-    return [heading, summary.drop(effects), *note, repr(posterior.diagnostics)]
+    sections: list[Section] = [heading, summary.drop(effects)]
+    if effects:
+        hidden = counted(len(effects), "group effect")
+        sections.append(f"{hidden} not shown; summary() and --json have them.")
+    return [*sections, repr(posterior.diagnostics)]
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

@@ -76,8 +76,8 @@ def _one_row(log_likelihood: Floats, r_eff: float) -> tuple[float, float, float]
 
 def _log_sum_exp(x: Floats) -> float:
     """SciPy's spends as long on its checks as PSIS takes."""
-    peak = x.max()
-    return float(peak + np.log(np.exp(x - peak).sum()) if np.isfinite(peak) else peak)
+    largest = x.max()
+    return float(largest + np.log(np.exp(x - largest).sum()) if np.isfinite(largest) else largest)
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

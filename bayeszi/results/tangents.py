@@ -44,15 +44,17 @@ def tangent(
     scales = np.ptp(centre, axis=0)
     scales[scales == 0] = 1.0
     with np.errstate(all="ignore"):
-        slopes = _derivative(lambda at, rows: _table(encode(at, rows)), x, centre, scales, x_range)
-    if not np.isfinite(slopes).all():
+        derivatives = _derivative(
+            lambda at, rows: _table(encode(at, rows)), x, centre, scales, x_range
+        )
+    if not np.isfinite(derivatives).all():
         return None
     resolved = np.maximum(_SMALL * scales, 1e4 * np.spacing(abs(centre)))
-    speed = abs(slopes / resolved).max(axis=1)
+    speed = abs(derivatives / resolved).max(axis=1)
     step = 1 / np.where(speed > 1e-300, speed, 1.0)
 
     def moved(sign: int) -> Design:
-        table, width = centre + sign * step[:, None] * slopes, len(fitted.names)
+        table, width = centre + sign * step[:, None] * derivatives, len(fitted.names)
         offset = None if fitted.offset is None else table[:, width]
         return replace(fitted, matrix=table[:, :width], offset=offset)
 
@@ -68,7 +70,7 @@ def _derivative(
 ) -> Floats:
     """Shrink each row's step until both sides agree, with each other and with the last step.
 
-    On a kink they never do, and the mean of the two slopes stands.
+    On a kink they never do, and the mean of the two derivatives stands.
     """
 
     def size(changes: Floats) -> Floats:
@@ -78,8 +80,8 @@ def _derivative(
         x == 0, 1e-20 * abs(x[x != 0]).min(initial=x_range), 16 * np.spacing(abs(x))
     )
     step = 2 ** np.ceil(np.log2(max(_FIRST_STEP * x_range, 1e4 * np.spacing(abs(x).max()))))
-    slopes, least_error = np.full(centre.shape, np.nan), np.full(x.size, np.inf)
-    rows, previous = np.arange(x.size), slopes.copy()
+    derivatives, least_error = np.full(centre.shape, np.nan), np.full(x.size, np.inf)
+    rows, previous = np.arange(x.size), derivatives.copy()
     while rows.size:
         forward = function(x[rows] + step, rows) - centre[rows]
         backward = centre[rows] - function(x[rows] - step, rows)
@@ -87,9 +89,9 @@ def _derivative(
         drift = np.fmin(size(central - previous / _SHRINKAGE) / change, 1.0)
         error = np.where(change == 0, 0.0, np.maximum(size(forward - backward) / change, drift))
         better = (error <= _TOLERANCE) | (error < least_error[rows] / 2)
-        slopes[rows[better]], least_error[rows[better]] = central[better] / step, error[better]
+        derivatives[rows[better]], least_error[rows[better]] = central[better] / step, error[better]
         step /= _SHRINKAGE
         is_stuck = ~better & (change < _NEGLIGIBLE)
         going_on = ~((error <= _TOLERANCE) | is_stuck) & (step >= shortest[rows])
         rows, previous = rows[going_on], central[going_on]
-    return slopes
+    return derivatives

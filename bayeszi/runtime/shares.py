@@ -47,8 +47,8 @@ def _share_between_two(
 
 
 @inline
-def _add_relative(i: int, row: Floats, peaks: Floats, sums: Floats) -> None:
-    row[i] = decay(peaks[i] - row[i])[0]
+def _add_relative(i: int, row: Floats, largest: Floats, sums: Floats) -> None:
+    row[i] = decay(largest[i] - row[i])[0]
     sums[i] += row[i]
 
 

@@ -1,9 +1,8 @@
 """The unconstrained vector that samplers move, and its map to the parameters as reported.
 
-A free number is carried as it is, as its log or as its log odds, by where its prior lives.
-An intercept is carried at the predictors' means, where it is nearly independent of the slopes.
-Weights that sum to one are carried as log ratios to the last. A group effect is carried divided
-by a power of its sd.
+A free number's coordinate is itself, its log or its log odds, by where its prior lives. An
+intercept's is taken at the predictors' means, where it is nearly independent of the slopes.
+Weights that sum to one have log ratios to the last. A group effect is divided by a power of its sd.
 """
 
 from dataclasses import dataclass
@@ -32,25 +31,26 @@ class Coordinates:
         return slice(places[0], places[-1] + 1) if places.size else slice(0, 0)
 
     @cached_property
-    def carried(self) -> Mask:
+    def has_coordinate(self) -> Mask:
         """The entries that have a coordinate of their own."""
-        carried = self.layout.free.copy()
-        carried[self.simplex][-1:] = False
-        return carried
+        has_coordinate = self.layout.free.copy()
+        has_coordinate[self.simplex][-1:] = False
+        return has_coordinate
 
     @cached_property
     def size(self) -> int:
-        return int(self.carried.sum())
+        return int(self.has_coordinate.sum())
 
     @cached_property
     def labels(self) -> list[str]:
-        return [self.layout.labels[i] for i in np.flatnonzero(self.carried)]
+        return [self.layout.labels[i] for i in np.flatnonzero(self.has_coordinate)]
 
     def place(self, name: str) -> slice:
         """Where a parameter's coordinates lie in a point."""
         entries = self.layout.slices[name]
         return slice(
-            int(self.carried[: entries.start].sum()), int(self.carried[: entries.stop].sum())
+            int(self.has_coordinate[: entries.start].sum()),
+            int(self.has_coordinate[: entries.stop].sum()),
         )
 
     @cached_property
@@ -70,8 +70,8 @@ class Coordinates:
         return centres
 
     def values(self, points: Floats) -> Floats:
-        values = np.zeros((*points.shape[:-1], self.carried.size))
-        values[..., self.carried] = points
+        values = np.zeros((*points.shape[:-1], self.has_coordinate.size))
+        values[..., self.has_coordinate] = points
         positive, unit = self.supports == Support.POSITIVE, self.supports == Support.UNIT
         with np.errstate(over="ignore"):
             values[..., positive] = np.exp(values[..., positive])
@@ -87,10 +87,10 @@ class Coordinates:
             self._move_intercepts(self._scale_effects(np.array(values, dtype=float), -1.0), 1.0)
         )
 
-    def completed(self, carried: Floats) -> Floats:
-        """All reported values, from those of the carried entries."""
-        values = np.tile(np.nan_to_num(self.layout.constants), (*carried.shape[:-1], 1))
-        values[..., self.carried] = carried
+    def completed(self, given: Floats) -> Floats:
+        """All reported values, from those of the entries that have a coordinate."""
+        values = np.tile(np.nan_to_num(self.layout.constants), (*given.shape[:-1], 1))
+        values[..., self.has_coordinate] = given
         if self.simplex.stop:
             values[..., self.simplex.stop - 1] = 1 - values[..., self.simplex].sum(axis=-1)
         return values
@@ -104,10 +104,10 @@ class Coordinates:
 
     def reported_axes(self) -> Floats:
         """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
-        axes = self._move_intercepts(np.eye(self.carried.size), 1.0).T
+        axes = self._move_intercepts(np.eye(self.has_coordinate.size), 1.0).T
         bounded = self.supports != Support.REAL
-        axes[:, bounded] = np.eye(self.carried.size)[:, bounded]
-        return axes[self.carried][:, self.carried]
+        axes[:, bounded] = np.eye(self.has_coordinate.size)[:, bounded]
+        return axes[self.has_coordinate][:, self.has_coordinate]
 
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
@@ -121,7 +121,7 @@ class Coordinates:
         return np.where(np.isfinite(points), points, self.start())
 
     def _scale_effects(self, values: Floats, sign: float) -> Floats:
-        for each, population in self.layout.pooled:
+        for each, population in self.layout.group_effects:
             sd = self.layout.population_sds(population, values)
             values[..., self.layout.slices[each.name]] *= sd ** (sign * (1 - population.centring))
         return values
@@ -139,4 +139,4 @@ class Coordinates:
             values[..., logged] = np.log(values[..., logged])
             values[..., unit] = special.logit(values[..., unit])
             values[..., self.simplex] -= values[..., self.simplex][..., -1:].copy()
-        return np.ascontiguousarray(values[..., self.carried])
+        return np.ascontiguousarray(values[..., self.has_coordinate])

@@ -27,18 +27,20 @@ class Density(NamedTuple):
     constant: float
     tiles: Floats
     linked: Floats
-    slopes: Floats
+    d_linked: Floats
     address: int = 0
     """Of the machine code of `_evaluate`, which is compiled once for all samplers."""
 
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
         tiles = np.empty((scratch_rows(likelihood), TILE_SIZE))
-        linked, slopes = np.empty((2, BATCH, prior.slots.size))
-        density = cls(likelihood, prior, constant, tiles, linked, slopes)
+        linked, d_linked = np.empty((2, BATCH, prior.slots.size))
+        density = cls(likelihood, prior, constant, tiles, linked, d_linked)
         with _COMPILING:
             if not _MACHINE_CODE:
-                _MACHINE_CODE.append(callback(_evaluate, density, linked, linked[0], slopes, True))
+                _MACHINE_CODE.append(
+                    callback(_evaluate, density, linked, linked[0], d_linked, True)
+                )
         return density._replace(address=_MACHINE_CODE[0].address)
 
 
@@ -53,15 +55,15 @@ def evaluate(
 def _evaluate(
     density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
 ) -> None:
-    linked, slopes = density.linked, density.slopes
+    linked, d_linked = density.linked, density.d_linked
     for i in range(values.size):
         link_point(density.prior, points[i], linked[i])
-        fill(slopes[i], 0.0)
+        fill(d_linked[i], 0.0)
         values[i] = density.constant
-    add_log_likelihood(density.likelihood, linked, values, slopes, with_gradient, density.tiles)
+    add_log_likelihood(density.likelihood, linked, values, d_linked, with_gradient, density.tiles)
     for i in range(values.size):
         value = values[i] + add_log_prior(
-            density.prior, points[i], linked[i], slopes[i], gradients[i]
+            density.prior, points[i], linked[i], d_linked[i], gradients[i]
         )
         values[i] = value if value < math.inf else -math.inf
 

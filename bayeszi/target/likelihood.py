@@ -112,11 +112,11 @@ def add_log_likelihood(
     packed: PackedLikelihood,
     linked: Floats,
     values: Floats,
-    slopes: Floats,
-    with_slopes: bool,
+    d_linked: Floats,
+    with_gradient: bool,
     tiles: Floats,
 ) -> None:
-    """Add to `values` (and `slopes`) at each row of `linked`, reading each tile of data once."""
+    """Add to `values` (and `d_linked`) at each row of `linked`, reading each tile of data once."""
     numbers, mixing = packed.numbers, tiles[packed.most_terms :]
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
@@ -125,13 +125,13 @@ def add_log_likelihood(
             rows = min(TILE, block["rows"] - start)
             weights = numbers[block["weights"] + start :][:rows]
             for point in range(values.size):
-                _run_terms(terms, numbers, start, rows, linked[point], with_slopes, tiles)
+                _run_terms(terms, numbers, start, rows, linked[point], with_gradient, tiles)
                 if terms.size == 1:
                     values[point] += dot(weights, tiles[0, VALUE:])
                 else:
                     values[point] += _mix(terms, block["alternatives"], weights, tiles, mixing)
-                if with_slopes:
-                    _add_slopes(terms, numbers, start, weights, slopes[point], tiles, mixing)
+                if with_gradient:
+                    _add_gradient(terms, numbers, start, weights, d_linked[point], tiles, mixing)
 
 
 @routine
@@ -141,7 +141,7 @@ def _run_terms(
     start: int,
     rows: int,
     linked: Floats,
-    with_slopes: bool,
+    with_gradient: bool,
     tiles: Floats,
 ) -> None:
     for t in range(terms.size):
@@ -160,7 +160,7 @@ def _run_terms(
                     eta[i] += linked[int(places[i])]
         dispersion = 0.0 if term["dispersion"] == _NONE else linked[term["dispersion"]]
         y = numbers[term["y"] + start :]
-        run_kernel(term["kernel"], rows, y, dispersion, tiles[t], with_slopes)
+        run_kernel(term["kernel"], rows, y, dispersion, tiles[t], with_gradient)
 
 
 @routine
@@ -179,12 +179,12 @@ def _mix(
 
 
 @routine
-def _add_slopes(
+def _add_gradient(
     terms: Records,
     numbers: Floats,
     start: int,
     weights: Floats,
-    slopes: Floats,
+    d_linked: Floats,
     tiles: Floats,
     mixing: Floats,
 ) -> None:
@@ -193,18 +193,18 @@ def _add_slopes(
     for t in range(terms.size - 1, -1, -1):
         term = terms[t]
         share = weights if terms.size == 1 else mixing[term["alternative"], :rows]
-        pull = tiles[t, D_ETA:][:rows]
+        d_eta = tiles[t, D_ETA:][:rows]
         for i in range(rows):
-            pull[i] = share[i] * pull[i] if share[i] != 0.0 else 0.0  # 0 times an overflow is 0
+            d_eta[i] = share[i] * d_eta[i] if share[i] != 0.0 else 0.0  # 0 times an overflow is 0
         if t + 1 < terms.size and terms[t + 1]["repeats"]:
-            add_scaled(pull, 1.0, tiles[t + 1, D_ETA:])
+            add_scaled(d_eta, 1.0, tiles[t + 1, D_ETA:])
         if term["dispersion"] != _NONE:
-            slopes[term["dispersion"]] += dot(share, tiles[t, D_DISPERSION:])
+            d_linked[term["dispersion"]] += dot(share, tiles[t, D_DISPERSION:])
         if term["intercept"] != _NONE:
-            slopes[term["intercept"]] += total(pull)
+            d_linked[term["intercept"]] += total(d_eta)
         design = numbers[term["design"] + start * term["slopes"] :]
-        add_dots(slopes[term["first_slope"] :][: term["slopes"]], design, pull)
+        add_dots(d_linked[term["first_slope"] :][: term["slopes"]], design, d_eta)
         for j in range(term["factors"]):
             places = numbers[term["effects"] + start * term["factors"] + j * rows :]
             for i in range(rows):
-                slopes[int(places[i])] += pull[i]
+                d_linked[int(places[i])] += d_eta[i]

@@ -31,7 +31,9 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
     """The table and the log density's constant. Without density, the table only transforms."""
     layout, simplex = coordinates.layout, coordinates.simplex
     slots = np.zeros(len(layout.labels), _SLOT)
-    slots["coordinate"] = np.where(coordinates.carried, coordinates.carried.cumsum() - 1, FIXED)
+    slots["coordinate"] = np.where(
+        coordinates.has_coordinate, coordinates.has_coordinate.cumsum() - 1, FIXED
+    )
     slots["support"], slots["centre"] = coordinates.supports, coordinates.centres
     for each in layout:
         entries = slots[layout.slices[each.name]]
@@ -41,7 +43,10 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
             forms = np.array([prior.form(each.domain) for prior in each.priors])
             for name, column in zip(Form._fields, forms.T, strict=True):
                 entries[name] = column
-    for each, population in layout.pooled:  # never the first slot, so that 0 can mean "no sd"
+    for (
+        each,
+        population,
+    ) in layout.group_effects:  # never the first slot, so that 0 can mean "no sd"
         entries = slots[layout.slices[each.name]]
         entries["sd"] = layout.slices[population.sd].start + population.owners
         entries["centring"] = population.centring
@@ -120,8 +125,8 @@ def log_prior_at(slot: Any, x: float, with_jacobian: bool) -> float:
 
 
 @routine
-def _bounded(slot: Any, u: float, slope: float) -> tuple[float, float]:
-    """Log prior of a positive or unit number, and the derivative in u with `slope` chained in."""
+def _bounded(slot: Any, u: float, d_linked: float) -> tuple[float, float]:
+    """Log prior of a positive or unit number, and its derivative in u plus `d_linked`'s."""
     log_x = _log_expit(u) if slot["support"] == UNIT else u
     d_log_x = math.exp(log_x - u)
     x = math.exp(log_x)
@@ -132,45 +137,47 @@ def _bounded(slot: Any, u: float, slope: float) -> tuple[float, float]:
     if slot["shape"] != shapes.NO_SHAPE:
         derivative += d_value * d_log_x * (1.0 if logged else x)
     if slot["support"] != slot["domain"]:
-        slope *= d_log_x * (x if slot["domain"] == REAL else 1.0)
-    return value, derivative + slope
+        d_linked *= d_log_x * (x if slot["domain"] == REAL else 1.0)
+    return value, derivative + d_linked
 
 
 @routine
 def add_log_prior(
-    prior: PackedPrior, point: Floats, linked: Floats, slopes: Floats, gradient: Floats
+    prior: PackedPrior, point: Floats, linked: Floats, d_linked: Floats, gradient: Floats
 ) -> float:
-    """The log prior. `gradient` gets its own, plus the likelihood's `slopes` in `linked`."""
-    slots, log_prior, simplex_pull = prior.slots, 0.0, 0.0
+    """The log prior. `gradient` gets its own, plus the likelihood's, which is `d_linked`."""
+    slots, log_prior, simplex_gradient = prior.slots, 0.0, 0.0
     for i in range(prior.simplex_start, prior.simplex_stop):
         log_prior += slots[i]["log_power"] * linked[i]
-        slopes[i] += slots[i]["log_power"]
-        simplex_pull += slopes[i]
+        d_linked[i] += slots[i]["log_power"]
+        simplex_gradient += d_linked[i]
     for i in range(slots.size):
         slot = slots[i]
-        if slot["sd"]:  # before the sds, to whose slopes these add
+        if slot["sd"]:  # before the sds, to whose gradients these add
             log_sd, centring = linked[slot["sd"]], slot["centring"]
             shrink = math.exp(-centring * log_sd)
             z = point[slot["coordinate"]] * shrink
             log_prior -= z * z / 2 + centring * log_sd
-            gradient[slot["coordinate"]] = shrink * (slopes[i] * math.exp(log_sd) - z)
-            slopes[slot["sd"]] += centring * (z * z - 1) + (1 - centring) * slopes[i] * linked[i]
+            gradient[slot["coordinate"]] = shrink * (d_linked[i] * math.exp(log_sd) - z)
+            d_linked[slot["sd"]] += (
+                centring * (z * z - 1) + (1 - centring) * d_linked[i] * linked[i]
+            )
     for i in range(slots.size):
         slot = slots[i]
         if slot["coordinate"] == FIXED or slot["sd"]:
             continue
         if slot["support"] == SIMPLEX:
-            value, derivative = 0.0, slopes[i] - math.exp(linked[i]) * simplex_pull
+            value, derivative = 0.0, d_linked[i] - math.exp(linked[i]) * simplex_gradient
         elif slot["support"] == REAL:
             x = linked[i]
             for j in range(i + 1, slot["uncentre_until"]):
                 x -= slots[j]["centre"] * linked[j]
             value, derivative = _shape(slot, x)
             for j in range(i + 1, slot["uncentre_until"]):
-                slopes[j] -= slots[j]["centre"] * derivative
-            derivative += slopes[i]
+                d_linked[j] -= slots[j]["centre"] * derivative
+            derivative += d_linked[i]
         else:
-            value, derivative = _bounded(slot, point[slot["coordinate"]], slopes[i])
+            value, derivative = _bounded(slot, point[slot["coordinate"]], d_linked[i])
         log_prior += value
         gradient[slot["coordinate"]] = derivative
     return log_prior

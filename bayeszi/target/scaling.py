@@ -21,7 +21,7 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     correlation. The prior's rows join before the decomposition, so that nothing is squared.
     """
     place = coordinates.layout.slices[parameter.name]
-    carried, centres = coordinates.carried[place], coordinates.centres[place]
+    has_coordinate, centres = coordinates.has_coordinate[place], coordinates.centres[place]
     real = np.array(parameter.supports) == Support.REAL
     if parameter.design is None:
         from_data = np.eye(parameter.size) * np.sqrt(data.count)
@@ -34,8 +34,8 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     for row, prior, is_real in zip(from_prior, parameter.priors, real, strict=True):
         form = prior.distribution.form(*prior.arguments)
         row *= (1 / form.scale if form.shape in _LOCATED else 0.0) if is_real else 1.0
-    stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, carried]
-    return upper_triangle(stacked) if carried.any() else np.zeros((0, 0))
+    stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, has_coordinate]
+    return upper_triangle(stacked) if has_coordinate.any() else np.zeros((0, 0))
 
 
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:

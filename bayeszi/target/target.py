@@ -62,12 +62,12 @@ class Target:
             return points
         return self.coordinates.nearest(self.relabelling.sorted(self.coordinates.values(points)))
 
-    def in_order(self, points: Floats, heights: Floats) -> Floats:
+    def in_order(self, points: Floats, log_densities: Floats) -> Floats:
         """Log densities, less the relabelled copies of the posterior, which become impossible."""
         if not self.relabelling.classes:
-            return heights
+            return log_densities
         return np.where(
-            self.relabelling.is_sorted(self.coordinates.values(points)), heights, -np.inf
+            self.relabelling.is_sorted(self.coordinates.values(points)), log_densities, -np.inf
         )
 
     @cached_property

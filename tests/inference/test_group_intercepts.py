@@ -37,18 +37,18 @@ def test_kernels_formulas_and_pymc_agree_for_crossed_and_nested_factors(family):
         DATA,
         priors={"group_sd[w]": "constant(0.3)"},
     )
-    target, peak = tuned(target_of(model))
-    point = peak.whitening.colour(np.random.default_rng(0).normal(size=target.size))
-    expected = finite_differences(target.log_density, point, peak.whitening.root)
+    target, mode = tuned(target_of(model))
+    point = mode.whitening.colour(np.random.default_rng(0).normal(size=target.size))
+    expected = finite_differences(target.log_density, point, mode.whitening.root)
     np.testing.assert_allclose(
-        target.with_gradient(point[None])[1][0] @ peak.whitening.root, expected, 1e-5, 1e-6
+        target.with_gradient(point[None])[1][0] @ mode.whitening.root, expected, 1e-5, 1e-6
     )
 
     layout, values = target.layout, target.coordinates.values(point)
     joint = model.log_likelihood(layout.split(values)) + log_prior(layout, values).sum()
     jacobian = target.coordinates.log_jacobian(values)
     jacobian += sum(
-        (1 - x.centring) @ np.log(layout.population_sds(x, values)) for _, x in layout.pooled
+        (1 - x.centring) @ np.log(layout.population_sds(x, values)) for _, x in layout.group_effects
     )
     assert target.log_density(point[None])[0] == pytest.approx(joint + jacobian, rel=1e-11)
     for compress in (True, False):

@@ -7,7 +7,7 @@ from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import report
 from bayeszi.inference.independence import IndependenceChains
 from bayeszi.inference.modes import find_modes
-from bayeszi.inference.proposal import Cloud, Proposal
+from bayeszi.inference.proposal import Proposal, ProposalComponent
 from bayeszi.runtime.workers import start_workers
 from tests.support import POSTERIOR, disagreements, reference_model, target_of
 
@@ -19,13 +19,15 @@ def run_with_a_poor_proposal(thinned_share, draws, calls=1, rise=0.0):
     target = target_of(reference_model(CASE))
     with start_workers() as workers:
         settings = checked_settings(target, None, None, 4, None, 1, workers)
-        peak = find_modes(target, settings.rng, workers).best
-        cloud = Cloud(peak.whitening.refined(np.array([0.8, -0.5]), 1.5 * np.eye(2)), dof=4)
-        starts = np.tile(peak.point, (4, 1))
-        chains = IndependenceChains(target, Proposal((cloud,), np.ones(1)), starts, settings)
+        mode = find_modes(target, settings.rng, workers).best
+        component = ProposalComponent(
+            mode.whitening.refined(np.array([0.8, -0.5]), 1.5 * np.eye(2)), dof=4
+        )
+        starts = np.tile(mode.point, (4, 1))
+        chains = IndependenceChains(target, Proposal((component,), np.ones(1)), starts, settings)
         chains.advance(500)
-        floor = np.quantile(chains.log_weights, thinned_share) if thinned_share else -np.inf
-        advance = partial(chains.advance, draws // calls, floor + rise)
+        threshold = np.quantile(chains.log_weights, thinned_share) if thinned_share else -np.inf
+        advance = partial(chains.advance, draws // calls, threshold + rise)
         segments = [advance() for _ in range(calls)]
     return report(target, *segments[0].joined(segments))
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bayeszi.inference.lbfgs import climb
+from bayeszi.inference.lbfgs import optimise
 from bayeszi.inference.whitening import Whitening
 from tests.support import REGRESSIONS, example, target_of
 
 
-def scipys_height(target, start):
+def scipys_maximum(target, start):
     def objective(point):
         values, gradients = target.with_gradient(point[None])
         return -values[0], -gradients[0]
@@ -19,11 +19,11 @@ def scipys_height(target, start):
 def test_rises_at_every_step_to_scipys_maximum(family):
     target = target_of(example(family))
     start = target.coordinates.start()
-    run = climb(target, start, tolerance=1e-6)
+    run = optimise(target, start, tolerance=1e-6)
     np.testing.assert_array_equal(run.points[0], start)
-    np.testing.assert_allclose(run.heights, target.log_density(run.points), rtol=1e-14)
-    assert (np.diff(run.heights) > 0).all()
-    assert run.heights[-1] == pytest.approx(scipys_height(target, start), abs=1e-7)
+    np.testing.assert_allclose(run.log_densities, target.log_density(run.points), rtol=1e-14)
+    assert (np.diff(run.log_densities) > 0).all()
+    assert run.log_densities[-1] == pytest.approx(scipys_maximum(target, start), abs=1e-7)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e3])
@@ -32,13 +32,13 @@ def test_recovers_from_a_wrong_scale_and_a_distant_start(scale, distance):
     target = target_of(example("hurdle_poisson"))
     start = target.coordinates.start()
     whitening = Whitening(start, scale * np.eye(target.size))
-    run = climb(target, start + distance, tolerance=1e-6 * scale, whitening=whitening)
-    assert run.heights[-1] == pytest.approx(scipys_height(target, start), abs=1e-6)
+    run = optimise(target, start + distance, tolerance=1e-6 * scale, whitening=whitening)
+    assert run.log_densities[-1] == pytest.approx(scipys_maximum(target, start), abs=1e-6)
 
 
 def test_stops_when_told_to_or_when_the_start_is_impossible():
     target = target_of(example("zinb"))
     start = target.coordinates.start()
-    told = climb(target, start, until=lambda point, height: True)
-    assert len(told.points) < len(climb(target, start).points)
-    assert climb(target, start + 1e6).heights.tolist() == [-np.inf]
+    told = optimise(target, start, until=lambda point, log_density: True)
+    assert len(told.points) < len(optimise(target, start).points)
+    assert optimise(target, start + 1e6).log_densities.tolist() == [-np.inf]

@@ -56,9 +56,9 @@ def test_an_em_step_is_the_textbook_one():
     "name", ["articles_zip", "articles_zinb", "visits_zinb", "owls_zip_offset"]
 )
 def test_em_never_falls_and_reaches_the_optimum_by_itself(name):
-    heights = reference_model(MLE[name]).mle("em", restarts=1).path["log_likelihood"]
-    assert heights.diff().min() > -1e-9
-    assert heights.iloc[-2] == pytest.approx(MLE[name]["loglik"], abs=1e-5)
+    log_densities = reference_model(MLE[name]).mle("em", restarts=1).path["log_likelihood"]
+    assert log_densities.diff().min() > -1e-9
+    assert log_densities.iloc[-2] == pytest.approx(MLE[name]["loglik"], abs=1e-5)
 
 
 def test_em_needs_something_latent():

@@ -121,7 +121,7 @@ def test_scouts_find_no_tail_where_there_is_none(name, workers):
 
 def test_the_gradient_of_a_widened_proposal(workers):
     chains = tuned_independence_chains(quine(), 1, workers)
-    whitening, rng = chains.proposal.clouds[0].whitening, chains.settings.rng
+    whitening, rng = chains.proposal.components[0].whitening, chains.settings.rng
     proposal = chains.proposal.reaching(whitening.colour(np.ones(chains.target.size)))
     points = proposal.draw(10, rng)
     log_densities, gradients = proposal.with_gradient(points)

@@ -50,11 +50,13 @@ def random_points(target, count=3):
 
 
 def log_jacobian(target, point):
-    def carried(points):
-        return target.coordinates.values(points)[:, target.coordinates.carried]
+    def reported(points):
+        return target.coordinates.values(points)[:, target.coordinates.has_coordinate]
 
     # Richardson extrapolation leaves an error far below the tolerance in use.
-    coarse, fine = (finite_differences(carried, point, np.eye(point.size), h) for h in (2e-3, 1e-3))
+    coarse, fine = (
+        finite_differences(reported, point, np.eye(point.size), h) for h in (2e-3, 1e-3)
+    )
     return np.linalg.slogdet((4 * fine - coarse) / 3)[1]
 
 

@@ -13,7 +13,7 @@ _TINY, _ALMOST_ONE = 1e-300, 1 - 2.0**-53
 _MOST_STEPS_OUT = 200
 
 
-class Evidence(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """What the completed data say about x. Every conditional log-likelihood here has the form
 
     log_power log x + log1m_power log(1 - x) - rate x
@@ -29,26 +29,30 @@ class Evidence(NamedTuple):
 
 
 @managed
-def draw_conditional(slot: Any, evidence: Evidence, x: float, rng: np.random.Generator) -> float:
+def draw_conditional(
+    slot: Any, statistics: SufficientStatistics, x: float, rng: np.random.Generator
+) -> float:
     """The next value of the parameter that `slot` describes, which is now at x."""
     if slot["coordinate"] == FIXED:
         return x
     shape, support = slot["shape"], slot["support"]
-    is_plain, is_powers = shape == shapes.NO_SHAPE, evidence.precision + evidence.squares == 0
-    power = slot["log_power"] + evidence.log_power
+    is_plain, is_powers = shape == shapes.NO_SHAPE, statistics.precision + statistics.squares == 0
+    power = slot["log_power"] + statistics.log_power
     if support == POSITIVE and is_powers and (is_plain or shape == shapes.LINEAR):
-        rate = evidence.rate + (0.0 if is_plain else 1 / slot["scale"])
+        rate = statistics.rate + (0.0 if is_plain else 1 / slot["scale"])
         return max(rng.standard_gamma(power) / rate, _TINY)
-    if support == UNIT and is_powers and is_plain and evidence.rate == 0:
+    if support == UNIT and is_powers and is_plain and statistics.rate == 0:
         return min(
-            max(rng.beta(power, slot["log1m_power"] + evidence.log1m_power), _TINY), _ALMOST_ONE
+            max(rng.beta(power, slot["log1m_power"] + statistics.log1m_power), _TINY), _ALMOST_ONE
         )
     if support == REAL and shape == shapes.NORMAL:
         prior_precision = 1 / slot["scale"] ** 2
-        precision = prior_precision + evidence.precision
-        mean = evidence.centre + (slot["location"] - evidence.centre) * prior_precision / precision
+        precision = prior_precision + statistics.precision
+        mean = (
+            statistics.centre + (slot["location"] - statistics.centre) * prior_precision / precision
+        )
         return mean + rng.standard_normal() / math.sqrt(precision)
-    return slice_step(slot, evidence, x, rng)
+    return slice_step(slot, statistics, x, rng)
 
 
 @routine
@@ -59,39 +63,41 @@ def _constrain(support: int, u: float) -> float:
 
 
 @routine
-def _log_conditional(slot: Any, evidence: Evidence, u: float) -> float:
+def _log_conditional(slot: Any, statistics: SufficientStatistics, u: float) -> float:
     x = _constrain(slot["support"], u)
-    value = log_prior_at(slot, x, True) - evidence.rate * x
-    value -= evidence.precision * (x - evidence.centre) ** 2 / 2
+    value = log_prior_at(slot, x, True) - statistics.rate * x
+    value -= statistics.precision * (x - statistics.centre) ** 2 / 2
     if slot["support"] != REAL:
-        value += evidence.log_power * math.log(x) - evidence.squares / x / x / 2
+        value += statistics.log_power * math.log(x) - statistics.squares / x / x / 2
     if slot["support"] == UNIT:
-        value += evidence.log1m_power * math.log1p(-x)
+        value += statistics.log1m_power * math.log1p(-x)
     return value
 
 
 @managed
-def slice_step(slot: Any, evidence: Evidence, x: float, rng: np.random.Generator) -> float:
+def slice_step(
+    slot: Any, statistics: SufficientStatistics, x: float, rng: np.random.Generator
+) -> float:
     """Neal (2003), by stepping out and shrinking, on the unconstrained scale."""
     support, u, width = slot["support"], x, 1.0
     if support == REAL:
-        width = 2 / math.sqrt(evidence.precision + 1 / slot["scale"] ** 2)
+        width = 2 / math.sqrt(statistics.precision + 1 / slot["scale"] ** 2)
     else:
         u = math.log(x if support == POSITIVE else x / (1 - x))
-    level = _log_conditional(slot, evidence, u) + math.log(rng.random())
+    level = _log_conditional(slot, statistics, u) + math.log(rng.random())
     low = u - width * rng.random()
     high, leftward = low + width, int(_MOST_STEPS_OUT * rng.random())
     for _ in range(leftward):
-        if not _log_conditional(slot, evidence, low) > level:
+        if not _log_conditional(slot, statistics, low) > level:
             break
         low -= width
     for _ in range(_MOST_STEPS_OUT - 1 - leftward):
-        if not _log_conditional(slot, evidence, high) > level:
+        if not _log_conditional(slot, statistics, high) > level:
             break
         high += width
     while high - low > 1e-14 * (width + abs(u)):
-        offer = low + (high - low) * rng.random()
-        if _log_conditional(slot, evidence, offer) > level:
-            return _constrain(support, offer)
-        low, high = (offer, high) if offer < u else (low, offer)
+        proposal = low + (high - low) * rng.random()
+        if _log_conditional(slot, statistics, proposal) > level:
+            return _constrain(support, proposal)
+        low, high = (proposal, high) if proposal < u else (low, proposal)
     return x

@@ -8,7 +8,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.poisson import Poisson
 from bayeszi.families.regression import Regression, Zeros
-from bayeszi.inference.gibbs.conditionals import Evidence, draw_conditional
+from bayeszi.inference.gibbs.conditionals import SufficientStatistics, draw_conditional
 from bayeszi.runtime.jit import compiled, managed
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.workers import DONE, STOP
@@ -25,9 +25,9 @@ def applies(target: Target) -> bool:
 def sweeper(target: Target) -> Callable[..., None]:
     assert isinstance(target.family, Regression)
     y, weights, slots = target.data.y, target.data.weights, target.density().prior.slots
-    statistics = (float(weights[y == 0].sum()), float(weights[y > 0].sum()), float(weights @ y))
+    totals = (float(weights[y == 0].sum()), float(weights[y > 0].sum()), float(weights @ y))
     is_hurdle = target.family.zeros is Zeros.HURDLE
-    return lambda *chain: _sweep(slots, *statistics, is_hurdle, *chain)
+    return lambda *chain: _sweep(slots, *totals, is_hurdle, *chain)
 
 
 @compiled
@@ -54,12 +54,14 @@ def _sweep(
                 structural = float(rng.binomial(int(zeros), 1 / (1 + odds)))
             poisson_rows = zeros + positives - structural
         if state.size > 1:
-            evidence = Evidence(structural, zeros + positives - structural, 0.0, 0.0, 0.0, 0.0)
-            state[_ZERO_PROB] = draw_conditional(
-                slots[_ZERO_PROB], evidence, state[_ZERO_PROB], rng
+            statistics = SufficientStatistics(
+                structural, zeros + positives - structural, 0.0, 0.0, 0.0, 0.0
             )
-        evidence = Evidence(total, 0.0, poisson_rows, 0.0, 0.0, 0.0)
-        state[_MU] = draw_conditional(slots[_MU], evidence, mu, rng)
+            state[_ZERO_PROB] = draw_conditional(
+                slots[_ZERO_PROB], statistics, state[_ZERO_PROB], rng
+            )
+        statistics = SufficientStatistics(total, 0.0, poisson_rows, 0.0, 0.0, 0.0)
+        state[_MU] = draw_conditional(slots[_MU], statistics, mu, rng)
         copy(out[i], state)
         monitor[DONE] += 1
 

@@ -46,8 +46,8 @@ class GibbsChains:
         values = values[:, self.thin - 1 :: self.thin]
         points = target.coordinates.points(values)
         self.points = points[:, -1]
-        heights = target.log_density(end_to_end(points), self.workers, "Sampling")
-        return Segment(values, {"lp": heights.reshape(chains, count)})
+        log_densities = target.log_density(end_to_end(points), self.workers, "Sampling")
+        return Segment(values, {"lp": log_densities.reshape(chains, count)})
 
 
 def _sampler(target: Target) -> ModuleType | None:
@@ -57,7 +57,7 @@ def _sampler(target: Target) -> ModuleType | None:
 def objection(target: Target) -> str | None:
     if _sampler(target):
         return None
-    if target.layout.pooled:
+    if target.layout.has_group_effects:
         return pooling.objection(target)
     return (
         "Gibbs samplers exist for probit, mixtures, and poisson, zip and hurdle_poisson "
@@ -86,4 +86,4 @@ def run(
     if tune := settings.warm_up(_TUNE):
         path.append(chains.advance(tune).values)
     draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)
-    return replace(draws, sampler="Gibbs" + " with parameter expansion" * expands)
+    return replace(draws, sampler="Gibbs with parameter expansion" if expands else "Gibbs")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.inference.gibbs.conditionals import Evidence, draw_conditional
+from bayeszi.inference.gibbs.conditionals import SufficientStatistics, draw_conditional
 from bayeszi.inference.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
 from bayeszi.inference.memberships import applies as applies
 from bayeszi.runtime.jit import compiled
@@ -55,16 +55,18 @@ def _sweep(
             was = state[mu]
             if rows.is_gaussian:
                 mean = was + first / max(count, 1.0)
-                evidence = Evidence(0.0, 0.0, 0.0, count / math.pow(state[sigma], 2), mean, 0.0)
+                statistics = SufficientStatistics(
+                    0.0, 0.0, 0.0, count / math.pow(state[sigma], 2), mean, 0.0
+                )
             else:
-                evidence = Evidence(first, 0.0, tally[EXPOSURE, k], 0.0, 0.0, 0.0)
-            state[mu] = draw_conditional(slots[mu], evidence, was, rng)
+                statistics = SufficientStatistics(first, 0.0, tally[EXPOSURE, k], 0.0, 0.0, 0.0)
+            state[mu] = draw_conditional(slots[mu], statistics, was, rng)
             if rows.is_gaussian:
                 moved = state[mu] - was
                 squares = max(
                     tally[SECOND, k] - moved * (2 * first - count * moved), 1e-300 * count
                 )
-                evidence = Evidence(-count, 0.0, 0.0, 0.0, 0.0, squares)
-                state[sigma] = draw_conditional(slots[sigma], evidence, state[sigma], rng)
+                statistics = SufficientStatistics(-count, 0.0, 0.0, 0.0, 0.0, squares)
+                state[sigma] = draw_conditional(slots[sigma], statistics, state[sigma], rng)
         copy(out[i], state)
         monitor[DONE] += 1

@@ -17,7 +17,7 @@ from scipy import linalg
 
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.binary import Binary
-from bayeszi.inference.gibbs.conditionals import Evidence, slice_step
+from bayeszi.inference.gibbs.conditionals import SufficientStatistics, slice_step
 from bayeszi.priors.distributions import Prior, Support
 from bayeszi.runtime.jit import compiled, managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
@@ -32,7 +32,7 @@ class _Problem(NamedTuple):
     offset: Floats
     signs: Floats
     repeats: Integers
-    pull: Floats
+    mean_shift: Floats
     """The conditional mean of theta, less the latents' part of it."""
     prior_rows: Floats
     """Times theta, plus `prior_shift`: the number that each prior is about."""
@@ -136,7 +136,7 @@ def _sweep(
     scratch: Floats,
     monitor: Integers,
 ) -> None:
-    fitted, mean, noise, offer = scratch[0], scratch[1], scratch[2], scratch[3]
+    fitted, mean, noise, proposal = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(len(out)):
         if monitor[STOP]:
             return
@@ -150,19 +150,19 @@ def _sweep(
         if expansion:
             # With theta integrated out, stretching all latents has a density of this form.
             residual = max(squares - dot(fitted, fitted), 1e-300)
-            drift = dot(sums, problem.offset) + dot(fitted, problem.pull)
-            evidence = Evidence(count - 1.0, 0.0, -drift, residual, 0.0, 0.0)
-            stretch = slice_step(problem.scale_slots[0], evidence, 1.0, rng)
-            copy(offer, theta)
-            add_scaled(offer, stretch - 1, fitted)
-            if _remainder(problem, offer) > _remainder(problem, theta) + math.log(rng.random()):
-                copy(theta, offer)
+            drift = dot(sums, problem.offset) + dot(fitted, problem.mean_shift)
+            statistics = SufficientStatistics(count - 1.0, 0.0, -drift, residual, 0.0, 0.0)
+            stretch = slice_step(problem.scale_slots[0], statistics, 1.0, rng)
+            copy(proposal, theta)
+            add_scaled(proposal, stretch - 1, fitted)
+            if _remainder(problem, proposal) > _remainder(problem, theta) + math.log(rng.random()):
+                copy(theta, proposal)
             else:
                 stretch = 1.0
 
         for j in range(theta.size):
-            mean[j], noise[j] = stretch * fitted[j] + problem.pull[j], rng.standard_normal()
-        _draw_coefficients(problem, theta, mean, noise, offer, rng)
+            mean[j], noise[j] = stretch * fitted[j] + problem.mean_shift[j], rng.standard_normal()
+        _draw_coefficients(problem, theta, mean, noise, proposal, rng)
         copy(out[i], theta)
         monitor[DONE] += 1
 
@@ -200,7 +200,7 @@ def _draw_coefficients(
     theta: Floats,
     mean: Floats,
     noise: Floats,
-    offer: Floats,
+    proposal: Floats,
     rng: np.random.Generator,
 ) -> None:
     """Move along the ellipse through theta and mean + noise. A quarter turn is a fresh draw."""
@@ -209,9 +209,11 @@ def _draw_coefficients(
     low, high = angle - 2 * math.pi, angle
     while high - low > 1e-12:
         for j in range(theta.size):
-            offer[j] = mean[j] + (theta[j] - mean[j]) * math.cos(angle) + noise[j] * math.sin(angle)
-        if _remainder(problem, offer) > level:
-            copy(theta, offer)
+            proposal[j] = (
+                mean[j] + (theta[j] - mean[j]) * math.cos(angle) + noise[j] * math.sin(angle)
+            )
+        if _remainder(problem, proposal) > level:
+            copy(theta, proposal)
             return
         low, high = (angle, high) if angle < 0 else (low, angle)
         angle = low + (high - low) * rng.random()

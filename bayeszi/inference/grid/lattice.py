@@ -42,8 +42,8 @@ class Axis:
             z = (below + above) / 2
             is_short = warp(z) < goals
             below, above = np.where(is_short, z, below), np.where(is_short, above, z)
-        slope = np.sum(1 / np.hypot(z[1::2, None] - centres, 2 * scales), axis=1)
-        return cls(z[::2], z[1::2], (goals[2] - goals[0]) / slope)
+        derivative = np.sum(1 / np.hypot(z[1::2, None] - centres, 2 * scales), axis=1)
+        return cls(z[::2], z[1::2], (goals[2] - goals[0]) / derivative)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Lattice:
     axes: tuple[Axis, ...]
     chart: Chart
     points: Floats
-    heights: Floats
+    log_densities: Floats
     probability: Floats
     log_evidence: float
 
@@ -84,16 +84,16 @@ def tabulate(target: Target, axes: list[Axis], chart: Chart, workers: Workers) -
     shape = tuple(axis.nodes.size for axis in axes)
     z = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", copy=False), axis=-1)
     points, log_volume = chart(z.reshape(-1, len(axes)))
-    heights = target.log_density(points, workers, "Evaluating the grid")
-    heights = target.in_order(points, heights) + target.relabelling.log_copies
-    log_mass = (heights + log_volume).reshape(shape)
+    log_densities = target.log_density(points, workers, "Evaluating the grid")
+    log_densities = target.in_order(points, log_densities) + target.relabelling.log_copies
+    log_mass = (log_densities + log_volume).reshape(shape)
     for widths in np.ix_(*(axis.widths for axis in axes)):
         log_mass += np.log(widths)
-    peak = log_mass.max()
+    largest = log_mass.max()
     with np.errstate(invalid="ignore"):  # a lattice without mass is refused by its maker
-        mass = np.exp(log_mass - peak)
+        mass = np.exp(log_mass - largest)
     total = mass.sum()
     return Lattice(
-        target, tuple(axes), chart, points.reshape(z.shape), heights.reshape(shape), mass / total,
-        float(peak + np.log(total)),
+        target, tuple(axes), chart, points.reshape(z.shape), log_densities.reshape(shape),
+        mass / total, float(largest + np.log(total)),
     )  # fmt: skip

@@ -30,10 +30,10 @@ class Marginal:
         return np.interp(np.asarray(levels), self.cdf, self.knots)
 
     def density(self, bins: int = 150) -> tuple[Floats, Floats]:
-        """Bin centres and heights, over all but a hundred-thousandth of the mass on each side."""
+        """Bin centres and densities, over all but a hundred-thousandth of the mass on each side."""
         edges = np.linspace(self.quantile(1e-5), self.quantile(1 - 1e-5), bins + 1)
-        heights = np.diff(np.interp(edges, self.knots, self.cdf)) / np.diff(edges)
-        return (edges[1:] + edges[:-1]) / 2, heights
+        densities = np.diff(np.interp(edges, self.knots, self.cdf)) / np.diff(edges)
+        return (edges[1:] + edges[:-1]) / 2, densities
 
 
 def marginal(lattice: Lattice, place: int) -> Marginal:
@@ -60,8 +60,8 @@ def marginal(lattice: Lattice, place: int) -> Marginal:
     mesh, step = np.linspace(lows.min(), highs.max(), _BINS, retstep=True)
     lows = (lows - mesh[0]) / step
     highs = np.maximum((highs - mesh[0]) / step, lows + 1e-3)
-    slopes = mass / (highs - lows)
-    bends = _deposit(lows, slopes) - _deposit(highs, slopes)
+    densities = mass / (highs - lows)
+    bends = _deposit(lows, densities) - _deposit(highs, densities)
     cdf = np.maximum.accumulate(np.r_[0.0, bends.cumsum().cumsum()][:_BINS].clip(0, 1))
     with np.errstate(over="ignore"):
         return Marginal(mean, sd, back(middle + scale * np.sinh(mesh)), cdf)

@@ -17,7 +17,9 @@ def run(
     lattice, problems = build_grid(target, modes, points, bounds, settings.workers)
     shape = (settings.chains, settings.draws or FIRST_DRAWS)
     drawn = lattice.draw(shape[0] * shape[1], settings.rng)
-    heights = target.log_density(drawn, settings.workers, "Sampling").reshape(shape)
-    draws = report(target, target.coordinates.values(drawn).reshape(*shape, -1), {"lp": heights})
+    log_densities = target.log_density(drawn, settings.workers, "Sampling").reshape(shape)
+    draws = report(
+        target, target.coordinates.values(drawn).reshape(*shape, -1), {"lp": log_densities}
+    )
     cells = " x ".join(map(str, lattice.probability.shape))
     return replace(draws, sampler=f"grid of {cells} cells", problems=problems)

@@ -24,7 +24,7 @@ _NEGLIGIBLE, _CUT_OFF, _COARSE = 1e-9, 1e-5, 2e-3
 
 
 def objection(target: Target) -> str | None:
-    if target.layout.pooled:
+    if target.layout.has_group_effects:
         return pooling.objection(target)
     if target.size <= MOST_PARAMETERS:
         return None
@@ -46,7 +46,7 @@ def build_grid(
         if points is None and lattice.coarseness() > _COARSE:
             lattice = finder.lattice([int(n * 12 ** (1 / target.size)) for n in counts])
     if lattice.coarseness() > _COARSE:
-        hint = ", or leave out bounds so that the grid can follow the posterior" * bool(box)
+        hint = ", or leave out bounds so that the grid can follow the posterior" if box else ""
         problems += (f"The grid is too coarse for this posterior. Raise points{hint}.",)
     return lattice, problems
 
@@ -59,8 +59,8 @@ class _Finder:
         best = modes.best.whitening
         # A triangular root keeps each parameter's own tail along an axis.
         self.frame = Whitening(best.centre, upper_triangle(best.root.T).T)
-        self.centres = self.frame.whiten(np.array([peak.point for peak in modes.peaks]))
-        roots = [np.linalg.solve(self.frame.root, peak.whitening.root) for peak in modes.peaks]
+        self.centres = self.frame.whiten(np.array([mode.point for mode in modes.found]))
+        roots = [np.linalg.solve(self.frame.root, mode.whitening.root) for mode in modes.found]
         self.scales = np.linalg.norm(roots, axis=2)
         self.low = (self.centres - 8 * self.scales).min(axis=0)
         self.high = (self.centres + 8 * self.scales).max(axis=0)
@@ -92,11 +92,11 @@ def _boxed(
     """Even cells on the reported scale. A parameter without bounds gets all of its range."""
     coordinates = scout.target.coordinates
     occupied = scout.values[scout.probability > _NEGLIGIBLE / 100]
-    places = np.flatnonzero(coordinates.carried).tolist()
+    places = np.flatnonzero(coordinates.has_coordinate).tolist()
     spans = [box.get(i) or (occupied[:, i].min(), occupied[:, i].max()) for i in places]
 
-    def chart(carried: Floats) -> tuple[Floats, Floats]:
-        values = coordinates.completed(carried)
+    def chart(given: Floats) -> tuple[Floats, Floats]:
+        values = coordinates.completed(given)
         return coordinates.points(values), -coordinates.log_jacobian(values)
 
     axes = [Axis.even(low, high, count) for (low, high), count in zip(spans, counts, strict=True)]
@@ -145,14 +145,14 @@ def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
     """Bounds by place among the labels. They may come by name, by label, or as a list in order."""
     if bounds is None:
         return {}
-    layout, carried = target.layout, np.flatnonzero(target.coordinates.carried).tolist()
-    places = {layout.labels[i]: [i] for i in carried}
+    layout, gridded = target.layout, np.flatnonzero(target.coordinates.has_coordinate).tolist()
+    places = {layout.labels[i]: [i] for i in gridded}
     places |= {
         name: own
         for name, at in layout.slices.items()
-        if (own := [i for i in carried if at.start <= i < at.stop])
+        if (own := [i for i in gridded if at.start <= i < at.stop])
     }
-    given = [(carried, bounds)]
+    given = [(gridded, bounds)]
     if isinstance(bounds, Mapping):
         given = [(choose("parameter in bounds", key, places), x) for key, x in bounds.items()]
     box = {}
