@@ -1,34 +1,43 @@
 """Warm-up: step sizes by dual averaging, and the whitening from draws."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, end_to_end
+from bayeszi.arrays import Floats, Records, end_to_end
 from bayeszi.inference.whitening import Whitening, matrix_power
 from bayeszi.runtime.jit import routine
 
 ACCEPTANCE_GOALS = (0.8, 0.95, 0.99)
 """For NUTS, tried in turn for as long as trajectories diverge."""
 _RIDGE = 5.0
-LOG_STEP, MEAN_LOG_STEP, _ANCHOR, _MEAN_ERROR, _COUNT, _GOAL = range(6)
+_DUAL_AVERAGING = np.dtype(
+    [
+        (name, "f8")
+        for name in ("log_step", "mean_log_step", "anchor", "mean_error", "count", "goal")
+    ]
+)
 
 
-def new_averager(step: float, goal: float = math.nan) -> Floats:
+def new_averager(step: float, goal: float = math.nan) -> Records:
     """State that steers the step towards acceptance `goal`. Without a goal it holds the step."""
-    return np.array([*[math.log(step)] * 3, 0.0, 0.0, goal])
+    averager = np.zeros(1, _DUAL_AVERAGING)
+    averager["log_step"] = averager["mean_log_step"] = averager["anchor"] = math.log(step)
+    averager["goal"] = goal
+    return averager
 
 
 @routine
-def adapt_step(state: Floats, acceptance: float) -> None:
+def adapt_step(state: Any, acceptance: float) -> None:
     """Nesterov's dual averaging as in Hoffman and Gelman (2014), gentler since we start close."""
-    if math.isnan(state[_GOAL]):
+    if math.isnan(state["goal"]):
         return
-    state[_COUNT] += 1
-    count = state[_COUNT]
-    state[_MEAN_ERROR] += (state[_GOAL] - acceptance - state[_MEAN_ERROR]) / (count + 10)
-    state[LOG_STEP] = state[_ANCHOR] - math.sqrt(count) / 0.1 * state[_MEAN_ERROR]
-    state[MEAN_LOG_STEP] += (state[LOG_STEP] - state[MEAN_LOG_STEP]) * count**-0.75
+    state["count"] += 1
+    count = state["count"]
+    state["mean_error"] += (state["goal"] - acceptance - state["mean_error"]) / (count + 10)
+    state["log_step"] = state["anchor"] - math.sqrt(count) / 0.1 * state["mean_error"]
+    state["mean_log_step"] += (state["log_step"] - state["mean_log_step"]) * count**-0.75
 
 
 def windows(total: int, shares: tuple[float, ...]) -> list[int]:

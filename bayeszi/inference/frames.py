@@ -20,6 +20,7 @@ class Frame(NamedTuple):
     tail: Integers
     diagonal: Floats
     point: Floats
+    """The last point evaluated, as a batch of one. Its gradient and log density follow."""
     gradient: Floats
     log_density: Floats
 

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, end_to_end
+from bayeszi.arrays import Floats, Integers, Records, end_to_end
 from bayeszi.inference.adaptation import (
-    LOG_STEP,
-    MEAN_LOG_STEP,
     adapt_step,
     new_averager,
     rewhitened,
@@ -15,15 +13,7 @@ from bayeszi.inference.adaptation import (
 )
 from bayeszi.inference.contract import Settings, Stats
 from bayeszi.inference.drawing import Segment
-from bayeszi.inference.trajectory import (
-    ACCEPTANCE,
-    MAX_DEPTH,
-    POSITION,
-    SCORE,
-    STATS,
-    Walker,
-    transition,
-)
+from bayeszi.inference.trajectory import CURRENT, INFO, MAX_DEPTH, NutsState, transition
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy
@@ -60,15 +50,15 @@ class HamiltonianChains:
     def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats, Stats]:
         chains, whitening = len(self.points), self.whitening
         z, scores = np.empty((2, chains, count, self.target.size))
-        table = np.empty((chains, count, len(STATS)))
+        info = np.zeros((chains, count), INFO)
         starts = whitening.whiten(self.points)
 
         def run(c: int, monitor: Integers) -> float:
-            walker = Walker.at(starts[c], whitening)
+            state = NutsState.at(starts[c], whitening)
             averager = new_averager(self.step, goal)
             density, rng = self.target.density(), self.rngs[c]
-            _run_chain(density, walker, averager, rng, z[c], scores[c], table[c], monitor)
-            return float(averager[MEAN_LOG_STEP])
+            _run_chain(density, state, averager, rng, z[c], scores[c], info[c], monitor)
+            return float(averager[0]["mean_log_step"])
 
         if count == 1:  # too little to be worth a thread
             log_steps = [run(c, new_monitor()) for c in range(chains)]
@@ -76,9 +66,7 @@ class HamiltonianChains:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
         self.points = whitening.colour(z[:, -1])
-        stats: Stats = dict(zip(STATS, np.moveaxis(table, -1, 0), strict=True))
-        stats |= {name: stats[name].astype(np.int64) for name in ("n_steps", "tree_depth")}
-        stats["diverging"] = stats["diverging"] > 0
+        stats: Stats = {name: info[name].copy() for name in INFO.names or ()}
         stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH
         return z, scores, stats
 
@@ -86,19 +74,19 @@ class HamiltonianChains:
 @compiled
 def _run_chain(
     density: Density,
-    walker: Walker,
-    averager: Floats,
+    state: NutsState,
+    averager: Records,
     rng: np.random.Generator,
     z: Floats,
     scores: Floats,
-    stats: Floats,
+    info: Records,
     monitor: Integers,
 ) -> None:
     for i in range(len(z)):
         if monitor[STOP]:
             return
-        transition(density, walker, math.exp(averager[LOG_STEP]), i == 0, rng, stats[i], monitor)
-        adapt_step(averager, stats[i, ACCEPTANCE])
-        copy(z[i], walker.spans[0, POSITION])
-        copy(scores[i], walker.spans[0, SCORE])
+        transition(density, state, math.exp(averager[0]["log_step"]), rng, info[i], monitor)
+        adapt_step(averager[0], info[i]["acceptance_rate"])
+        copy(z[i], state.states.position[CURRENT])
+        copy(scores[i], state.states.gradient[CURRENT])
         monitor[DONE] += 1

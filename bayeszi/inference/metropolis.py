@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.errors import positive_number
 from bayeszi.inference.adaptation import (
-    LOG_STEP,
-    MEAN_LOG_STEP,
     adapt_step,
     new_averager,
     reshaped,
     windows,
 )
-from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.contract import Draws, Settings, Stats
 from bayeszi.inference.drawing import Segment, draw_after_warm_up
 from bayeszi.inference.modes import Modes
 from bayeszi.inference.whitening import Whitening
@@ -26,7 +24,6 @@ from bayeszi.target.density import Density, evaluate
 from bayeszi.target.target import Target
 
 _WINDOWS = (0.15, 0.25, 0.45, 0.15)
-_LP, _ACCEPTANCE = 0, 1
 
 
 def run(
@@ -77,26 +74,26 @@ class RandomWalk:
         return visited
 
     def advance(self, count: int) -> Segment:
-        points, table = self._run(count, math.nan, "Sampling")
-        stats = {"lp": table[..., _LP], "acceptance_rate": table[..., _ACCEPTANCE]}
-        stats["step_size"] = np.full(table.shape[:2], self.step)
+        points, stats = self._run(count, math.nan, "Sampling")
+        stats["step_size"] = np.full(points.shape[:2], self.step)
         return Segment(self.target.coordinates.values(points), stats)
 
-    def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats]:
+    def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Stats]:
         chains, axes = len(self.points), self.shape.root.T.ravel()
-        points, table = np.empty((chains, count, self.target.size)), np.empty((chains, count, 2))
+        points = np.empty((chains, count, self.target.size))
+        visited, acceptances = np.empty((2, chains, count))
         log_densities = self.target.log_density(self.points)
 
         def walk(c: int, monitor: Integers) -> float:
             averager, scratch = new_averager(self.step, goal), np.empty((3, self.target.size))
             _walk(
                 self.target.density(), self.points[c], log_densities[c], axes, averager,
-                self.rngs[c], points[c], table[c], scratch, monitor,
+                self.rngs[c], points[c], visited[c], acceptances[c], scratch, monitor,
             )  # fmt: skip
-            return float(averager[MEAN_LOG_STEP])
+            return float(averager[0]["mean_log_step"])
 
         self.step = math.exp(np.mean(self.workers.map(walk, range(chains), stage, chains * count)))
-        return points, table
+        return points, {"lp": visited, "acceptance_rate": acceptances}
 
 
 @compiled
@@ -105,10 +102,11 @@ def _walk(
     point: Floats,
     log_density: float,
     axes: Floats,
-    averager: Floats,
+    averager: Records,
     rng: np.random.Generator,
     points: Floats,
-    table: Floats,
+    log_densities: Floats,
+    acceptances: Floats,
     scratch: Floats,
     monitor: Integers,
 ) -> None:
@@ -117,7 +115,7 @@ def _walk(
     for i in range(len(points)):
         if monitor[STOP]:
             return
-        step, at_proposal = math.exp(averager[LOG_STEP]), table[i, :1]
+        step, at_proposal = math.exp(averager[0]["log_step"]), log_densities[i : i + 1]
         for j in range(noise.size):
             noise[j] = step * rng.standard_normal()
         copy(proposal[0], point)
@@ -129,7 +127,7 @@ def _walk(
         if rng.random() < acceptance:
             copy(point, proposal[0])
             log_density = at_proposal[0]
-        adapt_step(averager, acceptance)
+        adapt_step(averager[0], acceptance)
         copy(points[i], point)
-        table[i, _LP], table[i, _ACCEPTANCE] = log_density, acceptance
+        log_densities[i], acceptances[i] = log_density, acceptance
         monitor[DONE] += 1

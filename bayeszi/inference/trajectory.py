@@ -1,8 +1,8 @@
 """One No-U-Turn transition, compiled, on a whitened target.
 
 Hoffman and Gelman (2014), with the multinomial choice and momentum-sum criterion of Betancourt
-(2017). A stack of spans stands in for recursion: each leapfrog step pushes a span of length one,
-and spans of equal length merge, as the carries do when counting in binary.
+(2017). A stack of subtrees stands in for recursion: each leapfrog step pushes a subtree of one
+leaf, and subtrees of equal size merge, as the carries do when counting in binary.
 
 No one step size suits a posterior with a wide body and a narrow arm. So a step that changes the
 energy too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu
@@ -11,7 +11,7 @@ the transition reversible.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,97 +19,116 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.frames import Frame, log_density_at
 from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.runtime.loops import add_scaled, copy, dot, fill
+from bayeszi.runtime.loops import add_scaled, copy, dot
 from bayeszi.runtime.workers import STOP
 from bayeszi.target.density import Density
 
 MAX_DEPTH = 10
 _ENERGY_TOLERANCE, _MOST_PARTS = 2.0, 256
 """A step diverges if it changes the energy by more than this, even when cut into so many parts."""
-POSITION, SCORE, _MOMENTUM = range(3)
-_FIRST, _LAST, _SUM = range(2, 5)
-_LOG_WEIGHT, _LOG_DENSITY, _ENERGY = range(3)
-STATS = ("lp", "energy", "acceptance_rate", "n_steps", "tree_depth", "diverging", "step_size")
-LP, ENERGY, ACCEPTANCE, STEPS, DEPTH, DIVERGING, STEP_SIZE = range(len(STATS))
+
+INFO = np.dtype(
+    [(name, "f8") for name in ("lp", "energy", "acceptance_rate", "step_size")]
+    + [("n_steps", "i8"), ("tree_depth", "i8"), ("diverging", "?")],
+    align=True,
+)
+"""What a transition reports, under ArviZ's names."""
+
+CURRENT, _SUBTREES = 0, MAX_DEPTH + 2
+_BACKWARD_END, _FORWARD_END, _TRIAL, _RETURN_TRIAL, _STATES = range(_SUBTREES, _SUBTREES + 5)
 
 
-class Walker(NamedTuple):
-    """One chain's whitening and working memory."""
+class IntegratorStates(NamedTuple):
+    """Points in phase space, a row for each.
+
+    Row k is the state chosen from subtree k, so that row `CURRENT` is the chain's. Then come both
+    ends of the trajectory, and two states on which a step is tried forwards and backwards.
+    """
+
+    position: Floats
+    momentum: Floats
+    gradient: Floats
+    log_density: Floats
+    energy: Floats
+
+
+class Subtrees(NamedTuple):
+    """A stack, with a row for each subtree. The lowest is the whole trajectory so far."""
+
+    log_weight: Floats
+    """The log of the sum of exp(-energy) over the leaves."""
+    first_momentum: Floats
+    last_momentum: Floats
+    momentum_sum: Floats
+
+
+class NutsState(NamedTuple):
+    """One chain's position and working memory."""
 
     frame: Frame
-    spans: Floats
-    """Of each span: its chosen state's position and score; its first, last and summed momentum.
-    Span 0 is the whole trajectory, so that its chosen state is the chain's."""
-    scalars: Floats
-    ends: Floats
-    """The position, score and momentum at either end of the trajectory."""
-    energies: Floats
-    """At either end."""
-    trials: Floats
-    """Two states, on which a step is tried forwards and backwards."""
+    states: IntegratorStates
+    subtrees: Subtrees
 
     @classmethod
-    def at(cls, z: Floats, whitening: Whitening) -> "Walker":
-        spans = np.zeros((MAX_DEPTH + 2, 5, z.size))
-        spans[0, POSITION] = z
-        ends, trials = np.zeros((2, 2, 3, z.size))
-        scalars = np.zeros((MAX_DEPTH + 2, 3))
-        return cls(Frame.of(whitening), spans, scalars, ends, np.zeros(2), trials)
+    def at(cls, z: Floats, whitening: Whitening) -> "NutsState":
+        states = IntegratorStates(*np.zeros((3, _STATES, z.size)), *np.zeros((2, _STATES)))
+        states.position[CURRENT], states.log_density[CURRENT] = z, math.nan  # not yet evaluated
+        subtrees = Subtrees(np.zeros(_SUBTREES), *np.zeros((3, _SUBTREES, z.size)))
+        return cls(Frame.of(whitening), states, subtrees)
 
 
 @routine
-def _energy(state: Floats, log_density: float) -> float:
-    return dot(state[_MOMENTUM], state[_MOMENTUM]) / 2 - log_density
+def _assign(states: IntegratorStates, row: int, source: int) -> None:
+    copy(states.position[row], states.position[source])
+    copy(states.momentum[row], states.momentum[source])
+    copy(states.gradient[row], states.gradient[source])
+    states.log_density[row], states.energy[row] = states.log_density[source], states.energy[source]
 
 
 @routine
 def _leapfrog(
-    density: Density, walker: Walker, start: Floats, end: Floats, step: float, parts: int
-) -> float:
-    """Fill `end` with the state one step on from `start`, and give its log density."""
-    for row in range(3):
-        copy(end[row], start[row])
-    log_density, part = math.nan, step / parts
+    density: Density, frame: Frame, states: IntegratorStates, row: int, step: float, parts: int
+) -> None:
+    position, momentum, gradient = states.position[row], states.momentum[row], states.gradient[row]
+    part = step / parts
     for _ in range(parts):
-        add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
-        add_scaled(end[POSITION], part, end[_MOMENTUM])
-        log_density = log_density_at(density, walker.frame, end[POSITION], end[SCORE])
-        add_scaled(end[_MOMENTUM], part / 2, end[SCORE])
-    return log_density
+        add_scaled(momentum, part / 2, gradient)
+        add_scaled(position, part, momentum)
+        states.log_density[row] = log_density_at(density, frame, position, gradient)
+        add_scaled(momentum, part / 2, gradient)
+    states.energy[row] = dot(momentum, momentum) / 2 - states.log_density[row]
 
 
 @routine
 def _step(
-    density: Density, walker: Walker, state: Floats, energy: float, step: float, stats: Floats
-) -> tuple[float, float]:
-    """Move `state`, whose energy is `energy`, by one step in as few parts as will do.
+    density: Density, frame: Frame, states: IntegratorStates, end: int, step: float, info: Any
+) -> tuple[bool, float]:
+    """Move an end of the trajectory by one step, in as few parts as will do.
 
-    Gives the new log density, which is NaN if the trajectory must end, and the energy after the
-    uncut step, by which the step size is tuned.
+    Gives whether it could, and the energy after the uncut step, by which the step size is tuned.
     """
-    ahead, back = walker.trials[0], walker.trials[1]
-    parts, uncut = 1, math.inf
+    energy, parts, uncut = states.energy, 1, math.inf
     while True:
-        log_density = _leapfrog(density, walker, state, ahead, step, parts)
-        reached = _energy(ahead, log_density)
-        stats[STEPS] += parts
-        if parts == 1 and math.isfinite(reached):
-            uncut = reached
-        if abs(reached - energy) <= _ENERGY_TOLERANCE:
+        _assign(states, _TRIAL, end)
+        _leapfrog(density, frame, states, _TRIAL, step, parts)
+        info["n_steps"] += parts
+        if parts == 1 and math.isfinite(energy[_TRIAL]):
+            uncut = energy[_TRIAL]
+        if abs(energy[_TRIAL] - energy[end]) <= _ENERGY_TOLERANCE:
             break
         if parts == _MOST_PARTS:
-            stats[DIVERGING] = 1.0
-            return math.nan, uncut
+            info["diverging"] = True
+            return False, uncut
         parts *= 2
     while parts > 1:
         parts //= 2
-        returned = _energy(back, _leapfrog(density, walker, ahead, back, -step, parts))
-        stats[STEPS] += parts
-        if abs(returned - reached) <= _ENERGY_TOLERANCE:
-            return math.nan, uncut
-    for row in range(3):
-        copy(state[row], ahead[row])
-    return log_density, uncut
+        _assign(states, _RETURN_TRIAL, _TRIAL)
+        _leapfrog(density, frame, states, _RETURN_TRIAL, -step, parts)
+        info["n_steps"] += parts
+        if abs(energy[_RETURN_TRIAL] - energy[_TRIAL]) <= _ENERGY_TOLERANCE:
+            return False, uncut
+    _assign(states, end, _TRIAL)
+    return True, uncut
 
 
 @routine
@@ -119,88 +138,82 @@ def _turns(left: Floats, right: Floats, some: Floats, rest: Floats) -> bool:
 
 
 @routine
-def _merge(walker: Walker, top: int, slack: float) -> bool:
-    """Append span `top` to the one below, and say whether the two make a U-turn."""
-    old, new = walker.spans[top - 1], walker.spans[top]
-    was, added = walker.scalars[top - 1, _LOG_WEIGHT], walker.scalars[top, _LOG_WEIGHT]
-    both = np.logaddexp(was, added)
+def _merge(states: IntegratorStates, subtrees: Subtrees, new: int, slack: float) -> bool:
+    """Append subtree `new` to the one below, and say whether the two make a U-turn."""
+    old, (log_weight, first, last, total) = new - 1, subtrees
+    both = np.logaddexp(log_weight[old], log_weight[new])
     # The whole trajectory favours its newer half, which moves the chain further.
-    if added + slack > (was if top == 1 else both):
-        copy(old[POSITION], new[POSITION])
-        copy(old[SCORE], new[SCORE])
-        copy(walker.scalars[top - 1], walker.scalars[top])
-    walker.scalars[top - 1, _LOG_WEIGHT] = both
+    if log_weight[new] + slack > (log_weight[old] if old == CURRENT else both):
+        _assign(states, old, new)
+    log_weight[old] = both
     # The two checks across the seam catch orbits that the whole would step over.
     turned = (
-        _turns(old[_FIRST], new[_LAST], old[_SUM], new[_SUM])
-        or _turns(old[_FIRST], new[_FIRST], old[_SUM], new[_FIRST])
-        or _turns(old[_LAST], new[_LAST], old[_LAST], new[_SUM])
+        _turns(first[old], last[new], total[old], total[new])
+        or _turns(first[old], first[new], total[old], first[new])
+        or _turns(last[old], last[new], last[old], total[new])
     )
-    add_scaled(old[_SUM], 1.0, new[_SUM])
-    copy(old[_LAST], new[_LAST])
+    add_scaled(total[old], 1.0, total[new])
+    copy(last[old], last[new])
     return turned
 
 
 @routine
-def _push(walker: Walker, top: int, state: Floats, log_density: float, energy: float) -> None:
-    for row in range(5):
-        copy(walker.spans[top, row], state[min(row, _MOMENTUM)])
-    scalars = walker.scalars[top]
-    scalars[_LOG_WEIGHT], scalars[_LOG_DENSITY], scalars[_ENERGY] = -energy, log_density, energy
+def _push_leaf(states: IntegratorStates, subtrees: Subtrees, top: int, leaf: int) -> None:
+    _assign(states, top, leaf)
+    subtrees.log_weight[top] = -states.energy[leaf]
+    copy(subtrees.first_momentum[top], states.momentum[leaf])
+    copy(subtrees.last_momentum[top], states.momentum[leaf])
+    copy(subtrees.momentum_sum[top], states.momentum[leaf])
 
 
 @managed
 def transition(
     density: Density,
-    walker: Walker,
+    state: NutsState,
     step: float,
-    is_fresh: bool,
     rng: np.random.Generator,
-    stats: Floats,
+    info: Any,
     monitor: Integers,
 ) -> None:
-    """Move the walker on. `is_fresh` says that its position has not been evaluated yet."""
-    whole, ends, energies = walker.spans[0], walker.ends, walker.energies
-    log_density = walker.scalars[0, _LOG_DENSITY]
-    if is_fresh:
-        log_density = log_density_at(density, walker.frame, whole[POSITION], whole[SCORE])
-    for i in range(whole.shape[1]):
-        whole[_MOMENTUM, i] = rng.standard_normal()
-    for row in range(3):
-        copy(ends[0, row], whole[row])
-        copy(ends[1, row], whole[row])
-    initial = _energy(ends[0], log_density)
-    _push(walker, 0, ends[0], log_density, initial)
-    fill(energies, initial)
+    """Move the chain on, and fill `info`, a record of the type `INFO` that starts at zero."""
+    frame, states, subtrees = state
+    if math.isnan(states.log_density[CURRENT]):
+        position, gradient = states.position[CURRENT], states.gradient[CURRENT]
+        states.log_density[CURRENT] = log_density_at(density, frame, position, gradient)
+    momentum = states.momentum[CURRENT]
+    for i in range(momentum.size):
+        momentum[i] = rng.standard_normal()
+    initial = states.energy[CURRENT] = dot(momentum, momentum) / 2 - states.log_density[CURRENT]
+    for row in (_BACKWARD_END, _FORWARD_END):
+        _assign(states, row, CURRENT)
+    _push_leaf(states, subtrees, CURRENT, _FORWARD_END)
 
-    fill(stats, 0.0)
     stopped, leaves = False, 0
-    while not stopped and stats[DEPTH] < MAX_DEPTH:
-        side = int(rng.random() < 0.5)
-        end = ends[side]
-        copy(whole[_FIRST], ends[1 - side, _MOMENTUM])
-        copy(whole[_LAST], end[_MOMENTUM])
+    while not stopped and info["tree_depth"] < MAX_DEPTH:
+        end, other_end, signed_step = _BACKWARD_END, _FORWARD_END, -step
+        if rng.random() < 0.5:
+            end, other_end, signed_step = _FORWARD_END, _BACKWARD_END, step
+        copy(subtrees.first_momentum[CURRENT], states.momentum[other_end])
+        copy(subtrees.last_momentum[CURRENT], states.momentum[end])
         top = 0
-        for leaf in range(1 << int(stats[DEPTH])):
-            signed = step if side else -step
-            log_density, uncut = _step(density, walker, end, energies[side], signed, stats)
-            stats[ACCEPTANCE] += math.exp(min(0.0, initial - uncut))
+        for leaf in range(1 << info["tree_depth"]):
+            has_moved, uncut = _step(density, frame, states, end, signed_step, info)
+            info["acceptance_rate"] += math.exp(min(0.0, initial - uncut))
             leaves += 1
-            if math.isnan(log_density) or monitor[STOP]:
+            if not has_moved or monitor[STOP]:
                 stopped = True
                 break
-            energies[side] = _energy(end, log_density)
             top += 1
-            _push(walker, top, end, log_density, energies[side])
+            _push_leaf(states, subtrees, top, end)
             carries = leaf
             while carries & 1 and not stopped:
-                stopped = _merge(walker, top, -math.log(rng.random()))
+                stopped = _merge(states, subtrees, top, -math.log(rng.random()))
                 top, carries = top - 1, carries >> 1
             if stopped:
                 break
         if not stopped:
-            stats[DEPTH] += 1
-            stopped = _merge(walker, top, -math.log(rng.random()))
-    stats[LP], stats[ENERGY] = walker.scalars[0, _LOG_DENSITY], walker.scalars[0, _ENERGY]
-    stats[ACCEPTANCE] /= leaves
-    stats[STEP_SIZE] = step
+            info["tree_depth"] += 1
+            stopped = _merge(states, subtrees, top, -math.log(rng.random()))
+    info["lp"], info["energy"] = states.log_density[CURRENT], states.energy[CURRENT]
+    info["acceptance_rate"] /= leaves
+    info["step_size"] = step
