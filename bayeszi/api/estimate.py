@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose
-from bayeszi.inference.maximum import Maximum
+from bayeszi.inference.methods.maximum_likelihood import Maximum
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.prediction import predict
 from bayeszi.target.specification import Specification

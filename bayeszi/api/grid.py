@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose, warn
-from bayeszi.inference.convergence import COLUMNS, INTERVAL
-from bayeszi.inference.grid.marginals import Marginal
+from bayeszi.inference.diagnostics.convergence import COLUMNS, INTERVAL
+from bayeszi.inference.quadrature.marginals import Marginal
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.target.specification import Specification

@@ -10,8 +10,8 @@ from bayeszi.api.fit import Fit
 from bayeszi.api.grid import Grid
 from bayeszi.errors import warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
-from bayeszi.inference.maximum import maximise
-from bayeszi.inference.pooling import tuned
+from bayeszi.inference.methods.maximum_likelihood import maximise
+from bayeszi.inference.optimisers.centring import tuned
 from bayeszi.inference.registry import run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results import simulation

@@ -19,7 +19,7 @@ def fit_by_group(arguments: dict[str, Any], scheduler: str | None, as_json: bool
 
 
 def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
-    from bayeszi.inference.convergence import COLUMNS
+    from bayeszi.inference.diagnostics.convergence import COLUMNS
 
     for key, result in fits._results.items():
         rows = zip(result.labels, result.summary, strict=True)

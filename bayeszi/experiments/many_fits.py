@@ -8,7 +8,7 @@ import pandas as pd
 from bayeszi.api.fit import Fit
 from bayeszi.errors import counted, unknown
 from bayeszi.experiments.group_tasks import Groups, Recipe, Result
-from bayeszi.inference.convergence import COLUMNS
+from bayeszi.inference.diagnostics.convergence import COLUMNS
 from bayeszi.results.description import Described, Section
 
 

@@ -1,1 +1,1 @@
-"""A module per method: a target goes in, draws come out."""
+"""A target goes in, and draws or optima come out. `registry.py` is the way in."""

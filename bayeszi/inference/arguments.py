@@ -10,7 +10,7 @@ from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, whole_number
 from bayeszi.inference.contract import Settings
-from bayeszi.inference.convergence import FEWEST_DRAWS
+from bayeszi.inference.diagnostics.convergence import FEWEST_DRAWS
 from bayeszi.inference.drawing import FIRST_DRAWS
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
@@ -69,3 +69,11 @@ def starting_point(target: Target, init: Any) -> Floats:
     if not np.isfinite(target.log_density(point[None])).all():
         raise BayesziError("The data are impossible at init. Start at more plausible values.")
     return point
+
+
+def require_free_parameters(target: Target) -> None:
+    if not target.size:
+        raise BayesziError(
+            "Every parameter is fixed by a constant prior, so there is nothing to estimate. "
+            "Free one, or call model.log_likelihood({})."
+        )

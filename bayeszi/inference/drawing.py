@@ -12,7 +12,7 @@ from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings, Stats
-from bayeszi.inference.convergence import summarise
+from bayeszi.inference.diagnostics.convergence import summarise
 from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000

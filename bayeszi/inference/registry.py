@@ -9,20 +9,20 @@ import numpy as np
 
 from bayeszi.arrays import end_to_end
 from bayeszi.errors import BayesziError, choose, listing, unknown
-from bayeszi.inference import auto, laplace, metropolis, nuts, pooling
+from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
-from bayeszi.inference.gibbs import method as gibbs
-from bayeszi.inference.grid import method as grid
-from bayeszi.inference.grid import placement
-from bayeszi.inference.modes import Modes, find_modes
+from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
+from bayeszi.inference.optimisers import centring
+from bayeszi.inference.optimisers.mode_search import Modes, find_modes
+from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
 
 METHODS = {
     "auto": Method(auto.run),
-    "nuts": Method(nuts.run),
+    "nuts": Method(nutpie_nuts.run),
     "gibbs": Method(gibbs.run, gibbs.objection),
-    "metropolis": Method(metropolis.run, pooling.objection),
-    "laplace": Method(laplace.run, pooling.objection),
+    "metropolis": Method(metropolis.run, centring.objection),
+    "laplace": Method(laplace.run, centring.objection),
     "grid": Method(grid.run, placement.objection),
 }
 
@@ -51,18 +51,10 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
     return method
 
 
-def require_free_parameters(target: Target) -> None:
-    if not target.size:
-        raise BayesziError(
-            "Every parameter is fixed by a constant prior, so there is nothing to estimate. "
-            "Free one, or call model.log_likelihood({})."
-        )
-
-
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target, options)
     if target.layout.has_group_effects:
-        plain, (target, mode) = target.coordinates, pooling.tuned(target, settings.workers)
+        plain, (target, mode) = target.coordinates, centring.tuned(target, settings.workers)
         init = (
             None
             if settings.init is None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.families.mixture import Mixture
-from bayeszi.inference.grid.placement import objection
+from bayeszi.inference.quadrature.placement import objection
 from bayeszi.report import methods, parameters, predictive
 from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit

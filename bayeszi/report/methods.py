@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.grid.marginals import Marginal
+from bayeszi.inference.quadrature.marginals import Marginal
 from bayeszi.report.parameters import arviz_figure, flat_group, panel_figure
 from bayeszi.report.style import (
     ACCENT,

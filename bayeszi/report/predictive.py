@@ -12,7 +12,7 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError
 from bayeszi.families.mixture import Blend, Mixture
-from bayeszi.inference.convergence import INTERVAL
+from bayeszi.inference.diagnostics.convergence import INTERVAL
 from bayeszi.report.parameters import arviz_figure
 from bayeszi.report.style import (
     ACCENT,

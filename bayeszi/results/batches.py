@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.convergence import INTERVAL
+from bayeszi.inference.diagnostics.convergence import INTERVAL
 from bayeszi.runtime.workers import DONE, STOP, start_workers
 
 R = TypeVar("R")

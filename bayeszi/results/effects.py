@@ -14,7 +14,7 @@ from bayeszi.data.encoder import Encoder
 from bayeszi.data.new_rows import training_columns
 from bayeszi.data.sample import Predictors, Sample
 from bayeszi.errors import BayesziError, warn
-from bayeszi.inference.convergence import COLUMNS
+from bayeszi.inference.diagnostics.convergence import COLUMNS
 from bayeszi.results.batches import describe, map_batches
 from bayeszi.results.tangents import Tangent, tangent
 from bayeszi.target.specification import Specification

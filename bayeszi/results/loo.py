@@ -12,7 +12,7 @@ from arviz_stats.base import array_stats
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, counted, listing, warn
-from bayeszi.inference.convergence import ess
+from bayeszi.inference.diagnostics.convergence import ess
 from bayeszi.results.arviz_versions import loo_result, ranking
 from bayeszi.results.batches import map_batches
 from bayeszi.results.posterior import Posterior

@@ -15,7 +15,7 @@ from bayeszi.errors import BayesziError, choose
 from bayeszi.families.blocks import Linked
 from bayeszi.families.mixture import Mixture
 from bayeszi.families.regression import Regression, Zeros
-from bayeszi.inference.convergence import COLUMNS
+from bayeszi.inference.diagnostics.convergence import COLUMNS
 from bayeszi.priors.groups import effect_name
 from bayeszi.results.batches import batches, describe, map_batches
 from bayeszi.target.specification import Specification

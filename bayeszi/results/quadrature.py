@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.grid.lattice import Lattice
-from bayeszi.inference.grid.marginals import Marginal, marginal
-from bayeszi.inference.grid.placement import build_grid
-from bayeszi.inference.modes import find_modes
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers.mode_search import find_modes
+from bayeszi.inference.quadrature.lattice import Lattice
+from bayeszi.inference.quadrature.marginals import Marginal, marginal
+from bayeszi.inference.quadrature.placement import build_grid
 from bayeszi.inference.registry import applicable_method
-from bayeszi.inference.whitening import Whitening
 from bayeszi.runtime.workers import start_workers
 from bayeszi.target.target import Target
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.inference.contract import Draws
-from bayeszi.inference.convergence import INTERVAL, ess
-from bayeszi.inference.grid.marginals import Marginal
+from bayeszi.inference.diagnostics.convergence import INTERVAL, ess
+from bayeszi.inference.quadrature.marginals import Marginal
 from bayeszi.priors.parameters import Layout
 
 MOST_ERRORS = 4.5

@@ -6,8 +6,8 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import report
-from bayeszi.inference.hamiltonian import HamiltonianChains
-from bayeszi.inference.modes import find_modes
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.support import (
     MLE,
@@ -51,7 +51,7 @@ def run_compiled_nuts(name, draws, step=None):
     with start_workers() as workers:
         whitening = find_modes(target, np.random.default_rng(0), workers).best.whitening
         settings = checked_settings(target, None, None, 4, None, 1, workers)
-        chains = HamiltonianChains(target, whitening, np.tile(whitening.centre, (4, 1)), settings)
+        chains = NutsChains(target, whitening, np.tile(whitening.centre, (4, 1)), settings)
         if step:
             chains.step = step
         else:

@@ -4,8 +4,8 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy import signal
 
-from bayeszi.inference.convergence import summarise
-from bayeszi.inference.importance import pareto_k
+from bayeszi.inference.diagnostics.convergence import summarise
+from bayeszi.inference.diagnostics.importance import pareto_k
 from tests.support import assert_is_arvizs_summary
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
-from bayeszi.inference.gibbs.probit import positive_normal
+from bayeszi.inference.mcmc.gibbs.probit import positive_normal
 from tests.support import POSTERIOR, disagreements, reference_model
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
-from bayeszi.inference.pooling import tuned
+from bayeszi.inference.optimisers.centring import tuned
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.support import (

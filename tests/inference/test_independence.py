@@ -5,9 +5,9 @@ import pytest
 
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import report
-from bayeszi.inference.independence import IndependenceChains
-from bayeszi.inference.modes import find_modes
-from bayeszi.inference.proposal import Proposal, ProposalComponent
+from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.mcmc.independence import IndependenceChains
+from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.support import POSTERIOR, disagreements, reference_model, target_of
 

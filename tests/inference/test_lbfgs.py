@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bayeszi.inference.lbfgs import optimise
-from bayeszi.inference.whitening import Whitening
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers.lbfgs import optimise
 from tests.support import REGRESSIONS, example, target_of
 
 

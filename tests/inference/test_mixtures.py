@@ -8,12 +8,12 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import report
-from bayeszi.inference.gibbs import mixture
-from bayeszi.inference.gibbs.method import GibbsChains
-from bayeszi.inference.hamiltonian import HamiltonianChains
-from bayeszi.inference.independence import IndependenceChains
-from bayeszi.inference.jumping import advance_with_jumps
-from bayeszi.inference.modes import find_modes
+from bayeszi.inference.mcmc.gibbs import mixture
+from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+from bayeszi.inference.mcmc.independence import IndependenceChains
+from bayeszi.inference.mcmc.jumping import advance_with_jumps
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.workers import start_workers
@@ -141,7 +141,7 @@ def test_local_moves_with_jumps_are_exact(make, kind):
         modes = find_modes(target, settings.rng, workers).that_matter()
         starts = modes.starts(4, None, settings.rng)
         if kind == "nuts":
-            local = HamiltonianChains(target, modes.best.whitening, starts, settings)
+            local = NutsChains(target, modes.best.whitening, starts, settings)
             local.tune(200, 0.8)
         else:
             local = GibbsChains(target, mixture.sweeper(target), starts, settings, thin=5)

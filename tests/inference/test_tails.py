@@ -14,10 +14,10 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import draw_enough, report
-from bayeszi.inference.hamiltonian import HamiltonianChains
-from bayeszi.inference.independence import IndependenceChains
-from bayeszi.inference.modes import find_modes
-from bayeszi.inference.scouts import find_tail
+from bayeszi.inference.mcmc.independence import IndependenceChains
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.mcmc.scouts import find_tail
+from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.support import POSTERIOR, ROOT, finite_differences, reference_model, target_of
 
@@ -94,7 +94,7 @@ def test_compiled_nuts_is_right_over_many_seeds_and_does_not_diverge(workers):
         settings = checked_settings(target, None, None, 4, None, seed, workers)
         modes = find_modes(target, settings.rng, workers)
         starts = modes.starts(4, None, settings.rng)
-        chains = HamiltonianChains(target, modes.best.whitening, starts, settings)
+        chains = NutsChains(target, modes.best.whitening, starts, settings)
         chains.tune(250, 0.8)
         runs.append(draw_enough(chains.advance, target, settings))
     assert not any(run.stats["diverging"].any() for run in runs)

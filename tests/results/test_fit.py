@@ -4,7 +4,7 @@ import xarray as xr
 
 import bayeszi as bz
 from bayeszi.inference.contract import Draws
-from bayeszi.inference.convergence import summarise
+from bayeszi.inference.diagnostics.convergence import summarise
 from bayeszi.results.diagnostics import diagnose
 from tests.support import assert_is_arvizs_summary, example, table
 

@@ -1,0 +1,1 @@
+"""How far draws and importance weights can be trusted."""

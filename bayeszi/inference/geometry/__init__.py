@@ -1,0 +1,1 @@
+"""Approximations of a posterior's shape, which optimisers and chains work in."""

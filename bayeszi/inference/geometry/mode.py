@@ -1,0 +1,97 @@
+"""Modes of a target: where to start looking for them, and their curvature."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+_STEP = 0.01
+"""For finite differences of the gradient, in standard deviations."""
+_FLATTEST, _SADDLE = 1e-7, -1e-4
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A stationary point, with the normal (Laplace) approximation about it."""
+
+    whitening: Whitening
+    log_density: float
+    converged: bool
+    is_saddle: bool
+
+    @property
+    def point(self) -> Floats:
+        return self.whitening.centre
+
+    @property
+    def log_mass(self) -> float:
+        return (
+            self.log_density
+            + self.whitening.log_volume
+            + self.point.size * math.log(2 * math.pi) / 2
+        )
+
+    def is_about_as_dense(self, log_density: float) -> bool:
+        return self.log_density - log_density < 3 + self.point.size
+
+    def captures(self, point: Floats, log_density: float) -> bool:
+        """Whether a point lies in this mode's basin: near, and about as low as predicted."""
+        z = self.whitening.whiten(point)
+        fall = float(z @ z) / 2
+        return (
+            fall < 2 + point.size / 2
+            and abs(self.log_density - log_density - fall) < 0.01 + 0.2 * fall
+        )
+
+
+def laplace_approximation(
+    target: Target, point: Floats, workers: Workers | None = None, scale: Floats | None = None
+) -> Mode:
+    """The mode at or next to `point`.
+
+    Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
+    step, so that the result does not depend on the quality of the first guess at the scale.
+    """
+    frame, size = Whitening(point, target.scale if scale is None else scale), point.size
+    stencil = np.vstack([np.zeros(size), _STEP * np.eye(size), -_STEP * np.eye(size)])
+    for _ in range(_ROUNDS):
+        values, gradients = target.with_gradient(frame.colour(stencil), workers, "Finding the mode")
+        if not math.isfinite(values[0]):
+            raise BayesziError(
+                "The log density is not finite at the starting point. Check offsets and priors "
+                "for extreme values (an exposure belongs inside log()), or give init."
+            )
+        with np.errstate(all="ignore"):
+            scores = frame.pull_back(gradients)
+            curvature = (scores[1 + size :] - scores[1 : 1 + size]) / (2 * _STEP)
+        if not np.isfinite(curvature).all():
+            return Mode(frame, float(values[0]), converged=False, is_saddle=False)
+        spectrum, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+        root = axes / np.sqrt(np.maximum(abs(spectrum), _FLATTEST))
+        newton = scores[0] @ root
+        stepped = frame.refined(root @ newton, root)
+        log_density = float(target.log_density(stepped.centre[None])[0])
+        is_saddle = bool(spectrum[0] < _SADDLE)
+        if is_saddle or not log_density >= values[0]:
+            stepped, log_density = frame.refined(np.zeros(size), root), float(values[0])
+        frame, converged = stepped, bool(newton @ newton < 1e-4)
+        if is_saddle or (converged and spectrum[-1] < 100):
+            break
+    return Mode(frame, log_density, converged, is_saddle)
+
+
+def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Floats:
+    """The family's own start, then others as far from it as one observation could leave them."""
+    if (values := target.family.starts(target.data, count, rng)) is not None:
+        return target.coordinates.nearest(values)
+    reach = math.sqrt(target.data.count / target.size)
+    offsets = reach * rng.standard_normal((count, target.size))
+    offsets[:1] = 0.0
+    return Whitening(target.coordinates.start(), target.scale).colour(offsets)

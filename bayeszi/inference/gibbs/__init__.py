@@ -1,1 +1,0 @@
-"""Gibbs samplers. Each is a compiled sweep for one kind of model; `method.py` runs the chains."""

@@ -1,0 +1,1 @@
+"""The Markov kernels that move chains, and their adaptation."""

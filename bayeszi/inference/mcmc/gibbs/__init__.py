@@ -1,0 +1,1 @@
+"""Gibbs samplers. Each is a compiled sweep for one form of data augmentation."""

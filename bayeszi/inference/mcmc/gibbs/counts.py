@@ -1,0 +1,73 @@
+"""Gibbs for Poisson, zero-inflated and hurdle counts without predictors, on three statistics."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.families.poisson import Poisson
+from bayeszi.families.regression import Regression, Zeros
+from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, draw_conditional
+from bayeszi.runtime.jit import compiled, managed
+from bayeszi.runtime.loops import copy
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.target import Target
+
+_MU, _ZERO_PROB = 0, 1
+
+
+def applies(target: Target) -> bool:
+    is_poisson = isinstance(target.family, Regression) and target.family.base is Poisson
+    return is_poisson and set(target.layout.slices) <= {"mu", "zero_prob"}
+
+
+def sweeper(target: Target) -> Callable[..., None]:
+    assert isinstance(target.family, Regression)
+    y, weights, slots = target.data.y, target.data.weights, target.density().prior.slots
+    totals = (float(weights[y == 0].sum()), float(weights[y > 0].sum()), float(weights @ y))
+    is_hurdle = target.family.zeros is Zeros.HURDLE
+    return lambda *chain: _sweep(slots, *totals, is_hurdle, *chain)
+
+
+@compiled
+def _sweep(
+    slots: Records,
+    zeros: float,
+    positives: float,
+    total: float,
+    is_hurdle: bool,
+    state: Floats,
+    rng: np.random.Generator,
+    out: Floats,
+    monitor: Integers,
+) -> None:
+    for i in range(len(out)):
+        if monitor[STOP]:
+            return
+        mu, structural = state[_MU], 0.0
+        if is_hurdle:
+            structural, poisson_rows = zeros, positives + _removed_zeros(positives, mu, rng)
+        else:
+            if state.size > 1 and state[_ZERO_PROB] > 0:
+                odds = (1 - state[_ZERO_PROB]) * math.exp(-mu) / state[_ZERO_PROB]
+                structural = float(rng.binomial(int(zeros), 1 / (1 + odds)))
+            poisson_rows = zeros + positives - structural
+        if state.size > 1:
+            statistics = SufficientStatistics(
+                structural, zeros + positives - structural, 0.0, 0.0, 0.0, 0.0
+            )
+            state[_ZERO_PROB] = draw_conditional(
+                slots[_ZERO_PROB], statistics, state[_ZERO_PROB], rng
+            )
+        statistics = SufficientStatistics(total, 0.0, poisson_rows, 0.0, 0.0, 0.0)
+        state[_MU] = draw_conditional(slots[_MU], statistics, mu, rng)
+        copy(out[i], state)
+        monitor[DONE] += 1
+
+
+@managed
+def _removed_zeros(positives: float, mu: float, rng: np.random.Generator) -> float:
+    """The zeros that truncation threw away: negative binomial, drawn as a gamma-Poisson."""
+    expected = rng.standard_gamma(positives) / math.expm1(mu)
+    return float(rng.poisson(expected)) if expected < 1e18 else expected

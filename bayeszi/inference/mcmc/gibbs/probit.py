@@ -1,0 +1,219 @@
+"""Probit by data augmentation (Albert and Chib 1993), with rescaling (Liu and Wu 1999).
+
+Given latent w ~ N(X b + offset, 1), each on the side of zero that its y names, b is normal. The
+sampler works in theta = R b, where R'R is that normal's precision, so that a sweep is two matrix
+products and no solve. Only each row's sum of latents is needed, so none is stored.
+
+A prior that is not normal is split into a normal stand-in and a remainder. The remainder is met
+by elliptical slice sampling (Murray, Adams and MacKay 2010), which never rejects.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.families.binary import Binary
+from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, slice_step
+from bayeszi.priors.distributions import Prior, Support
+from bayeszi.runtime.jit import compiled, managed, routine
+from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.prior import bare_slots, log_prior_at
+from bayeszi.target.target import Target
+
+
+class _Problem(NamedTuple):
+    columns: Floats
+    """Of X R^-1, end to end."""
+    offset: Floats
+    signs: Floats
+    repeats: Integers
+    mean_shift: Floats
+    """The conditional mean of theta, less the latents' part of it."""
+    prior_rows: Floats
+    """Times theta, plus `prior_shift`: the number that each prior is about."""
+    prior_shift: Floats
+    stand_in_mean: Floats
+    stand_in_precision: Floats
+    """The reciprocal of the stand-in's sd, or 0 for a flat one."""
+    slots: Records
+    is_conjugate: bool
+    scale_slots: Records
+
+
+def applies(target: Target) -> bool:
+    family = target.family
+    return (
+        isinstance(family, Binary)
+        and family.link.name == "probit"
+        and len(target.layout.slices) == 1
+    )
+
+
+def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
+    coef, data, centres = target.layout["coef"], target.data, target.coordinates.centres
+    free, fixed, design = coef.free, np.nan_to_num(coef.constants), data.predictors.main
+    priors = [prior for prior in coef.priors if not prior.is_fixed]
+    # b is the coefficients with the intercept moved to the centres, as in the target's coordinates.
+    first = np.eye(coef.size)[:, :1]
+    to_reported = np.eye(coef.size) - first * centres
+    to_prior = to_reported
+    if coef.priors[0].at_centre and coef.means is not None:
+        to_prior = (np.eye(coef.size) + first * coef.means) @ to_reported
+    x = design.matrix - centres
+    offset = x @ fixed + (0.0 if design.offset is None else design.offset)
+    rows, shift = to_prior[free][:, free], to_prior[free] @ fixed
+    mean, precision = np.array([_stand_in(prior) for prior in priors]).T.copy()
+
+    root = np.linalg.qr(
+        np.vstack([x[:, free] * np.sqrt(data.weights[:, None]), rows * precision[:, None]]), "r"
+    )
+    inverse = linalg.solve_triangular(root, np.eye(len(root)))
+    whitened, rows = x[:, free] @ inverse, rows @ inverse
+    problem = _Problem(
+        whitened.T.ravel(), offset, 2 * data.y - 1, data.weights.astype(np.int64),
+        (precision**2 * (mean - shift)) @ rows - (data.weights * offset) @ whitened,
+        rows, shift, mean, precision, target.density().prior.slots[free],
+        all(prior.name in ("normal", "flat") for prior in priors), bare_slots(Support.POSITIVE),
+    )  # fmt: skip
+
+    def sweep(state: Floats, rng: np.random.Generator, out: Floats, monitor: Integers) -> None:
+        theta = root @ (state + first[:, 0] * (state @ centres))[free]
+        thetas = np.zeros((len(out), len(root)))
+        _sweep(
+            problem,
+            expansion,
+            theta,
+            rng,
+            thetas,
+            np.empty(len(x)),
+            np.empty((4, len(root))),
+            monitor,
+        )
+        out[:] = thetas @ (to_reported[:, free] @ inverse).T + to_reported @ fixed
+        state[:] = out[-1]
+
+    return sweep
+
+
+def _stand_in(prior: Prior) -> tuple[float, float]:
+    """The mean and 1/sd of a normal that is the prior, or at least as wide."""
+    if prior.name == "normal":
+        return prior.arguments[0], 1 / prior.arguments[1]
+    if prior.is_flat:
+        return 0.0, 0.0
+    low, high = prior.quantiles(Support.REAL, [0.01, 0.99])
+    return (low + high) / 2, 2 / (high - low)
+
+
+@managed
+def positive_normal(mean: float, rng: np.random.Generator) -> float:
+    """A draw from N(mean, 1) given that it is positive, exact however far the mean is below 0."""
+    if mean > 0:
+        while True:
+            draw = mean + rng.standard_normal()
+            if draw > 0:
+                return draw
+    rate = (math.sqrt(mean * mean + 4) - mean) / 2  # Robert (1995)
+    while True:
+        draw = rng.standard_exponential() / rate
+        if not 2 * rng.standard_exponential() < (draw - mean - rate) ** 2:
+            return draw
+
+
+@compiled
+def _sweep(
+    problem: _Problem,
+    expansion: bool,
+    theta: Floats,
+    rng: np.random.Generator,
+    out: Floats,
+    sums: Floats,
+    scratch: Floats,
+    monitor: Integers,
+) -> None:
+    fitted, mean, noise, proposal = scratch[0], scratch[1], scratch[2], scratch[3]
+    for i in range(len(out)):
+        if monitor[STOP]:
+            return
+        copy(sums, problem.offset)
+        add_rows(sums, theta, problem.columns)
+        squares, count = _draw_latents(sums, problem.signs, problem.repeats, rng)
+        fill(fitted, 0.0)
+        add_dots(fitted, problem.columns, sums)
+
+        stretch = 1.0
+        if expansion:
+            # With theta integrated out, stretching all latents has a density of this form.
+            residual = max(squares - dot(fitted, fitted), 1e-300)
+            drift = dot(sums, problem.offset) + dot(fitted, problem.mean_shift)
+            statistics = SufficientStatistics(count - 1.0, 0.0, -drift, residual, 0.0, 0.0)
+            stretch = slice_step(problem.scale_slots[0], statistics, 1.0, rng)
+            copy(proposal, theta)
+            add_scaled(proposal, stretch - 1, fitted)
+            if _remainder(problem, proposal) > _remainder(problem, theta) + math.log(rng.random()):
+                copy(theta, proposal)
+            else:
+                stretch = 1.0
+
+        for j in range(theta.size):
+            mean[j], noise[j] = stretch * fitted[j] + problem.mean_shift[j], rng.standard_normal()
+        _draw_coefficients(problem, theta, mean, noise, proposal, rng)
+        copy(out[i], theta)
+        monitor[DONE] += 1
+
+
+@managed
+def _draw_latents(
+    sums: Floats, signs: Floats, repeats: Integers, rng: np.random.Generator
+) -> tuple[float, int]:
+    """Replace each linear predictor by its row's sum of latents. Gives their squares and count."""
+    squares, count = 0.0, 0
+    for row in range(sums.size):
+        mean, total = signs[row] * sums[row], 0.0
+        for _ in range(repeats[row]):
+            draw = positive_normal(mean, rng)
+            total += draw
+            squares += draw * draw
+        sums[row], count = signs[row] * total, count + repeats[row]
+    return squares, count
+
+
+@routine
+def _remainder(problem: _Problem, theta: Floats) -> float:
+    """The log of the prior over its stand-in."""
+    total = 0.0
+    for j in range(0 if problem.is_conjugate else theta.size):
+        x = dot(theta, problem.prior_rows[j]) + problem.prior_shift[j]
+        z = (x - problem.stand_in_mean[j]) * problem.stand_in_precision[j]
+        total += log_prior_at(problem.slots[j], x, False) + z * z / 2
+    return total
+
+
+@managed
+def _draw_coefficients(
+    problem: _Problem,
+    theta: Floats,
+    mean: Floats,
+    noise: Floats,
+    proposal: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Move along the ellipse through theta and mean + noise. A quarter turn is a fresh draw."""
+    level = _remainder(problem, theta) + math.log(rng.random())
+    angle = math.pi / 2 if problem.is_conjugate else 2 * math.pi * rng.random()
+    low, high = angle - 2 * math.pi, angle
+    while high - low > 1e-12:
+        for j in range(theta.size):
+            proposal[j] = (
+                mean[j] + (theta[j] - mean[j]) * math.cos(angle) + noise[j] * math.sin(angle)
+            )
+        if _remainder(problem, proposal) > level:
+            copy(theta, proposal)
+            return
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * rng.random()

@@ -1,0 +1,92 @@
+"""Chains of the compiled No-U-Turn sampler, which warm up together and share what they learn."""
+
+import math
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Records, end_to_end
+from bayeszi.inference.contract import Settings, Stats
+from bayeszi.inference.drawing import Segment
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.mcmc.adaptation import (
+    adapt_step,
+    new_averager,
+    rewhitened,
+    windows,
+)
+from bayeszi.inference.mcmc.nuts_transition import CURRENT, INFO, MAX_DEPTH, NutsState, transition
+from bayeszi.runtime.jit import compiled
+from bayeszi.runtime.loops import copy
+from bayeszi.runtime.workers import DONE, STOP, new_monitor
+from bayeszi.target.density import Density
+from bayeszi.target.target import Target
+
+_WINDOWS = (0.12, 0.23, 0.45, 0.2)
+"""The first settles in, the last fixes the step size, and those between estimate the whitening."""
+
+
+class NutsChains:
+    is_symmetric = False
+
+    def __init__(
+        self, target: Target, whitening: Whitening, starts: Floats, settings: Settings
+    ) -> None:
+        self.target, self.whitening, self.points = target, whitening, starts
+        self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
+        self.step = target.size**-0.25
+
+    def tune(self, count: int, goal: float) -> None:
+        """Adapt the whitening, and the step size towards a mean acceptance of `goal`."""
+        for number, length in enumerate(windows(count, _WINDOWS)):
+            if length:
+                z, scores, _ = self._run(length, goal, "Tuning")
+                if 0 < number < len(_WINDOWS) - 1 and length >= 10:
+                    self.whitening = rewhitened(self.whitening, end_to_end(z), end_to_end(scores))
+
+    def advance(self, count: int) -> Segment:
+        z, _, stats = self._run(count, math.nan, "Sampling")
+        return Segment(self.target.coordinates.values(self.whitening.colour(z)), stats)
+
+    def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats, Stats]:
+        chains, whitening = len(self.points), self.whitening
+        z, scores = np.empty((2, chains, count, self.target.size))
+        info = np.zeros((chains, count), INFO)
+        starts = whitening.whiten(self.points)
+
+        def run(c: int, monitor: Integers) -> float:
+            state = NutsState.at(starts[c], whitening)
+            averager = new_averager(self.step, goal)
+            density, rng = self.target.density(), self.rngs[c]
+            _run_chain(density, state, averager, rng, z[c], scores[c], info[c], monitor)
+            return float(averager[0]["mean_log_step"])
+
+        if count == 1:  # too little to be worth a thread
+            log_steps = [run(c, new_monitor()) for c in range(chains)]
+        else:
+            log_steps = self.workers.map(run, range(chains), stage, chains * count)
+        self.step = math.exp(np.mean(log_steps))
+        self.points = whitening.colour(z[:, -1])
+        stats: Stats = {name: info[name].copy() for name in INFO.names or ()}
+        stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH
+        return z, scores, stats
+
+
+@compiled
+def _run_chain(
+    density: Density,
+    state: NutsState,
+    averager: Records,
+    rng: np.random.Generator,
+    z: Floats,
+    scores: Floats,
+    info: Records,
+    monitor: Integers,
+) -> None:
+    for i in range(len(z)):
+        if monitor[STOP]:
+            return
+        transition(density, state, math.exp(averager[0]["log_step"]), rng, info[i], monitor)
+        adapt_step(averager[0], info[i]["acceptance_rate"])
+        copy(z[i], state.states.position[CURRENT])
+        copy(scores[i], state.states.gradient[CURRENT])
+        monitor[DONE] += 1

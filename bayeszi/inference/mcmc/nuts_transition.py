@@ -1,0 +1,219 @@
+"""One No-U-Turn transition, compiled, on a whitened target.
+
+Hoffman and Gelman (2014), with the multinomial choice and momentum-sum criterion of Betancourt
+(2017). A stack of subtrees stands in for recursion: each leapfrog step pushes a subtree of one
+leaf, and subtrees of equal size merge, as the carries do when counting in binary.
+
+No one step size suits a posterior with a wide body and a narrow arm. So a step that changes the
+energy too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu
+2025). The trajectory ends at a step that would be cut differently on the way back, which keeps
+the transition reversible.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.inference.geometry.frames import Frame, log_density_at
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.runtime.jit import managed, routine
+from bayeszi.runtime.loops import add_scaled, copy, dot
+from bayeszi.runtime.workers import STOP
+from bayeszi.target.density import Density
+
+MAX_DEPTH = 10
+_ENERGY_TOLERANCE, _MOST_PARTS = 2.0, 256
+"""A step diverges if it changes the energy by more than this, even when cut into so many parts."""
+
+INFO = np.dtype(
+    [(name, "f8") for name in ("lp", "energy", "acceptance_rate", "step_size")]
+    + [("n_steps", "i8"), ("tree_depth", "i8"), ("diverging", "?")],
+    align=True,
+)
+"""What a transition reports, under ArviZ's names."""
+
+CURRENT, _SUBTREES = 0, MAX_DEPTH + 2
+_BACKWARD_END, _FORWARD_END, _TRIAL, _RETURN_TRIAL, _STATES = range(_SUBTREES, _SUBTREES + 5)
+
+
+class IntegratorStates(NamedTuple):
+    """Points in phase space, a row for each.
+
+    Row k is the state chosen from subtree k, so that row `CURRENT` is the chain's. Then come both
+    ends of the trajectory, and two states on which a step is tried forwards and backwards.
+    """
+
+    position: Floats
+    momentum: Floats
+    gradient: Floats
+    log_density: Floats
+    energy: Floats
+
+
+class Subtrees(NamedTuple):
+    """A stack, with a row for each subtree. The lowest is the whole trajectory so far."""
+
+    log_weight: Floats
+    """The log of the sum of exp(-energy) over the leaves."""
+    first_momentum: Floats
+    last_momentum: Floats
+    momentum_sum: Floats
+
+
+class NutsState(NamedTuple):
+    """One chain's position and working memory."""
+
+    frame: Frame
+    states: IntegratorStates
+    subtrees: Subtrees
+
+    @classmethod
+    def at(cls, z: Floats, whitening: Whitening) -> "NutsState":
+        states = IntegratorStates(*np.zeros((3, _STATES, z.size)), *np.zeros((2, _STATES)))
+        states.position[CURRENT], states.log_density[CURRENT] = z, math.nan  # not yet evaluated
+        subtrees = Subtrees(np.zeros(_SUBTREES), *np.zeros((3, _SUBTREES, z.size)))
+        return cls(Frame.of(whitening), states, subtrees)
+
+
+@routine
+def _assign(states: IntegratorStates, row: int, source: int) -> None:
+    copy(states.position[row], states.position[source])
+    copy(states.momentum[row], states.momentum[source])
+    copy(states.gradient[row], states.gradient[source])
+    states.log_density[row], states.energy[row] = states.log_density[source], states.energy[source]
+
+
+@routine
+def _leapfrog(
+    density: Density, frame: Frame, states: IntegratorStates, row: int, step: float, parts: int
+) -> None:
+    position, momentum, gradient = states.position[row], states.momentum[row], states.gradient[row]
+    part = step / parts
+    for _ in range(parts):
+        add_scaled(momentum, part / 2, gradient)
+        add_scaled(position, part, momentum)
+        states.log_density[row] = log_density_at(density, frame, position, gradient)
+        add_scaled(momentum, part / 2, gradient)
+    states.energy[row] = dot(momentum, momentum) / 2 - states.log_density[row]
+
+
+@routine
+def _step(
+    density: Density, frame: Frame, states: IntegratorStates, end: int, step: float, info: Any
+) -> tuple[bool, float]:
+    """Move an end of the trajectory by one step, in as few parts as will do.
+
+    Gives whether it could, and the energy after the uncut step, by which the step size is tuned.
+    """
+    energy, parts, uncut = states.energy, 1, math.inf
+    while True:
+        _assign(states, _TRIAL, end)
+        _leapfrog(density, frame, states, _TRIAL, step, parts)
+        info["n_steps"] += parts
+        if parts == 1 and math.isfinite(energy[_TRIAL]):
+            uncut = energy[_TRIAL]
+        if abs(energy[_TRIAL] - energy[end]) <= _ENERGY_TOLERANCE:
+            break
+        if parts == _MOST_PARTS:
+            info["diverging"] = True
+            return False, uncut
+        parts *= 2
+    while parts > 1:
+        parts //= 2
+        _assign(states, _RETURN_TRIAL, _TRIAL)
+        _leapfrog(density, frame, states, _RETURN_TRIAL, -step, parts)
+        info["n_steps"] += parts
+        if abs(energy[_RETURN_TRIAL] - energy[_TRIAL]) <= _ENERGY_TOLERANCE:
+            return False, uncut
+    _assign(states, end, _TRIAL)
+    return True, uncut
+
+
+@routine
+def _turns(left: Floats, right: Floats, some: Floats, rest: Floats) -> bool:
+    """Whether either end's momentum opposes the sum of all momenta between, `some + rest`."""
+    return dot(left, some) + dot(left, rest) <= 0 or dot(right, some) + dot(right, rest) <= 0
+
+
+@routine
+def _merge(states: IntegratorStates, subtrees: Subtrees, new: int, slack: float) -> bool:
+    """Append subtree `new` to the one below, and say whether the two make a U-turn."""
+    old, (log_weight, first, last, total) = new - 1, subtrees
+    both = np.logaddexp(log_weight[old], log_weight[new])
+    # The whole trajectory favours its newer half, which moves the chain further.
+    if log_weight[new] + slack > (log_weight[old] if old == CURRENT else both):
+        _assign(states, old, new)
+    log_weight[old] = both
+    # The two checks across the seam catch orbits that the whole would step over.
+    turned = (
+        _turns(first[old], last[new], total[old], total[new])
+        or _turns(first[old], first[new], total[old], first[new])
+        or _turns(last[old], last[new], last[old], total[new])
+    )
+    add_scaled(total[old], 1.0, total[new])
+    copy(last[old], last[new])
+    return turned
+
+
+@routine
+def _push_leaf(states: IntegratorStates, subtrees: Subtrees, top: int, leaf: int) -> None:
+    _assign(states, top, leaf)
+    subtrees.log_weight[top] = -states.energy[leaf]
+    copy(subtrees.first_momentum[top], states.momentum[leaf])
+    copy(subtrees.last_momentum[top], states.momentum[leaf])
+    copy(subtrees.momentum_sum[top], states.momentum[leaf])
+
+
+@managed
+def transition(
+    density: Density,
+    state: NutsState,
+    step: float,
+    rng: np.random.Generator,
+    info: Any,
+    monitor: Integers,
+) -> None:
+    """Move the chain on, and fill `info`, a record of the type `INFO` that starts at zero."""
+    frame, states, subtrees = state
+    if math.isnan(states.log_density[CURRENT]):
+        position, gradient = states.position[CURRENT], states.gradient[CURRENT]
+        states.log_density[CURRENT] = log_density_at(density, frame, position, gradient)
+    momentum = states.momentum[CURRENT]
+    for i in range(momentum.size):
+        momentum[i] = rng.standard_normal()
+    initial = states.energy[CURRENT] = dot(momentum, momentum) / 2 - states.log_density[CURRENT]
+    for row in (_BACKWARD_END, _FORWARD_END):
+        _assign(states, row, CURRENT)
+    _push_leaf(states, subtrees, CURRENT, _FORWARD_END)
+
+    stopped, leaves = False, 0
+    while not stopped and info["tree_depth"] < MAX_DEPTH:
+        end, other_end, signed_step = _BACKWARD_END, _FORWARD_END, -step
+        if rng.random() < 0.5:
+            end, other_end, signed_step = _FORWARD_END, _BACKWARD_END, step
+        copy(subtrees.first_momentum[CURRENT], states.momentum[other_end])
+        copy(subtrees.last_momentum[CURRENT], states.momentum[end])
+        top = 0
+        for leaf in range(1 << info["tree_depth"]):
+            has_moved, uncut = _step(density, frame, states, end, signed_step, info)
+            info["acceptance_rate"] += math.exp(min(0.0, initial - uncut))
+            leaves += 1
+            if not has_moved or monitor[STOP]:
+                stopped = True
+                break
+            top += 1
+            _push_leaf(states, subtrees, top, end)
+            carries = leaf
+            while carries & 1 and not stopped:
+                stopped = _merge(states, subtrees, top, -math.log(rng.random()))
+                top, carries = top - 1, carries >> 1
+            if stopped:
+                break
+        if not stopped:
+            info["tree_depth"] += 1
+            stopped = _merge(states, subtrees, top, -math.log(rng.random()))
+    info["lp"], info["energy"] = states.log_density[CURRENT], states.energy[CURRENT]
+    info["acceptance_rate"] /= leaves
+    info["step_size"] = step

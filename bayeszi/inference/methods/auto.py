@@ -1,0 +1,179 @@
+"""The tuned path: independence Metropolis if its proposal covers the posterior, else a local one.
+
+The sampler is chosen before any draw is kept. To choose by the kept draws' own importance weights
+would favour the runs that missed a tail.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import listing
+from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.diagnostics.importance import efficiency, pareto_k
+from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
+from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS, windows
+from bayeszi.inference.mcmc.gibbs import mixture
+from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+from bayeszi.inference.mcmc.independence import IndependenceChains
+from bayeszi.inference.mcmc.jumping import advance_with_jumps
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.mcmc.scouts import find_tail
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.target.target import Target
+
+_PILOT_DRAWS, _PILOT_DRAWS_FOR_TAIL, _TELLING_PILOT = 1200, 2000, 100
+_THINNED_SHARE = 2 / 3
+"""Share of proposals whose weight is below the thinning threshold: about the most efficient."""
+_NUTS_TUNE = 250
+_FIRST_DRAWS_WITH_TAIL = 4000
+"""NUTS seldom enters a long tail, and its ESS looks best until it has: it must not stop early."""
+_MOST_JUMPING_DRAWS = 5000
+_SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
+_LEAST_EFFICIENCY = 0.1
+"""Of a pilot's weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
+_NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
+_LEAST_ESS_SHARE = 0.05
+_MOST_WIDENINGS = 2
+
+
+def run(target: Target, modes: Modes, settings: Settings) -> Draws:
+    if target.layout.has_group_effects:
+        starts = modes.starts(settings.chains, settings.init, settings.rng)
+        draws = _nuts(target, modes, starts, None, settings)
+        return replace(draws, reason="no single t covers group effects together with their sd")
+    modes = modes.that_matter()
+    starts = (
+        np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
+    )
+    chains = IndependenceChains(target, modes.proposal(), starts, settings)
+    outcome = _try_independence(chains, modes, settings)
+    if isinstance(outcome, Draws):
+        return outcome
+    if mixture.is_cheap(target):
+        draws = _gibbs(target, chains, settings)
+    else:
+        draws = _nuts(target, modes, chains.points, chains, settings)
+    return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
+
+
+def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settings) -> Draws | str:
+    """The draws, or why they are not to be had this way.
+
+    The proposal is widened towards each tail that the scouts find, until new scouts find none.
+    """
+    target = chains.target
+    # Between modes, and where a component may be empty, a few more t's seldom help.
+    widenings = 0 if len(modes.found) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
+    pilot, tails = _tune(chains, settings), list[str]()
+    while True:
+        if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
+            return f"in the pilot, {_describe(pilot)}"
+        if (tail := find_tail(target, chains.proposal, settings.rng, settings.workers)) is None:
+            break
+        tails.append(_furthest_parameter(target, modes, tail))
+        if len(tails) > widenings:
+            return f"Hamiltonian scouts found a tail {_along(tails)} that its proposal misses"
+        chains.proposal = chains.proposal.reaching(tail)
+        for length in _pilot_lengths(_PILOT_DRAWS_FOR_TAIL, settings):
+            pilot = chains.tune(length)
+
+    threshold = -math.inf
+    if pilot.size >= _TELLING_PILOT:
+        threshold = float(np.quantile(pilot, _THINNED_SHARE, method="lower"))
+    draws = draw_enough(
+        partial(chains.advance, threshold=threshold), target, settings, give_up=_sticks
+    )
+    if _sticks(draws):
+        ess = draws.summary["ess_bulk"].min()
+        return f"in a trial with ESS {ess:.0f}, {_describe(chains.log_weights)}"
+    found = "no tail that the proposal misses"
+    if tails:
+        found = f"a tail {_along(tails)}, and none once the proposal had been widened"
+    return replace(
+        draws,
+        sampler="independence Metropolis",
+        reason=f"Hamiltonian scouts found {found}; {_describe(chains.log_weights)}",
+        facts={"pareto_k": pareto_k(chains.log_weights)},
+    )
+
+
+def _sticks(draws: Draws) -> bool:
+    """A backstop, so lax that it hardly selects among the runs of a proposal that covers."""
+    return not draws.summary["ess_bulk"].min() >= _LEAST_ESS_SHARE * draws.stats["lp"].size
+
+
+def _tune(chains: IndependenceChains, settings: Settings) -> Floats:
+    """Fit the proposal. Gives the last pilot's log weights."""
+    components, pilot = chains.proposal.components, np.zeros(0)
+    may_extend = len(components) == 1 and chains.target.size <= _MOST_FOR_EXTRA_COMPONENTS
+    for number, length in enumerate(_pilot_lengths(_PILOT_DRAWS * len(components), settings)):
+        pilot = chains.tune(length)
+        if number == 0 and may_extend and efficiency(pilot) < _NEARLY_NORMAL:
+            chains.proposal = chains.proposal.extended(components[0].whitening.centre)
+    return pilot
+
+
+def _pilot_lengths(draws: int, settings: Settings) -> list[int]:
+    """For each chain, two rounds that make `draws` in all, unless `tune` says otherwise."""
+    tune = settings.warm_up(math.ceil(draws / settings.chains))
+    return [length for length in windows(tune, (0.5, 0.5)) if length]
+
+
+def _furthest_parameter(target: Target, modes: Modes, point: Floats) -> str:
+    """The label of the parameter that lies most standard deviations from the mode."""
+    distances = abs(point - modes.best.point) / np.linalg.norm(modes.best.whitening.root, axis=1)
+    return target.layout.labels[
+        np.flatnonzero(target.coordinates.has_coordinate)[distances.argmax()]
+    ]
+
+
+def _along(labels: list[str]) -> str:
+    return f"along {listing(dict.fromkeys(labels))}"
+
+
+def _describe(log_weights: Floats) -> str:
+    return (
+        f"importance weights were {efficiency(log_weights):.0%} efficient, "
+        f"with Pareto k {pareto_k(log_weights):.2f}"
+    )
+
+
+def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Draws:
+    """A component that may be empty makes a funnel, in which NUTS crawls and Gibbs does not."""
+    chains = GibbsChains(target, mixture.sweeper(target), jumper.points, settings, _SWEEPS_PER_DRAW)
+    advance = partial(advance_with_jumps, chains, jumper)
+    if tune := settings.warm_up(_DRAWS_TO_SETTLE):
+        advance(tune)
+    draws = draw_enough(advance, target, settings, most=_MOST_JUMPING_DRAWS)
+    return replace(draws, sampler="Gibbs with jumps between modes")
+
+
+def _nuts(
+    target: Target,
+    modes: Modes,
+    starts: Floats,
+    jumper: IndependenceChains | None,
+    settings: Settings,
+) -> Draws:
+    """Start afresh with shorter steps for as long as trajectories diverge."""
+    chains = NutsChains(target, modes.best.whitening, starts, settings)
+    advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
+    first = _FIRST_DRAWS_WITH_TAIL if jumper and len(modes.found) == 1 else FIRST_DRAWS
+    if jumper and len(modes.found) > 1:
+        advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
+        sampler += f" with jumps between {len(modes.found)} modes"
+    for goal in ACCEPTANCE_GOALS:
+        may_retry = goal < ACCEPTANCE_GOALS[-1] and settings.tune != 0
+
+        def retry(draws: Draws, may_retry: bool = may_retry) -> bool:
+            return may_retry and bool(draws.stats["diverging"].any())
+
+        chains.tune(settings.warm_up(_NUTS_TUNE), goal)
+        draws = draw_enough(advance, target, settings, first=first, most=most, give_up=retry)
+        if not retry(draws):
+            break
+    return replace(draws, sampler=sampler, facts={"target_accept": goal})

@@ -1,0 +1,56 @@
+"""Choose the Gibbs sampler that fits a model, and run its chains."""
+
+from dataclasses import replace
+from types import ModuleType
+
+from bayeszi.errors import BayesziError, switch
+from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.drawing import draw_after_warm_up
+from bayeszi.inference.mcmc.gibbs import counts, mixture, probit
+from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+from bayeszi.inference.optimisers import centring
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.target.target import Target
+
+_TUNE = 300
+_SAMPLERS = (probit, counts, mixture)
+"""Each has `applies(target)`, and `sweeper(target)` to make `sweep(state, rng, out, monitor)`."""
+
+
+def _sampler(target: Target) -> ModuleType | None:
+    return next((sampler for sampler in _SAMPLERS if sampler.applies(target)), None)
+
+
+def objection(target: Target) -> str | None:
+    if _sampler(target):
+        return None
+    if target.layout.has_group_effects:
+        return centring.objection(target)
+    return (
+        "Gibbs samplers exist for probit, mixtures, and poisson, zip and hurdle_poisson "
+        "without predictors"
+    )
+
+
+def run(
+    target: Target,
+    modes: Modes,
+    settings: Settings,
+    *,
+    expansion: bool | None = None,
+    keep_warmup: bool = False,
+) -> Draws:
+    """`expansion=False` leaves out the probit sampler's rescaling step."""
+    sampler = _sampler(target)
+    assert sampler is not None
+    if expansion is not None and sampler is not probit:
+        raise BayesziError("Only the probit sampler has parameter expansion. Leave out expansion.")
+    expands = sampler is probit and (expansion is None or switch("expansion", expansion))
+    sweep = probit.sweeper(target, expands) if sampler is probit else sampler.sweeper(target)
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    chains = GibbsChains(target, sweep, starts, settings)
+    path = [target.coordinates.values(starts)[:, None]]
+    if tune := settings.warm_up(_TUNE):
+        path.append(chains.advance(tune).values)
+    draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)
+    return replace(draws, sampler="Gibbs with parameter expansion" if expands else "Gibbs")

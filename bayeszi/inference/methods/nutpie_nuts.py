@@ -1,0 +1,106 @@
+"""NUTS by nutpie on the PyMC model. It shares no density code or sampler with the tuned path."""
+
+import dataclasses
+import warnings
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.errors import BayesziError, positive_number
+from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.drawing import FIRST_DRAWS, report
+from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.runtime.jit import counts_as_compiling
+from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.target import Target
+
+_TUNE = 600
+_COMPILED: WeakKeyDictionary[Target, tuple[Any, Any]] = WeakKeyDictionary()
+_STATS = {
+    "lp": "logp",
+    "energy": "energy",
+    "acceptance_rate": "mean_tree_accept",
+    "n_steps": "n_steps",
+    "tree_depth": "depth",
+    "diverging": "diverging",
+    "step_size": "step_size",
+    "reached_max_treedepth": "maxdepth_reached",
+}
+
+
+def run(
+    target: Target, modes: Modes, settings: Settings, *, target_accept: float | None = None
+) -> Draws:
+    """Without `target_accept`, the run is repeated with shorter steps while it diverges."""
+    goals = (
+        ACCEPTANCE_GOALS
+        if target_accept is None
+        else [positive_number("target_accept", target_accept, 1)]
+    )
+    if settings.tune == 0:
+        raise BayesziError("method='nuts' needs warm-up to find its step size. Raise tune.")
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    stage = "Compiling the PyMC model"
+    [(compiled, initial)] = settings.workers.map(lambda x, _: _compile(target, x), [starts], stage)
+    for goal in goals:
+        draws = _sample(target, compiled, initial, goal, settings)
+        if not draws.stats["diverging"].any():
+            break
+    return dataclasses.replace(draws, sampler="NUTS (nutpie)", facts={"target_accept": goal})
+
+
+def _sample(
+    target: Target, compiled: Any, initial: Floats, goal: float, settings: Settings
+) -> Draws:
+    seeds = settings.rng.integers(2**63, size=settings.chains)
+    draws, tune = settings.draws or FIRST_DRAWS, settings.warm_up(_TUNE)
+
+    def chain(c: int, monitor: Integers) -> Any:
+        import nutpie
+
+        started = dataclasses.replace(compiled, initial_point_func=lambda seed: initial[c].copy())
+        sampler = nutpie.sample(
+            started, draws=draws, tune=tune, chains=1, cores=1, seed=int(seeds[c]),
+            target_accept=goal, save_warmup=False, progress_bar=False, blocking=False,
+        )  # fmt: skip
+        return _await(sampler, monitor)
+
+    traces = settings.workers.map(chain, range(settings.chains), "Sampling", settings.chains)
+
+    def gather(group: str, name: str) -> Floats:
+        return np.concatenate([trace[group][name].to_numpy() for trace in traces])
+
+    layout = target.layout
+    values = layout.joined({p.name: gather("posterior", p.name) for p in layout if p.free.any()})
+    stats = {ours: gather("sample_stats", theirs) for ours, theirs in _STATS.items()}
+    return report(target, values, stats)
+
+
+def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
+    """The compiled model, and the starts in its coordinates."""
+    with counts_as_compiling(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        import nutpie
+
+        from bayeszi.target.pymc_model import compressed_model, unconstrained
+
+        if target not in _COMPILED:
+            model = compressed_model(target)
+            _COMPILED[target] = model, nutpie.compile_pymc_model(model)
+        model, compiled = _COMPILED[target]
+        return compiled, np.hstack(unconstrained(model, target, target.coordinates.values(starts)))
+
+
+def _await(sampler: Any, monitor: Integers) -> Any:
+    while not monitor[STOP]:
+        try:
+            trace = sampler.wait(timeout=0.1)
+        except TimeoutError:
+            continue
+        monitor[DONE] = 1
+        return trace
+    sampler.cancel()
+    return None

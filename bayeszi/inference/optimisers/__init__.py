@@ -1,0 +1,1 @@
+"""L-BFGS and EM, and the searches that are built on them."""

@@ -1,0 +1,167 @@
+"""Maximise a target by L-BFGS (Nocedal and Wright 2006, chapter 7), in whitened coordinates.
+
+SciPy's spends several times longer between evaluations than a small model spends in them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.geometry.frames import Frame, log_density_at
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.runtime.jit import compiled, routine
+from bayeszi.runtime.loops import add_scaled, copy, dot
+from bayeszi.target.density import Density
+from bayeszi.target.target import Target
+
+_MEMORY, _MOST_ITERATIONS, _MOST_TRIALS = 20, 2000, 50
+_STRIDE = 4
+"""Iterations after which Python regains control, to ask `until` and to see Ctrl-C."""
+_SUFFICIENT_INCREASE, _CURVATURE = 1e-4, 0.9
+"""The constants of the strong Wolfe conditions."""
+
+
+@dataclass(frozen=True)
+class OptimiserPath:
+    """Where an optimiser went: a point and its log density for every iteration."""
+
+    points: Floats
+    log_densities: Floats
+
+
+class _State(NamedTuple):
+    z: Floats
+    """The whitened position."""
+    score: Floats
+    """The gradient there."""
+    direction: Floats
+    trial: Floats
+    """The line search's latest position."""
+    trial_score: Floats
+    moves: Floats
+    """The latest changes of z, in a ring: Nocedal and Wright's s."""
+    falls: Floats
+    """By how much the gradient fell over each move: their y."""
+    alphas: Floats
+    """The two-loop recursion's coefficients."""
+
+    @classmethod
+    def at_origin(cls, size: int) -> "_State":
+        return cls._make([*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY)])
+
+
+def optimise(
+    target: Target,
+    start: Floats,
+    *,
+    tolerance: float = 1e-3,
+    whitening: Whitening | None = None,
+    until: Callable[[Floats, float], bool] = lambda point, log_density: False,
+) -> OptimiserPath:
+    """Go on until the whitened gradient is below `tolerance`, or rounding hides the increase."""
+    frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
+    density, state = target.density(), _State.at_origin(start.size)
+    points, log_densities = np.empty((_MOST_ITERATIONS, start.size)), np.empty(_MOST_ITERATIONS)
+    for begin in range(0, _MOST_ITERATIONS, _STRIDE):
+        done = _iterate(density, frame, state, tolerance, points, log_densities, begin)
+        if done < begin + _STRIDE or until(points[done - 1], log_densities[done - 1]):
+            break
+    return OptimiserPath(points[:done].copy(), log_densities[:done].copy())
+
+
+@compiled
+def _iterate(
+    density: Density,
+    frame: Frame,
+    state: _State,
+    tolerance: float,
+    points: Floats,
+    log_densities: Floats,
+    begin: int,
+) -> int:
+    """Extend the path by a stride, or by less if it ends. Gives its length."""
+    for i in range(begin, begin + _STRIDE):
+        if i == 0:
+            log_densities[i] = log_density_at(density, frame, state.z, state.score)
+        else:
+            if not math.isfinite(log_densities[i - 1]) or _is_stationary(state.score, tolerance):
+                return i
+            _choose_direction(state, i - 1)
+            log_densities[i] = _search_line(density, frame, state, log_densities[i - 1])
+            if not log_densities[i] > log_densities[i - 1]:
+                return i
+            _move(state, (i - 1) % _MEMORY)
+        copy(points[i], frame.point[0])
+    return begin + _STRIDE
+
+
+@routine
+def _is_stationary(score: Floats, tolerance: float) -> bool:
+    steepest = 0.0
+    for derivative in score:
+        steepest = max(steepest, abs(derivative))
+    return steepest <= tolerance
+
+
+@routine
+def _choose_direction(state: _State, count: int) -> None:
+    """The two-loop recursion over the last of `count` moves, less any that met no curvature."""
+    direction, oldest = state.direction, max(0, count - _MEMORY)
+    copy(direction, state.score)
+    scale = 1 / math.sqrt(dot(direction, direction))
+    is_scaled = False
+    for i in range(count - 1, oldest - 1, -1):
+        move, fall = state.moves[i % _MEMORY], state.falls[i % _MEMORY]
+        curvature = dot(move, fall)
+        if curvature > 0:
+            state.alphas[i - oldest] = dot(move, direction) / curvature
+            add_scaled(direction, -state.alphas[i - oldest], fall)
+            if not is_scaled:
+                scale, is_scaled = curvature / dot(fall, fall), True
+    for j in range(direction.size):
+        direction[j] *= scale
+    for i in range(oldest, count):
+        move, fall = state.moves[i % _MEMORY], state.falls[i % _MEMORY]
+        curvature = dot(move, fall)
+        if curvature > 0:
+            add_scaled(direction, state.alphas[i - oldest] - dot(fall, direction) / curvature, move)
+
+
+@routine
+def _search_line(density: Density, frame: Frame, state: _State, log_density: float) -> float:
+    """Bracket and bisect. Leaves the step's end in `trial`, and gives its log density."""
+    derivative = dot(state.score, state.direction)
+    short, long, step, reached = 0.0, math.inf, 1.0, -math.inf
+    for trials_left in range(_MOST_TRIALS, -1, -1):
+        if not trials_left:
+            step = short  # the line ends at a cliff, or never levels off
+        if not step * derivative > 1e-16 * abs(log_density):
+            return -math.inf
+        copy(state.trial, state.z)
+        add_scaled(state.trial, step, state.direction)
+        reached = log_density_at(density, frame, state.trial, state.trial_score)
+        remaining = dot(state.trial_score, state.direction) / derivative
+        if not (
+            reached >= log_density + _SUFFICIENT_INCREASE * step * derivative
+            and -_CURVATURE <= remaining < math.inf
+        ):
+            long = step
+        elif remaining > _CURVATURE:
+            short = step
+        else:
+            break
+        step = min((short + long) / 2, 4 * step)
+    return reached
+
+
+@routine
+def _move(state: _State, slot: int) -> None:
+    for j in range(state.z.size):
+        state.moves[slot, j] = state.trial[j] - state.z[j]
+        state.falls[slot, j] = state.score[j] - state.trial_score[j]
+    copy(state.z, state.trial)
+    copy(state.score, state.trial_score)

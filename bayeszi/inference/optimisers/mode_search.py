@@ -1,0 +1,162 @@
+"""Search for the modes of a posterior before sampling it, and estimate the mass of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import listing
+from bayeszi.inference.diagnostics.importance import normalised
+from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
+from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.optimisers.lbfgs import optimise
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+_NEGLIGIBLE, _MATTERS = 1e-4, 0.02
+_HOPELESS = 20.0
+"""Modes with this much less log mass than the best are not looked at more closely."""
+_DRAWS_PER_MODE = 400
+_MOST_SWAPS = 400
+
+
+@dataclass(frozen=True)
+class Modes:
+    found: tuple[Mode, ...]
+    """The most massive first, each with its components in order."""
+    shares: Floats
+    """Of the posterior mass."""
+    is_complete: bool = True
+
+    @property
+    def best(self) -> Mode:
+        return self.found[0]
+
+    def that_matter(self) -> "Modes":
+        count = int(np.sum(self.shares > _NEGLIGIBLE))
+        return Modes(self.found[:count], self.shares[:count] / self.shares[:count].sum())
+
+    def proposal(self) -> Proposal:
+        shares = self.shares + 0.1 / len(self.found)
+        return Proposal(
+            tuple(ProposalComponent.about(mode.whitening) for mode in self.found),
+            shares / shares.sum(),
+        )
+
+    def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
+        """The given starts, or else points scattered about the best mode."""
+        if given is not None:
+            return given
+        return self.best.whitening.colour(rng.uniform(-1.5, 1.5, (chains, self.best.point.size)))
+
+    def problems(self, target: Target, values: Floats) -> list[str]:
+        """What draws, shaped (draws, labels), have missed. R-hat cannot see this."""
+        problems = []
+        if not self.is_complete:
+            problems.append(
+                "The posterior has more modes than could be searched, one for each way to match "
+                "components with clusters. Give the components equal priors, or "
+                "clearly different ones."
+            )
+        if len(self.found) == 1:
+            return problems
+        with np.errstate(all="ignore"):
+            nearest = self.proposal().nearest(
+                target.coordinates.points(values[:: 1 + len(values) // 5000])
+            )
+        visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
+        astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
+        missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
+        if missed.any() or astray:
+            better, home = int(missed.argmax()), int(np.argmax(visited - self.shares))
+            where = (
+                "a spurious mode, of negligible mass,"
+                if self.shares[home] < _NEGLIGIBLE
+                else "the mode"
+            )
+            problems.append(
+                f"{visited[home]:.0%} of the draws are in {where} at "
+                f"{location(target, self.found[home].point)}. "
+                f"The mode at {location(target, self.found[better].point)} holds about "
+                f"{self.shares[better]:.0%} of the posterior but has "
+                f"{visited[better]:.0%} of the draws, "
+                "whatever R-hat says. Use method='auto', which moves between modes."
+            )
+        return problems
+
+
+def location(target: Target, point: Floats) -> str:
+    """A point in words: its component means, or failing those every free parameter."""
+    layout, values = target.layout, target.coordinates.values(point)
+    shown = [each for each in layout if each.free.any()]
+    shown = [each for each in shown if each.name == "mu" and each.dim] or shown
+    parts = layout.split(values)
+    return ", ".join(f"{p.name} = ({listing(f'{x:.3g}' for x in parts[p.name])})" for p in shown)
+
+
+def find_modes(
+    target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
+) -> Modes:
+    """Optimise from scattered starts, from `init`, and from good modes with components swapped."""
+    sketch, count = target.sketch(), target.family.restarts
+    starts = list(scattered_starts(sketch, count, rng))
+    if init is not None and count > 1:
+        starts += list(np.unique(init, axis=0))
+    modes = _explore(sketch, starts, [], workers)
+    swaps, expanded = 0, 0
+    while expanded < len(modes) and swaps < _MOST_SWAPS:
+        if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
+            swapped = target.relabelling.swaps(target.coordinates.values(modes[expanded].point))
+            starts = [target.coordinates.nearest(values) for values in swapped]
+            modes, swaps = _explore(sketch, starts, modes, workers), swaps + len(starts)
+        expanded += 1
+    is_complete = expanded == len(modes)
+    if sketch is not target:
+        modes = _explore(target, [mode.point for mode in _ranked(modes)[:8]], [], workers)
+    return _weighed(target, _ranked(modes), is_complete, rng, workers)
+
+
+def _explore(
+    target: Target, starts: list[Floats], known: list[Mode], workers: Workers
+) -> list[Mode]:
+    modes = list(known)
+
+    def is_known(point: Floats, log_density: float) -> bool:
+        near = [mode for mode in modes if mode.is_about_as_dense(log_density)]
+        return bool(near) and any(mode.captures(target.sorted(point), log_density) for mode in near)
+
+    for start in starts:
+        run = optimise(target, start, until=is_known)
+        end, log_density = run.points[-1], run.log_densities[-1]
+        if not modes or (np.isfinite(log_density) and not is_known(end, log_density)):
+            mode = laplace_approximation(target, target.sorted(end), workers)
+            if not is_known(mode.point, mode.log_density):
+                modes.append(mode)
+    return modes
+
+
+def _ranked(modes: list[Mode]) -> list[Mode]:
+    highest = max(modes, key=lambda mode: mode.log_density)
+    maxima = [mode for mode in modes if mode is highest or (mode.converged and not mode.is_saddle)]
+    return sorted(maxima, key=lambda mode: -mode.log_mass)
+
+
+def _weighed(
+    target: Target, modes: list[Mode], is_complete: bool, rng: np.random.Generator, workers: Workers
+) -> Modes:
+    """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
+    log_masses = np.array([mode.log_mass for mode in modes])
+    shares = special.softmax(log_masses)
+    rivals = int(np.sum(log_masses > log_masses[0] - _HOPELESS))
+    if rivals > 1:
+        proposal = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals)).proposal()
+        points = proposal.draw(_DRAWS_PER_MODE * min(rivals, 25), rng)
+        log_densities = target.in_order(
+            points, target.log_density(points, workers, "Weighing the modes")
+        )
+        weights = normalised(log_densities - proposal.log_density(points))
+        if weights.any():
+            shares[:rivals] = np.bincount(proposal.nearest(points), weights, rivals)
+    order = np.argsort(-shares, kind="stable")
+    return Modes(tuple(modes[i] for i in order), shares[order] / shares.sum(), is_complete)

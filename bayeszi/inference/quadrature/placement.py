@@ -1,0 +1,176 @@
+"""Where a grid goes: around the posterior's own shape, or in a box that the user gives."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayeszi import limits
+from bayeszi.arrays import Floats
+from bayeszi.data.rank import upper_triangle
+from bayeszi.errors import BayesziError, choose, listing, whole_number
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers import centring
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.quadrature.lattice import Axis, Lattice, tabulate
+from bayeszi.priors.distributions import Support
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+MOST_PARAMETERS = 3
+_POINTS = {1: 2000, 2: 200, 3: 64}
+_SCOUTING_POINTS = {1: 200, 2: 48, 3: 28}
+_NEGLIGIBLE, _CUT_OFF, _COARSE = 1e-9, 1e-5, 2e-3
+
+
+def objection(target: Target) -> str | None:
+    if target.layout.has_group_effects:
+        return centring.objection(target)
+    if target.size <= MOST_PARAMETERS:
+        return None
+    return f"a grid takes up to {MOST_PARAMETERS} free parameters, and this model has {target.size}"
+
+
+def build_grid(
+    target: Target, modes: Modes, points: Any, bounds: Any, workers: Workers
+) -> tuple[Lattice, tuple[str, ...]]:
+    """The lattice, and what is wrong with it."""
+    counts, box = _counts(points, target.size), _box(bounds, target)
+    finder = _Finder(target, modes.that_matter(), workers)
+    scout, problems = finder.scout()
+    if box:
+        lattice = _boxed(scout, box, counts, workers)
+        problems += _cut_off(finder.lattice([2 * n for n in scout.probability.shape]), box)
+    else:
+        lattice = finder.lattice(counts)
+        if points is None and lattice.coarseness() > _COARSE:
+            lattice = finder.lattice([int(n * 12 ** (1 / target.size)) for n in counts])
+    if lattice.coarseness() > _COARSE:
+        hint = ", or leave out bounds so that the grid can follow the posterior" if box else ""
+        problems += (f"The grid is too coarse for this posterior. Raise points{hint}.",)
+    return lattice, problems
+
+
+class _Finder:
+    """Lattices in the best mode's whitened coordinates, where correlation and units are gone."""
+
+    def __init__(self, target: Target, modes: Modes, workers: Workers) -> None:
+        self.target, self.workers = target, workers
+        best = modes.best.whitening
+        # A triangular root keeps each parameter's own tail along an axis.
+        self.frame = Whitening(best.centre, upper_triangle(best.root.T).T)
+        self.centres = self.frame.whiten(np.array([mode.point for mode in modes.found]))
+        roots = [np.linalg.solve(self.frame.root, mode.whitening.root) for mode in modes.found]
+        self.scales = np.linalg.norm(roots, axis=2)
+        self.low = (self.centres - 8 * self.scales).min(axis=0)
+        self.high = (self.centres + 8 * self.scales).max(axis=0)
+
+    def lattice(self, counts: list[int]) -> Lattice:
+        axes = map(Axis.warped, self.low, self.high, counts, self.centres.T, self.scales.T)
+        frame = self.frame
+        return tabulate(
+            self.target, list(axes), lambda z: (frame.colour(z), frame.log_volume), self.workers
+        )
+
+    def scout(self) -> tuple[Lattice, tuple[str, ...]]:
+        """Push each face of a coarse lattice outward until it holds nothing that matters."""
+        for _ in range(12):
+            lattice = self.lattice([_SCOUTING_POINTS[self.target.size]] * self.target.size)
+            faces = np.array([lattice.margin(k)[[0, -1]] for k in range(self.target.size)]).T
+            is_heavy = faces * np.array([self.low, self.high]) ** 2 > 64 * _NEGLIGIBLE
+            if not is_heavy.any():
+                return lattice, ()
+            self.low, self.high = np.array([self.low, self.high]) * np.where(is_heavy, 1.8, 1.0)
+        return lattice, (
+            "The posterior's tails are too heavy for a grid to hold. Use lighter priors.",
+        )
+
+
+def _boxed(
+    scout: Lattice, box: dict[int, tuple[float, float]], counts: list[int], workers: Workers
+) -> Lattice:
+    """Even cells on the reported scale. A parameter without bounds gets all of its range."""
+    coordinates = scout.target.coordinates
+    occupied = scout.values[scout.probability > _NEGLIGIBLE / 100]
+    places = np.flatnonzero(coordinates.has_coordinate).tolist()
+    spans = [box.get(i) or (occupied[:, i].min(), occupied[:, i].max()) for i in places]
+
+    def chart(given: Floats) -> tuple[Floats, Floats]:
+        values = coordinates.completed(given)
+        return coordinates.points(values), -coordinates.log_jacobian(values)
+
+    axes = [Axis.even(low, high, count) for (low, high), count in zip(spans, counts, strict=True)]
+    lattice = tabulate(scout.target, axes, chart, workers)
+    if not np.isfinite(lattice.log_evidence):
+        raise BayesziError("The posterior has no mass within these bounds. Leave them out.")
+    return lattice
+
+
+def _cut_off(whole: Lattice, box: dict[int, tuple[float, float]]) -> tuple[str, ...]:
+    outside = {
+        i: (whole.values[..., i] < low) | (whole.values[..., i] > high)
+        for i, (low, high) in box.items()
+    }
+    lost = whole.probability[np.any(list(outside.values()), axis=0)].sum()
+    if lost <= _CUT_OFF:
+        return ()
+    labels = whole.target.layout.labels
+    blamed = [
+        labels[i] for i, cells in outside.items() if whole.probability[cells].sum() > lost / 10
+    ]
+    return (
+        f"The bounds on {listing(blamed)} cut off about {100 * lost:.2g}% of the posterior mass. "
+        "Widen them, or leave them out.",
+    )
+
+
+def _counts(points: Any, size: int) -> list[int]:
+    each = (
+        points
+        if isinstance(points, list | tuple)
+        else [_POINTS[size] if points is None else points] * size
+    )
+    if len(each) != size:
+        raise BayesziError(f"points must be one number, or one for each of {size} parameters.")
+    counts = [whole_number("points", count, 4) for count in each]
+    if (cells := np.prod(counts, dtype=float)) > limits.GRID_CELLS:
+        raise BayesziError(
+            f"The grid would have {cells:,.0f} cells, and the limit is "
+            f"{limits.GRID_CELLS:,}. Lower points."
+        )
+    return counts
+
+
+def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
+    """Bounds by place among the labels. They may come by name, by label, or as a list in order."""
+    if bounds is None:
+        return {}
+    layout, gridded = target.layout, np.flatnonzero(target.coordinates.has_coordinate).tolist()
+    places = {layout.labels[i]: [i] for i in gridded}
+    places |= {
+        name: own
+        for name, at in layout.slices.items()
+        if (own := [i for i in gridded if at.start <= i < at.stop])
+    }
+    given = [(gridded, bounds)]
+    if isinstance(bounds, Mapping):
+        given = [(choose("parameter in bounds", key, places), x) for key, x in bounds.items()]
+    box = {}
+    for own, spans in sorted(given, key=lambda item: -len(item[0])):
+        try:
+            pairs = np.broadcast_to(np.array(spans, dtype=float), (len(own), 2))
+        except (TypeError, ValueError):
+            raise BayesziError(
+                f"bounds must be pairs, as in {{'mu': (0, 10)}}, not {spans!r}."
+            ) from None
+        for i, (low, high) in zip(own, pairs, strict=True):
+            support = Support(target.coordinates.supports[i])
+            if not (
+                support.bounds[0] <= low < high <= support.bounds[1] and np.isfinite(high - low)
+            ):
+                raise BayesziError(
+                    f"The bounds on {layout.labels[i]} must rise and be {support.phrase}, "
+                    f"but are ({low:g}, {high:g})."
+                )
+            box[i] = (low, high)
+    return box
