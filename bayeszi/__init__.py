@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bayeszi.api.estimate import Estimate
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from bayeszi.results.checks import Checks
     from bayeszi.results.diagnostics import Diagnostics
 
-__version__ = "0.1.0"
 __all__ = [
     "BayesziError",
     "BayesziWarning",

@@ -65,7 +65,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     return model(**read_model_file(path))
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
+def load(path: str | os.PathLike[str]) -> Fit[Model]:
     """Open a fit that `Fit.save` wrote. Nothing in the file is executed."""
     from bayeszi.results.storage import load_fit
 

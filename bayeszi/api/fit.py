@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from bayeszi.results.diagnostics import Diagnostics
 from bayeszi.results.effects import average_effects
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import predict
+from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath, writable_path
 
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-    from bayeszi.api.model import Model
     from bayeszi.report.surface import Track
     from bayeszi.results.checks import Checks
 
+ModelT = TypeVar("ModelT")
+"""A fit only holds its model for the user, and so need not know what a model is."""
 
-class Fit(Described):
+
+class Fit(Described, Generic[ModelT]):
     """Posterior draws, from `Model.fit`. It is the same kind of object for every method.
 
     Attributes
@@ -44,7 +47,7 @@ class Fit(Described):
         `ok`, and the `problems` that were also warned of.
     """
 
-    def __init__(self, model: "Model", posterior: Posterior) -> None:
+    def __init__(self, model: ModelT, posterior: Posterior) -> None:
         self._posterior, self._specification = posterior, posterior.specification
         self.model = model
         self.method, self.seed = posterior.method, posterior.seed
@@ -79,8 +82,10 @@ class Fit(Described):
         The `z_` columns give the error of the mean, the sd and both interval ends in Monte Carlo
         standard errors. `ok` is true where all four are within 4.5.
         """
-        layout = self._specification.layout
-        return against_grid(self._posterior.draws, layout, self.model.grid()._marginals)
+        grid = Quadrature.of(self._specification.target)
+        for problem in grid.problems:
+            warn(problem)
+        return against_grid(self._posterior.draws, self._specification.layout, grid.marginals)
 
     def predict(
         self, data: Any = None, kind: str = "mean", *, new_levels: str = "raise"

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeszi.api.fit import Fit
 from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose, warn
 from bayeszi.inference.diagnostics.convergence import COLUMNS, INTERVAL
-from bayeszi.inference.quadrature.marginals import Marginal
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.target.specification import Specification
@@ -18,8 +18,6 @@ from bayeszi.target.specification import Specification
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
-
-    from bayeszi.api.fit import Fit
 
 
 class Grid(Described):
@@ -43,10 +41,6 @@ class Grid(Described):
         for problem in problems:
             warn(problem)
 
-    @property
-    def _marginals(self) -> dict[str, Marginal]:
-        return self._quadrature.marginals
-
     @cached_property
     def density(self) -> "xr.DataArray":
         """The joint density of the reported parameters at each cell.
@@ -69,12 +63,15 @@ class Grid(Described):
 
     def summary(self) -> pd.DataFrame:
         """Mean, sd and the 89% equal-tailed interval of each free parameter."""
-        rows = [(each.mean, each.sd, *each.quantile(INTERVAL)) for each in self._marginals.values()]
-        return pd.DataFrame(rows, index=list(self._marginals), columns=COLUMNS[:4])
+        rows = [
+            (each.mean, each.sd, *each.quantile(INTERVAL))
+            for each in self._quadrature.marginals.values()
+        ]
+        return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=COLUMNS[:4])
 
     def marginal(self, label: str) -> pd.Series:
         """One parameter's density, indexed by its value."""
-        values, densities = choose("parameter", label, self._marginals).density()
+        values, densities = choose("parameter", label, self._quadrature.marginals).density()
         return pd.Series(densities, pd.Index(values, name=label), name="density")
 
     def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
@@ -82,10 +79,10 @@ class Grid(Described):
         wanted = np.atleast_1d(levels)
         if wanted.dtype.kind != "f" or not np.all((wanted > 0) & (wanted < 1)):
             raise BayesziError(f"levels must lie strictly between 0 and 1, not {levels!r}.")
-        rows = [each.quantile(wanted) for each in self._marginals.values()]
-        return pd.DataFrame(rows, index=list(self._marginals), columns=wanted)
+        rows = [each.quantile(wanted) for each in self._quadrature.marginals.values()]
+        return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=wanted)
 
-    def plot(self, fit: "Fit | None" = None) -> "Figure":
+    def plot(self, fit: Fit[Any] | None = None) -> "Figure":
         """Each marginal, with the Laplace approximation and, if given, a fit's draws."""
         from bayeszi.report.methods import grid_marginals
         from bayeszi.report.style import styled
@@ -95,7 +92,9 @@ class Grid(Described):
             [track] = tracks([fit], self._specification)
             draws = dict(zip(labels, track.draws.T, strict=True))
         with styled():
-            return grid_marginals(self._marginals, self._quadrature.laplace_draws(), draws)
+            return grid_marginals(
+                self._quadrature.marginals, self._quadrature.laplace_draws(), draws
+            )
 
     def _sections(self) -> list[Section]:
         cells = " x ".join(map(str, self._lattice.probability.shape))

@@ -68,7 +68,7 @@ class Model(Described):
         init: Params | Sequence[Params] | None = None,
         progress: bool | None = None,
         **options: Any,
-    ) -> Fit:
+    ) -> "Fit[Model]":
         """Draw from the posterior.
 
         Parameters

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from bayeszi import __version__
 from bayeszi.cli import compare, fit, predict, report, samplers
 from bayeszi.cli.options import unbundled
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.cli.streams import guarded_stderr, guarded_stdout
 from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
+from bayeszi.api.model import Model
 from bayeszi.data.formula import Formula
 from bayeszi.data.labels import written
 from bayeszi.errors import BayesziError, held_warnings, listing, warn
@@ -52,7 +53,7 @@ class Recipe:
     baselines: dict[str, Any]
     """Each factor's first level in the whole table."""
 
-    def fit(self, key: list[str], rows: pd.DataFrame) -> Fit:
+    def fit(self, key: list[str], rows: pd.DataFrame) -> Fit[Model]:
         # Unused columns come back empty, since a formula with `.` may name them to leave them out.
         table = rows.reindex(columns=list(dict.fromkeys(self.formula.table_columns)))
         with ONE_BLAS_THREAD:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.api.fit import Fit
+from bayeszi.api.model import Model
 from bayeszi.errors import counted, unknown
 from bayeszi.experiments.group_tasks import Groups, Recipe, Result
 from bayeszi.inference.diagnostics.convergence import COLUMNS
@@ -55,7 +56,7 @@ class ManyFits(Described):
         table = pd.DataFrame(numbers, verdicts.set_index(labels, append=True).index, COLUMNS)
         return table.assign(ok=verdicts["ok"].to_numpy(), problems=verdicts["problems"].to_numpy())
 
-    def fit(self, group: Hashable) -> Fit:
+    def fit(self, group: Hashable) -> Fit[Model]:
         """One group's whole `Fit`. Draws are not kept, so it is made again, to the same result."""
         if group not in self._groups.rows:
             raise unknown("group", group, self._groups.rows)

@@ -17,7 +17,9 @@ from bayeszi.families.registry import FAMILIES
 from bayeszi.runtime.atomic import FilePath
 
 
-def compare_models(fits: Mapping[str, Fit], *, report: FilePath | None = None) -> pd.DataFrame:
+def compare_models(
+    fits: Mapping[str, Fit[Model]], *, report: FilePath | None = None
+) -> pd.DataFrame:
     """Rank fits of the same rows and response by PSIS-LOO, best first.
 
     Parameters

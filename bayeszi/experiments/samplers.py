@@ -40,7 +40,7 @@ class SamplerComparison(Described):
     def __init__(
         self,
         table: pd.DataFrame,
-        fits: dict[str, Fit],
+        fits: dict[str, Fit[Model]],
         reference: str,
         reference_summary: pd.DataFrame,
     ) -> None:
@@ -116,7 +116,7 @@ def compare_samplers(
 
 def _timed_fit(
     model: Model, method: str, seed: int, settings: dict[str, Any]
-) -> tuple[Fit, float, float]:
+) -> tuple[Fit[Model], float, float]:
     with compile_clock() as clock:
         start = time.perf_counter()
         fit = model.fit(method, seed=seed, **settings)
@@ -125,7 +125,7 @@ def _timed_fit(
 
 
 def _row(
-    fit: Fit, seconds: float, compile_seconds: float, reference: pd.DataFrame
+    fit: Fit[Model], seconds: float, compile_seconds: float, reference: pd.DataFrame
 ) -> dict[str, Any]:
     summary = fit.summary()
     mean_error, sd_error, explained = errors_against(summary, reference)

@@ -16,10 +16,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from bayeszi import __version__
 from bayeszi.report.style import styled
 from bayeszi.results.description import rounded
 from bayeszi.runtime.atomic import FilePath, write_atomically
+from bayeszi.version import __version__
 
 _DPI = 130
 OPEN_ROWS, _MOST_ROWS = 20, 2000

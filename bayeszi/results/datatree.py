@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeszi import __version__
 from bayeszi.arrays import Floats
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import whole_if_discrete
 from bayeszi.target.specification import OBSERVATION
+from bayeszi.version import __version__
 
 SAMPLE_DIMS = ("chain", "draw")
 

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayeszi import __version__
 from bayeszi.arrays import Floats
 from bayeszi.data.encodings import Encodings
 from bayeszi.data.rows import distinct_rows
@@ -29,6 +28,7 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.results.stored_table import decode_table, encode_table
 from bayeszi.runtime.atomic import FilePath, write_atomically
 from bayeszi.target.specification import Specification, default_layout
+from bayeszi.version import __version__
 
 FORMAT = 2
 _TABLE = "bayeszi_table"

@@ -66,7 +66,9 @@ def test_draws_match_the_grid(name, method):
 def test_draws_from_a_wrong_target_do_not(method):
     wrong = constant("zip", zero_prob="beta(1, 2)")().fit(method, draws=10_000, seed=1)
     check = against_grid(
-        wrong._posterior.draws, target_of(model("zip")).layout, model("zip").grid()._marginals
+        wrong._posterior.draws,
+        target_of(model("zip")).layout,
+        model("zip").grid()._quadrature.marginals,
     )
     assert not check["ok"]["zero_prob"]
 

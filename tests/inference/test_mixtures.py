@@ -47,7 +47,7 @@ def overlapping():
 
 @cache
 def exact(make):
-    return make().grid()._marginals
+    return make().grid()._quadrature.marginals
 
 
 @pytest.mark.parametrize("method", ["em", "lbfgs"])
