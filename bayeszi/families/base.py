@@ -11,7 +11,8 @@ from bayeszi.data.merging import merge_rows
 from bayeszi.families.backends import NUMPY, Backend
 from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Term
 from bayeszi.families.kernel import Kernel
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import POSITIVE
 from bayeszi.priors.parameters import Parameter
 
 
@@ -71,7 +72,7 @@ def dispersion_parameter(
     name: str, log_mean: float, log_sd: float, information: float
 ) -> Parameter:
     prior = Prior("lognormal", (log_mean, log_sd))
-    return Parameter(name, Support.POSITIVE, (prior,), np.zeros(1), information)
+    return Parameter(name, POSITIVE, (prior,), np.zeros(1), information)
 
 
 def merged_at_mean(term: Term, weights: Floats) -> tuple[Block, Floats]:

@@ -44,14 +44,14 @@ class Kernel:
 
     @property
     def address(self) -> int:
-        return int(self._machine_code.address)
+        return self._machine_code
 
     @cached_property
-    def _machine_code(self) -> Any:
+    def _machine_code(self) -> int:
         # A closure over `scalar` would get a new key in numba's disk cache in every process.
         loop = FunctionType(_loop.__code__, {**globals(), "row_term": self.scalar})
         loop.__qualname__ = loop.__name__ = f"{self.name}_loop"
-        return jit.callback(loop, 0, np.zeros(0), 0.0, np.zeros(0), True)
+        return jit.address_of(loop, 0, np.zeros(0), 0.0, np.zeros(0), True)
 
     def __call__(self, eta: Any, y: Any, log_dispersion: Any = 0.0) -> Floats:
         """The value, for arrays that broadcast. The dispersion is constant along the last axis."""

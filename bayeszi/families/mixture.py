@@ -21,7 +21,8 @@ from bayeszi.families.contract import Family
 from bayeszi.families.counts import LARGE_COUNT, Count
 from bayeszi.families.kernel import Kernel
 from bayeszi.families.links import identity
-from bayeszi.priors.distributions import Prior, Support, normal
+from bayeszi.priors.distributions import Prior, normal
+from bayeszi.priors.intervals import POSITIVE, REAL, SIMPLEX, Interval
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.relabelling import COMPONENT
 
@@ -95,7 +96,7 @@ class Mixture(Family):
         size, mean, sd = self.size, *components.centre_and_spread(data)
 
         def each(
-            name: str, domain: Support, prior: Prior, start: Any, information: float
+            name: str, domain: Interval, prior: Prior, start: Any, information: float
         ) -> Parameter:
             starts = np.zeros(size) + start
             return Parameter(
@@ -109,7 +110,7 @@ class Mixture(Family):
             )
 
         share = Prior("dirichlet", (2.0,)) if size > 1 else Prior("constant", (1.0,))
-        weight = each("weight", Support.SIMPLEX, share, -np.log(size), 1.0)
+        weight = each("weight", SIMPLEX, share, -np.log(size), 1.0)
         evenly = special.ndtri((np.arange(size) + 0.5) / size)
         if self.is_discrete:
             rate = Prior("gamma", (1.0, 0.2 / mean))
@@ -117,13 +118,11 @@ class Mixture(Family):
             counts = float(np.average(data.y, weights=data.weights)) + 0.1
             # One guess serves all components, and a far higher one makes a small mean look flat.
             counts = min(counts, 1e5 * max(data.y.min(), 1.0))
-            return Layout((weight, each("mu", Support.POSITIVE, rate, start, counts)))
+            return Layout((weight, each("mu", POSITIVE, rate, start, counts)))
         wide = normal(mean, max(2.5 * sd, np.ptp(data.y) / 2))
-        mu = each("mu", Support.REAL, wide, mean + sd * evenly, (size / sd) ** 2)
+        mu = each("mu", REAL, wide, mean + sd * evenly, (size / sd) ** 2)
         away_from_zero = Prior("inv_gamma", (2.0, sd / (2 * size)))
-        return Layout(
-            (weight, mu, each("sigma", Support.POSITIVE, away_from_zero, np.log(sd / size), 2.0))
-        )
+        return Layout((weight, mu, each("sigma", POSITIVE, away_from_zero, np.log(sd / size), 2.0)))
 
     def likelihood(self, data: Observations) -> Likelihood:
         if not issubclass(self.base, Count):

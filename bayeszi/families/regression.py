@@ -17,7 +17,8 @@ from bayeszi.families.links import LINKS, Link
 from bayeszi.families.separation import LEFT_TO_THE_PRIOR, Separation, separations
 from bayeszi.families.zeros import WithZeros
 from bayeszi.priors.defaults import WIDE, coefficients
-from bayeszi.priors.distributions import Prior, Support, normal
+from bayeszi.priors.distributions import Prior, normal
+from bayeszi.priors.intervals import POSITIVE, REAL, UNIT
 from bayeszi.priors.parameters import Layout, Parameter
 
 
@@ -73,10 +74,10 @@ class Regression(Family):
         y, weights = (data.y[positive], data.weights[positive]) if positive.any() else ([1.0], [1])
         if self.base.has_log_link:
             typical = float(np.log(np.average(y, weights=weights)))
-            domain, prior = Support.POSITIVE, Prior("gamma", (1.0, 0.1 / np.exp(typical)))
+            domain, prior = POSITIVE, Prior("gamma", (1.0, 0.1 / np.exp(typical)))
         else:
             typical = float(np.average(np.log(y), weights=weights))
-            domain, prior = Support.REAL, normal(typical, WIDE)
+            domain, prior = REAL, normal(typical, WIDE)
         share = np.sum(weights) / data.count
         start = typical if self.has_zero_part else typical + np.log(share)
         information = self.base.information(np.exp(start)) * (share if self.has_zero_part else 1)
@@ -94,7 +95,7 @@ class Regression(Family):
         information = link.information * uncertain**2
         if design.part.is_constant:
             uniform = Prior("beta", (1.0, 1.0))
-            return Parameter("zero_prob", Support.UNIT, (uniform,), np.array([start]), information)
+            return Parameter("zero_prob", UNIT, (uniform,), np.array([start]), information)
         return coefficients(
             "zero_coef", design, data.weights, location=0.0, start=start, slope_sd=WIDE,
             information=information,

@@ -4,7 +4,8 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.data.design import Design
-from bayeszi.priors.distributions import Support, normal
+from bayeszi.priors.distributions import normal
+from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Parameter
 
 WIDE = 2.5
@@ -46,7 +47,7 @@ def coefficients(
     means[0] = 0.0
     dim = name.replace("coef", "term")
     return Parameter(
-        name, Support.REAL, tuple(priors), starts, information, dim, design.names, design,
+        name, REAL, tuple(priors), starts, information, dim, design.names, design,
         means if design.has_intercept else None,
     )  # fmt: skip
 

@@ -2,31 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
-from math import inf, lgamma, log, pi
+from math import lgamma, log, pi
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats
-
-
-class Support(IntEnum):
-    """Sets of values, each inside the one before."""
-
-    REAL = 0
-    POSITIVE = 1
-    UNIT = 2
-    SIMPLEX = 3
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return (-inf if self is Support.REAL else 0.0, 1.0 if self >= Support.UNIT else inf)
-
-    @property
-    def phrase(self) -> str:
-        return ("finite", "positive", "between 0 and 1", "between 0 and 1")[self]
-
+from bayeszi.priors.intervals import POSITIVE, REAL, SIMPLEX, UNIT, Interval
 
 NO_SHAPE, NORMAL, STUDENT, LOGISTIC, LOG_NORMAL, LINEAR, RECIPROCAL = range(7)
 
@@ -46,7 +28,8 @@ class Form(NamedTuple):
 @dataclass(frozen=True)
 class Distribution:
     arguments: tuple[str, ...]
-    support: Support
+    support: Interval | None
+    """None if the arguments are its bounds."""
     form: Callable[..., Form]
     scipy: Callable[..., Any] | None = None
     """Given `scipy.stats` and the arguments, a frozen distribution."""
@@ -66,77 +49,84 @@ def _student(df: float, mean: float, scale: float) -> Form:
 DISTRIBUTIONS = {
     "normal": Distribution(
         ("mean", "sd"),
-        Support.REAL,
+        REAL,
         lambda mean, sd: Form(_log_gauss(sd), NORMAL, mean, sd),
         lambda stats, mean, sd: stats.norm(mean, sd),
         ("Normal", "mu", "sigma"),
     ),
     "student_t": Distribution(
         ("df", "mean", "scale"),
-        Support.REAL,
+        REAL,
         _student,
         lambda stats, df, mean, scale: stats.t(df, mean, scale),
         ("StudentT", "nu", "mu", "sigma"),
     ),
     "logistic": Distribution(
         ("mean", "scale"),
-        Support.REAL,
+        REAL,
         lambda mean, scale: Form(-log(scale), LOGISTIC, mean, scale),
         lambda stats, mean, scale: stats.logistic(mean, scale),
         ("Logistic", "mu", "s"),
     ),
     "half_normal": Distribution(
         ("sd",),
-        Support.POSITIVE,
+        POSITIVE,
         lambda sd: Form(log(2) + _log_gauss(sd), NORMAL, 0.0, sd),
         lambda stats, sd: stats.halfnorm(scale=sd),
         ("HalfNormal", "sigma"),
     ),
     "lognormal": Distribution(
         ("mean", "sd"),
-        Support.POSITIVE,
+        POSITIVE,
         lambda mean, sd: Form(_log_gauss(sd), LOG_NORMAL, mean, sd, log_power=-1.0),
         lambda stats, mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
         ("LogNormal", "mu", "sigma"),
     ),
     "exponential": Distribution(
         ("rate",),
-        Support.POSITIVE,
+        POSITIVE,
         lambda rate: Form(log(rate), LINEAR, scale=1 / rate),
         lambda stats, rate: stats.expon(scale=1 / rate),
         ("Exponential", "lam"),
     ),
     "gamma": Distribution(
         ("shape", "rate"),
-        Support.POSITIVE,
+        POSITIVE,
         lambda a, rate: Form(a * log(rate) - lgamma(a), LINEAR, scale=1 / rate, log_power=a - 1),
         lambda stats, a, rate: stats.gamma(a, scale=1 / rate),
         ("Gamma", "alpha", "beta"),
     ),
     "inv_gamma": Distribution(
         ("shape", "scale"),
-        Support.POSITIVE,
+        POSITIVE,
         lambda a, b: Form(a * log(b) - lgamma(a), RECIPROCAL, scale=b, log_power=-a - 1),
         lambda stats, a, b: stats.invgamma(a, scale=b),
         ("InverseGamma", "alpha", "beta"),
     ),
     "beta": Distribution(
         ("a", "b"),
-        Support.UNIT,
+        UNIT,
         lambda a, b: Form(
             lgamma(a + b) - lgamma(a) - lgamma(b), log_power=a - 1, log1m_power=b - 1
         ),
         lambda stats, a, b: stats.beta(a, b),
         ("Beta", "alpha", "beta"),
     ),
+    "uniform": Distribution(
+        ("low", "high"),
+        None,
+        lambda low, high: Form(-log(high - low)),
+        lambda stats, low, high: stats.uniform(low, high - low),
+        ("Uniform", "lower", "upper"),
+    ),
     # Held one component at a time; the vector adds log Gamma(sum of concentrations).
     "dirichlet": Distribution(
-        ("concentration",), Support.SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
+        ("concentration",), SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
     ),
-    "flat": Distribution((), Support.REAL, Form, pymc=("Flat",)),
+    "flat": Distribution((), REAL, Form, pymc=("Flat",)),
     # A group effect: normal about 0, with its factor's sd. Users cannot ask for it.
-    "population": Distribution((), Support.REAL, lambda: Form(_log_gauss(1.0))),
-    "constant": Distribution(("value",), Support.REAL, lambda value: Form()),
+    "population": Distribution((), REAL, lambda: Form(_log_gauss(1.0))),
+    "constant": Distribution(("value",), REAL, lambda value: Form()),
 }
 
 
@@ -162,6 +152,10 @@ class Prior:
         return DISTRIBUTIONS[self.name]
 
     @property
+    def support(self) -> Interval:
+        return self.distribution.support or Interval(*self.arguments)
+
+    @property
     def is_fixed(self) -> bool:
         return self.name == "constant"
 
@@ -169,29 +163,29 @@ class Prior:
     def is_flat(self) -> bool:
         return self.name == "flat"
 
-    def is_truncated(self, domain: Support) -> bool:
-        return self.distribution.scipy is not None and self.distribution.support < domain
+    def is_truncated(self, domain: Interval) -> bool:
+        return self.distribution.scipy is not None and not domain.covers(self.support)
 
-    def form(self, domain: Support) -> Form:
+    def form(self, domain: Interval) -> Form:
         form = self.distribution.form(*self.arguments)
         if self.is_truncated(domain):
             return form._replace(constant=form.constant - log(self.mass(domain)))
         return form
 
-    def mass(self, domain: Support) -> float:
+    def mass(self, domain: Interval) -> float:
         return float(-np.diff(self._frozen().sf(domain.bounds))[0])
 
-    def log_density(self, values: Floats, domain: Support) -> Floats:
+    def log_density(self, values: Floats, domain: Interval) -> Floats:
         if self.distribution.scipy is None:
             return np.zeros_like(values)
         return np.asarray(self._frozen().logpdf(values)) - log(self.mass(domain))
 
-    def draw(self, domain: Support, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, domain: Interval, count: int, rng: np.random.Generator) -> Floats:
         if self.is_fixed:
             return np.full(count, self.arguments[0])
         return self.quantiles(domain, rng.random(count))
 
-    def quantiles(self, domain: Support, levels: Any) -> Floats:
+    def quantiles(self, domain: Interval, levels: Any) -> Floats:
         frozen = self._frozen()
         above_low, above_high = frozen.sf(domain.bounds)
         return np.asarray(frozen.isf(above_low + (above_high - above_low) * np.asarray(levels)))
@@ -205,3 +199,9 @@ class Prior:
 
 def normal(mean: float, sd: float, *, at_centre: bool = False) -> Prior:
     return Prior("normal", (float(mean), float(sd)), at_centre)
+
+
+def uniform(domain: Interval) -> Prior:
+    """Over a finite domain, in the form that Gibbs samplers know to be conjugate."""
+    conjugate = {UNIT: Prior("beta", (1.0, 1.0)), SIMPLEX: Prior("dirichlet", (1.0,))}
+    return conjugate.get(domain) or Prior("uniform", domain.bounds)

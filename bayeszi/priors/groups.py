@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import POSITIVE, REAL
 from bayeszi.priors.parameters import Layout, Parameter, Population
 
 _SD_PRIOR = Prior("exponential", (1.0,))
@@ -25,7 +26,7 @@ def with_group_parameters(layout: Layout) -> Layout:
         sds.append(
             Parameter(
                 f"{prefix}group_sd",
-                Support.POSITIVE,
+                POSITIVE,
                 (_SD_PRIOR,) * len(names),
                 start,
                 1.0,
@@ -36,7 +37,7 @@ def with_group_parameters(layout: Layout) -> Layout:
         zeros: Floats = np.zeros(len(labels))
         effects.append(
             Parameter(
-                effect_name(each.name), Support.REAL, (Prior("population"),) * len(labels), zeros,
+                effect_name(each.name), REAL, (Prior("population"),) * len(labels), zeros,
                 each.information, f"{prefix}group_level", labels,
                 population=Population(sds[-1].name, groups.owners, zeros),
             )

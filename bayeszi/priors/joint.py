@@ -5,7 +5,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.relabelling import Relabelling
 
@@ -35,7 +35,7 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
     if parameter.priors[0].at_centre and parameter.means is not None:
         values[:, 0] -= values @ parameter.means
     # Vague priors on positive numbers yield draws that round to zero.
-    return values if parameter.domain is Support.REAL else values.clip(min=_TINY)
+    return values if parameter.domain == REAL else values.clip(min=_TINY)
 
 
 def log_prior(layout: Layout, values: Floats) -> Floats:

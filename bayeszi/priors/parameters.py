@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, choose, counted, listing
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import SIMPLEX, UNIT, Interval
 
 
 class Population(NamedTuple):
@@ -32,7 +32,7 @@ class Parameter:
     """A number or a labelled vector, with a prior for each entry."""
 
     name: str
-    domain: Support
+    domain: Interval
     priors: tuple[Prior, ...]
     start: Floats
     """A plausible value on the link scale; for an intercept, at the predictors' means."""
@@ -46,6 +46,10 @@ class Parameter:
     population: Population | None = None
 
     @property
+    def predictor(self) -> Design | None:
+        return self.design
+
+    @property
     def size(self) -> int:
         return len(self.priors)
 
@@ -53,11 +57,11 @@ class Parameter:
     def labels(self) -> list[str]:
         return [f"{self.name}[{coord}]" for coord in self.coords] if self.dim else [self.name]
 
-    @property
-    def supports(self) -> list[Support]:
-        return [max(self.domain, prior.distribution.support) for prior in self.priors]
+    @cached_property
+    def supports(self) -> list[Interval]:
+        return [self.domain & prior.support for prior in self.priors]
 
-    @property
+    @cached_property
     def free(self) -> Mask:
         return np.array([not prior.is_fixed for prior in self.priors])
 
@@ -72,15 +76,10 @@ class Parameter:
 
     def link(self, values: Floats) -> Floats:
         """The scale on which likelihoods take a parameter: as it is, its log, or its log odds."""
-        if self.domain is Support.REAL:
-            return values
-        with np.errstate(divide="ignore"):
-            return special.logit(values) if self.domain is Support.UNIT else np.log(values)
+        return self.domain.link(values)
 
     def unlink(self, linked: Floats) -> Floats:
-        if self.domain is Support.REAL:
-            return linked
-        return special.expit(linked) if self.domain is Support.UNIT else np.exp(linked)
+        return self.domain.unlink(linked)
 
 
 @dataclass(frozen=True)
@@ -179,11 +178,11 @@ class Layout:
 def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
     """Refuse values that the likelihood cannot take. NaN stands for an entry that is not given."""
     low, high = parameter.domain.bounds
-    closed = parameter.domain is Support.UNIT
+    closed = parameter.domain == UNIT
     for label, x in zip(parameter.labels, values, strict=True):
         if x < low or x > high or (x == low and not closed):
             raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
-    if parameter.domain is Support.SIMPLEX and abs(values.sum() - 1) > 1e-6:
+    if parameter.domain == SIMPLEX and abs(values.sum() - 1) > 1e-6:
         raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")
 
 

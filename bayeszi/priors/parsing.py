@@ -8,7 +8,7 @@ from bayeszi.priors.distributions import DISTRIBUTIONS, Prior
 
 _CALL = re.compile(r"\s*(\w+)\s*(?:\(([^()]*)\)\s*)?")
 _OFFERED = {name: each for name, each in DISTRIBUTIONS.items() if name != "population"}
-_SIGNED_ARGUMENTS = ("mean", "value")
+_SIGNED_ARGUMENTS = ("mean", "value", "low", "high")
 _ONE_VALUE_EACH = ("constant", "dirichlet")
 
 
@@ -35,7 +35,10 @@ def parse_prior(text: str, owner: str, size: int = 1) -> tuple[Prior, ...]:
             f"{subject} has {counted(len(words), 'argument')}. Write {name}({', '.join(wanted)})."
         )
     pairs = zip(words, wanted, strict=True)
-    return (Prior(name, tuple(_number(word, role, subject) for word, role in pairs)),) * size
+    prior = Prior(name, tuple(_number(word, role, subject) for word, role in pairs))
+    if not prior.support.low < prior.support.high:
+        raise BayesziError(f"{subject} needs its low bound below its high one.")
+    return (prior,) * size
 
 
 def _number(word: str, role: str, subject: str) -> float:

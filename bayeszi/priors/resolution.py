@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from bayeszi.errors import BayesziError, unknown
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior, uniform
+from bayeszi.priors.intervals import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter, require_in_domain
 from bayeszi.priors.parsing import parse_prior
 
@@ -56,10 +57,10 @@ def _bare(label: str) -> str:
 
 def _checked(parameter: Parameter, priors: list[Prior]) -> tuple[Prior, ...]:
     """Refuse priors that do not suit the parameter, and name flat ones that are really proper."""
-    uniform = {Support.UNIT: Prior("beta", (1.0, 1.0)), Support.SIMPLEX: Prior("dirichlet", (1.0,))}
-    priors = [uniform.get(parameter.domain, each) if each.is_flat else each for each in priors]
+    if parameter.domain.is_finite:
+        priors = [uniform(parameter.domain) if each.is_flat else each for each in priors]
     names = {prior.name for prior in priors}
-    if parameter.domain is Support.SIMPLEX:
+    if parameter.domain == SIMPLEX:
         if names == {"dirichlet"} and len(priors) == 1:
             return (Prior("constant", (1.0,)),)
         if names == {"beta"} and priors == [priors[0]] * 2:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import POSITIVE
 from bayeszi.priors.joint import draw_prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.report.style import WIDTH, plain, shape_for
@@ -167,7 +167,7 @@ def prior_posterior(posterior: Posterior, *, var_names: Names = None) -> Figure:
     """Positive parameters are shown as logs, on which a wide prior stays readable."""
     layout = posterior.specification.layout
     labels = chosen_labels(posterior, var_names, MOST_PANELS)
-    logged = {label for p in layout if p.domain is Support.POSITIVE for label in p.labels}
+    logged = {label for p in layout if p.domain == POSITIVE for label in p.labels}
     prior = draw_prior(layout, len(posterior.values), np.random.default_rng(posterior.seed))
     groups = {}
     for name, values in (("prior", prior), ("posterior", posterior.values)):

@@ -1,6 +1,7 @@
 """The likelihood or posterior of two free parameters, with optimisers' paths and chains on it."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import Interval
 from bayeszi.report.style import COLOURS, WIDTH, legend_above, plain
 from bayeszi.target.target import Target
 
@@ -44,10 +45,8 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
             for x in track[1:]
         ]
     )
-    supports = target.coordinates.supports[has_coordinate]
-    x, y = np.meshgrid(
-        *(_span(column, Support(s)) for column, s in zip(seen.T, supports, strict=True))
-    )
+    supports = compress(target.coordinates.supports, has_coordinate)
+    x, y = np.meshgrid(*(_span(column, s) for column, s in zip(seen.T, supports, strict=True)))
     log_densities = _log_densities(target, np.stack([x, y], axis=-1))
     highest = log_densities.max()
     depth = max(highest - np.quantile(log_densities[np.isfinite(log_densities)], 0.1), 2.0)
@@ -114,7 +113,7 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
     return figure
 
 
-def _span(seen: Floats, support: Support) -> Floats:
+def _span(seen: Floats, support: Interval) -> Floats:
     """Cell centres over all that is drawn and a margin, within the parameter's support."""
     margin = 0.3 * np.ptp(seen) or 0.5 * abs(seen[0]) or 1.0
     low, high = np.clip([seen.min() - margin, seen.max() + margin], *support.bounds)

@@ -21,6 +21,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _REORDERED = {**_INNER, "fastmath": {"contract", "reassoc"}}
 _OTHER = "bayeszi:compile"
+_MACHINE_CODE: dict[Callable[..., None], Any] = {}
+_COMPILING = threading.Lock()
 
 
 def inline(function: F) -> F:
@@ -55,18 +57,21 @@ def compiled(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def callback(function: Callable[..., None], *examples: Any) -> Any:
-    """Compile a function now, for arguments like these, to be called through its `address`."""
-    signature = tuple(map(numba.typeof, examples)), numba.void
-    machine_code = CFunc(function, signature, locals={}, options={"_nrt": False, **_OPTIONS})
-    machine_code._cache = KernelCache(function)
-    machine_code.compile()
-    return machine_code
+def address_of(function: Callable[..., None], *examples: Any) -> int:
+    """Compile a function, once, for arguments like these, to be called through `call_at`."""
+    with _COMPILING:
+        if function not in _MACHINE_CODE:
+            signature = tuple(map(numba.typeof, examples)), numba.void
+            code = CFunc(function, signature, locals={}, options={"_nrt": False, **_OPTIONS})
+            code._cache = KernelCache(function)
+            code.compile()
+            _MACHINE_CODE[function] = code
+        return int(_MACHINE_CODE[function].address)
 
 
 @intrinsic
 def call_at(typing: Any, address: Any, arguments: Any) -> Any:
-    """Call a `callback` from compiled code. Nothing checks that the arguments' types are its own.
+    """Call an `address_of` from compiled code. Nothing checks the arguments' types.
 
     A plain call would have numba link the callee into every caller and optimise it again.
     """

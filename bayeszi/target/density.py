@@ -1,22 +1,19 @@
 """The compiled log density: likelihood and prior together, at one point or at many."""
 
 import math
-import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.families.kernel import TILE_SIZE
-from bayeszi.runtime.jit import call_at, callback, compiled, inline
+from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import fill
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.likelihood import PackedLikelihood, add_log_likelihood, scratch_rows
-from bayeszi.target.prior import PackedPrior, add_log_prior, link_point
+from bayeszi.target.prior import PackedPrior, run_transforms
 
 BATCH = 32
-_MACHINE_CODE: list[Any] = []
-_COMPILING = threading.Lock()
 
 
 class Density(NamedTuple):
@@ -36,12 +33,8 @@ class Density(NamedTuple):
         tiles = np.empty((scratch_rows(likelihood), TILE_SIZE))
         linked, d_linked = np.empty((2, BATCH, prior.slots.size))
         density = cls(likelihood, prior, constant, tiles, linked, d_linked)
-        with _COMPILING:
-            if not _MACHINE_CODE:
-                _MACHINE_CODE.append(
-                    callback(_evaluate, density, linked, linked[0], d_linked, True)
-                )
-        return density._replace(address=_MACHINE_CODE[0].address)
+        address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
+        return density._replace(address=address)
 
 
 @inline
@@ -57,15 +50,18 @@ def _evaluate(
 ) -> None:
     linked, d_linked = density.linked, density.d_linked
     for i in range(values.size):
-        link_point(density.prior, points[i], linked[i])
+        run_transforms(
+            density.prior, points[i], linked[i], d_linked[i], gradients[i], values[i:], False
+        )
         fill(d_linked[i], 0.0)
         values[i] = density.constant
     add_log_likelihood(density.likelihood, linked, values, d_linked, with_gradient, density.tiles)
     for i in range(values.size):
-        value = values[i] + add_log_prior(
-            density.prior, points[i], linked[i], d_linked[i], gradients[i]
+        run_transforms(
+            density.prior, points[i], linked[i], d_linked[i], gradients[i], values[i:], True
         )
-        values[i] = value if value < math.inf else -math.inf
+        if not values[i] < math.inf:
+            values[i] = -math.inf
 
 
 @compiled

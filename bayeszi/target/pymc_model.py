@@ -1,6 +1,6 @@
 """The same model in PyMC: on sufficient statistics, or row by row."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pymc as pm
@@ -10,9 +10,11 @@ from pytensor.compile.mode import Mode
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.backends import pytensor_backend
 from bayeszi.families.blocks import Block, Linked
-from bayeszi.target.pymc_priors import declare_all
+from bayeszi.priors.intervals import POSITIVE, SIMPLEX
+from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.target.target import Target
+from bayeszi.target.transforms.intervals import symbolic_link
 
 _OPS = pytensor_backend()
 PLAIN = Mode(linker="py", optimizer=None)
@@ -22,7 +24,7 @@ PLAIN = Mode(linker="py", optimizer=None)
 def compressed_model(target: Target) -> pm.Model:
     """The likelihood is one potential, whose cost depends only on the distinct rows."""
     with _empty_model(target) as model:
-        linked = declare_all(target)
+        linked = _declare_parameters(target)
         likelihood = target.likelihood()
         blocks = [_block(block, linked) for block in likelihood.blocks if block.weights.size]
         pm.Potential("likelihood", sum(blocks) + np.float64(likelihood.constant))
@@ -43,7 +45,7 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
 
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
-        linked = declare_all(target)
+        linked = _declare_parameters(target)
         pm.CustomDist(
             specification.observed_name,
             *family.inputs(linked, target.data.predictors.take(rows)),
@@ -69,6 +71,21 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
             )
         columns.append(column)
     return columns
+
+
+def _declare_parameters(target: Target) -> Linked:
+    """Add them to the model in context. Gives each as a vector on its link scale."""
+    linked: dict[str, Tensor] = {}
+    for transform in target.coordinates.transforms:
+        own = transform.parameter
+        if own.free.any():
+            root = partial(rough_root, own, target.coordinates, target.data)
+            values = transform.in_pymc(linked, root)
+        else:
+            values = pt.as_tensor(own.constants)
+        scale = POSITIVE if own.domain == SIMPLEX else own.domain
+        linked[own.name] = symbolic_link(pt, scale, pt.specify_shape(values, (own.size,)))
+    return linked
 
 
 def _empty_model(target: Target) -> pm.Model:

@@ -1,7 +1,9 @@
-"""Parameters as PyMC variables, named and scaled as bayeszi reports them."""
+"""Priors as PyMC variables, named and scaled as bayeszi reports them."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -9,76 +11,54 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import REAL, Interval
 from bayeszi.priors.joint import draw_parameter
 from bayeszi.priors.parameters import Parameter
-from bayeszi.target.scaling import rough_root
-from bayeszi.target.target import Target
 
 
-def declare_all(target: Target) -> dict[str, Tensor]:
-    """Add the parameters to the model in context. Returns each as a vector on the link scale."""
-    linked: dict[str, Tensor] = {}
-    for each in target.layout:
-        linked[each.name] = _declare(each, target, linked)
-    return linked
+class Bijection(NamedTuple):
+    unconstrain: Callable[..., Tensor]
+    constrain: Callable[..., Tensor]
+    log_jacobian: Callable[..., Tensor]
+    """Of `constrain`, entry by entry."""
 
 
-def _declare(parameter: Parameter, target: Target, linked: dict[str, Tensor]) -> Tensor:
-    name, dims, first = parameter.name, parameter.dim, parameter.priors[0]
-    if not parameter.free.any():
-        values = pt.as_tensor(parameter.constants)
-    elif population := parameter.population:
-        sd = pt.exp(linked[population.sd])[population.owners]
-        transform = _PartlyCentred(population.centring)
-        values = pm.Normal(name, 0.0, sd, dims=dims, default_transform=transform)
-    elif parameter.domain is Support.SIMPLEX:
-        values = pm.Dirichlet(name, [prior.arguments[0] for prior in parameter.priors], dims=dims)
-    elif parameter.design is None and len(set(parameter.priors)) == 1:
-        kind, arguments = _distribution([first], parameter.domain)
-        values = pt.atleast_1d(kind(name, **arguments, dims=dims))
-    else:
-        values = _Vector(parameter, target).declare()
-    values = pt.specify_shape(values, (parameter.size,))
-    if parameter.domain is Support.REAL:
-        return values
-    return (
-        pt.log(values) - pt.log1p(-values) if parameter.domain is Support.UNIT else pt.log(values)
-    )
+class PymcTransform(Transform):
+    def __init__(self, name: str, bijection: Bijection) -> None:
+        self.name, self.bijection = name, bijection
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.bijection.unconstrain(value, *inputs)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.bijection.constrain(value, *inputs)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.bijection.log_jacobian(value, *inputs)
 
 
-def _distribution(priors: list[Prior], domain: Support) -> tuple[Any, dict[str, Any]]:
+def declare_alike(parameter: Parameter) -> Tensor:
+    """A parameter whose entries all have one prior, under PyMC's own transform."""
+    kind, arguments = _distribution([parameter.priors[0]], parameter.domain)
+    return pt.atleast_1d(kind(parameter.name, **arguments, dims=parameter.dim))
+
+
+def _distribution(priors: list[Prior], domain: Interval) -> tuple[Any, dict[str, Any]]:
     """PyMC's class and arguments for priors of one kind."""
     if priors[0].is_flat:
-        return (pm.Flat if domain is Support.REAL else pm.HalfFlat), {}
+        return (pm.Flat if domain == REAL else pm.HalfFlat), {}
     kind, *names = priors[0].distribution.pymc
     columns = np.array([prior.arguments for prior in priors]).T
     arguments = {name: column.squeeze() for name, column in zip(names, columns, strict=True)}
     if not priors[0].is_truncated(domain):
         return getattr(pm, kind), arguments
-    bounds = {"lower": 0.0, "upper": 1.0 if domain is Support.UNIT else None}
+    bounds = {"lower": domain.low, "upper": domain.high if domain.is_finite else None}
     return pm.Truncated, {"dist": getattr(pm, kind).dist(**arguments), **bounds}
 
 
-class _PartlyCentred(Transform):
-    """Samplers see a normal effect divided by sd^(1 - centring). Its sd is the last input."""
-
-    name = "scaled"
-
-    def __init__(self, centring: Floats) -> None:
-        self.power = 1 - centring
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return value * pt.exp(-self.log_jac_det(value, *inputs))
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return value * pt.exp(self.log_jac_det(value, *inputs))
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.power * pt.log(inputs[-1])
-
-
-class _Vector(Transform):
+@dataclass(frozen=True, eq=False)
+class Vector:
     """A vector whose entries have priors of their own, and the transform that whitens it.
 
     The variable holds all entries in the data's units, fixed ones too, as `Fit.idata` does. PyMC
@@ -87,28 +67,28 @@ class _Vector(Transform):
     cost nothing.
     """
 
-    name = "whitened"
+    parameter: Parameter
+    entrywise: Bijection
+    """Of the free entries."""
+    centres: Floats
+    origin: Floats
+    """Plausible coordinates."""
+    start: Floats
+    """The values there."""
+    root: Floats
 
-    def __init__(self, parameter: Parameter, target: Target) -> None:
-        coordinates, place = target.coordinates, target.layout.slices[parameter.name]
-        start = coordinates.start()
-        self.parameter, self.free = parameter, np.flatnonzero(parameter.free)
-        self.centres = coordinates.centres[place]
-        self.start = coordinates.values(start)[place]
-        self.origin = start[coordinates.place(parameter.name)]
-        self.root = rough_root(parameter, coordinates, target.data)
-        supports = np.array(parameter.supports)[self.free]
-        self.positive, self.unit = (
-            np.flatnonzero(supports == s) for s in (Support.POSITIVE, Support.UNIT)
-        )
+    @property
+    def free(self) -> Floats:
+        return np.flatnonzero(self.parameter.free)
 
     def declare(self) -> Tensor:
+        whitening = Bijection(self._whiten, self._colour, self._log_jacobian)
         return pm.CustomDist(
             self.parameter.name,
             logp=lambda values: self._padded(self._log_prior(self._free_of(values))),
-            random=self.draw,
+            random=self._draw,
             support_point=lambda *_: pt.as_tensor(self.start),
-            default_transform=self,
+            default_transform=PymcTransform("whitened", whitening),
             shape=(self.parameter.size,),
             dims=self.parameter.dim,
         )
@@ -118,7 +98,7 @@ class _Vector(Transform):
         if priors[0].at_centre:
             values = self._move_intercept(values, self.parameter.means)
         for i, prior in enumerate(priors):
-            kinds[prior.name].append(i)
+            kinds[prior.name, prior.is_truncated(self.parameter.domain)].append(i)
         terms = pt.zeros_like(values)
         for places in kinds.values():
             kind, arguments = _distribution([priors[i] for i in places], self.parameter.domain)
@@ -127,31 +107,23 @@ class _Vector(Transform):
             terms = terms[..., places].set(pm.logp(kind.dist(**arguments), values[..., places]))
         return terms
 
-    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
         return draw_parameter(self.parameter, int(np.prod(size[:-1])), rng).reshape(size)
 
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        point = self._move_intercept(self._free_of(value), self.centres)
-        for places, inverse in ((self.positive, pt.log), (self.unit, pm.math.logit)):
-            point = point[..., places].set(inverse(point[..., places])) if places.size else point
-        return (point - self.origin) @ self.root.T
+    def _whiten(self, values: Tensor, *inputs: Tensor) -> Tensor:
+        centred = self._move_intercept(self._free_of(values), self.centres)
+        return (self.entrywise.unconstrain(centred) - self.origin) @ self.root.T
 
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        point = self._point(value)
-        for places, constrain in ((self.positive, pt.exp), (self.unit, pt.sigmoid)):
-            point = point[..., places].set(constrain(point[..., places])) if places.size else point
-        return self._padded(self._move_intercept(point, -self.centres), self.parameter.constants)
+    def _colour(self, z: Tensor, *inputs: Tensor) -> Tensor:
+        centred = self.entrywise.constrain(self._point(z))
+        return self._padded(self._move_intercept(centred, -self.centres), self.parameter.constants)
 
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        point, terms = self._point(value), pt.zeros_like(value) - np.log(abs(np.diag(self.root)))
-        if (bounded := np.r_[self.positive, self.unit]).size:
-            terms = terms[..., bounded].inc(point[..., bounded])
-        if self.unit.size:
-            terms = terms[..., self.unit].inc(-2 * pt.softplus(point[..., self.unit]))
-        return self._padded(terms)
+    def _log_jacobian(self, z: Tensor, *inputs: Tensor) -> Tensor:
+        terms = self.entrywise.log_jacobian(self._point(z))
+        return self._padded(terms - np.log(abs(np.diag(self.root))))
 
-    def _point(self, value: Tensor) -> Tensor:
-        return self.origin + value @ np.linalg.inv(self.root).T
+    def _point(self, z: Tensor) -> Tensor:
+        return self.origin + z @ np.linalg.inv(self.root).T
 
     def _free_of(self, values: Tensor) -> Tensor:
         return values if self.parameter.free.all() else values[..., self.free]

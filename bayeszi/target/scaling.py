@@ -7,7 +7,7 @@ from bayeszi.arrays import Floats
 from bayeszi.data.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
 from bayeszi.priors import distributions
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Parameter
 from bayeszi.target.coordinates import Coordinates
 
@@ -22,7 +22,7 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     """
     place = coordinates.layout.slices[parameter.name]
     has_coordinate, centres = coordinates.has_coordinate[place], coordinates.centres[place]
-    real = np.array(parameter.supports) == Support.REAL
+    real = np.array([support == REAL for support in parameter.supports])
     if parameter.design is None:
         from_data = np.eye(parameter.size) * np.sqrt(data.count)
     else:

@@ -18,7 +18,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.geometry.mode import Mode
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.lbfgs import optimise
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import POSITIVE
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.scaling import rough_scale
@@ -117,9 +117,7 @@ def _update(factor: _Factor, target: Target, point: Floats, values: Floats, move
         )
         place = np.flatnonzero(target.coordinates.has_coordinate)[factor.sd]
         prior = [x for each in target.layout for x in each.priors][place]
-        values[place] = np.clip(
-            np.sqrt(variance), *prior.quantiles(Support.POSITIVE, [0.02, 0.999])
-        )
+        values[place] = np.clip(np.sqrt(variance), *prior.quantiles(POSITIVE, [0.02, 0.999]))
         factor.log_sd = float(np.log(values[place]))
 
 

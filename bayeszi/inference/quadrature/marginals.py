@@ -4,19 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.quadrature.lattice import Lattice
-from bayeszi.priors.distributions import Support
+from bayeszi.priors.intervals import Interval
 
 _BINS = 4000
-_SCALES = {
-    Support.REAL: (np.asarray, np.asarray),
-    Support.POSITIVE: (np.log, np.exp),
-    Support.UNIT: (special.logit, special.expit),
-    Support.SIMPLEX: (special.logit, special.expit),
-}
 
 
 @dataclass(frozen=True)
@@ -47,9 +40,9 @@ def marginal(lattice: Lattice, place: int) -> Marginal:
     mean = float(mass @ x[occupied])
     sd = float(np.sqrt(mass @ (x[occupied] - mean) ** 2))
 
-    forward, back = _SCALES[Support(lattice.target.coordinates.supports[place])]
+    interval = Interval(*lattice.target.coordinates.supports[place].bounds)
     with np.errstate(all="ignore"):
-        scaled = np.nan_to_num(forward(x), posinf=40.0, neginf=-700.0)
+        scaled = np.nan_to_num(interval.link(x), posinf=40.0, neginf=-700.0)
     spans = np.sqrt(sum(np.gradient(scaled, axis=k) ** 2 for k in range(x.ndim)))[occupied]
     lows, highs = scaled[occupied] - spans / 2, scaled[occupied] + spans / 2
 
@@ -64,7 +57,7 @@ def marginal(lattice: Lattice, place: int) -> Marginal:
     bends = _deposit(lows, densities) - _deposit(highs, densities)
     cdf = np.maximum.accumulate(np.r_[0.0, bends.cumsum().cumsum()][:_BINS].clip(0, 1))
     with np.errstate(over="ignore"):
-        return Marginal(mean, sd, back(middle + scale * np.sinh(mesh)), cdf)
+        return Marginal(mean, sd, interval.unlink(middle + scale * np.sinh(mesh)), cdf)
 
 
 def _deposit(positions: Floats, amounts: Floats) -> Floats:

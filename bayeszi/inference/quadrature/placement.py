@@ -13,7 +13,6 @@ from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers import centring
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.inference.quadrature.lattice import Axis, Lattice, tabulate
-from bayeszi.priors.distributions import Support
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
@@ -164,7 +163,7 @@ def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
                 f"bounds must be pairs, as in {{'mu': (0, 10)}}, not {spans!r}."
             ) from None
         for i, (low, high) in zip(own, pairs, strict=True):
-            support = Support(target.coordinates.supports[i])
+            support = target.coordinates.supports[i]
             if not (
                 support.bounds[0] <= low < high <= support.bounds[1] and np.isfinite(high - low)
             ):

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayeszi.priors import distributions as shapes
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.target.prior import FIXED, POSITIVE, REAL, UNIT, log_prior_at
+from bayeszi.target.slots import FIXED, log_prior_at
+from bayeszi.target.transforms.intervals import link, unlink
 
 _TINY, _ALMOST_ONE = 1e-300, 1 - 2.0**-53
 _MOST_STEPS_OUT = 200
@@ -35,17 +36,18 @@ def draw_conditional(
     """The next value of the parameter that `slot` describes, which is now at x."""
     if slot["coordinate"] == FIXED:
         return x
-    shape, support = slot["shape"], slot["support"]
+    shape, support = slot["shape"], (slot["low"], slot["high"])
     is_plain, is_powers = shape == shapes.NO_SHAPE, statistics.precision + statistics.squares == 0
-    power = slot["log_power"] + statistics.log_power
-    if support == POSITIVE and is_powers and (is_plain or shape == shapes.LINEAR):
+    power = 1 + slot["log_power"] + statistics.log_power
+    if support == (0.0, math.inf) and is_powers and (is_plain or shape == shapes.LINEAR):
         rate = statistics.rate + (0.0 if is_plain else 1 / slot["scale"])
         return max(rng.standard_gamma(power) / rate, _TINY)
-    if support == UNIT and is_powers and is_plain and statistics.rate == 0:
+    if support == (0.0, 1.0) and is_powers and is_plain and statistics.rate == 0:
         return min(
-            max(rng.beta(power, slot["log1m_power"] + statistics.log1m_power), _TINY), _ALMOST_ONE
+            max(rng.beta(power, 1 + slot["log1m_power"] + statistics.log1m_power), _TINY),
+            _ALMOST_ONE,
         )
-    if support == REAL and shape == shapes.NORMAL:
+    if slot["low"] == -math.inf and shape == shapes.NORMAL:
         prior_precision = 1 / slot["scale"] ** 2
         precision = prior_precision + statistics.precision
         mean = (
@@ -56,20 +58,13 @@ def draw_conditional(
 
 
 @routine
-def _constrain(support: int, u: float) -> float:
-    return (
-        u if support == REAL else (math.exp(u) if support == POSITIVE else 1 / (1 + math.exp(-u)))
-    )
-
-
-@routine
 def _log_conditional(slot: Any, statistics: SufficientStatistics, u: float) -> float:
-    x = _constrain(slot["support"], u)
-    value = log_prior_at(slot, x, True) - statistics.rate * x
+    x, log_jacobian = unlink(slot, u)
+    value = log_prior_at(slot, x) + log_jacobian - statistics.rate * x
     value -= statistics.precision * (x - statistics.centre) ** 2 / 2
-    if slot["support"] != REAL:
+    if statistics.log_power or statistics.squares:
         value += statistics.log_power * math.log(x) - statistics.squares / x / x / 2
-    if slot["support"] == UNIT:
+    if statistics.log1m_power:
         value += statistics.log1m_power * math.log1p(-x)
     return value
 
@@ -79,11 +74,9 @@ def slice_step(
     slot: Any, statistics: SufficientStatistics, x: float, rng: np.random.Generator
 ) -> float:
     """Neal (2003), by stepping out and shrinking, on the unconstrained scale."""
-    support, u, width = slot["support"], x, 1.0
-    if support == REAL:
+    u, width = link(slot, x), 1.0
+    if slot["low"] == -math.inf:
         width = 2 / math.sqrt(statistics.precision + 1 / slot["scale"] ** 2)
-    else:
-        u = math.log(x if support == POSITIVE else x / (1 - x))
     level = _log_conditional(slot, statistics, u) + math.log(rng.random())
     low = u - width * rng.random()
     high, leftward = low + width, int(_MOST_STEPS_OUT * rng.random())
@@ -98,6 +91,6 @@ def slice_step(
     while high - low > 1e-14 * (width + abs(u)):
         proposal = low + (high - low) * rng.random()
         if _log_conditional(slot, statistics, proposal) > level:
-            return _constrain(support, proposal)
+            return unlink(slot, proposal)[0]
         low, high = (proposal, high) if proposal < u else (low, proposal)
     return x

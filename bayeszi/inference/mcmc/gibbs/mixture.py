@@ -12,7 +12,7 @@ from bayeszi.runtime.loops import copy, total
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
 from bayeszi.target.memberships import applies as applies
-from bayeszi.target.prior import FIXED
+from bayeszi.target.slots import FIXED
 from bayeszi.target.target import Target
 
 _CHEAP_SWEEP = 12_000
@@ -46,7 +46,9 @@ def _sweep(
         share_out(rows, state, tile, tally, rng)
         if slots[0]["coordinate"] != FIXED:
             for k in range(size):
-                state[k] = max(rng.standard_gamma(slots[k]["log_power"] + tally[COUNT, k]), 1e-300)
+                state[k] = max(
+                    rng.standard_gamma(1 + slots[k]["log_power"] + tally[COUNT, k]), 1e-300
+                )
             normaliser = total(state[:size])
             for k in range(size):
                 state[k] /= normaliser

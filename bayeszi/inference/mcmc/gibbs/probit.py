@@ -18,11 +18,12 @@ from scipy import linalg
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.binary import Binary
 from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, slice_step
-from bayeszi.priors.distributions import Prior, Support
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import POSITIVE, REAL
 from bayeszi.runtime.jit import compiled, managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.workers import DONE, STOP
-from bayeszi.target.prior import bare_slots, log_prior_at
+from bayeszi.target.slots import flat_slots, log_prior_at
 from bayeszi.target.target import Target
 
 
@@ -78,7 +79,7 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
         whitened.T.ravel(), offset, 2 * data.y - 1, data.weights.astype(np.int64),
         (precision**2 * (mean - shift)) @ rows - (data.weights * offset) @ whitened,
         rows, shift, mean, precision, target.density().prior.slots[free],
-        all(prior.name in ("normal", "flat") for prior in priors), bare_slots(Support.POSITIVE),
+        all(prior.name in ("normal", "flat") for prior in priors), flat_slots(POSITIVE),
     )  # fmt: skip
 
     def sweep(state: Floats, rng: np.random.Generator, out: Floats, monitor: Integers) -> None:
@@ -106,7 +107,7 @@ def _stand_in(prior: Prior) -> tuple[float, float]:
         return prior.arguments[0], 1 / prior.arguments[1]
     if prior.is_flat:
         return 0.0, 0.0
-    low, high = prior.quantiles(Support.REAL, [0.01, 0.99])
+    low, high = prior.quantiles(REAL, [0.01, 0.99])
     return (low + high) / 2, 2 / (high - low)
 
 
@@ -190,7 +191,7 @@ def _remainder(problem: _Problem, theta: Floats) -> float:
     for j in range(0 if problem.is_conjugate else theta.size):
         x = dot(theta, problem.prior_rows[j]) + problem.prior_shift[j]
         z = (x - problem.stand_in_mean[j]) * problem.stand_in_precision[j]
-        total += log_prior_at(problem.slots[j], x, False) + z * z / 2
+        total += log_prior_at(problem.slots[j], x) + z * z / 2
     return total
 
 

@@ -1,0 +1,82 @@
+"""What a transform provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Mask, Records, Tensor
+from bayeszi.priors.parameters import Layout, Parameter
+
+
+@dataclass(frozen=True)
+class Transform(ABC):
+    """Transforms apply in the layout's order, so one may depend on the parameters before its own.
+
+    `values` has all the layout's entries along its last axis.
+    """
+
+    parameter: Parameter
+    layout: Layout
+
+    @property
+    def entries(self) -> slice:
+        return self.layout.slices[self.parameter.name]
+
+    @property
+    def has_coordinate(self) -> Mask:
+        return self.parameter.free
+
+    @property
+    def centres(self) -> Floats:
+        """What the likelihood must subtract from each entry's column of the design."""
+        return np.zeros(self.parameter.size)
+
+    @abstractmethod
+    def start(self) -> Floats:
+        """Plausible coordinates."""
+
+    @abstractmethod
+    def constrain(self, values: Floats) -> None:
+        """Replace the coordinates in this parameter's entries by its values."""
+
+    @abstractmethod
+    def unconstrain(self, values: Floats) -> None:
+        """The inverse. A value that the prior rules out becomes NaN."""
+
+    def complete(self, values: Floats) -> None:  # noqa: B027
+        """Fill in the free entries that have no coordinate, from those that have."""
+
+    @abstractmethod
+    def log_jacobian(self, values: Floats) -> Floats:
+        """The log of the volume of values per volume of coordinates."""
+
+    @abstractmethod
+    def pack(self, slots: Records, with_density: bool) -> float:
+        """Write what `compiled` needs into this parameter's slots. Gives a constant to add."""
+
+    @staticmethod
+    @abstractmethod
+    def compiled(
+        slots: Records,
+        first: int,
+        point: Floats,
+        linked: Floats,
+        d_linked: Floats,
+        gradient: Floats,
+        log_prior: Floats,
+        backwards: bool,
+    ) -> None:
+        """For numba. `slots` are this parameter's, and its entries in `linked` begin at `first`.
+
+        Forwards, fill those entries from `point`. Backwards, add the log prior and Jacobian to
+        `log_prior[0]`, and fill `gradient` with theirs plus the likelihood's, given as `d_linked`.
+        """
+
+    @abstractmethod
+    def in_pymc(self, linked: Mapping[str, Tensor], root: Callable[[], Floats]) -> Tensor:
+        """Add the parameter to the model in context, and give its values.
+
+        `linked` holds the earlier parameters. `root` gives a root of the coordinates' precision.
+        """
