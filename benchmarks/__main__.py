@@ -13,7 +13,7 @@ from bayeszi.runtime.cores import available_cores
 HEADLINE = ("throughput", "startup")
 SUITES = (
     *HEADLINE, "mixtures", "em", "many", "maximum", "textbook", "kernels", "potentials",
-    "compression", "grouped", "dashboard", "workflow", "large", "wide",
+    "compression", "grouped", "dashboard", "release", "workflow", "large", "wide",
 )  # fmt: skip
 
 

@@ -63,6 +63,11 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
     )
     yield "zip, no predictors", "metropolis", model("y ~ 1", "zip", 20)
     yield "logit, 40 rows", "metropolis", model("y ~ x", "logit")
+    yield (
+        "zinb with a dispersion formula, 60 rows",
+        "auto",
+        model("y ~ x | x; alpha ~ x", "zinb", 60),
+    )
 
 
 def row(name: str, method: str, result: bz.Calibration) -> str:

@@ -34,7 +34,9 @@ def run(seeds: range) -> Iterator[Row]:
             options = {"components": 2}
         else:
             response = "I(y > 0)" if name in ("probit", "logit") else "y"
-            formula = case.formula if family.has_zero_part else f"{response} ~ {case.parts[1]}"
+            formula = (
+                case.formula if "zero_link" in family.options else f"{response} ~ {case.parts[1]}"
+            )
             options = {}
         target = bz.model(formula, case.data, name, **options)._specification.target
         points = np.tile(target.coordinates.start(), (_POINTS, 1))

@@ -96,4 +96,4 @@ def assert_is_arvizs_summary(ours, tree):
 def design_of(model):
     """The main part's design, with a row for each row of the table."""
     sample = model._specification.sample
-    return sample.observations.predictors.main.take(sample.distinct_row)
+    return sample.observations.predictors["mu"].take(sample.distinct_row)

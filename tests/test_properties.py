@@ -28,13 +28,17 @@ def between(low, high):
 
 
 @given(
-    st.sampled_from([x for x in REGRESSIONS[:-2] if FAMILIES[x].is_discrete]),
+    st.sampled_from([x for x in REGRESSIONS[:-2] if FAMILIES[x].support.is_discrete]),
     between(-30, 3),
     between(-1, 30),
     between(-30, 30),
 )
 def test_probabilities_sum_to_one(family, eta, log_alpha, zeta):
-    log_p = FAMILIES[family].outcome([eta, log_alpha, zeta]).log_density(np.arange(3000.0))
+    log_p = (
+        FAMILIES[family]
+        .outcome({"mu": eta, "alpha": log_alpha, "zero_prob": zeta})
+        .log_density(np.arange(3000.0))
+    )
     assert np.exp(log_p).sum() == pytest.approx(1, abs=1e-11)
 
 

@@ -27,6 +27,7 @@ def model(
     ----------
     formula
         `"y ~ count part | zero part"`, in R's notation. Without `|` the zero part is `1`.
+        A formula for any other parameter follows a semicolon, as in `"y ~ x; alpha ~ z"`.
     data
         A pandas, Polars or Arrow table, a dict of arrays, or a path for `read_table`.
     family

@@ -44,7 +44,7 @@ class Model(Described):
 
     @property
     def components(self) -> int | None:
-        return self._specification.components
+        return self._specification.options.components
 
     @property
     def data(self) -> pd.DataFrame:

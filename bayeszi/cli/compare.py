@@ -24,7 +24,7 @@ def compare(
 ) -> None:
     """Rank families, or numbers of components, by cross-validation.
 
-    Families without a zero part leave out the formula from | on.
+    Each family leaves out the parts of the formula for parameters that it lacks.
     """
     from bayeszi.experiments.ranking import (
         candidates,

@@ -1,35 +1,36 @@
-"""The design of one linear predictor."""
+"""The design of a linear predictor, and those of all of a model's parameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data.grouping import Groups
+from bayeszi.data.penalised import PenalisedTerm
 from bayeszi.data.terms import Part
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
-    """The linear predictor of some rows is `matrix @ coefficients + offset`, plus group effects."""
+    """The linear predictor is `matrix @ coefficients + offset`, plus the penalised terms."""
 
     part: Part
     names: tuple[str, ...]
     matrix: Floats
     offset: Floats | None = None
-    groups: Groups | None = None
+    penalised: tuple[PenalisedTerm, ...] = ()
 
     @property
     def has_intercept(self) -> bool:
         return () in self.part.terms
 
     def take(self, rows: Integers | Mask | slice) -> "Design":
-        offset = None if self.offset is None else self.offset[rows]
         return replace(
             self,
             matrix=self.matrix[rows],
-            offset=offset,
-            groups=self.groups and self.groups.take(rows),
+            offset=None if self.offset is None else self.offset[rows],
+            penalised=tuple(term.take(rows) for term in self.penalised),
         )
 
     def signature(self) -> Iterator[Any]:
@@ -37,5 +38,42 @@ class Design:
         yield from self.matrix.T[int(self.has_intercept) :]
         if self.offset is not None:
             yield self.offset
-        if self.groups:
-            yield from self.groups.places.T
+        for term in self.penalised:
+            yield from term.signature()
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """For some rows, the design of each parameter that has a formula. The mean always has one."""
+
+    designs: Mapping[str, Design]
+    """Parameters with the same formula share one object."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.designs.values())).matrix)
+
+    def __getitem__(self, parameter: str) -> Design:
+        if parameter in self.designs:
+            return self.designs[parameter]
+        return Design(Part(), ("Intercept",), np.broadcast_to(1.0, (len(self), 1)))
+
+    def varying(self, parameter: str) -> Design | None:
+        """The design, unless the parameter is one number for all rows."""
+        design = self.designs.get(parameter)
+        return None if design is None or design.part.is_constant else design
+
+    def signature(self) -> list[Floats]:
+        return [column for design in self._distinct() for column in design.signature()]
+
+    def take(self, rows: Integers | Mask | slice) -> "Predictors":
+        taken = {design: design.take(rows) for design in self._distinct()}
+        return replace(self, designs={name: taken[x] for name, x in self.designs.items()})
+
+    def only(self, parameters: Iterable[str]) -> "Predictors":
+        return replace(self, designs={x: self.designs[x] for x in parameters if x in self.designs})
+
+    def with_designs(self, designs: Mapping[str, Design]) -> "Predictors":
+        return replace(self, designs={**self.designs, **designs})
+
+    def _distinct(self) -> list[Design]:
+        return list(dict.fromkeys(self.designs.values()))

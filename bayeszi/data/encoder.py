@@ -20,7 +20,7 @@ from bayeszi.data.terms import Part
 from bayeszi.errors import BayesziError, listing
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Encoder:
     """All that the fitted rows fixed for good: knots and scalings, levels, columns and groups."""
 
@@ -61,10 +61,8 @@ class Encoder:
         self, columns: Mapping[str, Column], rows: pd.Index, allow_unseen: bool = False
     ) -> Design:
         design = self.encode_fixed(columns, rows)
-        if not self.part.groups:
-            return design
         groups = self.grouping.encode(columns, rows, self.memory, allow_unseen)
-        return replace(design, groups=groups)
+        return replace(design, penalised=tuple(groups))
 
     def encode_fixed(
         self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False

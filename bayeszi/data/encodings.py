@@ -25,8 +25,8 @@ class Encodings:
     """With these, neither the formula's text nor the fitted rows need be read again."""
 
     formula: Formula
-    encoders: tuple[Encoder, Encoder]
-    """Of the main part and the zero part: one object twice if the parts are the same."""
+    encoders: Mapping[str, Encoder]
+    """By parameter. Those with the same formula share one object."""
     response_memory: Memory
     labels: tuple[Any, Any] | None
     """Of a binary response, with the event last."""
@@ -34,7 +34,10 @@ class Encodings:
     """To be said whenever the fit is opened."""
 
     def to_record(self) -> Record:
-        formula, (main, zero) = self.formula, self.encoders
+        formula, predictors, first_user = self.formula, {}, dict[Encoder, str]()
+        for name, encoder in self.encoders.items():
+            predictors[name] = first_user.get(encoder) or _encoder_record(encoder)
+            first_user.setdefault(encoder, name)
         return {
             "response": {
                 "label": formula.response.label,
@@ -42,20 +45,20 @@ class Encodings:
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
             },
-            "main": _encoder_record(main),
-            "zero": None if zero is main else _encoder_record(zero),
-            "has_bar": formula.has_bar,
+            "predictors": predictors,
             "caveats": self.caveats,
         }
 
     @classmethod
     def from_record(cls, record: Record, text: str, table_columns: list[str]) -> "Encodings":
-        own, main = record["response"], _encoder(record["main"])
-        zero = main if record["zero"] is None else _encoder(record["zero"])
+        own, encoders = record["response"], dict[str, Encoder]()
+        for name, entry in record["predictors"].items():
+            encoders[name] = encoders[entry] if isinstance(entry, str) else _encoder(entry)
         response = Expression(own["label"], _tree(own["tree"]))
+        predictors = tuple((name, encoder.part) for name, encoder in encoders.items())
         return cls(
-            Formula(text, response, main.part, zero.part, record["has_bar"], tuple(table_columns)),
-            (main, zero),
+            Formula(text, response, predictors, tuple(table_columns)),
+            encoders,
             Memory(learned=own["learned"]),
             own["labels"] and tuple(own["labels"]),
             tuple(record["caveats"]),

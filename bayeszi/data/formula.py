@@ -1,29 +1,41 @@
-"""A whole formula: `y ~ count part | zero part`."""
+"""A whole formula: `y ~ count part | zero part; parameter ~ its part`."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from bayeszi.data.expressions import Expression
 from bayeszi.data.functions.registry import MAKE_FACTORS
 from bayeszi.data.syntax import PRECEDENCE, Call, Name, Node, Precedence
 from bayeszi.data.terms import DOT, Part, PartReader
-from bayeszi.data.tokens import Token, split, tokenise
+from bayeszi.data.tokens import Token, split, split_text, tokenise
 from bayeszi.errors import BayesziError, listing, warn
+
+MEAN, BAR = "mu", "|"
+"""What the parts before and after the | are for. A family says which parameter the second is."""
 
 
 @dataclass(frozen=True)
 class Formula:
     text: str
     response: Expression
-    main: Part
-    zero: Part
-    has_bar: bool
+    predictors: tuple[tuple[str, Part], ...]
+    """Each part with the parameter that it is for, the mean's first."""
     table_columns: tuple[str, ...]
 
     @property
+    def parts(self) -> list[Part]:
+        return [part for _, part in self.predictors]
+
+    def part(self, parameter: str) -> Part:
+        return dict(self.predictors).get(parameter, Part())
+
+    def renamed(self, parameters: Mapping[str, str]) -> "Formula":
+        predictors = tuple((parameters.get(name, name), part) for name, part in self.predictors)
+        return replace(self, predictors=predictors)
+
+    @property
     def predictor_columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.main.columns + self.zero.columns))
+        return tuple(dict.fromkeys(name for part in self.parts for name in part.columns))
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -32,15 +44,15 @@ class Formula:
     @property
     def bare_predictors(self) -> list[str]:
         """The columns that are variables by themselves, outside any call."""
-        labels = {each.label for each in self.main.variables + self.zero.variables}
+        labels = {each.label for part in self.parts for each in part.variables}
         return [name for name in self.predictor_columns if name in labels]
 
     @property
     def uses(self) -> dict[str, set[str]]:
         """For each column, how it is read: as a `group`, as a `factor`, or for its `value`."""
-        parts, uses = (self.main, self.zero), {name: set[str]() for name in self.columns}
-        grouping = [each for part in parts for term in part.groups for each in term]
-        others = [self.response, *(each for part in parts for each in part.variables)]
+        uses = {name: set[str]() for name in self.columns}
+        grouping = [each for part in self.parts for term in part.groups for each in term]
+        others = [self.response, *(each for part in self.parts for each in part.variables)]
         for variables, use in ((grouping, "group"), (others, "value")):
             for name, own in (x for each in variables for x in _uses(each.tree, use)):
                 uses[name].add(own)
@@ -64,64 +76,91 @@ def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = (
         raise BayesziError(f"The response {response.label} names no column. Put one before the ~.")
     if response.label in formula.predictor_columns:
         raise BayesziError(f"The response {response.label!r} is among its predictors. Remove it.")
-    if formula.zero == Part(terms=()):
+    if formula.part(BAR) == Part(terms=()):
         raise BayesziError(
             "The zero part of the formula has no terms. For a model without one, leave out the | "
             "and choose a family such as poisson or negbin."
         )
-    if not (formula.main.terms and formula.zero.terms):
+    if not all(part.terms for part in formula.parts):
         raise BayesziError(
             "A part of the formula has no terms, but each needs a coefficient. To hold its "
             "intercept at 0, write 1 and give that intercept the prior constant(0)."
         )
     # An offset that is written twice is one term, as any other is.
-    main, zero = (
-        replace(part, offsets=tuple(dict.fromkeys(part.offsets)))
-        for part in (formula.main, formula.zero)
+    predictors = tuple(
+        (name, replace(part, offsets=tuple(dict.fromkeys(part.offsets))))
+        for name, part in formula.predictors
     )
-    return replace(formula, main=main, zero=zero)
+    return replace(formula, predictors=predictors)
 
 
 def read_formula(
     text: str, columns: Sequence[str], reserved: Iterable[str], precedence: Precedence
 ) -> Formula:
     """The formula as written, whether or not it makes a model."""
-    left, parts = _sides(text)
+    left, right_sides = _sides(text)
     response = Expression.parse(left, columns, precedence)
     others = [name for name in columns if name not in {*response.columns, *reserved}]
-    main, *zero = (PartReader(tokens, columns, others, precedence).read() for tokens in parts)
-    return Formula(text, response, main, zero[0] if zero else Part(), bool(zero), tuple(columns))
+    predictors = tuple(
+        (name, PartReader(tokens, columns, others, precedence).read())
+        for name, tokens in right_sides
+    )
+    return Formula(text, response, predictors, tuple(columns))
 
 
 def point_out_a_lone_dot(formula: Formula) -> None:
     """pscl's `y ~ x | .` and glmmTMB's `ziformula = ~ .` look alike, and differ."""
-    if [DOT in tokens for tokens in _sides(formula.text)[1]] == [False, True]:
-        warn(
-            f"The . after the | stands for all other columns ({listing(formula.zero.columns)}), "
-            "as in pscl. For the terms before the |, as in glmmTMB, write them again."
-        )
+    (_, mean), *others = _sides(formula.text)[1]
+    for (name, tokens), part in zip(others, formula.parts[1:], strict=True):
+        if DOT in tokens and DOT not in mean:
+            warn(
+                f"The . after {'the |' if name == BAR else f'{name} ~'} stands for all other "
+                f"columns ({listing(part.columns)}), as in pscl. For the terms of the first part, "
+                "as in glmmTMB, write them again."
+            )
 
 
-def _sides(text: str) -> tuple[list[Token], list[list[Token]]]:
-    """The response, and each part after the ~."""
+def _sides(text: str) -> tuple[list[Token], list[tuple[str, list[Token]]]]:
+    """The response, and each part with what it is for."""
     if not isinstance(text, str):
         raise BayesziError(
             f"The formula must be text such as 'y ~ x', not {type(text).__name__}. "
             "The order of arguments is formula, data, family."
         )
-    sides = split(tokenise(text), "~")
+    first, *others = split(tokenise(text), ";")
+    sides = split(first, "~")
     if len(sides) != 2 or not all(sides):
-        raise BayesziError(f"The formula {text!r} must read 'response ~ predictors', with one ~.")
+        raise BayesziError(
+            f"The formula {text!r} must read 'response ~ predictors', with one ~. A formula for "
+            "another parameter follows a semicolon, as in 'y ~ x; alpha ~ z'."
+        )
     parts = split(sides[1], "|")
     if len(parts) > 2:
         raise BayesziError("A formula has at most one |, as in 'y ~ count part | zero part'.")
-    return sides[0], parts
+    further = [_further_formula(tokens) for tokens in others if tokens]
+    return sides[0], [*zip((MEAN, BAR), parts, strict=False), *further]
 
 
-def without_zero_part(text: str) -> str:
-    """The formula up to its first | that is outside brackets and quotes."""
-    for position in (i for i, character in enumerate(text) if character == "|"):
-        with suppress(BayesziError):
-            tokenise(text[:position])
-            return text[:position].rstrip()
-    return text
+def _further_formula(tokens: list[Token]) -> tuple[str, list[Token]]:
+    name, *right = split(tokens, "~")
+    if [token.kind for token in name] != ["name"] or len(right) != 1:
+        raise BayesziError(
+            "After each semicolon comes one parameter with its predictors, as in "
+            "'y ~ x; alpha ~ z'."
+        )
+    if len(split(right[0], "|")) > 1:
+        raise BayesziError(
+            f"The formula of {name[0].text} has a |. The zero part belongs before the first "
+            "semicolon, and a group term in brackets, as in (1 | site)."
+        )
+    return name[0].text, right[0]
+
+
+def only_for(text: str, parameters: Collection[str]) -> str:
+    """The formula's text with the mean's part, and the parts for these parameters as written."""
+    first, *others = split_text(text, ";")
+    if BAR not in parameters:
+        response, right = split_text(first, "~")
+        first = f"{response}~{split_text(right, '|')[0]}"
+    kept = (each for each in others if split_text(each, "~")[0].strip() in parameters)
+    return ";".join([first.rstrip(), *kept])

@@ -1,48 +1,23 @@
-"""Grouping factors, `(1 | site)`: for each row, the place of its level's effect."""
+"""Grouping factors, `(1 | site)`: each a penalised term with an effect for each level."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Integers, Mask
+from bayeszi.arrays import Integers
 from bayeszi.data.columns import Column, refuse_rows
 from bayeszi.data.functions.factors import as_factor
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.labels import plain, positions, written
 from bayeszi.data.merging import merge_rows
+from bayeszi.data.penalised import Level, PenalisedTerm
 from bayeszi.data.terms import Term, term_label
 from bayeszi.errors import BayesziError
-
-Level = tuple[str, ...]
-"""One label for each variable of the factor, of which `(1 | site:plot)` has two."""
-
-
-@dataclass(frozen=True)
-class Groups:
-    """All of one part's factors. Their effects lie end to end, and those of `unseen` after them."""
-
-    levels: dict[str, tuple[Level, ...]]
-    places: Integers
-    """Shaped (rows, factors)."""
-    unseen: tuple[tuple[int, Level], ...] = ()
-    """For each level that the training rows lacked, its factor's number and the level."""
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return tuple(f"{name}[{':'.join(x)}]" for name, own in self.levels.items() for x in own)
-
-    @property
-    def owners(self) -> Integers:
-        """For each effect, its factor's number."""
-        return np.repeat(np.arange(len(self.levels)), [len(own) for own in self.levels.values()])
-
-    def take(self, rows: Integers | Mask | slice) -> "Groups":
-        return replace(self, places=self.places[rows])
 
 
 @dataclass(frozen=True)
@@ -69,25 +44,21 @@ class GroupEncoder:
 
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, allow_unseen: bool
-    ) -> Groups:
-        *firsts, size = accumulate(map(len, self.levels.values()), initial=0)
-        places, unseen = np.empty((len(rows), len(self.terms)), np.int64), list[tuple[int, Level]]()
-        for j, term in enumerate(self.terms):
+    ) -> Iterator[PenalisedTerm]:
+        for term in self.terms:
+            name = term_label(term)
             present, kind = _levels_present(term, columns, len(rows), memory)
-            own = _places(present, self.levels[term_label(term)])
-            is_new, own = own < 0, own + firsts[j]
-            if is_new.any() and not allow_unseen:
+            places = _places(present, self.levels[name])
+            if (is_new := places < 0).any() and not allow_unseen:
                 labels = np.array([":".join(_as_text(x)) for x in present], object)
                 refuse_rows(
-                    is_new[kind], term_label(term), labels[kind], rows,
+                    is_new[kind], name, labels[kind], rows,
                     "The model was fitted without this group. To draw its effect from the "
                     "population of groups, set new_levels (--new-levels) to 'sample'.",
                 )  # fmt: skip
-            for i in np.flatnonzero(is_new):
-                own[i] = size + len(unseen)
-                unseen.append((j, _as_text(present[i])))
-            places[:, j] = own[kind]
-        return Groups(self._written, places, tuple(unseen))
+            unseen = tuple(map(_as_text, compress(present, is_new)))
+            places[is_new] = len(self.levels[name]) + np.arange(len(unseen))
+            yield PenalisedTerm((name,), self._written[name], places[kind], unseen=unseen)
 
 
 def _levels_present(

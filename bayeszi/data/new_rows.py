@@ -9,10 +9,11 @@ from pandas.api import types
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.columns import Column, read_column
+from bayeszi.data.design import Predictors
 from bayeszi.data.files.cells import Labels
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.response import ResponseReader
-from bayeszi.data.sample import Predictors, Sample, encode, encode_response
+from bayeszi.data.sample import Sample, encode, encode_response
 from bayeszi.data.tables import as_table, is_file, select_columns, with_names
 from bayeszi.errors import BayesziError, choose, listing, warn
 

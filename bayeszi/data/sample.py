@@ -1,5 +1,6 @@
 """The data of a model: checked, merged into distinct rows, and encoded."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,10 +9,10 @@ import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.columns import Column
-from bayeszi.data.design import Design
+from bayeszi.data.design import Predictors
 from bayeszi.data.encoder import Encoder
 from bayeszi.data.encodings import Encodings
-from bayeszi.data.formula import Formula
+from bayeszi.data.formula import MEAN, Formula
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.labels import positions
 from bayeszi.data.merging import merge_rows
@@ -19,23 +20,6 @@ from bayeszi.data.rank import require_full_rank
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows
 from bayeszi.data.scrutiny import scrutinise
-
-
-@dataclass(frozen=True)
-class Predictors:
-    """Both designs of some rows. Without a zero part, `zero` is a constant that nothing reads."""
-
-    main: Design
-    zero: Design
-
-    def __len__(self) -> int:
-        return len(self.main.matrix)
-
-    def signature(self) -> list[Floats]:
-        return [*self.main.signature(), *self.zero.signature()]
-
-    def take(self, rows: Integers | Mask | slice) -> "Predictors":
-        return Predictors(self.main.take(rows), self.zero.take(rows))
 
 
 @dataclass(frozen=True)
@@ -49,6 +33,11 @@ class Observations:
     @property
     def count(self) -> int:
         return int(self.weights.sum())
+
+    def take(self, rows: Mask | slice, parameters: Iterable[str]) -> "Observations":
+        """Some rows, with the designs of only these parameters, which spares copying the rest."""
+        predictors = self.predictors.only(parameters).take(rows)
+        return replace(self, y=self.y[rows], weights=self.weights[rows], predictors=predictors)
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
@@ -76,7 +65,7 @@ class Sample:
         return self.encodings.formula
 
     @property
-    def encoders(self) -> tuple[Encoder, Encoder]:
+    def encoders(self) -> Mapping[str, Encoder]:
         return self.encodings.encoders
 
     @property
@@ -96,10 +85,9 @@ def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) ->
     """For a new model, whose data are checked."""
     scrutinise(formula, rows.columns, rows.index, rows.weights, rows.table.attrs)
     sample = encoded_sample(learn_encodings(formula, rows, read_response), rows, read_response)
-    predictors = sample.observations.predictors
-    require_full_rank(predictors.main, "design")
-    if predictors.zero is not predictors.main:
-        require_full_rank(predictors.zero, "design of the zero part")
+    designs = sample.observations.predictors.designs
+    for design, name in {design: name for name, design in reversed(list(designs.items()))}.items():
+        require_full_rank(design, "design" if name == MEAN else f"design of {name}")
     return sample
 
 
@@ -107,10 +95,12 @@ def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader)
     memory = Memory(rows.weights)
     y = formula.response.evaluate(rows.columns, memory)
     labels = read_response(formula.response.label, y, rows.index).labels
-    main = zero = Encoder.learn(formula.main, rows.columns, rows.index, rows.weights)
-    if formula.zero != formula.main:
-        zero = Encoder.learn(formula.zero, rows.columns, rows.index, rows.weights)
-    return Encodings(formula, (main, zero), Memory(learned=memory.learned), labels)
+    learned = {
+        part: Encoder.learn(part, rows.columns, rows.index, rows.weights)
+        for part in dict.fromkeys(formula.parts)
+    }
+    encoders = {name: learned[part] for name, part in formula.predictors}
+    return Encodings(formula, encoders, Memory(learned=memory.learned), labels)
 
 
 def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseReader) -> Sample:
@@ -134,11 +124,10 @@ def encode_response(
 
 
 def encode(
-    encoders: tuple[Encoder, Encoder],
+    encoders: Mapping[str, Encoder],
     columns: dict[str, Column],
     rows: pd.Index,
     allow_unseen: bool = False,
 ) -> Predictors:
-    main = encoders[0].encode(columns, rows, allow_unseen)
-    zero = main if encoders[1] is encoders[0] else encoders[1].encode(columns, rows, allow_unseen)
-    return Predictors(main, zero)
+    designs = {x: x.encode(columns, rows, allow_unseen) for x in dict.fromkeys(encoders.values())}
+    return Predictors({name: designs[encoder] for name, encoder in encoders.items()})

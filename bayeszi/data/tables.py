@@ -43,7 +43,7 @@ def table_for(formula: Any, data: Any, by: Iterable[Any] = ()) -> pd.DataFrame:
         token.text
         for before, token, after in zip_longest(["", *symbols[:-1]], tokens, symbols[1:])
         if token and token.kind in ("name", "quoted") and after not in ("(", "=")
-        if not (token.text in ("T", "F") and before in ("=", "=="))
+        if before != ";" and not (token.text in ("T", "F") and before in ("=", "=="))
     ]
     labels = Labels({})
     if is_file(data):

@@ -1,4 +1,4 @@
-"""One side of the `|`, expanded into terms by the rules of Wilkinson and Rogers (1973)."""
+"""One part of a formula, expanded into terms by the rules of Wilkinson and Rogers (1973)."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ def term_label(term: Term) -> str:
 
 @dataclass(frozen=True)
 class Part:
-    """One side of the `|`: what makes up one linear predictor."""
+    """What makes up one linear predictor."""
 
     terms: tuple[Term, ...] = ((),)
     offsets: tuple[Expression, ...] = ()
@@ -42,10 +42,9 @@ class Part:
         variables = chain(self.variables, *self.groups)
         return tuple(dict.fromkeys(name for each in variables for name in each.columns))
 
-    def written(self, coefficients: str) -> str:
+    def written(self, coefficients: str, effects: str) -> str:
         """The linear predictor in symbols."""
         terms = " + ".join(map(term_label, self.terms))
-        effects = coefficients.replace("coef", "group_effect")
         groups = (f"{effects}[{term_label(term)}]" for term in self.groups)
         return " + ".join(
             [f"{coefficients} * ({terms})", *groups, *(each.label for each in self.offsets)]

@@ -13,7 +13,7 @@ _TOKEN = re.compile(
     | (?P<name>[\w.]+)
     | `(?P<quoted>[^`]+)`
     | (?P<string>"[^"]*"|'[^']*')
-    | (?P<symbol>%in%|%/%|%%|\*\*|//|[<>=!]=|\|\||&&|[-+*/^:~|&!<>=%,()\[\]])
+    | (?P<symbol>%in%|%/%|%%|\*\*|//|[<>=!]=|\|\||&&|[-+*/^:~|&!<>=%,;()\[\]])
     )""",
     re.VERBOSE,
 )
@@ -37,7 +37,21 @@ def tokenise(formula: str) -> list[Token]:
             f"The formula has {len(formula):,} characters, and the limit is "
             f"{limits.FORMULA_CHARACTERS:,}. Write `.` for all other columns."
         )
-    tokens, position, end = [], 0, len(formula.rstrip())
+    tokens = [token for token, _ in _scan(formula)]
+    depths = [0, *_depths(tokens)]
+    if min(depths) < 0 or depths[-1] != 0:
+        raise BayesziError("The formula's brackets do not balance. Give each ( its ).")
+    if max(depths) > limits.FORMULA_NESTING:
+        raise BayesziError(
+            f"The formula nests brackets {max(depths)} deep, and the limit is "
+            f"{limits.FORMULA_NESTING}. Compute the value as a column of the table."
+        )
+    return tokens
+
+
+def _scan(formula: str) -> Iterator[tuple[Token, int]]:
+    """Each token, with where it ends."""
+    position, end = 0, len(formula.rstrip())
     while position < end:
         match = _TOKEN.match(formula, position)
         if match is None:
@@ -50,18 +64,8 @@ def tokenise(formula: str) -> list[Token]:
                 f"Cannot read the formula from {formula[position:].strip()[:30]!r} on. Close every "
                 "quote, and put column names with unusual characters in `back quotes`."
             )
-        kind = str(match.lastgroup)
-        tokens.append(Token(kind, match[kind]))
-        position = match.end()
-    depths = [0, *_depths(tokens)]
-    if min(depths) < 0 or depths[-1] != 0:
-        raise BayesziError("The formula's brackets do not balance. Give each ( its ).")
-    if max(depths) > limits.FORMULA_NESTING:
-        raise BayesziError(
-            f"The formula nests brackets {max(depths)} deep, and the limit is "
-            f"{limits.FORMULA_NESTING}. Compute the value as a column of the table."
-        )
-    return tokens
+        kind, position = str(match.lastgroup), match.end()
+        yield Token(kind, match[kind]), position
 
 
 def split(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
@@ -73,6 +77,15 @@ def split(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
         else:
             pieces[-1].append(token)
     return pieces
+
+
+def split_text(text: str, symbol: str) -> list[str]:
+    """Like `split`, keeping the pieces as they were written."""
+    scanned = list(_scan(text))
+    pairs = zip(scanned, _depths(token for token, _ in scanned), strict=True)
+    ends = [end for (token, end), depth in pairs if depth == 0 and token.symbol == symbol]
+    stops = [*(end - len(symbol) for end in ends), len(text)]
+    return [text[start:stop] for start, stop in zip([0, *ends], stops, strict=True)]
 
 
 def closing(tokens: Sequence[Token], opening: int) -> int:

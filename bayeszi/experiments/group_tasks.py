@@ -58,7 +58,7 @@ class Recipe:
         table = rows.reindex(columns=list(dict.fromkeys(self.formula.table_columns)))
         with ONE_BLAS_THREAD:
             subject = model(self.formula.text, table, self.family, **self.model_options)
-            for encoder in subject._specification.sample.encoders:
+            for encoder in dict.fromkeys(subject._specification.sample.encoders.values()):
                 for name, levels in encoder.levels.items():
                     if levels[0] != self.baselines.get(name, levels[0]):
                         warn(

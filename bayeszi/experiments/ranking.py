@@ -9,11 +9,11 @@ import pandas as pd
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.formula import parse_formula, without_zero_part
+from bayeszi.data.formula import BAR, only_for, parse_formula
 from bayeszi.data.tables import complete_rows, select_columns, table_for
-from bayeszi.errors import BayesziError, choose, held_warnings, unknown, warn
-from bayeszi.families.mixture import Mixture
-from bayeszi.families.registry import FAMILIES
+from bayeszi.errors import BayesziError, held_warnings, unknown, warn
+from bayeszi.families.contract import Options
+from bayeszi.families.registry import find_family
 from bayeszi.runtime.atomic import FilePath
 
 
@@ -77,21 +77,26 @@ def candidates(
     """A model for each family and size, on the same rows, with the arguments that it can use."""
     table, weights = table_for(arguments["formula"], arguments["data"]), arguments.get("weights")
     reserved = [weights] if weights else []
-    columns = parse_formula(arguments["formula"], list(table.columns), reserved).columns
+    parsed = parse_formula(arguments["formula"], list(table.columns), reserved)
     complete = complete_rows(
-        select_columns(table, [*columns, *reserved]), arguments.get("missing", "drop")
+        select_columns(table, [*parsed.columns, *reserved]), arguments.get("missing", "drop")
     )
     common = {**arguments, "data": table[complete], "priors": None}
 
-    chosen = {name: choose("family", name, FAMILIES) for name in families}
-    if sizes and not any(isinstance(family, Mixture) for family in chosen.values()):
+    chosen = {name: find_family(name) for name in families}
+    if sizes and not any("components" in family.options for family in chosen.values()):
         raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
+    known = {spelling for family in chosen.values() for spelling in family.parameter_names}
+    for spelling in {name for name, _ in parsed.predictors} - known - {BAR}:
+        raise unknown("parameter in the formula", spelling, sorted(known - {BAR}))
     variants = {}
     for name, family in chosen.items():
-        own = common | {"family": name}
-        if not family.has_zero_part:
-            own |= {"formula": without_zero_part(own["formula"]), "zero_link": "logit"}
-        counts: Sequence[int | None] = sizes if sizes and isinstance(family, Mixture) else [None]
+        unused = {
+            x: value for x, value in Options._field_defaults.items() if x not in family.options
+        }
+        formula = only_for(parsed.text, family.parameter_names)
+        own = common | unused | {"family": name, "formula": formula}
+        counts: Sequence[int | None] = sizes if sizes and "components" in family.options else [None]
         for size in counts:
             variants[name if size is None else f"{name}({size})"] = own | {"components": size}
     if len(variants) < 2:
@@ -105,13 +110,14 @@ def _with_priors(variants: dict[str, dict[str, Any]], priors: Any) -> dict[str, 
     """A prior goes to the models that have its parameter, and must go to one at least."""
     if not isinstance(priors, Mapping):
         return {name: model(**own | {"priors": priors}) for name, own in variants.items()}
-    names = {name: set(model(**own)._specification.layout.slices) for name, own in variants.items()}
+    layouts = {name: model(**own)._specification.layout for name, own in variants.items()}
     for key in priors:
-        if not any(key.partition("[")[0] in own for own in names.values()):
-            raise unknown("parameter in priors", key, sorted(set().union(*names.values())))
+        if not any(layout.owner(key) for layout in layouts.values()):
+            names = sorted({each.name for layout in layouts.values() for each in layout})
+            raise unknown("parameter in priors", key, names)
 
     def build(name: str) -> Model:
-        own = {key: x for key, x in priors.items() if key.partition("[")[0] in names[name]}
+        own = {key: x for key, x in priors.items() if layouts[name].owner(key)}
         arguments: dict[str, Any] = {**variants[name], "priors": own}
         return model(**arguments)
 

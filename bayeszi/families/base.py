@@ -1,96 +1,103 @@
 """Base distributions: what y follows before anything is done about its zeros."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.merging import merge_rows
-from bayeszi.families.backends import NUMPY, Backend
-from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Term
-from bayeszi.families.kernel import Kernel
-from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import POSITIVE
-from bayeszi.priors.parameters import Parameter
+from bayeszi.data.formula import MEAN
+from bayeszi.data.sample import Observations
+from bayeszi.families.checking import Advice
+from bayeszi.families.distribution import Distribution
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Likelihood
+from bayeszi.families.likelihood.densities import Arguments, LogDensity
+from bayeszi.families.names import HURDLE, INFLATED, family_name
+from bayeszi.families.separation import Separation
+from bayeszi.priors.defaults import Default
+
+_ALL_ZEROS = "the rows picked out by {} are all zeros"
 
 
-@dataclass(frozen=True)
-class Base(ABC):
-    """An instance is the distribution of some rows, or with `positive`, that given y > 0."""
+class Base(Distribution):
+    """A subclass sets `name`, `notation`, `support`, `parameters` and `density`.
 
-    eta: Tensor
-    log_dispersion: Tensor
-    positive: bool = False
-
-    notation: ClassVar[str]
-    is_discrete: ClassVar[bool] = True
-    has_log_link: ClassVar[bool] = True
-    dispersion: ClassVar[Parameter | None] = None
-    kernel: ClassVar[Kernel]
-
-    @classmethod
-    def term(cls, linear: Linear, y: Floats) -> Term:
-        """The part of the log density that depends on eta. At y = 0, for counts, it is all."""
-        return Term(cls.kernel, y, linear, Entry(cls.dispersion.name) if cls.dispersion else None)
-
-    @classmethod
-    @abstractmethod
-    def likelihood(cls, linear: Linear, y: Floats, weights: Floats, positive: bool) -> Likelihood:
-        """The log-likelihood of these rows, on sufficient statistics."""
-
-    @classmethod
-    def information(cls, mean: float) -> float:
-        """Typical curvature of one row's log-likelihood in eta."""
-        return 1.0
-
-    @abstractmethod
-    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor: ...
-
-    @abstractmethod
-    def cdf(self, y: Floats) -> Floats: ...
-
-    @abstractmethod
-    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats: ...
-
-    def log_prob_zero(self) -> Floats:
-        """log P(y = 0) before any truncation."""
-        return np.array(-np.inf)
-
-    def prob_zero(self) -> Floats:
-        return np.exp(self.log_prob_zero()) * (not self.positive)
-
-    def mean(self) -> Floats:
-        return np.exp(self.eta) / self._kept_mass()
-
-    def _kept_mass(self) -> Floats | float:
-        return -np.expm1(self.log_prob_zero()) if self.positive else 1.0
-
-
-def dispersion_parameter(
-    name: str, log_mean: float, log_sd: float, information: float
-) -> Parameter:
-    prior = Prior("lognormal", (log_mean, log_sd))
-    return Parameter(name, POSITIVE, (prior,), np.zeros(1), information)
-
-
-def merged_at_mean(term: Term, weights: Floats) -> tuple[Block, Floats]:
-    """Merge rows with the same linear predictor into one, at their mean y.
-
-    That is exact for a kernel that is linear in y. Also gives each row's distance from its mean.
+    It defines `mean`, `survival` and `sample`. The rest has defaults.
     """
-    assert term.linear is not None
-    linear, merge = term.linear.merged()
-    totals = merge.total(weights)
-    means = merge.total(weights * term.y) / totals
-    merged = term._replace(y=means, linear=linear)
-    return Block.of(totals, merged), term.y - means[merge.kind]
 
+    longer_tailed: ClassVar[str] = ""
+    shorter_tailed: ClassVar[str] = ""
+    """The bases to try if the data vary more than this one allows, or less."""
+    positive_density: ClassVar[LogDensity | None] = None
+    """For counts given y > 0, if it has a faster form than the one that truncation derives."""
+    component_defaults: Callable[[Observations, int], dict[str, Default]] | None = None
+    """For a base that mixtures take: its defaults in a mixture of so many components."""
 
-def histogram(y: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    merge = merge_rows([y], y.size)
-    return y[merge.first], merge.total(weights)
+    @property
+    @abstractmethod
+    def density(self) -> LogDensity: ...
 
+    def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
+        return self.density.evaluate(y, eta, ops)
 
-ALPHA, SIGMA = Entry("alpha"), Entry("sigma")
+    def likelihood(self, data: Observations) -> Likelihood:
+        return self.density.likelihood(data.y, data.weights, self.linears(data))
+
+    def log_prob_zero(self, eta: Arguments) -> Floats:
+        if not self.support.is_discrete:
+            return np.array(-np.inf)
+        return np.asarray(self.density.summands[0].evaluate(0.0, eta))
+
+    def prob_zero(self, eta: Arguments) -> Floats:
+        return np.exp(self.log_prob_zero(eta))
+
+    def sample_positive(
+        self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Floats:
+        """Counts given y > 0. Zeros are drawn again, by inverting the survival function."""
+        y = self.sample(eta, shape, rng)
+        is_zero = y == 0
+        own = {name: np.broadcast_to(x, shape)[is_zero] for name, x in eta.items()}
+        low, high = y[is_zero], y[is_zero] + 1
+        level = (1 - rng.random(low.size)) * self.survival(low, own)
+        while (is_short := (self.survival(high, own) > level) & (high < 2**52)).any():
+            low, high = np.where(is_short, high, low), np.where(is_short, 2 * high, high)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            is_short = (self.survival(middle, own) > level) & (middle < high)
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        y[is_zero] = high
+        return y
+
+    def defaults(self, data: Observations) -> dict[str, Default]:
+        return {each.name: each.default(data) for each in self.parameters}
+
+    def separations(self, data: Observations) -> list[Separation]:
+        is_lowest = (data.y == 0) & self.support.is_scale
+        return self.separations_by(data, -1.0 * is_lowest, _ALL_ZEROS)
+
+    def separations_by(self, data: Observations, signs: Floats, cause: str) -> list[Separation]:
+        """Rows that would have the mean run off gain as well if a dispersion does."""
+        found = []
+        for each in self.parameters:
+            if each.has_coefficients(data.predictors):
+                where = "" if each.name == MEAN else f" in the formula of {each.name}"
+                sentence = f"There is separation{where}: {cause}."
+                found.append(Separation(each.name, data.predictors[each.name], signs, sentence))
+        return found
+
+    def advice(self, around: str = "{}") -> Advice:
+        inflated, hurdle = (family_name(form, self.name) for form in (INFLATED, HURDLE))
+        spread = "".join(f"give {each.name} a formula, " for each in self.parameters[1:2])
+        wider, narrower = (
+            f"add predictors, {spread}or look for outliers",
+            "look for a cap on the values",
+        )
+        if self.longer_tailed:
+            wider = f"try {family_name(around, self.longer_tailed)}"
+        if self.shorter_tailed:
+            narrower = f"try {family_name(around, self.shorter_tailed)}"
+        more_zeros = f"try {inflated} or {self.longer_tailed or hurdle}"
+        return Advice(more_zeros, f"try {hurdle}", wider, narrower)

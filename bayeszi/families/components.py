@@ -1,4 +1,4 @@
-"""Where to start a mixture's components, and how to tell when the data do not support them."""
+"""A mixture's components: their default priors, their starts, and what can go wrong with them."""
 
 import math
 from collections.abc import Iterator
@@ -7,9 +7,12 @@ from itertools import pairwise
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
+from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
 from bayeszi.families.contract import Family
+from bayeszi.priors.defaults import Default
+from bayeszi.priors.distributions import Prior, normal
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.relabelling import Relabelling
 
@@ -19,7 +22,7 @@ _FEWER = "Use fewer components, or tell them apart by their priors."
 
 
 def exposures(data: Observations) -> Floats:
-    offset = data.predictors.main.offset
+    offset = data.predictors[MEAN].offset
     return np.ones(data.y.size) if offset is None else np.exp(offset)
 
 
@@ -29,6 +32,24 @@ def centre_and_spread(data: Observations) -> tuple[float, float]:
     mean = float(data.weights @ data.y / (data.weights @ exposure))
     sd = math.sqrt(np.average((data.y / exposure - mean) ** 2, weights=data.weights * exposure))
     return mean if data.y.any() else 1.0, sd if np.ptp(data.y / exposure) else abs(mean) or 1.0
+
+
+def rate_defaults(data: Observations, size: int) -> dict[str, Default]:
+    mean, sd = centre_and_spread(data)
+    # One guess serves all components, and a far higher one makes a small mean look flat.
+    counts = min(np.average(data.y, weights=data.weights) + 0.1, 1e5 * max(data.y.min(), 1.0))
+    prior, log_mean = Prior("gamma", (1.0, 0.2 / mean)), math.log(mean)
+    return {MEAN: Default(prior, log_mean, log_mean, counts, unit=min(sd / mean, 1))}
+
+
+def normal_defaults(data: Observations, size: int) -> dict[str, Default]:
+    mean, sd = centre_and_spread(data)
+    wide, log_sigma = normal(mean, max(2.5 * sd, np.ptp(data.y) / 2)), math.log(sd / size)
+    away_from_zero = Prior("inv_gamma", (2.0, sd / (2 * size)))
+    return {
+        MEAN: Default(wide, mean, mean, (size / sd) ** 2, unit=sd),
+        "sigma": Default(away_from_zero, log_sigma, log_sigma, 2.0),
+    }
 
 
 def seeded(
@@ -125,7 +146,7 @@ def _mergeable(
             )
     trials, data = np.where(layout.free, trials, values), family.sketch(data)
     log_likelihoods = (
-        family.outcome(family.inputs(layout.linked(trials), data.predictors)).log_density(data.y)
+        family.outcome(family.arguments(layout.linked(trials), data.predictors)).log_density(data.y)
         @ data.weights
     )
     penalty = sum(each.free.any() for each in layout) * math.log(data.count) / 2

@@ -1,17 +1,31 @@
-"""What the layers above may ask of a family."""
+"""What the layers above may ask of a family. They never ask for its type or its name."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
-from bayeszi.arrays import Floats, Tensor
+from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.data.columns import Column, refuse_rows
+from bayeszi.data.design import Predictors
 from bayeszi.data.formula import Formula
-from bayeszi.data.response import ResponseReader
-from bayeszi.data.sample import Observations, Predictors
-from bayeszi.families.backends import NUMPY, Backend
-from bayeszi.families.blocks import Likelihood, Linked
+from bayeszi.data.response import Response
+from bayeszi.data.sample import Observations
+from bayeszi.families.augmentation import Augmentation
+from bayeszi.families.checking import Advice, Statistic, statistics_for
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Likelihood, Linear, Linked
+from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout
+
+
+class Options(NamedTuple):
+    """The arguments of `bayeszi.model` that only some families take, with their defaults."""
+
+    zero_link: str = "logit"
+    components: int | None = None
 
 
 class Outcome(Protocol):
@@ -28,41 +42,109 @@ class Outcome(Protocol):
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats: ...
 
 
-class Family(Protocol):
-    @property
-    def read_response(self) -> ResponseReader: ...
+class Family(ABC):
+    # What it is.
 
     @property
-    def is_discrete(self) -> bool: ...
+    @abstractmethod
+    def support(self) -> Support: ...
 
     @property
-    def has_zero_part(self) -> bool:
-        return False
+    def point_masses(self) -> tuple[float, ...]:
+        """The values that have a probability of their own, by a mechanism or otherwise."""
+        return ()
+
+    @property
+    @abstractmethod
+    def parameter_names(self) -> Mapping[str, str]:
+        """The distribution's parameters, by everything that a formula may call them."""
+
+    @property
+    @abstractmethod
+    def options(self) -> tuple[str, ...]:
+        """The `Options` that it takes."""
+
+    @property
+    @abstractmethod
+    def predictions(self) -> tuple[str, ...]:
+        """Its kinds of prediction, from `predictions.KINDS`."""
+
+    @property
+    @abstractmethod
+    def advice(self) -> Advice: ...
+
+    @property
+    def components(self) -> int:
+        """How many it mixes, or 0."""
+        return 0
 
     @property
     def restarts(self) -> int:
         """How many starting points the search for the maximum needs."""
         return 1
 
+    @abstractmethod
+    def configured(self, formula: Formula, options: Options) -> "Family": ...
+
+    @abstractmethod
     def equations(self, formula: Formula) -> list[str]:
         """The model in symbols."""
 
-    def parameters(self, data: Observations) -> Layout:
-        """The parameters, with their default priors."""
+    def has_mass(self, y: Floats) -> Mask:
+        """Where the log density is a log probability."""
+        return np.isin(y, self.point_masses) | self.support.is_discrete
 
+    @property
+    def impossible(self) -> list[float]:
+        """Values that its kind of response can have, but it cannot."""
+        return [edge for edge in self.support.edges if edge not in self.point_masses]
+
+    def read_response(self, name: str, column: Column, rows: pd.Index) -> Response:
+        response = self.support.read(name, column, rows)
+        for value in self.impossible:
+            fix = f"This family cannot give {value:g}: {self.advice.more_zeros}."
+            refuse_rows(response.values == value, f"The response {name!r}", column, rows, fix)
+        return response
+
+    def check_statistics(self) -> dict[str, Statistic]:
+        has_zeros = self.has_mass(np.zeros(1)).item() and 0 not in self.impossible
+        return statistics_for(self.support, has_zeros, self.advice)
+
+    # Its likelihood.
+
+    @abstractmethod
+    def layout(self, data: Observations) -> Layout:
+        """The parameters as reported, with their default priors."""
+
+    @abstractmethod
     def likelihood(self, data: Observations) -> Likelihood: ...
 
-    def inputs(self, linked: Linked, predictors: Predictors) -> list[Tensor]:
-        """The arguments of `outcome` for some rows, as arrays or as PyTensor variables."""
+    @abstractmethod
+    def linears(self, predictors: Predictors) -> Mapping[Any, Linear]:
+        """The linear predictors from which `outcome` is made."""
 
-    def outcome(self, inputs: Sequence[Tensor]) -> Outcome: ...
+    @abstractmethod
+    def outcome(self, eta: Mapping[Any, Tensor]) -> Outcome: ...
 
+    def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
+        """What `outcome` takes for some rows, as arrays or as PyTensor variables."""
+        return {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
+
+    @abstractmethod
+    def augmentation(self, data: Observations) -> Augmentation | None:
+        """The form of the likelihood given latent data, if it is one of the known ones."""
+
+    # What can go wrong.
+
+    @abstractmethod
     def data_problems(self, data: Observations, layout: Layout) -> list[str]:
         """Where the data leave a parameter to its prior: cause and remedy."""
 
+    @abstractmethod
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
         """Why the flat priors in `layout` give no posterior, if they do not."""
 
+    @abstractmethod
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
         """Why the likelihood has no maximum over the free parameters, if it has none."""
 

@@ -1,4 +1,4 @@
-"""Links to a probability p. A link's kernel is log p if y = 1, and otherwise log(1 - p)."""
+"""Links. That of a probability p has a kernel: log p if y = 1, and otherwise log(1 - p)."""
 
 import math
 from collections.abc import Callable
@@ -8,44 +8,58 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats, Mask, Tensor
-from bayeszi.families.blocks import Block, Linear, Term
-from bayeszi.families.kernel import Kernel, Triple
-from bayeszi.families.poisson import log_reach, symbolic_log_reach
-from bayeszi.runtime.vectormath import exp, log_ndtr, select, softplus
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.priors.intervals import POSITIVE, REAL, UNIT, Interval
+from bayeszi.runtime.jit import inline
+from bayeszi.runtime.vectormath import decay, exp, log, log_ndtr, select, softplus
+
+
+@inline
+def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
+    """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
+    miss, reach = decay(rate)
+    vanishing = rate < 1e-290
+    derivative = select(rate > 700.0, 0.0, rate * miss / reach)
+    return select(vanishing, log_rate, log(reach)), select(vanishing, 1.0, derivative)
+
+
+def symbolic_log_reach(pt: Any, log_rate: Tensor) -> Tensor:
+    inside = pt.clip(log_rate, -40.0, 6.0)  # beyond these it is log_rate and 0, to rounding
+    return pt.where(log_rate < -40.0, log_rate, pt.log1mexp(-pt.exp(inside)))
 
 
 @Kernel
-def logit(eta: float, y: float, unused: float) -> Triple:
-    sign = 1.0 - 2.0 * y
-    value, derivative = softplus(sign * eta)
-    return -value, -sign * derivative, 0.0
-
-
-@logit.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
-    return -pt.softplus((1 - 2 * y) * eta)
-
-
-@Kernel
-def identity(eta: float, unused_y: float, unused: float) -> Triple:
-    return eta, 1.0, 0.0
+def identity(eta: float) -> Results:
+    return eta, 1.0
 
 
 @identity.in_pytensor
-def _(pt: Any, eta: Tensor, unused_y: Tensor, unused: Tensor) -> Tensor:
+def _(pt: Any, eta: Tensor) -> Tensor:
     return eta
 
 
 @Kernel
-def probit(eta: float, y: float, unused: float) -> Triple:
+def logit(y: float, /, eta: float) -> Results:
+    sign = 1.0 - 2.0 * y
+    value, derivative = softplus(sign * eta)
+    return -value, -sign * derivative
+
+
+@logit.in_pytensor
+def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
+    return -pt.softplus((1 - 2 * y) * eta)
+
+
+@Kernel
+def probit(y: float, /, eta: float) -> Results:
     sign = 2.0 * y - 1.0
     value, derivative = log_ndtr(sign * eta)
-    return value, sign * derivative, 0.0
+    return value, sign * derivative
 
 
 @probit.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
+def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
     # Each branch gets an argument that is safe for it: an unused NaN would spoil the gradient.
     x = (2 * y - 1) * eta / np.float64(math.sqrt(2))
     lower, upper = pt.where(x < 0, -x, 1.0), pt.where(x < 0, 1.0, x)
@@ -53,61 +67,44 @@ def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
 
 
 @Kernel
-def cloglog(eta: float, y: float, unused: float) -> Triple:
+def cloglog(y: float, /, eta: float) -> Results:
     rate = exp(eta)
     value, derivative = log_reach(rate, eta)
-    return select(y > 0.0, value, -rate), select(y > 0.0, derivative, -rate), 0.0
+    return select(y > 0.0, value, -rate), select(y > 0.0, derivative, -rate)
 
 
 @cloglog.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, unused: Tensor) -> Tensor:
+def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
     return pt.where(y > 0, symbolic_log_reach(pt, eta), -pt.exp(pt.where(y > 0, 0.0, eta)))
 
 
 @dataclass(frozen=True)
 class Link:
     name: str
+    domain: Interval
+
+    def written(self, parameter: str) -> str:
+        return parameter if self.domain == REAL else f"{self.name}({parameter})"
+
+
+@dataclass(frozen=True)
+class ProbabilityLink(Link):
     kernel: Kernel
     of: Callable[[Any], Any]
     inverse: Callable[[Floats], Floats]
     information: float
-    """Typical curvature of one row's log-likelihood."""
+    """Typical curvature of one yes/no row's log-likelihood."""
 
-    def block(self, linear: Linear, y: Floats, weights: Floats) -> Block:
-        """Yes/no rows, merged wherever this predictor alone cannot tell them apart."""
-        linear, merge = linear.merged(y)
-        return Block.of(merge.total(weights), Term(self.kernel, y[merge.first], linear))
-
-    def inflation(
-        self, linear: Linear, is_zero: Mask, weights: Floats, chance: Term
-    ) -> list[Block]:
-        """Zeros are structural with probability p, and else by `chance`. Other rows get 1 - p."""
-        no, at_zeros = np.zeros(weights.size), linear.take(is_zero)
-        if self.kernel is logit:
-            # 1 - p factors out and leaves the odds, e^eta. The two then cancel to within the
-            # rounding of eta itself. With other links it would be that of eta^2, or of e^eta.
-            odds = Term(identity, chance.y, at_zeros)
-            return [self.block(linear, no, weights), Block(weights[is_zero], ((odds,), (chance,)))]
-        structural, ordinary = (Term(self.kernel, chance.y + y, at_zeros) for y in (1, 0))
-        return [
-            self.block(linear.take(~is_zero), no[~is_zero], weights[~is_zero]),
-            Block(weights[is_zero], ((structural,), (ordinary, chance))),
-        ]
+    def __reduce__(self) -> str:
+        return (
+            self.name.upper()
+        )  # by reference, since its kernel's addresses mean nothing elsewhere
 
 
-def _log_minus_log(p: Floats) -> Floats:
-    return np.log(-np.log1p(-p))
-
-
-def _at_least_one(eta: Floats) -> Floats:
-    return -np.expm1(-np.exp(eta))
-
-
-LINKS = {
-    link.name: link
-    for link in (
-        Link("logit", logit, special.logit, special.expit, 0.15),
-        Link("probit", probit, special.ndtri, special.ndtr, 0.45),
-        Link("cloglog", cloglog, _log_minus_log, _at_least_one, 0.3),
-    )
-}
+IDENTITY, LOG = Link("identity", REAL), Link("log", POSITIVE)
+LOGIT = ProbabilityLink("logit", UNIT, logit, special.logit, special.expit, 0.15)
+PROBIT = ProbabilityLink("probit", UNIT, probit, special.ndtri, special.ndtr, 0.45)
+CLOGLOG = ProbabilityLink(
+    "cloglog", UNIT, cloglog, lambda p: np.log(-np.log1p(-p)), lambda x: -np.expm1(-np.exp(x)), 0.3
+)
+LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG)}

@@ -1,6 +1,6 @@
 """Finite mixtures without predictors. The labels are summed out, over the histogram of y."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -8,24 +8,33 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats, Mask, Tensor
-from bayeszi.data import response
-from bayeszi.data.formula import Formula
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.design import Predictors
+from bayeszi.data.formula import MEAN, Formula
 from bayeszi.data.merging import merge_rows
-from bayeszi.data.sample import Observations, Predictors
-from bayeszi.families import components
-from bayeszi.families.backends import NUMPY, Backend
+from bayeszi.data.sample import Observations
+from bayeszi.data.terms import term_label
+from bayeszi.errors import BayesziError, listing, whole_number
+from bayeszi.families.augmentation import ComponentMoments
 from bayeszi.families.base import Base
-from bayeszi.families.blocks import Block, Entry, Likelihood, Linear, Linked, Term
-from bayeszi.families.contract import Family
-from bayeszi.families.counts import LARGE_COUNT, Count
-from bayeszi.families.kernel import Kernel
+from bayeszi.families.checking import Advice
+from bayeszi.families.components import centre_and_spread, collapsed, exposures, problems, seeded
+from bayeszi.families.contract import Family, Options
+from bayeszi.families.distribution import Conditional
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.links import identity
-from bayeszi.priors.distributions import Prior, normal
-from bayeszi.priors.intervals import POSITIVE, REAL, SIMPLEX, Interval
+from bayeszi.families.names import MIXTURE, family_name
+from bayeszi.families.parameters import spellings
+from bayeszi.families.predictions import EVERYWHERE
+from bayeszi.families.supports import Support
+from bayeszi.priors.defaults import Default
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.intervals import SIMPLEX, Interval
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.relabelling import COMPONENT
 
+WEIGHT = "weight"
 MOST_COMPONENTS = 20
 _BINS, _EXPOSURE_BINS = 500, 12
 
@@ -35,14 +44,14 @@ class Blend:
     """The distribution of y in a mixture."""
 
     log_weights: Sequence[Tensor]
-    parts: Sequence[Base]
+    parts: Sequence[Conditional]
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
-        return reduce(ops.logaddexp, self._joint(y, ops))
+        return reduce(ops.logaddexp, self.joint(y, ops))
 
     def responsibilities(self, y: Floats) -> Floats:
         """The probability of each component, along the first axis, given y."""
-        return special.softmax(self._joint(y, NUMPY), axis=0)
+        return special.softmax(self.joint(y), axis=0)
 
     def mean(self) -> Floats:
         return self._average([part.mean() for part in self.parts])
@@ -60,7 +69,8 @@ class Blend:
             left = left - weight
         return y
 
-    def _joint(self, y: Tensor, ops: Backend) -> list[Tensor]:
+    def joint(self, y: Tensor, ops: Backend = NUMPY) -> list[Tensor]:
+        """For each component, the log of its weight times its density."""
         return [
             w + part.log_density(y, ops)
             for w, part in zip(self.log_weights, self.parts, strict=True)
@@ -72,103 +82,118 @@ class Blend:
 
 @dataclass(frozen=True)
 class Mixture(Family):
-    base: type[Base]
+    base: Base
     size: int = 1
 
-    @property
-    def read_response(self) -> response.ResponseReader:
-        return response.counts if self.is_discrete else response.reals
+    options = ("components",)
+    predictions = (*EVERYWHERE, "membership")
+    advice = Advice(
+        "try more components", "try a hurdle family", "try more components", "try fewer components"
+    )
 
     @property
-    def is_discrete(self) -> bool:
-        return self.base.is_discrete
+    def support(self) -> Support:
+        return self.base.support
+
+    @property
+    def parameter_names(self) -> Mapping[str, str]:
+        return spellings(self.base.parameters) | {WEIGHT: WEIGHT}
+
+    @property
+    def components(self) -> int:
+        return self.size
 
     @property
     def restarts(self) -> int:
         return 6 + 4 * self.size if self.size > 1 else 1
 
+    def configured(self, formula: Formula, options: Options) -> "Mixture":
+        takes_exposure = self.support.is_discrete
+        for name, part in formula.predictors:
+            allowed = part.offsets if takes_exposure and name == MEAN else ()
+            extra = [each.label for each in part.variables if each not in allowed]
+            extra += [f"(1 | {term_label(term)})" for term in part.groups]
+            if extra or part.terms != ((),):
+                exposure = " + offset(log(exposure))" if takes_exposure else ""
+                raise BayesziError(
+                    f"The family {family_name(MIXTURE, self.base.name)} takes no predictors, but "
+                    f"the formula has {listing(extra) or 'one'}. Write "
+                    f"'{formula.response.label} ~ 1{exposure}', or fit each group by itself."
+                )
+        size = whole_number("components", options.components, 1, MOST_COMPONENTS)
+        return replace(self, size=size)
+
     def equations(self, formula: Formula) -> list[str]:
-        exposure = "".join(f" * exp({each.label})" for each in formula.main.offsets)
-        law = f"Poisson(mu[k]{exposure})" if self.is_discrete else "Normal(mu[k], sigma[k])"
+        exposure = "".join(f" * exp({each.label})" for each in formula.part(MEAN).offsets)
+        arguments = (
+            f"{each.name}[k]{exposure if each.name == MEAN else ''}"
+            for each in self.base.parameters
+        )
+        law = f"{self.base.notation.partition('(')[0]}({', '.join(arguments)})"
         return [f"{formula.response.label} ~ {law} with probability weight[k], for k < {self.size}"]
 
-    def parameters(self, data: Observations) -> Layout:
-        size, mean, sd = self.size, *components.centre_and_spread(data)
-
-        def each(
-            name: str, domain: Interval, prior: Prior, start: Any, information: float
-        ) -> Parameter:
-            starts = np.zeros(size) + start
-            return Parameter(
-                name,
-                domain,
-                (prior,) * size,
-                starts,
-                information / size,
-                COMPONENT,
-                tuple(range(size)),
-            )
-
-        share = Prior("dirichlet", (2.0,)) if size > 1 else Prior("constant", (1.0,))
-        weight = each("weight", SIMPLEX, share, -np.log(size), 1.0)
+    def layout(self, data: Observations) -> Layout:
+        size = self.size
         evenly = special.ndtri((np.arange(size) + 0.5) / size)
-        if self.is_discrete:
-            rate = Prior("gamma", (1.0, 0.2 / mean))
-            start = np.log(mean) + evenly * min(sd / mean, 1)
-            counts = float(np.average(data.y, weights=data.weights)) + 0.1
-            # One guess serves all components, and a far higher one makes a small mean look flat.
-            counts = min(counts, 1e5 * max(data.y.min(), 1.0))
-            return Layout((weight, each("mu", POSITIVE, rate, start, counts)))
-        wide = normal(mean, max(2.5 * sd, np.ptp(data.y) / 2))
-        mu = each("mu", REAL, wide, mean + sd * evenly, (size / sd) ** 2)
-        away_from_zero = Prior("inv_gamma", (2.0, sd / (2 * size)))
-        return Layout((weight, mu, each("sigma", POSITIVE, away_from_zero, np.log(sd / size), 2.0)))
+
+        def for_each(name: str, domain: Interval, default: Default) -> Parameter:
+            starts = default.start + evenly * (default.unit if name == MEAN else 0.0)
+            return Parameter(
+                name, domain, (default.prior,) * size, starts, default.information / size,
+                COMPONENT, tuple(range(size)),
+            )  # fmt: skip
+
+        assert self.base.component_defaults is not None
+        defaults = self.base.component_defaults(data, size)
+        share = Prior("dirichlet", (2.0,)) if size > 1 else Prior("constant", (1.0,))
+        weights = for_each(WEIGHT, SIMPLEX, Default(share, 0.0, -np.log(size), 1.0))
+        own = (for_each(x.name, x.link.domain, defaults[x.name]) for x in self.base.parameters)
+        return Layout((weights, *own))
 
     def likelihood(self, data: Observations) -> Likelihood:
-        if not issubclass(self.base, Count):
-            return Likelihood((self._block(self.base.kernel, data, slice(None)),))
-        is_large = data.y > LARGE_COUNT
-        parts = ((self.base.kernel, ~is_large), (self.base.large_kernel, is_large))
-        blocks = tuple(self._block(kernel, data, rows) for kernel, rows in parts if rows.any())
-        factorials = data.weights[~is_large] @ special.gammaln(data.y[~is_large] + 1)
-        return Likelihood(blocks, -float(factorials))
-
-    def _block(self, kernel: Kernel, data: Observations, rows: Mask | slice) -> Block:
-        y, predictors = data.y[rows], data.predictors.take(rows)
-
-        def terms(k: int) -> tuple[Term, Term]:
-            sigma = None if self.is_discrete else Entry("sigma", k)
-            return (
-                Term(identity, y, Linear("weight", predictors.zero, k)),
-                Term(kernel, y, Linear("mu", predictors.main, k), sigma),
+        total = Likelihood()
+        for form, rows in self.base.density.forms(data.y):
+            y, weights, predictors = data.y[rows], data.weights[rows], data.predictors.take(rows)
+            alternatives = tuple(
+                (Term(identity, (), (own[WEIGHT],)), *(x.term(y, own) for x in form.summands))
+                for own in (self._component(predictors, k) for k in range(self.size))
             )
+            total += Likelihood((Block(weights, alternatives),), form.total_constant(y, weights))
+        return total
 
-        return Block(data.weights[rows], tuple(map(terms, range(self.size))))
+    def _component(self, predictors: Predictors, k: int) -> dict[str, Linear]:
+        names = dict.fromkeys(self.parameter_names.values())
+        return {name: Linear(name, predictors.varying(name), first=k) for name in names}
 
-    def inputs(self, linked: Linked, predictors: Predictors) -> list[Tensor]:
-        inputs = []
-        for k in range(self.size):
-            sigma = np.zeros(1) if self.is_discrete else Entry("sigma", k).evaluate(linked)
-            inputs += [
-                Entry("weight", k).evaluate(linked),
-                Linear("mu", predictors.main, k).evaluate(linked),
-                sigma,
-            ]
-        return inputs
+    def linears(self, predictors: Predictors) -> dict[tuple[int, str], Linear]:
+        return {
+            (k, name): linear
+            for k in range(self.size)
+            for name, linear in self._component(predictors, k).items()
+        }
 
-    def outcome(self, inputs: Sequence[Tensor]) -> Blend:
-        return Blend(inputs[::3], list(map(self.base, inputs[1::3], inputs[2::3])))
+    def outcome(self, eta: Mapping[tuple[int, str], Tensor]) -> Blend:
+        each = [{name: x for (j, name), x in eta.items() if j == k} for k in range(self.size)]
+        return Blend([own[WEIGHT] for own in each], [Conditional(self.base, own) for own in each])
+
+    def augmentation(self, data: Observations) -> ComponentMoments:
+        y, exposure = (
+            np.concatenate([column[rows] for _, rows in self.base.density.forms(data.y)])
+            for column in (data.y, exposures(data))
+        )
+        spread = centre_and_spread(data)[1]
+        return ComponentMoments(y, exposure, self.size, not self.support.is_discrete, spread)
 
     def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         return np.array(
-            [components.seeded(data, self.size, self.is_discrete, i, rng) for i in range(count)]
+            [seeded(data, self.size, self.support.is_discrete, i, rng) for i in range(count)]
         )
 
     def sketch(self, data: Observations) -> Observations:
         """Neighbouring rows merged at their mean, in bins narrow both in rank and in value."""
         if data.y.size <= 4 * _BINS:
             return data
-        design = data.predictors.main
+        design = data.predictors[MEAN]
         keys = _bins(data.y, _BINS) + (
             [] if design.offset is None else _bins(design.offset, _EXPOSURE_BINS)
         )
@@ -178,32 +203,32 @@ class Mixture(Family):
         weights, predictors = merge.total(data.weights), data.predictors.take(merge.first)
         if design.offset is not None:
             offset = np.log(merge.total(data.weights * np.exp(design.offset)) / weights)
-            predictors = replace(predictors, main=replace(predictors.main, offset=offset))
+            predictors = predictors.with_designs({MEAN: replace(predictors[MEAN], offset=offset)})
         return Observations(merge.total(data.weights * data.y) / weights, weights, predictors)
 
     def data_problems(self, data: Observations, layout: Layout) -> list[str]:
-        if np.ptp(data.y) or (self.is_discrete and self.size == 1 and data.y[0]):
+        if np.ptp(data.y) or (self.support.is_discrete and self.size == 1 and data.y[0]):
             return []
         return [
             f"Every value is {data.y[0]:g}, so the components rest on the prior. Check the column."
         ]
 
     def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
-        return list(components.problems(self, data, layout, values))
+        return list(problems(self, data, layout, values))
 
     def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
-        return bool(components.collapsed(data, layout, values).any())
+        return bool(collapsed(data, layout, values).any())
 
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
         if self.size > 1:
             name = "mu" if layout["mu"].flat.any() else "sigma"
             return f"A component can be empty, and then nothing holds its {name}."
-        if not self.is_discrete and (data.count < 3 or not np.ptp(data.y)):
+        if not self.support.is_discrete and (data.count < 3 or not np.ptp(data.y)):
             return "There are too few distinct values to estimate their spread."
         return None
 
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        if self.is_discrete and not data.y.any():
+        if self.support.is_discrete and not data.y.any():
             return "The response is all zeros."
         return None
 

@@ -1,67 +1,84 @@
 """Every family by name."""
 
-from dataclasses import replace
+from bayeszi.data.formula import BAR, Formula
+from bayeszi.errors import BayesziError, choose, listing
+from bayeszi.families.base import Base
+from bayeszi.families.bases.bernoulli import Bernoulli
+from bayeszi.families.bases.gamma import Gamma
+from bayeszi.families.bases.negbin import NegativeBinomial
+from bayeszi.families.bases.normal import LogNormal, Normal
+from bayeszi.families.bases.poisson import Poisson
+from bayeszi.families.contract import Family, Options
+from bayeszi.families.distribution import Distribution
+from bayeszi.families.links import LOGIT, PROBIT
+from bayeszi.families.mixture import Mixture
+from bayeszi.families.names import MIXTURE, family_name
+from bayeszi.families.regression import Regression
+from bayeszi.families.supports import BINARY
+from bayeszi.families.truncation import Truncated
+from bayeszi.families.zeros import Hurdle, Inflated
 
-from bayeszi.data.formula import Formula
-from bayeszi.data.terms import term_label
-from bayeszi.errors import BayesziError, choose, listing, whole_number
-from bayeszi.families.binary import Binary
-from bayeszi.families.contract import Family
-from bayeszi.families.gamma import Gamma
-from bayeszi.families.links import LINKS
-from bayeszi.families.mixture import MOST_COMPONENTS, Mixture
-from bayeszi.families.negbin import NegativeBinomial
-from bayeszi.families.normal import LogNormal, Normal
-from bayeszi.families.poisson import Poisson
-from bayeszi.families.regression import Regression, Zeros
-
-FAMILIES: dict[str, Family] = {
-    "poisson": Regression(Poisson),
-    "negbin": Regression(NegativeBinomial),
-    "zip": Regression(Poisson, Zeros.INFLATED),
-    "zinb": Regression(NegativeBinomial, Zeros.INFLATED),
-    "hurdle_poisson": Regression(Poisson, Zeros.HURDLE),
-    "hurdle_negbin": Regression(NegativeBinomial, Zeros.HURDLE),
-    "hurdle_gamma": Regression(Gamma, Zeros.HURDLE),
-    "hurdle_lognormal": Regression(LogNormal, Zeros.HURDLE),
-    "probit": Binary(LINKS["probit"]),
-    "logit": Binary(LINKS["logit"]),
-    "poisson_mixture": Mixture(Poisson),
-    "gaussian_mixture": Mixture(Normal),
-}
+FAMILIES: dict[str, Family] = {}
 
 
-def configure_family(name: str, formula: Formula, zero_link: str, components: int | None) -> Family:
-    """The named family with its options set. An option that it cannot use is refused."""
-    family, link = choose("family", name, FAMILIES), choose("zero_link", zero_link, LINKS)
-    if not family.has_zero_part and (formula.has_bar or zero_link != "logit"):
-        given = "the formula from | on" if formula.has_bar else "zero_link"
-        raise BayesziError(
-            f"The family {name} has no zero part. Leave out {given}, or choose a zero-inflated "
-            "or hurdle family."
-        )
-    if isinstance(family, Mixture):
-        _require_no_predictors(name, family, formula)
-        return replace(family, size=whole_number("components", components, 1, MOST_COMPONENTS))
-    if components is not None:
-        raise BayesziError(f"The family {name} is no mixture. Leave out components.")
-    # A constant probability is the same under every link, and has log odds as its link.
-    if isinstance(family, Regression) and not formula.zero.is_constant:
-        return replace(family, link=link)
-    return family
+def register(base: Base) -> None:
+    """Add a base, alone and in every combination that suits it."""
+    distributions: list[Distribution] = [base]
+    if base.support != BINARY:
+        distributions.append(Hurdle(base))
+        if base.support.is_discrete:
+            distributions += [Inflated(base), Truncated(base)]
+    FAMILIES.update({each.name: Regression(each) for each in distributions})
+    if base.component_defaults:
+        FAMILIES[family_name(MIXTURE, base.name)] = Mixture(base)
 
 
-def _require_no_predictors(name: str, family: Mixture, formula: Formula) -> None:
-    extra = [
-        each.label
-        for each in formula.main.variables
-        if not (family.is_discrete and each in formula.main.offsets)
-    ]
-    extra += [f"(1 | {term_label(term)})" for term in formula.main.groups]
-    if extra or formula.main.terms != ((),):
-        allowed = " + offset(log(exposure))" if family.is_discrete else ""
-        raise BayesziError(
-            f"The family {name} takes no predictors, but the formula has "
-            f"{listing(extra) or 'one'}. "
-            f"Write '{formula.response.label} ~ 1{allowed}', or fit each group by itself."
-        )
+register(Poisson())
+register(NegativeBinomial())
+register(Gamma())
+register(LogNormal())
+register(Normal())
+register(Bernoulli(PROBIT))
+register(Bernoulli(LOGIT))
+
+_WITHOUT = {"zero_link": "has no zero part", "components": "is no mixture"}
+
+
+def find_family(name: str) -> Family:
+    return choose("family", name, FAMILIES)
+
+
+def configure_family(name: str, formula: Formula, options: Options) -> tuple[Family, Formula]:
+    """The named family with its options set, and the formula in that family's own names.
+
+    An option or a part of the formula that it cannot use is refused.
+    """
+    family = find_family(name)
+    for option, default in Options._field_defaults.items():
+        if option not in family.options and getattr(options, option) != default:
+            raise BayesziError(f"The family {name} {_WITHOUT[option]}. Leave out {option}.")
+    _require_one_formula_each(name, family, [written for written, _ in formula.predictors])
+    formula = formula.renamed(family.parameter_names)
+    return family.configured(formula, options), formula
+
+
+def _require_one_formula_each(name: str, family: Family, written: list[str]) -> None:
+    known, seen = family.parameter_names, set()
+    own = f"The parameters of {name} are: {listing(dict.fromkeys(known.values()))}."
+    for spelling in written:
+        if spelling == BAR and spelling not in known:
+            raise BayesziError(
+                f"The family {name} has no zero part. Leave out the formula from | on, or choose a "
+                f"zero-inflated or hurdle family. {own}"
+            )
+        if spelling not in known:
+            raise BayesziError(
+                f"There is a formula for {spelling}, but {name} has no such parameter. {own} "
+                "Correct the name, or choose another family."
+            )
+        if known[spelling] in seen:
+            raise BayesziError(
+                f"There are two formulas for {known[spelling]}. Keep one: the part after the first "
+                f"~ is that of mu, and the part after a | that of the zeros. {own}"
+            )
+        seen.add(known[spelling])

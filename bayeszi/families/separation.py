@@ -22,10 +22,15 @@ class Separation:
     """Which way each row wants its linear predictor to go: up (1), down (-1), or to stay (0)."""
 
     parameter: str
+    """Of the distribution."""
     design: Design
     signs: Floats
     cause: str
     """A sentence with a place for the names of the columns to blame."""
+    remedy: str = (
+        "Only the prior keeps the estimate finite: give one that you believe, "
+        "or drop or merge the term."
+    )
 
     def runaway(self, movable: Mask) -> str | None:
         """The cause, if the `movable` coefficients can run off."""
@@ -90,14 +95,3 @@ def _separating_columns(matrix: Floats, signs: Floats, centred: bool) -> Mask:
         blamed |= abs(direction) > 1e-6 * abs(direction).max()
         unhelped &= gains @ found.x < 1e-7
     return blamed
-
-
-def separations(checks: list[Separation], movable: dict[str, Mask]) -> list[str]:
-    causes = (each.runaway(movable[each.parameter]) for each in checks)
-    return [cause for cause in causes if cause]
-
-
-LEFT_TO_THE_PRIOR = (
-    " Only the prior keeps the estimate finite: give one that you believe, "
-    "or drop or merge the term."
-)

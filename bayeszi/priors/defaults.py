@@ -1,28 +1,37 @@
-"""Default priors for coefficients: proper, weakly informative and independent of units."""
+"""Default priors: proper, weakly informative and independent of units."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.data.design import Design
-from bayeszi.priors.distributions import normal
-from bayeszi.priors.intervals import REAL
-from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.distributions import Prior, normal
 
 WIDE = 2.5
 """The prior sd of an intercept, and of the step between the two values of an indicator."""
 
 
-def coefficients(
-    name: str,
-    design: Design,
-    weights: Floats,
-    *,
-    location: float,
-    start: float,
-    slope_sd: float,
-    information: float,
-) -> Parameter:
-    """Coefficients whose linear predictor is about `location` at the predictors' means.
+class Default(NamedTuple):
+    """A parameter's default prior, with or without predictors, and a first guess at it."""
+
+    prior: Prior
+    """Without predictors."""
+    location: float
+    """The mean of the intercept's prior. This and the rest are on the link scale."""
+    start: float
+    information: float
+    """Roughly what one row adds to the curvature of the log-likelihood."""
+    intercept_sd: float = WIDE
+    slope_sd: float = WIDE
+    unit: float = 1.0
+    """The size of a large effect: 1, unless the link scale has the response's units."""
+
+
+def coefficient_priors(
+    design: Design, weights: Floats, default: Default
+) -> tuple[tuple[Prior, ...], Floats, Floats | None]:
+    """Priors, starting values, and for a design with an intercept the columns' means.
 
     A slope's prior sd is `slope_sd` per standard deviation of its column. A tenth of the range
     stands in for a smaller sd, so that a few outlying rows do not get absurd prior predictions.
@@ -34,22 +43,18 @@ def coefficients(
         low, high = column.min(), column.max()
         means[j] = shares @ column
         if np.all((column == low) | (column == high)):
-            priors.append(normal(0, WIDE / (high - low or abs(high))))
+            priors.append(normal(0, default.intercept_sd / (high - low or abs(high))))
         else:
             sd = np.sqrt(shares @ (column - means[j]) ** 2)
-            priors.append(normal(0, slope_sd / max(sd, (high - low) / 10)))
+            priors.append(normal(0, default.slope_sd / max(sd, (high - low) / 10)))
 
     starts = np.zeros(len(priors))
     for j in range(_baseline_columns(design)):
         centred = design.has_intercept and len(priors) > 1
-        priors[j] = normal(location - exposure, WIDE, at_centre=centred)
-        starts[j] = start - exposure
+        priors[j] = normal(default.location - exposure, default.intercept_sd, at_centre=centred)
+        starts[j] = default.start - exposure
     means[0] = 0.0
-    dim = name.replace("coef", "term")
-    return Parameter(
-        name, REAL, tuple(priors), starts, information, dim, design.names, design,
-        means if design.has_intercept else None,
-    )  # fmt: skip
+    return tuple(priors), starts, means if design.has_intercept else None
 
 
 def _baseline_columns(design: Design) -> int:

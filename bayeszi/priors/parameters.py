@@ -1,7 +1,7 @@
 """A model's parameters as users see them: named, labelled, and laid end to end in one vector."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, choose, counted, listing
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.intervals import SIMPLEX, UNIT, Interval
@@ -19,6 +18,8 @@ from bayeszi.priors.intervals import SIMPLEX, UNIT, Interval
 class Population(NamedTuple):
     """Makes a parameter's entries group effects, normal about 0."""
 
+    coefficients: str
+    """The parameter to whose linear predictor they add."""
     sd: str
     """The parameter that holds their sds."""
     owners: Integers
@@ -40,14 +41,11 @@ class Parameter:
     """Roughly what one observation adds to the curvature on the link scale."""
     dim: str | None = None
     coords: tuple[Any, ...] = ()
-    design: Design | None = field(default=None, repr=False)
+    predictor: str | None = None
+    """For coefficients: the parameter of the distribution that they predict."""
     means: Floats | None = None
     """For coefficients that begin with an intercept: each column's mean, and 0 for the first."""
     population: Population | None = None
-
-    @property
-    def predictor(self) -> Design | None:
-        return self.design
 
     @property
     def size(self) -> int:
@@ -96,6 +94,10 @@ class Layout:
 
     def __getitem__(self, name: str) -> Parameter:
         return next(each for each in self if each.name == name)
+
+    def owner(self, key: object) -> Parameter | None:
+        """The parameter that a user's key is for, whether it names all of it or one entry."""
+        return next((each for each in self if each.name == str(key).partition("[")[0]), None)
 
     @cached_property
     def slices(self) -> dict[str, slice]:

@@ -13,7 +13,8 @@ from itertools import combinations
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.priors.parameters import Layout
+from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.parameters import Layout, Parameter
 
 COMPONENT = "component"
 
@@ -25,11 +26,17 @@ class Relabelling:
     layout: Layout
 
     @cached_property
+    def parameters(self) -> list[Parameter]:
+        """Those with an entry for each component: the base's in their order, then the weights."""
+        own = [each for each in self.layout if each.dim == COMPONENT]
+        return sorted(own, key=lambda each: each.domain == SIMPLEX)
+
+    @cached_property
     def _places(self) -> Integers:
         """Among the labels, shaped (parameters, components), the preferred sort key first."""
-        layout, places = self.layout, np.arange(len(self.layout.labels))
-        names = [x for x in ("mu", "sigma", "weight") if x in layout and layout[x].dim == COMPONENT]
-        return np.array([places[layout.slices[name]] for name in names] or np.zeros((0, 0), int))
+        places = np.arange(len(self.layout.labels))
+        rows = [places[self.layout.slices[each.name]] for each in self.parameters]
+        return np.array(rows or np.zeros((0, 0), int))
 
     @cached_property
     def classes(self) -> list[list[int]]:

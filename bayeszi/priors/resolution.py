@@ -22,7 +22,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
         )
     for each, population in defaults.group_effects:
-        if any(str(key).partition("[")[0] == each.name for key in given):
+        if any(defaults.owner(key) is each for key in given):
             raise BayesziError(
                 f"{each.name} is normal with sd {population.sd}. Put the prior on that."
             )

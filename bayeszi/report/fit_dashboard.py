@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
-from bayeszi.families.mixture import Mixture
 from bayeszi.inference.quadrature.placement import objection
 from bayeszi.report import methods, parameters, predictive
 from bayeszi.report.head_start import MOST_LOO_ROWS
@@ -133,7 +132,7 @@ def _estimates(posterior: Posterior) -> list[Item]:
         items.append(
             Table.of(worst_first(groups), "Group effects, the worst-behaved first.", "effect")
         )
-    if isinstance(posterior.specification.family, Mixture):
+    if posterior.specification.family.components:
         items.append(picture(posterior, "components"))
     if not any(each.flat.any() for each in posterior.specification.layout):
         items.append(picture(posterior, "prior_posterior", _selection(posterior)))

@@ -122,12 +122,14 @@ def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool 
 
 
 def slope_spreads(posterior: Posterior) -> dict[str, float]:
-    weights, spreads = posterior.specification.sample.observations.weights, {}
+    data, spreads = posterior.specification.sample.observations, {}
     for each in posterior.specification.layout:
-        if each.design is not None:
-            for label, column in zip(each.labels, each.design.matrix.T, strict=True):
+        if each.predictor:
+            for label, column in zip(
+                each.labels, data.predictors[each.predictor].matrix.T, strict=True
+            ):
                 if np.ptp(column):
-                    spreads[label] = float(np.sqrt(np.cov(column, aweights=weights, ddof=0)))
+                    spreads[label] = float(np.sqrt(np.cov(column, aweights=data.weights, ddof=0)))
     return spreads
 
 

@@ -11,7 +11,6 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError
-from bayeszi.families.mixture import Blend, Mixture
 from bayeszi.inference.diagnostics.convergence import INTERVAL
 from bayeszi.report.parameters import arviz_figure
 from bayeszi.report.style import (
@@ -66,7 +65,8 @@ def response_name(posterior: Posterior) -> str:
 
 def is_count(posterior: Posterior) -> bool:
     return (
-        posterior.specification.family.is_discrete and posterior.specification.sample.labels is None
+        posterior.specification.family.support.is_discrete
+        and posterior.specification.sample.labels is None
     )
 
 
@@ -94,7 +94,7 @@ def rootogram(posterior: Posterior) -> Figure:
 
 
 def _edges(posterior: Posterior, y: Floats) -> Floats:
-    if posterior.specification.family.is_discrete:
+    if posterior.specification.family.support.is_discrete:
         low, top = max(y.min() - 2, 0), max(np.quantile(y, 0.99, method="higher"), y.min() + 1)
         width = (top - low) // _MOST_BARS + 1
         return np.arange(low, top + width + 1, width) - 0.5
@@ -108,7 +108,7 @@ def frequencies(posterior: Posterior) -> Figure:
     """Amounts are shown as their zeros, and then on a log scale."""
     y, replicates = _replicates(posterior, posterior.values)
     family = posterior.specification.family
-    is_amount = family.has_zero_part and not family.is_discrete
+    is_amount = family.support.is_scale and not family.support.is_discrete
     figure, axes = panels(1 + is_amount, 3.1, **({"width_ratios": [1, 6]} if is_amount else {}))
     if is_amount:
         _compare_counts(
@@ -121,7 +121,7 @@ def frequencies(posterior: Posterior) -> Figure:
         edges = _edges(posterior, y)
     counts = np.array([np.histogram(each, edges)[0] for each in replicates])
     _compare_counts(axes[-1], edges, np.histogram(y, edges)[0], counts)
-    if family.is_discrete:
+    if family.support.is_discrete:
         axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("frequency")
     axes[-1].set_xlabel(response_name(posterior))
@@ -198,26 +198,18 @@ def calibration(posterior: Posterior) -> Figure:
 
 def components(posterior: Posterior) -> Figure:
     specification = posterior.specification
-    if not isinstance(specification.family, Mixture):
+    if not specification.family.components:
         raise BayesziError("This model has no components. Use frequencies.")
-    data, is_discrete = specification.sample.observations, specification.family.is_discrete
+    data, is_discrete = specification.sample.observations, specification.family.support.is_discrete
     rows = _some_rows(posterior, np.random.default_rng(posterior.seed))
     edges = _edges(posterior, data.y[rows])
     x = np.linspace(edges[0], edges[-1], 200)
     x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
-    exposures = (
-        rows[:: 1 + rows.size // 40] if data.predictors.main.offset is not None else rows[:1]
-    )
-    blend = specification.outcome(
+    exposures = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
+    blend: Any = specification.outcome(
         thinned(posterior.values, _DRAWS), data.predictors.take(exposures.repeat(x.size))
     )
-    assert isinstance(blend, Blend)
-    parts = np.exp(
-        [
-            w + part.log_density(np.tile(x, exposures.size))
-            for w, part in zip(blend.log_weights, blend.parts, strict=True)
-        ]
-    )
+    parts = np.exp(blend.joint(np.tile(x, exposures.size)))
     parts = parts.reshape(*parts.shape[:2], exposures.size, x.size).mean(axis=2)
 
     figure, [axis] = panels(1, 3.5)

@@ -1,16 +1,14 @@
 """Posterior predictive checks: does the model reproduce the data, and if not, what to try."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.sample import Predictors
-from bayeszi.families.mixture import Mixture
+from bayeszi.data.design import Predictors
+from bayeszi.families.checking import Statistic
 from bayeszi.results.batches import batches, thinned
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
@@ -66,17 +64,6 @@ class Checks(Described):
         ]
 
 
-class _Statistic(NamedTuple):
-    of: Callable[[Floats], Floats]
-    """From data sets in rows, a number for each."""
-    sentence: str
-    """With places for the observed value and the predicted range."""
-    number: str
-    if_high: str
-    if_low: str = ""
-    """The next step. Without one, a low value is no fault."""
-
-
 def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     specification = posterior.specification
     data = specification.sample.observations
@@ -91,7 +78,7 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
 
     calibration = None
     if specification.sample.labels is None:
-        statistics = _statistics(specification)
+        statistics = specification.family.check_statistics()
     else:
         predicted = 1 - np.where(y, below, upto)
         order = _order_for_bins(specification, reference, predictors, predicted)
@@ -122,13 +109,13 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     )
 
 
-def _finding(statistic: _Statistic, observed: float, lower: float, upper: float) -> str:
+def _finding(statistic: Statistic, observed: float, lower: float, upper: float) -> str:
     advice = statistic.if_high if observed > upper else statistic.if_low if observed < lower else ""
     numbers = (format(x, statistic.number) for x in (observed, lower, upper))
     return advice and f"{statistic.sentence.format(*numbers)}: {advice}."
 
 
-_RESIDUALS = _Statistic(
+_RESIDUALS = Statistic(
     np.asarray,
     "The quantile residuals depart from normal by {0}, where chance explains up to {2}",
     ".1%",
@@ -136,75 +123,16 @@ _RESIDUALS = _Statistic(
 )
 
 
-def _statistics(specification: Specification) -> dict[str, _Statistic]:
-    family, name = specification.family, specification.family_name
-    wider = _WIDER.get(name, "add predictors, or look for outliers")
-    narrower = (
-        "try fewer components"
-        if isinstance(family, Mixture)
-        else _NARROWER.get(name, "try a hurdle family, or look for a cap on the counts")
-    )
-    predicted = "observed, {1} to {2} predicted"
-
-    def percentile(level: int, if_high: str, if_low: str) -> _Statistic:
-        sentence = f"Percentile {level} is {{0}} {predicted}"
-        return _Statistic(
-            lambda y: np.percentile(y, level, axis=1), sentence, ".4g", if_high, if_low
-        )
-
-    statistics = {}
-    if family.is_discrete or family.has_zero_part:
-        more = _MORE_ZEROS.get(name, "try a hurdle family")
-        statistics["zeros"] = _Statistic(
-            lambda y: np.mean(y == 0, axis=1),
-            f"{{0}} zeros {predicted}",
-            ".0%",
-            more,
-            "try a hurdle family",
-        )
-        sentence = f"The ratio of variance to mean is {{0}} {predicted}"
-        statistics["dispersion"] = _Statistic(
-            lambda y: y.var(axis=1) / y.mean(axis=1).clip(min=1e-300),
-            sentence,
-            ".3g",
-            wider,
-            narrower,
-        )
-    else:
-        statistics["lower_tail"] = percentile(1, narrower, wider)
-        statistics["dispersion"] = _Statistic(
-            lambda y: y.std(axis=1), f"The sd is {{0}} {predicted}", ".3g", wider, narrower
-        )
-    return statistics | {"upper_tail": percentile(99, wider, narrower)}
-
-
-_MORE_COMPONENTS = dict.fromkeys(("poisson_mixture", "gaussian_mixture"), "try more components")
-_MORE_ZEROS = {
-    "poisson": "try zip or negbin",
-    "negbin": "try zinb or hurdle_negbin",
-    **_MORE_COMPONENTS,
-}
-_WIDER = {
-    "poisson": "try negbin",
-    "zip": "try zinb",
-    "hurdle_poisson": "try hurdle_negbin",
-    "hurdle_gamma": "try hurdle_lognormal",
-    **_MORE_COMPONENTS,
-}
-_NARROWER = {
-    "hurdle_lognormal": "try hurdle_gamma",
-    "hurdle_gamma": "look for a cap on the amounts",
-}
-
-
 def _order_for_bins(
     specification: Specification, values: Floats, predictors: Predictors, predicted: Floats
 ) -> Floats | Integers:
     """Predicted probability, but first that in a typical group: group effects hide a curve."""
     keys = predicted.round(12)  # so that rows with the same predictors share a bin
-    if not predictors.main.groups:
+    if not specification.layout.has_group_effects:
         return keys
-    fixed = replace(predictors, main=replace(predictors.main, groups=None))
+    fixed = predictors.with_designs(
+        {name: replace(design, penalised=()) for name, design in predictors.designs.items()}
+    )
     typical = specification.outcome(values, fixed).mean().mean(axis=0).round(12)
     return np.unique(
         np.c_[np.broadcast_to(typical, keys.shape), keys], axis=0, return_inverse=True
@@ -213,7 +141,7 @@ def _order_for_bins(
 
 def _calibration(
     y: Floats, predicted: Floats, order: Floats | Integers
-) -> tuple[pd.DataFrame, dict[str, _Statistic]]:
+) -> tuple[pd.DataFrame, dict[str, Statistic]]:
     """Hosmer and Lemeshow's statistic, over bins of rows that are neighbours in `order`."""
     edges = np.quantile(order, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
     _, bins, counts = np.unique(
@@ -234,4 +162,4 @@ def _calibration(
         "Events stray from their predicted probabilities by {0}, where chance explains up to {2}"
     )
     advice = "look at fit.plot('calibration'), then try a nonlinear term or an interaction"
-    return table, {"calibration": _Statistic(misfit, sentence, ".1f", advice)}
+    return table, {"calibration": Statistic(misfit, sentence, ".1f", advice)}

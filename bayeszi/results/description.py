@@ -21,8 +21,8 @@ def model_heading(specification: Specification) -> str:
     if sample.weights_column is not None:
         rows += f", {counted(sample.observations.count, 'observation')} by weight"
     lines = [f"{specification.family_name} model: {' '.join(sample.formula.text.split())}", rows]
-    designs = sample.observations.predictors.main, sample.observations.predictors.zero
-    factors = {name: len(x) for d in designs if d.groups for name, x in d.groups.levels.items()}
+    groupings = (encoder.grouping.levels for encoder in sample.encoders.values())
+    factors = {name: len(levels) for own in groupings for name, levels in own.items()}
     lines[-1] += "".join(f", {size:,} groups by {name}" for name, size in factors.items())
     if sample.labels is not None:
         other, event = sample.labels

@@ -1,4 +1,4 @@
-"""Average marginal effects: how E[y] and P(y = 0) respond to each variable, through both parts."""
+"""Average marginal effects: how E[y] and P(y = 0) respond to each variable, through every part."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.columns import Column
-from bayeszi.data.design import Design
+from bayeszi.data.design import Design, Predictors
 from bayeszi.data.encoder import Encoder
 from bayeszi.data.new_rows import training_columns
-from bayeszi.data.sample import Predictors, Sample
+from bayeszi.data.sample import Sample
 from bayeszi.errors import BayesziError, warn
 from bayeszi.inference.diagnostics.convergence import COLUMNS
 from bayeszi.results.batches import describe, map_batches
@@ -25,7 +25,7 @@ OUTCOMES = ("mean", "prob_zero")
 
 def variables(sample: Sample) -> list[str]:
     """The columns that have an effect. An exposure is no explanation, so offsets are left out."""
-    parts = (sample.formula.main, sample.formula.zero)
+    parts = sample.formula.parts
     return list(
         dict.fromkeys(
             x for part in parts for term in part.terms for each in term for x in each.columns
@@ -56,11 +56,12 @@ class Counterfactuals:
     def predictors(self, variable: str, column: Column) -> Predictors:
         """Each row keeps its fitted groups, even if a group term reads this variable."""
         columns, encoders = self.columns | {variable: column}, self.specification.sample.encoders
-        main = encoders[0].encode_fixed(columns, self.index)
-        zero = main if encoders[1] is encoders[0] else encoders[1].encode_fixed(columns, self.index)
-        return Predictors(
-            replace(main, groups=self.fitted.main.groups),
-            replace(zero, groups=self.fitted.zero.groups),
+        fixed = {x: x.encode_fixed(columns, self.index) for x in dict.fromkeys(encoders.values())}
+        return self.fitted.with_designs(
+            {
+                name: replace(fixed[encoder], penalised=self.fitted[name].penalised)
+                for name, encoder in encoders.items()
+            }
         )
 
     def averages(self, variable: str, column: Column, outcomes: Sequence[str] = OUTCOMES) -> Floats:
@@ -88,7 +89,7 @@ class Counterfactuals:
         levels = list(
             column.categories if isinstance(column, pd.Categorical) else np.unique(column)
         )
-        for encoder in encoders:
+        for encoder in encoders.values():
             for each in encoder.part.variables:
                 coded = encoder.levels.get(each.label)
                 if each.columns == (variable,) and coded is not None and set(coded) == set(levels):
@@ -119,10 +120,10 @@ class Counterfactuals:
     def _slope(self, variable: str, x: Floats) -> Floats | None:
         """None where a derivative would miss a step, or be infinite.
 
-        Each part has a step of its own: one that suits log(x) may not move x in the other part.
+        Each part has a step of its own: one that suits log(x) may not move x in another part.
         """
         slope = np.zeros((len(self.values), len(OUTCOMES)))
-        for part, encoder in zip(("main", "zero"), self.specification.sample.encoders, strict=True):
+        for part, encoder in self.specification.sample.encoders.items():
             if uses := [each for each in encoder.part.variables if variable in each.columns]:
                 is_smooth = all(each.is_smooth for each in uses)
                 line = self._tangent(variable, x, part, encoder) if is_smooth else None
@@ -139,12 +140,12 @@ class Counterfactuals:
 
         x_range = float(np.ptp(self.all_columns[variable].astype(float)))
         try:
-            return tangent(encode, x, getattr(self.fitted, part), x_range or abs(x[0]) or 1.0)
+            return tangent(encode, x, self.fitted[part], x_range or abs(x[0]) or 1.0)
         except BayesziError:  # as when the number is also read as a factor
             return None
 
     def _slope_along(self, part: str, line: Tangent) -> Floats:
-        ends = [replace(self.fitted, **{part: design}) for design in (line.before, line.after)]
+        ends = [self.fitted.with_designs({part: design}) for design in (line.before, line.after)]
 
         def slopes(values: Floats) -> Floats:
             before, after = (self._outcomes(values, each, OUTCOMES) for each in ends)

@@ -114,10 +114,8 @@ def _difference(one: Specification, other: Specification) -> str | None:
         a.table[shared].iloc[rows_a], b.table[shared].iloc[rows_b]
     ):
         return f"they use different rows. {same_rows}"
-    kinds = {
-        (x.family.is_discrete, x.family.is_discrete or x.family.has_zero_part) for x in (one, other)
-    }
-    if len(kinds) > 1:
+    y = a.observations.y
+    if not np.array_equal(one.family.has_mass(y), other.family.has_mass(y)):
         return "one gives probabilities where the other gives densities. Compare like with like"
     return None
 

@@ -1,4 +1,4 @@
-"""Bring the record of a format 1 file up to format 2.
+"""Bring the record of an earlier format up to the present one.
 
 Format 1 held no encodings, only the formula's text and the table. So they are learned here, with
 the meanings that formulas had then, to which the saved coefficients belong.
@@ -22,7 +22,7 @@ from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
 from bayeszi.data.syntax import PRECEDENCE, Call, Node
 from bayeszi.data.terms import Part, Term
 from bayeszi.errors import BayesziError, listing
-from bayeszi.families.registry import FAMILIES
+from bayeszi.families.registry import find_family
 
 _PYTHONS_PRECEDENCE = {
     **PRECEDENCE,
@@ -31,14 +31,24 @@ _PYTHONS_PRECEDENCE = {
 }
 
 
+def from_format_2(encodings: dict[str, Any]) -> dict[str, Any]:
+    """It had room for two predictors, and null for a second that equalled the first."""
+    predictors = {"mu": encodings["main"]}
+    if encodings["has_bar"]:
+        predictors["zero_prob"] = encodings["zero"] or "mu"
+    return encodings | {"predictors": predictors}
+
+
 def from_format_1(
     model: dict[str, Any], table: pd.DataFrame, dictionaries: list[str], observed: Floats
 ) -> tuple[pd.DataFrame, Encodings]:
     """`dictionaries` names the columns that were Arrow dictionaries. `observed` is y as fitted."""
-    read_response = FAMILIES[model["family"]].read_response
+    family = find_family(model["family"])
+    read_response = family.read_response
     reserved = [model["weights"]] if model["weights"] else []
     arguments = model["formula"], model["column_names"], reserved
     formula = _as_it_was(read_formula(*arguments, _PYTHONS_PRECEDENCE))
+    formula = formula.renamed(family.parameter_names)
     table = table.assign(**{x: _in_fitted_order(table[x], model["labels"]) for x in dictionaries})
     rows = distinct_rows(formula, table, model["weights"])
     encodings = _with_fitted_columns(learn_encodings(formula, rows, read_response), model["labels"])
@@ -73,8 +83,8 @@ def _as_it_was(formula: Formula) -> Formula:
         groups = tuple(tuple(map(variable, term)) for term in own.groups)
         return Part(terms, tuple(map(predictor, own.offsets)), groups, spans_every_margin=True)
 
-    response = variable(formula.response)
-    return replace(formula, response=response, main=part(formula.main), zero=part(formula.zero))
+    predictors = tuple((name, part(own)) for name, own in formula.predictors)
+    return replace(formula, response=variable(formula.response), predictors=predictors)
 
 
 def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
@@ -90,16 +100,16 @@ def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
 
 def _with_fitted_columns(encodings: Encodings, labels: list[str]) -> Encodings:
     """Some fits lack the column of a level that starts with __, or of a predictor named 1."""
-    fitted = {"Intercept", *(label.partition("[")[2][:-1] for label in labels)}
-    omitted = sorted({x.name for each in encodings.encoders for x in each.columns} - fitted)
+    names = {x.name for each in encodings.encoders.values() for x in each.columns} - {"Intercept"}
+    omitted = sorted(x for x in names if not any(label.endswith(f"coef[{x}]") for label in labels))
     if not omitted:
         return encodings
-    main, zero = (each.without(omitted) for each in encodings.encoders)
+    encoders = {name: each.without(omitted) for name, each in encodings.encoders.items()}
     caveat = (
         f"This fit has no coefficient for {listing(omitted)}, which the bayeszi that made it "
         "left out by mistake. It opens as it was fitted. Fit the model again."
     )
-    return replace(encodings, encoders=(main, zero), caveats=(caveat,))
+    return replace(encodings, encoders=encoders, caveats=(caveat,))
 
 
 def _means_the_same(

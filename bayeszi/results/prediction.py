@@ -1,7 +1,6 @@
 """Predictions and simulated responses, for the training rows or for new ones."""
 
 import hashlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,14 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
+from bayeszi.data.design import Predictors
 from bayeszi.data.new_rows import NEW_LEVELS, new_rows
-from bayeszi.data.sample import Predictors
-from bayeszi.errors import BayesziError, choose
-from bayeszi.families.blocks import Linked
-from bayeszi.families.mixture import Mixture
-from bayeszi.families.regression import Regression, Zeros
+from bayeszi.errors import BayesziError, choose, listing
+from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.families.predictions import KINDS
 from bayeszi.inference.diagnostics.convergence import COLUMNS
-from bayeszi.priors.groups import effect_name
 from bayeszi.results.batches import batches, describe, map_batches
 from bayeszi.target.specification import Specification
-
-KINDS: dict[str, Callable[[Any, Floats], Floats]] = {
-    "mean": lambda outcome, y: outcome.mean(),
-    "prob_zero": lambda outcome, y: outcome.prob_zero(),
-    "structural_zero": lambda outcome, y: outcome.structural_zero(y),
-    "membership": lambda outcome, y: outcome.responsibilities(y),
-}
 
 
 def _linked(specification: Specification, values: Floats, predictors: Predictors) -> Linked:
@@ -33,49 +23,45 @@ def _linked(specification: Specification, values: Floats, predictors: Predictors
 
     Such a group's draws follow from its name, so that they are the same in any company.
     """
-    linked = specification.layout.linked(values)
-    for name, design in (("coef", predictors.main), ("zero_coef", predictors.zero)):
-        if design.groups and design.groups.unseen:
-            effects = specification.layout[effect_name(name)]
-            assert effects.population is not None
-            sds, columns = np.exp(linked[effects.population.sd]), [linked[effects.name]]
-            for j, level in design.groups.unseen:
-                rng = np.random.default_rng(
-                    list(hashlib.sha256(repr((name, j, level)).encode()).digest())
-                )
-                columns.append((sds[:, j] * rng.standard_normal(len(values)))[:, None])
-            linked[effects.name] = np.hstack(columns)
+    layout = specification.layout
+    linked = layout.linked(values)
+    for effects, population in layout.group_effects:
+        terms = predictors[str(layout[population.coefficients].predictor)].penalised
+        if not any(term.unseen for term in terms):
+            continue
+        sds, columns = np.exp(linked[population.sd]), []
+        for j, unseen in enumerate(term.unseen for term in terms for _ in term.names):
+            columns.append(linked[effects.name][:, population.owners == j])
+            for level in unseen:
+                key = hashlib.sha256(repr((population.coefficients, j, level)).encode()).digest()
+                z = np.random.default_rng(list(key)).standard_normal(len(values))
+                columns.append((sds[:, j] * z)[:, None])
+        linked[effects.name] = np.hstack(columns)
     return linked
 
 
 def predict(
     specification: Specification, values: Floats, data: Any, kind: str, new_levels: str = "raise"
 ) -> pd.DataFrame:
-    quantity, family = choose("kind of prediction", kind, KINDS), specification.family
-    if kind == "membership" and not isinstance(family, Mixture):
-        raise BayesziError("kind='membership' is for mixtures. Use mean or prob_zero.")
-    if kind == "structural_zero" and not (
-        isinstance(family, Regression) and family.zeros is Zeros.INFLATED
-    ):
-        raise BayesziError("Only zip and zinb have structural zeros among others. Use prob_zero.")
-    given_y = kind in ("structural_zero", "membership")
-    rows = new_rows(
-        specification.sample, data, family.read_response if given_y else None, new_levels
-    )
+    prediction, family = choose("kind of prediction", kind, KINDS), specification.family
+    if kind not in family.predictions:
+        raise BayesziError(f"{prediction.elsewhere} This model has: {listing(family.predictions)}.")
+    read_response = family.read_response if prediction.needs_response else None
+    rows = new_rows(specification.sample, data, read_response, new_levels)
     linked = _linked(specification, values, rows.predictors)
     y = np.zeros(len(rows.predictors)) if rows.y is None else rows.y
 
     def summarise(batch: slice) -> Floats:
-        draws = quantity(
-            family.outcome(family.inputs(linked, rows.predictors.take(batch))), y[batch]
-        )
-        if kind == "membership":
+        outcome = family.outcome(family.arguments(linked, rows.predictors.take(batch)))
+        draws = prediction.of(outcome, y[batch])
+        if prediction.is_by_component:
             return draws.mean(axis=1).T
         return describe(np.broadcast_to(draws, (len(values), y[batch].size)))
 
-    size = specification.components or 1
-    table = np.vstack(map_batches(summarise, y.size, len(values) * size, "Predicting"))
-    columns = [f"component_{k}" for k in range(size)] if kind == "membership" else COLUMNS[:4]
+    width = len(values) * max(family.components, 1)
+    table, columns = np.vstack(map_batches(summarise, y.size, width, "Predicting")), COLUMNS[:4]
+    if prediction.is_by_component:
+        columns = [f"component_{k}" for k in range(family.components)]
     return pd.DataFrame(rows.spread(table), index=rows.index, columns=columns)
 
 
@@ -90,7 +76,7 @@ def simulate_rows(
     linked = _linked(specification, values, predictors)
     with np.errstate(all="ignore"):  # prior draws can overflow, which the samplers allow for
         for batch in batches(shape[1], shape[0]):
-            outcome = family.outcome(family.inputs(linked, predictors.take(batch)))
+            outcome = family.outcome(family.arguments(linked, predictors.take(batch)))
             result[:, batch] = outcome.sample(result[:, batch].shape, rng)
     return result
 
@@ -120,5 +106,7 @@ def predictive_draws(
 def whole_if_discrete(specification: Specification, y: Floats) -> Floats:
     """Integers, unless a value is missing or too large for one."""
     return (
-        y.astype(np.int64) if specification.family.is_discrete and y.max(initial=0) < 2**62 else y
+        y.astype(np.int64)
+        if specification.family.support.is_discrete and y.max(initial=0) < 2**62
+        else y
     )

@@ -44,10 +44,8 @@ def predictive_cdf(
         outcome = specification.outcome(values, data.predictors.take(distinct[batch]))
         y = data.y[distinct[batch]]
         upto = below = outcome.cdf(y).mean(axis=0)
-        if family.is_discrete:
-            below = upto - np.exp(outcome.log_density(y)).mean(axis=0)
-        elif family.has_zero_part:
-            below = upto * (y > 0)
+        if (has_mass := family.has_mass(y)).any():
+            below = upto - np.where(has_mass, np.exp(outcome.log_density(y)).mean(axis=0), 0.0)
         return np.c_[below, upto].clip(0, 1)
 
     parts = map_batches(average, distinct.size, len(values), "Computing residuals")

@@ -17,20 +17,21 @@ from bayeszi.data.encodings import Encodings
 from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import encoded_sample
 from bayeszi.errors import BayesziError, held_warnings, warn
+from bayeszi.families.contract import Options
 from bayeszi.families.registry import configure_family
 from bayeszi.inference.drawing import report
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
 from bayeszi.results.diagnostics import Diagnostics
-from bayeszi.results.migration import from_format_1
+from bayeszi.results.migration import from_format_1, from_format_2
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.stored_table import decode_table, encode_table
 from bayeszi.runtime.atomic import FilePath, write_atomically
-from bayeszi.target.specification import Specification, default_layout
+from bayeszi.target.specification import Specification
 from bayeszi.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _TABLE = "bayeszi_table"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bayeszi-sha256:"
@@ -88,9 +89,8 @@ def model_record(specification: Specification) -> dict[str, Any]:
         "formula": sample.formula.text,
         "column_names": list(sample.formula.table_columns),
         "family": specification.family_name,
-        "components": specification.components,
+        **specification.options._asdict(),
         "weights": sample.weights_column,
-        "zero_link": specification.zero_link,
         "labels": layout.labels,
         "priors": {p.name: [[x.name, x.arguments, x.at_centre] for x in p.priors] for p in layout},
     }
@@ -165,21 +165,20 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
         [observed] = tree["observed_data"].data_vars.values()
         table, encodings = from_format_1(model, table, dictionaries, observed.to_numpy())
     else:
-        encodings = Encodings.from_record(
-            record["encodings"], model["formula"], model["column_names"]
-        )
-    name, options = model["family"], (model["zero_link"], model["components"])
-    family = configure_family(name, encodings.formula, *options)
+        own = from_format_2(record["encodings"]) if version == 2 else record["encodings"]
+        encodings = Encodings.from_record(own, model["formula"], model["column_names"])
+    name, options = model["family"], Options(**{x: model[x] for x in Options._fields if x in model})
+    family, _ = configure_family(name, encodings.formula, options)
     rows = distinct_rows(encodings.formula, table, model["weights"])
     sample = encoded_sample(encodings, rows, family.read_response)
     priors = {
         name: tuple(Prior(x, tuple(y), z) for x, y, z in each)
         for name, each in model["priors"].items()
     }
-    layout = default_layout(family, sample).with_priors(priors)
+    layout = family.layout(sample.observations).with_priors(priors)
     if layout.labels != model["labels"]:
         raise ValueError("its parameters do not match its formula")
-    return Specification(name, *options, family, sample, layout)
+    return Specification(name, options, family, sample, layout)
 
 
 def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Posterior:

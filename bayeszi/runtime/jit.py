@@ -30,6 +30,14 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(function, forceinline=True, _nrt=False, **_INNER))
 
 
+def spliced(function: F) -> F:
+    """Paste a function into its caller before compiling.
+
+    numba optimises a function again with each level of calls above it, which for long ones is slow.
+    """
+    return cast(F, numba.njit(function, inline="always", _nrt=False, **_INNER))
+
+
 def routine(function: F) -> F:
     """Compile a function that only compiled code calls, and that allocates nothing."""
     return cast(F, numba.njit(function, _nrt=False, **_INNER))

@@ -42,7 +42,7 @@ class KernelCache(NullCache):
         self._identity = (
             function.__qualname__,
             function.__code__.co_firstlineno,
-            _file_digest(function.__code__.co_filename),
+            file_digest(function.__code__.co_filename),
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -131,11 +131,11 @@ def _version_digest() -> str:
     package = Path(__file__).parents[1]
     sources = [path for name in _COMPILED_PACKAGES for path in (package / name).rglob("*.py")]
     libraries = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
-    return _digest([libraries, [_file_digest(str(path)) for path in sorted(sources)]])
+    return _digest([libraries, [file_digest(str(path)) for path in sorted(sources)]])
 
 
 @cache
-def _file_digest(path: str) -> str:
+def file_digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 

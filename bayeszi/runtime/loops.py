@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -11,6 +12,16 @@ from bayeszi.arrays import Floats
 from bayeszi.runtime.jit import reduction, routine
 
 _LANES = 8
+
+
+def whole_vectors(size: int) -> int:
+    return -(-size // _LANES) * _LANES
+
+
+def aligned(size: int) -> Floats:
+    """An empty array in which no vector straddles two cache lines, as in NumPy's most do."""
+    spare = np.empty(size + _LANES)
+    return spare[-spare.ctypes.data // spare.itemsize % _LANES :][:size]
 
 
 @intrinsic

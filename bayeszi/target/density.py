@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.families.kernel import TILE_SIZE
+from bayeszi.families.likelihood.kernel import TILE_SIZE
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
-from bayeszi.runtime.loops import fill
+from bayeszi.runtime.loops import aligned, fill
 from bayeszi.runtime.workers import DONE, STOP
-from bayeszi.target.likelihood import PackedLikelihood, add_log_likelihood, scratch_rows
+from bayeszi.target.likelihood import add_log_likelihood
+from bayeszi.target.packing import PackedLikelihood, scratch_rows
 from bayeszi.target.prior import PackedPrior, run_transforms
 
 BATCH = 32
@@ -30,7 +31,7 @@ class Density(NamedTuple):
 
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
-        tiles = np.empty((scratch_rows(likelihood), TILE_SIZE))
+        tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
         linked, d_linked = np.empty((2, BATCH, prior.slots.size))
         density = cls(likelihood, prior, constant, tiles, linked, d_linked)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)

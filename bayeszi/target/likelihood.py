@@ -1,113 +1,17 @@
-"""The compiled log-likelihood and its gradient, for any family's blocks.
+"""The compiled log-likelihood and its gradient, for any family's packed blocks."""
 
-Blocks are packed into two tables of records that point into one array of numbers, so that every
-model has the same type and nothing is ever compiled for a particular one.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from bayeszi.arrays import Floats, Records
-from bayeszi.families.blocks import Likelihood, Linear, Term
-from bayeszi.families.kernel import D_DISPERSION, D_ETA, TILE, VALUE, run_kernel
-from bayeszi.priors.groups import effect_name
-from bayeszi.priors.parameters import Layout
-from bayeszi.runtime.jit import routine
+from bayeszi.families.likelihood.kernel import TILE, run_kernel
+from bayeszi.runtime.jit import inline, reduction, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
-from bayeszi.runtime.shares import SPARE_ROWS, share_weights
-
-_NONE = -1
-_BLOCK = np.dtype([(name, "i8") for name in ("rows", "weights", "first", "end", "alternatives")])
-_TERM = np.dtype(
-    [
-        (name, "i8")
-        for name in (
-            *("kernel", "alternative", "y", "dispersion"),
-            "repeats",  # whether the term before it has the same linear predictor
-            *("intercept", "first_slope", "slopes", "design", "offset"),
-            *("factors", "effects"),
-        )
-    ]
-)
+from bayeszi.runtime.shares import share_weights
+from bayeszi.runtime.vectormath import select
+from bayeszi.target.packing import NONE, PackedLikelihood
 
 
-class PackedLikelihood(NamedTuple):
-    blocks: Records
-    terms: Records
-    numbers: Floats
-    most_terms: int
-
-
-class _Pile:
-    """Arrays laid end to end. They are copied only once, when the total size is known."""
-
-    def __init__(self) -> None:
-        self._pieces: list[tuple[int, Floats, Floats | float]] = []
-        self.size = 0
-
-    def add(self, array: Floats | None, shift: Floats | float = 0.0) -> int:
-        """Gives where the array will start."""
-        if array is None:
-            return _NONE
-        self._pieces.append((self.size, array, shift))
-        self.size += array.size
-        return self.size - array.size
-
-    def numbers(self) -> Floats:
-        """A matrix goes a tile of rows at a time, and within it column by column."""
-        numbers = np.empty(self.size)
-        for start, array, shift in self._pieces:
-            step = TILE if array.ndim == 2 else max(array.size, 1)
-            for row in range(0, len(array), step):
-                tile = (array[row : row + step] - shift).T.ravel()
-                numbers[start : start + tile.size] = tile
-                start += tile.size
-        return numbers
-
-
-def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
-    """`centres` holds, for each coefficient, what to subtract from its column."""
-    pile, blocks, terms = _Pile(), [], list[tuple[int, ...]]()
-
-    def pack_linear(linear: Linear | None) -> tuple[int, ...]:
-        if linear is None:
-            return _NONE, 0, 0, 0, _NONE, 0, 0
-        design, first = linear.design, layout.slices[linear.parameter].start + linear.first
-        skip = int(design.has_intercept)
-        shift = centres[first + skip : first + len(design.names)]
-        start, offset = pile.add(design.matrix[:, skip:], shift), pile.add(design.offset)
-        factors, effects = 0, 0
-        if design.groups:  # each row's effects, as their places among the parameters
-            places = design.groups.places + layout.slices[effect_name(linear.parameter)].start
-            factors, effects = places.shape[1], pile.add(places)
-        return first if skip else _NONE, first + skip, shift.size, start, offset, factors, effects
-
-    def pack_term(term: Term, alternative: int, previous: Linear | None) -> tuple[int, ...]:
-        entry, repeats = term.dispersion, term.linear is not None and term.linear is previous
-        dispersion = layout.slices[entry.parameter].start + entry.place if entry else _NONE
-        linear = pack_linear(None if repeats else term.linear)
-        return term.kernel.address, alternative, pile.add(term.y), dispersion, repeats, *linear
-
-    for block in likelihood.blocks:
-        first, previous = len(terms), None
-        for alternative, summands in enumerate(block.alternatives):
-            for term in summands:
-                terms.append(pack_term(term, alternative, previous))
-                previous = term.linear
-        weights = pile.add(block.weights)
-        blocks.append((block.weights.size, weights, first, len(terms), len(block.alternatives)))
-    table = np.array(blocks, _BLOCK)
-    most_terms = int(np.max(table["end"] - table["first"]))
-    return PackedLikelihood(table, np.array(terms, _TERM), pile.numbers(), most_terms)
-
-
-def scratch_rows(packed: PackedLikelihood) -> int:
-    """How many tiles `add_log_likelihood` works in."""
-    return 2 * packed.most_terms + SPARE_ROWS
-
-
-@routine
+@spliced
 def add_log_likelihood(
     packed: PackedLikelihood,
     linked: Floats,
@@ -117,94 +21,129 @@ def add_log_likelihood(
     tiles: Floats,
 ) -> None:
     """Add to `values` (and `d_linked`) at each row of `linked`, reading each tile of data once."""
-    numbers, mixing = packed.numbers, tiles[packed.most_terms :]
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
-        terms = packed.terms[block["first"] : block["end"]]
         for start in range(0, block["rows"], TILE):
-            rows = min(TILE, block["rows"] - start)
-            weights = numbers[block["weights"] + start :][:rows]
+            weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
             for point in range(values.size):
-                _run_terms(terms, numbers, start, rows, linked[point], with_gradient, tiles)
-                if terms.size == 1:
-                    values[point] += dot(weights, tiles[0, VALUE:])
-                else:
-                    values[point] += _mix(terms, block["alternatives"], weights, tiles, mixing)
+                values[point] += evaluate_tile(
+                    packed, block, start, weights, linked[point], with_gradient, tiles
+                )
                 if with_gradient:
-                    _add_gradient(terms, numbers, start, weights, d_linked[point], tiles, mixing)
+                    _add_gradient(packed, block, start, weights, d_linked[point], tiles)
 
 
-@routine
-def _run_terms(
-    terms: Records,
-    numbers: Floats,
+@spliced
+def evaluate_tile(
+    packed: PackedLikelihood,
+    block: Any,
     start: int,
-    rows: int,
+    weights: Floats,
     linked: Floats,
     with_gradient: bool,
     tiles: Floats,
-) -> None:
-    for t in range(terms.size):
-        term, eta = terms[t], tiles[t, :rows]
-        if term["repeats"]:
-            copy(eta, tiles[t - 1])
-        else:
-            fill(eta, 0.0 if term["intercept"] == _NONE else linked[term["intercept"]])
-            design = numbers[term["design"] + start * term["slopes"] :]
-            add_rows(eta, linked[term["first_slope"] :][: term["slopes"]], design)
-            if term["offset"] != _NONE:
-                add_scaled(eta, 1.0, numbers[term["offset"] + start :])
-            for j in range(term["factors"]):
-                places = numbers[term["effects"] + start * term["factors"] + j * rows :]
-                for i in range(rows):
-                    eta[i] += linked[int(places[i])]
-        dispersion = 0.0 if term["dispersion"] == _NONE else linked[term["dispersion"]]
-        y = numbers[term["y"] + start :]
-        run_kernel(term["kernel"], rows, y, dispersion, tiles[t], with_gradient)
-
-
-@routine
-def _mix(
-    terms: Records, alternatives: int, weights: Floats, tiles: Floats, mixing: Floats
 ) -> float:
-    """Weighted log-sum-exp over alternatives. Each one's share of the weights stays in `mixing`."""
-    rows = weights.size
-    for t in range(terms.size):
-        share = mixing[terms[t]["alternative"], :rows]
-        if t and terms[t]["alternative"] == terms[t - 1]["alternative"]:
-            add_scaled(share, 1.0, tiles[t, VALUE:])
+    """The log-likelihood of the rows from `start` on.
+
+    With several terms, each alternative's share of the weights stays in `tiles[most_terms:]`.
+    """
+    numbers, rows = packed.numbers, weights.size
+    arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
+    for a in range(arguments.size):
+        own = arguments[a]
+        eta = tiles[own["term"], own["lane"] :][:rows]
+        if not own["varies"]:
+            eta[0] = linked[own["intercept"]]
+        elif own["same_as"] != NONE:
+            copy(eta, tiles[arguments[own["same_as"]]["term"], arguments[own["same_as"]]["lane"] :])
         else:
-            copy(share, tiles[t, VALUE:])
-    return share_weights(mixing, alternatives, weights)
+            _predict(own, packed.penalised_columns, numbers, start, linked, eta)
+    terms, shares = (
+        packed.terms[block["first_term"] : block["end_term"]],
+        tiles[packed.most_terms :],
+    )
+    for t in range(terms.size):
+        statistics = numbers[terms[t]["statistics"] + start :]
+        run_kernel(terms[t]["kernel"], rows, statistics, block["stride"], tiles[t], with_gradient)
+        if terms.size == 1:
+            return dot(weights, tiles[0])
+        log_density = shares[terms[t]["alternative"], :rows]
+        if t and terms[t]["alternative"] == terms[t - 1]["alternative"]:
+            add_scaled(log_density, 1.0, tiles[t])
+        else:
+            copy(log_density, tiles[t])
+    return share_weights(shares, block["alternatives"], weights)
 
 
-@routine
+@spliced
+def _predict(
+    argument: Any, columns: Records, numbers: Floats, start: int, linked: Floats, eta: Floats
+) -> None:
+    fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
+    design = numbers[argument["design"] + start * argument["slopes"] :]
+    add_rows(eta, linked[argument["first_slope"] :][: argument["slopes"]], design)
+    if argument["offset"] != NONE:
+        add_scaled(eta, 1.0, numbers[argument["offset"] + start :])
+    for c in range(argument["first_column"], argument["end_column"]):
+        places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
+        for i in range(eta.size):
+            eta[i] += linked[int(places[i])] * (
+                1.0 if basis == NONE else numbers[basis + start + i]
+            )
+
+
+@inline
+def _weighted(share: float, derivative: float) -> float:
+    return select(share != 0.0, share * derivative, 0.0)  # 0 times an overflow is 0
+
+
+@reduction
+def _weighted_total(shares: Floats, derivatives: Floats) -> float:
+    result = 0.0
+    for i in range(shares.size):
+        result += _weighted(shares[i], derivatives[i])
+    return result
+
+
+@spliced
 def _add_gradient(
-    terms: Records,
-    numbers: Floats,
+    packed: PackedLikelihood,
+    block: Any,
     start: int,
     weights: Floats,
     d_linked: Floats,
     tiles: Floats,
-    mixing: Floats,
 ) -> None:
     """The chain rule, backwards, so that a repeated predictor meets its design only once."""
-    rows = weights.size
-    for t in range(terms.size - 1, -1, -1):
-        term = terms[t]
-        share = weights if terms.size == 1 else mixing[term["alternative"], :rows]
-        d_eta = tiles[t, D_ETA:][:rows]
+    numbers, columns, rows = packed.numbers, packed.penalised_columns, weights.size
+    terms = packed.terms[block["first_term"] : block["end_term"]]
+    arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
+    for a in range(arguments.size):
+        own, share = arguments[a], weights
+        if terms.size > 1:
+            share = tiles[packed.most_terms + terms[own["term"]]["alternative"], :rows]
+        d_eta = tiles[own["term"], own["lane"] + TILE :][:rows]
+        if not own["varies"]:
+            d_linked[own["intercept"]] += _weighted_total(share, d_eta)
+            continue
         for i in range(rows):
-            d_eta[i] = share[i] * d_eta[i] if share[i] != 0.0 else 0.0  # 0 times an overflow is 0
-        if t + 1 < terms.size and terms[t + 1]["repeats"]:
-            add_scaled(d_eta, 1.0, tiles[t + 1, D_ETA:])
-        if term["dispersion"] != _NONE:
-            d_linked[term["dispersion"]] += dot(share, tiles[t, D_DISPERSION:])
-        if term["intercept"] != _NONE:
-            d_linked[term["intercept"]] += total(d_eta)
-        design = numbers[term["design"] + start * term["slopes"] :]
-        add_dots(d_linked[term["first_slope"] :][: term["slopes"]], design, d_eta)
-        for j in range(term["factors"]):
-            places = numbers[term["effects"] + start * term["factors"] + j * rows :]
+            d_eta[i] = _weighted(share[i], d_eta[i])
+    for a in range(arguments.size - 1, -1, -1):
+        own = arguments[a]
+        if not own["varies"]:
+            continue
+        d_eta = tiles[own["term"], own["lane"] + TILE :][:rows]
+        if own["same_as"] != NONE:
+            earlier = arguments[own["same_as"]]
+            add_scaled(tiles[earlier["term"], earlier["lane"] + TILE :][:rows], 1.0, d_eta)
+            continue
+        if own["intercept"] != NONE:
+            d_linked[own["intercept"]] += total(d_eta)
+        design = numbers[own["design"] + start * own["slopes"] :]
+        add_dots(d_linked[own["first_slope"] :][: own["slopes"]], design, d_eta)
+        for c in range(own["first_column"], own["end_column"]):
+            places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
             for i in range(rows):
-                d_linked[int(places[i])] += d_eta[i]
+                d_linked[int(places[i])] += d_eta[i] * (
+                    1.0 if basis == NONE else numbers[basis + start + i]
+                )

@@ -8,62 +8,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Floats
-from bayeszi.families.components import exposures
-from bayeszi.families.counts import LARGE_COUNT
-from bayeszi.families.kernel import TILE
-from bayeszi.families.mixture import Mixture
-from bayeszi.families.poisson import half_deviance
-from bayeszi.runtime.jit import managed, reduction, routine
+from bayeszi.arrays import Floats, Mask
+from bayeszi.families.augmentation import ComponentMoments
+from bayeszi.families.likelihood.kernel import TILE
+from bayeszi.priors.intervals import REAL
+from bayeszi.runtime.jit import managed, reduction
 from bayeszi.runtime.loops import fill
-from bayeszi.runtime.shares import SPARE_ROWS, share_weights
+from bayeszi.target.likelihood import evaluate_tile
+from bayeszi.target.packing import PackedLikelihood
 from bayeszi.target.target import Target
 
 COUNT, EXPOSURE, FIRST, SECOND = range(4)
-"""Rows of a tally. The moments are about the component's mean for Gaussians, else about 0."""
+"""Rows of a tally. The moments are about the component's mean for normals, else about 0."""
 
 
 def applies(target: Target) -> bool:
-    return isinstance(target.family, Mixture)
+    return isinstance(target.augmentation, ComponentMoments)
 
 
-class Rows(NamedTuple):
-    y: Floats
-    weights: Floats
-    exposure: Floats
-    is_gaussian: bool
-    has_large_counts: bool
-    size: int
+class Memberships(NamedTuple):
+    """A mixture's data, with scratch space. Each thread needs its own."""
+
+    moments: ComponentMoments
+    likelihood: PackedLikelihood
+    is_logged: Mask
+    """Which entries of a state the likelihood takes the logarithm of."""
+    linked: Floats
+    tiles: Floats
+    tally: Floats
 
     @classmethod
-    def of(cls, target: Target) -> "Rows":
-        assert isinstance(target.family, Mixture)
-        data, family = target.data, target.family
-        is_gaussian, is_large = not family.is_discrete, bool(data.y.max() > LARGE_COUNT)
-        return cls(data.y, data.weights, exposures(data), is_gaussian, is_large, family.size)
-
-    def scratch(self) -> tuple[Floats, Floats]:
-        return np.empty((self.size + SPARE_ROWS, TILE)), np.empty((4, self.size))
-
-
-@routine
-def _responsibilities(rows: Rows, state: Floats, start: int, count: int, tile: Floats) -> float:
-    """Leave each row's weight in `tile`, shared out. Gives the log-likelihood less a constant."""
-    size, y, exposure = rows.size, rows.y[start:], rows.exposure[start:]
-    for k in range(size):
-        share, mu, level = tile[k], state[size + k], math.log(state[k])
-        if rows.is_gaussian:
-            level, curvature = level - math.log(state[2 * size + k]), 0.5 / state[2 * size + k] ** 2
-            for i in range(count):
-                share[i] = level - curvature * (y[i] - mu) * (y[i] - mu)
-        elif rows.has_large_counts:
-            for i in range(count):
-                share[i] = level - half_deviance(y[i], exposure[i] * mu)
-        else:
-            log_mu = math.log(mu)
-            for i in range(count):
-                share[i] = level + y[i] * log_mu - exposure[i] * mu
-    return share_weights(tile, size, rows.weights[start : start + count])
+    def of(cls, target: Target) -> "Memberships":
+        moments, density = target.augmentation, target.density()
+        assert isinstance(moments, ComponentMoments)
+        is_logged = np.repeat([each.domain != REAL for each in target.layout], moments.size)
+        tally = np.empty((4, moments.size))
+        return cls(moments, density.likelihood, is_logged, density.linked[0], density.tiles, tally)
 
 
 @managed
@@ -100,19 +80,24 @@ def _add_moments(
 
 
 @managed
-def share_out(
-    rows: Rows, state: Floats, tile: Floats, tally: Floats, rng: np.random.Generator | None
-) -> float:
-    """Fill `tally`, at random if given a generator. Gives the log-likelihood less a constant."""
-    log_likelihood = 0.0
-    for row in range(len(tally)):
-        fill(tally[row], 0.0)
-    for start in range(0, rows.y.size, TILE):
-        count = min(TILE, rows.y.size - start)
-        log_likelihood += _responsibilities(rows, state, start, count, tile)
-        if rng is not None:
-            _draw_labels(rows.weights[start : start + count], rows.size, tile, rng)
-        for k in range(rows.size):
-            centre = state[rows.size + k] if rows.is_gaussian else 0.0
-            _add_moments(tile[k, :count], rows.y[start:], rows.exposure[start:], centre, tally, k)
+def share_out(own: Memberships, state: Floats, rng: np.random.Generator | None) -> float:
+    """Fill the tally, at random if given a generator. Gives the log-likelihood less a constant."""
+    moments, packed, linked, tally = own.moments, own.likelihood, own.linked, own.tally
+    for i in range(state.size):
+        linked[i] = math.log(state[i]) if own.is_logged[i] else state[i]
+    for moment in range(len(tally)):
+        fill(tally[moment], 0.0)
+    log_likelihood, row, shares = 0.0, 0, own.tiles[packed.most_terms :]
+    for b in range(packed.blocks.size):
+        block = packed.blocks[b]
+        for start in range(0, block["rows"], TILE):
+            weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
+            log_likelihood += evaluate_tile(packed, block, start, weights, linked, False, own.tiles)
+            if rng is not None:
+                _draw_labels(weights, moments.size, shares, rng)
+            y, exposure = moments.y[row:], moments.exposure[row:]
+            for k in range(moments.size):
+                centre = state[moments.size + k] if moments.is_normal else 0.0
+                _add_moments(shares[k, : weights.size], y, exposure, centre, tally, k)
+            row += weights.size
     return log_likelihood

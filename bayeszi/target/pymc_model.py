@@ -1,5 +1,6 @@
 """The same model in PyMC: on sufficient statistics, or row by row."""
 
+from collections.abc import Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.families.backends import pytensor_backend
-from bayeszi.families.blocks import Block, Linked
+from bayeszi.families.contract import Outcome
+from bayeszi.families.likelihood.backends import pytensor_backend
+from bayeszi.families.likelihood.blocks import Block, Linked
 from bayeszi.priors.intervals import POSITIVE, SIMPLEX
 from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
@@ -37,22 +39,26 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     _, rows = specification.sample.each_observation()
     ops = _OPS._replace(may_exceed=lambda y, bound: target.data.y.max() > bound)
 
+    def outcome(inputs: Sequence[Tensor]) -> Outcome:
+        return family.outcome(dict(zip(arguments, inputs, strict=True)))
+
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
-        return family.outcome(inputs).log_density(y, ops)
+        return outcome(inputs).log_density(y, ops)
 
     def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
-        return family.outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
+        return outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
 
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
         linked = _declare_parameters(target)
+        arguments = family.arguments(linked, target.data.predictors.take(rows))
         pm.CustomDist(
             specification.observed_name,
-            *family.inputs(linked, target.data.predictors.take(rows)),
+            *arguments.values(),
             logp=log_density,
             random=draw,
             observed=target.data.y[rows],
-            dtype="int64" if family.is_discrete else "float64",
+            dtype="int64" if family.support.is_discrete else "float64",
             dims=OBSERVATION,
         )
     return model

@@ -23,10 +23,10 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     place = coordinates.layout.slices[parameter.name]
     has_coordinate, centres = coordinates.has_coordinate[place], coordinates.centres[place]
     real = np.array([support == REAL for support in parameter.supports])
-    if parameter.design is None:
+    if parameter.predictor is None:
         from_data = np.eye(parameter.size) * np.sqrt(data.count)
     else:
-        design = data.predictors.main if parameter.name == "coef" else data.predictors.zero
+        design = data.predictors[parameter.predictor]
         from_data = triangular_factor(design.matrix, centres, data.weights) * real
     from_prior = np.eye(parameter.size)
     if not parameter.priors[0].at_centre:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
+from bayeszi.data.design import Predictors
 from bayeszi.data.formula import parse_formula, point_out_a_lone_dot
 from bayeszi.data.rows import distinct_rows
-from bayeszi.data.sample import Predictors, Sample, build_sample
+from bayeszi.data.sample import Sample, build_sample
 from bayeszi.data.tables import table_for
 from bayeszi.errors import BayesziError
-from bayeszi.families.contract import Family, Outcome
+from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.registry import configure_family
-from bayeszi.priors.groups import with_group_parameters
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.resolution import PriorSpec, resolve_priors
 from bayeszi.target.target import Target
@@ -26,8 +26,7 @@ OBSERVATION = "observation"
 @dataclass(frozen=True, eq=False)
 class Specification:
     family_name: str
-    zero_link: str
-    components: int | None
+    options: Options
     family: Family
     sample: Sample
     layout: Layout
@@ -56,7 +55,7 @@ class Specification:
 
     def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
         """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
-        return self.family.outcome(self.family.inputs(self.layout.linked(values), predictors))
+        return self.family.outcome(self.family.arguments(self.layout.linked(values), predictors))
 
     def log_likelihood(self, values: Floats, rows: Integers | slice = slice(None)) -> Floats:
         """Of one observation at each of these distinct rows. An impossible one is -inf."""
@@ -82,20 +81,16 @@ def specify(
         raise BayesziError("weights must be the name of a column. Add the values to the table.")
     table = table_for(formula, data)
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
-    configured = configure_family(family, parsed, zero_link, components)
+    options = Options(zero_link, components)
+    configured, parsed = configure_family(family, parsed, options)
     point_out_a_lone_dot(parsed)
     rows = distinct_rows(parsed, table, weights, missing)
     sample = build_sample(parsed, rows, configured.read_response)
-    layout = default_layout(configured, sample, priors)
+    layout = resolve_priors(configured.layout(sample.observations), priors)
     any_flat = any(each.flat.any() for each in layout)
     if any_flat and (reason := configured.why_improper(sample.observations, layout)):
         raise BayesziError(
             f"With these flat priors the posterior is improper. {reason} Use the default priors, "
             "or give that parameter a proper one."
         )
-    return Specification(family, zero_link, components, configured, sample, layout)
-
-
-def default_layout(family: Family, sample: Sample, priors: PriorSpec = None) -> Layout:
-    """Every parameter, with its default prior unless `priors` gives another."""
-    return resolve_priors(with_group_parameters(family.parameters(sample.observations)), priors)
+    return Specification(family, options, configured, sample, layout)

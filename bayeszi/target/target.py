@@ -8,15 +8,16 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.sample import Observations
-from bayeszi.families.blocks import Likelihood
+from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.contract import Family
+from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.relabelling import Relabelling
 from bayeszi.runtime.workers import Workers, new_monitor
 from bayeszi.target.coordinates import Coordinates
 from bayeszi.target.density import BATCH, Density, evaluate_many
-from bayeszi.target.likelihood import PackedLikelihood, pack_likelihood
+from bayeszi.target.packing import PackedLikelihood, pack_likelihood
 from bayeszi.target.prior import PackedPrior, pack_prior
 from bayeszi.target.scaling import rough_scale
 
@@ -81,6 +82,10 @@ class Target:
     @cached_property
     def scale(self) -> Floats:
         return rough_scale(self.coordinates, self.data)
+
+    @cached_property
+    def augmentation(self) -> Augmentation | None:
+        return self.family.augmentation(self.data)
 
     def likelihood(self) -> Likelihood:
         return self.given_likelihood or self.family.likelihood(self.data)

@@ -39,6 +39,18 @@ def test_compare_drops_the_zero_part_but_keeps_the_rows_alike(bayeszi, data):
     assert err.count("Dropped 1 of 300") == 1
 
 
+def test_compare_gives_each_family_the_formulas_for_its_own_parameters(bayeszi, data):
+    families = ["--family", "zip", "--family", "zinb", "--seed", 1]
+    formula = "count ~ x | I(g == ';' | t > 1); shape ~ x"
+    code, out, _ = bayeszi(
+        "compare", data, formula, *families, "--prior", "alpha_coef ~ normal(0, 2)"
+    )
+    assert (code, "zinb predicts best" in out) == (0, True)
+    code, _, err = bayeszi("compare", data, "count ~ x; alpah ~ x", *families)
+    assert code != 0
+    assert "Did you mean 'alpha'?" in err
+
+
 def test_compare_finds_three_components(bayeszi):
     code, out, _ = bayeszi(
         "compare", ROOT / "models" / "three_poissons.toml", "--components", "1-3", "--seed", 1

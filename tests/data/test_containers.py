@@ -116,13 +116,13 @@ def test_levels_and_groups_do_not_depend_on_the_container(kind, data):
         rows = new_rows(sample, new)
         for design in (
             design_of(model),
-            sample.observations.predictors.main.take(sample.distinct_row),
-            rows.predictors.main.take(rows.distinct_row),
+            sample.observations.predictors["mu"].take(sample.distinct_row),
+            rows.predictors["mu"].take(rows.distinct_row),
         ):
             assert design.names == tuple(f"factor(v)[{x}]" for x in names), container
-            assert design.groups.labels == tuple(f"v[{x}]" for x in names), container
+            assert design.penalised[0].labels == [f"v[{x}]" for x in names], container
             assert design.matrix.argmax(axis=1).tolist() == present, container
-            assert design.groups.places[:, 0].tolist() == present, container
+            assert design.penalised[0].level.tolist() == present, container
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
@@ -169,7 +169,7 @@ def test_columns_that_no_model_could_use_are_harmless_until_used():
 
 def test_long_integers_beside_none_stay_apart_in_a_dict():
     model = bz.model("y ~ (1 | v)", {"v": [2**53, 2**53 + 1, None], "y": [1, 2, 3]}, "poisson")
-    assert design_of(model).groups.labels == (f"v[{2**53}]", f"v[{2**53 + 1}]")
+    assert design_of(model).penalised[0].labels == [f"v[{2**53}]", f"v[{2**53 + 1}]"]
 
 
 def test_parquet_keeps_that_numbers_were_categories():

@@ -34,7 +34,7 @@ def designs(right):
     record = json.loads(json.dumps(sample.encodings.to_record()))
     saved = type(sample)(**vars(sample) | {"encodings": Encodings.from_record(record, "", [])})
     new = new_rows(saved, FOLDER / "new.csv")
-    parts = design_of(model), new.predictors.main.take(new.distinct_row)
+    parts = design_of(model), new.predictors["mu"].take(new.distinct_row)
     ours = np.vstack([x.matrix if x.offset is None else np.c_[x.matrix, x.offset] for x in parts])
     theirs = np.transpose(IN_R[right]["columns"] + [x for x in [IN_R[right]["offset"]] if x])
     rows = slice(len(FITTED) if right.startswith(RELEARNED_BY_R) else None)
@@ -55,6 +55,6 @@ def test_the_columns_span_what_those_of_r_do(right):
 
 def test_no_function_or_operator_is_left_out():
     formulas = [bz.model(f"y ~ {x}", FITTED, "poisson")._specification.sample.formula for x in IN_R]
-    used = {call.function for x in formulas for each in x.main.variables for call in each.calls}
+    used = {call.function for x in formulas for each in x.parts[0].variables for call in each.calls}
     assert used == FUNCTIONS.keys() | OPERATORS.keys()
     assert list(IN_R) == SAME_COLUMNS + SAME_SPAN

@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import bayeszi as bz
-from bayeszi.families.negbin import rising_factorial
+from bayeszi.families.bases.negbin import rising_factorial
 from bayeszi.families.registry import FAMILIES
 from tests.support import REGRESSIONS, TWO_PART, example, finite_differences, table, target_of
 
@@ -19,8 +19,8 @@ BASES = {
 
 
 def outcome(family, mu=2.5, dispersion=1.5, zero_prob=0.3):
-    inputs = [np.log([mu]), np.log([dispersion]), special.logit([zero_prob])]
-    return FAMILIES[family].outcome(inputs[:1] if family in ("probit", "logit") else inputs)
+    eta = {"mu": np.log([mu]), "zero_prob": special.logit([zero_prob])}
+    return FAMILIES[family].outcome(eta | dict.fromkeys(("alpha", "sigma"), np.log([dispersion])))
 
 
 @pytest.mark.parametrize("family", ["poisson", "negbin", *TWO_PART])
@@ -81,7 +81,7 @@ def test_log_gamma_differences_match_high_precision(alpha, y):
     with mpmath.workdps(60):
         a = mpmath.mpf(alpha)
         exact = float(mpmath.loggamma(a + y) - mpmath.loggamma(a) - y * mpmath.log(a))
-    assert rising_factorial(0.0, y, np.log(alpha)) == pytest.approx(exact, 1e-13, 1e-14 * (y + 1))
+    assert rising_factorial(y, np.log(alpha)) == pytest.approx(exact, 1e-13, 1e-14 * (y + 1))
 
 
 def test_zero_rows_do_not_spoil_the_gamma_gradient():

@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 
 import bayeszi as bz
-from bayeszi.families.counts import LARGE_COUNT
+from bayeszi.families.likelihood.densities import LARGE_COUNT
 from bayeszi.families.registry import FAMILIES
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.support import target_of
@@ -120,7 +120,8 @@ def test_mixtures_of_large_counts_that_lie_apart_or_overlap(means, method):
 def test_the_cdf_and_simulations_reach_their_continuous_limits(family, alpha):
     mu = 9e14
     limit = stats.norm(mu, mu**0.5) if family == "poisson" else stats.gamma(alpha, scale=mu / alpha)
-    law, levels = FAMILIES[family].outcome(np.log([[mu], [alpha]])), special.ndtr([0, 0.5, 1, 2])
+    law = FAMILIES[family].outcome({"mu": np.log([mu]), "alpha": np.log([alpha])})
+    levels = special.ndtr([0, 0.5, 1, 2])
     np.testing.assert_allclose(law.cdf(np.round(limit.ppf(levels))), levels, atol=1e-6)
     y = law.sample((100_000,), np.random.default_rng(0))
     shares = (y[:, None] <= limit.ppf(levels)).mean(axis=0)

@@ -29,10 +29,12 @@ MODELS = {
     "probit, non-normal priors": probit(
         priors={"coef": "student_t(5, 0, 1)", "coef[x]": "gamma(2, 3)"}
     ),
+    "probit, uniform slope": probit(priors={"coef[x]": "uniform(-0.2, 0.6)"}),
     "probit, fixed slope": probit("x + o", priors={"coef[x]": "constant(0.5)"}),
     "poisson": constant("poisson"),
     "zip": constant("zip"),
     "zip, not conjugate": constant("zip", mu="lognormal(1, 0.3)", zero_prob="normal(0.2, 0.1)"),
+    "zip, uniform priors": constant("zip", mu="uniform(2, 5.5)", zero_prob="uniform(0.2, 0.9)"),
     "zip at the boundary": lambda: bz.model("y ~ 1", {"y": [0, 1, 1, 2, 3, 2, 4, 1] * 3}, "zip"),
     "hurdle, rare counts": lambda: bz.model(
         "y ~ 1", {"y": [0] * 9 + [1] * 12 + [2, 2]}, "hurdle_poisson"

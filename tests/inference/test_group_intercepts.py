@@ -47,9 +47,6 @@ def test_kernels_formulas_and_pymc_agree_for_crossed_and_nested_factors(family):
     layout, values = target.layout, target.coordinates.values(point)
     joint = model.log_likelihood(layout.split(values)) + log_prior(layout, values).sum()
     jacobian = target.coordinates.log_jacobian(values)
-    jacobian += sum(
-        (1 - x.centring) @ np.log(layout.population_sds(x, values)) for _, x in layout.group_effects
-    )
     assert target.log_density(point[None])[0] == pytest.approx(joint + jacobian, rel=1e-11)
     for compress in (True, False):
         twin = model.to_pymc(compress)

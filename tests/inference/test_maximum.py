@@ -75,7 +75,7 @@ def test_known_answer_for_probit15():
 def test_frogs_standard_error_from_both_kinds_of_information():
     model = reference_model(MLE["frogs_probit"])
     estimate, data = model.mle(), target_of(model).data
-    x, sign = data.predictors.main.matrix, 2 * data.y - 1
+    x, sign = data.predictors["mu"].matrix, 2 * data.y - 1
     eta = x @ estimate.params.to_numpy()
     mills = stats.norm.pdf(eta) / stats.norm.cdf(sign * eta)
     expected = stats.norm.pdf(eta) ** 2 / (stats.norm.cdf(eta) * stats.norm.sf(eta))

@@ -38,7 +38,7 @@ def draws_of(fit, name):
 
 def design_of(fit):
     sample = fit._specification.sample
-    return sample.observations.predictors.main.matrix[sample.distinct_row]
+    return sample.observations.predictors["mu"].matrix[sample.distinct_row]
 
 
 def slope_of(fit, outcome="mean"):

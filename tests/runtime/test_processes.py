@@ -10,7 +10,7 @@ import pytest
 import bayeszi as bz
 from tests.support import ROOT
 
-KERNEL = "from bayeszi.families.poisson import poisson; print(poisson([0.0], 1.0))"
+KERNEL = "from bayeszi.families.bases.poisson import poisson; print(poisson(1.0, [0.0]))"
 
 
 def python(code, **environment):
@@ -34,7 +34,7 @@ def test_kernels_compiled_on_several_threads_stay_in_our_cache(tmp_path):
 from concurrent.futures import ThreadPoolExecutor
 from bayeszi.families.links import LINKS
 before = numba.config.CACHE_DIR
-list(ThreadPoolExecutor(3).map(lambda link: link.kernel.address, LINKS.values()))
+list(ThreadPoolExecutor(3).map(lambda link: link.kernel.address((True,)), LINKS.values()))
 print(numba.config.CACHE_DIR == before)"""
     assert python(code, BAYESZI_CACHE_DIR=str(tmp_path)).stdout == "True\n"
     assert len(list(tmp_path.rglob("*_loop-*.nbc"))) == 3

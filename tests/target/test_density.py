@@ -40,6 +40,19 @@ MODELS = {
         components=3,
         priors={"weight": "dirichlet(1, 2, 3)", "sigma[1]": "constant(4)", "mu[0]": "gamma(2, 1)"},
     ),
+    "dispersion formula": lambda: example("zinb", zero="x; alpha ~ x + g + offset(t / 9)"),
+    "dispersion alone": lambda: example("hurdle_negbin", "1", "1; shape ~ 0 + g"),
+    "gamma shapes": lambda: example("hurdle_gamma", "g", "1; disp ~ t", weights="w"),
+    "lognormal sds": lambda: example("hurdle_lognormal", "g", "1; sigma ~ t"),
+    "uniform priors": lambda: example(
+        "zinb",
+        zero="1",
+        priors={
+            "coef[x]": "uniform(-1, 2)",
+            "zero_prob": "uniform(0.1, 0.6)",
+            "alpha": "uniform(1, 9)",
+        },
+    ),
     "flat": lambda: example("hurdle_lognormal", priors="flat"),
 }
 

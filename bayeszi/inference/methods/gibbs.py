@@ -4,6 +4,7 @@ from dataclasses import replace
 from types import ModuleType
 
 from bayeszi.errors import BayesziError, switch
+from bayeszi.families.augmentation import ComponentMoments, LatentNormals, PoissonTotals
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_after_warm_up
 from bayeszi.inference.mcmc.gibbs import counts, mixture, probit
@@ -13,23 +14,20 @@ from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
 _TUNE = 300
-_SAMPLERS = (probit, counts, mixture)
-"""Each has `applies(target)`, and `sweeper(target)` to make `sweep(state, rng, out, monitor)`."""
-
-
-def _sampler(target: Target) -> ModuleType | None:
-    return next((sampler for sampler in _SAMPLERS if sampler.applies(target)), None)
+_SAMPLERS: dict[type, ModuleType] = {
+    LatentNormals: probit,
+    PoissonTotals: counts,
+    ComponentMoments: mixture,
+}
+"""Each has `sweeper(target)`, which makes `sweep(state, rng, out, monitor)`."""
 
 
 def objection(target: Target) -> str | None:
-    if _sampler(target):
+    if type(target.augmentation) in _SAMPLERS:
         return None
     if target.layout.has_group_effects:
         return centring.objection(target)
-    return (
-        "Gibbs samplers exist for probit, mixtures, and poisson, zip and hurdle_poisson "
-        "without predictors"
-    )
+    return "Gibbs samplers exist for probit, mixtures, and the Poisson families without predictors"
 
 
 def run(
@@ -41,8 +39,7 @@ def run(
     keep_warmup: bool = False,
 ) -> Draws:
     """`expansion=False` leaves out the probit sampler's rescaling step."""
-    sampler = _sampler(target)
-    assert sampler is not None
+    sampler = _SAMPLERS[type(target.augmentation)]
     if expansion is not None and sampler is not probit:
         raise BayesziError("Only the probit sampler has parameter expansion. Leave out expansion.")
     expands = sampler is probit and (expansion is None or switch("expansion", expansion))

@@ -5,12 +5,14 @@ likelihood in which every alternative is a block of its own, weighted by those s
 count regression beside a binary regression with a fractional response.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats
-from bayeszi.families.backends import NUMPY
-from bayeszi.families.blocks import Block, Likelihood, Linked
+from bayeszi.families.likelihood.backends import NUMPY
+from bayeszi.families.likelihood.blocks import Block, Likelihood, Linked
 from bayeszi.inference.geometry.mode import laplace_approximation
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath, optimise
@@ -24,7 +26,7 @@ _TOLERANCE = 1e-7
 def objection(target: Target) -> str | None:
     if any(len(block.alternatives) > 1 for block in target.likelihood().blocks):
         return None
-    return "nothing in this family is latent, as it is in zip, zinb and the mixtures"
+    return "nothing in this family is latent, as it is in zero-inflated families and mixtures"
 
 
 def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
@@ -62,4 +64,4 @@ def _expected(likelihood: Likelihood, linked: Linked) -> Likelihood:
         )
         for terms, shares in zip(block.alternatives, responsibilities, strict=True):
             blocks += [Block.of(block.weights * shares, term) for term in terms]
-    return likelihood._replace(blocks=tuple(blocks))
+    return replace(likelihood, blocks=tuple(blocks))

@@ -89,8 +89,8 @@ class Modes:
 def location(target: Target, point: Floats) -> str:
     """A point in words: its component means, or failing those every free parameter."""
     layout, values = target.layout, target.coordinates.values(point)
-    shown = [each for each in layout if each.free.any()]
-    shown = [each for each in shown if each.name == "mu" and each.dim] or shown
+    shown = [each for each in target.relabelling.parameters[:1] if each.free.any()]
+    shown = shown or [each for each in layout if each.free.any()]
     parts = layout.split(values)
     return ", ".join(f"{p.name} = ({listing(f'{x:.3g}' for x in parts[p.name])})" for p in shown)
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.families.poisson import Poisson
-from bayeszi.families.regression import Regression, Zeros
+from bayeszi.families.augmentation import PoissonTotals
 from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, draw_conditional
 from bayeszi.runtime.jit import compiled, managed
 from bayeszi.runtime.loops import copy
@@ -17,17 +16,10 @@ from bayeszi.target.target import Target
 _MU, _ZERO_PROB = 0, 1
 
 
-def applies(target: Target) -> bool:
-    is_poisson = isinstance(target.family, Regression) and target.family.base is Poisson
-    return is_poisson and set(target.layout.slices) <= {"mu", "zero_prob"}
-
-
 def sweeper(target: Target) -> Callable[..., None]:
-    assert isinstance(target.family, Regression)
-    y, weights, slots = target.data.y, target.data.weights, target.density().prior.slots
-    totals = (float(weights[y == 0].sum()), float(weights[y > 0].sum()), float(weights @ y))
-    is_hurdle = target.family.zeros is Zeros.HURDLE
-    return lambda *chain: _sweep(slots, *totals, is_hurdle, *chain)
+    totals, slots = target.augmentation, target.density().prior.slots
+    assert isinstance(totals, PoissonTotals)
+    return lambda *chain: _sweep(slots, *totals, *chain)
 
 
 @compiled
@@ -36,7 +28,7 @@ def _sweep(
     zeros: float,
     positives: float,
     total: float,
-    is_hurdle: bool,
+    is_truncated: bool,
     state: Floats,
     rng: np.random.Generator,
     out: Floats,
@@ -46,7 +38,7 @@ def _sweep(
         if monitor[STOP]:
             return
         mu, structural = state[_MU], 0.0
-        if is_hurdle:
+        if is_truncated:
             structural, poisson_rows = zeros, positives + _removed_zeros(positives, mu, rng)
         else:
             if state.size > 1 and state[_ZERO_PROB] > 0:

@@ -10,8 +10,15 @@ from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, draw
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy, total
 from bayeszi.runtime.workers import DONE, STOP
-from bayeszi.target.memberships import COUNT, EXPOSURE, FIRST, SECOND, Rows, share_out
-from bayeszi.target.memberships import applies as applies
+from bayeszi.target.memberships import (
+    COUNT,
+    EXPOSURE,
+    FIRST,
+    SECOND,
+    Memberships,
+    applies,
+    share_out,
+)
 from bayeszi.target.slots import FIXED
 from bayeszi.target.target import Target
 
@@ -24,26 +31,28 @@ def is_cheap(target: Target) -> bool:
 
 
 def sweeper(target: Target) -> Callable[..., None]:
-    rows, slots = Rows.of(target), target.density().prior.slots
-    return lambda *chain: _sweep(rows, slots, *rows.scratch(), *chain)
+    slots = target.density().prior.slots
+    return lambda *chain: _sweep(Memberships.of(target), slots, *chain)
 
 
 @compiled
 def _sweep(
-    rows: Rows,
+    memberships: Memberships,
     slots: Records,
-    tile: Floats,
-    tally: Floats,
     state: Floats,
     rng: np.random.Generator,
     out: Floats,
     monitor: Integers,
 ) -> None:
-    size = rows.size
+    size, is_normal, tally = (
+        memberships.moments.size,
+        memberships.moments.is_normal,
+        memberships.tally,
+    )
     for i in range(len(out)):
         if monitor[STOP]:
             return
-        share_out(rows, state, tile, tally, rng)
+        share_out(memberships, state, rng)
         if slots[0]["coordinate"] != FIXED:
             for k in range(size):
                 state[k] = max(
@@ -55,7 +64,7 @@ def _sweep(
         for k in range(size):
             mu, sigma, count, first = size + k, 2 * size + k, tally[COUNT, k], tally[FIRST, k]
             was = state[mu]
-            if rows.is_gaussian:
+            if is_normal:
                 mean = was + first / max(count, 1.0)
                 statistics = SufficientStatistics(
                     0.0, 0.0, 0.0, count / math.pow(state[sigma], 2), mean, 0.0
@@ -63,7 +72,7 @@ def _sweep(
             else:
                 statistics = SufficientStatistics(first, 0.0, tally[EXPOSURE, k], 0.0, 0.0, 0.0)
             state[mu] = draw_conditional(slots[mu], statistics, was, rng)
-            if rows.is_gaussian:
+            if is_normal:
                 moved = state[mu] - was
                 squares = max(
                     tally[SECOND, k] - moved * (2 * first - count * moved), 1e-300 * count

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.families.binary import Binary
+from bayeszi.families.augmentation import LatentNormals
 from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, slice_step
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.intervals import POSITIVE, REAL
@@ -46,18 +46,10 @@ class _Problem(NamedTuple):
     scale_slots: Records
 
 
-def applies(target: Target) -> bool:
-    family = target.family
-    return (
-        isinstance(family, Binary)
-        and family.link.name == "probit"
-        and len(target.layout.slices) == 1
-    )
-
-
 def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
-    coef, data, centres = target.layout["coef"], target.data, target.coordinates.centres
-    free, fixed, design = coef.free, np.nan_to_num(coef.constants), data.predictors.main
+    [coef], data, centres = target.layout, target.augmentation, target.coordinates.centres
+    assert isinstance(data, LatentNormals)
+    free, fixed, design = coef.free, np.nan_to_num(coef.constants), data.design
     priors = [prior for prior in coef.priors if not prior.is_fixed]
     # b is the coefficients with the intercept moved to the centres, as in the target's coordinates.
     first = np.eye(coef.size)[:, :1]
@@ -71,13 +63,13 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
     mean, precision = np.array([_stand_in(prior) for prior in priors]).T.copy()
 
     root = np.linalg.qr(
-        np.vstack([x[:, free] * np.sqrt(data.weights[:, None]), rows * precision[:, None]]), "r"
+        np.vstack([x[:, free] * np.sqrt(data.repeats[:, None]), rows * precision[:, None]]), "r"
     )
     inverse = linalg.solve_triangular(root, np.eye(len(root)))
     whitened, rows = x[:, free] @ inverse, rows @ inverse
     problem = _Problem(
-        whitened.T.ravel(), offset, 2 * data.y - 1, data.weights.astype(np.int64),
-        (precision**2 * (mean - shift)) @ rows - (data.weights * offset) @ whitened,
+        whitened.T.ravel(), offset, data.signs, data.repeats.astype(np.int64),
+        (precision**2 * (mean - shift)) @ rows - (data.repeats * offset) @ whitened,
         rows, shift, mean, precision, target.density().prior.slots[free],
         all(prior.name in ("normal", "flat") for prior in priors), flat_slots(POSITIVE),
     )  # fmt: skip

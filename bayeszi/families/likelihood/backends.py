@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Tensor
-from bayeszi.families.kernel import Kernel
+from bayeszi.families.likelihood.kernel import Kernel
 
 
 class Backend(NamedTuple):
     kernel: Callable[..., Tensor]
-    """`(kernel, eta, y, log_dispersion=0) -> value`."""
+    """`(kernel, *statistics, *arguments) -> value`."""
     where: Callable[..., Tensor]
     equal: Callable[..., Tensor]
     log: Callable[..., Tensor]
@@ -34,9 +34,9 @@ NUMPY = Backend(
 def pytensor_backend() -> Backend:
     import pytensor.tensor as pt
 
-    def kernel(kernel: Kernel, eta: Tensor, y: Tensor, log_dispersion: Tensor = 0.0) -> Tensor:
+    def kernel(kernel: Kernel, *inputs: Tensor) -> Tensor:
         # PyTensor would keep a plain Python number in single precision.
-        doubles = (pt.as_tensor(x).astype("float64") for x in (eta, y, log_dispersion))
+        doubles = (pt.as_tensor(x).astype("float64") for x in inputs)
         return kernel.symbolic(pt, *doubles)
 
     def logaddexp(a: Tensor, b: Tensor) -> Tensor:

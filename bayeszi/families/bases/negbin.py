@@ -4,7 +4,7 @@
              + [log Gamma(y + alpha) - log Gamma(alpha) - y log alpha] - log y!
 
 Each bracket tends to its Poisson limit without cancellation as alpha grows. The second depends
-only on the histogram of y. Large counts have a form of their own: see `counts`.
+only on the histogram of y. Large counts have a form of their own: see `densities`.
 """
 
 from typing import Any
@@ -13,26 +13,36 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.families.backends import Backend
-from bayeszi.families.base import ALPHA, dispersion_parameter, histogram, merged_at_mean
-from bayeszi.families.blocks import Block, Likelihood, Linear, Term
-from bayeszi.families.counts import Count
-from bayeszi.families.kernel import Kernel, Triple
-from bayeszi.families.poisson import (
+from bayeszi.data.formula import MEAN
+from bayeszi.families.base import Base
+from bayeszi.families.bases.poisson import (
     first_arrival,
-    log_reach,
     log_saturated,
     poisson_draws,
-    symbolic_log_reach,
     symbolic_log_saturated,
 )
-from bayeszi.families.stirling import SHIFT, stirling_error, stirling_error_anywhere
+from bayeszi.families.bases.stirling import SHIFT, stirling_error, stirling_error_anywhere
+from bayeszi.families.likelihood.densities import (
+    Arguments,
+    LogDensity,
+    Summand,
+    minus_log_factorial,
+)
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.families.likelihood.merging import at_mean
+from bayeszi.families.links import log_reach, symbolic_log_reach
+from bayeszi.families.parameters import (
+    dispersion,
+    lognormal_default,
+    positive_mean,
+)
+from bayeszi.families.supports import COUNTS
 from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log, log1p, select, softplus
 
 
 @Kernel
-def negbin(eta: float, y: float, log_alpha: float) -> Triple:
+def negbin(y: float, /, eta: float, log_alpha: float) -> Results:
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
     expected = (y + alpha) * share
@@ -40,12 +50,12 @@ def negbin(eta: float, y: float, log_alpha: float) -> Triple:
 
 
 @negbin.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
     return y * eta - (y + pt.exp(log_alpha)) * pt.softplus(eta - log_alpha)
 
 
 @inline
-def _log_kept(eta: float, rate: float, spread: float, share: float) -> Triple:
+def _log_kept(eta: float, rate: float, spread: float, share: float) -> Results:
     """log(1 - P(0)) with its derivatives. `spread` and `share` are softplus(eta - log alpha)."""
     kept, d_kept = log_reach(rate, eta)
     d_log_rate = select(spread > 1e-290, share / spread, 1.0)
@@ -53,7 +63,7 @@ def _log_kept(eta: float, rate: float, spread: float, share: float) -> Triple:
 
 
 @Kernel
-def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+def positive_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
     """The same, less log(1 - P(0)), where P(0) = e^-rate and rate = alpha log(1 + mu / alpha)."""
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
@@ -64,8 +74,8 @@ def positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
 
 
 @positive_negbin.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
-    return negbin.symbolic(pt, eta, y, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
+def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
+    return negbin.symbolic(pt, y, eta, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
 
 
 def _symbolic_log_kept(pt: Any, eta: Tensor, log_alpha: Tensor) -> Tensor:
@@ -75,7 +85,7 @@ def _symbolic_log_kept(pt: Any, eta: Tensor, log_alpha: Tensor) -> Tensor:
 
 
 @Kernel
-def rising_factorial(unused: float, y: float, log_alpha: float) -> Triple:
+def rising_factorial(y: float, /, log_alpha: float) -> Results:
     """The second bracket, by Stirling's series at alpha + SHIFT and the recurrence back down."""
     alpha = exp(log_alpha)
     product, d_product = 1.0, 0.0
@@ -88,11 +98,11 @@ def rising_factorial(unused: float, y: float, log_alpha: float) -> Triple:
     (error_low, d_low), (error_high, d_high) = stirling_error(low), stirling_error(high)
     value = (high - 0.5) * growth - y + y * log1p(SHIFT / alpha) + (error_high - error_low)
     derivative = growth + 0.5 * y / (low * high) + (d_high - d_low) + d_product
-    return value - log(product), 0.0, alpha * derivative - y
+    return value - log(product), alpha * derivative - y
 
 
 @rising_factorial.in_pytensor
-def _(pt: Any, unused: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+def _(pt: Any, y: Tensor, log_alpha: Tensor) -> Tensor:
     alpha = pt.exp(log_alpha)
     small, large = pt.where(alpha < 1e3, alpha, 1.0), pt.where(alpha < 1e3, 1e3, alpha)
     direct = pt.gammaln(y + small) - pt.gammaln(small) - y * pt.log(small)
@@ -101,7 +111,7 @@ def _(pt: Any, unused: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
 
 
 @inline
-def _saddle_point(eta: float, y: float, log_alpha: float) -> Triple:
+def _saddle_point(eta: float, y: float, log_alpha: float) -> Results:
     """Half the deviance is y log[y (mu + alpha) / (mu (y + alpha))] - alpha log[(y + alpha) /
     (mu + alpha)]. Both logarithms are taken from the gap between y and mu.
     """
@@ -118,12 +128,12 @@ def _saddle_point(eta: float, y: float, log_alpha: float) -> Triple:
 
 
 @Kernel
-def large_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+def large_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
     return _saddle_point(eta, y, log_alpha)
 
 
 @large_negbin.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
+def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
     mu, alpha = pt.exp(eta), pt.exp(log_alpha)
     low, high, sign = pt.where(y < mu, y, mu), pt.where(y < mu, mu, y), pt.where(y < mu, -1, 1)
     y_term = y * pt.log1p((high - low) / (high + alpha) * (alpha / low))
@@ -137,7 +147,7 @@ def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
 
 
 @Kernel
-def large_positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
+def large_positive_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
     value, d_eta, d_alpha = _saddle_point(eta, y, log_alpha)
     spread, share = softplus(eta - log_alpha)
     kept, kept_d_eta, kept_d_alpha = _log_kept(eta, exp(log_alpha) * spread, spread, share)
@@ -145,59 +155,52 @@ def large_positive_negbin(eta: float, y: float, log_alpha: float) -> Triple:
 
 
 @large_positive_negbin.in_pytensor
-def _(pt: Any, eta: Tensor, y: Tensor, log_alpha: Tensor) -> Tensor:
-    return large_negbin.symbolic(pt, eta, y, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
+def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
+    return large_negbin.symbolic(pt, y, eta, log_alpha) - _symbolic_log_kept(pt, eta, log_alpha)
 
 
-class NegativeBinomial(Count):
-    notation = "NegativeBinomial(mu, alpha)"
-    kernel = negbin
-    large_kernel, large_positive_kernel = large_negbin, large_positive_negbin
-    dispersion = dispersion_parameter("alpha", 1.0, 2.0, information=0.1)
+def _density(ordinary: Kernel, large: Kernel) -> LogDensity:
+    return LogDensity(
+        (Summand(ordinary, (MEAN, "alpha"), at_mean), Summand(rising_factorial, ("alpha",))),
+        minus_log_factorial,
+        LogDensity((Summand(large, (MEAN, "alpha")),)),
+    )
 
-    @classmethod
-    def _ordinary_likelihood(
-        cls, linear: Linear, y: Floats, weights: Floats, positive: bool
-    ) -> Likelihood:
-        block, _ = merged_at_mean(
-            Term(positive_negbin if positive else negbin, y, linear, ALPHA), weights
-        )
-        values, counts = histogram(y, weights)
-        gammas = Block.of(counts, Term(rising_factorial, values, dispersion=ALPHA))
-        return Likelihood((block, gammas), -float(counts @ special.gammaln(values + 1)))
 
-    @classmethod
-    def _large_likelihood(
-        cls, linear: Linear, y: Floats, weights: Floats, positive: bool
-    ) -> Likelihood:
-        return Likelihood((Block.of(weights, Term(cls._large(positive), y, linear, ALPHA)),))
+class NegativeBinomial(Base):
+    name, notation, support = "negbin", "NegativeBinomial(mu, alpha)", COUNTS
+    parameters = (
+        positive_mean(information=lambda mean: mean / (1 + mean / 2)),
+        dispersion(
+            "alpha",
+            lambda data: lognormal_default(1.0, 2.0, information=0.1),
+            "shape",
+            if_flat="As {} grows, the likelihood levels off at the Poisson's.",
+        ),
+    )
+    density = _density(negbin, large_negbin)
+    positive_density = _density(positive_negbin, large_positive_negbin)
 
-    @classmethod
-    def information(cls, mean: float) -> float:
-        return mean / (1 + mean / 2)
+    def mean(self, eta: Arguments) -> Floats:
+        return np.exp(eta[MEAN])
 
-    def _ordinary_log_density(self, y: Tensor, ops: Backend) -> Tensor:
-        kernel = positive_negbin if self.positive else negbin
-        gammas = ops.kernel(rising_factorial, 0.0, y, self.log_dispersion) - ops.gammaln(y + 1.0)
-        return ops.kernel(kernel, self.eta, y, self.log_dispersion) + gammas
-
-    def log_prob_zero(self) -> Floats:
-        return negbin(self.eta, 0.0, self.log_dispersion)
-
-    def cdf(self, y: Floats) -> Floats:
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
         # The beta function gets the smaller of mu / (mu + alpha) and its complement, since the
         # larger can round to 1.
-        x, alpha = self.eta - self.log_dispersion, np.exp(self.log_dispersion)
+        x, alpha = eta[MEAN] - eta["alpha"], np.exp(eta["alpha"])
         shapes = np.where(x < 0, y + 1, alpha), np.where(x < 0, alpha, y + 1)
         tail = special.betainc(*shapes, special.expit(-abs(x)))
-        return 1 - np.where(x < 0, tail, 1 - tail) / self._kept_mass()
+        return np.where(x < 0, tail, 1 - tail)
 
-    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        alpha, mu = np.exp(self.log_dispersion), np.exp(self.eta)
-        if not self.positive:
-            return poisson_draws(rng.gamma(alpha, mu / alpha, shape), rng)
+    def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        alpha = np.exp(eta["alpha"])
+        return poisson_draws(rng.gamma(alpha, self.mean(eta) / alpha, shape), rng)
+
+    def sample_positive(
+        self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Floats:
         # In a Poisson process with a gamma rate, the first event raises the shape by one. On the
         # clock alpha log(1 + mu t / alpha), that event comes after a standard exponential wait.
-        horizon = np.broadcast_to(-self.log_prob_zero(), shape)
+        alpha, horizon = np.exp(eta["alpha"]), np.broadcast_to(-self.log_prob_zero(eta), shape)
         scale = np.expm1((horizon - first_arrival(horizon, rng)) / alpha)
         return 1 + poisson_draws(rng.gamma(alpha + 1, scale, shape), rng)

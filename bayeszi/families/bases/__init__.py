@@ -1,0 +1,1 @@
+"""A module for each base distribution, with its kernels."""

@@ -1,0 +1,92 @@
+"""The gamma distribution with mean mu = e^eta and shape alpha.
+
+log p(y) = -alpha (eta + y / mu) + [alpha log alpha - log Gamma(alpha) + (alpha - 1) log y]
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.formula import MEAN
+from bayeszi.families.base import Base
+from bayeszi.families.bases.stirling import SHIFT, stirling_error
+from bayeszi.families.likelihood.densities import (
+    Arguments,
+    LogDensity,
+    Summand,
+    logarithm,
+)
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.families.likelihood.merging import at_mean
+from bayeszi.families.parameters import (
+    dispersion,
+    lognormal_default,
+    positive_mean,
+)
+from bayeszi.families.supports import AMOUNTS
+from bayeszi.runtime.vectormath import exp, log, select
+
+
+@Kernel
+def gamma(y: float, /, eta: float, log_alpha: float) -> Results:
+    alpha, ratio = exp(log_alpha), y * exp(-eta)
+    value = -alpha * (eta + ratio)
+    return value, alpha * (ratio - 1.0), value
+
+
+@gamma.in_pytensor
+def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
+    return -pt.exp(log_alpha) * (eta + y * pt.exp(-eta))
+
+
+@Kernel
+def gamma_shape(log_y: float, /, log_alpha: float) -> Results:
+    """The bracket, which is linear in log y."""
+    alpha = exp(log_alpha)
+    x, product, d_product = alpha + SHIFT, 1.0, 0.0
+    for j in range(SHIFT):
+        product *= alpha + j
+        d_product += 1.0 / (alpha + j)
+    error, d_error = stirling_error(x)
+    log_gamma = (x - 0.5) * log(x) - x + 0.5 * math.log(2 * math.pi) + error - log(product)
+    digamma = log(x) - 0.5 / x + d_error - d_product
+    value = alpha * log_alpha - log_gamma + (alpha - 1.0) * log_y
+    return (
+        select(product < math.inf, value, -math.inf),
+        alpha * (log_alpha + 1.0 - digamma + log_y),
+    )
+
+
+@gamma_shape.in_pytensor
+def _(pt: Any, log_y: Tensor, log_alpha: Tensor) -> Tensor:
+    alpha = pt.exp(log_alpha)
+    return alpha * log_alpha - pt.gammaln(alpha) + (alpha - 1) * log_y
+
+
+class Gamma(Base):
+    name, notation, support = "gamma", "Gamma(mean mu, shape alpha)", AMOUNTS
+    parameters = (
+        positive_mean(),
+        dispersion("alpha", lambda data: lognormal_default(0.5, 1.5, information=0.5), "shape"),
+    )
+    density = LogDensity(
+        (
+            Summand(gamma, (MEAN, "alpha"), at_mean),
+            Summand(gamma_shape, ("alpha",), at_mean, logarithm),
+        )
+    )
+    longer_tailed = "lognormal"
+
+    def mean(self, eta: Arguments) -> Floats:
+        return np.exp(eta[MEAN])
+
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
+        alpha = np.exp(eta["alpha"])
+        return special.gammaincc(alpha, alpha * y * np.exp(-eta[MEAN]))
+
+    def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        alpha = np.exp(eta["alpha"])
+        return rng.gamma(alpha, self.mean(eta) / alpha, shape).clip(min=np.finfo(float).tiny)

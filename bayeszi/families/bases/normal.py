@@ -1,0 +1,112 @@
+"""The normal distribution with mean eta and sd sigma, for y itself or for log y."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.formula import MEAN
+from bayeszi.data.sample import Observations
+from bayeszi.families import components
+from bayeszi.families.base import Base
+from bayeszi.families.likelihood.blocks import Likelihood, Term
+from bayeszi.families.likelihood.densities import (
+    Arguments,
+    LogDensity,
+    Summand,
+    logarithm,
+)
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.families.likelihood.merging import at_mean, merged_at_mean
+from bayeszi.families.links import IDENTITY
+from bayeszi.families.parameters import (
+    LOCATION,
+    SCALE,
+    DistributionalParameter,
+    dispersion,
+    lognormal_default,
+)
+from bayeszi.families.supports import AMOUNTS, REALS
+from bayeszi.priors import distributions
+from bayeszi.priors.defaults import WIDE, Default
+from bayeszi.runtime.vectormath import exp
+
+_LOG_ROOT_TWO_PI = np.float64(0.5 * math.log(2 * math.pi))
+
+
+@Kernel
+def normal(y: float, /, eta: float, log_sigma: float) -> Results:
+    precision = exp(-log_sigma)
+    z = (y - eta) * precision
+    return -0.5 * z * z - (log_sigma + _LOG_ROOT_TWO_PI), z * precision, z * z - 1.0
+
+
+@normal.in_pytensor
+def _(pt: Any, y: Tensor, eta: Tensor, log_sigma: Tensor) -> Tensor:
+    return -0.5 * ((y - eta) * pt.exp(-log_sigma)) ** 2 - log_sigma - _LOG_ROOT_TWO_PI
+
+
+@Kernel
+def scatter(variance: float, /, log_sigma: float) -> Results:
+    """What `normal` at the mean of merged rows leaves out: their variance about that mean."""
+    ratio = variance * exp(-2.0 * log_sigma)
+    return -0.5 * ratio, ratio
+
+
+@scatter.in_pytensor
+def _(pt: Any, variance: Tensor, log_sigma: Tensor) -> Tensor:
+    return -0.5 * variance * pt.exp(-2 * log_sigma)
+
+
+def _at_mean_with_scatter(term: Term, weights: Floats) -> Likelihood:
+    (block, [means]), [y] = merged_at_mean(term, weights), term.statistics
+    if means is y:  # no rows were merged
+        return Likelihood((block,))
+    within = Term(scatter, ((y - means) ** 2,), term.arguments[1:])
+    return Likelihood((block,)) + at_mean(within, weights)
+
+
+class Normal(Base):
+    name, notation, support = "gaussian", "Normal(mu, sigma)", REALS
+    parameters = (LOCATION, SCALE)
+    density = LogDensity((Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter),))
+    component_defaults = staticmethod(components.normal_defaults)
+
+    def mean(self, eta: Arguments) -> Floats:
+        return np.asarray(eta[MEAN])
+
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
+        return special.ndtr((eta[MEAN] - y) * np.exp(-eta["sigma"]))
+
+    def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return rng.normal(eta[MEAN], np.exp(eta["sigma"]), shape)
+
+
+def _about_the_mean_log(data: Observations) -> Default:
+    typical = float(np.average(np.log(data.y), weights=data.weights)) if data.y.size else 0.0
+    return Default(distributions.normal(typical, WIDE), typical, typical, 1.0, slope_sd=WIDE / 2)
+
+
+class LogNormal(Base):
+    name, notation, support = "lognormal", "LogNormal(mu, sigma)", AMOUNTS
+    parameters = (
+        DistributionalParameter(MEAN, IDENTITY, _about_the_mean_log),
+        dispersion("sigma", lambda data: lognormal_default(0.0, 1.0, information=2.0)),
+    )
+    density = LogDensity(
+        (Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter, logarithm),),
+        lambda y, ops: -ops.log(y),
+    )
+    shorter_tailed = "gamma"
+
+    def mean(self, eta: Arguments) -> Floats:
+        return np.exp(eta[MEAN] + np.exp(2 * eta["sigma"]) / 2)
+
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
+        with np.errstate(divide="ignore"):
+            return Normal().survival(np.log(y), eta)
+
+    def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return np.exp(Normal().sample(eta, shape, rng).clip(-700, 700))

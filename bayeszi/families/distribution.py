@@ -1,0 +1,116 @@
+"""The distribution of one row's response: a base, or a zero mechanism around another."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.data.sample import Observations
+from bayeszi.families.augmentation import Augmentation
+from bayeszi.families.checking import Advice
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Likelihood, Linear
+from bayeszi.families.likelihood.densities import Arguments
+from bayeszi.families.links import ProbabilityLink
+from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.separation import Separation
+from bayeszi.families.supports import Support
+from bayeszi.priors.defaults import Default
+
+
+class Distribution(ABC):
+    """It holds no values. `eta` gives its parameters on their link scales, for (draws, rows)."""
+
+    has_structural_zeros: ClassVar[bool] = False
+    """Among others, so that the source of a zero is latent."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def notation(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def support(self) -> Support: ...
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[DistributionalParameter, ...]:
+        """The mean first."""
+
+    @property
+    def point_masses(self) -> tuple[float, ...]:
+        """The values that have a probability of their own, by a mechanism or otherwise."""
+        return ()
+
+    @abstractmethod
+    def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor: ...
+
+    @abstractmethod
+    def mean(self, eta: Arguments) -> Floats: ...
+
+    @abstractmethod
+    def prob_zero(self, eta: Arguments) -> Floats: ...
+
+    @abstractmethod
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
+        """P(Y > y). Unlike the cdf, it keeps its digits when divided by a small P(Y > 0)."""
+
+    @abstractmethod
+    def sample(
+        self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Floats: ...
+
+    @abstractmethod
+    def likelihood(self, data: Observations) -> Likelihood:
+        """On sufficient statistics."""
+
+    @abstractmethod
+    def defaults(self, data: Observations) -> dict[str, Default]: ...
+
+    @abstractmethod
+    def separations(self, data: Observations) -> list[Separation]:
+        """For each parameter, which way the rows would have its predictor run off."""
+
+    @abstractmethod
+    def advice(self, around: str = "{}") -> Advice:
+        """`around` makes a base's name into that of its family with the same zero mechanism."""
+
+    def augmentation(self, data: Observations) -> Augmentation | None:
+        return None
+
+    def with_zero_link(self, link: ProbabilityLink, varying: frozenset[str]) -> "Distribution":
+        """`varying` names the parameters that have predictors."""
+        return self
+
+    def linears(self, data: Observations) -> dict[str, Linear]:
+        return {each.name: each.linear(data.predictors) for each in self.parameters}
+
+    def own_rows(self, data: Observations, rows: Mask) -> Observations:
+        return data.take(rows, (each.name for each in self.parameters))
+
+
+class Conditional(NamedTuple):
+    """A distribution at given parameters: an `Outcome`."""
+
+    distribution: Distribution
+    eta: Arguments
+
+    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+        return self.distribution.log_density(y, self.eta, ops)
+
+    def mean(self) -> Floats:
+        return self.distribution.mean(self.eta)
+
+    def prob_zero(self) -> Floats:
+        return self.distribution.prob_zero(self.eta)
+
+    def cdf(self, y: Floats) -> Floats:
+        return 1 - self.distribution.survival(y, self.eta)
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return self.distribution.sample(self.eta, shape, rng)

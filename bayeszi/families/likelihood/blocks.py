@@ -1,0 +1,88 @@
+"""A log-likelihood on sufficient statistics, as data that the kernels and PyMC both read.
+
+    log-likelihood = constant + sum over blocks and rows of
+                     weight * logsumexp over alternatives of (sum of the alternative's terms)
+
+Most blocks have one alternative. The zeros of an inflated model have two, and a mixture has one
+for each component. No loop branches on y, since rows that need another formula are another block.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from bayeszi.arrays import Floats, Integers, Mask, Tensor
+from bayeszi.data.design import Design
+from bayeszi.families.likelihood.backends import Backend
+from bayeszi.families.likelihood.kernel import Kernel
+
+Linked = Mapping[str, Tensor]
+"""Each parameter of the layout on its link scale, with its entries along the last axis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A design times the entries of `parameter` from `first` on. Without one, that entry alone."""
+
+    parameter: str
+    design: Design | None = None
+    effects: str = ""
+    """The parameter that holds the effects of the design's penalised terms."""
+    first: int = 0
+
+    def take(self, rows: Integers | Mask | slice) -> "Linear":
+        return replace(self, design=self.design.take(rows)) if self.design else self
+
+    def penalised_columns(self) -> Iterator[tuple[Integers, Floats | None]]:
+        """For each column of each penalised term: every row's effect, and what multiplies it."""
+        first = 0
+        for term in self.design.penalised if self.design else ():
+            for k in range(len(term.names)):
+                yield first + term.level, None if term.basis is None else term.basis[:, k]
+                first += term.level_count
+
+    def evaluate(self, linked: Linked) -> Tensor:
+        """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""
+        design, width = self.design, len(self.design.names) if self.design else 1
+        eta = linked[self.parameter][..., self.first : self.first + width]
+        if design is None:
+            return eta
+        if width > 1 or not design.has_intercept:
+            eta = eta @ design.matrix.T
+        for places, basis in self.penalised_columns():
+            effects = linked[self.effects][..., places]
+            eta = eta + (effects if basis is None else effects * basis)
+        return eta if design.offset is None else eta + design.offset
+
+
+class Term(NamedTuple):
+    kernel: Kernel
+    statistics: tuple[Floats, ...]
+    arguments: tuple[Linear, ...]
+
+    def evaluate(self, linked: Linked, ops: Backend) -> Tensor:
+        # A constant simplifies a graph.
+        statistics = (x if x.min() < x.max() else x[0] for x in self.statistics)
+        return ops.kernel(self.kernel, *statistics, *(x.evaluate(linked) for x in self.arguments))
+
+
+class Block(NamedTuple):
+    weights: Floats
+    alternatives: tuple[tuple[Term, ...], ...]
+
+    @classmethod
+    def of(cls, weights: Floats, term: Term) -> "Block":
+        return cls(weights, ((term,),))
+
+    def evaluate(self, linked: Linked, ops: Backend) -> list[Tensor]:
+        """Each alternative's log density."""
+        return [sum(term.evaluate(linked, ops) for term in terms) for terms in self.alternatives]
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    blocks: tuple[Block, ...] = ()
+    constant: float = 0.0
+
+    def __add__(self, other: "Likelihood") -> "Likelihood":
+        return Likelihood(self.blocks + other.blocks, self.constant + other.constant)

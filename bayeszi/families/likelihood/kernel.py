@@ -1,0 +1,171 @@
+"""Row kernels: one term of a log-likelihood, with its derivatives, as a vectorised loop."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.runtime import jit
+from bayeszi.runtime.kernel_cache import file_digest
+from bayeszi.runtime.loops import copy, fill, in_lanes
+
+TILE = 256
+"""Rows are taken this many at a time, so that every intermediate stays in the first cache."""
+MOST_STATISTICS, MOST_ARGUMENTS = 2, 3
+TILE_SIZE = (1 + 2 * MOST_ARGUMENTS) * TILE
+"""A tile has a lane for the value, and then for each argument one for it and for its derivative."""
+ARGUMENT_LANES = _FIRST, _SECOND, _THIRD = TILE, 3 * TILE, 5 * TILE
+
+Results = tuple[float, ...]
+"""A kernel's value, and its derivative in each argument."""
+
+
+class Kernel:
+    """Declares a function `(statistics, /, arguments) -> Results`, without branches.
+
+    Statistics are functions of the response. Arguments are parameters on their link scale, and each
+    comes per row or as a constant. For each such pattern the kernel compiles on first use to a C
+    function, in which what depends only on constants is computed once. Everything else reaches it
+    by address, so that one compiled likelihood and one set of samplers serve every family.
+    """
+
+    def __init__(
+        self, function: Callable[..., Results], *, variant: str = "", like: "Kernel | None" = None
+    ) -> None:
+        """`variant` tells closures apart. With `like`, it wraps that kernel and has its inputs."""
+        code = function.__code__
+        self.statistics: int = like.statistics if like else code.co_posonlyargcount
+        self.arguments: int = like.arguments if like else code.co_argcount - self.statistics
+        if self.statistics > MOST_STATISTICS or not 0 < self.arguments <= MOST_ARGUMENTS:
+            raise TypeError(
+                f"A kernel takes up to {MOST_STATISTICS} statistics, a /, and then from 1 to "
+                f"{MOST_ARGUMENTS} arguments."
+            )
+        self.name = function.__name__
+        # Its file may lie outside the package, whose sources the cache watches by itself.
+        source = file_digest(code.co_filename)[:12]
+        self.identity: str = f"{self.name}_{variant}{source}{like.identity if like else ''}"
+        self.scalar = jit.inline(function)
+        self.symbolic: Callable[..., Tensor]
+        self._addresses: dict[tuple[bool, ...], int] = {}
+
+    def in_pytensor(self, function: Callable[..., Tensor]) -> Self:
+        """Declare the value again, as `(pytensor.tensor, *statistics, *arguments) -> tensor`."""
+        self.symbolic = function
+        return self
+
+    def address(self, varies: tuple[bool, ...]) -> int:
+        """Of the loop for arguments that come per row where `varies`, and else as constants."""
+        if varies not in self._addresses:
+            vector = np.zeros(0)
+            self._addresses[varies] = jit.address_of(self._loop(varies), 0, vector, 0, vector, True)
+        return self._addresses[varies]
+
+    def __call__(self, *inputs: Any) -> Floats:
+        """The value, for statistics and arguments that broadcast. Rows run along the last axis."""
+        shape = np.broadcast_shapes(*map(np.shape, inputs))
+        values = np.empty(shape)
+        if values.size:
+            tables = [_as_table(x, shape) for x in inputs]
+            statistics, arguments = tables[: self.statistics], tables[self.statistics :]
+            _apply(
+                self.address(tuple(x.shape[1] > 1 for x in arguments)),
+                _padded(statistics, MOST_STATISTICS),
+                _padded(arguments, MOST_ARGUMENTS),
+                values.reshape(-1, shape[-1] if shape else 1),
+                np.empty(TILE_SIZE + MOST_STATISTICS * TILE),
+            )
+        return values
+
+    def _loop(self, varies: tuple[bool, ...]) -> Callable[..., None]:
+        """numba takes what a closure captures as constants, and so leaves out the other cases."""
+        scalar, statistics, arguments = self.scalar, self.statistics, self.arguments
+        first_varies, second_varies, third_varies = (*varies, False, False)[:MOST_ARGUMENTS]
+
+        def results(i: int, y: Floats, z: Floats, tile: Floats, constants: Results) -> Results:
+            known = (y[i] if statistics > 0 else 0.0, z[i] if statistics > 1 else 0.0)
+            given = (
+                tile[_FIRST + i] if first_varies else constants[0],
+                tile[_SECOND + i] if second_varies else constants[1],
+                tile[_THIRD + i] if third_varies else constants[2],
+            )
+            return scalar(*(known[:statistics] + given[:arguments])) + (0.0, 0.0)  # noqa: RUF005
+
+        def value(i: int, y: Floats, z: Floats, tile: Floats, constants: Results) -> None:
+            tile[i] = at_row(i, y, z, tile, constants)[0]
+
+        def with_derivatives(
+            i: int, y: Floats, z: Floats, tile: Floats, constants: Results
+        ) -> None:
+            own = at_row(i, y, z, tile, constants)
+            tile[i], tile[_FIRST + TILE + i] = own[0], own[1]
+            if arguments > 1:
+                tile[_SECOND + TILE + i] = own[2]
+            if arguments > 2:
+                tile[_THIRD + TILE + i] = own[3]
+
+        def loop(rows: int, y: Floats, stride: int, tile: Floats, with_gradient: bool) -> None:
+            inputs = y, y[stride:], tile, (tile[_FIRST], tile[_SECOND], tile[_THIRD])
+            if with_gradient:
+                in_lanes(full_body, rows, inputs)
+            else:
+                in_lanes(value_body, rows, inputs)
+
+        pattern = "".join("r" if each else "c" for each in varies)
+        for function in (results, value, with_derivatives, loop):  # the linker and cache go by name
+            function.__qualname__ = f"{self.identity}_{pattern}_{function.__name__}"
+        loop.__name__ = f"{self.name}_loop"
+        at_row = jit.inline(results)
+        value_body, full_body = jit.inline(value), jit.inline(with_derivatives)
+        return loop
+
+
+@jit.inline
+def run_kernel(
+    address: int, rows: int, statistics: Floats, stride: int, tile: Floats, with_gradient: bool
+) -> None:
+    """Call a kernel on a tile. A constant is first in its lane; statistics lie `stride` apart."""
+    jit.call_at(address, (rows, statistics, stride, tile, with_gradient))
+
+
+def _as_table(x: Any, shape: tuple[int, ...]) -> Floats:
+    """Two-dimensional, and of length 1 along an axis on which it does not vary."""
+    array = np.atleast_1d(x)
+    if math.prod(array.shape[:-1]) > 1 and array.shape[:-1] != shape[:-1]:
+        array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
+    return np.require(array, float, ["C_CONTIGUOUS", "WRITEABLE"]).reshape(-1, array.shape[-1])
+
+
+def _padded(tables: Sequence[Floats], length: int) -> tuple[Floats, ...]:
+    return (*tables, *[np.empty((1, 0))] * (length - len(tables)))
+
+
+@jit.compiled
+def _apply(
+    address: int,
+    statistics: tuple[Floats, ...],
+    arguments: tuple[Floats, ...],
+    values: Floats,
+    scratch: Floats,
+) -> None:
+    known = scratch[TILE_SIZE:]
+    for row in range(values.shape[0]):
+        for start in range(0, values.shape[1], TILE):
+            piece = values[row, start : start + TILE]
+            for j in range(MOST_STATISTICS):
+                _load(known[j * TILE :][: piece.size], statistics[j], row, start)
+            for j in range(MOST_ARGUMENTS):
+                _load(scratch[ARGUMENT_LANES[j] :][: piece.size], arguments[j], row, start)
+            run_kernel(address, piece.size, known, TILE, scratch, False)
+            copy(piece, scratch)
+
+
+@jit.routine
+def _load(lane: Floats, table: Floats, row: int, start: int) -> None:
+    own = table[row if len(table) > 1 else 0]
+    if own.size > 1:
+        copy(lane, own[start:])
+    elif own.size:
+        fill(lane, own[0])

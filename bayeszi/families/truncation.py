@@ -1,0 +1,116 @@
+"""Counts given that they are above zero: p(y) / (1 - P(0))."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.formula import MEAN
+from bayeszi.data.sample import Observations
+from bayeszi.families.augmentation import Augmentation, PoissonTotals
+from bayeszi.families.base import Base
+from bayeszi.families.checking import Advice
+from bayeszi.families.distribution import Distribution
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Likelihood
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.families.names import TRUNCATED, family_name
+from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.separation import Separation
+from bayeszi.families.supports import Support
+from bayeszi.priors.defaults import Default
+from bayeszi.runtime.vectormath import decay, log
+
+
+@cache
+def _normaliser(log_prob_zero: Kernel) -> Kernel:
+    """-log(1 - P(0)), whose derivatives are those of log P(0) times the odds of a zero."""
+    scalar, length = log_prob_zero.scalar, 1 + log_prob_zero.arguments
+
+    def normaliser(*inputs: float) -> Results:
+        own = scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
+        zero, positive = decay(-own[0])
+        odds = zero / positive
+        return (-log(positive), odds * own[1], odds * own[2], odds * own[3])[:length]
+
+    def symbolic(pt: Any, *inputs: Tensor) -> Tensor:
+        return -pt.log1mexp(log_prob_zero.symbolic(pt, *inputs))
+
+    return Kernel(normaliser, like=log_prob_zero).in_pytensor(symbolic)
+
+
+def _given_positive(density: LogDensity, at_zero: Summand) -> LogDensity:
+    def statistics(y: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+        return at_zero.statistics(0.0 * y, ops)
+
+    own = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
+    large = density.large and _given_positive(density.large, at_zero)
+    return replace(density, summands=(*density.summands, own), large=large)
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    base: Base
+
+    @property
+    def name(self) -> str:
+        return family_name(TRUNCATED, self.base.name)
+
+    @property
+    def notation(self) -> str:
+        return f"{self.base.notation} given > 0"
+
+    @property
+    def support(self) -> Support:
+        return replace(self.base.support, edges=(0.0,))
+
+    @property
+    def parameters(self) -> tuple[DistributionalParameter, ...]:
+        return self.base.parameters
+
+    @property
+    def density(self) -> LogDensity:
+        whole = self.base.density
+        return self.base.positive_density or _given_positive(whole, whole.summands[0])
+
+    def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
+        return self.density.evaluate(y, eta, ops)
+
+    def likelihood(self, data: Observations) -> Likelihood:
+        return self.density.likelihood(data.y, data.weights, self.linears(data))
+
+    def mean(self, eta: Arguments) -> Floats:
+        return self.base.mean(eta) / self._kept(eta)
+
+    def prob_zero(self, eta: Arguments) -> Floats:
+        return np.zeros(np.shape(eta[MEAN]))
+
+    def survival(self, y: Floats, eta: Arguments) -> Floats:
+        return self.base.survival(y, eta) / self._kept(eta)
+
+    def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        return self.base.sample_positive(eta, shape, rng)
+
+    def defaults(self, data: Observations) -> dict[str, Default]:
+        return self.base.defaults(data)
+
+    def separations(self, data: Observations) -> list[Separation]:
+        signs, cause = -1.0 * (data.y == 1), "the rows picked out by {} are all zeros or ones"
+        found = self.base.separations_by(data, signs, cause)
+        if data.predictors.varying(MEAN) is None:
+            cause = "Every positive count is 1, so mu lies at its boundary of 0."
+            found.append(Separation(MEAN, data.predictors[MEAN], signs, cause))
+        return found
+
+    def advice(self, around: str = "{}") -> Advice:
+        return self.base.advice(TRUNCATED)
+
+    def augmentation(self, data: Observations) -> Augmentation | None:
+        own = self.base.augmentation(data)
+        return own._replace(is_truncated=True) if isinstance(own, PoissonTotals) else None
+
+    def _kept(self, eta: Arguments) -> Floats:
+        return -np.expm1(self.base.log_prob_zero(eta))

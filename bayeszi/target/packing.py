@@ -1,0 +1,141 @@
+"""Any family's blocks as tables of records that point into one array of numbers.
+
+So every model has the same type, and nothing is ever compiled for a particular one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Records
+from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
+from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
+from bayeszi.priors.parameters import Layout
+from bayeszi.runtime.loops import aligned, whole_vectors
+from bayeszi.runtime.shares import SPARE_ROWS
+
+NONE = -1
+
+
+def _records(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, "i8") for name in names])
+
+
+# A field that names an array holds where that starts among the numbers.
+_BLOCK = _records(
+    "rows",
+    "stride",
+    "weights",
+    "alternatives",
+    "first_term",
+    "end_term",
+    "first_argument",
+    "end_argument",
+)
+_TERM = _records("kernel", "alternative", "statistics")
+_ARGUMENT = _records(
+    "term",  # within its block, which is also the tile that it has a lane in
+    "lane",
+    "varies",  # by row; otherwise it is the intercept alone
+    "same_as",  # an earlier argument of the block, whose values it copies
+    *("intercept", "first_slope", "slopes", "design", "offset", "first_column", "end_column"),
+)
+_PENALISED_COLUMN = _records("effects", "basis")
+
+
+class PackedLikelihood(NamedTuple):
+    blocks: Records
+    terms: Records
+    arguments: Records
+    penalised_columns: Records
+    numbers: Floats
+    most_terms: int
+
+
+def scratch_rows(packed: PackedLikelihood) -> int:
+    """How many tiles its evaluation works in."""
+    return 2 * packed.most_terms + SPARE_ROWS
+
+
+class _Pile:
+    """Arrays laid end to end. They are copied only once, when the total size is known."""
+
+    def __init__(self) -> None:
+        self._pieces: list[tuple[int, Floats, Floats | float]] = []
+        self.size = 0
+
+    def add(self, array: Floats | None, shift: Floats | float = 0.0) -> int:
+        """Gives where the array will start."""
+        if array is None:
+            return NONE
+        start, self.size = self.size, self.size + whole_vectors(array.size)
+        self._pieces.append((start, array, shift))
+        return start
+
+    def numbers(self) -> Floats:
+        """A matrix goes a tile of rows at a time, and within it column by column."""
+        numbers = aligned(self.size)
+        for start, array, shift in self._pieces:
+            step = TILE if array.ndim == 2 else max(array.size, 1)
+            for row in range(0, len(array), step):
+                tile = (array[row : row + step] - shift).T.ravel()
+                numbers[start : start + tile.size] = tile
+                start += tile.size
+        return numbers
+
+
+class _Packer:
+    def __init__(self, layout: Layout, centres: Floats) -> None:
+        self.layout, self.centres, self.pile = layout, centres, _Pile()
+        self.blocks, self.terms, self.arguments, self.columns = (
+            list[tuple[int, ...]]() for _ in range(4)
+        )
+
+    def add(self, block: Block) -> None:
+        first_term, first_argument, seen = len(self.terms), len(self.arguments), dict[Linear, int]()
+        for alternative, terms in enumerate(block.alternatives):
+            for term in terms:
+                varies = tuple(linear.design is not None for linear in term.arguments)
+                for lane, linear in zip(ARGUMENT_LANES, term.arguments, strict=False):
+                    place = len(self.terms) - first_term, lane, linear.design is not None
+                    same_as = seen.get(linear, NONE) if linear.design else NONE
+                    seen.setdefault(linear, len(self.arguments) - first_argument)
+                    self.arguments.append((*place, same_as, *self._predictor(linear, same_as)))
+                statistics = self.pile.size
+                for column in term.statistics:
+                    self.pile.add(column)
+                self.terms.append((term.kernel.address(varies), alternative, statistics))
+        count = block.weights.size
+        rows = count, whole_vectors(count), self.pile.add(block.weights), len(block.alternatives)
+        spans = first_term, len(self.terms), first_argument, len(self.arguments)
+        self.blocks.append((*rows, *spans))
+
+    def _predictor(self, linear: Linear, same_as: int) -> tuple[int, ...]:
+        design, first = linear.design, self.layout.slices[linear.parameter].start + linear.first
+        if design is None or same_as != NONE:
+            return first, 0, 0, 0, NONE, 0, 0
+        skip, first_column = int(design.has_intercept), len(self.columns)
+        for places, basis in linear.penalised_columns():
+            effects = places + self.layout.slices[linear.effects].start
+            self.columns.append((self.pile.add(effects), self.pile.add(basis)))
+        shift = self.centres[first + skip : first + len(design.names)]
+        slopes = first + skip, shift.size, self.pile.add(design.matrix[:, skip:], shift)
+        offset = self.pile.add(design.offset)
+        return first if skip else NONE, *slopes, offset, first_column, len(self.columns)
+
+
+def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
+    """`centres` holds, for each coefficient, what to subtract from its column."""
+    packer = _Packer(layout, centres)
+    for block in likelihood.blocks:
+        if block.weights.size:
+            packer.add(block)
+    blocks = np.array(packer.blocks, _BLOCK)
+    return PackedLikelihood(
+        blocks,
+        np.array(packer.terms, _TERM),
+        np.array(packer.arguments, _ARGUMENT),
+        np.array(packer.columns, _PENALISED_COLUMN),
+        packer.pile.numbers(),
+        int(np.max(blocks["end_term"] - blocks["first_term"])),
+    )
