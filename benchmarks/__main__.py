@@ -12,8 +12,8 @@ from bayeszi.runtime.cores import available_cores
 
 HEADLINE = ("throughput", "startup")
 SUITES = (
-    *HEADLINE, "mixtures", "em", "many", "maximum", "textbook", "kernels", "potentials",
-    "compression", "grouped", "dashboard", "release", "workflow", "large", "wide",
+    *HEADLINE, "families", "mixtures", "em", "many", "maximum", "textbook", "kernels",
+    "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large", "wide",
 )  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """Simulation-based calibration of every family and sampler. Prints a Markdown table."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -9,15 +10,29 @@ import numpy as np
 import pandas as pd
 
 import bayeszi as bz
+from bayeszi.families.registry import FAMILIES
 
 TWO_PART = ("zip", "zinb", "hurdle_poisson", "hurdle_negbin", "hurdle_gamma", "hurdle_lognormal")
+FURTHER = (
+    "negbin1", "zi_negbin1", "binomial", "zi_binomial", "beta_binomial", "hurdle_beta_binomial",
+    "beta", "hurdle_beta", "zero_one_beta", "gaussian", "hurdle_gaussian", "tweedie", "gamma",
+    "lognormal", "truncated_negbin",
+)  # fmt: skip
 
 
 def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Model:
     """The response only sets the location of the default priors."""
     rng = np.random.default_rng(0)
-    y = np.arange(rows) % (2 if family in ("probit", "logit") else 5)
+    declared = FAMILIES[family]
+    y = np.arange(rows) % (2 if declared.support.name == "yes or no" else 5) + (
+        0 in declared.impossible
+    )
+    if declared.support.name == "proportions":
+        y = y / 6
+    if declared.support.has_trials:
+        formula = formula.replace("y", "y | trials(n)", 1)
     data = pd.DataFrame({"y": y, "x": rng.normal(size=rows), "site": np.arange(rows) % 6})
+    data["n"] = 5 + np.arange(rows) % 11
     return bz.model(formula, data, family, **options)
 
 
@@ -68,6 +83,15 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
         "auto",
         model("y ~ x | x; alpha ~ x", "zinb", 60),
     )
+    for family in FURTHER:
+        zero = " | x" if "zero_link" in FAMILIES[family].options else ""
+        yield f"{family}, 40 rows", "auto", model(f"y ~ x{zero}", family)
+    narrow = {"coef": "normal(0, 0.7)"}
+    yield (
+        "binomial, probit link",
+        "gibbs",
+        model("y ~ x", "binomial", 20, link="probit", priors=narrow),
+    )
 
 
 def row(name: str, method: str, result: bz.Calibration) -> str:
@@ -81,14 +105,14 @@ def row(name: str, method: str, result: bz.Calibration) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--simulations", type=int, default=500)
-    parser.add_argument("--only", default="", help="run the models whose name holds this text")
+    parser.add_argument("--only", default="", help="run the models whose name matches this pattern")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bz.BayesziWarning)
 
     print("| model | method | p | flagged | coverage | |\n| --- | --- | --- | --- | --- | --- |")
     results = []
     for seed, (name, method, subject) in enumerate(runs()):
-        if arguments.only in name:
+        if re.search(arguments.only, name):
             results.append(
                 bz.calibrate(subject, method, arguments.simulations, seed=seed, draws=1000)
             )

@@ -45,7 +45,7 @@ class Case:
     @property
     def parts(self) -> list[str]:
         """The response, then the formula of each linear predictor, as peers can read them."""
-        return [part.strip() for part in re.split(r"~|\|(?![^(]*\))", self.formula)]
+        return [part.strip() for part in re.split(r";\s*\w+\s*~|~|\|(?![^(]*\))", self.formula)]
 
     @property
     def group(self) -> str | None:

@@ -11,6 +11,14 @@ from benchmarks.cases import Case
 from benchmarks.measure import Row, listed, median_seconds, more
 
 _ROWS, _PREDICTORS, _POINTS = 10_000, 10, 64
+_RESPONSES = {
+    "counts": "y",
+    "successes": "y | trials(n)",
+    "yes or no": "I(y > 0)",
+    "amounts": "amount",
+    "proportions": "share",
+    "reals": "amount",
+}
 
 
 def run(seeds: range) -> Iterator[Row]:
@@ -28,17 +36,20 @@ def run(seeds: range) -> Iterator[Row]:
             "exp": nanoseconds(np.exp, eta, out),
         }
     yield Row("ns per row in NumPy, 10 predictors, one core", listed(bare))
+    y = case.data["y"]
+    data = case.data.assign(
+        n=y.max(), share=y / (y.max() + 1), amount=y * np.exp(case.data["x0"] / 9)
+    )
     for name, family in FAMILIES.items():
-        if "mixture" in name:
-            formula = "x0 ~ 1" if name == "gaussian_mixture" else "y ~ offset(x0)"
+        if 0 in family.impossible:  # its hurdle has the same kernels
+            continue
+        formula, options = f"{_RESPONSES[family.support.name]} ~ {case.parts[1]}", {}
+        if "zero_link" in family.options:
+            formula += f" | {case.parts[2]}"
+        if family.components:
+            formula = "y ~ offset(x0)" if family.support.is_discrete else "x0 ~ 1"
             options = {"components": 2}
-        else:
-            response = "I(y > 0)" if name in ("probit", "logit") else "y"
-            formula = (
-                case.formula if "zero_link" in family.options else f"{response} ~ {case.parts[1]}"
-            )
-            options = {}
-        target = bz.model(formula, case.data, name, **options)._specification.target
+        target = bz.model(formula, data, name, **options)._specification.target
         points = np.tile(target.coordinates.start(), (_POINTS, 1))
         own = {
             "value": nanoseconds(target.log_density, points),

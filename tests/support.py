@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 import bayeszi as bz
+from bayeszi.families.registry import FAMILIES
 
 ROOT = Path(__file__).parents[1]
 MLE, POSTERIOR = (
     json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
     for name in ("mle", "posterior")
 )
-TWO_PART = ["zip", "zinb", "hurdle_poisson", "hurdle_negbin", "hurdle_gamma", "hurdle_lognormal"]
-REGRESSIONS = ["poisson", "negbin", *TWO_PART, "probit", "logit"]
+REGRESSIONS = [name for name, family in FAMILIES.items() if not family.components]
+TWO_PART = [name for name in REGRESSIONS if "zero_link" in FAMILIES[name].options]
 
 
 def reference_model(case):
@@ -43,11 +44,32 @@ def table(rows=300, seed=0):
     )
 
 
-def example(family, main="x + g + offset(log(t))", zero="x", data=None, **options):
-    response = "amount" if family in ("hurdle_gamma", "hurdle_lognormal") else "count"
-    response = "event" if family in ("probit", "logit") else response
-    formula = f"{response} ~ {main}" + f" | {zero}" * (family in TWO_PART)
-    return bz.model(formula, table() if data is None else data, family, **options)
+def with_response(family, data):
+    """The left side of a formula for any family, and the table with the columns that it needs."""
+    declared = FAMILIES[family]
+    support, lacks_zeros = declared.support, 0 in declared.impossible
+    if declared.components or (support.name == "counts" and not lacks_zeros):
+        return "count", data
+    if support.name == "yes or no":
+        return "event", data
+    if support.name == "amounts" and not lacks_zeros:
+        return "amount", data
+    if support.is_discrete:
+        y = data["count"] // (2 if support.has_trials else 1) + lacks_zeros
+        data = data.assign(y=y, n=np.maximum(y, 4 + 3 * data["t"]))
+        return "y | trials(n)" if support.has_trials else "y", data
+    y = data["amount"].where(data["amount"] > 0, data["t"] + data.index / 99 if lacks_zeros else 0)
+    if support.name == "proportions":
+        y = (y / (y + 5)).where((y < 12) | (1 in declared.impossible), 1.0)
+    elif support.name == "reals":
+        y = (y - 4).where(y > 0, 0.0 if declared.point_masses else data.index / 99 - 4)
+    return "y", data.assign(y=y)
+
+
+def example(family, main="x + g + offset(log(t))", zero="x", data=None, others="", **options):
+    response, data = with_response(family, table() if data is None else data)
+    formula = f"{response} ~ {main} | {zero}" if family in TWO_PART else f"{response} ~ {main}"
+    return bz.model(formula + others, data, family, **options)
 
 
 def target_of(model):

@@ -28,7 +28,7 @@ def between(low, high):
 
 
 @given(
-    st.sampled_from([x for x in REGRESSIONS[:-2] if FAMILIES[x].support.is_discrete]),
+    st.sampled_from([x for x in REGRESSIONS if FAMILIES[x].support.name == "counts"]),
     between(-30, 3),
     between(-1, 30),
     between(-30, 30),
@@ -36,8 +36,8 @@ def between(low, high):
 def test_probabilities_sum_to_one(family, eta, log_alpha, zeta):
     log_p = (
         FAMILIES[family]
-        .outcome({"mu": eta, "alpha": log_alpha, "zero_prob": zeta})
-        .log_density(np.arange(3000.0))
+        .outcome({"mu": eta, "alpha": log_alpha, "phi": -log_alpha, "zero_prob": zeta})
+        .log_density(np.arange(len(FAMILIES[family].impossible), 3000.0))
     )
     assert np.exp(log_p).sum() == pytest.approx(1, abs=1e-11)
 
@@ -47,7 +47,7 @@ def target(family):
     return target_of(example(family, data=DATA))
 
 
-@given(st.sampled_from(REGRESSIONS), st.lists(st.floats(-8, 8), min_size=7, max_size=7))
+@given(st.sampled_from(REGRESSIONS), st.lists(st.floats(-8, 8), min_size=9, max_size=9))
 def test_gradients_equal_finite_differences(family, z):
     subject = target(family)
     point = subject.coordinates.start() + subject.scale @ z[: subject.size]

@@ -6,7 +6,7 @@ import pytest
 from bayeszi.inference.registry import applicable_methods
 from tests.support import MLE, POSTERIOR, disagreements, reference_model, target_of
 
-SLOW_TO_COMPILE = ("articles_", "salamanders_")
+SLOW_TO_COMPILE = ("articles_", "salamanders_", "cbpp_")
 RUNS = [
     pytest.param(
         name,

@@ -45,7 +45,7 @@ class Estimate(Described):
         self.params = pd.Series(maximum.values[free], labels, name="estimate")
         self.std_err = pd.Series(maximum.std_err[free], labels, name="std_err")
         self.log_likelihood = maximum.log_likelihood
-        size, count = specification.target.size, specification.sample.observations.count
+        size, count = specification.target.size, specification.sample.observations.frequencies.sum()
         self.aic = 2 * size - 2 * self.log_likelihood
         self.bic = math.log(count) * size - 2 * self.log_likelihood
         self.converged = maximum.converged

@@ -18,6 +18,7 @@ def model(
     priors: PriorSpec = None,
     components: int | None = None,
     weights: str | None = None,
+    link: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
 ) -> Model:
@@ -28,17 +29,23 @@ def model(
     formula
         `"y ~ count part | zero part"`, in R's notation. Without `|` the zero part is `1`.
         A formula for any other parameter follows a semicolon, as in `"y ~ x; alpha ~ z"`.
+        Successes come as `y | trials(n) ~ x` or `cbind(successes, failures) ~ x`.
     data
         A pandas, Polars or Arrow table, a dict of arrays, or a path for `read_table`.
     family
-        poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma,
-        hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture.
+        A base: poisson, negbin, negbin1, binomial, beta_binomial, beta, gamma, lognormal, gaussian,
+        tweedie, probit or logit. Or one with a zero mechanism: `hurdle_BASE`, and for counts
+        `zi_BASE` (zip, zinb) or `truncated_BASE`. Or zero_one_beta, poisson_mixture or
+        gaussian_mixture.
     priors
         Text by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`; or `"flat"`.
     components
         How many components a mixture has, from 1 to 20.
     weights
-        The name of a column that says how many times each row was observed.
+        The name of a column that says how many times each row was observed. For real weights
+        on the log-likelihood, write `y | weights(w) ~ x`.
+    link
+        Of the mean in the binomial and beta families: logit (the default), probit or cloglog.
     zero_link
         logit, probit or cloglog.
     missing
@@ -53,7 +60,7 @@ def model(
     """
     specification = specify(
         formula, data, family, priors=priors, components=components, weights=weights,
-        zero_link=zero_link, missing=missing,
+        link=link, zero_link=zero_link, missing=missing,
     )  # fmt: skip
     return Model(specification)
 

@@ -95,8 +95,9 @@ class Fit(Described, Generic[ModelT]):
         Parameters
         ----------
         kind
-            `mean` is E[y], and `prob_zero` is P(y = 0). Given the row's y, `structural_zero` is the
-            probability that it is one (zip, zinb), and `membership` that of each component.
+            `mean` is E[y], which with trials counts successes, and `prob_zero` is P(y = 0). Given
+            the row's y, `structural_zero` is the probability that it is one (`zi_` families), and
+            `membership` that of each component.
         new_levels
             For a group not in the fit: "raise", or "sample" its effect from the population.
 

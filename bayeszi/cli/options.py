@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 Family = Annotated[
     str | None,
     Option(
-        help="poisson, negbin, zip, zinb, hurdle_poisson, hurdle_negbin, hurdle_gamma, "
-        "hurdle_lognormal, probit, logit, poisson_mixture or gaussian_mixture."
+        help="poisson, negbin, negbin1, binomial, beta_binomial, beta, gamma, lognormal, gaussian, "
+        "tweedie, probit or logit; hurdle_BASE, zi_BASE (zip, zinb), truncated_BASE; "
+        "zero_one_beta, poisson_mixture or gaussian_mixture."
     ),
 ]
 Components = Annotated[int | None, Option(help="How many a mixture has, from 1 to 20.")]
@@ -72,6 +73,9 @@ class Modelling:
         list[str] | None, Option(help='"coef ~ normal(0, 1)", repeatable; or "flat".')
     ] = None
     weights: Annotated[str | None, Option(help="A column of frequencies.")] = None
+    link: Annotated[
+        str | None, Option(help="For binomial and beta: logit (the default), probit or cloglog.")
+    ] = None
     zero_link: Annotated[str | None, Option(help="logit (the default), probit or cloglog.")] = None
     missing: Annotated[
         str | None, Option(help="For incomplete rows: drop (the default) or raise.")
@@ -81,7 +85,10 @@ class Modelling:
         """The arguments of `bayeszi.model`. Options override what a model file says."""
         from bayeszi.data.model_file import read_model_file
 
-        own = {name: getattr(self, name) for name in ("formula", "weights", "zero_link", "missing")}
+        own = {
+            name: getattr(self, name)
+            for name in ("formula", "weights", "link", "zero_link", "missing")
+        }
         given = {name: value for name, value in (own | others).items() if value is not None}
         if self.source.lower().endswith(".toml"):
             arguments = read_model_file(self.source, reading.given()) | given

@@ -48,6 +48,7 @@ class Predictors:
 
     designs: Mapping[str, Design]
     """Parameters with the same formula share one object."""
+    trials: Floats | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.designs.values())).matrix)
@@ -63,11 +64,16 @@ class Predictors:
         return None if design is None or design.part.is_constant else design
 
     def signature(self) -> list[Floats]:
-        return [column for design in self._distinct() for column in design.signature()]
+        columns = [column for design in self._distinct() for column in design.signature()]
+        return columns if self.trials is None else [*columns, self.trials]
+
+    def per_trial(self, y: Floats) -> Floats:
+        return y if self.trials is None else y / self.trials
 
     def take(self, rows: Integers | Mask | slice) -> "Predictors":
         taken = {design: design.take(rows) for design in self._distinct()}
-        return replace(self, designs={name: taken[x] for name, x in self.designs.items()})
+        trials = None if self.trials is None else self.trials[rows]
+        return Predictors({name: taken[x] for name, x in self.designs.items()}, trials)
 
     def only(self, parameters: Iterable[str]) -> "Predictors":
         return replace(self, designs={x: self.designs[x] for x in parameters if x in self.designs})

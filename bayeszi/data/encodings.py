@@ -14,6 +14,7 @@ from bayeszi.data.functions import registry
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.grouping import GroupEncoder
 from bayeszi.data.labels import plain
+from bayeszi.data.left_side import LeftSide
 from bayeszi.data.syntax import Call, Constant, Name, Node
 from bayeszi.data.terms import Part
 
@@ -44,6 +45,11 @@ class Encodings:
                 "tree": _tree_record(formula.response.tree),
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
+                **{
+                    role: {"label": each.label, "tree": _tree_record(each.tree)}
+                    for role, each in formula.left._asdict().items()
+                    if each and role != "response"
+                },
             },
             "predictors": predictors,
             "caveats": self.caveats,
@@ -54,10 +60,13 @@ class Encodings:
         own, encoders = record["response"], dict[str, Encoder]()
         for name, entry in record["predictors"].items():
             encoders[name] = encoders[entry] if isinstance(entry, str) else _encoder(entry)
-        response = Expression(own["label"], _tree(own["tree"]))
+        written = {role: own[role] for role in LeftSide._fields if role in own} | {"response": own}
+        left = LeftSide(
+            **{role: Expression(x["label"], _tree(x["tree"])) for role, x in written.items()}
+        )
         predictors = tuple((name, encoder.part) for name, encoder in encoders.items())
         return cls(
-            Formula(text, response, predictors, tuple(table_columns)),
+            Formula(text, left, predictors, tuple(table_columns)),
             encoders,
             Memory(learned=own["learned"]),
             own["labels"] and tuple(own["labels"]),

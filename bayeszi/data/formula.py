@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from bayeszi.data.expressions import Expression
 from bayeszi.data.functions.registry import MAKE_FACTORS
+from bayeszi.data.left_side import LeftSide, read_left_side
 from bayeszi.data.syntax import PRECEDENCE, Call, Name, Node, Precedence
 from bayeszi.data.terms import DOT, Part, PartReader
 from bayeszi.data.tokens import Token, split, split_text, tokenise
@@ -17,10 +18,14 @@ MEAN, BAR = "mu", "|"
 @dataclass(frozen=True)
 class Formula:
     text: str
-    response: Expression
+    left: LeftSide
     predictors: tuple[tuple[str, Part], ...]
     """Each part with the parameter that it is for, the mean's first."""
     table_columns: tuple[str, ...]
+
+    @property
+    def response(self) -> Expression:
+        return self.left.response
 
     @property
     def parts(self) -> list[Part]:
@@ -39,7 +44,12 @@ class Formula:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.predictor_columns + self.response.columns))
+        return tuple(dict.fromkeys(self.predictor_columns + self.left.columns))
+
+    def columns_to_predict(self, given_response: bool) -> tuple[str, ...]:
+        needed = [self.response if given_response else None, self.left.trials]
+        more = (name for each in needed if each for name in each.columns)
+        return tuple(dict.fromkeys((*self.predictor_columns, *more)))
 
     @property
     def bare_predictors(self) -> list[str]:
@@ -52,7 +62,10 @@ class Formula:
         """For each column, how it is read: as a `group`, as a `factor`, or for its `value`."""
         uses = {name: set[str]() for name in self.columns}
         grouping = [each for part in self.parts for term in part.groups for each in term]
-        others = [self.response, *(each for part in self.parts for each in part.variables)]
+        others = [
+            *filter(None, self.left),
+            *(each for part in self.parts for each in part.variables),
+        ]
         for variables, use in ((grouping, "group"), (others, "value")):
             for name, own in (x for each in variables for x in _uses(each.tree, use)):
                 uses[name].add(own)
@@ -69,7 +82,7 @@ def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
 
 
 def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = ()) -> Formula:
-    """Read a formula about a table. `.` is every column but the response and `reserved`."""
+    """Read a formula about a table. `.` is every column but `reserved` and those before ~."""
     formula = read_formula(text, columns, reserved, PRECEDENCE)
     response = formula.response
     if not response.columns:
@@ -98,14 +111,14 @@ def read_formula(
     text: str, columns: Sequence[str], reserved: Iterable[str], precedence: Precedence
 ) -> Formula:
     """The formula as written, whether or not it makes a model."""
-    left, right_sides = _sides(text)
-    response = Expression.parse(left, columns, precedence)
-    others = [name for name in columns if name not in {*response.columns, *reserved}]
+    before, right_sides = _sides(text)
+    left = read_left_side(before, columns, precedence)
+    others = [name for name in columns if name not in {*left.columns, *reserved}]
     predictors = tuple(
         (name, PartReader(tokens, columns, others, precedence).read())
         for name, tokens in right_sides
     )
-    return Formula(text, response, predictors, tuple(columns))
+    return Formula(text, left, predictors, tuple(columns))
 
 
 def point_out_a_lone_dot(formula: Formula) -> None:

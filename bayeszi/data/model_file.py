@@ -15,7 +15,7 @@ from bayeszi.errors import BayesziError, choose
 
 _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("data", "dataset", "formula", "family"), (str, "quoted text")),
-    **dict.fromkeys(("weights", "zero_link", "missing"), (str, "quoted text")),
+    **dict.fromkeys(("weights", "link", "zero_link", "missing"), (str, "quoted text")),
     "components": (int, "a whole number"),
     "priors": (dict | str, 'a [priors] table or "flat"'),
     "read": (dict, "a [read] table"),

@@ -46,12 +46,15 @@ def new_rows(
 ) -> NewRows:
     """Of `data`, or with None of the training table. The response is read only given a reader."""
     allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
-    names = sample.formula.columns if read_response else sample.formula.predictor_columns
+    names = sample.formula.columns_to_predict(given_response=bool(read_response))
     table = sample.table if data is None else with_names(new_table(sample, data), names)
     if absent := [name for name in names if name not in table.columns]:
+        trials, why = sample.formula.left.trials, ""
+        if trials and set(absent) & set(trials.columns):
+            why = f" New rows need their trials, {trials.label}; 1 gives a probability."
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
-            f"needs. They have: {listing(table.columns, 20)}."
+            f"needs.{why} They have: {listing(table.columns, 20)}."
         )
     table = select_columns(table, names)
     complete = table.notna().all(axis="columns").to_numpy()
@@ -101,7 +104,7 @@ def _encoded(
     if read_response:
         y = encode_response(sample.encodings, read_response, columns, index)
     return NewRows(
-        table.index, complete, merge.kind, encode(sample.encoders, columns, index, allow_unseen), y
+        table.index, complete, merge.kind, encode(sample.encodings, columns, index, allow_unseen), y
     )
 
 

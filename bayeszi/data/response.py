@@ -39,7 +39,8 @@ def amounts(name: str, column: Column, rows: pd.Index) -> Response:
     response = reals(name, column, rows)
     refuse_rows(
         response.values < 0, f"The response {name!r}", column, rows,
-        "It cannot be negative. Correct it, or empty the cell if it is a code for missing.",
+        "It cannot be negative. Correct it, or empty the cell if it is a code for missing. For "
+        "any real number, use gaussian.",
     )  # fmt: skip
     return response
 
@@ -49,8 +50,34 @@ def counts(name: str, column: Column, rows: pd.Index) -> Response:
     refuse_rows(
         (response.values % 1 != 0) | (response.values > 2**53), f"The response {name!r}", column,
         rows,
-        "Counts are whole numbers below 2^53. For a rate or a share, model the count with "
-        "offset(log(exposure)); for an amount, use hurdle_gamma or hurdle_lognormal.",
+        "Counts are whole numbers below 2^53. For a rate, model the count with "
+        "offset(log(exposure)); for a proportion, use hurdle_beta; for an amount, hurdle_gamma or "
+        "tweedie.",
+    )  # fmt: skip
+    return response
+
+
+def successes(name: str, column: Column, rows: pd.Index) -> Response:
+    values = amounts(name, column, rows).values
+    rounded = values.round()  # p * n is seldom quite whole
+    refuse_rows(
+        abs(values - rounded) > 1e-14 * values, f"The response {name!r}", column, rows,
+        f"Successes are whole numbers. For a share of n trials write round({name} * n) | "
+        "trials(n). For a proportion without counts, use beta, hurdle_beta or zero_one_beta.",
+    )  # fmt: skip
+    return Response(name, rounded)
+
+
+def proportions(name: str, column: Column, rows: pd.Index) -> Response:
+    response = amounts(name, column, rows)
+    values, fix = response.values, "For an amount, use gamma, hurdle_gamma or tweedie."
+    if values.max() <= 100:
+        fitting = "zero_one_beta" if 100 in values else "hurdle_beta" if 0 in values else "beta"
+        fix = f"For percentages write I({name} / 100), with the family {fitting}."
+    refuse_rows(
+        values > 1, f"The response {name!r}", column, rows,
+        f"A proportion lies from 0 to 1. {fix} For successes, use binomial with "
+        f"{name} | trials(n).",
     )  # fmt: skip
     return response
 
@@ -81,10 +108,11 @@ def binary(name: str, column: Column, rows: pd.Index) -> Response:
 def _how_to_recode(name: str, values: Floats) -> str:
     if np.any(values % 1) and values.min() >= 0 and values.max() <= 1:
         return (
-            "This looks like a proportion. Give the successes and the failures a row each, with "
-            "the response 1 and 0, and name their numbers in weights."
+            "This looks like a proportion. Use binomial with cbind(successes, failures), or "
+            "without such counts, beta, hurdle_beta or zero_one_beta."
         )
     return (
-        f"To model these values themselves, choose another family. To model whether they pass "
+        f"To model these values themselves, choose another family, such as binomial for "
+        f"successes out of trials. To model whether they pass "
         f"some threshold, write I({name} > threshold)."
     )

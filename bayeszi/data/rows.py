@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.data import trials
 from bayeszi.data.columns import Column, finite_numbers, read_column, refuse_rows
 from bayeszi.data.formula import Formula
+from bayeszi.data.functions.memory import Memory
+from bayeszi.data.left_side import LeftSide
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.tables import complete_rows, select_columns
-from bayeszi.errors import BayesziError
+from bayeszi.errors import BayesziError, counted, warn
 
 
 class Rows(NamedTuple):
@@ -24,6 +27,9 @@ class Rows(NamedTuple):
     columns: dict[str, Column]
     index: pd.Index
     weights: Floats
+    """How often each was seen."""
+    multipliers: Floats | None = None
+    """The real weights of `y | weights(w)`."""
 
 
 def distinct_rows(
@@ -42,7 +48,52 @@ def distinct_rows(
     merge = merge_rows(columns.values(), len(rows))
     columns = {name: column[merge.first] for name, column in columns.items()}
     index = rows.index[merge.first]
-    return Rows(table, weights_column, used, merge.kind, columns, index, merge.total(weights))
+    distinct = Rows(table, weights_column, used, merge.kind, columns, index, merge.total(weights))
+    return _with_multipliers(formula.left, _with_some_trials(formula.left, distinct))
+
+
+def _with_some_trials(left: LeftSide, rows: Rows) -> Rows:
+    """No success in no trial says nothing. Any other row without trials is refused later."""
+    if left.trials is None:
+        return rows
+    memory = Memory(rows.weights)
+    is_empty = trials.read(left, rows.columns, rows.index, memory) == 0
+    if not is_empty.any():
+        return rows
+    is_empty &= np.asarray(left.response.evaluate(rows.columns, memory)) == 0
+    if is_empty.all():
+        raise BayesziError(f"{left.trials.label} is 0 in every row, which leaves no data.")
+    if count := is_empty[rows.distinct_row].sum():
+        warn(f"Left out {counted(count, 'row')} with no trials ({left.trials.label} is 0).")
+    return _only(rows, ~is_empty)
+
+
+def _with_multipliers(left: LeftSide, rows: Rows) -> Rows:
+    if left.weights is None:
+        return rows
+    subject = f"The weight {left.weights.label!r}"
+    values = left.weights.evaluate(rows.columns, Memory(rows.weights))
+    multipliers = finite_numbers(subject, values, rows.index)
+    refuse_rows(
+        multipliers < 0, subject, multipliers, rows.index,
+        "Weights cannot be negative. Correct it, or make it 0 to leave the row out.",
+    )  # fmt: skip
+    if not multipliers.any():
+        raise BayesziError(f"{subject} is 0 in every row, which leaves no data.")
+    return _only(rows, multipliers > 0)._replace(multipliers=multipliers[multipliers > 0])
+
+
+def _only(rows: Rows, kept: Mask) -> Rows:
+    """`kept` is of the distinct rows."""
+    used, stays = rows.used.copy(), kept[rows.distinct_row]
+    used[rows.used] = stays
+    return rows._replace(
+        used=used,
+        distinct_row=(kept.cumsum() - 1)[rows.distinct_row[stays]],
+        columns={name: column[kept] for name, column in rows.columns.items()},
+        index=rows.index[kept],
+        weights=rows.weights[kept],
+    )
 
 
 def _frequencies(series: pd.Series) -> Floats:
@@ -51,7 +102,8 @@ def _frequencies(series: pd.Series) -> Floats:
     weights = finite_numbers(subject, read_column(series), series.index)
     refuse_rows(
         (weights < 0) | (weights % 1 != 0), subject, weights, series.index,
-        "Weights are frequencies, whole numbers from 0 up. Survey weights are not supported.",
+        "These weights are frequencies, whole numbers from 0 up. For real ones, which multiply "
+        f"the log-likelihood, write y | weights({series.name}) ~ x.",
     )  # fmt: skip
     if not np.any(weights):
         raise BayesziError(f"{subject} is 0 in every row, which leaves no data.")

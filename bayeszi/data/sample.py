@@ -1,13 +1,15 @@
 """The data of a model: checked, merged into distinct rows, and encoded."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.data import trials
 from bayeszi.data.columns import Column
 from bayeszi.data.design import Predictors
 from bayeszi.data.encoder import Encoder
@@ -24,26 +26,41 @@ from bayeszi.data.scrutiny import scrutinise
 
 @dataclass(frozen=True)
 class Observations:
-    """Rows, each with how often it was seen: all that a likelihood needs."""
+    """Distinct rows: all that a likelihood needs."""
 
     y: Floats
     weights: Floats
+    """Of each row's log-likelihood: how often it was seen, times its multiplier."""
     predictors: Predictors
+    multipliers: Floats | None = None
+    """The real weights of `y | weights(w)`."""
 
     @property
-    def count(self) -> int:
-        return int(self.weights.sum())
+    def count(self) -> float:
+        """The total weight."""
+        return float(self.weights.sum())
+
+    @property
+    def frequencies(self) -> Floats:
+        return (
+            self.weights if self.multipliers is None else np.round(self.weights / self.multipliers)
+        )
+
+    @cached_property
+    def distinct_y(self) -> Floats:
+        return np.unique(self.y)
 
     def take(self, rows: Mask | slice, parameters: Iterable[str]) -> "Observations":
         """Some rows, with the designs of only these parameters, which spares copying the rest."""
+        multipliers = None if self.multipliers is None else self.multipliers[rows]
         predictors = self.predictors.only(parameters).take(rows)
-        return replace(self, y=self.y[rows], weights=self.weights[rows], predictors=predictors)
+        return Observations(self.y[rows], self.weights[rows], predictors, multipliers)
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
         merge = merge_rows([*(x[rows] for x in self.predictors.signature()), y], len(y))
         predictors = self.predictors.take(rows[merge.first])
-        return replace(self, y=y[merge.first], weights=merge.total(None), predictors=predictors)
+        return Observations(y[merge.first], merge.total(None), predictors)
 
 
 @dataclass(frozen=True)
@@ -95,6 +112,8 @@ def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader)
     memory = Memory(rows.weights)
     y = formula.response.evaluate(rows.columns, memory)
     labels = read_response(formula.response.label, y, rows.index).labels
+    if formula.left.trials:
+        formula.left.trials.evaluate(rows.columns, memory)
     learned = {
         part: Encoder.learn(part, rows.columns, rows.index, rows.weights)
         for part in dict.fromkeys(formula.parts)
@@ -105,8 +124,9 @@ def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader)
 
 def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseReader) -> Sample:
     y = encode_response(encodings, read_response, rows.columns, rows.index)
-    predictors = encode(encodings.encoders, rows.columns, rows.index)
-    observations = Observations(y, rows.weights, predictors)
+    predictors = encode(encodings, rows.columns, rows.index)
+    weights = rows.weights if rows.multipliers is None else rows.weights * rows.multipliers
+    observations = Observations(y, weights, predictors, rows.multipliers)
     return Sample(
         encodings, rows.table, rows.weights_column, rows.used, rows.distinct_row, observations
     )
@@ -118,16 +138,23 @@ def encode_response(
     variable = encodings.formula.response
     y = variable.evaluate(columns, encodings.response_memory)
     response = read_response(variable.label, y, rows)
+    if (left := encodings.formula.left).trials:
+        totals = trials.read(left, columns, rows, encodings.response_memory)
+        trials.require_within(left, response.values, totals, rows)
     if encodings.labels is None or response.labels is None:
         return np.array(response.values)
     return positions(response.labels, encodings.labels)[response.values.astype(int)].astype(float)
 
 
 def encode(
-    encoders: Mapping[str, Encoder],
+    encodings: Encodings,
     columns: dict[str, Column],
     rows: pd.Index,
     allow_unseen: bool = False,
 ) -> Predictors:
+    encoders, left, totals = encodings.encoders, encodings.formula.left, None
+    if left.trials:
+        totals = trials.read(left, columns, rows, encodings.response_memory)
+        trials.require_some(left, totals, rows)
     designs = {x: x.encode(columns, rows, allow_unseen) for x in dict.fromkeys(encoders.values())}
-    return Predictors({name: designs[encoder] for name, encoder in encoders.items()})
+    return Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)

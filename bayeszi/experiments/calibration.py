@@ -15,6 +15,7 @@ from scipy import special
 
 from bayeszi.api.model import Model
 from bayeszi.arrays import Floats, Mask, end_to_end
+from bayeszi.data.design import Predictors
 from bayeszi.errors import BayesziError, counted, warn, whole_number
 from bayeszi.experiments.execution import run_tasks
 from bayeszi.inference.arguments import Seed, checked_settings, resolve_seed
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _RANKED_DRAWS = 99
 """So few, evenly spaced, that they are nearly independent."""
 _LEVEL, _ORDER = 0.001, 4
+_MOST_REDRAWS = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -132,6 +134,11 @@ def calibrate(
     specification, source = model._specification, (truth or model)._specification.layout
     if source.free_labels != specification.layout.free_labels:
         raise BayesziError("truth must have the same free parameters as the model.")
+    if specification.sample.formula.left.weights:
+        raise BayesziError(
+            "No data follow a likelihood with real weights, so it cannot be calibrated. Leave out "
+            "weights() from the formula."
+        )
     applicable_method(method, specification.target, options)
     seed, count = resolve_seed(seed), whole_number("simulations", simulations, 10, 10**6)
     draw_prior(
@@ -169,6 +176,23 @@ def uniformity(ranks: Floats) -> float:
     return float(special.chdtrc(_ORDER, len(ranks) * (2 * degrees + 1) @ means**2))
 
 
+def _truth_and_data(
+    specification: Specification, source: Layout, predictors: Predictors, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Both are drawn again if rounding has spoiled the data, as with a proportion of 1 - 1e-20.
+
+    To select by the data alone leaves every posterior as it is.
+    """
+    family = specification.family
+    low, high = family.support.resolved
+    for _ in range(_MOST_REDRAWS):
+        truth = specification.target.relabelling.sorted(draw_prior(source, 1, rng))
+        y = simulate_rows(specification, truth, predictors, rng)[0]
+        if np.all(family.has_mass(y) | ((low < y) & (y < high))):
+            return truth, y
+    raise BayesziError("The priors give values too extreme to be stored. Use narrower ones.")
+
+
 def _simulation(
     specification: Specification,
     source: Layout,
@@ -179,10 +203,9 @@ def _simulation(
 ) -> _Run:
     """The priors stay as resolved for the original data, or they would depend on the simulated."""
     rng, family, layout = np.random.default_rng(key), specification.family, specification.layout
-    truth = specification.target.relabelling.sorted(draw_prior(source, 1, rng))
     original, (_, rows) = specification.sample.observations, specification.sample.each_observation()
     with start_workers(1, progress=False) as workers:
-        y = simulate_rows(specification, truth, original.predictors.take(rows), rng)[0]
+        truth, y = _truth_and_data(specification, source, original.predictors.take(rows), rng)
         data = original.with_response(y, rows)
         target = Target(family, data, layout)
         settings = checked_settings(

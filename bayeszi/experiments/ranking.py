@@ -86,6 +86,8 @@ def candidates(
     chosen = {name: find_family(name) for name in families}
     if sizes and not any("components" in family.options for family in chosen.values()):
         raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
+    if arguments.get("link") and not any("link" in family.options for family in chosen.values()):
+        raise BayesziError("link is for the binomial and beta families. Leave it out.")
     known = {spelling for family in chosen.values() for spelling in family.parameter_names}
     for spelling in {name for name, _ in parsed.predictors} - known - {BAR}:
         raise unknown("parameter in the formula", spelling, sorted(known - {BAR}))

@@ -14,11 +14,10 @@ from bayeszi.families.distribution import Distribution
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.families.likelihood.densities import Arguments, LogDensity
-from bayeszi.families.names import HURDLE, INFLATED, family_name
+from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
 from bayeszi.families.separation import Separation
+from bayeszi.families.supports import COUNTS
 from bayeszi.priors.defaults import Default
-
-_ALL_ZEROS = "the rows picked out by {} are all zeros"
 
 
 class Base(Distribution):
@@ -43,12 +42,12 @@ class Base(Distribution):
         return self.density.evaluate(y, eta, ops)
 
     def likelihood(self, data: Observations) -> Likelihood:
-        return self.density.likelihood(data.y, data.weights, self.linears(data))
+        return self.density.likelihood(data, self.linears)
 
     def log_prob_zero(self, eta: Arguments) -> Floats:
-        if not self.support.is_discrete:
+        if not (self.support.is_discrete or 0 in self.point_masses):
             return np.array(-np.inf)
-        return np.asarray(self.density.summands[0].evaluate(0.0, eta))
+        return np.asarray(self.density.log_prob_zero.evaluate(0.0, eta))
 
     def prob_zero(self, eta: Arguments) -> Floats:
         return np.exp(self.log_prob_zero(eta))
@@ -74,30 +73,43 @@ class Base(Distribution):
     def defaults(self, data: Observations) -> dict[str, Default]:
         return {each.name: each.default(data) for each in self.parameters}
 
-    def separations(self, data: Observations) -> list[Separation]:
-        is_lowest = (data.y == 0) & self.support.is_scale
-        return self.separations_by(data, -1.0 * is_lowest, _ALL_ZEROS)
-
-    def separations_by(self, data: Observations, signs: Floats, cause: str) -> list[Separation]:
-        """Rows that would have the mean run off gain as well if a dispersion does."""
+    def separations(self, data: Observations, lowest: int = 0) -> list[Separation]:
+        """Rows at an end of the range gain as the mean runs off, and as a dispersion does."""
+        trials, signs = data.predictors.trials, np.zeros(data.y.size)
+        cause = "are all zeros or ones" if lowest else "are all zeros"
+        if trials is not None:
+            data = self.own_rows(data, trials > lowest)  # the others have one possible outcome
+            signs = 1.0 * (data.y == data.predictors.trials) - (data.y == lowest)
+            cause = "have the fewest successes that they can, or no failures"
+        elif self.support.is_scale:
+            signs = -1.0 * (data.y == lowest)
         found = []
         for each in self.parameters:
+            design = data.predictors[each.name]
             if each.has_coefficients(data.predictors):
                 where = "" if each.name == MEAN else f" in the formula of {each.name}"
-                sentence = f"There is separation{where}: {cause}."
-                found.append(Separation(each.name, data.predictors[each.name], signs, sentence))
+                sentence = f"There is separation{where}: the rows picked out by {{}} {cause}."
+                own = signs if each.name == MEAN else -abs(signs)
+                found.append(Separation(each.name, design, own, sentence))
+            elif each.name == MEAN and signs.size and signs.all():
+                sentence = "Every trial is a success, so mu lies at its boundary of 1."
+                if signs[0] < 0:
+                    sentence = "Every positive count is 1, so mu lies at its boundary of 0."
+                found.append(Separation(MEAN, design, signs, sentence))
         return found
 
     def advice(self, around: str = "{}") -> Advice:
         inflated, hurdle = (family_name(form, self.name) for form in (INFLATED, HURDLE))
+        more_zeros = f"try {hurdle} or tweedie" if self.support.is_scale else f"try {hurdle}"
         spread = "".join(f"give {each.name} a formula, " for each in self.parameters[1:2])
-        wider, narrower = (
-            f"add predictors, {spread}or look for outliers",
-            "look for a cap on the values",
-        )
+        wider, narrower = f"add predictors, {spread}or look for outliers", "look for a cap on y"
+        if self.support.is_discrete:
+            more_zeros = f"try {inflated} or {self.longer_tailed or hurdle}"
+        if self.support == COUNTS:
+            narrower = "try a hurdle family, or if the counts have a ceiling, binomial with trials"
         if self.longer_tailed:
             wider = f"try {family_name(around, self.longer_tailed)}"
         if self.shorter_tailed:
             narrower = f"try {family_name(around, self.shorter_tailed)}"
-        more_zeros = f"try {inflated} or {self.longer_tailed or hurdle}"
-        return Advice(more_zeros, f"try {hurdle}", wider, narrower)
+        more_ones = f"try {family_name(ZERO_ONE, self.name)}"
+        return Advice(more_zeros, f"try {hurdle}", wider, narrower, more_ones)

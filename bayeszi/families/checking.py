@@ -1,6 +1,6 @@
 """What a posterior predictive check compares, and what it advises when the data differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,12 @@ class Advice(NamedTuple):
     fewer_zeros: str
     wider: str
     narrower: str
+    more_ones: str = ""
 
 
 class Statistic(NamedTuple):
-    of: Callable[[Floats], Floats]
-    """From data sets in rows, a number for each."""
+    of: Callable[[Floats, Floats | None], Floats]
+    """From data sets in rows, and perhaps the weights of their columns, a number for each."""
     sentence: str
     """With places for the observed value and the predicted range."""
     number: str
@@ -31,31 +32,55 @@ class Statistic(NamedTuple):
     """The next step. Without one, a low value is no fault."""
 
 
-def statistics_for(support: Support, has_zeros: bool, advice: Advice) -> dict[str, Statistic]:
+def statistics_for(
+    support: Support, atoms: Collection[float], advice: Advice
+) -> dict[str, Statistic]:
+    """`atoms` are the edges that have a probability. Successes come as shares of their trials."""
     statistics, wider, narrower = {}, advice.wider, advice.narrower
-    if has_zeros:
-        statistics["zeros"] = Statistic(
-            lambda y: np.mean(y == 0, axis=1),
-            f"{{0}} zeros {_AGAINST}",
-            ".0%",
-            advice.more_zeros,
-            advice.fewer_zeros,
-        )
+    if 0 in atoms:
+        statistics["zeros"] = _share(0.0, "zeros", advice.more_zeros, advice.fewer_zeros)
+    if support.has_trials:
+        sentence = f"The sd of the share of successes is {{0}} {_AGAINST}"
+        return statistics | {
+            "ones": _share(1.0, "rows without a failure", wider, narrower),
+            "dispersion": Statistic(_sd, sentence, ".3g", wider, narrower),
+        }
+    if 1 in atoms:
+        statistics["ones"] = _share(1.0, "ones", advice.more_ones, advice.more_ones)
     if support.is_scale:
         sentence = f"The ratio of variance to mean is {{0}} {_AGAINST}"
         statistics["dispersion"] = Statistic(_variance_ratio, sentence, ".3g", wider, narrower)
     else:
         statistics["lower_tail"] = _percentile(1, narrower, wider)
         statistics["dispersion"] = Statistic(
-            lambda y: y.std(axis=1), f"The sd is {{0}} {_AGAINST}", ".3g", wider, narrower
+            _sd, f"The sd is {{0}} {_AGAINST}", ".3g", wider, narrower
         )
     return statistics | {"upper_tail": _percentile(99, wider, narrower)}
 
 
-def _variance_ratio(y: Floats) -> Floats:
-    return np.asarray(y.var(axis=1) / y.mean(axis=1).clip(min=1e-300))
+def _mean(y: Floats, weights: Floats | None) -> Floats:
+    return np.asarray(np.average(y, axis=1, weights=weights))
+
+
+def _sd(y: Floats, weights: Floats | None) -> Floats:
+    return np.sqrt(_mean((y - _mean(y, weights)[:, None]) ** 2, weights))
+
+
+def _variance_ratio(y: Floats, weights: Floats | None) -> Floats:
+    return _sd(y, weights) ** 2 / _mean(y, weights).clip(min=1e-300)
+
+
+def _share(value: float, noun: str, if_high: str, if_low: str) -> Statistic:
+    sentence = f"{{0}} {noun} {_AGAINST}"
+    return Statistic(
+        lambda y, weights: _mean(y == value, weights), sentence, ".0%", if_high, if_low
+    )
 
 
 def _percentile(level: int, if_high: str, if_low: str) -> Statistic:
-    sentence = f"Percentile {level} is {{0}} {_AGAINST}"
-    return Statistic(lambda y: np.percentile(y, level, axis=1), sentence, ".4g", if_high, if_low)
+    def of(y: Floats, weights: Floats | None) -> Floats:
+        if weights is None:
+            return np.percentile(y, level, axis=1)
+        return np.percentile(y, level, axis=1, weights=weights, method="inverted_cdf")
+
+    return Statistic(of, f"Percentile {level} is {{0}} {_AGAINST}", ".4g", if_high, if_low)

@@ -88,10 +88,8 @@ def collapsed(data: Observations, layout: Layout, values: Floats) -> Mask:
     if "sigma" not in parts:
         return np.zeros(parts["mu"].size, bool)
     reach = 4 * parts["sigma"]
-    # Rows are distinct and sorted, since y is the only column.
-    held = np.searchsorted(data.y, parts["mu"] + reach, "right") - np.searchsorted(
-        data.y, parts["mu"] - reach
-    )
+    y, mu = data.distinct_y, parts["mu"]
+    held = np.searchsorted(y, mu + reach, "right") - np.searchsorted(y, mu - reach)
     return (held >= 1) & (held <= 2) & layout["sigma"].free
 
 

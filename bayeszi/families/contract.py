@@ -17,6 +17,7 @@ from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.checking import Advice, Statistic, statistics_for
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Linked
+from bayeszi.families.likelihood.densities import TRIALS
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout
 
@@ -24,6 +25,7 @@ from bayeszi.priors.parameters import Layout
 class Options(NamedTuple):
     """The arguments of `bayeszi.model` that only some families take, with their defaults."""
 
+    link: str | None = None
     zero_link: str = "logit"
     components: int | None = None
 
@@ -66,6 +68,11 @@ class Family(ABC):
 
     @property
     @abstractmethod
+    def link(self) -> str:
+        """The name of its mean's."""
+
+    @property
+    @abstractmethod
     def predictions(self) -> tuple[str, ...]:
         """Its kinds of prediction, from `predictions.KINDS`."""
 
@@ -99,16 +106,24 @@ class Family(ABC):
         """Values that its kind of response can have, but it cannot."""
         return [edge for edge in self.support.edges if edge not in self.point_masses]
 
+    @property
+    def atoms(self) -> list[float]:
+        """Which of 0 and the top of its range, as a share 1, have a probability above zero."""
+        ends = (
+            {0.0, 1.0} if self.support.has_trials else {0.0} if self.support.is_discrete else set()
+        )
+        return sorted(ends.union(self.point_masses).difference(self.impossible))
+
     def read_response(self, name: str, column: Column, rows: pd.Index) -> Response:
         response = self.support.read(name, column, rows)
         for value in self.impossible:
-            fix = f"This family cannot give {value:g}: {self.advice.more_zeros}."
+            advice = self.advice.more_ones if value else self.advice.more_zeros
+            fix = f"This family cannot give {value:g}: {advice}."
             refuse_rows(response.values == value, f"The response {name!r}", column, rows, fix)
         return response
 
     def check_statistics(self) -> dict[str, Statistic]:
-        has_zeros = self.has_mass(np.zeros(1)).item() and 0 not in self.impossible
-        return statistics_for(self.support, has_zeros, self.advice)
+        return statistics_for(self.support, self.atoms, self.advice)
 
     # Its likelihood.
 
@@ -128,7 +143,8 @@ class Family(ABC):
 
     def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
         """What `outcome` takes for some rows, as arrays or as PyTensor variables."""
-        return {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
+        eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
+        return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
 
     @abstractmethod
     def augmentation(self, data: Observations) -> Augmentation | None:

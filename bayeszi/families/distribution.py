@@ -1,7 +1,8 @@
 """The distribution of one row's response: a base, or a zero mechanism around another."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -41,6 +42,11 @@ class Distribution(ABC):
     @abstractmethod
     def parameters(self) -> tuple[DistributionalParameter, ...]:
         """The mean first."""
+
+    @property
+    def takes_link(self) -> bool:
+        """Whether the user chooses the link of its mean."""
+        return False
 
     @property
     def point_masses(self) -> tuple[float, ...]:
@@ -83,8 +89,8 @@ class Distribution(ABC):
     def augmentation(self, data: Observations) -> Augmentation | None:
         return None
 
-    def with_zero_link(self, link: ProbabilityLink, varying: frozenset[str]) -> "Distribution":
-        """`varying` names the parameters that have predictors."""
+    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
+        """`links` is by parameter."""
         return self
 
     def linears(self, data: Observations) -> dict[str, Linear]:

@@ -75,7 +75,8 @@ def cloglog(y: float, /, eta: float) -> Results:
 
 @cloglog.in_pytensor
 def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
-    return pt.where(y > 0, symbolic_log_reach(pt, eta), -pt.exp(pt.where(y > 0, 0.0, eta)))
+    is_event = pt.gt(y, 0)
+    return pt.where(is_event, symbolic_log_reach(pt, eta), -pt.exp(pt.where(is_event, 0.0, eta)))
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Link:
     domain: Interval
 
     def written(self, parameter: str) -> str:
+        if self.domain.is_finite and self.domain.low:
+            parameter += f" - {self.domain.low:g}"
         return parameter if self.domain == REAL else f"{self.name}({parameter})"
 
 

@@ -100,6 +100,10 @@ class Mixture(Family):
         return spellings(self.base.parameters) | {WEIGHT: WEIGHT}
 
     @property
+    def link(self) -> str:
+        return self.base.parameters[0].link.name
+
+    @property
     def components(self) -> int:
         return self.size
 
@@ -152,13 +156,12 @@ class Mixture(Family):
 
     def likelihood(self, data: Observations) -> Likelihood:
         total = Likelihood()
-        for form, rows in self.base.density.forms(data.y):
-            y, weights, predictors = data.y[rows], data.weights[rows], data.predictors.take(rows)
+        for form, rows in self.base.density.forms(data):
             alternatives = tuple(
-                (Term(identity, (), (own[WEIGHT],)), *(x.term(y, own) for x in form.summands))
-                for own in (self._component(predictors, k) for k in range(self.size))
+                (Term(identity, (), (own[WEIGHT],)), *(x.term(rows, own) for x in form.summands))
+                for own in (self._component(rows.predictors, k) for k in range(self.size))
             )
-            total += Likelihood((Block(weights, alternatives),), form.total_constant(y, weights))
+            total += Likelihood((Block(rows.weights, alternatives),), form.total_constant(rows))
         return total
 
     def _component(self, predictors: Predictors, k: int) -> dict[str, Linear]:
@@ -177,10 +180,8 @@ class Mixture(Family):
         return Blend([own[WEIGHT] for own in each], [Conditional(self.base, own) for own in each])
 
     def augmentation(self, data: Observations) -> ComponentMoments:
-        y, exposure = (
-            np.concatenate([column[rows] for _, rows in self.base.density.forms(data.y)])
-            for column in (data.y, exposures(data))
-        )
+        blocks = [rows for _, rows in self.base.density.forms(data)]
+        y, exposure = np.hstack([(rows.y, exposures(rows)) for rows in blocks])
         spread = centre_and_spread(data)[1]
         return ComponentMoments(y, exposure, self.size, not self.support.is_discrete, spread)
 

@@ -1,33 +1,45 @@
 """Every family by name."""
 
+from dataclasses import replace
+
 from bayeszi.data.formula import BAR, Formula
-from bayeszi.errors import BayesziError, choose, listing
+from bayeszi.data.left_side import ONE_TRIAL
+from bayeszi.errors import BayesziError, listing
 from bayeszi.families.base import Base
-from bayeszi.families.bases.bernoulli import Bernoulli
+from bayeszi.families.bases.bernoulli import Bernoulli, NamedForItsLink
+from bayeszi.families.bases.beta import Beta
+from bayeszi.families.bases.beta_binomial import BetaBinomial
+from bayeszi.families.bases.binomial import Binomial
 from bayeszi.families.bases.gamma import Gamma
 from bayeszi.families.bases.negbin import NegativeBinomial
+from bayeszi.families.bases.negbin1 import NegativeBinomial1
 from bayeszi.families.bases.normal import LogNormal, Normal
 from bayeszi.families.bases.poisson import Poisson
+from bayeszi.families.bases.tweedie import Tweedie
 from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Distribution
 from bayeszi.families.links import LOGIT, PROBIT
 from bayeszi.families.mixture import Mixture
-from bayeszi.families.names import MIXTURE, family_name
+from bayeszi.families.names import MIXTURE, family_name, own_name
 from bayeszi.families.regression import Regression
 from bayeszi.families.supports import BINARY
 from bayeszi.families.truncation import Truncated
-from bayeszi.families.zeros import Hurdle, Inflated
+from bayeszi.families.zeros import Hurdle, Inflated, ZeroOne
 
 FAMILIES: dict[str, Family] = {}
+BASES: list[str] = []
 
 
 def register(base: Base) -> None:
     """Add a base, alone and in every combination that suits it."""
     distributions: list[Distribution] = [base]
-    if base.support != BINARY:
+    if base.support != BINARY and not base.point_masses:
         distributions.append(Hurdle(base))
         if base.support.is_discrete:
             distributions += [Inflated(base), Truncated(base)]
+        if 1 in base.support.edges:
+            distributions.append(ZeroOne(base))
+    BASES.append(base.name)
     FAMILIES.update({each.name: Regression(each) for each in distributions})
     if base.component_defaults:
         FAMILIES[family_name(MIXTURE, base.name)] = Mixture(base)
@@ -35,17 +47,23 @@ def register(base: Base) -> None:
 
 register(Poisson())
 register(NegativeBinomial())
+register(NegativeBinomial1())
+register(Binomial())
+register(BetaBinomial())
+register(Beta())
 register(Gamma())
 register(LogNormal())
 register(Normal())
-register(Bernoulli(PROBIT))
-register(Bernoulli(LOGIT))
-
-_WITHOUT = {"zero_link": "has no zero part", "components": "is no mixture"}
+register(Tweedie())
+register(Bernoulli())
+register(NamedForItsLink(PROBIT))
+register(NamedForItsLink(LOGIT))
 
 
 def find_family(name: str) -> Family:
-    return choose("family", name, FAMILIES)
+    return FAMILIES[
+        name if isinstance(name, str) and name in FAMILIES else own_name(name, FAMILIES, BASES)
+    ]
 
 
 def configure_family(name: str, formula: Formula, options: Options) -> tuple[Family, Formula]:
@@ -54,10 +72,24 @@ def configure_family(name: str, formula: Formula, options: Options) -> tuple[Fam
     An option or a part of the formula that it cannot use is refused.
     """
     family = find_family(name)
+    if "link" not in family.options and options.link == family.link:
+        options = options._replace(link=None)
+    lacks = {
+        "link": f"always has the {family.link} link",
+        "zero_link": "has no zero part",
+        "components": "is no mixture",
+    }
     for option, default in Options._field_defaults.items():
         if option not in family.options and getattr(options, option) != default:
-            raise BayesziError(f"The family {name} {_WITHOUT[option]}. Leave out {option}.")
+            raise BayesziError(f"The family {name} {lacks[option]}. Leave out {option}.")
     _require_one_formula_each(name, family, [written for written, _ in formula.predictors])
+    if formula.left.trials and not family.support.has_trials:
+        raise BayesziError(
+            f"The family {name} takes no trials. For successes out of trials, use binomial or "
+            "beta_binomial, alone or as zi_ or hurdle_."
+        )
+    if family.support.has_trials and not formula.left.trials:
+        formula = replace(formula, left=formula.left._replace(trials=ONE_TRIAL))
     formula = formula.renamed(family.parameter_names)
     return family.configured(formula, options), formula
 

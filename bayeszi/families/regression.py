@@ -16,7 +16,7 @@ from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Conditional, Distribution
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
-from bayeszi.families.links import LINKS
+from bayeszi.families.links import LINKS, LOG
 from bayeszi.families.parameters import DistributionalParameter, spellings
 from bayeszi.families.predictions import EVERYWHERE
 from bayeszi.families.separation import Separation
@@ -44,7 +44,15 @@ class Regression(Family):
 
     @property
     def options(self) -> tuple[str, ...]:
-        return ("zero_link",) if ZERO_PROB in self.parameter_names else ()
+        taken = {
+            "link": self.distribution.takes_link,
+            "zero_link": ZERO_PROB in self.parameter_names,
+        }
+        return tuple(option for option, is_taken in taken.items() if is_taken)
+
+    @property
+    def link(self) -> str:
+        return self._parameters[0].link.name
 
     @property
     def predictions(self) -> tuple[str, ...]:
@@ -67,12 +75,24 @@ class Regression(Family):
         return self.distribution.parameters
 
     def configured(self, formula: Formula, options: Options) -> "Regression":
-        varying = frozenset(name for name, part in formula.predictors if not part.is_constant)
-        link = choose("zero_link", options.zero_link, LINKS)
-        return Regression(self.distribution.with_zero_link(link, varying))
+        """A constant probability is the same under every link, and keeps the log odds."""
+        link, zero_link = (
+            choose("link", "logit" if options.link is None else options.link, LINKS),
+            choose("zero_link", options.zero_link, LINKS),
+        )
+        links = {
+            each.name: link if each.name == MEAN else zero_link
+            for each in self._parameters
+            if each.always_coefficients or not formula.part(each.name).is_constant
+        }
+        if not self.distribution.takes_link:
+            links.pop(MEAN, None)
+        return Regression(self.distribution.with_links(links))
 
     def equations(self, formula: Formula) -> list[str]:
         lines = [f"{formula.response.label} ~ {self.distribution.notation}"]
+        if trials := formula.left.trials:
+            lines.append(f"trials = {trials.label}")
         for each in self._parameters:
             if not (part := formula.part(each.name)).is_constant or each.always_coefficients:
                 predictor = part.written(each.coefficients, effect_name(each.prefix))
@@ -109,7 +129,20 @@ class Regression(Family):
                 "estimates reflect the prior. Check the column, or gather more data."
             ]
         found = self._runaways(data, self._reported(data, layout), lambda each: each.free)
-        return [f"{cause} {separation.remedy}" for cause, separation in found]
+        problems = [f"{cause} {separation.remedy}" for cause, separation in found]
+        return [cause, *problems] if (cause := self._needs_more_trials(data)) else problems
+
+    def _needs_more_trials(self, data: Observations) -> str | None:
+        trials, is_plain = (
+            data.predictors.trials,
+            len(self._parameters) == 1 and not self.impossible,
+        )
+        if trials is None or trials.max() > 1 or is_plain:
+            return None
+        return (
+            "Every row has one trial, from which only a probability of success can be learned. "
+            "Give the trials, as in y | trials(n), or use binomial."
+        )
 
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
         reported = self._reported(data, layout)
@@ -119,18 +152,20 @@ class Regression(Family):
                 return each.if_flat.format(reported[each.name].name)
         ordinary = ~np.isin(data.y, self.point_masses)
         spare = data.weights[ordinary].sum() - reported[MEAN].size
-        is_spread_flat = any(each.name not in (MEAN, ZERO_PROB) for each in flat)
+        is_spread_flat = any(each.name != MEAN and each.link == LOG for each in flat)
         if is_spread_flat and (spare < 2 or np.unique(data.y[ordinary]).size < 2):
             return "There are too few distinct values to estimate their spread."
         if reported[MEAN].flat.any() and not ordinary.any():
-            return "The response is all zeros, so it says nothing about mu."
+            return "No value comes from the base distribution, so the data say nothing about mu."
         return self._first_separation(data, reported, lambda each: each.flat)
 
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
         if self._is_all_zeros(data):
             return "The response is all zeros, so it says nothing about the positive values."
+        if cause := self._needs_more_trials(data):
+            return cause
         if not self.support.is_discrete and np.unique(data.y[~self.has_mass(data.y)]).size < 2:
-            which = "positive values" if self.support.is_scale else "values"
+            which = "positive values" if self.support.is_scale else "ordinary values"
             return f"All {which} are equal, so their spread shrinks to nothing."
         return self._first_separation(data, self._reported(data, layout), lambda each: each.free)
 

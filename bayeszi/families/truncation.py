@@ -1,8 +1,9 @@
 """Counts given that they are above zero: p(y) / (1 - P(0))."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.families.names import TRUNCATED, family_name
+from bayeszi.families.links import ProbabilityLink
+from bayeszi.families.names import HURDLE, TRUNCATED, family_name
 from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
@@ -43,8 +45,8 @@ def _normaliser(log_prob_zero: Kernel) -> Kernel:
 
 
 def _given_positive(density: LogDensity, at_zero: Summand) -> LogDensity:
-    def statistics(y: Tensor, ops: Backend) -> tuple[Tensor, ...]:
-        return at_zero.statistics(0.0 * y, ops)
+    def statistics(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+        return at_zero.statistics(0.0 * y, trials, ops)
 
     own = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
     large = density.large and _given_positive(density.large, at_zero)
@@ -72,15 +74,22 @@ class Truncated(Distribution):
         return self.base.parameters
 
     @property
+    def takes_link(self) -> bool:
+        return self.base.takes_link
+
+    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
+        return replace(self, base=self.base.with_links(links))
+
+    @property
     def density(self) -> LogDensity:
         whole = self.base.density
-        return self.base.positive_density or _given_positive(whole, whole.summands[0])
+        return self.base.positive_density or _given_positive(whole, whole.log_prob_zero)
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         return self.density.evaluate(y, eta, ops)
 
     def likelihood(self, data: Observations) -> Likelihood:
-        return self.density.likelihood(data.y, data.weights, self.linears(data))
+        return self.density.likelihood(data, self.linears)
 
     def mean(self, eta: Arguments) -> Floats:
         return self.base.mean(eta) / self._kept(eta)
@@ -98,15 +107,11 @@ class Truncated(Distribution):
         return self.base.defaults(data)
 
     def separations(self, data: Observations) -> list[Separation]:
-        signs, cause = -1.0 * (data.y == 1), "the rows picked out by {} are all zeros or ones"
-        found = self.base.separations_by(data, signs, cause)
-        if data.predictors.varying(MEAN) is None:
-            cause = "Every positive count is 1, so mu lies at its boundary of 0."
-            found.append(Separation(MEAN, data.predictors[MEAN], signs, cause))
-        return found
+        return self.base.separations(data, lowest=1)
 
     def advice(self, around: str = "{}") -> Advice:
-        return self.base.advice(TRUNCATED)
+        hurdle = family_name(HURDLE, self.base.name)
+        return self.base.advice(TRUNCATED)._replace(more_zeros=f"try {hurdle} or {self.base.name}")
 
     def augmentation(self, data: Observations) -> Augmentation | None:
         own = self.base.augmentation(data)

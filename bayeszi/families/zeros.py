@@ -1,8 +1,8 @@
 """Zero mechanisms: with some probability y is 0, and otherwise it follows another distribution."""
 
-from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,7 @@ from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.likelihood.merging import by_value
 from bayeszi.families.links import LOGIT, ProbabilityLink, identity
-from bayeszi.families.names import HURDLE, INFLATED, family_name
+from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
 from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
@@ -32,22 +32,43 @@ ZERO_PROB = "zero_prob"
 
 
 @dataclass(frozen=True)
-class _ExtraZeros(Distribution):
+class _PointMass(Distribution):
+    """With probability `{word}_prob` y is `value`, and otherwise it follows `inner`."""
+
     base: Base
     link: ProbabilityLink = LOGIT
 
-    @property
-    @abstractmethod
-    def inner(self) -> Distribution:
-        """What y follows unless it is an extra zero."""
+    form: ClassVar[str]
+    value: ClassVar[float] = 0.0
+    word: ClassVar[str] = "zero"
+    aliases: ClassVar[tuple[str, ...]] = (BAR, "zi", "hu")
+    certainty: ClassVar[float] = 1.0
+    """About what share of the rows with that value are due to it."""
+    if_flat: ClassVar[str] = ""
+    if_absent: ClassVar[str] = (
+        "Use a family without a zero part, or check whether zeros were left out."
+    )
 
     @property
-    @abstractmethod
-    def probability(self) -> DistributionalParameter: ...
+    def inner(self) -> Distribution:
+        return self.base
+
+    @property
+    def probability(self) -> DistributionalParameter:
+        name, prefix = f"{self.word}_prob", f"{self.word}_"
+        return DistributionalParameter(
+            name, self.link, self._default, prefix, self.aliases, self.if_flat
+        )
+
+    @property
+    def name(self) -> str:
+        return family_name(self.form, self.base.name)
 
     @property
     def notation(self) -> str:
-        return f"0 with probability {ZERO_PROB}, else {self.inner.notation}"
+        return (
+            f"{self.value:g} with probability {self.probability.name}, else {self.inner.notation}"
+        )
 
     @property
     def support(self) -> Support:
@@ -59,145 +80,165 @@ class _ExtraZeros(Distribution):
         return mean, self.probability, *others
 
     @property
+    def takes_link(self) -> bool:
+        return self.base.takes_link
+
+    @property
     def point_masses(self) -> tuple[float, ...]:
-        return 0.0, *self.inner.point_masses
+        return self.value, *self.inner.point_masses
 
     def mean(self, eta: Arguments) -> Floats:
-        return self._ordinary(eta) * self.inner.mean(eta)
+        return self._extra(eta) * self.value + self._ordinary(eta) * self.inner.mean(eta)
 
     def prob_zero(self, eta: Arguments) -> Floats:
-        return self.link.inverse(eta[ZERO_PROB]) + self._ordinary(eta) * self.inner.prob_zero(eta)
+        return self._extra(eta) * (self.value == 0) + self._ordinary(eta) * self.inner.prob_zero(
+            eta
+        )
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        extra = self.link.inverse(eta[ZERO_PROB]) * (y < 0)
-        return extra + self._ordinary(eta) * self.inner.survival(y, eta)
+        return self._extra(eta) * (y < self.value) + self._ordinary(eta) * self.inner.survival(
+            y, eta
+        )
 
     def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         is_ordinary = rng.random(shape) < self._ordinary(eta)
-        return np.where(is_ordinary, self.inner.sample(eta, shape, rng), 0.0)
+        return np.where(is_ordinary, self.inner.sample(eta, shape, rng), self.value)
 
     def defaults(self, data: Observations) -> dict[str, Default]:
         others = self._others(data)
-        defaults, share = self.inner.defaults(others), max(others.count, 1) / data.count
+        defaults, share = self.inner.defaults(others), max(others.count, 1) / max(data.count, 1)
         mean = defaults[MEAN]._replace(information=defaults[MEAN].information * share)
-        return defaults | {MEAN: mean, ZERO_PROB: self.probability.default(data)}
+        return defaults | {MEAN: mean, self.probability.name: self._default(data)}
 
     def separations(self, data: Observations) -> list[Separation]:
-        cause = "There is separation in the zero part: {} marks rows with no zeros or all zeros."
-        own = Separation(ZERO_PROB, data.predictors[ZERO_PROB], 2.0 * (data.y == 0) - 1, cause)
-        if data.y.all():
-            cause = "The response has no zeros, so the zero probability lies at its boundary of 0."
-            remedy = "Use a family without a zero part, or check whether zeros were left out."
-            own = replace(own, cause=cause, remedy=remedy)
+        name, word, is_extra = self.probability.name, self.word, data.y == self.value
+        cause = (
+            f"There is separation in the {word} part: {{}} marks rows with no {word}s or all "
+            f"{word}s."
+        )
+        own = Separation(name, data.predictors[name], 2.0 * is_extra - 1, cause)
+        if not is_extra.any():
+            cause = (
+                f"The response has no {word}s, so the {word} probability lies at its boundary of 0."
+            )
+            own = replace(own, cause=cause, remedy=self.if_absent)
         return [*self.inner.separations(self._others(data)), own]
 
     def augmentation(self, data: Observations) -> Augmentation | None:
         own = self.inner.augmentation(data)
-        is_constant = data.predictors.varying(ZERO_PROB) is None
+        is_constant = data.predictors.varying(self.probability.name) is None
         return own if isinstance(own, PoissonTotals) and is_constant else None
 
-    def with_zero_link(self, link: ProbabilityLink, varying: frozenset[str]) -> Distribution:
-        """A constant probability is the same under every link, and keeps the log odds."""
-        return replace(self, link=link) if ZERO_PROB in varying else self
+    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
+        link = links.get(self.probability.name, self.link)
+        return replace(self, base=self.base.with_links(links), link=link)
+
+    def _default(self, data: Observations) -> Default:
+        share = (data.weights[data.y == self.value].sum() + 0.5) / (data.count + 1)
+        information = self.link.information * self.certainty**2
+        return Default(uniform(UNIT), 0.0, self.link.of(self.certainty * share), information)
+
+    def _extra(self, eta: Arguments) -> Floats:
+        return self.link.inverse(eta[self.probability.name])
 
     def _ordinary(self, eta: Arguments) -> Floats:
-        return np.exp(self.link.kernel(0.0, eta[ZERO_PROB]))
+        return np.exp(self.link.kernel(0.0, eta[self.probability.name]))
+
+    def _log_chances(self, eta: Arguments, ops: Backend) -> list[Tensor]:
+        """That y is due to the point mass, and that it is not."""
+        return [ops.kernel(self.link.kernel, x, eta[self.probability.name]) for x in (1.0, 0.0)]
 
     def _others(self, data: Observations) -> Observations:
-        return self.inner.own_rows(data, data.y != 0)
-
-    def _probability(self, certainty: float, if_flat: str = "") -> DistributionalParameter:
-        """`certainty` is about what share of the zeros are extra ones."""
-        default = partial(_from_the_share_of_zeros, self.link, certainty)
-        aliases = (BAR, "zi", "hu")
-        return DistributionalParameter(ZERO_PROB, self.link, default, "zero_", aliases, if_flat)
+        return self.inner.own_rows(data, data.y != self.value)
 
     def _yes_or_no(self, linear: Linear, is_extra: Mask, weights: Floats) -> Likelihood:
         return by_value(Term(self.link.kernel, (is_extra.astype(float),), (linear,)), weights)
 
 
-def _from_the_share_of_zeros(
-    link: ProbabilityLink, certainty: float, data: Observations
-) -> Default:
-    share = (data.weights[data.y == 0].sum() + 0.5) / (data.count + 1)
-    return Default(uniform(UNIT), 0.0, link.of(certainty * share), link.information * certainty**2)
-
-
-class Hurdle(_ExtraZeros):
+class Hurdle(_PointMass):
     """All zeros come from the zero part."""
 
-    @property
-    def name(self) -> str:
-        return family_name(HURDLE, self.base.name)
+    form = HURDLE
 
     @property
     def inner(self) -> Distribution:
         return Truncated(self.base) if self.support.is_discrete else self.base
 
-    @property
-    def probability(self) -> DistributionalParameter:
-        return self._probability(1.0)
-
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
-        is_zero = ops.equal(y, 0)
-        extra, ordinary = (ops.kernel(self.link.kernel, x, eta[ZERO_PROB]) for x in (1.0, 0.0))
-        # Zero rows pass a stand-in, since an unused NaN would spoil the gradient.
-        inner = self.inner.log_density(ops.where(is_zero, 1.0, y), eta, ops)
-        return ops.where(is_zero, extra, ordinary + inner)
+        is_extra, (extra, ordinary) = ops.equal(y, self.value), self._log_chances(eta, ops)
+        # Those rows pass a stand-in, since an unused NaN would spoil the gradient.
+        inner = self.inner.log_density(ops.where(is_extra, self.support.ordinary, y), eta, ops)
+        return ops.where(is_extra, extra, ordinary + inner)
 
     def likelihood(self, data: Observations) -> Likelihood:
-        own = self._yes_or_no(self.probability.linear(data.predictors), data.y == 0, data.weights)
+        linear = self.probability.linear(data.predictors)
+        own = self._yes_or_no(linear, data.y == self.value, data.weights)
         return self.inner.likelihood(self._others(data)) + own
 
     def advice(self, around: str = "{}") -> Advice:
         look = "look at the prior and the offset of the zero part"
-        return self.base.advice(HURDLE)._replace(more_zeros=look, fewer_zeros=look)
+        return self.base.advice(self.form)._replace(more_zeros=look, fewer_zeros=look)
 
 
-class Inflated(_ExtraZeros):
+class _HurdleAtOne(Hurdle):
+    value, word, aliases = 1.0, "one", ()
+    if_absent = "Use hurdle_beta, or check whether ones were left out."
+
+
+@dataclass(frozen=True)
+class ZeroOne(Hurdle):
+    """For proportions: a hurdle at 0, and for the rest a hurdle at 1."""
+
+    one_link: ProbabilityLink = LOGIT
+
+    form = ZERO_ONE
+    if_absent = "Give zero_prob the prior constant(0), or check whether zeros were left out."
+
+    @property
+    def inner(self) -> _HurdleAtOne:
+        return _HurdleAtOne(self.base, self.one_link)
+
+    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
+        return replace(super().with_links(links), one_link=self.inner.with_links(links).link)
+
+    def advice(self, around: str = "{}") -> Advice:
+        look = "look at the prior and the offset of one_prob"
+        return super().advice()._replace(more_ones=look)
+
+
+class Inflated(_PointMass):
     """Some zeros are structural, and others come from the base by chance."""
 
-    has_structural_zeros = True
-
-    @property
-    def name(self) -> str:
-        return family_name(INFLATED, self.base.name)
-
-    @property
-    def inner(self) -> Distribution:
-        return self.base
-
-    @property
-    def probability(self) -> DistributionalParameter:
-        return self._probability(
-            0.5, "As {} takes the zero probability to 0, the likelihood levels off."
-        )
+    form, certainty, has_structural_zeros = INFLATED, 0.5, True
+    if_flat = "As {} takes the zero probability to 0, the likelihood levels off."
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
-        extra, ordinary = (ops.kernel(self.link.kernel, x, eta[ZERO_PROB]) for x in (1.0, 0.0))
+        extra, ordinary = self._log_chances(eta, ops)
         ordinary = ordinary + self.base.log_density(y, eta, ops)
         return ops.where(ops.equal(y, 0), ops.logaddexp(extra, ordinary), ordinary)
 
     def structural_zero(self, y: Floats, eta: Arguments) -> Floats:
         """The probability that y came from the zero part."""
-        log_odds = self.link.kernel(1.0, eta[ZERO_PROB]) - self.link.kernel(0.0, eta[ZERO_PROB])
+        log_odds = np.subtract(*self._log_chances(eta, NUMPY))
         return special.expit(log_odds - self.base.log_prob_zero(eta)) * (y == 0)
 
     def likelihood(self, data: Observations) -> Likelihood:
-        is_zero, linear = data.y == 0, self.probability.linear(data.predictors)
-        zeros, at_zeros = self.base.own_rows(data, is_zero), (linear.take(is_zero),)
-        chance = self.base.density.summands[0].term(zeros.y, self.base.linears(zeros))
-        no = np.zeros(data.y.size, bool)
-        if self.link == LOGIT:
-            # 1 - p factors out and leaves the odds, e^eta. The two then cancel to within the
-            # rounding of eta itself. With other links it would be that of eta^2, or of e^eta.
-            ordinary = self._yes_or_no(linear, no, data.weights)
-            either = Block(zeros.weights, ((Term(identity, (), at_zeros),), (chance,)))
-        else:
-            ordinary = self._yes_or_no(linear.take(~is_zero), no[~is_zero], data.weights[~is_zero])
-            extra, not_extra = (Term(self.link.kernel, (zeros.y + x,), at_zeros) for x in (1, 0))
-            either = Block(zeros.weights, ((extra,), (not_extra, chance)))
-        return self.base.likelihood(self._others(data)) + ordinary + Likelihood((either,))
+        # With the logit, 1 - p factors out of all rows and leaves the odds, e^eta. The two then
+        # cancel to within the rounding of eta, where other links would leave that of eta^2.
+        rows = np.full(data.y.size, True) if self.link == LOGIT else data.y != 0
+        linear = self.probability.linear(data.predictors)
+        linear = linear if rows.all() else linear.take(rows)
+        total = self.base.likelihood(self._others(data))
+        total += self._yes_or_no(linear, np.zeros(rows.sum(), bool), data.weights[rows])
+        for form, zeros in self.base.density.forms(self.own_rows(data, data.y == 0)):
+            chance = form.log_prob_zero.term(zeros, self.base.linears(zeros))
+            eta = (self.probability.linear(zeros.predictors),)
+            either: tuple[tuple[Term, ...], ...] = (Term(identity, (), eta),), (chance,)
+            if self.link != LOGIT:
+                extra, not_extra = (Term(self.link.kernel, (zeros.y + x,), eta) for x in (1, 0))
+                either = (extra,), (not_extra, chance)
+            total += Likelihood((Block(zeros.weights, either),))
+        return total
 
     def advice(self, around: str = "{}") -> Advice:
         own = self.base.advice(INFLATED)

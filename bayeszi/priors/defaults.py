@@ -1,5 +1,6 @@
 """Default priors: proper, weakly informative and independent of units."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ def coefficient_priors(
     for j in range(_baseline_columns(design)):
         centred = design.has_intercept and len(priors) > 1
         priors[j] = normal(default.location - exposure, default.intercept_sd, at_centre=centred)
+        priors[j] = replace(priors[j], tilt=default.prior.tilt)
         starts[j] = default.start - exposure
     means[0] = 0.0
     return tuple(priors), starts, means if design.has_intercept else None

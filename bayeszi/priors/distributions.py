@@ -130,6 +130,13 @@ DISTRIBUTIONS = {
 }
 
 
+class Tilt(NamedTuple):
+    """Puts a prior on its number divided by unit^(high - by), where `by` is another parameter."""
+
+    by: str
+    log_unit: float
+
+
 @dataclass(frozen=True)
 class Prior:
     """The prior of one number. It is cut off, and rescaled, where its parameter cannot go."""
@@ -138,6 +145,7 @@ class Prior:
     arguments: tuple[float, ...] = ()
     at_centre: bool = False
     """For an intercept: the prior is on the linear predictor at the predictors' means."""
+    tilt: Tilt | None = None
 
     def __str__(self) -> str:
         text = self.written("{:.4g}")

@@ -8,6 +8,7 @@ from bayeszi.errors import BayesziError
 from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.relabelling import Relabelling
+from bayeszi.priors.tilts import apply_tilts, shifts
 
 _TINY = np.finfo(float).tiny
 
@@ -17,6 +18,9 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
     values = np.hstack([draw_parameter(each, count, rng) for each in layout])
     for each, population in layout.group_effects:
         values[:, layout.slices[each.name]] *= layout.population_sds(population, values)
+    for each in layout:
+        if each.is_tilted:
+            apply_tilts(each, layout, values, 1.0)
     return Relabelling(layout).sorted(values)
 
 
@@ -40,8 +44,14 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
 
 def log_prior(layout: Layout, values: Floats) -> Floats:
     """Terms, one for each label, that add up to the log prior density."""
+    tilted, values = [each for each in layout if each.is_tilted], np.array(values)
+    for each in tilted:
+        apply_tilts(each, layout, values, -1.0)
     parts = layout.split(values)
     terms = {p.name: _log_terms(p, parts[p.name]) for p in layout if not p.population}
+    for each in tilted:
+        if each.domain != REAL:  # the Jacobian of scaling
+            terms[each.name] -= shifts(each, layout, values)
     for each, population in layout.group_effects:
         sd = layout.population_sds(population, values)
         terms[each.name] = -((parts[each.name] / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi))

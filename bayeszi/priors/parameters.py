@@ -64,6 +64,10 @@ class Parameter:
         return np.array([not prior.is_fixed for prior in self.priors])
 
     @property
+    def is_tilted(self) -> bool:
+        return any(prior.tilt for prior in self.priors)
+
+    @property
     def flat(self) -> Mask:
         return np.array([prior.is_flat for prior in self.priors])
 

@@ -145,7 +145,8 @@ def _effects_table(posterior: Posterior) -> Table | None:
         return None
     values = thinned(posterior.values, _EFFECT_DRAWS)
     table = average_effects(specification, values, names[:_MOST_EFFECTS], _MOST_EFFECT_ROWS)
-    if specification.sample.labels is not None:  # P(y = 0) only mirrors the mean
+    # P(y = 0) would only mirror the mean of a yes/no response, or always be 0.
+    if specification.sample.labels is not None or 0 not in specification.family.atoms:
         table = table.drop("prob_zero", level="outcome", errors="ignore")
     caption = (
         "Average change in the mean, and in the probability of a zero, "
@@ -160,9 +161,7 @@ def _effects_table(posterior: Posterior) -> Table | None:
 
 
 def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
-    kind = "rootogram" if predictive.is_count(posterior) else "frequencies"
-    if posterior.specification.sample.labels is not None:
-        kind = "calibration"
+    kind = posterior.specification.family.support.plot
     caption = (
         "Each statistic of the data, beside its central 99% range in data simulated from the fit."
     )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import arviz_plots as azp
+import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -45,12 +46,22 @@ def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
     return _some_of(posterior.specification.sample.each_observation()[1], rng)
 
 
-def _replicates(posterior: Posterior, values: Floats) -> tuple[Floats, Floats]:
+def _replicates(
+    posterior: Posterior, values: Floats, per_trial: bool = False
+) -> tuple[Floats, Floats]:
+    """The response and simulations of it. Rows with real weights appear in proportion to those."""
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     data, rows = specification.sample.observations, _some_rows(posterior, rng)
-    return data.y[rows], simulate_rows(
-        specification, thinned(values, _DRAWS), data.predictors.take(rows), rng
+    predictors = data.predictors.take(rows)
+    y = np.vstack(
+        [data.y[rows], simulate_rows(specification, thinned(values, _DRAWS), predictors, rng)]
     )
+    if per_trial:
+        y = predictors.per_trial(y)
+    if data.multipliers is not None:
+        totals = data.multipliers[rows].cumsum()
+        y = y[:, np.searchsorted(totals, (np.arange(rows.size) + 0.5) / rows.size * totals[-1])]
+    return y[0], y[1:]
 
 
 def _tree(y: Floats, replicates: Floats) -> xr.DataTree:
@@ -63,15 +74,9 @@ def response_name(posterior: Posterior) -> str:
     return plain(posterior.specification.sample.formula.response.label, 50)
 
 
-def is_count(posterior: Posterior) -> bool:
-    return (
-        posterior.specification.family.support.is_discrete
-        and posterior.specification.sample.labels is None
-    )
-
-
 def rootogram(posterior: Posterior) -> Figure:
-    if not is_count(posterior):
+    specification = posterior.specification
+    if not specification.family.support.is_discrete or specification.sample.labels is not None:
         raise BayesziError("A rootogram is for counts. Use frequencies, or calibration for yes/no.")
     y, replicates = _replicates(posterior, posterior.values)
     top = max(np.quantile(y, 0.995, method="higher"), 3)
@@ -93,8 +98,8 @@ def rootogram(posterior: Posterior) -> Figure:
     return figure
 
 
-def _edges(posterior: Posterior, y: Floats) -> Floats:
-    if posterior.specification.family.support.is_discrete:
+def _edges(y: Floats, is_discrete: bool = False) -> Floats:
+    if is_discrete:
         low, top = max(y.min() - 2, 0), max(np.quantile(y, 0.99, method="higher"), y.min() + 1)
         width = (top - low) // _MOST_BARS + 1
         return np.arange(low, top + width + 1, width) - 0.5
@@ -105,27 +110,39 @@ def _edges(posterior: Posterior, y: Floats) -> Floats:
 
 
 def frequencies(posterior: Posterior) -> Figure:
-    """Amounts are shown as their zeros, and then on a log scale."""
-    y, replicates = _replicates(posterior, posterior.values)
-    family = posterior.specification.family
-    is_amount = family.support.is_scale and not family.support.is_discrete
-    figure, axes = panels(1 + is_amount, 3.1, **({"width_ratios": [1, 6]} if is_amount else {}))
-    if is_amount:
-        _compare_counts(
-            axes[0], np.array([-0.5, 0.5]), np.sum(y == 0), np.sum(replicates == 0, 1)[:, None]
-        )
-        axes[0].set(xticks=[0], xlim=(-1, 1))
-        edges = 10 ** _edges(posterior, np.log10(y[y > 0] if y.any() else [1.0]))
-        axes[1].set_xscale("log")
+    """Zeros and ones that have a probability stand apart from a continuous rest.
+
+    Amounts are on a log scale, and successes are shares of their trials.
+    """
+    family, name = posterior.specification.family, response_name(posterior)
+    support, (y, replicates) = family.support, _replicates(posterior, posterior.values, True)
+    is_whole = support.is_discrete and not support.has_trials
+    atoms = [] if is_whole else family.atoms
+    ratios = [*(1 for x in atoms if x == 0), 6, *(1 for x in atoms if x == 1)]
+    figure, grid = plt.subplots(
+        1, len(ratios), figsize=(WIDTH, 3.4), squeeze=False, width_ratios=ratios
+    )
+    axes, main = grid[0], grid[0, ratios.index(6)]
+    for atom in atoms:
+        axis, counts = axes[-1 if atom else 0], np.sum(replicates == atom, axis=1)[:, None]
+        _compare_counts(axis, np.array([-0.5, 0.5]) + atom, np.sum(y == atom), counts)
+        axis.set(xticks=[atom], xlim=(atom - 1, atom + 1))
+    rest = y[~np.isin(y, atoms)]
+    rest = rest if rest.size else np.array([support.ordinary])
+    if support.has_trials:
+        edges, name = np.linspace(0, 1, 11), f"{name}, as a share of its trials"
+    elif support.is_scale and not is_whole:
+        edges = 10 ** _edges(np.log10(rest))
+        main.set_xscale("log")
     else:
-        edges = _edges(posterior, y)
-    counts = np.array([np.histogram(each, edges)[0] for each in replicates])
-    _compare_counts(axes[-1], edges, np.histogram(y, edges)[0], counts)
-    if family.support.is_discrete:
-        axes[0].xaxis.set_major_locator(MaxNLocator(integer=True))
+        edges = _edges(rest, is_whole)
+    observed, *simulated = (np.histogram(x[~np.isin(x, atoms)], edges)[0] for x in (y, *replicates))
+    _compare_counts(main, edges, observed, np.array(simulated))
+    if is_whole:
+        main.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes[0].set_ylabel("frequency")
-    axes[-1].set_xlabel(response_name(posterior))
-    legend_above(figure, axes[-1])
+    main.set_xlabel(name)
+    legend_above(figure, main)
     return figure
 
 
@@ -202,7 +219,7 @@ def components(posterior: Posterior) -> Figure:
         raise BayesziError("This model has no components. Use frequencies.")
     data, is_discrete = specification.sample.observations, specification.family.support.is_discrete
     rows = _some_rows(posterior, np.random.default_rng(posterior.seed))
-    edges = _edges(posterior, data.y[rows])
+    edges = _edges(data.y[rows], is_discrete)
     x = np.linspace(edges[0], edges[-1], 200)
     x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
     exposures = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]

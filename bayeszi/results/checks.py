@@ -72,6 +72,7 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
     )
     y, predictors = data.y[rows], data.predictors.take(rows)
+    weights = None if data.multipliers is None else data.multipliers[rows]
     reference = residual_draws(posterior)
     below, upto = predictive_cdf(specification, reference, rows)
     residuals = quantile_residuals(below, upto, rng)
@@ -82,23 +83,24 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     else:
         predicted = 1 - np.where(y, below, upto)
         order = _order_for_bins(specification, reference, predictors, predicted)
-        calibration, statistics = _calibration(y, predicted, order)
+        calibration, statistics = _calibration(y, predicted, order, weights)
         if follows_its_rows(specification):  # replicates come from the draw that is judged
             values = np.broadcast_to(reference, values.shape)
     replicated = []
     with np.errstate(all="ignore"):
         for batch in batches(len(values), rows.size):
             replicates = simulate_rows(specification, values[batch], predictors, rng)
-            replicated.append([each.of(replicates) for each in statistics.values()])
-        observed = [float(each.of(y[None])[0]) for each in statistics.values()]
+            replicates = predictors.per_trial(replicates)
+            replicated.append([each.of(replicates, weights) for each in statistics.values()])
+        seen = predictors.per_trial(y[None])
+        observed = [float(each.of(seen, weights)[0]) for each in statistics.values()]
     ordered = np.sort(np.hstack(replicated), axis=1)
     outermost = int(_TAIL * (len(values) - 1))
     ends = ordered[:, outermost], ordered[:, -1 - outermost]
     results = dict(zip(statistics, zip(observed, *ends, strict=True), strict=True))
 
     statistics["residuals"] = _RESIDUALS
-    distance = stats.ks_1samp(residuals, special.ndtr, method="asymp").statistic
-    results["residuals"] = (distance, 0.0, max(stats.kstwo.isf(0.002, rows.size), _LEAST_DISTANCE))
+    results["residuals"] = _distance_from_normal(residuals, weights)
     findings = {name: _finding(statistics[name], *result) for name, result in results.items()}
     table = pd.DataFrame.from_dict(results, orient="index", columns=["observed", "lower", "upper"])
     return Checks(
@@ -109,6 +111,15 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     )
 
 
+def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, float, float]:
+    """Kolmogorov's, with the range that chance explains for the effective number of rows."""
+    order = np.argsort(z)
+    shares = np.full(z.size, 1 / z.size) if weights is None else weights[order] / weights.sum()
+    excess = shares.cumsum() - special.ndtr(z[order])
+    chance = stats.kstwo.isf(0.002, round(1 / (shares @ shares)))
+    return max(excess.max(), (shares - excess).max()), 0.0, max(chance, _LEAST_DISTANCE)
+
+
 def _finding(statistic: Statistic, observed: float, lower: float, upper: float) -> str:
     advice = statistic.if_high if observed > upper else statistic.if_low if observed < lower else ""
     numbers = (format(x, statistic.number) for x in (observed, lower, upper))
@@ -116,7 +127,7 @@ def _finding(statistic: Statistic, observed: float, lower: float, upper: float) 
 
 
 _RESIDUALS = Statistic(
-    np.asarray,
+    lambda residuals, weights: residuals,
     "The quantile residuals depart from normal by {0}, where chance explains up to {2}",
     ".1%",
     "look at fit.plot('residuals'), then try another family or a nonlinear term",
@@ -140,23 +151,30 @@ def _order_for_bins(
 
 
 def _calibration(
-    y: Floats, predicted: Floats, order: Floats | Integers
+    y: Floats, predicted: Floats, order: Floats | Integers, weights: Floats | None
 ) -> tuple[pd.DataFrame, dict[str, Statistic]]:
     """Hosmer and Lemeshow's statistic, over bins of rows that are neighbours in `order`."""
     edges = np.quantile(order, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
     _, bins, counts = np.unique(
         np.searchsorted(edges, order), return_inverse=True, return_counts=True
     )
-    expected = np.bincount(bins, predicted)
-    variance = np.bincount(bins, predicted * (1 - predicted)) + 0.1  # lest one event decide it
+    w = np.ones(y.size) if weights is None else weights / weights.mean()
+    expected, totals = np.bincount(bins, w * predicted), np.bincount(bins, w)
+    variance = (
+        np.bincount(bins, w**2 * predicted * (1 - predicted)) + 0.1
+    )  # lest one event decide it
 
-    def misfit(sets: Floats) -> Floats:
+    def misfit(sets: Floats, _: Floats | None) -> Floats:
         return np.array(
-            [np.sum((np.bincount(bins, each) - expected) ** 2 / variance) for each in sets]
+            [np.sum((np.bincount(bins, w * each) - expected) ** 2 / variance) for each in sets]
         )
 
     table = pd.DataFrame(
-        {"predicted": expected / counts, "observed": np.bincount(bins, y) / counts, "count": counts}
+        {
+            "predicted": expected / totals,
+            "observed": np.bincount(bins, w * y) / totals,
+            "count": counts,
+        }
     )
     sentence = (
         "Events stray from their predicted probabilities by {0}, where chance explains up to {2}"

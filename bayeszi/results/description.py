@@ -19,7 +19,7 @@ def model_heading(specification: Specification) -> str:
     sample = specification.sample
     rows = f"{sample.used.sum():,} of {counted(sample.used.size, 'row')} used"
     if sample.weights_column is not None:
-        rows += f", {counted(sample.observations.count, 'observation')} by weight"
+        rows += f", {counted(sample.observations.frequencies.sum(), 'observation')} by weight"
     lines = [f"{specification.family_name} model: {' '.join(sample.formula.text.split())}", rows]
     groupings = (encoder.grouping.levels for encoder in sample.encoders.values())
     factors = {name: len(levels) for own in groupings for name, levels in own.items()}
@@ -27,6 +27,11 @@ def model_heading(specification: Specification) -> str:
     if sample.labels is not None:
         other, event = sample.labels
         lines.append(f"The event is {sample.formula.response.label} = {event!r}, against {other!r}")
+    if weights := sample.formula.left.weights:
+        lines.append(
+            f"Each row's log-likelihood is multiplied by {weights.label}. These weights are no "
+            f"survey design: they count as {sample.observations.count:,.6g} observations"
+        )
     return "\n".join(lines)
 
 
@@ -53,6 +58,13 @@ def written_priors(layout: Layout) -> dict[str, str]:
             continue
         for label, prior in zip(each.labels, each.priors, strict=True):
             priors[label] = str(prior)
+            if tilt := prior.tilt:
+                unit, exponent = (
+                    np.exp(tilt.log_unit),
+                    f"({layout[tilt.by].domain.high:g} - {tilt.by})",
+                )
+                on_logs = f", plus {exponent} log({unit:.4g})"
+                priors[label] += on_logs if each.predictor else f" times {unit:.4g}^{exponent}"
             if prior.is_truncated(each.domain):
                 priors[label] += f", truncated to be {each.domain.phrase}"
     return priors

@@ -114,6 +114,12 @@ def _difference(one: Specification, other: Specification) -> str | None:
         a.table[shared].iloc[rows_a], b.table[shared].iloc[rows_b]
     ):
         return f"they use different rows. {same_rows}"
+    weights_a, weights_b = a.observations.multipliers, b.observations.multipliers
+    if np.any(
+        (1.0 if weights_a is None else weights_a[distinct_a])
+        != (1.0 if weights_b is None else weights_b[distinct_b])
+    ):
+        return "their weights differ. Give both the same"
     y = a.observations.y
     if not np.array_equal(one.family.has_mass(y), other.family.has_mass(y)):
         return "one gives probabilities where the other gives densities. Compare like with like"

@@ -16,6 +16,7 @@ from bayeszi.data.encodings import Encodings
 from bayeszi.data.expressions import Expression
 from bayeszi.data.formula import Formula, parse_formula, read_formula
 from bayeszi.data.functions import format1
+from bayeszi.data.left_side import LeftSide
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows, distinct_rows
 from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
@@ -84,7 +85,7 @@ def _as_it_was(formula: Formula) -> Formula:
         return Part(terms, tuple(map(predictor, own.offsets)), groups, spans_every_margin=True)
 
     predictors = tuple((name, part(own)) for name, own in formula.predictors)
-    return replace(formula, response=variable(formula.response), predictors=predictors)
+    return replace(formula, left=LeftSide(variable(formula.response)), predictors=predictors)
 
 
 def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:

@@ -14,9 +14,8 @@ def simulate(
     """The rows used, with a new response. A row of weight w becomes w independent rows."""
     sample = specification.sample
     table_rows, rows = sample.each_observation()
-    y = simulate_rows(specification, values[None], sample.observations.predictors.take(rows), rng)[
-        0
-    ]
+    predictors = sample.observations.predictors.take(rows)
+    [y] = simulate_rows(specification, values[None], predictors, rng)
     table, name = sample.table.iloc[table_rows].copy(), sample.formula.response.label
     if sample.labels is None:
         table[name] = whole_if_discrete(specification, y)
@@ -24,6 +23,8 @@ def simulate(
         table[name] = pd.Categorical.from_codes(y.astype(int), sample.labels)
     else:
         table[name] = np.array(sample.labels)[y.astype(int)]
+    if failures := sample.formula.left.failures:
+        table[failures.label] = whole_if_discrete(specification, predictors.trials - y)
     if sample.weights_column is not None:
         table[sample.weights_column] = 1
     return table

@@ -20,7 +20,7 @@ from bayeszi.errors import BayesziError, held_warnings, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import configure_family
 from bayeszi.inference.drawing import report
-from bayeszi.priors.distributions import Prior
+from bayeszi.priors.distributions import Prior, Tilt
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
 from bayeszi.results.diagnostics import Diagnostics
@@ -92,8 +92,16 @@ def model_record(specification: Specification) -> dict[str, Any]:
         **specification.options._asdict(),
         "weights": sample.weights_column,
         "labels": layout.labels,
-        "priors": {p.name: [[x.name, x.arguments, x.at_centre] for x in p.priors] for p in layout},
+        "priors": {p.name: list(map(_prior_record, p.priors)) for p in layout},
     }
+
+
+def _prior_record(prior: Prior) -> list[Any]:
+    return [prior.name, prior.arguments, prior.at_centre, *(prior.tilt or ())]
+
+
+def _prior(name: str, arguments: list[float], at_centre: bool, *tilt: Any) -> Prior:
+    return Prior(name, tuple(arguments), at_centre, Tilt(*tilt) if tilt else None)
 
 
 def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
@@ -171,10 +179,7 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
     family, _ = configure_family(name, encodings.formula, options)
     rows = distinct_rows(encodings.formula, table, model["weights"])
     sample = encoded_sample(encodings, rows, family.read_response)
-    priors = {
-        name: tuple(Prior(x, tuple(y), z) for x, y, z in each)
-        for name, each in model["priors"].items()
-    }
+    priors = {name: tuple(_prior(*x) for x in each) for name, each in model["priors"].items()}
     layout = family.layout(sample.observations).with_priors(priors)
     if layout.labels != model["labels"]:
         raise ValueError("its parameters do not match its formula")

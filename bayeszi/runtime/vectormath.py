@@ -115,6 +115,12 @@ def decay(x: float) -> tuple[float, float]:
 
 
 @inline
+def expm1(x: float) -> float:
+    remaining, lost = decay(abs(x))
+    return select(x < 0.0, -lost, lost / remaining)
+
+
+@inline
 def _log1p_near(f: float) -> float:
     """log(1 + f) for -1/2 <= f <= 1, as 2 atanh(s)."""
     s = f / (2.0 + f)

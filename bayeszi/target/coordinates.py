@@ -8,9 +8,10 @@ import numpy as np
 from bayeszi.arrays import Floats, Mask
 from bayeszi.priors.intervals import REAL, SIMPLEX, Interval
 from bayeszi.priors.parameters import Layout, Parameter
-from bayeszi.target.transforms.contract import Transform
+from bayeszi.target.transforms.contract import Map, Transform
 from bayeszi.target.transforms.intervals import Intervals
 from bayeszi.target.transforms.scaled_effects import ScaledEffects
+from bayeszi.target.transforms.shear import Shear
 from bayeszi.target.transforms.simplex import Simplex
 
 
@@ -29,6 +30,15 @@ class Coordinates:
     @cached_property
     def transforms(self) -> list[Transform]:
         return [_transform(each, self.layout) for each in self.layout]
+
+    @cached_property
+    def shears(self) -> list[Shear]:
+        return [Shear(each, self.layout) for each in self.layout if each.is_tilted]
+
+    @cached_property
+    def maps(self) -> list[Map]:
+        """In the order in which they apply."""
+        return [*self.transforms, *self.shears]
 
     @cached_property
     def supports(self) -> list[Interval]:
@@ -59,7 +69,7 @@ class Coordinates:
 
     def values(self, points: Floats) -> Floats:
         values = self._among_constants(points)
-        for each in self.transforms:
+        for each in self.maps:
             each.constrain(values)
         return values
 
@@ -67,7 +77,7 @@ class Coordinates:
         """The inverse of `values`. A value outside its prior's support gives NaN."""
         values = np.array(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for each in reversed(self.transforms):
+            for each in reversed(self.maps):
                 each.unconstrain(values)
         return np.ascontiguousarray(values[..., self.has_coordinate])
 
@@ -92,7 +102,13 @@ class Coordinates:
 
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
-        return np.concatenate([each.start() for each in self.transforms])
+        point = np.concatenate([each.start() for each in self.transforms])
+        if not self.shears:
+            return point
+        values = self._among_constants(point)
+        for each in self.transforms:
+            each.constrain(values)
+        return self.points(values)
 
     def nearest(self, values: Floats) -> Floats:
         """Like `points`, with the start standing in for values that the priors rule out."""

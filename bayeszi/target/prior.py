@@ -27,19 +27,20 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
     slots["coordinate"] = np.where(has_coordinate, has_coordinate.cumsum() - 1, FIXED)
     slots["low"], slots["high"] = np.transpose([each.bounds for each in coordinates.supports])
     slots["jacobian"] = with_density
-    transforms, constant, vector = [], 0.0, np.zeros(0)
-    for transform in coordinates.transforms:
-        parameter, own = transform.parameter, slots[transform.entries]
+    for parameter in coordinates.layout:
+        own = slots[coordinates.layout.slices[parameter.name]]
         own["domain_low"], own["domain_high"] = parameter.domain.bounds
         own["fixed"] = np.where(parameter.free, 0.0, parameter.link(parameter.constants))
         if with_density:
             forms = np.array([prior.form(parameter.domain) for prior in parameter.priors])
             for name, column in zip(Form._fields, forms.T, strict=True):
                 own[name] = column
-        constant += own["constant"].sum() + transform.pack(own, with_density)
-        address = address_of(transform.compiled, own, 0, *[vector] * 5, True)
-        transforms.append((address, transform.entries.start, transform.entries.stop))
-    return PackedPrior(slots, np.array(transforms, _TRANSFORM)), float(constant)
+    transforms, constant, vector = [], float(slots["constant"].sum()), np.zeros(0)
+    for each in coordinates.maps:
+        constant += each.pack(slots[each.entries], with_density)
+        address = address_of(each.compiled, slots, 0, *[vector] * 5, True)
+        transforms.append((address, each.entries.start, each.entries.stop))
+    return PackedPrior(slots, np.array(transforms, _TRANSFORM)), constant
 
 
 @routine
@@ -52,7 +53,7 @@ def run_transforms(
     log_prior: Floats,
     backwards: bool,
 ) -> None:
-    """As `Transform.compiled` says, for all of them."""
+    """As `Map.compiled` says, for all of them."""
     count = prior.transforms.size
     for t in range(count):
         own = prior.transforms[count - 1 - t if backwards else t]

@@ -37,13 +37,16 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     """One observed variable with an entry for each observation."""
     family = specification.family
     _, rows = specification.sample.each_observation()
-    ops = _OPS._replace(may_exceed=lambda y, bound: target.data.y.max() > bound)
+    data = target.data
+    largest = np.max(data.y if data.predictors.trials is None else data.predictors.trials)
+    ops = _OPS._replace(may_exceed=lambda y, bound: largest > bound)
 
     def outcome(inputs: Sequence[Tensor]) -> Outcome:
         return family.outcome(dict(zip(arguments, inputs, strict=True)))
 
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
-        return outcome(inputs).log_density(y, ops)
+        terms = outcome(inputs).log_density(y, ops)
+        return terms if data.multipliers is None else terms * data.multipliers[rows]
 
     def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
         return outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
@@ -51,13 +54,13 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
         linked = _declare_parameters(target)
-        arguments = family.arguments(linked, target.data.predictors.take(rows))
+        arguments = family.arguments(linked, data.predictors.take(rows))
         pm.CustomDist(
             specification.observed_name,
             *arguments.values(),
             logp=log_density,
             random=draw,
-            observed=target.data.y[rows],
+            observed=data.y[rows],
             dtype="int64" if family.support.is_discrete else "float64",
             dims=OBSERVATION,
         )
@@ -66,8 +69,9 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
 
 def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Floats]:
     """For rows of reported values, the rows of each of the model's value variables."""
-    parameters, columns = [each for each in target.layout if each.free.any()], []
-    for parameter, variable in zip(parameters, model.free_RVs, strict=True):
+    columns = []
+    for variable in model.free_RVs:
+        parameter = target.layout[variable.name]
         column = target.layout.split(values)[parameter.name]
         if parameter.population:  # whose transform is the target's own
             column = target.coordinates.points(values)[:, target.coordinates.place(parameter.name)]
@@ -82,11 +86,13 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
 def _declare_parameters(target: Target) -> Linked:
     """Add them to the model in context. Gives each as a vector on its link scale."""
     linked: dict[str, Tensor] = {}
-    for transform in target.coordinates.transforms:
+    shears = {each.parameter.name: each for each in target.coordinates.shears}
+    for transform in sorted(target.coordinates.transforms, key=lambda x: x.parameter.is_tilted):
         own = transform.parameter
         if own.free.any():
             root = partial(rough_root, own, target.coordinates, target.data)
-            values = transform.in_pymc(linked, root)
+            shift = shears[own.name].in_pymc(linked) if own.is_tilted else None
+            values = transform.in_pymc(linked, root, shift)
         else:
             values = pt.as_tensor(own.constants)
         scale = POSITIVE if own.domain == SIMPLEX else own.domain

@@ -38,9 +38,11 @@ class PymcTransform(Transform):
         return self.bijection.log_jacobian(value, *inputs)
 
 
-def declare_alike(parameter: Parameter) -> Tensor:
+def declare_alike(parameter: Parameter, shift: Tensor) -> Tensor:
     """A parameter whose entries all have one prior, under PyMC's own transform."""
     kind, arguments = _distribution([parameter.priors[0]], parameter.domain)
+    if shift is not None:  # a lognormal, which is the only such prior that is ever tilted
+        arguments["mu"] = arguments["mu"] + shift[0]
     return pt.atleast_1d(kind(parameter.name, **arguments, dims=parameter.dim))
 
 
@@ -81,11 +83,14 @@ class Vector:
     def free(self) -> Floats:
         return np.flatnonzero(self.parameter.free)
 
-    def declare(self) -> Tensor:
+    def declare(self, shift: Tensor) -> Tensor:
         whitening = Bijection(self._whiten, self._colour, self._log_jacobian)
         return pm.CustomDist(
             self.parameter.name,
-            logp=lambda values: self._padded(self._log_prior(self._free_of(values))),
+            *([] if shift is None else [shift]),
+            logp=lambda values, *shift: self._padded(
+                self._log_prior(self._free_of(values - sum(shift)))
+            ),
             random=self._draw,
             support_point=lambda *_: pt.as_tensor(self.start),
             default_transform=PymcTransform("whitened", whitening),
@@ -107,8 +112,10 @@ class Vector:
             terms = terms[..., places].set(pm.logp(kind.dist(**arguments), values[..., places]))
         return terms
 
-    def _draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        return draw_parameter(self.parameter, int(np.prod(size[:-1])), rng).reshape(size)
+    def _draw(self, *shift: Floats, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+        return draw_parameter(self.parameter, int(np.prod(size[:-1])), rng).reshape(size) + sum(
+            shift
+        )
 
     def _whiten(self, values: Tensor, *inputs: Tensor) -> Tensor:
         centred = self._move_intercept(self._free_of(values), self.centres)

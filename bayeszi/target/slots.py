@@ -22,6 +22,8 @@ SLOT = np.dtype(
         ("jacobian", "f8"),  # 1, or 0 for a likelihood, which has none
         ("related", "i8"),  # these two mean what its transform says
         ("factor", "f8"),
+        ("tilted_by", "i8"),  # and these are a shear's
+        ("tilt", "f8"),
     ]
 )
 

@@ -58,10 +58,15 @@ class Specification:
         return self.family.outcome(self.family.arguments(self.layout.linked(values), predictors))
 
     def log_likelihood(self, values: Floats, rows: Integers | slice = slice(None)) -> Floats:
-        """Of one observation at each of these distinct rows. An impossible one is -inf."""
+        """Of one observation at each of these distinct rows, times its real weight if it has one.
+
+        An impossible one is -inf.
+        """
         data = self.sample.observations
         with np.errstate(all="ignore"):
             terms = self.outcome(values, data.predictors.take(rows)).log_density(data.y[rows])
+        if data.multipliers is not None:
+            terms = terms * data.multipliers[rows]
         return np.where(np.isnan(terms), -np.inf, terms)
 
 
@@ -73,6 +78,7 @@ def specify(
     priors: PriorSpec = None,
     components: int | None = None,
     weights: str | None = None,
+    link: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
 ) -> Specification:
@@ -81,7 +87,7 @@ def specify(
         raise BayesziError("weights must be the name of a column. Add the values to the table.")
     table = table_for(formula, data)
     parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
-    options = Options(zero_link, components)
+    options = Options(link, zero_link, components)
     configured, parsed = configure_family(family, parsed, options)
     point_out_a_lone_dot(parsed)
     rows = distinct_rows(parsed, table, weights, missing)

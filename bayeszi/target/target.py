@@ -87,6 +87,11 @@ class Target:
     def augmentation(self) -> Augmentation | None:
         return self.family.augmentation(self.data)
 
+    @property
+    def has_whole_weights(self) -> bool:
+        """So that a weight can be taken for so many observations, each with its latent data."""
+        return not np.any(self.data.weights % 1)
+
     def likelihood(self) -> Likelihood:
         return self.given_likelihood or self.family.likelihood(self.data)
 

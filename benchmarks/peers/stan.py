@@ -19,7 +19,7 @@ _TWO_PART = """
 data {{
   int N0; int N1; int K; int J;
   matrix[N0, K] X0; matrix[N1, K] X1; matrix[N0, J] Z0; matrix[N1, J] Z1;
-  {response} y;
+  {response} y; {more_data}
 }}
 parameters {{ real a; vector[K] b; real c; vector[J] g; {dispersion} }}
 model {{
@@ -33,23 +33,47 @@ _ZEROS = """
   target += sum(log1p_exp({log_prob_zero} - zeta) - log1p_exp(-zeta));
 """
 _ALPHA = "real<lower=0> alpha;"
+
+
+def _two_part(response: str, dispersion: str, likelihood: str, more_data: str = "") -> str:
+    return _TWO_PART.format(
+        response=response, dispersion=dispersion, likelihood=likelihood, more_data=more_data
+    )
+
+
 PROGRAMS = {
-    "zip": _TWO_PART.format(
+    "zip": _two_part(
         response="array[N1] int",
         dispersion="",
         likelihood="y ~ poisson_log_glm(X1, a, b);"
         + _ZEROS.format(log_prob_zero="-exp(a + X0 * b)"),
     ),
-    "zinb": _TWO_PART.format(
+    "zinb": _two_part(
         response="array[N1] int",
         dispersion=_ALPHA,
         likelihood="alpha ~ lognormal(1, 2); y ~ neg_binomial_2_log_glm(X1, a, b, alpha);"
         + _ZEROS.format(log_prob_zero="-alpha * log1p_exp(a - log(alpha) + X0 * b)"),
     ),
-    "hurdle_gamma": _TWO_PART.format(
+    "hurdle_gamma": _two_part(
         response="vector[N1]",
         dispersion=_ALPHA,
         likelihood="""alpha ~ lognormal(0.5, 1.5); y ~ gamma(alpha, alpha * exp(-a - X1 * b));
+        target += bernoulli_logit_glm_lupmf(1 | Z0, c, g);""",
+    ),
+    "zi_negbin1": _two_part(
+        response="array[N1] int",
+        more_data="vector[N0] offset0; vector[N1] offset1;",
+        dispersion="real<lower=0> phi;",
+        likelihood="phi ~ lognormal(0, 2); "
+        "y ~ neg_binomial(exp(a - log(phi) + offset1 + X1 * b), inv(phi));"
+        + _ZEROS.format(log_prob_zero="-log1p(phi) / phi * exp(a + offset0 + X0 * b)"),
+    ),
+    "hurdle_beta": _two_part(
+        response="vector[N1]",
+        more_data="int L; matrix[N0, L] W0; matrix[N1, L] W1;",
+        dispersion="real d; vector[L] h;",
+        likelihood="""d ~ normal(2, 2); h ~ normal(0, 1);
+        y ~ beta_proportion(inv_logit(a + X1 * b), exp(d + W1 * h));
         target += bernoulli_logit_glm_lupmf(1 | Z0, c, g);""",
     ),
     "probit": """
@@ -132,8 +156,14 @@ def _split_data(case: Case) -> dict:
     response, *formulas = case.parts
     y = case.data[response].to_numpy()
     data = {"N0": int(np.sum(y == 0)), "N1": int(np.sum(y > 0)), "y": y[y > 0]}
-    for name, width, formula in zip("XZ", "KJ", formulas, strict=False):
+    for name, width, formula in zip("XZW", "KJL", formulas, strict=False):
         fixed = re.sub(r"\+ \(1 \| \w+\)", "", formula)
+        if exposure := re.search(r"\+ offset\(log\((\w+)\)\)", fixed):
+            fixed, offset = (
+                fixed.replace(exposure[0], ""),
+                np.log(case.data[exposure[1]].to_numpy()),
+            )
+            data |= {"offset0": offset[y == 0], "offset1": offset[y > 0]}
         x = np.asarray(model_matrix(fixed, case.data, output="numpy"))[:, 1:]
         x = (x - x.mean(axis=0)) / x.std(axis=0)
         data |= {width: x.shape[1], f"{name}0": x[y == 0], f"{name}1": x[y > 0]}

@@ -90,7 +90,7 @@ def test_code_is_refused(right):
         ("count ~ x | -1", "leave out the . and choose a family"),
         ("count ~ 0 + (1 | g)", r"constant\(0\)"),
         ("df$count ~ df$x", "write count alone"),
-        ("cbind(count, t) ~ x", "successes and failures"),
+        ("cbind(count, t) ~ x", "takes no trials"),
         ("count ~ s(x)", "no penalised smooths"),
         ("count ~ C(g, 'contr.sum')", "treatment contrasts only"),
         ("count ~ C(g, contr.helmert)", "treatment contrasts only"),

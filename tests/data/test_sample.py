@@ -15,7 +15,7 @@ from tests.support import example, table
         (["a", "b", "a"], "poisson", "needs numbers"),
         ([0, 1, 2], "probit", "'y' is 2 in row 2"),
         (["no", "yes", "no", "yes", "Yes"], "logit", "'Yes' in row 4"),
-        ([0, 0.25, 1], "logit", "proportion.*successes and the failures"),
+        ([0, 0.25, 1], "logit", "proportion.*binomial.*beta"),
         ([], "poisson", "no rows"),
         ([None, None], "poisson", "Every row"),
         (pd.date_range("2020", periods=2), "poisson", "neither numbers nor labels"),

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
-from bayeszi.families.registry import FAMILIES, register
+from bayeszi.families.registry import BASES, FAMILIES, register
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.families.outside.geometric import Geometric
 from tests.families.outside.logistic import Logistic
@@ -22,6 +22,7 @@ def _registered():
     yield
     for name in set(FAMILIES) - known:
         del FAMILIES[name]
+    del BASES[-2:]
 
 
 def simulated(zero_prob, errors=None, rows=1500):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
-from tests.support import TWO_PART, example, table
+from tests.support import example, table
 
 SEPARATED = {"x": [-2, -1, 1, 2], "y": [0, 0, 1, 1]}
 
@@ -49,7 +49,7 @@ def test_an_all_zero_group_is_named(family):
     assert "g[T.c] are all zeros" in problems(example(family, data=data))
 
 
-@pytest.mark.parametrize("family", ["poisson", *TWO_PART])
+@pytest.mark.parametrize("family", ["poisson", "zip", "zinb", "hurdle_poisson", "hurdle_gamma"])
 def test_all_zeros_give_a_finite_posterior_and_the_cause(family):
     assert "all zeros" in problems(bz.model("y ~ 1", {"y": [0] * 40}, family))
 

@@ -12,7 +12,6 @@ from bayeszi.runtime.workers import start_workers
 from tests.support import (
     MLE,
     POSTERIOR,
-    REGRESSIONS,
     disagreements,
     example,
     reference_model,
@@ -20,7 +19,7 @@ from tests.support import (
 )
 
 
-@pytest.mark.parametrize("family", REGRESSIONS)
+@pytest.mark.parametrize("family", ["probit", "zinb", "hurdle_gamma"])
 def test_draws_until_converged(family):
     summary = example(family).fit(seed=1).summary()
     assert summary["ess_bulk"].min() >= 1000

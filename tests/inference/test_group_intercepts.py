@@ -11,7 +11,6 @@ from bayeszi.inference.optimisers.centring import tuned
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.support import (
-    REGRESSIONS,
     ROOT,
     disagreements,
     example,
@@ -28,7 +27,9 @@ def salamanders():
     return bz.load_model(ROOT / "models" / "salamanders_zip_sites.toml").fit(seed=1)
 
 
-@pytest.mark.parametrize("family", REGRESSIONS)
+@pytest.mark.parametrize(
+    "family", ["poisson", "zinb", "probit", "gaussian", "zi_binomial", "zero_one_beta", "tweedie"]
+)
 def test_kernels_formulas_and_pymc_agree_for_crossed_and_nested_factors(family):
     model = example(
         family,

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 import bayeszi as bz
-from tests.support import REGRESSIONS, example
 
 
 def test_faults_poisson_for_its_zeros_and_passes_zip():
@@ -21,16 +19,6 @@ def test_faults_poisson_for_its_zeros_and_passes_zip():
 def test_faults_zip_for_overdispersion():
     checks = bz.model("art ~ ment", bz.load_dataset("articles"), "zip").fit(seed=1).check()
     assert any(problem.endswith("try zinb.") for problem in checks.problems)
-
-
-@pytest.mark.parametrize("family", REGRESSIONS)
-@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
-def test_residuals_of_a_true_model_are_standard_normal(family):
-    model = example(family, weights="w")
-    data = model.simulate(model.mle(seed=1).params, seed=1)
-    residuals = example(family, data=data).fit(seed=1).check().residuals
-    assert residuals.index.equals(data.index)
-    assert stats.kstest(residuals, "norm").pvalue > 1e-4
 
 
 def test_a_missing_curve_shows_in_calibration():

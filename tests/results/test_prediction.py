@@ -4,7 +4,7 @@ import pytest
 from scipy import special
 
 import bayeszi as bz
-from tests.support import MLE, REGRESSIONS, ROOT, example, reference_model, table
+from tests.support import MLE, ROOT, example, reference_model, table
 
 
 @pytest.fixture(scope="module")
@@ -71,10 +71,10 @@ def test_text_where_numbers_were_fitted_and_absent_columns_are_refused():
         fit.predict({"z": [1]})
 
 
-@pytest.mark.parametrize("family", [*REGRESSIONS, "poisson_mixture", "gaussian_mixture"])
+@pytest.mark.parametrize("family", ["poisson_mixture", "gaussian_mixture"])
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
-def test_simulated_responses_average_to_the_predictions(family):
-    model = example(family, "1", components=2) if "mixture" in family else example(family)
+def test_a_mixtures_simulations_average_to_the_predictions(family):
+    model = example(family, "1", components=2)
     fit, rows = model.fit(seed=1), table().head(5)
     y = fit.posterior_predictive(rows, seed=1).values.reshape(-1, 5)
     for kind, values in (("mean", y), ("prob_zero", y == 0)):

@@ -44,6 +44,16 @@ MODELS = {
     "dispersion alone": lambda: example("hurdle_negbin", "1", "1; shape ~ 0 + g"),
     "gamma shapes": lambda: example("hurdle_gamma", "g", "1; disp ~ t", weights="w"),
     "lognormal sds": lambda: example("hurdle_lognormal", "g", "1; sigma ~ t"),
+    "probit shares": lambda: example(
+        "zero_one_beta", link="probit", others="; phi ~ x; one_prob ~ t"
+    ),
+    "cloglog trials": lambda: example("hurdle_beta_binomial", link="cloglog", others="; phi ~ g"),
+    "constant tweedie": lambda: example("tweedie", "1"),
+    "tweedie dispersions": lambda: example("tweedie", "g", others="; phi ~ x"),
+    "tweedie powers": lambda: example("tweedie", "g", others="; power ~ t"),
+    "fixed power": lambda: example("tweedie", "g", priors={"power": "constant(1.3)"}),
+    "narrow power": lambda: example("tweedie", "g", priors={"power": "uniform(1.2, 1.7)"}),
+    "gamma prior on power": lambda: example("tweedie", "g", priors={"power": "gamma(30, 20)"}),
     "uniform priors": lambda: example(
         "zinb",
         zero="1",

@@ -11,6 +11,9 @@ _ORIGINAL_NAMES = {
     "bioChemists": "articles",
     "NMES1988": "visits",
     "MedExp": "spending",
+    "lirat": "litters",
+    "medpar": "stays",
+    "Tobacco": "tobacco",
     "Owls": "owls",
     "Salamanders": "salamanders",
 }
@@ -27,8 +30,8 @@ def load_dataset(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name
-        articles, visits, spending, frogs, faithful, salamanders, owls, plots, probit15,
-        two_normals or three_poissons.
+        articles, visits, spending, frogs, faithful, salamanders, owls, cbpp, litters, tobacco,
+        stays, plots, probit15, two_normals or three_poissons.
 
     Examples
     --------

@@ -69,8 +69,10 @@ _STEPPED |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign"}
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly", "Diff")
 _ADVICE = {
-    "cbind": "a response is one column. For successes out of trials, give successes and failures "
-    "a row each, and name their numbers in weights.",
+    "cbind": "it must be the whole response, as in cbind(successes, failures) ~ x.",
+    **dict.fromkeys(("trials", "p", "prop", "proportion"), "write successes | trials(n) ~ x."),
+    "weights": "write y | weights(w) ~ x.",
+    "trunc": "for counts above zero, choose a family such as truncated_poisson.",
     **dict.fromkeys(
         ("s", "te", "ti"), "there are no penalised smooths. ns(x, df=4) is an unpenalised one."
     ),

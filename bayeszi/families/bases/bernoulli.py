@@ -1,7 +1,6 @@
 """A yes/no response: probit and logit regression."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,37 +8,24 @@ from bayeszi.arrays import Floats
 from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import LatentNormals
-from bayeszi.families.base import Base
+from bayeszi.families.bases.shares import ShareBase
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
-from bayeszi.families.links import PROBIT, ProbabilityLink
+from bayeszi.families.links import PROBIT
 from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import BINARY
-from bayeszi.priors.defaults import Default
-from bayeszi.priors.distributions import uniform
-from bayeszi.priors.intervals import UNIT
 
 
-def _from_the_share_of_events(link: ProbabilityLink, data: Observations) -> Default:
-    share = (data.weights @ data.y + 0.5) / (data.count + 1)
-    return Default(uniform(UNIT), 0.0, link.of(share), link.information)
-
-
-@dataclass(frozen=True)
-class Bernoulli(Base):
-    link: ProbabilityLink
-
-    notation = "Bernoulli(mu)"
-    support = BINARY
+class Bernoulli(ShareBase):
+    notation, support = "Bernoulli(mu)", BINARY
 
     @property
     def name(self) -> str:
-        return self.link.name
+        return "bernoulli"
 
     @property
     def parameters(self) -> tuple[DistributionalParameter, ...]:
-        default = partial(_from_the_share_of_events, self.link)
-        return (DistributionalParameter(MEAN, self.link, default, always_coefficients=True),)
+        return (replace(self.share(lambda data: 1.0), always_coefficients=True),)
 
     @property
     def density(self) -> LogDensity:
@@ -54,7 +40,7 @@ class Bernoulli(Base):
     def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return (rng.random(shape) < self.mean(eta)).astype(float)
 
-    def separations(self, data: Observations) -> list[Separation]:
+    def separations(self, data: Observations, lowest: int = 0) -> list[Separation]:
         cause = "There is separation: some outcomes are predicted perfectly by {}."
         if np.ptp(data.y) == 0:
             cause = f"{'Every' if data.y[0] else 'No'} row has the event, a case of separation."
@@ -65,3 +51,11 @@ class Bernoulli(Base):
         if self.link != PROBIT or design.penalised:
             return None
         return LatentNormals(design, 2 * data.y - 1, data.weights)
+
+
+class NamedForItsLink(Bernoulli):
+    takes_link = False
+
+    @property
+    def name(self) -> str:
+        return self.link.name

@@ -3,7 +3,6 @@
 log p(y) = -alpha (eta + y / mu) + [alpha log alpha - log Gamma(alpha) + (alpha - 1) log y]
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy import special
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
 from bayeszi.families.base import Base
-from bayeszi.families.bases.stirling import SHIFT, stirling_error
+from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI, stirling_error
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -27,7 +26,7 @@ from bayeszi.families.parameters import (
     positive_mean,
 )
 from bayeszi.families.supports import AMOUNTS
-from bayeszi.runtime.vectormath import exp, log, select
+from bayeszi.runtime.vectormath import exp
 
 
 @Kernel
@@ -46,18 +45,9 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
 def gamma_shape(log_y: float, /, log_alpha: float) -> Results:
     """The bracket, which is linear in log y."""
     alpha = exp(log_alpha)
-    x, product, d_product = alpha + SHIFT, 1.0, 0.0
-    for j in range(SHIFT):
-        product *= alpha + j
-        d_product += 1.0 / (alpha + j)
-    error, d_error = stirling_error(x)
-    log_gamma = (x - 0.5) * log(x) - x + 0.5 * math.log(2 * math.pi) + error - log(product)
-    digamma = log(x) - 0.5 / x + d_error - d_product
-    value = alpha * log_alpha - log_gamma + (alpha - 1.0) * log_y
-    return (
-        select(product < math.inf, value, -math.inf),
-        alpha * (log_alpha + 1.0 - digamma + log_y),
-    )
+    error, d_error = stirling_error(alpha, log_alpha)
+    value = 0.5 * log_alpha + alpha - LOG_ROOT_TWO_PI - error + (alpha - 1.0) * log_y
+    return value, 0.5 + alpha * (1.0 + log_y) - d_error
 
 
 @gamma_shape.in_pytensor

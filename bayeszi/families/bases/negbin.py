@@ -21,7 +21,12 @@ from bayeszi.families.bases.poisson import (
     poisson_draws,
     symbolic_log_saturated,
 )
-from bayeszi.families.bases.stirling import SHIFT, stirling_error, stirling_error_anywhere
+from bayeszi.families.bases.stirling import (
+    log_rising,
+    stirling_error,
+    symbolic_log_rising,
+    symbolic_stirling_error,
+)
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -38,7 +43,7 @@ from bayeszi.families.parameters import (
 )
 from bayeszi.families.supports import COUNTS
 from bayeszi.runtime.jit import inline
-from bayeszi.runtime.vectormath import exp, log, log1p, select, softplus
+from bayeszi.runtime.vectormath import exp, log1p, select, softplus
 
 
 @Kernel
@@ -86,72 +91,62 @@ def _symbolic_log_kept(pt: Any, eta: Tensor, log_alpha: Tensor) -> Tensor:
 
 @Kernel
 def rising_factorial(y: float, /, log_alpha: float) -> Results:
-    """The second bracket, by Stirling's series at alpha + SHIFT and the recurrence back down."""
-    alpha = exp(log_alpha)
-    product, d_product = 1.0, 0.0
-    for j in range(SHIFT):
-        ratio = y / (alpha + j)
-        product *= 1.0 + ratio
-        d_product += ratio / (alpha + j + y)
-    low = alpha + SHIFT
-    high, growth = low + y, log1p(y / low)
-    (error_low, d_low), (error_high, d_high) = stirling_error(low), stirling_error(high)
-    value = (high - 0.5) * growth - y + y * log1p(SHIFT / alpha) + (error_high - error_low)
-    derivative = growth + 0.5 * y / (low * high) + (d_high - d_low) + d_product
-    return value - log(product), alpha * derivative - y
+    """The second bracket."""
+    return log_rising(y, exp(log_alpha), log_alpha)
 
 
-@rising_factorial.in_pytensor
-def _(pt: Any, y: Tensor, log_alpha: Tensor) -> Tensor:
-    alpha = pt.exp(log_alpha)
-    small, large = pt.where(alpha < 1e3, alpha, 1.0), pt.where(alpha < 1e3, 1e3, alpha)
-    direct = pt.gammaln(y + small) - pt.gammaln(small) - y * pt.log(small)
-    series = (large + y - 0.5) * pt.log1p(y / large) - y - y / (12 * large * (large + y))
-    return pt.where(alpha < 1e3, direct, series)
+rising_factorial.in_pytensor(symbolic_log_rising)
 
 
 @inline
-def _saddle_point(eta: float, y: float, log_alpha: float) -> Results:
-    """Half the deviance is y log[y (mu + alpha) / (mu (y + alpha))] - alpha log[(y + alpha) /
+def saddle_point(y: float, eta: float, log_alpha: float) -> Results:
+    """log p(y), less the Poisson's log p(y | mu = y).
+
+    Half the deviance is y log[y (mu + alpha) / (mu (y + alpha))] - alpha log[(y + alpha) /
     (mu + alpha)]. Both logarithms are taken from the gap between y and mu.
     """
     mu, alpha = exp(eta), exp(log_alpha)
     low, high, sign = select(y < mu, y, mu), select(y < mu, mu, y), select(y < mu, -1.0, 1.0)
-    y_term = sign * y * log1p((high - low) / (high + alpha) * (alpha / low))
+    y_term = select(y > 0.0, sign * y * log1p((high - low) / (high + alpha) * (alpha / low)), 0.0)
     alpha_term = sign * alpha * log1p((high - low) / (low + alpha))
-    error, d_error = stirling_error_anywhere(alpha)
-    inverse = 1.0 / (y + alpha)
-    saturated = log_saturated(y) - 0.5 * log1p(y / alpha) + inverse / 12.0 - error
-    d_saturated = 0.5 * y * inverse - alpha * (inverse * inverse / 12.0 + d_error)
+    growth = log1p(y / alpha)
+    error, d_error = stirling_error(alpha, log_alpha)
+    error_after, d_error_after = stirling_error(y + alpha, log_alpha + growth)
+    widening = error_after - error - 0.5 * growth
+    d_widening = (0.5 * y + alpha * d_error_after) / (y + alpha) - d_error
     d_eta = (y - mu) * (alpha / (mu + alpha))
-    return saturated - (y_term - alpha_term), d_eta, d_saturated + (alpha_term - d_eta)
+    return widening - (y_term - alpha_term), d_eta, d_widening + (alpha_term - d_eta)
+
+
+def symbolic_saddle_point(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
+    mu, alpha = pt.exp(eta), pt.exp(log_alpha)
+    low, high, sign = pt.where(y < mu, y, mu), pt.where(y < mu, mu, y), pt.where(y < mu, -1, 1)
+    y_term = y * pt.log1p((high - low) / (high + alpha) * (alpha / pt.where(y > 0, low, 1.0)))
+    alpha_term = alpha * pt.log1p((high - low) / (low + alpha))
+    growth = pt.log1p(y / alpha)
+    errors = symbolic_stirling_error(pt, log_alpha + growth) - symbolic_stirling_error(
+        pt, log_alpha
+    )
+    return errors - 0.5 * growth - sign * (y_term - alpha_term)
 
 
 @Kernel
 def large_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
-    return _saddle_point(eta, y, log_alpha)
+    value, d_eta, d_alpha = saddle_point(y, eta, log_alpha)
+    return log_saturated(y) + value, d_eta, d_alpha
 
 
 @large_negbin.in_pytensor
 def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
-    mu, alpha = pt.exp(eta), pt.exp(log_alpha)
-    low, high, sign = pt.where(y < mu, y, mu), pt.where(y < mu, mu, y), pt.where(y < mu, -1, 1)
-    y_term = y * pt.log1p((high - low) / (high + alpha) * (alpha / low))
-    alpha_term = alpha * pt.log1p((high - low) / (low + alpha))
-    small, large = pt.where(alpha < 1e3, alpha, 1.0), pt.where(alpha < 1e3, 1e3, alpha)
-    direct = pt.gammaln(small + 1) - small * (pt.log(small) - 1)
-    direct = direct - 0.5 * pt.log(small * np.float64(2 * np.pi))
-    error = pt.where(alpha < 1e3, direct, (1 - 1 / (30 * large**2)) / (12 * large))
-    widening = 1 / (12 * (y + alpha)) - error - 0.5 * pt.log1p(y / alpha)
-    return symbolic_log_saturated(pt, y) + widening - sign * (y_term - alpha_term)
+    return symbolic_log_saturated(pt, y) + symbolic_saddle_point(pt, y, eta, log_alpha)
 
 
 @Kernel
 def large_positive_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
-    value, d_eta, d_alpha = _saddle_point(eta, y, log_alpha)
+    value, d_eta, d_alpha = saddle_point(y, eta, log_alpha)
     spread, share = softplus(eta - log_alpha)
     kept, kept_d_eta, kept_d_alpha = _log_kept(eta, exp(log_alpha) * spread, spread, share)
-    return value - kept, d_eta - kept_d_eta, d_alpha - kept_d_alpha
+    return log_saturated(y) + value - kept, d_eta - kept_d_eta, d_alpha - kept_d_alpha
 
 
 @large_positive_negbin.in_pytensor
@@ -178,6 +173,7 @@ class NegativeBinomial(Base):
             if_flat="As {} grows, the likelihood levels off at the Poisson's.",
         ),
     )
+    shorter_tailed = "negbin1"
     density = _density(negbin, large_negbin)
     positive_density = _density(positive_negbin, large_positive_negbin)
 

@@ -1,6 +1,5 @@
 """The normal distribution with mean eta and sd sigma, for y itself or for log y."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families import components
 from bayeszi.families.base import Base
+from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI
 from bayeszi.families.likelihood.blocks import Likelihood, Term
 from bayeszi.families.likelihood.densities import (
     Arguments,
@@ -33,19 +33,17 @@ from bayeszi.priors import distributions
 from bayeszi.priors.defaults import WIDE, Default
 from bayeszi.runtime.vectormath import exp
 
-_LOG_ROOT_TWO_PI = np.float64(0.5 * math.log(2 * math.pi))
-
 
 @Kernel
 def normal(y: float, /, eta: float, log_sigma: float) -> Results:
     precision = exp(-log_sigma)
     z = (y - eta) * precision
-    return -0.5 * z * z - (log_sigma + _LOG_ROOT_TWO_PI), z * precision, z * z - 1.0
+    return -0.5 * z * z - (log_sigma + LOG_ROOT_TWO_PI), z * precision, z * z - 1.0
 
 
 @normal.in_pytensor
 def _(pt: Any, y: Tensor, eta: Tensor, log_sigma: Tensor) -> Tensor:
-    return -0.5 * ((y - eta) * pt.exp(-log_sigma)) ** 2 - log_sigma - _LOG_ROOT_TWO_PI
+    return -0.5 * ((y - eta) * pt.exp(-log_sigma)) ** 2 - log_sigma - LOG_ROOT_TWO_PI
 
 
 @Kernel
@@ -97,7 +95,7 @@ class LogNormal(Base):
     )
     density = LogDensity(
         (Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter, logarithm),),
-        lambda y, ops: -ops.log(y),
+        lambda y, trials, ops: -ops.log(y),
     )
     shorter_tailed = "gamma"
 

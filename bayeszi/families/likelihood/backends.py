@@ -16,6 +16,7 @@ class Backend(NamedTuple):
     where: Callable[..., Tensor]
     equal: Callable[..., Tensor]
     log: Callable[..., Tensor]
+    log1p: Callable[..., Tensor]
     logaddexp: Callable[..., Tensor]
     gammaln: Callable[..., Tensor]
     may_exceed: Callable[[Tensor, float], bool]
@@ -27,7 +28,7 @@ def _exceeds(x: Tensor, bound: float) -> bool:
 
 
 NUMPY = Backend(
-    Kernel.__call__, np.where, np.equal, np.log, np.logaddexp, special.gammaln, _exceeds
+    Kernel.__call__, np.where, np.equal, np.log, np.log1p, np.logaddexp, special.gammaln, _exceeds
 )
 
 
@@ -42,4 +43,6 @@ def pytensor_backend() -> Backend:
     def logaddexp(a: Tensor, b: Tensor) -> Tensor:
         return pt.where(a > b, a, b) + pt.softplus(pt.where(a > b, b - a, a - b))
 
-    return Backend(kernel, pt.where, pt.eq, pt.log, logaddexp, pt.gammaln, lambda *_: True)
+    return Backend(
+        kernel, pt.where, pt.eq, pt.log, pt.log1p, logaddexp, pt.gammaln, lambda *_: True
+    )

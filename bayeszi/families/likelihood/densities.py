@@ -8,16 +8,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.arrays import Tensor
+from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Term
 from bayeszi.families.likelihood.kernel import Kernel
 from bayeszi.families.likelihood.merging import Merging, by_value
 
 Arguments = Mapping[str, Tensor]
-"""Each parameter of a distribution on its link scale, shaped to broadcast to (draws, rows)."""
+"""Each parameter of a distribution on its link scale, shaped to broadcast to (draws, rows).
+
+For successes it also holds the rows' `TRIALS`.
+"""
+TRIALS = "trials"
 
 LARGE_COUNT = 100_000.0
 """Up to here the usual formulas for counts err by less than 1e-9.
@@ -29,15 +32,15 @@ The saddle-point form (Loader 2000) has no such terms, but costs more:
 """
 
 
-def itself(y: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+def itself(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
     return (y,)
 
 
-def logarithm(y: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+def logarithm(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
     return (ops.log(y),)
 
 
-def minus_log_factorial(y: Tensor, ops: Backend) -> Tensor:
+def minus_log_factorial(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
     return -ops.gammaln(y + 1.0)
 
 
@@ -46,53 +49,68 @@ class Summand(NamedTuple):
     parameters: tuple[str, ...]
     """The kernel's arguments, by name."""
     merging: Merging = by_value
-    statistics: Callable[[Tensor, Backend], tuple[Tensor, ...]] = itself
+    statistics: Callable[[Tensor, Tensor, Backend], tuple[Tensor, ...]] = itself
+    """From y and the trials, which are None for most kinds of response."""
 
-    def term(self, y: Floats, linears: Mapping[str, Linear]) -> Term:
+    def term(self, data: Observations, linears: Mapping[str, Linear]) -> Term:
         arguments = tuple(linears[name] for name in self.parameters)
-        return Term(self.kernel, self.statistics(y, NUMPY), arguments)
+        return Term(self.kernel, self.statistics(data.y, data.predictors.trials, NUMPY), arguments)
 
     def evaluate(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         arguments = (eta[name] for name in self.parameters)
-        return ops.kernel(self.kernel, *self.statistics(y, ops), *arguments)
+        return ops.kernel(self.kernel, *self.statistics(y, eta.get(TRIALS), ops), *arguments)
 
 
 @dataclass(frozen=True)
 class LogDensity:
     summands: tuple[Summand, ...]
-    """For a distribution with zeros, the first is at y = 0 the whole log probability."""
-    constant: Callable[[Tensor, Backend], Tensor] | None = None
+    constant: Callable[[Tensor, Tensor, Backend], Tensor] | None = None
     """The part that depends on y alone."""
     large: "LogDensity | None" = None
-    """The form that takes over above `LARGE_COUNT`."""
+    """The form that takes over where y, or else the trials, exceed `LARGE_COUNT`."""
+    at_zero: Summand | None = None
+    """log P(0), unless the first summand is that at y = 0."""
+
+    @property
+    def log_prob_zero(self) -> Summand:
+        return self.at_zero or self.summands[0]
 
     def evaluate(self, y: Tensor, eta: Arguments, ops: Backend) -> Tensor:
         first, *others = (each.evaluate(y, eta, ops) for each in self.summands)
-        total = sum(others, first if self.constant is None else first + self.constant(y, ops))
-        if self.large is None or not ops.may_exceed(y, LARGE_COUNT):
+        trials = eta.get(TRIALS)
+        if self.constant:
+            first = first + self.constant(y, trials, ops)
+        total, size = sum(others, first), y if trials is None else trials
+        if self.large is None or not ops.may_exceed(size, LARGE_COUNT):
             return total
-        is_large = y > LARGE_COUNT
-        # Other rows pass a stand-in, since an unused NaN would spoil the gradient.
-        large = self.large.evaluate(ops.where(is_large, y, LARGE_COUNT), eta, ops)
-        return ops.where(is_large, large, total)
+        is_large = size > LARGE_COUNT
+        if trials is None:  # other rows pass a stand-in, as an unused NaN would spoil the gradient
+            y = ops.where(is_large, y, LARGE_COUNT)
+        return ops.where(is_large, self.large.evaluate(y, eta, ops), total)
 
-    def forms(self, y: Floats) -> Iterator[tuple["LogDensity", Mask | slice]]:
+    def forms(self, data: Observations) -> Iterator[tuple["LogDensity", Observations]]:
         """Each form that is needed, with its rows."""
-        if self.large is None or not (is_large := y > LARGE_COUNT).any():
-            yield self, slice(None)
+        size = data.y if data.predictors.trials is None else data.predictors.trials
+        is_large = size > LARGE_COUNT
+        if self.large is None or not is_large.any():
+            if size.size:
+                yield self, data
             return
-        if not is_large.all():
-            yield self, ~is_large
-        yield self.large, is_large
+        for form, rows in ((self, ~is_large), (self.large, is_large)):
+            if rows.any():
+                yield form, data.take(rows, data.predictors.designs)
 
-    def total_constant(self, y: Floats, weights: Floats) -> float:
-        return float(weights @ self.constant(y, NUMPY)) if self.constant else 0.0
+    def total_constant(self, data: Observations) -> float:
+        if self.constant is None:
+            return 0.0
+        return float(data.weights @ self.constant(data.y, data.predictors.trials, NUMPY))
 
-    def likelihood(self, y: Floats, weights: Floats, linears: Mapping[str, Linear]) -> Likelihood:
+    def likelihood(
+        self, data: Observations, linears: Callable[[Observations], Mapping[str, Linear]]
+    ) -> Likelihood:
         total = Likelihood()
-        for form, rows in self.forms(y) if np.size(y) else ():
-            own = {name: linear.take(rows) for name, linear in linears.items()}
-            total += Likelihood((), form.total_constant(y[rows], weights[rows]))
+        for form, rows in self.forms(data):
+            total += Likelihood((), form.total_constant(rows))
             for summand in form.summands:
-                total += summand.merging(summand.term(y[rows], own), weights[rows])
+                total += summand.merging(summand.term(rows, linears(rows)), rows.weights)
         return total

@@ -14,8 +14,9 @@ from bayeszi.runtime.loops import copy, fill, in_lanes
 TILE = 256
 """Rows are taken this many at a time, so that every intermediate stays in the first cache."""
 MOST_STATISTICS, MOST_ARGUMENTS = 2, 3
-TILE_SIZE = (1 + 2 * MOST_ARGUMENTS) * TILE
-"""A tile has a lane for the value, and then for each argument one for it and for its derivative."""
+_MEMO = (1 + 2 * MOST_ARGUMENTS) * TILE
+TILE_SIZE = _MEMO + 3 * TILE
+"""A tile has lanes for the value, for each argument and its derivative, and for a memo."""
 ARGUMENT_LANES = _FIRST, _SECOND, _THIRD = TILE, 3 * TILE, 5 * TILE
 
 Results = tuple[float, ...]
@@ -23,7 +24,9 @@ Results = tuple[float, ...]
 
 
 class Kernel:
-    """Declares a function `(statistics, /, arguments) -> Results`, without branches.
+    """Declares a function `(statistics, /, arguments) -> Results`.
+
+    It is vectorised if it has no branches.
 
     Statistics are functions of the response. Arguments are parameters on their link scale, and each
     comes per row or as a constant. For each such pattern the kernel compiles on first use to a C
@@ -32,21 +35,33 @@ class Kernel:
     """
 
     def __init__(
-        self, function: Callable[..., Results], *, variant: str = "", like: "Kernel | None" = None
+        self,
+        function: Callable[..., Results],
+        *,
+        variant: str = "",
+        like: "Kernel | None" = None,
+        has_memo: bool = False,
     ) -> None:
-        """`variant` tells closures apart. With `like`, it wraps that kernel and has its inputs."""
+        """`variant` tells closures apart. With `like`, it wraps that kernel and has its inputs.
+
+        With `has_memo` it takes a last array, in which rows can share work. That begins with NaN.
+        """
         code = function.__code__
         self.statistics: int = like.statistics if like else code.co_posonlyargcount
-        self.arguments: int = like.arguments if like else code.co_argcount - self.statistics
+        self.arguments: int = (
+            like.arguments if like else code.co_argcount - self.statistics - has_memo
+        )
         if self.statistics > MOST_STATISTICS or not 0 < self.arguments <= MOST_ARGUMENTS:
             raise TypeError(
                 f"A kernel takes up to {MOST_STATISTICS} statistics, a /, and then from 1 to "
                 f"{MOST_ARGUMENTS} arguments."
             )
+        self.has_memo = has_memo
         self.name = function.__name__
         # Its file may lie outside the package, whose sources the cache watches by itself.
         source = file_digest(code.co_filename)[:12]
         self.identity: str = f"{self.name}_{variant}{source}{like.identity if like else ''}"
+        function.__qualname__ = self.identity
         self.scalar = jit.inline(function)
         self.symbolic: Callable[..., Tensor]
         self._addresses: dict[tuple[bool, ...], int] = {}
@@ -82,6 +97,7 @@ class Kernel:
     def _loop(self, varies: tuple[bool, ...]) -> Callable[..., None]:
         """numba takes what a closure captures as constants, and so leaves out the other cases."""
         scalar, statistics, arguments = self.scalar, self.statistics, self.arguments
+        memos = int(self.has_memo)
         first_varies, second_varies, third_varies = (*varies, False, False)[:MOST_ARGUMENTS]
 
         def results(i: int, y: Floats, z: Floats, tile: Floats, constants: Results) -> Results:
@@ -91,7 +107,8 @@ class Kernel:
                 tile[_SECOND + i] if second_varies else constants[1],
                 tile[_THIRD + i] if third_varies else constants[2],
             )
-            return scalar(*(known[:statistics] + given[:arguments])) + (0.0, 0.0)  # noqa: RUF005
+            inputs = known[:statistics] + given[:arguments] + (tile[_MEMO:],)[:memos]
+            return scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
 
         def value(i: int, y: Floats, z: Floats, tile: Floats, constants: Results) -> None:
             tile[i] = at_row(i, y, z, tile, constants)[0]
@@ -107,6 +124,7 @@ class Kernel:
                 tile[_THIRD + TILE + i] = own[3]
 
         def loop(rows: int, y: Floats, stride: int, tile: Floats, with_gradient: bool) -> None:
+            tile[_MEMO] = math.nan
             inputs = y, y[stride:], tile, (tile[_FIRST], tile[_SECOND], tile[_THIRD])
             if with_gradient:
                 in_lanes(full_body, rows, inputs)

@@ -24,10 +24,13 @@ _SAMPLERS: dict[type, ModuleType] = {
 
 def objection(target: Target) -> str | None:
     if type(target.augmentation) in _SAMPLERS:
-        return None
+        return None if target.has_whole_weights else "its latent data need whole-number weights"
     if target.layout.has_group_effects:
         return centring.objection(target)
-    return "Gibbs samplers exist for probit, mixtures, and the Poisson families without predictors"
+    return (
+        "Gibbs samplers exist for probit, binomial regression with link='probit', mixtures, and "
+        "the Poisson families without predictors"
+    )
 
 
 def run(

@@ -11,8 +11,8 @@ from bayeszi.priors.parameters import Layout, Parameter
 
 
 @dataclass(frozen=True)
-class Transform(ABC):
-    """Transforms apply in the layout's order, so one may depend on the parameters before its own.
+class Map(ABC):
+    """A change to one parameter's entries, which may depend on what earlier maps have made.
 
     `values` has all the layout's entries along its last axis.
     """
@@ -24,19 +24,6 @@ class Transform(ABC):
     def entries(self) -> slice:
         return self.layout.slices[self.parameter.name]
 
-    @property
-    def has_coordinate(self) -> Mask:
-        return self.parameter.free
-
-    @property
-    def centres(self) -> Floats:
-        """What the likelihood must subtract from each entry's column of the design."""
-        return np.zeros(self.parameter.size)
-
-    @abstractmethod
-    def start(self) -> Floats:
-        """Plausible coordinates."""
-
     @abstractmethod
     def constrain(self, values: Floats) -> None:
         """Replace the coordinates in this parameter's entries by its values."""
@@ -44,13 +31,6 @@ class Transform(ABC):
     @abstractmethod
     def unconstrain(self, values: Floats) -> None:
         """The inverse. A value that the prior rules out becomes NaN."""
-
-    def complete(self, values: Floats) -> None:  # noqa: B027
-        """Fill in the free entries that have no coordinate, from those that have."""
-
-    @abstractmethod
-    def log_jacobian(self, values: Floats) -> Floats:
-        """The log of the volume of values per volume of coordinates."""
 
     @abstractmethod
     def pack(self, slots: Records, with_density: bool) -> float:
@@ -74,9 +54,36 @@ class Transform(ABC):
         `log_prior[0]`, and fill `gradient` with theirs plus the likelihood's, given as `d_linked`.
         """
 
+
+class Transform(Map):
+    """The map from a parameter's coordinates. They apply in the layout's order."""
+
+    @property
+    def has_coordinate(self) -> Mask:
+        return self.parameter.free
+
+    @property
+    def centres(self) -> Floats:
+        """What the likelihood must subtract from each entry's column of the design."""
+        return np.zeros(self.parameter.size)
+
     @abstractmethod
-    def in_pymc(self, linked: Mapping[str, Tensor], root: Callable[[], Floats]) -> Tensor:
+    def start(self) -> Floats:
+        """Plausible coordinates."""
+
+    def complete(self, values: Floats) -> None:
+        """Fill in the free entries that have no coordinate, from those that have."""
+
+    @abstractmethod
+    def log_jacobian(self, values: Floats) -> Floats:
+        """The log of the volume of values per volume of coordinates."""
+
+    @abstractmethod
+    def in_pymc(
+        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
+    ) -> Tensor:
         """Add the parameter to the model in context, and give its values.
 
         `linked` holds the earlier parameters. `root` gives a root of the coordinates' precision.
+        `shift` moves the priors on the link scale, if they are tilted.
         """

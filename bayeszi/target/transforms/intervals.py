@@ -107,14 +107,16 @@ class Intervals(Transform):
             log_prior[0] += value
             gradient[slot["coordinate"]] = derivative + chain * d_linked[entry]
 
-    def in_pymc(self, linked: Mapping[str, Tensor], root: Callable[[], Floats]) -> Tensor:
+    def in_pymc(
+        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
+    ) -> Tensor:
         import pytensor.tensor as pt
 
         from bayeszi.target.pymc_priors import Bijection, Vector, declare_alike
 
         own = self.parameter
         if own.predictor is None and len(set(own.priors)) == 1:
-            return declare_alike(own)
+            return declare_alike(own, shift)
         coordinate = own.free.cumsum() - 1
 
         def entrywise(function: Callable[..., Tensor], given: Tensor, result: Tensor) -> Tensor:
@@ -132,7 +134,7 @@ class Intervals(Transform):
         values[self.entries][own.free] = self.start()
         self.constrain(values)
         guess = self.start(), values[self.entries], root()
-        return Vector(own, bijection, self.centres, *guess).declare()
+        return Vector(own, bijection, self.centres, *guess).declare(shift)
 
 
 def symbolic_link(pt: Any, interval: Interval, x: Tensor) -> Tensor:

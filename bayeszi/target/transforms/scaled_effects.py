@@ -64,7 +64,9 @@ class ScaledEffects(Transform):
                 centring * (z * z - 1) + (1 - centring) * d_linked[entry] * linked[entry]
             )
 
-    def in_pymc(self, linked: Mapping[str, Tensor], root: Callable[[], Floats]) -> Tensor:
+    def in_pymc(
+        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
+    ) -> Tensor:
         import pymc as pm
         import pytensor.tensor as pt
 

@@ -64,7 +64,9 @@ class Simplex(Transform):
             own = slots[k]["factor"] + d_linked[first + k]
             gradient[slots[k]["coordinate"]] = own - math.exp(log_shares[k]) * total
 
-    def in_pymc(self, linked: Mapping[str, Tensor], root: Callable[[], Floats]) -> Tensor:
+    def in_pymc(
+        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
+    ) -> Tensor:
         import pymc as pm
 
         own = self.parameter

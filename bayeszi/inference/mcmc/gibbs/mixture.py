@@ -27,7 +27,8 @@ _CHEAP_SWEEP = 12_000
 
 def is_cheap(target: Target) -> bool:
     """Whether this sampler applies, with so little to sweep that `auto` can afford many sweeps."""
-    return applies(target) and target.data.y.size * target.size <= _CHEAP_SWEEP
+    is_small = target.data.y.size * target.size <= _CHEAP_SWEEP
+    return applies(target) and is_small and target.has_whole_weights
 
 
 def sweeper(target: Target) -> Callable[..., None]:
