@@ -20,6 +20,18 @@ def test_every_model_file_fits_from_any_folder(bayeszi, path, tmp_path, monkeypa
     assert "Diagnostics: ok" in out
 
 
+def test_trials_and_their_link_come_from_the_command_line(bayeszi, tmp_path):
+    data, formula = bz.load_dataset("cbpp"), "cbind(incidence, size - incidence) ~ period"
+    data.to_csv(path := tmp_path / "data.csv", index=False)
+    options = ["--family", "zi_binomial", "--link", "cloglog", "--seed", 3]
+    code, out, _ = bayeszi("fit", path, formula, *options, "--json", "--output", tmp_path / "a.nc")
+    expected = bz.model(formula, data, "zi_binomial", link="cloglog").fit(seed=3)
+    assert (code, json.loads(out)["summary"]) == (0, expected.summary().to_dict("index"))
+    assert bz.load(tmp_path / "a.nc").predict().equals(expected.predict())
+    data[["period"]].to_csv(path, index=False)
+    assert "need their trials" in bayeszi("predict", tmp_path / "a.nc", path)[2]
+
+
 def test_json_holds_the_same_numbers_as_python(bayeszi, tmp_path):
     table().to_csv(path := tmp_path / "data.csv", index=False)
     options = [
