@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.data import trials
 from bayeszi.data.columns import Column, read_column
 from bayeszi.data.design import Predictors
 from bayeszi.data.files.cells import Labels
@@ -49,9 +50,9 @@ def new_rows(
     names = sample.formula.columns_to_predict(given_response=bool(read_response))
     table = sample.table if data is None else with_names(new_table(sample, data), names)
     if absent := [name for name in names if name not in table.columns]:
-        trials, why = sample.formula.left.trials, ""
-        if trials and set(absent) & set(trials.columns):
-            why = f" New rows need their trials, {trials.label}; 1 gives a probability."
+        totals, why = sample.formula.left.trials, ""
+        if totals and set(absent) & set(totals.columns):
+            why = f" New rows need their trials, {totals.label}; 1 gives a probability."
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
             f"needs.{why} They have: {listing(table.columns, 20)}."
@@ -59,6 +60,7 @@ def new_rows(
     table = select_columns(table, names)
     complete = table.notna().all(axis="columns").to_numpy()
     try:
+        complete = _with_some_trials(sample, table, complete)
         return _encoded(sample, table, complete, read_response, allow_unseen)
     except BayesziError as error:
         if data is not None:
@@ -78,6 +80,18 @@ def new_table(sample: Sample, data: Any) -> pd.DataFrame:
         if types.infer_dtype(values) == "string":
             labelled[name] = set(values.dropna().unique())
     return as_table(data, Labels(sample.formula.uses, labelled))
+
+
+def _with_some_trials(sample: Sample, table: pd.DataFrame, complete: Mask) -> Mask:
+    """A row without trials has nothing to predict, and counts as incomplete."""
+    left, complete = sample.formula.left, complete.copy()
+    if left.trials and complete.any():
+        rows = table[complete]
+        columns = {name: read_column(rows[name]) for name in left.trials.columns}
+        complete[complete] = (
+            trials.read(left, columns, rows.index, sample.encodings.response_memory) > 0
+        )
+    return complete
 
 
 def _encoded(

@@ -80,6 +80,12 @@ def _with_multipliers(left: LeftSide, rows: Rows) -> Rows:
     )  # fmt: skip
     if not multipliers.any():
         raise BayesziError(f"{subject} is 0 in every row, which leaves no data.")
+    if (total := rows.weights @ multipliers) < min(2, rows.weights.sum() / 10):
+        name = left.weights.label
+        warn(
+            f"{subject} adds up to {total:.3g}, so all the data count as that many observations. "
+            f"To let each row count as one on average, write weights({name} / mean({name}))."
+        )
     return _only(rows, multipliers > 0)._replace(multipliers=multipliers[multipliers > 0])
 
 

@@ -155,6 +155,5 @@ def encode(
     encoders, left, totals = encodings.encoders, encodings.formula.left, None
     if left.trials:
         totals = trials.read(left, columns, rows, encodings.response_memory)
-        trials.require_some(left, totals, rows)
     designs = {x: x.encode(columns, rows, allow_unseen) for x in dict.fromkeys(encoders.values())}
     return Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)

@@ -18,11 +18,6 @@ def read(left: LeftSide, columns: Mapping[str, Column], rows: pd.Index, memory: 
     return _whole_numbers(_subject(left), left.trials.evaluate(columns, memory), rows)
 
 
-def require_some(left: LeftSide, trials: Floats, rows: pd.Index) -> None:
-    fix = "A row needs at least one. For a probability, predict at 1 trial."
-    refuse_rows(trials == 0, _subject(left), trials, rows, fix)
-
-
 def require_within(left: LeftSide, successes: Floats, trials: Floats, rows: pd.Index) -> None:
     assert left.trials is not None
     name = left.response.label

@@ -1,13 +1,13 @@
 """Base distributions: what y follows before anything is done about its zeros."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
+from bayeszi.data.rank import dependencies, spread_of_rows
 from bayeszi.data.sample import Observations
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
@@ -31,8 +31,6 @@ class Base(Distribution):
     """The bases to try if the data vary more than this one allows, or less."""
     positive_density: ClassVar[LogDensity | None] = None
     """For counts given y > 0, if it has a faster form than the one that truncation derives."""
-    component_defaults: Callable[[Observations, int], dict[str, Default]] | None = None
-    """For a base that mixtures take: its defaults in a mixture of so many components."""
 
     @property
     @abstractmethod
@@ -92,11 +90,25 @@ class Base(Distribution):
                 own = signs if each.name == MEAN else -abs(signs)
                 found.append(Separation(each.name, design, own, sentence))
             elif each.name == MEAN and signs.size and signs.all():
-                sentence = "Every trial is a success, so mu lies at its boundary of 1."
+                sentence = "No row with a success has a failure, so mu lies at its boundary of 1."
                 if signs[0] < 0:
                     sentence = "Every positive count is 1, so mu lies at its boundary of 0."
                 found.append(Separation(MEAN, design, signs, sentence))
         return found
+
+    def on_link_scale(self, y: Floats) -> Floats:
+        """The mean's predictor at which y would have no error."""
+        return self.parameters[0].link.domain.link(y)
+
+    def fits_exactly(self, data: Observations) -> bool:
+        if self.support.is_discrete or np.isin(data.y, self.point_masses).any() or not data.y.size:
+            return False
+        design = data.predictors[MEAN]
+        wanted = self.on_link_scale(data.y) - (0.0 if design.offset is None else design.offset)
+        for rows in (spread_of_rows(design.matrix), slice(None)):
+            if not dependencies(np.c_[design.matrix[rows], wanted[rows]], design.has_intercept)[-1]:
+                return False
+        return True
 
     def advice(self, around: str = "{}") -> Advice:
         inflated, hurdle = (family_name(form, self.name) for form in (INFLATED, HURDLE))

@@ -86,6 +86,10 @@ class Distribution(ABC):
     def advice(self, around: str = "{}") -> Advice:
         """`around` makes a base's name into that of its family with the same zero mechanism."""
 
+    def fits_exactly(self, data: Observations) -> bool:
+        """Whether the mean's predictors can match every value of a continuous base."""
+        return False
+
     def augmentation(self, data: Observations) -> Augmentation | None:
         return None
 

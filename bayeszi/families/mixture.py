@@ -1,6 +1,6 @@
 """Finite mixtures without predictors. The labels are summed out, over the histogram of y."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -82,7 +82,11 @@ class Blend:
 
 @dataclass(frozen=True)
 class Mixture(Family):
+    """The likelihood suits any base. Starts and conjugate updates are a Poisson's or a normal's."""
+
     base: Base
+    defaults: Callable[[Observations, int], dict[str, Default]]
+    """Of the base's parameters, given the number of components."""
     size: int = 1
 
     options = ("components",)
@@ -147,8 +151,7 @@ class Mixture(Family):
                 COMPONENT, tuple(range(size)),
             )  # fmt: skip
 
-        assert self.base.component_defaults is not None
-        defaults = self.base.component_defaults(data, size)
+        defaults = self.defaults(data, size)
         share = Prior("dirichlet", (2.0,)) if size > 1 else Prior("constant", (1.0,))
         weights = for_each(WEIGHT, SIMPLEX, Default(share, 0.0, -np.log(size), 1.0))
         own = (for_each(x.name, x.link.domain, defaults[x.name]) for x in self.base.parameters)

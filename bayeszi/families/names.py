@@ -31,7 +31,7 @@ _NOT_THE_SAME = {
     "geometric": "Write negbin, and give alpha the prior constant(1).",
     "exponential": "Write gamma, and give alpha the prior constant(1).",
     **dict.fromkeys(
-        ("compois", "com_poisson", "genpois"),
+        ("compois", "com_poisson", "genpois", "nbinom12"),
         "For counts that vary more than a Poisson's, write negbin or negbin1.",
     ),
 }
@@ -56,6 +56,10 @@ def own_name(name: object, families: Collection[str], bases: Collection[str]) ->
         return own
     if name in _NOT_THE_SAME:
         raise BayesziError(f"There is no family {name}. {_NOT_THE_SAME[name]}")
+    if name.endswith(")"):
+        raise BayesziError(
+            f"family is a name alone, not {name!r}. Give a link as link='probit'. {_grammar(bases)}"
+        )
     if name in spellings:
         base = spellings[name][1]
         forms = (x for form in _FORMS.values() if (x := family_name(form, base)) in families)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,16 @@ from bayeszi.priors.distributions import Prior, normal
 from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Parameter
 from bayeszi.priors.penalised import effect_name
+
+
+class Spike(NamedTuple):
+    """For some data the likelihood grows without bound as a parameter falls."""
+
+    inside: float
+    """Below this, an optimiser is on its way up."""
+    near: float
+    """Below this, an estimate gets the `problem`."""
+    problem: str
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class DistributionalParameter:
     if_flat: str = ""
     """Why a flat prior on it is improper whatever the data, with a place for its name."""
     always_coefficients: bool = False
+    spike: Spike | None = None
 
     @property
     def coefficients(self) -> str:

@@ -16,11 +16,12 @@ from bayeszi.families.bases.negbin1 import NegativeBinomial1
 from bayeszi.families.bases.normal import LogNormal, Normal
 from bayeszi.families.bases.poisson import Poisson
 from bayeszi.families.bases.tweedie import Tweedie
+from bayeszi.families.components import normal_defaults, rate_defaults
 from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Distribution
 from bayeszi.families.links import LOGIT, PROBIT
 from bayeszi.families.mixture import Mixture
-from bayeszi.families.names import MIXTURE, family_name, own_name
+from bayeszi.families.names import own_name
 from bayeszi.families.regression import Regression
 from bayeszi.families.supports import BINARY
 from bayeszi.families.truncation import Truncated
@@ -31,7 +32,7 @@ BASES: list[str] = []
 
 
 def register(base: Base) -> None:
-    """Add a base, alone and in every combination that suits it."""
+    """Add a base, alone and with every zero mechanism that suits it."""
     distributions: list[Distribution] = [base]
     if base.support != BINARY and not base.point_masses:
         distributions.append(Hurdle(base))
@@ -41,8 +42,6 @@ def register(base: Base) -> None:
             distributions.append(ZeroOne(base))
     BASES.append(base.name)
     FAMILIES.update({each.name: Regression(each) for each in distributions})
-    if base.component_defaults:
-        FAMILIES[family_name(MIXTURE, base.name)] = Mixture(base)
 
 
 register(Poisson())
@@ -58,6 +57,8 @@ register(Tweedie())
 register(Bernoulli())
 register(NamedForItsLink(PROBIT))
 register(NamedForItsLink(LOGIT))
+FAMILIES["poisson_mixture"] = Mixture(Poisson(), rate_defaults)
+FAMILIES["gaussian_mixture"] = Mixture(Normal(), normal_defaults)
 
 
 def find_family(name: str) -> Family:

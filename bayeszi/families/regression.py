@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeszi.arrays import Mask
+from bayeszi.arrays import Floats, Mask
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN, Formula
 from bayeszi.data.sample import Observations
@@ -17,7 +17,7 @@ from bayeszi.families.distribution import Conditional, Distribution
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LINKS, LOG
-from bayeszi.families.parameters import DistributionalParameter, spellings
+from bayeszi.families.parameters import DistributionalParameter, Spike, spellings
 from bayeszi.families.predictions import EVERYWHERE
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import BINARY, Support
@@ -130,7 +130,22 @@ class Regression(Family):
             ]
         found = self._runaways(data, self._reported(data, layout), lambda each: each.free)
         problems = [f"{cause} {separation.remedy}" for cause, separation in found]
+        # With no more rows than coefficients an exact fit is no surprise, and the prior holds.
+        spare = data.weights[~self.has_mass(data.y)].sum() - self._reported(data, layout)[MEAN].size
+        if spare > 0 and (exact := self._exact_fit(data, layout)):
+            problems.append(f"{exact} Check the column, or remove what it was computed from.")
         return [cause, *problems] if (cause := self._needs_more_trials(data)) else problems
+
+    def _exact_fit(self, data: Observations, layout: Layout) -> str | None:
+        reported = self._reported(data, layout)
+        spreads = [reported[each.name] for each in self._parameters[1:] if each.link == LOG]
+        if not (any(each.free.any() for each in spreads) and reported[MEAN].free.all()):
+            return None
+        if not self.distribution.fits_exactly(data):
+            return None
+        values = "positive values" if 0 in self.point_masses and self.support.is_scale else "values"
+        how = "are equal" if reported[MEAN].size == 1 else "follow exactly from the predictors"
+        return f"All {values} {how}, so their spread shrinks to nothing."
 
     def _needs_more_trials(self, data: Observations) -> str | None:
         trials, is_plain = (
@@ -164,10 +179,24 @@ class Regression(Family):
             return "The response is all zeros, so it says nothing about the positive values."
         if cause := self._needs_more_trials(data):
             return cause
-        if not self.support.is_discrete and np.unique(data.y[~self.has_mass(data.y)]).size < 2:
-            which = "positive values" if self.support.is_scale else "ordinary values"
-            return f"All {which} are equal, so their spread shrinks to nothing."
+        if not self.support.is_discrete and self.has_mass(data.y).all():
+            return "Every value is 0 or 1. For such a response, use probit or logit."
+        if cause := self._exact_fit(data, layout):
+            return cause
         return self._first_separation(data, self._reported(data, layout), lambda each: each.free)
+
+    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
+        return any(x < spike.inside for spike, [x] in self._spikes(layout, values))
+
+    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
+        return [
+            spike.problem for spike, x in self._spikes(layout, values) if np.median(x) < spike.near
+        ]
+
+    def _spikes(self, layout: Layout, values: Floats) -> Iterator[tuple[Spike, Floats]]:
+        for each in self._parameters:
+            if each.spike and each.name in layout and layout[each.name].free.any():
+                yield each.spike, values[..., layout.slices[each.name]]
 
     def _is_all_zeros(self, data: Observations) -> bool:
         return self.support != BINARY and not data.y.any()

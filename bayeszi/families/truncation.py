@@ -1,5 +1,6 @@
 """Counts given that they are above zero: p(y) / (1 - P(0))."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -24,7 +25,7 @@ from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
 from bayeszi.priors.defaults import Default
-from bayeszi.runtime.vectormath import decay, log
+from bayeszi.runtime.vectormath import decay, log, select
 
 
 @cache
@@ -36,7 +37,10 @@ def _normaliser(log_prob_zero: Kernel) -> Kernel:
         own = scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
         zero, positive = decay(-own[0])
         odds = zero / positive
-        return (-log(positive), odds * own[1], odds * own[2], odds * own[3])[:length]
+        value = select(
+            positive > 1e-300, -log(positive), -math.inf
+        )  # else nothing is left to scale
+        return (value, odds * own[1], odds * own[2], odds * own[3])[:length]
 
     def symbolic(pt: Any, *inputs: Tensor) -> Tensor:
         return -pt.log1mexp(log_prob_zero.symbolic(pt, *inputs))
@@ -44,12 +48,12 @@ def _normaliser(log_prob_zero: Kernel) -> Kernel:
     return Kernel(normaliser, like=log_prob_zero).in_pytensor(symbolic)
 
 
-def _given_positive(density: LogDensity, at_zero: Summand) -> LogDensity:
+def _with_normaliser(density: LogDensity, at_zero: Summand) -> LogDensity:
     def statistics(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
         return at_zero.statistics(0.0 * y, trials, ops)
 
     own = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
-    large = density.large and _given_positive(density.large, at_zero)
+    large = density.large and _with_normaliser(density.large, at_zero)
     return replace(density, summands=(*density.summands, own), large=large)
 
 
@@ -83,7 +87,7 @@ class Truncated(Distribution):
     @property
     def density(self) -> LogDensity:
         whole = self.base.density
-        return self.base.positive_density or _given_positive(whole, whole.log_prob_zero)
+        return self.base.positive_density or _with_normaliser(whole, whole.log_prob_zero)
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         return self.density.evaluate(y, eta, ops)
@@ -92,13 +96,13 @@ class Truncated(Distribution):
         return self.density.likelihood(data, self.linears)
 
     def mean(self, eta: Arguments) -> Floats:
-        return self.base.mean(eta) / self._kept(eta)
+        return self._given_positive(self.base.mean(eta), eta, limit=1.0)
 
     def prob_zero(self, eta: Arguments) -> Floats:
         return np.zeros(np.shape(eta[MEAN]))
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        return self.base.survival(y, eta) / self._kept(eta)
+        return self._given_positive(self.base.survival(y, eta), eta, limit=1.0 * (y < 1))
 
     def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         return self.base.sample_positive(eta, shape, rng)
@@ -117,5 +121,7 @@ class Truncated(Distribution):
         own = self.base.augmentation(data)
         return own._replace(is_truncated=True) if isinstance(own, PoissonTotals) else None
 
-    def _kept(self, eta: Arguments) -> Floats:
-        return -np.expm1(self.base.log_prob_zero(eta))
+    def _given_positive(self, expectation: Floats, eta: Arguments, limit: Floats | float) -> Floats:
+        """`limit` is for where P(y > 0) underflows, and y is then 1."""
+        kept = -np.expm1(self.base.log_prob_zero(eta))
+        return np.where(kept > 0, expectation / np.where(kept > 0, kept, 1.0), limit)

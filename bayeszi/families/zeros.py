@@ -124,6 +124,9 @@ class _PointMass(Distribution):
             own = replace(own, cause=cause, remedy=self.if_absent)
         return [*self.inner.separations(self._others(data)), own]
 
+    def fits_exactly(self, data: Observations) -> bool:
+        return self.inner.fits_exactly(self._others(data))
+
     def augmentation(self, data: Observations) -> Augmentation | None:
         own = self.inner.augmentation(data)
         is_constant = data.predictors.varying(self.probability.name) is None

@@ -184,9 +184,9 @@ class Layout:
 def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
     """Refuse values that the likelihood cannot take. NaN stands for an entry that is not given."""
     low, high = parameter.domain.bounds
-    closed = parameter.domain == UNIT
+    allowed_ends = {UNIT: (0.0, 1.0), SIMPLEX: (1.0,)}.get(parameter.domain, ())
     for label, x in zip(parameter.labels, values, strict=True):
-        if x < low or x > high or (x == low and not closed):
+        if (x <= low or x >= high) and x not in allowed_ends:
             raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
     if parameter.domain == SIMPLEX and abs(values.sum() - 1) > 1e-6:
         raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")

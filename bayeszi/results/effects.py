@@ -147,11 +147,11 @@ class Counterfactuals:
     def _slope_along(self, part: str, line: Tangent) -> Floats:
         ends = [self.fitted.with_designs({part: design}) for design in (line.before, line.after)]
 
-        def slopes(values: Floats) -> Floats:
+        def derivatives(values: Floats) -> Floats:
             before, after = (self._outcomes(values, each, OUTCOMES) for each in ends)
             return (after - before) / line.length
 
-        return self._average(slopes)
+        return self._average(derivatives)
 
     def is_defined(self, variable: str, column: Column) -> bool:
         try:

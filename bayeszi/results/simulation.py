@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
+from bayeszi.errors import listing, warn
 from bayeszi.results.prediction import simulate_rows, whole_if_discrete
 from bayeszi.target.specification import Specification
 
@@ -25,6 +26,13 @@ def simulate(
         table[name] = np.array(sample.labels)[y.astype(int)]
     if failures := sample.formula.left.failures:
         table[failures.label] = whole_if_discrete(specification, predictors.trials - y)
+    left = sample.formula.left
+    for each in (left.response, left.failures):
+        if each and each.columns != (each.label,):
+            warn(
+                f"The simulated values are in the new column {each.label!r}, not in "
+                f"{listing(each.columns)}. To fit them, write `{each.label}` in back quotes."
+            )
     if sample.weights_column is not None:
         table[sample.weights_column] = 1
     return table

@@ -7,6 +7,7 @@ sources and for the processor. It is outside the install, which may be read-only
 """
 
 import hashlib
+import marshal
 import os
 import pickle
 import sys
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import llvmlite
@@ -42,7 +44,7 @@ class KernelCache(NullCache):
         self._identity = (
             function.__qualname__,
             function.__code__.co_firstlineno,
-            file_digest(function.__code__.co_filename),
+            _file_digest(function.__code__.co_filename),
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -131,11 +133,19 @@ def _version_digest() -> str:
     package = Path(__file__).parents[1]
     sources = [path for name in _COMPILED_PACKAGES for path in (package / name).rglob("*.py")]
     libraries = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
-    return _digest([libraries, [file_digest(str(path)) for path in sorted(sources)]])
+    return _digest([libraries, [_file_digest(str(path)) for path in sorted(sources)]])
+
+
+def source_digest(code: CodeType) -> str:
+    """Of a function's file, or in a notebook, where it has none, of its own code."""
+    try:
+        return _file_digest(code.co_filename)
+    except OSError:
+        return _digest(marshal.dumps(code))
 
 
 @cache
-def file_digest(path: str) -> str:
+def _file_digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 

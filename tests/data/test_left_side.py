@@ -219,3 +219,22 @@ def test_pymcs_predictive_functions_take_trials_weights_and_tilted_priors(formul
     for name, theirs in prior.prior.items():
         first = (x.to_numpy().reshape(x.shape[1], -1)[:, 0] for x in (theirs, ours["prior"][name]))
         assert stats.ks_2samp(*first).pvalue > 1e-4
+
+
+def test_a_new_row_without_trials_gets_no_prediction():
+    predicted = litters(family="hurdle_binomial").mle().predict({"hb": 5, "N": [0, 3]})
+    assert predicted["mean"].isna().tolist() == [True, False]
+
+
+def test_weights_that_add_up_to_one_are_pointed_out():
+    with pytest.warns(bz.BayesziWarning, match=r"adds up to 1,.*weights\(v / mean\(v\)\)"):
+        bz.model("count | weights(v) ~ x", DATA.assign(v=DATA.v / DATA.v.sum()), "poisson")
+    model = bz.model("count | weights(v / mean(v)) ~ x", DATA, "poisson")
+    assert "count as 120 observations" in repr(model)
+
+
+def test_a_simulated_expression_says_where_it_went():
+    model = bz.model("I(R / 20) ~ hb", LITTERS, "hurdle_beta")
+    with pytest.warns(bz.BayesziWarning, match="new column 'I.R / 20.', not in R"):
+        simulated = model.simulate(model.mle().params, seed=1)
+    assert bz.model("`I(R / 20)` ~ hb", simulated, "hurdle_beta").data.shape == (58, 2)

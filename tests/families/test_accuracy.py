@@ -1,4 +1,4 @@
-"""Log densities and their gradients in tails and limits, against mpmath at 60 digits."""
+"""Log densities and their gradients in tails and limits, against mpmath at 80 digits."""
 
 import itertools
 
@@ -15,8 +15,8 @@ from tests.support import target_of
 
 
 @pytest.fixture(autouse=True)
-def _sixty_digits():
-    with mpmath.workdps(60):
+def _eighty_digits():
+    with mpmath.workdps(80):
         yield
 
 
@@ -131,6 +131,18 @@ def test_binomial_and_beta_binomial(y, n, link):
             assert_exact("beta_binomial", y, {"mu": eta, "phi": log_phi}, exact, n, link, tolerance)
 
 
+@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize(("y", "n"), [(1, 20), (3, 20), (1, 900)])
+def test_truncation_where_a_zero_is_all_but_certain(y, n, link):
+    def exact(eta, log_phi):
+        at = (mpf(n), *SHARES[link](eta), log_phi)
+        return beta_binomial(mpf(y), *at) - log(-mpmath.expm1(beta_binomial(mpf(0), *at)))
+
+    for eta, log_phi in itertools.product((-9.3, -9.1, -3.8, -3.6, -1), (-5, 0, 6, 20)):
+        arguments = {"mu": eta, "phi": log_phi}
+        assert_exact("truncated_beta_binomial", y, arguments, exact, n, link, tolerance=1e-7)
+
+
 @pytest.mark.parametrize("link", SHARES)
 @pytest.mark.parametrize("y", [1e-300, 1e-9, 0.3, 1 - 1e-15])
 def test_beta(y, link):
@@ -181,6 +193,7 @@ def test_tweedie_reaches_its_saddle_point_limit(log_phi):
             [0, 3, 4e11],
             {"mu": [-3, 9, 0], "phi": [2, 35, 1], "trials": [1e12, 4, 1e12]},
         ),
+        ("truncated_beta_binomial", [1, 2], {"mu": [-40, -2], "phi": [0, 3], "trials": [9, 4]}),
         (
             "tweedie",
             [0, 1e-9, 3, 900],

@@ -23,3 +23,9 @@ def test_each_input_may_be_constant_or_vary_by_draw_or_by_row():
 def test_a_kernel_with_too_many_arguments_is_refused():
     with pytest.raises(TypeError, match="a /"):
         Kernel(lambda y, a, b, c: (y, a, b, c))
+
+
+def test_a_kernel_without_a_file_compiles_as_in_a_notebook():
+    for factor in (2.0, 3.0):
+        cell = compile(f"lambda y, /, eta: ({factor} * y * eta, y)", "<cell>", "eval")
+        assert Kernel(eval(cell))(5.0, 1.0) == 5 * factor

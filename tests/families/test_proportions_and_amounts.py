@@ -96,7 +96,7 @@ def test_a_level_without_failures_is_separation(family):
 
 
 def test_only_successes_leave_mu_at_its_boundary():
-    with pytest.warns(bz.BayesziWarning, match="Every trial is a success"):
+    with pytest.warns(bz.BayesziWarning, match="No row with a success has a failure"):
         bz.model("N | trials(N) ~ 1", LITTERS, "binomial").fit(seed=1)
 
 
@@ -114,3 +114,38 @@ def test_nutpie_on_the_pymc_twin_agrees(family):
     model = example(family, "x", "1", table(80))
     theirs = model.fit("nuts", draws=2000, seed=1).summary()
     assert not disagreements(model.fit(seed=1).summary(), as_reference(theirs))
+
+
+def test_the_tweedie_says_that_counts_take_its_power_to_one():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=150)
+    model = bz.model("y ~ x", {"x": x, "y": rng.poisson(np.exp(0.5 * x))}, "tweedie")
+    with pytest.warns(bz.BayesziWarning, match="power runs to 1.*poisson"):
+        assert not model.mle().converged
+    with pytest.warns(bz.BayesziWarning, match="power runs to 1.*poisson"):
+        model.fit(draws=300, seed=1)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_the_power_lies_strictly_between_one_and_two(power):
+    with pytest.raises(bz.BayesziError, match="power must be between 1 and 2"):
+        example("tweedie", priors={"power": f"constant({power})"})
+
+
+@pytest.mark.parametrize(
+    ("family", "of"),
+    [
+        ("gaussian", np.asarray),
+        ("lognormal", np.exp),
+        ("hurdle_gamma", np.exp),
+        ("beta", special.expit),
+    ],
+)
+def test_an_exact_fit_is_named(family, of):
+    x = np.linspace(-1, 1, 20)
+    model = bz.model("y ~ x", {"x": x, "y": of(0.3 + 2 * x)}, family)
+    with pytest.raises(bz.BayesziError, match="no maximum.*follow exactly from the predictors"):
+        model.mle()
+    assert "spread shrinks to nothing" in model._specification.data_problems[-1]
+    with pytest.raises(bz.BayesziError, match="values are equal"):
+        bz.model("y ~ 1", {"y": [0.3] * 9}, family).mle()

@@ -28,14 +28,57 @@ from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.parameters import DistributionalParameter, dispersion, lognormal_default
 from bayeszi.families.supports import SUCCESSES
-from bayeszi.runtime.vectormath import exp, log
+from bayeszi.runtime.jit import inline
+from bayeszi.runtime.vectormath import exp, log, log1p, select
 
 _MOST_TERMS, _NODES = 200, 32
+_RARE = 1e-4
 _PHI = dispersion(
     "phi",
     lambda data: lognormal_default(2.0, 2.0, information=0.2, start=2.0),
     if_flat="As {} grows, the likelihood levels off at the binomial's.",
 )
+
+
+@inline
+def _harmonic(n: float, log_x: float) -> float:
+    """The sum of x / (x + k) over k < n, which is x times digamma(x + n) - digamma(x)."""
+    return n + log_rising(n, exp(log_x), log_x)[1]
+
+
+def _at_zero(link: ProbabilityLink) -> Summand:
+    """log P(0) with all its digits even as it nears 0, since truncation divides by 1 - P(0).
+
+    It is minus the integral of digamma(x + n) - digamma(x) from b to a + b. If a is far below b,
+    the midpoint rule replaces a difference that rounding would swamp.
+    """
+    log_chance, symbolic = link.kernel.scalar, link.kernel.symbolic
+
+    def beta_binomial_zero(n: float, /, eta: float, log_phi: float) -> Results:
+        (log_p, d_log_p), (log_q, d_log_q) = log_chance(1.0, eta), log_chance(0.0, eta)
+        of_f, d_f = log_rising(n, exp(log_q + log_phi), log_q + log_phi)
+        of_all, d_all = log_rising(n, exp(log_phi), log_phi)
+        p = exp(log_p)
+        width, log_x = p / (1.0 - p / 2), log_phi + log1p(-p / 2)  # a / x, at the midpoint x
+        near = -width * _harmonic(n, log_x)
+        d_near = -width * (_harmonic(n, log_x + _RARE) - _harmonic(n, log_x - _RARE)) / (2 * _RARE)
+        d_eta_near = (near - d_near * p / 2) * d_log_p / (1.0 - p / 2)
+        return (
+            select(p < _RARE, near, n * log_q + (of_f - of_all)),
+            select(p < _RARE, d_eta_near, (n + d_f) * d_log_q),
+            select(p < _RARE, d_near, d_f - d_all),
+        )
+
+    def twin(pt: Any, n: Tensor, eta: Tensor, log_phi: Tensor) -> Tensor:
+        p, log_q = pt.exp(symbolic(pt, 1, eta)), symbolic(pt, 0, eta)
+        of_f, of_all = (symbolic_log_rising(pt, n, log_phi + x) for x in (log_q, 0.0))
+        log_x, step = log_phi + pt.log1p(-p / 2), np.float64(_RARE)
+        above, below = (symbolic_log_rising(pt, n, log_x + x) for x in (step, -step))
+        near = -p / (1 - p / 2) * (n + (above - below) / (2 * step))
+        return pt.where(p < step, near, n * log_q + (of_f - of_all))
+
+    kernel = Kernel(beta_binomial_zero, variant=link.name).in_pytensor(twin)
+    return Summand(kernel, (MEAN, "phi"), statistics=lambda y, trials, ops: (trials,))
 
 
 @cache
@@ -75,7 +118,8 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
     ordinary = Kernel(beta_binomial, variant=link.name).in_pytensor(twin)
     large = Kernel(large_beta_binomial, variant=link.name).in_pytensor(large_twin)
-    return LogDensity(summands(ordinary), log_choose, LogDensity(summands(large), log_saturated))
+    many_trials = LogDensity(summands(large), log_saturated)
+    return LogDensity(summands(ordinary), log_choose, many_trials, _at_zero(link))
 
 
 class BetaBinomial(ShareBase):
@@ -96,7 +140,7 @@ class BetaBinomial(ShareBase):
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         """By summing the tail with fewer terms, or where both have many, by quadrature."""
         is_lower = 2 * y < eta[TRIALS]
-        log_end = self.log_density(np.where(is_lower, 0.0, eta[TRIALS]), eta)
+        log_end = np.where(is_lower, self.log_prob_zero(eta), self.log_density(eta[TRIALS], eta))
         y, n, a, b, log_end, is_lower = np.broadcast_arrays(
             y, eta[TRIALS], *self.shapes(eta), log_end, is_lower
         )

@@ -8,7 +8,6 @@ from scipy import special
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
-from bayeszi.families import components
 from bayeszi.families.base import Base
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI
 from bayeszi.families.likelihood.blocks import Likelihood, Term
@@ -70,7 +69,6 @@ class Normal(Base):
     name, notation, support = "gaussian", "Normal(mu, sigma)", REALS
     parameters = (LOCATION, SCALE)
     density = LogDensity((Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter),))
-    component_defaults = staticmethod(components.normal_defaults)
 
     def mean(self, eta: Arguments) -> Floats:
         return np.asarray(eta[MEAN])
@@ -98,6 +96,9 @@ class LogNormal(Base):
         lambda y, trials, ops: -ops.log(y),
     )
     shorter_tailed = "gamma"
+
+    def on_link_scale(self, y: Floats) -> Floats:
+        return np.log(y)
 
     def mean(self, eta: Arguments) -> Floats:
         return np.exp(eta[MEAN] + np.exp(2 * eta["sigma"]) / 2)

@@ -9,7 +9,6 @@ from scipy import special
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
-from bayeszi.families import components
 from bayeszi.families.augmentation import PoissonTotals
 from bayeszi.families.base import Base
 from bayeszi.families.likelihood.blocks import Likelihood, Term
@@ -121,7 +120,6 @@ class Poisson(Base):
     density = _density(poisson, large_poisson)
     positive_density = _density(positive_poisson, large_positive_poisson)
     longer_tailed = "negbin"
-    component_defaults = staticmethod(components.rate_defaults)
 
     def mean(self, eta: Arguments) -> Floats:
         return np.exp(eta[MEAN])

@@ -32,6 +32,9 @@ class ShareBase(Base):
         """`mu`. `rows_worth` says how many yes/no rows one row is as informative as."""
         return DistributionalParameter(MEAN, self.link, partial(_default, self.link, rows_worth))
 
+    def on_link_scale(self, y: Floats) -> Floats:
+        return np.asarray(self.link.of(y))
+
     def shapes(self, eta: Arguments) -> tuple[Floats, Floats]:
         """mu phi and (1 - mu) phi, each to full precision, and above 0."""
         a, b = (np.exp(self.link.kernel(x, eta[MEAN]) + eta["phi"]) for x in (1.0, 0.0))

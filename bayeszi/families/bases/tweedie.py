@@ -24,13 +24,14 @@ from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import Link
 from bayeszi.families.parameters import (
     DistributionalParameter,
+    Spike,
     dispersion,
     lognormal_default,
     positive_mean,
 )
 from bayeszi.families.supports import AMOUNTS
 from bayeszi.priors.defaults import Default
-from bayeszi.priors.distributions import Tilt, normal
+from bayeszi.priors.distributions import Prior, Tilt
 from bayeszi.priors.intervals import Interval
 from bayeszi.runtime.vectormath import exp, expm1, log, select, softplus
 
@@ -78,10 +79,19 @@ def _in_units_of_the_mean(data: Observations) -> Default:
 _POWER = DistributionalParameter(
     "power",
     Link("logit", Interval(1.0, 2.0)),
-    # Close to 1 the density is a comb of spikes, so the prior keeps away from the ends.
-    lambda data: Default(normal(1.5, 0.2), 0.0, 0.0, 0.3, intercept_sd=1.0, slope_sd=0.5),
+    # Close to 1 the density is a comb, whose teeth make many modes.
+    lambda data: Default(
+        Prior("uniform", (1.05, 2.0)), 0.0, 0.0, 0.3, intercept_sd=1.0, slope_sd=0.5
+    ),
     "power_",
     if_flat="As {} takes the power to 2, the likelihood can level off at the gamma's.",
+    spike=Spike(
+        1.001,
+        1.06,
+        "The power runs to 1, as it does for counts and other values on a grid, where the "
+        "likelihood has no maximum. For counts use poisson, negbin1 or negbin, and otherwise try "
+        "hurdle_gamma.",
+    ),
 )
 
 

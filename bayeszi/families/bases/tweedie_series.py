@@ -7,7 +7,7 @@ J = y^(2 - power) / (phi (2 - power)). With the Poisson's half deviance d and St
 
 No exponent is a difference of large terms. The terms are a bell about J with variance J / (1 + g).
 Where it is wide, every so many of them stand for the rest: by Poisson's summation formula that
-errs by less than e^-38, as does leaving out the tails. So no row takes more than 256.
+errs by less than e^-38, as does leaving out the tails. So no row takes more than about 250.
 """
 
 import math
@@ -20,7 +20,7 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.bases.poisson import half_deviance
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI, stirling_error
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.runtime.jit import inline, routine
+from bayeszi.runtime.jit import inline, reduction, routine
 from bayeszi.runtime.vectormath import exp, log, softplus
 
 _DEPTH = 38.0
@@ -47,8 +47,8 @@ def _term(j: float, jumps: float, shape: float, least: float) -> tuple[float, fl
     return term, term * (1.0 + shape) * (j - jumps), term * (-shape * deviance - d_error)
 
 
-@routine
-def _about_the_peak(jumps: float, shape: float) -> Sum:
+@reduction
+def _about_the_mode(jumps: float, shape: float) -> Sum:
     below = max(np.floor(jumps), 1.0)
     least = min(half_deviance(below, jumps), half_deviance(below + 1.0, jumps))
     reach = _DEPTH / (1.0 + shape) + least
@@ -56,7 +56,8 @@ def _about_the_peak(jumps: float, shape: float) -> Sum:
     last = jumps + reach / 3 + math.sqrt(reach * (reach / 9 + 2 * jumps))  # Bernstein's bound
     step = max(np.floor(math.sqrt(jumps / (1.0 + shape)) / TERMS_PER_SD), 1.0)
     total = d_jumps = d_shape = 0.0
-    for k in range(int(min((last - first) / step + 2.0, _MOST_TERMS))):
+    vectors = int(min((last - first) / step + 1.0, _MOST_TERMS)) // 4 + 1
+    for k in range(4 * vectors):
         term = _term(first + k * step, jumps, shape, least)
         total, d_jumps, d_shape = total + term[0], d_jumps + term[1], d_shape + term[2]
     return log(total * step) - (1.0 + shape) * least, d_jumps / total, d_shape / total
@@ -112,7 +113,7 @@ def tweedie_series(y: float, /, log_phi: float, log_odds: float, memo: Floats) -
     if jumps < _FEW_JUMPS * b:
         value, d_jumps, d_shape = _from_the_first(jumps, log_jumps, shape, memo)
     else:
-        value, d_jumps, d_shape = _about_the_peak(jumps, shape)
+        value, d_jumps, d_shape = _about_the_mode(jumps, shape)
     value -= 0.5 * log_odds + 2 * LOG_ROOT_TWO_PI + log_y
     return value, -d_jumps, d_jumps * b * (1.0 - a * log_y) - d_shape - 0.5
 

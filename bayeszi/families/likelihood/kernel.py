@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.runtime import jit
-from bayeszi.runtime.kernel_cache import file_digest
+from bayeszi.runtime.kernel_cache import source_digest
 from bayeszi.runtime.loops import copy, fill, in_lanes
 
 TILE = 256
@@ -59,7 +59,7 @@ class Kernel:
         self.has_memo = has_memo
         self.name = function.__name__
         # Its file may lie outside the package, whose sources the cache watches by itself.
-        source = file_digest(code.co_filename)[:12]
+        source = source_digest(code)[:12]
         self.identity: str = f"{self.name}_{variant}{source}{like.identity if like else ''}"
         function.__qualname__ = self.identity
         self.scalar = jit.inline(function)

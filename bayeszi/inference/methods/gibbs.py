@@ -28,8 +28,8 @@ def objection(target: Target) -> str | None:
     if target.layout.has_group_effects:
         return centring.objection(target)
     return (
-        "Gibbs samplers exist for probit, binomial regression with link='probit', mixtures, and "
-        "the Poisson families without predictors"
+        "Gibbs samplers exist for probit, binomial with link='probit' and predictors, mixtures, "
+        "and the Poisson families without predictors"
     )
 
 

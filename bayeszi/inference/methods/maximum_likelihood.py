@@ -54,8 +54,8 @@ def maximise(
     optimiser = choose_optimiser(method, target)
     if reason := target.family.why_no_maximum(target.data, target.layout):
         raise BayesziError(
-            f"The likelihood has no maximum. {reason} Use model.fit(), whose priors keep the "
-            "estimates finite, or simplify the model."
+            f"The likelihood has no maximum. {reason} Simplify the model, or see whether the "
+            "priors of model.fit() keep the estimates finite."
         )
     if restarts is None:
         restarts = target.family.restarts if init is None else 1
