@@ -7,6 +7,7 @@ from pathlib import Path
 import arviz_stats
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayeszi as bz
 from bayeszi.families.registry import FAMILIES
@@ -18,6 +19,11 @@ MLE, POSTERIOR = (
 )
 REGRESSIONS = [name for name, family in FAMILIES.items() if not family.components]
 TWO_PART = [name for name in REGRESSIONS if "zero_link" in FAMILIES[name].options]
+
+
+def slow(*values):
+    """Parameters of a test that only `make test-slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def reference_model(case):

@@ -4,15 +4,10 @@ import numpy as np
 import pytest
 
 from bayeszi.inference.registry import applicable_methods
-from tests.support import MLE, POSTERIOR, disagreements, reference_model, target_of
+from tests.support import MLE, POSTERIOR, disagreements, reference_model, slow, target_of
 
-SLOW_TO_COMPILE = ("articles_", "salamanders_", "cbpp_")
 RUNS = [
-    pytest.param(
-        name,
-        method,
-        marks=[pytest.mark.slow] * (method == "nuts" and name.startswith(SLOW_TO_COMPILE)),
-    )
+    slow(name, method) if method == "nuts" else (name, method)  # PyMC takes long to compile
     for name, case in POSTERIOR.items()
     for method in applicable_methods(target_of(reference_model(case)))
     if method != "laplace"

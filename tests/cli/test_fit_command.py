@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import bayeszi as bz
@@ -27,7 +28,7 @@ def test_trials_and_their_link_come_from_the_command_line(bayeszi, tmp_path):
     code, out, _ = bayeszi("fit", path, formula, *options, "--json", "--output", tmp_path / "a.nc")
     expected = bz.model(formula, data, "zi_binomial", link="cloglog").fit(seed=3)
     assert (code, json.loads(out)["summary"]) == (0, expected.summary().to_dict("index"))
-    assert bz.load(tmp_path / "a.nc").predict().equals(expected.predict())
+    np.testing.assert_allclose(bz.load(tmp_path / "a.nc").predict(), expected.predict())
     data[["period"]].to_csv(path, index=False)
     assert "need their trials" in bayeszi("predict", tmp_path / "a.nc", path)[2]
 

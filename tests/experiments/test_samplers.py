@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 import bayeszi as bz
 from bayeszi.cli.app import run
 from tests.support import POSTERIOR, ROOT, example, reference_model
@@ -20,6 +22,7 @@ def test_every_method_is_timed_and_judged_against_the_grid():
     assert (table["seconds"] > 0).all()
 
 
+@pytest.mark.slow
 def test_larger_models_are_judged_against_long_nuts():
     comparison = bz.compare_samplers(example("poisson"), ["auto"], seed=1)
     assert comparison.reference.startswith("NUTS")

@@ -11,7 +11,7 @@ import bayeszi as bz
 from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.registry import FAMILIES
 from bayeszi.target.pymc_model import PLAIN
-from tests.support import target_of
+from tests.support import slow, target_of
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +25,7 @@ SHARES = {
     "probit": lambda eta: (mpmath.ncdf(eta), mpmath.ncdf(-eta)),
     "cloglog": lambda eta: (-mpmath.expm1(-exp(eta)), exp(-exp(eta))),
 }
+LINKS = ["logit", slow("probit"), slow("cloglog")]
 
 
 def log_beta(a, b):
@@ -113,9 +114,9 @@ def test_negbin1(y):
         assert_exact("negbin1", y, eta, lambda *x: negbin1(mpf(y), *x), tolerance=1e-9)
 
 
-@pytest.mark.parametrize("link", SHARES)
+@pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize(
-    ("y", "n"), [(0, 5), (5, 5), (3, 11), (400, 2000), (0, 10**9), (10**12, 3 * 10**12)]
+    ("y", "n"), [(0, 5), (5, 5), (3, 11), (400, 2000), slow(0, 10**9), (10**12, 3 * 10**12)]
 )
 def test_binomial_and_beta_binomial(y, n, link):
     tolerance = 1e-11 if n < 1e9 else 1e-8
@@ -131,7 +132,7 @@ def test_binomial_and_beta_binomial(y, n, link):
             assert_exact("beta_binomial", y, {"mu": eta, "phi": log_phi}, exact, n, link, tolerance)
 
 
-@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize("link", LINKS[:2])
 @pytest.mark.parametrize(("y", "n"), [(1, 20), (3, 20), (1, 900)])
 def test_truncation_where_a_zero_is_all_but_certain(y, n, link):
     def exact(eta, log_phi):
@@ -143,7 +144,7 @@ def test_truncation_where_a_zero_is_all_but_certain(y, n, link):
         assert_exact("truncated_beta_binomial", y, arguments, exact, n, link, tolerance=1e-7)
 
 
-@pytest.mark.parametrize("link", SHARES)
+@pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize("y", [1e-300, 1e-9, 0.3, 1 - 1e-15])
 def test_beta(y, link):
     for eta, log_phi in itertools.product((-40, -0.8473, 6), (-20, 0.5, 3, 14)):
@@ -160,8 +161,8 @@ def test_gamma(y):
         assert_exact("gamma", y, eta, lambda *x: gamma(mpf(y), *x), tolerance=tolerance)
 
 
-@pytest.mark.parametrize("power", [1.001, 1.1, 1.5, 1.9, 1.999])
-@pytest.mark.parametrize("y", [0, 1e-30, 2.5, 1e9])
+@pytest.mark.parametrize("power", [1.001, slow(1.1), 1.5, slow(1.9), slow(1.999)])
+@pytest.mark.parametrize("y", [0, slow(1e-30), 2.5, 1e9])
 def test_tweedie(y, power):
     """`jumps` is where the series peaks. 100 and 130 lie on both sides of its change of method."""
     for jumps in (1e-12, 0.7, 9.3, 100 * (power - 1), 130 * (power - 1), 700):

@@ -134,6 +134,7 @@ def test_auto_gives_comparable_modes_the_grids_shares_and_gibbs_is_flagged():
 @lenient
 @pytest.mark.parametrize("make", [two_modes, overlapping])
 @pytest.mark.parametrize("kind", ["nuts", "gibbs"])
+@pytest.mark.slow
 def test_local_moves_with_jumps_are_exact(make, kind):
     target = target_of(make())
     with start_workers() as workers:

@@ -10,7 +10,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
-from tests.support import REGRESSIONS, example, finite_differences, target_of
+from tests.support import REGRESSIONS, example, finite_differences, slow, target_of
 
 ODD_PRIORS = {
     "coef[Intercept]": "student_t(3, 0, 2)",
@@ -118,7 +118,7 @@ def test_inflation_keeps_its_digits_where_zeros_are_all_but_certain(zero_link, s
     assert target.log_density(point[None])[0] == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.parametrize("compress", [True, False])
+@pytest.mark.parametrize("compress", [True, slow(False)])
 def test_pymc_has_the_same_log_density(model, compress):
     target, twin = target_of(model), model.to_pymc(compress)
     density = pytensor.function(twin.value_vars, twin.logp(jacobian=False), mode=PLAIN)
