@@ -114,7 +114,7 @@ class Base(Distribution):
         inflated, hurdle = (family_name(form, self.name) for form in (INFLATED, HURDLE))
         more_zeros = f"try {hurdle} or tweedie" if self.support.is_scale else f"try {hurdle}"
         spread = "".join(f"give {each.name} a formula, " for each in self.parameters[1:2])
-        wider, narrower = f"add predictors, {spread}or look for outliers", "look for a cap on y"
+        wider, narrower = f"add predictors, {spread}or look for outliers", "look for a limit on y"
         if self.support.is_discrete:
             more_zeros = f"try {inflated} or {self.longer_tailed or hurdle}"
         if self.support == COUNTS:

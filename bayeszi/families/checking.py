@@ -1,6 +1,6 @@
 """What a posterior predictive check compares, and what it advises when the data differ."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +49,15 @@ def statistics_for(
         statistics["ones"] = _share(1.0, "ones", advice.more_ones, advice.more_ones)
     if support.is_scale:
         sentence = f"The ratio of variance to mean is {{0}} {_AGAINST}"
-        statistics["dispersion"] = Statistic(_variance_ratio, sentence, ".3g", wider, narrower)
-    else:
-        statistics["lower_tail"] = _percentile(1, narrower, wider)
-        statistics["dispersion"] = Statistic(
-            _sd, f"The sd is {{0}} {_AGAINST}", ".3g", wider, narrower
-        )
-    return statistics | {"upper_tail": _percentile(99, wider, narrower)}
+        return statistics | {
+            "dispersion": Statistic(_variance_ratio, sentence, ".3g", wider, narrower),
+            "upper_tail": _percentile(99, wider, narrower),
+        }
+    return statistics | {
+        "lower_tail": _percentile(1, narrower, wider, sorted(atoms)),
+        "dispersion": Statistic(_sd, f"The sd is {{0}} {_AGAINST}", ".3g", wider, narrower),
+        "upper_tail": _percentile(99, wider, narrower, sorted(atoms)),
+    }
 
 
 def _mean(y: Floats, weights: Floats | None) -> Floats:
@@ -77,10 +79,18 @@ def _share(value: float, noun: str, if_high: str, if_low: str) -> Statistic:
     )
 
 
-def _percentile(level: int, if_high: str, if_low: str) -> Statistic:
+def _percentile(level: int, if_high: str, if_low: str, without: Sequence[float] = ()) -> Statistic:
+    """An atom at a bound would be the percentile of every data set, so it can be left out."""
+
     def of(y: Floats, weights: Floats | None) -> Floats:
+        if without:
+            counts = ~np.isin(y, without)
+            counts[~counts.any(axis=1)] = True
+            weights = counts * (1.0 if weights is None else weights)
         if weights is None:
             return np.percentile(y, level, axis=1)
         return np.percentile(y, level, axis=1, weights=weights, method="inverted_cdf")
 
-    return Statistic(of, f"Percentile {level} is {{0}} {_AGAINST}", ".4g", if_high, if_low)
+    among = " and ".join(f"{x:g}" for x in without)
+    subject = f"Percentile {level}{among and f' of the values other than {among}'}"
+    return Statistic(of, f"{subject} is {{0}} {_AGAINST}", ".4g", if_high, if_low)

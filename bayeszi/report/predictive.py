@@ -130,7 +130,8 @@ def frequencies(posterior: Posterior) -> Figure:
     rest = y[~np.isin(y, atoms)]
     rest = rest if rest.size else np.array([support.ordinary])
     if support.has_trials:
-        edges, name = np.linspace(0, 1, 11), f"{name}, as a share of its trials"
+        top = min(1.25 * rest.max(), 1)
+        edges, name = np.linspace(0, top, 11), f"{name}, as a share of its trials"
     elif support.is_scale and not is_whole:
         edges = 10 ** _edges(np.log10(rest))
         main.set_xscale("log")
@@ -151,6 +152,8 @@ def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Float
     axis.bar(middles, observed, 0.9 * np.diff(edges), color="0.78", label="observed")
     axis.vlines(middles, low, high, color=MODEL)
     axis.plot(middles, mean, "o", markersize=3.5, color=MODEL, label="predicted, with 89% interval")
+    axis.set_ylim(0, max(axis.get_ylim()[1], 1))
+    axis.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def residuals(posterior: Posterior) -> Figure:

@@ -122,7 +122,10 @@ def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, flo
 
 def _finding(statistic: Statistic, observed: float, lower: float, upper: float) -> str:
     advice = statistic.if_high if observed > upper else statistic.if_low if observed < lower else ""
-    numbers = (format(x, statistic.number) for x in (observed, lower, upper))
+    numbers = [format(x, statistic.number) for x in (observed, lower, upper)]
+    if numbers[0] in numbers[1:]:  # rounded, the value would seem to lie in its range
+        finer = ".2%" if statistic.number.endswith("%") else ".6g"
+        numbers = [format(x, finer) for x in (observed, lower, upper)]
     return advice and f"{statistic.sentence.format(*numbers)}: {advice}."
 
 

@@ -83,3 +83,14 @@ def test_group_effects_hide_neither_extra_zeros_nor_a_curve():
     assert not check("y ~ (1 | g)", data | {"y": counts}, "poisson").table["ok"]["zeros"]
     events = rng.logistic(size=effect.size) < 1.5 * (data["x"] + data["x"] ** 2 - 1 + effect)
     assert not check("y ~ x + (1 | g)", data | {"y": events}, "logit").table["ok"]["calibration"]
+
+
+def test_zeros_and_ones_do_not_hide_the_tails_of_what_lies_between():
+    rng = np.random.default_rng(0)
+    cover = rng.beta(40, 40, 1000)
+    cover[:300], cover[300:320], cover[320:340] = rng.integers(2, size=300), 0.02, 0.98
+    checks = bz.model("cover ~ 1", {"cover": cover}, "zero_one_beta").fit(seed=1).check()
+    tails = checks.table.loc[["lower_tail", "upper_tail"]]
+    assert tails["observed"].tolist() == [0.02, 0.98]
+    assert not tails["ok"].any()
+    assert checks.problems[0].startswith("Percentile 1 of the values other than 0 and 1 is 0.02 ")
