@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.data.design import Predictors
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.checking import Advice
@@ -97,8 +98,8 @@ class Distribution(ABC):
         """`links` is by parameter."""
         return self
 
-    def linears(self, data: Observations) -> dict[str, Linear]:
-        return {each.name: each.linear(data.predictors) for each in self.parameters}
+    def linears(self, predictors: Predictors) -> dict[str, Linear]:
+        return {each.name: each.linear(predictors) for each in self.parameters}
 
     def own_rows(self, data: Observations, rows: Mask) -> Observations:
         return data.take(rows, (each.name for each in self.parameters))

@@ -99,9 +99,8 @@ class ProbabilityLink(Link):
     """Typical curvature of one yes/no row's log-likelihood."""
 
     def __reduce__(self) -> str:
-        return (
-            self.name.upper()
-        )  # by reference, since its kernel's addresses mean nothing elsewhere
+        """By reference, since its kernel's addresses mean nothing elsewhere."""
+        return self.name.upper()
 
 
 IDENTITY, LOG = Link("identity", REAL), Link("log", POSITIVE)

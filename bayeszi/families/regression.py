@@ -114,7 +114,7 @@ class Regression(Family):
         return self.distribution.likelihood(data)
 
     def linears(self, predictors: Predictors) -> dict[str, Linear]:
-        return {each.name: each.linear(predictors) for each in self._parameters}
+        return self.distribution.linears(predictors)
 
     def outcome(self, eta: Arguments) -> Conditional:
         return Conditional(self.distribution, eta)
@@ -128,16 +128,16 @@ class Regression(Family):
                 "The response is all zeros, so the data set no lower limit on the mean and the "
                 "estimates reflect the prior. Check the column, or gather more data."
             ]
-        found = self._runaways(data, self._reported(data, layout), lambda each: each.free)
+        reported = self._reported(data, layout)
+        found = self._runaways(data, reported, lambda each: each.free)
         problems = [f"{cause} {separation.remedy}" for cause, separation in found]
         # With no more rows than coefficients an exact fit is no surprise, and the prior holds.
-        spare = data.weights[~self.has_mass(data.y)].sum() - self._reported(data, layout)[MEAN].size
-        if spare > 0 and (exact := self._exact_fit(data, layout)):
+        spare = data.weights[~self.has_mass(data.y)].sum() - reported[MEAN].size
+        if spare > 0 and (exact := self._exact_fit(data, reported)):
             problems.append(f"{exact} Check the column, or remove what it was computed from.")
         return [cause, *problems] if (cause := self._needs_more_trials(data)) else problems
 
-    def _exact_fit(self, data: Observations, layout: Layout) -> str | None:
-        reported = self._reported(data, layout)
+    def _exact_fit(self, data: Observations, reported: Mapping[str, Parameter]) -> str | None:
         spreads = [reported[each.name] for each in self._parameters[1:] if each.link == LOG]
         if not (any(each.free.any() for each in spreads) and reported[MEAN].free.all()):
             return None
@@ -148,10 +148,8 @@ class Regression(Family):
         return f"All {values} {how}, so their spread shrinks to nothing."
 
     def _needs_more_trials(self, data: Observations) -> str | None:
-        trials, is_plain = (
-            data.predictors.trials,
-            len(self._parameters) == 1 and not self.impossible,
-        )
+        trials = data.predictors.trials
+        is_plain = len(self._parameters) == 1 and not self.impossible
         if trials is None or trials.max() > 1 or is_plain:
             return None
         return (
@@ -181,9 +179,10 @@ class Regression(Family):
             return cause
         if not self.support.is_discrete and self.has_mass(data.y).all():
             return "Every value is 0 or 1. For such a response, use probit or logit."
-        if cause := self._exact_fit(data, layout):
+        reported = self._reported(data, layout)
+        if cause := self._exact_fit(data, reported):
             return cause
-        return self._first_separation(data, self._reported(data, layout), lambda each: each.free)
+        return self._first_separation(data, reported, lambda each: each.free)
 
     def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
         return any(x < spike.inside for spike, [x] in self._spikes(layout, values))

@@ -37,9 +37,8 @@ def _normaliser(log_prob_zero: Kernel) -> Kernel:
         own = scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
         zero, positive = decay(-own[0])
         odds = zero / positive
-        value = select(
-            positive > 1e-300, -log(positive), -math.inf
-        )  # else nothing is left to scale
+        # Below this, nothing is left to scale.
+        value = select(positive > 1e-300, -log(positive), -math.inf)
         return (value, odds * own[1], odds * own[2], odds * own[3])[:length]
 
     def symbolic(pt: Any, *inputs: Tensor) -> Tensor:

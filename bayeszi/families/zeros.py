@@ -234,7 +234,7 @@ class Inflated(_PointMass):
         total = self.base.likelihood(self._others(data))
         total += self._yes_or_no(linear, np.zeros(rows.sum(), bool), data.weights[rows])
         for form, zeros in self.base.density.forms(self.own_rows(data, data.y == 0)):
-            chance = form.log_prob_zero.term(zeros, self.base.linears(zeros))
+            chance = form.log_prob_zero.term(zeros, self.base.linears(zeros.predictors))
             eta = (self.probability.linear(zeros.predictors),)
             either: tuple[tuple[Term, ...], ...] = (Term(identity, (), eta),), (chance,)
             if self.link != LOGIT:

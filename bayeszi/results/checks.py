@@ -163,9 +163,8 @@ def _calibration(
     )
     w = np.ones(y.size) if weights is None else weights / weights.mean()
     expected, totals = np.bincount(bins, w * predicted), np.bincount(bins, w)
-    variance = (
-        np.bincount(bins, w**2 * predicted * (1 - predicted)) + 0.1
-    )  # lest one event decide it
+    # With a floor, lest one event decide it.
+    variance = np.bincount(bins, w**2 * predicted * (1 - predicted)) + 0.1
 
     def misfit(sets: Floats, _: Floats | None) -> Floats:
         return np.array(

@@ -31,9 +31,6 @@ class Bernoulli(ShareBase):
     def density(self) -> LogDensity:
         return LogDensity((Summand(self.link.kernel, (MEAN,)),))
 
-    def mean(self, eta: Arguments) -> Floats:
-        return self.link.inverse(eta[MEAN])
-
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return np.where(y < 1, self.mean(eta), 0.0)
 

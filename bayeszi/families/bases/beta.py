@@ -105,9 +105,6 @@ class Beta(ShareBase):
     def density(self) -> LogDensity:
         return _density(self.link)
 
-    def mean(self, eta: Arguments) -> Floats:
-        return self.link.inverse(eta[MEAN])
-
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return 1 - special.betainc(*self.shapes(eta), y)
 

@@ -134,9 +134,6 @@ class BetaBinomial(ShareBase):
     def density(self) -> LogDensity:
         return _density(self.link)
 
-    def mean(self, eta: Arguments) -> Floats:
-        return np.asarray(eta[TRIALS] * self.link.inverse(eta[MEAN]))
-
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         """By summing the tail with fewer terms, or where both have many, by quadrature."""
         is_lower = 2 * y < eta[TRIALS]

@@ -99,9 +99,6 @@ class Binomial(ShareBase):
     def density(self) -> LogDensity:
         return _density(self.link)
 
-    def mean(self, eta: Arguments) -> Floats:
-        return np.asarray(eta[TRIALS] * self.link.inverse(eta[MEAN]))
-
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         failures = eta[TRIALS] - y
         tail = special.betainc(y + 1, np.maximum(failures, 1), self.link.inverse(eta[MEAN]))

@@ -11,7 +11,7 @@ from bayeszi.arrays import Floats
 from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
-from bayeszi.families.likelihood.densities import Arguments
+from bayeszi.families.likelihood.densities import TRIALS, Arguments
 from bayeszi.families.links import LOGIT, ProbabilityLink
 from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.priors.defaults import Default
@@ -31,6 +31,9 @@ class ShareBase(Base):
     def share(self, rows_worth: Callable[[Observations], float]) -> DistributionalParameter:
         """`mu`. `rows_worth` says how many yes/no rows one row is as informative as."""
         return DistributionalParameter(MEAN, self.link, partial(_default, self.link, rows_worth))
+
+    def mean(self, eta: Arguments) -> Floats:
+        return np.asarray(eta.get(TRIALS, 1.0) * self.link.inverse(eta[MEAN]))
 
     def on_link_scale(self, y: Floats) -> Floats:
         return np.asarray(self.link.of(y))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayeszi.arrays import Tensor
+from bayeszi.data.design import Predictors
 from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Term
@@ -106,11 +107,12 @@ class LogDensity:
         return float(data.weights @ self.constant(data.y, data.predictors.trials, NUMPY))
 
     def likelihood(
-        self, data: Observations, linears: Callable[[Observations], Mapping[str, Linear]]
+        self, data: Observations, linears: Callable[[Predictors], Mapping[str, Linear]]
     ) -> Likelihood:
         total = Likelihood()
         for form, rows in self.forms(data):
             total += Likelihood((), form.total_constant(rows))
+            arguments = linears(rows.predictors)
             for summand in form.summands:
-                total += summand.merging(summand.term(rows, linears(rows)), rows.weights)
+                total += summand.merging(summand.term(rows, arguments), rows.weights)
         return total
