@@ -179,7 +179,7 @@ def test_a_new_group_draws_its_dispersion_and_all_survives_saving(grouped, tmp_p
 @pytest.mark.slow
 def test_nutpie_agrees_on_group_intercepts_in_a_dispersion(grouped):
     fit = grouped[1]
-    theirs = fit.model.fit("nuts", draws=2000, seed=1).summary()
+    theirs = fit.model.fit("nuts", draws=10_000, seed=1).summary()  # its ESS is 5% of them
     assert not disagreements(fit.summary(), as_reference(theirs))
 
 
