@@ -16,6 +16,10 @@ _ORIGINAL_NAMES = {
     "Tobacco": "tobacco",
     "Owls": "owls",
     "Salamanders": "salamanders",
+    "grouseticks": "ticks",
+    "epil": "seizures",
+    "Contraception": "contraception",
+    "mcycle": "motorcycle",
 }
 
 
@@ -31,7 +35,8 @@ def load_dataset(name: str) -> pd.DataFrame:
     ----------
     name
         articles, visits, spending, frogs, faithful, salamanders, owls, cbpp, litters, tobacco,
-        stays, plots, probit15, two_normals or three_poissons.
+        stays, ticks, seizures, contraception, motorcycle, plots, probit15, two_normals or
+        three_poissons.
 
     Examples
     --------
