@@ -12,8 +12,9 @@ from bayeszi.runtime.cores import available_cores
 
 HEADLINE = ("throughput", "startup")
 SUITES = (
-    *HEADLINE, "families", "mixtures", "em", "many", "maximum", "textbook", "kernels",
-    "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large", "wide",
+    *HEADLINE, "families", "hierarchies", "mixtures", "em", "many", "maximum", "textbook",
+    "kernels", "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large",
+    "wide",
 )  # fmt: skip
 
 

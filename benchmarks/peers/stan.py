@@ -3,6 +3,7 @@
 import re
 import signal
 import threading
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -127,19 +128,31 @@ def translate(program: str) -> str:
 
 
 def load(translated: str, case: Case) -> stanli.Model:
-    return stanli.Model(mir=translated, data=_split_data(case), fast_math=True)
+    return with_data(translated, _split_data(case))
+
+
+def with_data(translated: str, data: dict) -> stanli.Model:
+    return stanli.Model(mir=translated, data=data, fast_math=True)
 
 
 def sample(
-    model: stanli.Model, metric: str, seed: int, seconds: float | None, cores: int | None = None
+    model: stanli.Model,
+    metric: str,
+    seed: int,
+    seconds: float | None,
+    cores: int | None = None,
+    *,
+    target_accept: float = 0.8,
+    variables: Sequence[str] | None = None,
 ) -> float:
+    """The smallest bulk ESS among `variables`, or among all. No others are summarised."""
     # Ctrl-C is the one way to stop stanli.
     timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
     if seconds is not None:
         timer.start()
     try:
         fit = model.sample(
-            chains=CHAINS, samples=DRAWS, metric=metric, seed=seed, refresh=0,
+            chains=CHAINS, samples=DRAWS, metric=metric, seed=seed, refresh=0, delta=target_accept,
             parallel_chains=cores or available_cores(),
         )  # fmt: skip
     except KeyboardInterrupt:
@@ -148,7 +161,7 @@ def sample(
         raise
     finally:
         timer.cancel()
-    summary = fit.summary()
+    summary = fit.summary(variables)
     return min(summary[name]["ess_bulk"] for name in summary.names if not name.endswith("__"))
 
 
