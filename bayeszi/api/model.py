@@ -11,7 +11,7 @@ from bayeszi.api.grid import Grid
 from bayeszi.errors import warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
 from bayeszi.inference.methods.maximum_likelihood import maximise
-from bayeszi.inference.optimisers.centring import tuned
+from bayeszi.inference.optimisers.penalised import tuned
 from bayeszi.inference.registry import run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results import simulation
@@ -180,7 +180,7 @@ class Model(Described):
         from bayeszi.target.pymc_model import compressed_model, row_by_row_model
 
         target = self._specification.target
-        target = tuned(target)[0] if target.layout.has_group_effects else target
+        target = tuned(target)[0] if target.layout.has_penalised_terms else target
         return (
             compressed_model(target) if compress else row_by_row_model(self._specification, target)
         )

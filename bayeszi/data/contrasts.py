@@ -34,7 +34,7 @@ def design_columns(part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn,
     _require_room(part, values)
     columns = []
     for block in _blocks(part, values):
-        choices = [_columns_of(label, values[label], reduced) for label, reduced in block]
+        choices = [columns_of(label, values[label], reduced) for label, reduced in block]
         for backwards in product(*reversed(choices)):  # the first variable changes fastest
             name = ":".join(each.name for each in reversed(backwards)) or "Intercept"
             columns.append(DesignColumn(name, tuple(x.pieces[0] for x in reversed(backwards))))
@@ -71,11 +71,11 @@ def _is_logical(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == bool
 
 
-def _has_levels(value: Any) -> bool:
+def has_levels(value: Any) -> bool:
     return isinstance(value, pd.Categorical) or _is_logical(value)
 
 
-def _columns_of(label: str, value: Any, reduced: bool = False) -> list[DesignColumn]:
+def columns_of(label: str, value: Any, reduced: bool = False) -> list[DesignColumn]:
     keys: list[tuple[str, int | None]] = [("", None)]
     if isinstance(value, pd.Categorical):
         mark = "T." if reduced else ""
@@ -92,7 +92,7 @@ def _blocks(part: Part, values: Mapping[str, Any]) -> Iterator[_Block]:
     labels = [[each.label for each in term] for term in part.terms]
     if not labels[0] and all(len(term) == 1 for term in labels[1:]):
         # An intercept and plain terms leave no choice, and formulaic takes longer than sampling.
-        yield from ([(x, _has_levels(values[x])) for x in term] for term in labels)
+        yield from ([(x, has_levels(values[x])) for x in term] for term in labels)
         return
     in_r = _blocks_in_r(labels, values)
     complete = [[(label, False) for label in term] for term in labels]
@@ -113,7 +113,7 @@ def _blocks_in_r(terms: list[list[str]], values: Mapping[str, Any]) -> list[_Blo
     blocks, has_constant = [], not terms[0]
     for i, term in enumerate(terms):
         earlier, reduced = [set[str](), *map(set, terms[:i])], []
-        for label in (x for x in values if x in term and _has_levels(values[x])):
+        for label in (x for x in values if x in term and has_levels(values[x])):
             if any(set(term) - {label} <= other for other in earlier):
                 # Without an intercept, the first such factor stands in for it.
                 reduced += [label] if has_constant else []
@@ -126,9 +126,7 @@ def _span(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]
     """The margins that the blocks cover. A factor with all its levels covers a constant too."""
     margins = set()
     for block in blocks:
-        choices = (
-            [x] if reduced or not _has_levels(values[x]) else [x, ""] for x, reduced in block
-        )
+        choices = ([x] if reduced or not has_levels(values[x]) else [x, ""] for x, reduced in block)
         margins |= {frozenset(filter(None, margin)) for margin in product(*choices)}
     return margins
 
@@ -141,7 +139,7 @@ def _blocks_of_full_rank(labels: list[list[str]], values: Mapping[str, Any]) -> 
     stand_ins = {label: f"v{i}" for i, label in enumerate(values)}
     originals = dict(zip(stand_ins.values(), stand_ins, strict=True))
     table = pd.DataFrame(
-        {stand_ins[x]: pd.Categorical([0, 1]) if _has_levels(values[x]) else [0, 1] for x in values}
+        {stand_ins[x]: pd.Categorical([0, 1]) if has_levels(values[x]) else [0, 1] for x in values}
     )
     terms = [":".join(stand_ins[label] for label in term) or "1" for term in labels]
     for term in Formula(terms).get_model_matrix(table, output="numpy").model_spec.structure:
@@ -150,13 +148,13 @@ def _blocks_of_full_rank(labels: list[list[str]], values: Mapping[str, Any]) -> 
 
 
 def _require_room(part: Part, values: Mapping[str, Any]) -> None:
-    widths = {label: len(_columns_of(label, value)) for label, value in values.items()}
+    widths = {label: len(columns_of(label, value)) for label, value in values.items()}
     present, sizes = set(map(frozenset, part.terms)), {}
     for term in part.terms:
         # A factor loses a level where the term without it is in the model too.
         sizes[term_label(term)] = math.prod(
             widths[each.label]
-            - (_has_levels(values[each.label]) and frozenset(term) - {each} in present)
+            - (has_levels(values[each.label]) and frozenset(term) - {each} in present)
             for each in term
         )
     total, widest = sum(sizes.values()), max(sizes, key=sizes.__getitem__)

@@ -20,10 +20,30 @@ class Design:
     matrix: Floats
     offset: Floats | None = None
     penalised: tuple[PenalisedTerm, ...] = ()
+    """The part's group terms in their order, and then its smooths."""
 
     @property
     def has_intercept(self) -> bool:
         return () in self.part.terms
+
+    def of_kind(self, kind: str) -> tuple[PenalisedTerm, ...]:
+        return tuple(term for term in self.penalised if term.kind == kind)
+
+    def numbers(self) -> Floats:
+        """Side by side, every column in which the linear predictor is linear."""
+        bases = (term.basis for term in self.penalised)
+        return np.column_stack([x for x in (self.matrix, self.offset, *bases) if x is not None])
+
+    def with_numbers(self, numbers: Floats) -> "Design":
+        widths = [0 if term.basis is None else len(term.columns) for term in self.penalised]
+        ends = np.cumsum([len(self.names), self.offset is not None, *widths])
+        matrix, offset, *bases = np.split(numbers, ends[:-1], axis=1)
+        terms = tuple(
+            term if term.basis is None else replace(term, basis=basis)
+            for term, basis in zip(self.penalised, bases, strict=True)
+        )
+        offsets = None if self.offset is None else offset[:, 0]
+        return replace(self, matrix=matrix, offset=offsets, penalised=terms)
 
     def take(self, rows: Integers | Mask | slice) -> "Design":
         return replace(

@@ -13,10 +13,12 @@ from bayeszi.data.contrasts import DesignColumn, design_columns, design_matrix, 
 from bayeszi.data.design import Design
 from bayeszi.data.functions.factors import as_factor
 from bayeszi.data.functions.memory import Memory
-from bayeszi.data.grouping import GroupEncoder
+from bayeszi.data.grouping import GroupEncoder, Membership
 from bayeszi.data.labels import positions
+from bayeszi.data.penalised import GROUP, PenalisedTerm
 from bayeszi.data.rank import dependencies
-from bayeszi.data.terms import Part
+from bayeszi.data.smooths import SmoothEncoder
+from bayeszi.data.terms import Part, term_label
 from bayeszi.errors import BayesziError, listing
 
 
@@ -30,6 +32,9 @@ class Encoder:
     """Of the variables that are factors, by label."""
     columns: tuple[DesignColumn, ...]
     grouping: GroupEncoder
+    varying: tuple[tuple[DesignColumn, ...], ...]
+    """The columns of each group term."""
+    smooths: tuple[SmoothEncoder, ...]
 
     @classmethod
     def learn(
@@ -41,17 +46,25 @@ class Encoder:
             if isinstance(value, pd.Categorical):
                 value = _factor_in_use(each.label, value, rows)
                 levels[each.label] = value.categories
+            elif any(each in smooth.variables for smooth in part.smooths):
+                _numeric(each.label, value, rows, allow_undefined=False)
             values[each.label] = value
         for each in part.offsets:
             if isinstance(values[each.label], pd.Categorical | dict):
                 raise BayesziError(f"The offset {each.label} must be one column of numbers.")
-        grouping = GroupEncoder.learn(part.groups, columns, len(rows), memory)
+        grouping = GroupEncoder.learn(part.factors, columns, len(rows), memory)
+        varying = tuple(design_columns(Part(group.varying), values) for group in part.groups)
+        smooths = tuple(SmoothEncoder.learn(x, part, values, weights) for x in part.smooths)
+        fixed = design_columns(part, values)
+        lines = tuple(column for smooth in smooths for column in smooth.unpenalised(values))
         encoder = cls(
-            part, Memory(None, memory.learned), levels, design_columns(part, values), grouping
+            part, Memory(None, memory.learned), levels, fixed + lines, grouping, varying, smooths
         )
-        # Where x is 0 whenever flag is false, flag:x has nothing to estimate for those rows.
-        if spare := [each.name for each in encoder.columns if is_complement(each, values)]:
-            encoder = encoder._without_redundant(spare, encoder.encode_fixed(columns, rows))
+        # Where x is 0 whenever flag is false, flag:x has nothing to estimate for those rows. And
+        # in x + s(x), the smooth needs no line.
+        if spare := [x.name for x in encoder.columns if x in lines or is_complement(x, values)]:
+            design = encoder._fixed(encoder._values(columns, rows), len(rows))
+            encoder = encoder._without_redundant(spare, design)
         return encoder
 
     def without(self, names: Collection[str]) -> "Encoder":
@@ -60,17 +73,30 @@ class Encoder:
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, allow_unseen: bool = False
     ) -> Design:
-        design = self.encode_fixed(columns, rows)
-        groups = self.grouping.encode(columns, rows, self.memory, allow_unseen)
-        return replace(design, penalised=tuple(groups))
+        values = self._values(columns, rows)
+        for smooth in self.smooths:
+            smooth.point_out_extrapolation(values)
+        found = self.grouping.encode(columns, rows, self.memory, allow_unseen)
+        by_factor = dict(zip(self.part.factors, found, strict=True))
+        return self._design(values, len(rows), [by_factor[x.factor] for x in self.part.groups])
 
-    def encode_fixed(
-        self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False
+    def encode_in_groups_of(
+        self,
+        fitted: Design,
+        columns: Mapping[str, Column],
+        rows: pd.Index,
+        allow_undefined: bool = False,
     ) -> Design:
-        """The matrix and the offset, without the group terms.
+        """The same rows with other values, each still in the groups that it has in `fitted`.
 
         With `allow_undefined`, a row where a term is not finite is left so, and not refused.
         """
+        groups = [Membership(x.levels, x.level, x.unseen) for x in fitted.of_kind(GROUP)]
+        return self._design(self._values(columns, rows, allow_undefined), len(rows), groups)
+
+    def _values(
+        self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False
+    ) -> dict[str, Any]:
         values = {}
         for each in self.part.variables:
             value = each.evaluate(columns, self.memory)
@@ -78,13 +104,33 @@ class Encoder:
                 values[each.label] = self._with_fitted_levels(each.label, as_factor(value), rows)
             else:
                 values[each.label] = _numeric(each.label, value, rows, allow_undefined)
+        return values | {smooth.term.name: smooth.line(values) for smooth in self.smooths}
+
+    def _fixed(self, values: Mapping[str, Any], rows: int) -> Design:
         offsets = [values[each.label] for each in self.part.offsets]
         return Design(
             self.part,
             tuple(column.name for column in self.columns),
-            design_matrix(self.columns, values, len(rows)),
+            design_matrix(self.columns, values, rows),
             np.sum(offsets, axis=0) if offsets else None,
         )
+
+    def _design(self, values: Mapping[str, Any], rows: int, groups: list[Membership]) -> Design:
+        terms = [
+            PenalisedTerm(
+                GROUP,
+                term_label(group.factor),
+                tuple(column.name for column in columns),
+                basis=design_matrix(columns, values, rows) if group.has_slopes else None,
+                is_correlated=group.is_correlated and len(columns) > 1,
+                **membership._asdict(),
+            )
+            for group, columns, membership in zip(
+                self.part.groups, self.varying, groups, strict=True
+            )
+        ]
+        terms += (term for smooth in self.smooths for term in smooth.encode(values, rows))
+        return replace(self._fixed(values, rows), penalised=tuple(terms))
 
     def _with_fitted_levels(self, label: str, value: pd.Categorical, rows: pd.Index) -> Any:
         levels = self.levels[label]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayeszi.data.contrasts import DesignColumn
@@ -15,8 +16,10 @@ from bayeszi.data.functions.memory import Memory
 from bayeszi.data.grouping import GroupEncoder
 from bayeszi.data.labels import plain
 from bayeszi.data.left_side import LeftSide
+from bayeszi.data.smooths import SmoothEncoder
+from bayeszi.data.splines import Spline
 from bayeszi.data.syntax import Call, Constant, Name, Node
-from bayeszi.data.terms import Part
+from bayeszi.data.terms import GroupTerm, Part, SmoothTerm, Term
 
 Record = Mapping[str, Any]
 
@@ -76,12 +79,21 @@ class Encodings:
 
 def _encoder_record(encoder: Encoder) -> Record:
     part = encoder.part
-    variables = [*part.variables, *(each for term in part.groups for each in term)]
+    variables = [*part.variables, *(each for term in part.factors for each in term)]
     return {
         "variables": {each.label: _tree_record(each.tree) for each in variables},
-        "terms": [[each.label for each in term] for term in part.terms],
-        "offsets": [each.label for each in part.offsets],
-        "groups": [[each.label for each in term] for term in part.groups],
+        "terms": list(map(_labels, part.terms)),
+        "offsets": _labels(part.offsets),
+        "groups": [
+            {
+                "factor": _labels(group.factor),
+                "terms": list(map(_labels, group.varying)),
+                "correlated": group.is_correlated,
+                "columns": columns,
+            }
+            for group, columns in zip(part.groups, encoder.varying, strict=True)
+        ],
+        "smooths": list(map(_smooth_record, encoder.smooths)),
         "learned": encoder.memory.learned,
         "levels": {label: list(map(plain, own)) for label, own in encoder.levels.items()},
         "columns": encoder.columns,
@@ -89,19 +101,52 @@ def _encoder_record(encoder: Encoder) -> Record:
     }
 
 
+def _labels(term: Term) -> list[str]:
+    return [each.label for each in term]
+
+
+def _smooth_record(smooth: SmoothEncoder) -> Record:
+    return {
+        "variables": _labels(smooth.term.variables),
+        "cyclic": smooth.term.is_cyclic,
+        "knots": smooth.spline.knots.tolist(),
+        "values": smooth.spline.values.tolist(),
+        "centre": smooth.centre,
+        "curves": smooth.curves,
+    }
+
+
 def _encoder(record: Record) -> Encoder:
-    def variables(labels: list[str]) -> tuple[Expression, ...]:
+    def variables(labels: list[str]) -> Term:
         return tuple(Expression(label, _tree(record["variables"][label])) for label in labels)
 
-    terms, groups = (tuple(map(variables, record[key])) for key in ("terms", "groups"))
+    groups = tuple(
+        GroupTerm(variables(x["factor"]), tuple(map(variables, x["terms"])), x["correlated"])
+        for x in record["groups"]
+    )
+    smooths = tuple(_smooth(x, *variables(x["variables"])) for x in record["smooths"])
+    terms = tuple(map(variables, record["terms"]))
+    part = Part(terms, variables(record["offsets"]), groups, tuple(x.term for x in smooths))
     group_levels = {name: tuple(map(tuple, own)) for name, own in record["group_levels"].items()}
     return Encoder(
-        Part(terms, variables(record["offsets"]), groups),
+        part,
         Memory(learned=record["learned"]),
         {label: pd.Index(own) for label, own in record["levels"].items()},
-        tuple(DesignColumn(name, tuple(map(tuple, pieces))) for name, pieces in record["columns"]),
-        GroupEncoder(groups, group_levels),
+        _columns(record["columns"]),
+        GroupEncoder(part.factors, group_levels),
+        tuple(_columns(group["columns"]) for group in record["groups"]),
+        smooths,
     )
+
+
+def _columns(record: list[Any]) -> tuple[DesignColumn, ...]:
+    return tuple(DesignColumn(name, tuple(map(tuple, pieces))) for name, pieces in record)
+
+
+def _smooth(record: Record, variable: Expression, by: Expression | None = None) -> SmoothEncoder:
+    spline = Spline(np.array(record["knots"]), np.array(record["values"]), record["cyclic"])
+    term = SmoothTerm(variable, by, spline.knots.size, spline.is_cyclic)
+    return SmoothEncoder(term, spline, record["centre"], _columns(record["curves"]))
 
 
 def _tree_record(node: Node) -> Record:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from bayeszi.data.expressions import Expression
 from bayeszi.data.functions.registry import MAKE_FACTORS
 from bayeszi.data.left_side import LeftSide, read_left_side
+from bayeszi.data.part_reader import DOT, PartReader
 from bayeszi.data.syntax import PRECEDENCE, Call, Name, Node, Precedence
-from bayeszi.data.terms import DOT, Part, PartReader
+from bayeszi.data.terms import Part
 from bayeszi.data.tokens import Token, split, split_text, tokenise
 from bayeszi.errors import BayesziError, listing, warn
 
@@ -61,7 +62,7 @@ class Formula:
     def uses(self) -> dict[str, set[str]]:
         """For each column, how it is read: as a `group`, as a `factor`, or for its `value`."""
         uses = {name: set[str]() for name in self.columns}
-        grouping = [each for part in self.parts for term in part.groups for each in term]
+        grouping = [each for part in self.parts for term in part.factors for each in term]
         others = [
             *filter(None, self.left),
             *(each for part in self.parts for each in part.variables),

@@ -1,10 +1,10 @@
-"""Grouping factors, `(1 | site)`: each a penalised term with an effect for each level."""
+"""The grouping factors of group terms, such as site in `(1 | site)`: each row's level."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,17 @@ from bayeszi.data.functions.factors import as_factor
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.labels import plain, positions, written
 from bayeszi.data.merging import merge_rows
-from bayeszi.data.penalised import Level, PenalisedTerm
+from bayeszi.data.penalised import Level
 from bayeszi.data.terms import Term, term_label
 from bayeszi.errors import BayesziError
+
+
+class Membership(NamedTuple):
+    """The fields of a `PenalisedTerm` that have these names."""
+
+    levels: tuple[Level, ...]
+    level: Integers
+    unseen: tuple[Level, ...]
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class GroupEncoder:
         for name, own in levels.items():
             if len(own) < 2:
                 raise BayesziError(
-                    f"(1 | {name}) has a single group in the rows used. Remove it from the formula."
+                    f"{name} has a single group in the rows used. Remove its group term."
                 )
         return cls(terms, levels)
 
@@ -44,7 +52,7 @@ class GroupEncoder:
 
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, allow_unseen: bool
-    ) -> Iterator[PenalisedTerm]:
+    ) -> Iterator[Membership]:
         for term in self.terms:
             name = term_label(term)
             present, kind = _levels_present(term, columns, len(rows), memory)
@@ -58,7 +66,7 @@ class GroupEncoder:
                 )  # fmt: skip
             unseen = tuple(map(_as_text, compress(present, is_new)))
             places[is_new] = len(self.levels[name]) + np.arange(len(unseen))
-            yield PenalisedTerm((name,), self._written[name], places[kind], unseen=unseen)
+            yield Membership(self._written[name], places[kind], unseen)
 
 
 def _levels_present(

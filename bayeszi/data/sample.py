@@ -22,6 +22,7 @@ from bayeszi.data.rank import require_full_rank
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows
 from bayeszi.data.scrutiny import scrutinise
+from bayeszi.data.slopes import scrutinise_slopes
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) ->
     designs = sample.observations.predictors.designs
     for design, name in {design: name for name, design in reversed(list(designs.items()))}.items():
         require_full_rank(design, "design" if name == MEAN else f"design of {name}")
+        scrutinise_slopes(design, sample.observations.weights)
     return sample
 
 

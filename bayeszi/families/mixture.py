@@ -13,7 +13,6 @@ from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN, Formula
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.sample import Observations
-from bayeszi.data.terms import term_label
 from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.families.augmentation import ComponentMoments
 from bayeszi.families.base import Base
@@ -120,7 +119,7 @@ class Mixture(Family):
         for name, part in formula.predictors:
             allowed = part.offsets if takes_exposure and name == MEAN else ()
             extra = [each.label for each in part.variables if each not in allowed]
-            extra += [f"(1 | {term_label(term)})" for term in part.groups]
+            extra += map(str, part.groups)
             if extra or part.terms != ((),):
                 exposure = " + offset(log(exposure))" if takes_exposure else ""
                 raise BayesziError(

@@ -17,7 +17,6 @@ from bayeszi.priors.defaults import WIDE, Default, coefficient_priors
 from bayeszi.priors.distributions import Prior, normal
 from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Parameter
-from bayeszi.priors.penalised import effect_name
 
 
 class Spike(NamedTuple):
@@ -58,7 +57,7 @@ class DistributionalParameter:
 
     def linear(self, predictors: Predictors) -> Linear:
         design = predictors.varying(self.name)
-        return Linear(self.reported_name(predictors), design, effect_name(self.prefix))
+        return Linear(self.reported_name(predictors), design, self.prefix)
 
     def reported(self, data: Observations, default: Default) -> Parameter:
         if not self.has_coefficients(data.predictors):

@@ -8,6 +8,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Mask
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN, Formula
+from bayeszi.data.penalised import GROUP
 from bayeszi.data.sample import Observations
 from bayeszi.errors import choose
 from bayeszi.families.augmentation import Augmentation
@@ -95,20 +96,20 @@ class Regression(Family):
             lines.append(f"trials = {trials.label}")
         for each in self._parameters:
             if not (part := formula.part(each.name)).is_constant or each.always_coefficients:
-                predictor = part.written(each.coefficients, effect_name(each.prefix))
+                predictor = part.written(each.coefficients, effect_name(each.prefix, GROUP))
                 lines.append(f"{each.link.written(each.name)} = {predictor}")
         return lines
 
     def layout(self, data: Observations) -> Layout:
-        """All sds follow the distribution's own parameters, and all effects follow them."""
-        defaults, own, penalised = self.distribution.defaults(data), [], []
+        """Sds and correlations follow the distribution's own parameters, and effects come last."""
+        defaults, own, penalised = self.distribution.defaults(data), [], list[Parameter]()
         for each in self._parameters:
-            own.append(each.reported(data, defaults[each.name]))
-            if terms := data.predictors[each.name].penalised:
-                penalised.append(
-                    penalised_parameters(each.prefix, each.coefficients, terms, defaults[each.name])
-                )
-        return Layout((*own, *(sds for sds, _ in penalised), *(x for _, x in penalised)))
+            design, default = data.predictors[each.name], defaults[each.name]
+            own.append(each.reported(data, default))
+            penalised += penalised_parameters(
+                each.prefix, each.coefficients, design, data.weights, default
+            )
+        return Layout((*own, *sorted(penalised, key=lambda x: x.population is not None)))
 
     def likelihood(self, data: Observations) -> Likelihood:
         return self.distribution.likelihood(data)

@@ -12,7 +12,7 @@ from bayeszi.errors import BayesziError, choose, listing, unknown
 from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
-from bayeszi.inference.optimisers import centring
+from bayeszi.inference.optimisers import penalised
 from bayeszi.inference.optimisers.mode_search import Modes, find_modes
 from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
@@ -21,8 +21,8 @@ METHODS = {
     "auto": Method(auto.run),
     "nuts": Method(nutpie_nuts.run),
     "gibbs": Method(gibbs.run, gibbs.objection),
-    "metropolis": Method(metropolis.run, centring.objection),
-    "laplace": Method(laplace.run, centring.objection),
+    "metropolis": Method(metropolis.run, penalised.objection),
+    "laplace": Method(laplace.run, penalised.objection),
     "grid": Method(grid.run, placement.objection),
 }
 
@@ -53,8 +53,8 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target, options)
-    if target.layout.has_group_effects:
-        plain, (target, mode) = target.coordinates, centring.tuned(target, settings.workers)
+    if target.layout.has_penalised_terms:
+        plain, (target, mode) = target.coordinates, penalised.tuned(target, settings.workers)
         init = (
             None
             if settings.init is None

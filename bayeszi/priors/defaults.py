@@ -34,20 +34,15 @@ def coefficient_priors(
 ) -> tuple[tuple[Prior, ...], Floats, Floats | None]:
     """Priors, starting values, and for a design with an intercept the columns' means.
 
-    A slope's prior sd is `slope_sd` per standard deviation of its column. A tenth of the range
-    stands in for a smaller sd, so that a few outlying rows do not get absurd prior predictions.
+    A slope's prior sd is `slope_sd` per `spread` of its column.
     """
     shares = weights / weights.sum()
     exposure = 0.0 if design.offset is None else float(shares @ design.offset)
     means, priors = np.zeros(len(design.names)), []
     for j, column in enumerate(map(np.ascontiguousarray, design.matrix.T)):
-        low, high = column.min(), column.max()
         means[j] = shares @ column
-        if np.all((column == low) | (column == high)):
-            priors.append(normal(0, default.intercept_sd / (high - low or abs(high))))
-        else:
-            sd = np.sqrt(shares @ (column - means[j]) ** 2)
-            priors.append(normal(0, default.slope_sd / max(sd, (high - low) / 10)))
+        scale = default.intercept_sd if is_indicator(column) else default.slope_sd
+        priors.append(normal(0, scale / spread(column, shares)))
 
     starts = np.zeros(len(priors))
     for j in range(_baseline_columns(design)):
@@ -57,6 +52,22 @@ def coefficient_priors(
         starts[j] = default.start - exposure
     means[0] = 0.0
     return tuple(priors), starts, means if design.has_intercept else None
+
+
+def is_indicator(column: Floats) -> bool:
+    """Whether it has at most two values."""
+    return bool(np.all((column == column.min()) | (column == column.max())))
+
+
+def spread(column: Floats, shares: Floats) -> float:
+    """A typical change in a column: the step between its two values, or else its sd.
+
+    A tenth of the range stands in for a smaller sd, so that a few outlying rows do not get absurd
+    prior predictions.
+    """
+    if is_indicator(column):
+        return float(np.ptp(column) or abs(column[0]))
+    return max(float(np.sqrt(shares @ (column - shares @ column) ** 2)), np.ptp(column) / 10)
 
 
 def _baseline_columns(design: Design) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.priors.intervals import POSITIVE, REAL, SIMPLEX, UNIT, Interval
+from bayeszi.priors.intervals import CORRELATION, POSITIVE, REAL, SIMPLEX, UNIT, Interval
 
 NO_SHAPE, NORMAL, STUDENT, LOGISTIC, LOG_NORMAL, LINEAR, RECIPROCAL = range(7)
 
@@ -123,8 +123,10 @@ DISTRIBUTIONS = {
     "dirichlet": Distribution(
         ("concentration",), SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
     ),
+    # Of a whole correlation matrix: see `correlations`.
+    "lkj": Distribution(("eta",), CORRELATION, lambda eta: Form()),
     "flat": Distribution((), REAL, Form, pymc=("Flat",)),
-    # A group effect: normal about 0, with its factor's sd. Users cannot ask for it.
+    # An effect of a penalised term: normal about 0, with the term's sd. Users cannot ask for it.
     "population": Distribution((), REAL, lambda: Form(_log_gauss(1.0))),
     "constant": Distribution(("value",), REAL, lambda value: Form()),
 }

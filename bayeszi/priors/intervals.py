@@ -64,3 +64,4 @@ class _Simplex(Interval):
 
 REAL, POSITIVE, UNIT = Interval(-math.inf, math.inf), Interval(0.0, math.inf), Interval(0.0, 1.0)
 SIMPLEX: Interval = _Simplex(0.0, 1.0)
+CORRELATION = Interval(-1.0, 1.0)

@@ -9,23 +9,61 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.errors import BayesziError, choose, counted, listing
+from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.intervals import SIMPLEX, UNIT, Interval
 
 
-class Population(NamedTuple):
-    """Makes a parameter's entries group effects, normal about 0."""
+class Covariance(NamedTuple):
+    """Effects shaped (width, levels), whose columns are independent draws of one normal vector."""
 
+    term: str
+    """As in a formula."""
+    first: int
+    """Among the effects of their parameter. The next two are among its sds and correlations."""
+    first_sd: int
+    first_correlation: int
+    width: int
+    levels: int
+
+    @property
+    def effects(self) -> slice:
+        return slice(self.first, self.first + self.width * self.levels)
+
+    @property
+    def sds(self) -> slice:
+        return slice(self.first_sd, self.first_sd + self.width)
+
+    @property
+    def correlations(self) -> slice:
+        return slice(self.first_correlation, self.first_correlation + pair_count(self.width))
+
+    def by_row(self, effects: Tensor) -> list[Tensor]:
+        """From all the effects of its parameter."""
+        own = effects[..., self.effects]
+        return [own[..., k * self.levels : (k + 1) * self.levels] for k in range(self.width)]
+
+
+class Population(NamedTuple):
+    """Makes a parameter's entries the effects of penalised terms, which are normal about 0."""
+
+    kind: str
+    """Of the terms."""
     coefficients: str
-    """The parameter to whose linear predictor they add."""
+    """The parameter to whose linear predictor they add. The next two hold their covariances."""
     sd: str
-    """The parameter that holds their sds."""
-    owners: Integers
-    """For each effect, which of those is its own."""
-    centring: Floats
-    """From 0 to 1, for each effect: its coordinate is it divided by sd^(1 - centring)."""
+    correlation: str
+    covariances: tuple[Covariance, ...]
+
+    def root(self, covariance: Covariance, parts: Mapping[str, Tensor], xp: Any = np) -> Tensor:
+        """The Cholesky factor of a covariance, from the parameters' values by name."""
+        sds, width = parts[self.sd][..., covariance.sds, None], covariance.width
+        if width == 1:
+            return sds
+        partials = to_partials(parts[self.correlation][..., covariance.correlations], width, xp)
+        return sds * cholesky_of_partials(partials, width, xp)
 
 
 @dataclass(frozen=True)
@@ -46,6 +84,8 @@ class Parameter:
     means: Floats | None = None
     """For coefficients that begin with an intercept: each column's mean, and 0 for the first."""
     population: Population | None = None
+    matrices: tuple[Covariance, ...] = ()
+    """For correlations: the covariances to which they belong."""
 
     @property
     def size(self) -> int:
@@ -121,20 +161,17 @@ class Layout:
         return [label for label, free in zip(self.labels, self.free, strict=True) if free]
 
     @cached_property
-    def group_effects(self) -> list[tuple[Parameter, Population]]:
+    def populations(self) -> list[tuple[Parameter, Population]]:
+        """The parameters that hold effects, which come last."""
         return [(each, each.population) for each in self if each.population]
 
     @property
-    def has_group_effects(self) -> bool:
-        return bool(self.group_effects)
+    def has_penalised_terms(self) -> bool:
+        return bool(self.populations)
 
     @cached_property
     def effect_labels(self) -> list[str]:
-        return [label for each, _ in self.group_effects for label in each.labels]
-
-    def population_sds(self, population: Population, values: Floats) -> Floats:
-        """The prior sd of each effect."""
-        return values[..., self.slices[population.sd]][..., population.owners]
+        return [label for each, _ in self.populations for label in each.labels]
 
     @cached_property
     def constants(self) -> Floats:
@@ -190,6 +227,14 @@ def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
             raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
     if parameter.domain == SIMPLEX and abs(values.sum() - 1) > 1e-6:
         raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")
+    for matrix in parameter.matrices:
+        with np.errstate(all="ignore"):
+            partials = to_partials(given := values[matrix.correlations], matrix.width)
+        if not (np.isnan(given).any() or np.all(abs(partials) < 1)):
+            raise BayesziError(
+                f"In {what}, the correlations of {matrix.term} contradict one another: their "
+                "matrix is not positive definite. Move them towards 0."
+            )
 
 
 def _numbers(entry: Any, subject: str, labels: list[str]) -> Floats:

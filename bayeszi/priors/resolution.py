@@ -21,7 +21,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
         raise BayesziError(
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
         )
-    for each, population in defaults.group_effects:
+    for each, population in defaults.populations:
         if any(defaults.owner(key) is each for key in given):
             raise BayesziError(
                 f"{each.name} is normal with sd {population.sd}. Put the prior on that."
@@ -40,7 +40,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
     layout = defaults.with_priors({p.name: _checked(p, priors[p.name]) for p in defaults})
     for each in layout:
         require_in_domain(each, each.constants, "its prior")
-    for _, population in layout.group_effects:
+    for _, population in layout.populations:
         if layout[population.sd].flat.any():
             raise BayesziError(
                 f"A flat prior on {population.sd} can make the posterior "
@@ -57,6 +57,10 @@ def _bare(label: str) -> str:
 
 def _checked(parameter: Parameter, priors: list[Prior]) -> tuple[Prior, ...]:
     """Refuse priors that do not suit the parameter, and name flat ones that are really proper."""
+    if parameter.matrices:
+        return _checked_lkj(parameter, priors)
+    if any(prior.name == "lkj" for prior in priors):
+        raise BayesziError(f"lkj is a prior for group_cor, not for {parameter.name}.")
     if parameter.domain.is_finite:
         priors = [uniform(parameter.domain) if each.is_flat else each for each in priors]
     names = {prior.name for prior in priors}
@@ -79,3 +83,15 @@ def _checked(parameter: Parameter, priors: list[Prior]) -> tuple[Prior, ...]:
                 "mass. A prior applies to the parameter as reported, not to its log or log odds."
             )
     return tuple(priors)
+
+
+def _checked_lkj(parameter: Parameter, given: list[Prior]) -> tuple[Prior, ...]:
+    priors = tuple(Prior("lkj", (1.0,)) if each.is_flat else each for each in given)
+    for matrix in parameter.matrices:
+        first, *others = priors[matrix.correlations]
+        if first.name != "lkj" or any(each != first for each in others):
+            raise BayesziError(
+                f"The correlations of {matrix.term} take one prior together, such as lkj(2). To "
+                "hold them at 0, write || for its bar."
+            )
+    return priors

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Predictors
+from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.checking import Statistic
 from bayeszi.results.batches import batches, thinned
 from bayeszi.results.description import Described, Section
@@ -142,10 +143,10 @@ def _order_for_bins(
 ) -> Floats | Integers:
     """Predicted probability, but first that in a typical group: group effects hide a curve."""
     keys = predicted.round(12)  # so that rows with the same predictors share a bin
-    if not specification.layout.has_group_effects:
+    if not any(part.groups for part in specification.sample.formula.parts):
         return keys
     fixed = predictors.with_designs(
-        {name: replace(design, penalised=()) for name, design in predictors.designs.items()}
+        {name: replace(x, penalised=x.of_kind(SMOOTH)) for name, x in predictors.designs.items()}
     )
     typical = specification.outcome(values, fixed).mean().mean(axis=0).round(12)
     return np.unique(

@@ -1,7 +1,6 @@
 """Average marginal effects: how E[y] and P(y = 0) respond to each variable, through every part."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,9 +26,7 @@ def variables(sample: Sample) -> list[str]:
     """The columns that have an effect. An exposure is no explanation, so offsets are left out."""
     parts = sample.formula.parts
     return list(
-        dict.fromkeys(
-            x for part in parts for term in part.terms for each in term for x in each.columns
-        )
+        dict.fromkeys(x for part in parts for each in part.explanatory for x in each.columns)
     )
 
 
@@ -56,13 +53,11 @@ class Counterfactuals:
     def predictors(self, variable: str, column: Column) -> Predictors:
         """Each row keeps its fitted groups, even if a group term reads this variable."""
         columns, encoders = self.columns | {variable: column}, self.specification.sample.encoders
-        fixed = {x: x.encode_fixed(columns, self.index) for x in dict.fromkeys(encoders.values())}
-        return self.fitted.with_designs(
-            {
-                name: replace(fixed[encoder], penalised=self.fitted[name].penalised)
-                for name, encoder in encoders.items()
-            }
-        )
+        designs = {
+            encoder: encoder.encode_in_groups_of(self.fitted[name], columns, self.index)
+            for encoder, name in {x: name for name, x in encoders.items()}.items()
+        }
+        return self.fitted.with_designs({name: designs[x] for name, x in encoders.items()})
 
     def averages(self, variable: str, column: Column, outcomes: Sequence[str] = OUTCOMES) -> Floats:
         """E[y] and P(y = 0), or one of them, averaged over the sample: (draws, outcomes)."""
@@ -136,7 +131,10 @@ class Counterfactuals:
         def encode(values: Floats, rows: Integers) -> Design:
             columns = {name: column[rows] for name, column in self.columns.items()}
             columns[variable] = values
-            return encoder.encode_fixed(columns, self.index[rows], allow_undefined=True)
+            fitted = self.fitted[part].take(rows)
+            return encoder.encode_in_groups_of(
+                fitted, columns, self.index[rows], allow_undefined=True
+            )
 
         x_range = float(np.ptp(self.all_columns[variable].astype(float)))
         try:

@@ -21,7 +21,7 @@ from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows, distinct_rows
 from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
 from bayeszi.data.syntax import PRECEDENCE, Call, Node
-from bayeszi.data.terms import Part, Term
+from bayeszi.data.terms import GroupTerm, Part, Term
 from bayeszi.errors import BayesziError, listing
 from bayeszi.families.registry import find_family
 
@@ -30,6 +30,18 @@ _PYTHONS_PRECEDENCE = {
     **dict.fromkeys(("%%", "%/%"), PRECEDENCE["*"]),
     "%in%": PRECEDENCE["=="],
 }
+
+
+def from_format_3(encodings: dict[str, Any]) -> dict[str, Any]:
+    """It had no smooths, and a group term was only its factor."""
+    intercept = {"terms": [[]], "correlated": True, "columns": [["Intercept", []]]}
+    predictors = {
+        name: own
+        if isinstance(own, str)
+        else own | {"groups": [{"factor": x, **intercept} for x in own["groups"]], "smooths": []}
+        for name, own in encodings["predictors"].items()
+    }
+    return encodings | {"predictors": predictors}
 
 
 def from_format_2(encodings: dict[str, Any]) -> dict[str, Any]:
@@ -81,7 +93,7 @@ def _as_it_was(formula: Formula) -> Formula:
 
     def part(own: Part) -> Part:
         terms: tuple[Term, ...] = tuple(tuple(map(predictor, term)) for term in own.terms)
-        groups = tuple(tuple(map(variable, term)) for term in own.groups)
+        groups = tuple(GroupTerm(tuple(map(variable, factor))) for factor in own.factors)
         return Part(terms, tuple(map(predictor, own.offsets)), groups, spans_every_margin=True)
 
     predictors = tuple((name, part(own)) for name, own in formula.predictors)

@@ -25,18 +25,21 @@ def _linked(specification: Specification, values: Floats, predictors: Predictors
     """
     layout = specification.layout
     linked = layout.linked(values)
-    for effects, population in layout.group_effects:
-        terms = predictors[str(layout[population.coefficients].predictor)].penalised
+    for effects, population in layout.populations:
+        terms = predictors[str(layout[population.coefficients].predictor)].of_kind(population.kind)
         if not any(term.unseen for term in terms):
             continue
-        sds, columns = np.exp(linked[population.sd]), []
-        for j, unseen in enumerate(term.unseen for term in terms for _ in term.names):
-            columns.append(linked[effects.name][:, population.owners == j])
-            for level in unseen:
-                key = hashlib.sha256(repr((population.coefficients, j, level)).encode()).digest()
-                z = np.random.default_rng(list(key)).standard_normal(len(values))
-                columns.append((sds[:, j] * z)[:, None])
-        linked[effects.name] = np.hstack(columns)
+        unseen, blocks = [term.unseen for term in terms for _ in term.sd_names], []
+        for own in population.covariances:
+            z = np.empty((len(values), own.width, len(unseen[own.first_sd])))
+            for k, j in np.ndindex(z.shape[1:]):
+                name = population.coefficients, own.first_sd + k, unseen[own.first_sd][j]
+                key = hashlib.sha256(repr(name).encode()).digest()
+                z[:, k, j] = np.random.default_rng(list(key)).standard_normal(len(values))
+            fitted = linked[effects.name][:, own.effects].reshape(-1, own.width, own.levels)
+            drawn = population.root(own, layout.split(values)) @ z
+            blocks.append(np.concatenate([fitted, drawn], axis=2).reshape(len(values), -1))
+        linked[effects.name] = np.hstack(blocks)
     return linked
 
 

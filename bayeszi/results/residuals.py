@@ -17,7 +17,7 @@ def follows_its_rows(specification: Specification) -> bool:
     With p parameters for n rows, residuals shrink by about p / n, and chance explains 1 / sqrt(n).
     """
     layout, count = specification.layout, specification.sample.observations.frequencies.sum()
-    return layout.has_group_effects or int(layout.free.sum()) ** 2 > count
+    return layout.has_penalised_terms or int(layout.free.sum()) ** 2 > count
 
 
 def residual_draws(posterior: Posterior) -> Floats:

@@ -24,14 +24,14 @@ from bayeszi.priors.distributions import Prior, Tilt
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
 from bayeszi.results.diagnostics import Diagnostics
-from bayeszi.results.migration import from_format_1, from_format_2
+from bayeszi.results.migration import from_format_1, from_format_2, from_format_3
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.stored_table import decode_table, encode_table
 from bayeszi.runtime.atomic import FilePath, write_atomically
 from bayeszi.target.specification import Specification
 from bayeszi.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _TABLE = "bayeszi_table"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bayeszi-sha256:"
@@ -174,6 +174,7 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
         table, encodings = from_format_1(model, table, dictionaries, observed.to_numpy())
     else:
         own = from_format_2(record["encodings"]) if version == 2 else record["encodings"]
+        own = from_format_3(own) if version <= 3 else own
         encodings = Encodings.from_record(own, model["formula"], model["column_names"])
     name, options = model["family"], Options(**{x: model[x] for x in Options._fields if x in model})
     family, _ = configure_family(name, encodings.formula, options)

@@ -4,7 +4,6 @@ No single step suits log1p(income) both at 0 and at a million.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +27,6 @@ class Tangent(NamedTuple):
     length: Floats
 
 
-def _table(design: Design) -> Floats:
-    return design.matrix if design.offset is None else np.c_[design.matrix, design.offset]
-
-
 def tangent(
     encode: Callable[[Floats, Integers], Design], x: Floats, fitted: Design, x_range: float
 ) -> Tangent | None:
@@ -40,12 +35,12 @@ def tangent(
     The two designs differ enough that rounding does not matter, even where x itself could not
     move that far in a straight line, and so little that the response is linear between them.
     """
-    centre = _table(fitted)
+    centre = fitted.numbers()
     scales = np.ptp(centre, axis=0)
     scales[scales == 0] = 1.0
     with np.errstate(all="ignore"):
         derivatives = _derivative(
-            lambda at, rows: _table(encode(at, rows)), x, centre, scales, x_range
+            lambda at, rows: encode(at, rows).numbers(), x, centre, scales, x_range
         )
     if not np.isfinite(derivatives).all():
         return None
@@ -53,12 +48,10 @@ def tangent(
     speed = abs(derivatives / resolved).max(axis=1)
     step = 1 / np.where(speed > 1e-300, speed, 1.0)
 
-    def moved(sign: int) -> Design:
-        table, width = centre + sign * step[:, None] * derivatives, len(fitted.names)
-        offset = None if fitted.offset is None else table[:, width]
-        return replace(fitted, matrix=table[:, :width], offset=offset)
-
-    return Tangent(moved(-1), moved(1), 2 * step)
+    change = step[:, None] * derivatives
+    return Tangent(
+        fitted.with_numbers(centre - change), fitted.with_numbers(centre + change), 2 * step
+    )
 
 
 def _derivative(

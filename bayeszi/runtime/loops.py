@@ -66,6 +66,12 @@ def add_scaled(out: Floats, scale: float, source: Floats) -> None:
         out[i] += scale * source[i]
 
 
+@routine
+def add_products(out: Floats, left: Floats, right: Floats) -> None:
+    for i in range(out.size):
+        out[i] += left[i] * right[i]
+
+
 @reduction
 def dot(left: Floats, right: Floats) -> float:
     total = 0.0

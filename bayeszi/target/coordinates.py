@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,15 +10,19 @@ from bayeszi.arrays import Floats, Mask
 from bayeszi.priors.intervals import REAL, SIMPLEX, Interval
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.target.transforms.contract import Map, Transform
+from bayeszi.target.transforms.correlations import Correlations
 from bayeszi.target.transforms.intervals import Intervals
-from bayeszi.target.transforms.scaled_effects import ScaledEffects
 from bayeszi.target.transforms.shear import Shear
 from bayeszi.target.transforms.simplex import Simplex
 
+if TYPE_CHECKING:
+    from bayeszi.target.effects.mapping import EffectMap
+    from bayeszi.target.effects.quadratic import Quadratic
+
 
 def _transform(parameter: Parameter, layout: Layout) -> Transform:
-    if parameter.population:
-        return ScaledEffects(parameter, layout, parameter.population)
+    if parameter.matrices:
+        return Correlations(parameter, layout)
     if parameter.domain == SIMPLEX and parameter.free.any():
         return Simplex(parameter, layout)
     return Intervals(parameter, layout)
@@ -26,10 +31,21 @@ def _transform(parameter: Parameter, layout: Layout) -> Transform:
 @dataclass(frozen=True)
 class Coordinates:
     layout: Layout
+    quadratic: "Quadratic | None" = None
+    """What the coordinates of effects take their likelihood to be."""
 
     @cached_property
     def transforms(self) -> list[Transform]:
-        return [_transform(each, self.layout) for each in self.layout]
+        """Of all parameters but the effects."""
+        return [_transform(each, self.layout) for each in self.layout if not each.population]
+
+    @cached_property
+    def effects(self) -> "EffectMap":
+        """For a layout with penalised terms. Others are spared the import of sparse matrices."""
+        from bayeszi.target.effects.mapping import EffectMap
+        from bayeszi.target.effects.quadratic import Quadratic
+
+        return EffectMap(self.layout, self.quadratic or Quadratic.flat(self.layout), self.centres)
 
     @cached_property
     def shears(self) -> list[Shear]:
@@ -37,7 +53,7 @@ class Coordinates:
 
     @cached_property
     def maps(self) -> list[Map]:
-        """In the order in which they apply."""
+        """In the order in which they apply. That of the effects follows."""
         return [*self.transforms, *self.shears]
 
     @cached_property
@@ -47,7 +63,7 @@ class Coordinates:
     @cached_property
     def has_coordinate(self) -> Mask:
         """Among the labels."""
-        return np.concatenate([each.has_coordinate for each in self.transforms])
+        return self._with_effects([each.has_coordinate for each in self.transforms], True)
 
     @cached_property
     def size(self) -> int:
@@ -65,18 +81,22 @@ class Coordinates:
 
     @cached_property
     def centres(self) -> Floats:
-        return np.concatenate([each.centres for each in self.transforms])
+        return self._with_effects([each.centres for each in self.transforms], 0.0)
 
     def values(self, points: Floats) -> Floats:
         values = self._among_constants(points)
         for each in self.maps:
             each.constrain(values)
+        if self.layout.has_penalised_terms:
+            self.effects.constrain(values)
         return values
 
     def points(self, values: Floats) -> Floats:
         """The inverse of `values`. A value outside its prior's support gives NaN."""
         values = np.array(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
+            if self.layout.has_penalised_terms:
+                self.effects.unconstrain(values)
             for each in reversed(self.maps):
                 each.unconstrain(values)
         return np.ascontiguousarray(values[..., self.has_coordinate])
@@ -91,7 +111,10 @@ class Coordinates:
     def log_jacobian(self, values: Floats) -> Floats:
         """The log of the volume of reported values per volume of points."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.nan_to_num(np.sum([x.log_jacobian(values) for x in self.transforms], axis=0))
+            terms = [each.log_jacobian(values) for each in self.transforms]
+            if self.layout.has_penalised_terms:
+                terms.append(self.effects.log_jacobian(values))
+            return np.nan_to_num(np.sum(terms, axis=0))
 
     def reported_axes(self) -> Floats:
         """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
@@ -102,7 +125,7 @@ class Coordinates:
 
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
-        point = np.concatenate([each.start() for each in self.transforms])
+        point = self._with_effects([each.start() for each in self.transforms], 0.0)
         if not self.shears:
             return point
         values = self._among_constants(point)
@@ -114,6 +137,9 @@ class Coordinates:
         """Like `points`, with the start standing in for values that the priors rule out."""
         points = self.points(values)
         return np.where(np.isfinite(points), points, self.start())
+
+    def _with_effects(self, pieces: list[Floats], value: float) -> Floats:
+        return np.concatenate([*pieces, np.full(len(self.layout.effect_labels), value)])
 
     def _among_constants(self, given: Floats) -> Floats:
         values = np.zeros((*given.shape[:-1], self.has_coordinate.size))

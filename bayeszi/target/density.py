@@ -10,6 +10,7 @@ from bayeszi.families.likelihood.kernel import TILE_SIZE
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import aligned, fill
 from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target.effects.transport import Workspace
 from bayeszi.target.likelihood import add_log_likelihood
 from bayeszi.target.packing import PackedLikelihood, scratch_rows
 from bayeszi.target.prior import PackedPrior, run_transforms
@@ -26,14 +27,17 @@ class Density(NamedTuple):
     tiles: Floats
     linked: Floats
     d_linked: Floats
+    work: Workspace
     address: int = 0
     """Of the machine code of `_evaluate`, which is compiled once for all samplers."""
 
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
         tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
-        linked, d_linked = np.empty((2, BATCH, prior.slots.size))
-        density = cls(likelihood, prior, constant, tiles, linked, d_linked)
+        batch = 1 if prior.transport_address else BATCH  # a workspace holds one point
+        linked, d_linked = np.empty((2, batch, prior.slots.size))
+        work = Workspace.of(prior.transport)
+        density = cls(likelihood, prior, constant, tiles, linked, d_linked, work)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
         return density._replace(address=address)
 
@@ -49,17 +53,17 @@ def evaluate(
 def _evaluate(
     density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
 ) -> None:
-    linked, d_linked = density.linked, density.d_linked
+    prior, work, linked, d_linked = density.prior, density.work, density.linked, density.d_linked
     for i in range(values.size):
         run_transforms(
-            density.prior, points[i], linked[i], d_linked[i], gradients[i], values[i:], False
+            prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], False
         )
         fill(d_linked[i], 0.0)
         values[i] = density.constant
     add_log_likelihood(density.likelihood, linked, values, d_linked, with_gradient, density.tiles)
     for i in range(values.size):
         run_transforms(
-            density.prior, points[i], linked[i], d_linked[i], gradients[i], values[i:], True
+            prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], True
         )
         if not values[i] < math.inf:
             values[i] = -math.inf
@@ -75,9 +79,9 @@ def evaluate_many(
     monitor: Integers,
 ) -> None:
     """Without gradient, `gradients` is only scratch space."""
-    for start in range(0, values.size, BATCH):
+    for start in range(0, values.size, len(density.linked)):
         if monitor[STOP]:
             return
-        batch = values[start : start + BATCH]
+        batch = values[start : start + len(density.linked)]
         evaluate(density, points[start:], batch, gradients[start * with_gradient :], with_gradient)
         monitor[DONE] += batch.size

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayeszi.arrays import Floats, Records
 from bayeszi.families.likelihood.kernel import TILE, run_kernel
-from bayeszi.runtime.jit import inline, reduction, spliced
+from bayeszi.runtime.jit import inline, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
 from bayeszi.runtime.shares import share_weights
 from bayeszi.runtime.vectormath import select
@@ -82,14 +84,14 @@ def _predict(
     fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
     design = numbers[argument["design"] + start * argument["slopes"] :]
     add_rows(eta, linked[argument["first_slope"] :][: argument["slopes"]], design)
+    if argument["splines"]:
+        splines = numbers[argument["basis"] + start * argument["splines"] :]
+        add_rows(eta, linked[argument["first_spline"] :][: argument["splines"]], splines)
     if argument["offset"] != NONE:
         add_scaled(eta, 1.0, numbers[argument["offset"] + start :])
     for c in range(argument["first_column"], argument["end_column"]):
         places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
-        for i in range(eta.size):
-            eta[i] += linked[int(places[i])] * (
-                1.0 if basis == NONE else numbers[basis + start + i]
-            )
+        _gather(eta, linked, places, numbers[basis + start :], basis != NONE)
 
 
 @inline
@@ -141,9 +143,23 @@ def _add_gradient(
             d_linked[own["intercept"]] += total(d_eta)
         design = numbers[own["design"] + start * own["slopes"] :]
         add_dots(d_linked[own["first_slope"] :][: own["slopes"]], design, d_eta)
+        if own["splines"]:
+            splines = numbers[own["basis"] + start * own["splines"] :]
+            add_dots(d_linked[own["first_spline"] :][: own["splines"]], splines, d_eta)
         for c in range(own["first_column"], own["end_column"]):
             places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
-            for i in range(rows):
-                d_linked[int(places[i])] += d_eta[i] * (
-                    1.0 if basis == NONE else numbers[basis + start + i]
-                )
+            _scatter(d_linked, d_eta, places, numbers[basis + start :], basis != NONE)
+
+
+@routine
+def _gather(eta: Floats, linked: Floats, places: Floats, basis: Floats, has_basis: bool) -> None:
+    for i in range(eta.size):
+        eta[i] += linked[np.uint32(places[i])] * (basis[i] if has_basis else 1.0)
+
+
+@routine
+def _scatter(
+    d_linked: Floats, d_eta: Floats, places: Floats, basis: Floats, has_basis: bool
+) -> None:
+    for i in range(d_eta.size):
+        d_linked[np.uint32(places[i])] += d_eta[i] * (basis[i] if has_basis else 1.0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Records
+from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
 from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
 from bayeszi.priors.parameters import Layout
@@ -38,7 +39,9 @@ _ARGUMENT = _records(
     "lane",
     "varies",  # by row; otherwise it is the intercept alone
     "same_as",  # an earlier argument of the block, whose values it copies
-    *("intercept", "first_slope", "slopes", "design", "offset", "first_column", "end_column"),
+    *("intercept", "first_slope", "slopes", "design", "offset"),
+    *("first_column", "end_column"),  # of its group terms
+    *("first_spline", "splines", "basis"),  # of all its smooths, as one more design
 )
 _PENALISED_COLUMN = _records("effects", "basis")
 
@@ -113,15 +116,26 @@ class _Packer:
     def _predictor(self, linear: Linear, same_as: int) -> tuple[int, ...]:
         design, first = linear.design, self.layout.slices[linear.parameter].start + linear.first
         if design is None or same_as != NONE:
-            return first, 0, 0, 0, NONE, 0, 0
-        skip, first_column = int(design.has_intercept), len(self.columns)
-        for places, basis in linear.penalised_columns():
-            effects = places + self.layout.slices[linear.effects].start
-            self.columns.append((self.pile.add(effects), self.pile.add(basis)))
+            return first, 0, 0, 0, NONE, 0, 0, 0, 0, 0
+        skip, penalised = int(design.has_intercept), self._penalised(linear)
         shift = self.centres[first + skip : first + len(design.names)]
         slopes = first + skip, shift.size, self.pile.add(design.matrix[:, skip:], shift)
-        offset = self.pile.add(design.offset)
-        return first if skip else NONE, *slopes, offset, first_column, len(self.columns)
+        return first if skip else NONE, *slopes, self.pile.add(design.offset), *penalised
+
+    def _penalised(self, linear: Linear) -> tuple[int, ...]:
+        first_column, first_spline, bases = len(self.columns), 0, list[Any]()
+        for term, name, first in linear.penalised_terms():
+            start = self.layout.slices[name].start
+            if term.kind == SMOOTH:
+                first_spline, bases = start, [*bases, term.basis]
+                continue
+            for k, column in enumerate(term.columns):
+                basis = None if term.basis is None or column == "Intercept" else term.basis[:, k]
+                effects = start + first + term.places(k)
+                self.columns.append((self.pile.add(effects), self.pile.add(basis)))
+        splines = np.hstack(bases) if bases else np.zeros((0, 0))
+        smooths = first_spline, splines.shape[1], self.pile.add(splines)
+        return first_column, len(self.columns), *smooths
 
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:

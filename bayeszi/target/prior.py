@@ -11,6 +11,8 @@ from bayeszi.arrays import Floats, Records
 from bayeszi.priors.distributions import Form
 from bayeszi.runtime.jit import address_of, call_at, routine
 from bayeszi.target.coordinates import Coordinates
+from bayeszi.target.effects import transport
+from bayeszi.target.effects.transport import Transport, Workspace
 from bayeszi.target.slots import FIXED, SLOT
 
 _TRANSFORM = np.dtype([(name, "i8") for name in ("address", "first", "end")])
@@ -19,6 +21,9 @@ _TRANSFORM = np.dtype([(name, "i8") for name in ("address", "first", "end")])
 class PackedPrior(NamedTuple):
     slots: Records
     transforms: Records
+    transport: Transport
+    transport_address: int
+    """0 without penalised terms."""
 
 
 def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrior, float]:
@@ -40,12 +45,17 @@ def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrio
         constant += each.pack(slots[each.entries], with_density)
         address = address_of(each.compiled, slots, 0, *[vector] * 5, True)
         transforms.append((address, each.entries.start, each.entries.stop))
-    return PackedPrior(slots, np.array(transforms, _TRANSFORM)), constant
+    effects, address = Transport.empty(), 0
+    if coordinates.layout.has_penalised_terms:
+        effects = coordinates.effects.transport
+        address = address_of(transport.run, effects, Workspace.of(effects), *[vector] * 5, True)
+    return PackedPrior(slots, np.array(transforms, _TRANSFORM), effects, address), constant
 
 
 @routine
 def run_transforms(
     prior: PackedPrior,
+    work: Workspace,
     point: Floats,
     linked: Floats,
     d_linked: Floats,
@@ -54,11 +64,11 @@ def run_transforms(
     backwards: bool,
 ) -> None:
     """As `Map.compiled` says, for all of them."""
-    count = prior.transforms.size
+    count, shared = prior.transforms.size, (point, linked, d_linked, gradient, log_prior, backwards)
+    if backwards and prior.transport_address:
+        call_at(prior.transport_address, (prior.transport, work, *shared))
     for t in range(count):
         own = prior.transforms[count - 1 - t if backwards else t]
-        slots = prior.slots[own["first"] : own["end"]]
-        call_at(
-            own["address"],
-            (slots, own["first"], point, linked, d_linked, gradient, log_prior, backwards),
-        )
+        call_at(own["address"], (prior.slots[own["first"] : own["end"]], own["first"], *shared))
+    if not backwards and prior.transport_address:
+        call_at(prior.transport_address, (prior.transport, work, *shared))

@@ -5,6 +5,7 @@ from functools import partial, reduce
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 
@@ -13,6 +14,7 @@ from bayeszi.families.contract import Outcome
 from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.likelihood.blocks import Block, Linked
 from bayeszi.priors.intervals import POSITIVE, SIMPLEX
+from bayeszi.target.effects.twin import declare_effects
 from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.target.target import Target
@@ -69,34 +71,38 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
 
 def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Floats]:
     """For rows of reported values, the rows of each of the model's value variables."""
-    columns = []
+    columns, parts = [], target.layout.split(values)
     for variable in model.free_RVs:
-        parameter = target.layout[variable.name]
-        column = target.layout.split(values)[parameter.name]
-        if parameter.population:  # whose transform is the target's own
-            column = target.coordinates.points(values)[:, target.coordinates.place(parameter.name)]
-        elif transform := model.rvs_to_transforms[variable]:
-            column = transform.forward(pt.as_tensor(column), *variable.owner.inputs).eval(
-                mode=PLAIN
-            )
+        column, transform = parts[variable.name], model.rvs_to_transforms[variable]
+        if target.layout[variable.name].population:  # whose transform reads the other variables
+            z = transform.forward(variable, *variable.owner.inputs)
+            of_row = pytensor.function(model.free_RVs, z, mode=PLAIN, on_unused_input="ignore")
+            rows = [parts[x.name].reshape(len(values), *[-1] * x.ndim) for x in model.free_RVs]
+            column = np.array(list(map(of_row, *rows)))
+        elif transform:
+            z = transform.forward(pt.as_tensor(column), *variable.owner.inputs)
+            column = z.eval(mode=PLAIN)
         columns.append(column)
     return columns
 
 
 def _declare_parameters(target: Target) -> Linked:
     """Add them to the model in context. Gives each as a vector on its link scale."""
-    linked: dict[str, Tensor] = {}
-    shears = {each.parameter.name: each for each in target.coordinates.shears}
-    for transform in sorted(target.coordinates.transforms, key=lambda x: x.parameter.is_tilted):
+    values, linked, coordinates = {}, dict[str, Tensor](), target.coordinates
+    shears = {each.parameter.name: each for each in coordinates.shears}
+    for transform in sorted(coordinates.transforms, key=lambda x: x.parameter.is_tilted):
         own = transform.parameter
         if own.free.any():
-            root = partial(rough_root, own, target.coordinates, target.data)
+            root = partial(rough_root, own, coordinates, target.data)
             shift = shears[own.name].in_pymc(linked) if own.is_tilted else None
-            values = transform.in_pymc(linked, root, shift)
+            declared = transform.in_pymc(root, shift)
         else:
-            values = pt.as_tensor(own.constants)
+            declared = pt.as_tensor(own.constants)
+        values[own.name] = pt.specify_shape(declared, (own.size,))
         scale = POSITIVE if own.domain == SIMPLEX else own.domain
-        linked[own.name] = symbolic_link(pt, scale, pt.specify_shape(values, (own.size,)))
+        linked[own.name] = symbolic_link(pt, scale, values[own.name])
+    if target.layout.has_penalised_terms:
+        linked |= declare_effects(coordinates.effects, values)
     return linked
 
 

@@ -41,7 +41,7 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
     """A matrix S such that point = centre + S z makes z roughly standard normal.
 
-    It leaves out group effects, which come last.
+    It leaves out the effects of penalised terms, which come last.
     """
     roots = [
         rough_root(each, coordinates, data) for each in coordinates.layout if not each.population

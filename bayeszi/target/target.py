@@ -1,8 +1,9 @@
 """Family, data and priors together: all that an inference method is given."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from bayeszi.target.packing import PackedLikelihood, pack_likelihood
 from bayeszi.target.prior import PackedPrior, pack_prior
 from bayeszi.target.scaling import rough_scale
 
+if TYPE_CHECKING:
+    from bayeszi.target.effects.quadratic import Quadratic
+
 _WORTH_A_THREAD = 400_000
 """Points times numbers of data, below which handing work to a thread costs more than it saves."""
 
@@ -34,10 +38,12 @@ class Target:
     layout: Layout
     with_prior: bool = True
     given_likelihood: Likelihood | None = None
+    quadratic: "Quadratic | None" = None
+    """It chooses the coordinates of effects, and changes nothing about the posterior."""
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # The packed tables hold addresses of machine code, which mean nothing in another process.
-        return Target, (self.family, self.data, self.layout, self.with_prior, self.given_likelihood)
+        return Target, tuple(getattr(self, field.name) for field in fields(self))
 
     def without_prior(self) -> "Target":
         """The log-likelihood alone. Fixed parameters stay fixed."""
@@ -73,7 +79,7 @@ class Target:
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        return Coordinates(self.layout)
+        return Coordinates(self.layout, self.quadratic)
 
     @property
     def size(self) -> int:

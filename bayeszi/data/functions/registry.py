@@ -73,8 +73,9 @@ _ADVICE = {
     **dict.fromkeys(("trials", "p", "prop", "proportion"), "write successes | trials(n) ~ x."),
     "weights": "write y | weights(w) ~ x.",
     "trunc": "for counts above zero, choose a family such as truncated_poisson.",
+    "s": "a smooth must be added on its own. For an interaction, write s(x, by=g).",
     **dict.fromkeys(
-        ("s", "te", "ti"), "there are no penalised smooths. ns(x, df=4) is an unpenalised one."
+        ("te", "ti", "t2"), "a smooth has one variable. Write s(x) + s(z), or s(x, by=z)."
     ),
 }
 

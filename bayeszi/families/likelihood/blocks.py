@@ -7,14 +7,17 @@ Most blocks have one alternative. The zeros of an inflated model have two, and a
 for each component. No loop branches on y, since rows that need another formula are another block.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.design import Design
+from bayeszi.data.penalised import PenalisedTerm
 from bayeszi.families.likelihood.backends import Backend
 from bayeszi.families.likelihood.kernel import Kernel
+from bayeszi.priors.penalised import effect_name
 
 Linked = Mapping[str, Tensor]
 """Each parameter of the layout on its link scale, with its entries along the last axis."""
@@ -26,20 +29,19 @@ class Linear:
 
     parameter: str
     design: Design | None = None
-    effects: str = ""
-    """The parameter that holds the effects of the design's penalised terms."""
+    prefix: str = ""
+    """Of the parameters that hold the effects of the design's penalised terms."""
     first: int = 0
 
     def take(self, rows: Integers | Mask | slice) -> "Linear":
         return replace(self, design=self.design.take(rows)) if self.design else self
 
-    def penalised_columns(self) -> Iterator[tuple[Integers, Floats | None]]:
-        """For each column of each penalised term: every row's effect, and what multiplies it."""
-        first = 0
+    def penalised_terms(self) -> Iterator[tuple[PenalisedTerm, str, int]]:
+        """Each with the parameter that holds its effects, and where in that they begin."""
+        firsts = Counter[str]()
         for term in self.design.penalised if self.design else ():
-            for k in range(len(term.names)):
-                yield first + term.level, None if term.basis is None else term.basis[:, k]
-                first += term.level_count
+            yield term, effect_name(self.prefix, term.kind), firsts[term.kind]
+            firsts[term.kind] += term.size
 
     def evaluate(self, linked: Linked) -> Tensor:
         """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""
@@ -49,9 +51,8 @@ class Linear:
             return eta
         if width > 1 or not design.has_intercept:
             eta = eta @ design.matrix.T
-        for places, basis in self.penalised_columns():
-            effects = linked[self.effects][..., places]
-            eta = eta + (effects if basis is None else effects * basis)
+        for term, name, first in self.penalised_terms():
+            eta = eta + term.evaluate(linked[name][..., first : first + term.size])
         return eta if design.offset is None else eta + design.offset
 
 

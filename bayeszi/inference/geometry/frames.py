@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.jit import routine
-from bayeszi.runtime.loops import add_dots, add_rows, copy, fill
+from bayeszi.runtime.loops import add_dots, add_products, add_rows, copy, fill
 from bayeszi.target.density import Density, evaluate
 
 
@@ -17,7 +17,6 @@ class Frame(NamedTuple):
     centre: Floats
     axes: Floats
     """The columns of the whitening's root, end to end."""
-    tail: Integers
     diagonal: Floats
     point: Floats
     """The last point evaluated, as a batch of one. Its gradient and log density follow."""
@@ -29,20 +28,18 @@ class Frame(NamedTuple):
         centre = np.array(whitening.centre)
         point, gradient = np.zeros((2, 1, centre.size))
         axes = whitening.root.T.ravel()
-        return cls(centre, axes, whitening.tail, whitening.diagonal, point, gradient, np.zeros(1))
+        return cls(centre, axes, whitening.diagonal, point, gradient, np.zeros(1))
 
 
 @routine
 def log_density_at(density: Density, frame: Frame, z: Floats, score: Floats) -> float:
     """The log density at z. Its gradient in z goes into `score`."""
-    point, gradient, width = frame.point[0], frame.gradient[0], z.size - frame.tail.size
+    point, gradient, width = frame.point[0], frame.gradient[0], z.size - frame.diagonal.size
     copy(point, frame.centre)
-    add_rows(point, z[:width], frame.axes)
-    for j in range(frame.tail.size):
-        point[frame.tail[j]] += frame.diagonal[j] * z[width + j]
+    add_rows(point[:width], z[:width], frame.axes)
+    add_products(point[width:], frame.diagonal, z[width:])
     evaluate(density, frame.point, frame.log_density, frame.gradient, True)
     fill(score, 0.0)
-    add_dots(score[:width], frame.axes, gradient)
-    for j in range(frame.tail.size):
-        score[width + j] = frame.diagonal[j] * gradient[frame.tail[j]]
+    add_dots(score[:width], frame.axes, gradient[:width])
+    add_products(score[width:], frame.diagonal, gradient[width:])
     return float(frame.log_density[0])

@@ -57,10 +57,13 @@ def laplace_approximation(
     """The mode at or next to `point`.
 
     Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
-    step, so that the result does not depend on the quality of the first guess at the scale.
+    step, so that the result does not depend on the quality of the first guess at the scale. The
+    coordinates of effects stay where they are, and are taken for standard normal.
     """
-    frame, size = Whitening(point, target.scale if scale is None else scale), point.size
-    stencil = np.vstack([np.zeros(size), _STEP * np.eye(size), -_STEP * np.eye(size)])
+    scale = target.scale if scale is None else scale
+    size, still = len(scale), np.zeros(point.size)
+    frame, steps = Whitening(point, scale, np.ones(point.size - size)), np.eye(size, point.size)
+    stencil = np.vstack([still, _STEP * steps, -_STEP * steps])
     for _ in range(_ROUNDS):
         values, gradients = target.with_gradient(frame.colour(stencil), workers, "Finding the mode")
         if not math.isfinite(values[0]):
@@ -69,18 +72,18 @@ def laplace_approximation(
                 "for extreme values (an exposure belongs inside log()), or give init."
             )
         with np.errstate(all="ignore"):
-            scores = frame.pull_back(gradients)
+            scores = frame.pull_back(gradients)[:, :size]
             curvature = (scores[1 + size :] - scores[1 : 1 + size]) / (2 * _STEP)
         if not np.isfinite(curvature).all():
             return Mode(frame, float(values[0]), converged=False, is_saddle=False)
         spectrum, axes = np.linalg.eigh((curvature + curvature.T) / 2)
         root = axes / np.sqrt(np.maximum(abs(spectrum), _FLATTEST))
         newton = scores[0] @ root
-        stepped = frame.refined(root @ newton, root)
+        stepped = frame.refined(root @ newton @ steps, root)
         log_density = float(target.log_density(stepped.centre[None])[0])
         is_saddle = bool(spectrum[0] < _SADDLE)
         if is_saddle or not log_density >= values[0]:
-            stepped, log_density = frame.refined(np.zeros(size), root), float(values[0])
+            stepped, log_density = frame.refined(still, root), float(values[0])
         frame, converged = stepped, bool(newton @ newton < 1e-4)
         if is_saddle or (converged and spectrum[-1] < 100):
             break

@@ -1,24 +1,23 @@
 """Affine maps under which a posterior looks like a standard normal."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Whitening:
     """point = centre + root @ z. Points and z run along the last axis.
 
-    With thousands of group effects a square root would not do. Then `root` has a column only for
-    each other coordinate, and the rest of z adds to the coordinates `tail`, times `diagonal`.
+    The effects of penalised terms, which come last, are nearly independent of all else already. So
+    `root` is for the head of a point alone, and its tail is only scaled, by `diagonal`.
     """
 
     centre: Floats
     root: Floats
-    tail: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     diagonal: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
@@ -31,40 +30,30 @@ class Whitening:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.inv(np.delete(self.root, self.tail, axis=0))
+        return np.linalg.inv(self.root)
 
     def colour(self, z: Floats) -> Floats:
-        points = self.centre + z[..., : self.width] @ self.root.T
-        if self.tail.size:
-            points[..., self.tail] += z[..., self.width :] * self.diagonal
-        return points
+        return self.centre + _times(z, self.root.T, self.diagonal)
 
     def whiten(self, points: Floats) -> Floats:
-        offsets = points - self.centre
-        if not self.tail.size:
-            return offsets @ self._inverse.T
-        head = np.delete(offsets, self.tail, axis=-1) @ self._inverse.T
-        rest = (offsets[..., self.tail] - head @ self.root[self.tail].T) / self.diagonal
-        return np.concatenate([head, rest], axis=-1)
+        return _times(points - self.centre, self._inverse.T, 1 / self.diagonal)
 
     def pull_back(self, gradients: Floats) -> Floats:
         """Gradients with respect to z."""
-        head = gradients @ self.root
-        return (
-            np.concatenate([head, gradients[..., self.tail] * self.diagonal], -1)
-            if self.tail.size
-            else head
-        )
+        return _times(gradients, self.root, self.diagonal)
 
     def push_forward(self, scores: Floats) -> Floats:
-        """The inverse of `pull_back`, where there is no tail."""
-        return scores @ self._inverse
+        """The inverse of `pull_back`."""
+        return _times(scores, self._inverse, 1 / self.diagonal)
 
     def refined(self, mean: Floats, root: Floats, stretch: Floats | float = 1.0) -> "Whitening":
         """Whiten anew, given z's mean, a root of its head's covariance, and its tail's sds."""
-        return replace(
-            self, centre=self.colour(mean), root=self.root @ root, diagonal=self.diagonal * stretch
-        )
+        return Whitening(self.colour(mean), self.root @ root, self.diagonal * stretch)
+
+
+def _times(x: Floats, matrix: Floats, diagonal: Floats) -> Floats:
+    head, tail = x[..., : len(matrix)] @ matrix, x[..., len(matrix) :]
+    return np.concatenate([head, tail * diagonal], axis=-1) if diagonal.size else head
 
 
 def matrix_power(symmetric: Floats, power: float, floor: float = 1e-12) -> Floats:

@@ -41,7 +41,7 @@ _MOST_WIDENINGS = 2
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
-    if target.layout.has_group_effects:
+    if target.layout.has_penalised_terms:
         starts = modes.starts(settings.chains, settings.init, settings.rng)
         draws = _nuts(target, modes, starts, None, settings)
         return replace(draws, reason="no single t covers group effects together with their sd")

@@ -9,7 +9,7 @@ from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_after_warm_up
 from bayeszi.inference.mcmc.gibbs import counts, mixture, probit
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
-from bayeszi.inference.optimisers import centring
+from bayeszi.inference.optimisers import penalised
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
@@ -25,8 +25,8 @@ _SAMPLERS: dict[type, ModuleType] = {
 def objection(target: Target) -> str | None:
     if type(target.augmentation) in _SAMPLERS:
         return None if target.has_whole_weights else "its latent data need whole-number weights"
-    if target.layout.has_group_effects:
-        return centring.objection(target)
+    if target.layout.has_penalised_terms:
+        return penalised.objection(target)
     return (
         "Gibbs samplers exist for probit, binomial with link='probit' and predictors, mixtures, "
         "and the Poisson families without predictors"

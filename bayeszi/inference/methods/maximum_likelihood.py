@@ -44,10 +44,10 @@ def maximise(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Maximum:
-    if posterior.layout.has_group_effects:
+    if posterior.layout.has_penalised_terms:
         raise BayesziError(
-            "Maximum likelihood cannot take group intercepts. Use model.fit(), or "
-            "give each group a coefficient."
+            "Maximum likelihood cannot take group terms or smooths. Use model.fit(), or "
+            "write g or ns(x, df=4), which have no penalty."
         )
     target = posterior.without_prior()
     require_free_parameters(target)

@@ -1,7 +1,7 @@
 """What a transform provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,11 +79,9 @@ class Transform(Map):
         """The log of the volume of values per volume of coordinates."""
 
     @abstractmethod
-    def in_pymc(
-        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
-    ) -> Tensor:
+    def in_pymc(self, root: Callable[[], Floats], shift: Tensor = None) -> Tensor:
         """Add the parameter to the model in context, and give its values.
 
-        `linked` holds the earlier parameters. `root` gives a root of the coordinates' precision.
+        `root` gives a root of the coordinates' precision.
         `shift` moves the priors on the link scale, if they are tilted.
         """

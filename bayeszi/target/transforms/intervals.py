@@ -5,7 +5,7 @@ slopes. That shear has no Jacobian.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -107,9 +107,7 @@ class Intervals(Transform):
             log_prior[0] += value
             gradient[slot["coordinate"]] = derivative + chain * d_linked[entry]
 
-    def in_pymc(
-        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
-    ) -> Tensor:
+    def in_pymc(self, root: Callable[[], Floats], shift: Tensor = None) -> Tensor:
         import pytensor.tensor as pt
 
         from bayeszi.target.pymc_priors import Bijection, Vector, declare_alike

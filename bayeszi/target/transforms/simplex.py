@@ -1,7 +1,7 @@
 """Shares that sum to one, as log ratios to the last: w = softmax(u, 0), with Jacobian prod(w)."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -64,9 +64,7 @@ class Simplex(Transform):
             own = slots[k]["factor"] + d_linked[first + k]
             gradient[slots[k]["coordinate"]] = own - math.exp(log_shares[k]) * total
 
-    def in_pymc(
-        self, linked: Mapping[str, Tensor], root: Callable[[], Floats], shift: Tensor = None
-    ) -> Tensor:
+    def in_pymc(self, root: Callable[[], Floats], shift: Tensor = None) -> Tensor:
         import pymc as pm
 
         own = self.parameter

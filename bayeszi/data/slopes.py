@@ -1,0 +1,53 @@
+"""Group slopes that the data cannot inform, which are refused, and those that may mislead."""
+
+import numpy as np
+
+from bayeszi import limits
+from bayeszi.arrays import Floats
+from bayeszi.data.design import Design
+from bayeszi.data.penalised import PenalisedTerm
+from bayeszi.data.rank import require_full_rank
+from bayeszi.data.terms import GroupTerm, Part
+from bayeszi.errors import BayesziError, warn
+
+_FAR_FROM_ZERO = 5.0
+"""A column's mean, in its sds."""
+
+
+def scrutinise_slopes(design: Design, weights: Floats) -> None:
+    for group, term in zip(design.part.groups, design.penalised, strict=False):
+        if term.basis is None:
+            continue
+        if term.is_correlated and len(term.columns) > limits.CORRELATED_COLUMNS:
+            raise BayesziError(
+                f"{group} has {len(term.columns)} columns, and at most {limits.CORRELATED_COLUMNS} "
+                "can be correlated. Write || for the bar, or (1 | g:f) for the levels of a factor."
+            )
+        for name, column in zip(term.columns, term.basis.T, strict=True):
+            if name != "Intercept":
+                _require_variation(group, term, name, column)
+                _point_out_a_far_origin(group, name, column, weights)
+        require_full_rank(Design(Part(group.varying), term.columns, term.basis), f"term {group}")
+
+
+def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column: Floats) -> None:
+    one_of_each = np.empty(len(term.levels))
+    one_of_each[term.level] = column
+    if abs(column - one_of_each[term.level]).max() <= 1e-12 * np.ptp(column):
+        raise BayesziError(
+            f"{name} is constant within every group of {term.name}, so no group has a slope of "
+            f"its own for it. Take it out of {group}, and keep it as an ordinary term."
+        )
+
+
+def _point_out_a_far_origin(group: GroupTerm, name: str, column: Floats, weights: Floats) -> None:
+    mean, sd = (
+        np.average(column, weights=weights),
+        np.sqrt(np.cov(column, aweights=weights, ddof=0)),
+    )
+    if () in group.varying and abs(mean) > _FAR_FROM_ZERO * sd and np.unique(column).size > 2:
+        warn(
+            f"In {group}, the groups' intercepts are their values where {name} is 0, far from "
+            f"its mean of {mean:.4g}. The priors then hold the slopes together. Unless that "
+            f"is meant, write center({name})."
+        )

@@ -1,0 +1,180 @@
+"""Smooths, `s(x)`: their arguments, and their encoding as a line and penalised splines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Floats
+from bayeszi.data.contrasts import DesignColumn, columns_of, design_matrix, has_levels
+from bayeszi.data.expressions import Expression
+from bayeszi.data.functions.memory import Memory
+from bayeszi.data.functions.values import number_list, size
+from bayeszi.data.penalised import PenalisedTerm
+from bayeszi.data.splines import Spline, wiggles
+from bayeszi.data.syntax import Precedence, label_of
+from bayeszi.data.terms import Part, SmoothTerm
+from bayeszi.data.tokens import Token, split
+from bayeszi.errors import BayesziError, counted, unknown, warn
+
+_OPTIONS = ("k", "by", "bs", "knots")
+_USUAL_KNOTS, _FEWEST_KNOTS = 10, 3
+
+
+def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precedence) -> SmoothTerm:
+    """From what stands between the brackets of `s()`."""
+    written, (first, *others), given = f"s({label_of(tokens)})", split(tokens, ","), {}
+    if not first or len(split(first, "=")) > 1:
+        raise BayesziError(f"{written} must begin with its variable, as in s(x, k=12).")
+    for argument in others:
+        keyword, *value = split(argument, "=")
+        if len(keyword) != 1 or len(value) != 1 or not value[0]:
+            raise BayesziError(
+                f"{written} can have one variable, and then options by name, as in s(x, k=12). "
+                "For two variables write s(x) + s(z), or s(x, by=z)."
+            )
+        if (name := keyword[0].text) not in _OPTIONS:
+            raise unknown("option of s():", name, _OPTIONS)
+        if name in given:
+            raise BayesziError(f"{written} has {name} twice. Remove one.")
+        given[name] = Expression.parse(value[0], columns, precedence)
+    smooth = SmoothTerm(Expression.parse(first, columns, precedence), given.pop("by", None))
+    try:
+        return _with_options(smooth, given)
+    except ValueError as error:
+        raise BayesziError(f"Cannot use {written}: {error}") from None
+
+
+def _with_options(smooth: SmoothTerm, given: Mapping[str, Expression]) -> SmoothTerm:
+    if from_columns := [name for name, each in given.items() if each.columns]:
+        raise ValueError(f"{from_columns[0]} takes a constant, and no column.")
+    options = {name: each.evaluate({}, Memory()) for name, each in given.items()}
+    if (basis := options.get("bs", "cr")) not in ("cr", "cc"):
+        raise ValueError(
+            "bs is 'cr', the default, or 'cc' for a cycle. In one variable 'cr' has the penalty "
+            "of mgcv's 'tp'. For 're' write (1 | g), and for 'fs' s(x, by=g)."
+        )
+    smooth = replace(smooth, is_cyclic=basis == "cc")
+    if "k" in options:
+        least = _FEWEST_KNOTS + smooth.is_cyclic
+        smooth = replace(smooth, size=size("k", options["k"], least, limits.SMOOTH_KNOTS))
+    if "knots" in options:
+        ends = number_list("knots", options["knots"])
+        if not (smooth.is_cyclic and ends.size == 2 and ends[0] < ends[1]):
+            raise ValueError("knots gives the two ends of a cycle, as in bs='cc', knots=c(0, 24).")
+        smooth = replace(smooth, ends=tuple(ends.tolist()))
+    return smooth
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothEncoder:
+    term: SmoothTerm
+    spline: Spline
+    centre: float
+    """Where the unpenalised line is 0: the variable's mean."""
+    curves: tuple[DesignColumn, ...]
+    """Each curve's name, and what multiplies it: nothing, a number, or a level's indicator."""
+
+    @classmethod
+    def learn(
+        cls, term: SmoothTerm, part: Part, values: Mapping[str, Any], weights: Floats
+    ) -> "SmoothEncoder":
+        """`values` are those of the part's variables, by label."""
+        x, place = np.unique(_smoothed(term, values, weights.size), return_inverse=True)
+        shares = np.bincount(place, weights) / weights.sum()
+        spline = wiggles(_knots(term, x), term.is_cyclic, x, shares)
+        curves = _curves(term, part, values)
+        limits.require_memory(
+            f"The splines of {term}", weights.size * spline.values.shape[1] * len(curves),
+            limits.DESIGN_BYTES, "Lower k, or use fewer rows or levels.",
+        )  # fmt: skip
+        if term.by and not has_levels(by := values[term.by.label]):  # take out its units
+            typical = np.sqrt(weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum())
+            spline = replace(spline, values=spline.values / typical)
+        return cls(term, spline, float(shares @ x), curves)
+
+    def unpenalised(self, values: Mapping[str, Any]) -> Iterator[DesignColumn]:
+        """Columns for the design: each curve's line, and a number that a smooth multiplies."""
+        if self.term.by and not has_levels(values[self.term.by.label]):
+            yield DesignColumn(f"{self.curves[0].name}:constant", self.curves[0].pieces)
+        for curve in () if self.term.is_cyclic else self.curves:
+            yield DesignColumn(f"{curve.name}:linear", ((self.term.name, None), *curve.pieces))
+
+    def line(self, values: Mapping[str, Any]) -> Floats:
+        return np.asarray(values[self.term.variable.label] - self.centre)
+
+    def encode(self, values: Mapping[str, Any], rows: int) -> Iterator[PenalisedTerm]:
+        basis = self.spline(values[self.term.variable.label])
+        for curve, by in zip(self.curves, design_matrix(self.curves, values, rows).T, strict=True):
+            yield PenalisedTerm.smooth(curve.name, basis * by[:, None])
+
+    def point_out_extrapolation(self, values: Mapping[str, Any]) -> None:
+        x, (low, high) = values[self.term.variable.label], self.spline.knots[[0, -1]]
+        beyond = np.maximum(low - x, x - high)
+        if not self.term.is_cyclic and beyond.max() > 1e-9 * (high - low):
+            warn(
+                f"{self.term.variable.label} reaches {x[beyond.argmax()]:g}, but {self.term} was "
+                f"fitted from {low:g} to {high:g}. Beyond that the curve goes on as a straight "
+                "line, for which the data cannot vouch."
+            )
+
+
+def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
+    name = term.variable.label
+    if has_levels(x := values[name]):
+        raise BayesziError(
+            f"{term} needs numbers, but {name} is a factor. Write {name} alone for an effect of "
+            f"each level, (1 | {name}) to pool those, or s(x, by={name}) for a curve in each."
+        )
+    if np.shape(x) != (rows,) or (term.by and isinstance(values[term.by.label], dict)):
+        raise BayesziError(f"Each variable of {term} must be one column. Remove the inner basis.")
+    return np.asarray(x, float)
+
+
+def _knots(term: SmoothTerm, x: Floats) -> Floats:
+    """At quantiles of the distinct values `x`, as in mgcv."""
+    name, least = term.variable.label, _FEWEST_KNOTS + term.is_cyclic
+    if term.ends and not term.ends[0] <= x[0] <= x[-1] <= term.ends[1]:
+        raise BayesziError(
+            f"{name} runs from {x[0]:g} to {x[-1]:g}, beyond the knots of {term}. Give the ends "
+            f"of a cycle that holds it, or wrap it, as in s({name} %% 24)."
+        )
+    if x.size < (term.size or least):
+        fix = f"Lower k to {x.size}" if x.size >= least else f"Write {name} or factor({name})"
+        raise BayesziError(
+            f"{term} has k = {term.size or _USUAL_KNOTS} knots, but {name} has only "
+            f"{counted(x.size, 'distinct value')}. {fix}."
+        )
+    levels = np.linspace(0, 1, term.size or min(_USUAL_KNOTS, x.size))
+    return np.asarray(np.quantile(np.union1d(x, term.ends), levels))
+
+
+def _curves(term: SmoothTerm, part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn, ...]:
+    if term.by is None:
+        return (DesignColumn(term.name, ()),)
+    name, by = term.by.label, values[term.by.label]
+    if not has_levels(by) and not np.any(by):
+        raise BayesziError(f"{name} is 0 in every row used, and so is {term}. Remove the term.")
+    with_means = [*part.terms, *part.factors]
+    if has_levels(by) and not any({x.columns for x in t} == {term.by.columns} for t in with_means):
+        warn(
+            f"The curves of {term} are centred, and the formula gives the levels of {name} no "
+            f"means of their own. Add {name}, unless that is meant."
+        )
+    is_ordered = isinstance(by, pd.Categorical) and bool(by.ordered)
+    if is_ordered and all(other.variables != (term.variable,) for other in part.smooths):
+        warn(
+            f"{name} is ordered, so as in mgcv its first level gets no curve from {term}. Add "
+            f"{term.name} for that level, or write by=factor({name}, ordered=FALSE)."
+        )
+    columns = columns_of(name, by)[is_ordered:]
+    if len(columns) * (term.size or _USUAL_KNOTS) > limits.DESIGN_COLUMNS:
+        raise BayesziError(
+            f"{term} needs a curve for each of {len(columns):,} levels, and more than the limit "
+            f"of {limits.DESIGN_COLUMNS:,} columns. Write {term.name} + "
+            f"({term.variable.label} | {name})."
+        )
+    return tuple(DesignColumn(f"{term.name}:{each.name}", each.pieces) for each in columns)

@@ -1,0 +1,107 @@
+"""Fit a quadratic to each row's log-likelihood, over the range that its predictor may take."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bayeszi.arrays import Floats
+from bayeszi.data.design import Design
+from bayeszi.target.effects.coupling import affordable_coupling
+from bayeszi.target.effects.placement import predictor_spans
+from bayeszi.target.effects.quadratic import Dispersion, Quadratic
+from bayeszi.target.target import Target
+
+_DISPERSION_STEP, _LEAST_EXPONENT = 1.5, 0.5
+
+
+class QuadraticFitter:
+    """Holds what stays the same from one quadratic of a target to the next."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, layout, predictors = target, target.layout, target.data.predictors
+        self.spans = predictor_spans(layout)
+        self.keys = {name: str(layout[name].predictor) for name in self.spans}
+        self.bases = {name: _effects_design(predictors[key]) for name, key in self.keys.items()}
+        shared = sparse.block_diag([abs(x).T @ abs(x) for x in self.bases.values()], "csr")
+        self.coupling = affordable_coupling(layout, shared, len(predictors))
+
+    def transported(self, centre: Floats, draws: Floats) -> Target:
+        """For a quadratic about `centre`. `draws` show how far from it the predictors stray."""
+        family, layout, predictors = (
+            self.target.family,
+            self.target.layout,
+            self.target.data.predictors,
+        )
+        eta = family.arguments(layout.linked(centre), predictors)
+        linears, scattered = family.linears(predictors), layout.linked(draws)
+        effects = centre[-len(layout.effect_labels) :]
+        blocks, potentials, dispersions = [], {}, {}
+        for name, key in self.keys.items():
+            # At sqrt(3) sds, differences are three-point Gauss-Hermite means of the derivatives.
+            step = np.sqrt(3) * linears[key].evaluate(scattered).std(axis=0)
+            stencil = _Stencil(self.target, eta, key, np.where(step > 0, step, 1.0))
+            (gradient, weight), basis = stencil.derivatives(), self.bases[name]
+            weighted = basis.T.tocsr()
+            weighted.data *= weight[weighted.indices]
+            blocks.append(curvature := weighted @ basis)
+            slopes = -(weighted @ predictors[key].matrix)
+            here = basis.T @ gradient + curvature @ effects[self.spans[name]]
+            potentials[name] = np.c_[here - slopes @ centre[layout.slices[name]], slopes]
+            dispersions[name] = self._dispersion(stencil, weight.sum(), centre)
+        whole = sparse.block_diag(blocks, "csr")
+        quadratic = Quadratic(whole, potentials, dispersions, centre, self.coupling)
+        return replace(self.target, quadratic=quadratic)
+
+    def _dispersion(self, stencil: "_Stencil", curvature: float, centre: Floats) -> Dispersion:
+        """Another parameter of which the total curvature is about a power, above and below."""
+        target, steps = self.target, np.array([-_DISPERSION_STEP, _DISPERSION_STEP])
+        for key, linear in target.family.linears(target.data.predictors).items():
+            if key == stencil.key or (linear.design and not linear.design.has_intercept):
+                continue
+            totals = [stencil.shifted(key, step).derivatives()[1].sum() for step in steps]
+            with np.errstate(all="ignore"):
+                exponent = np.median([0.0, *np.log(np.divide(totals, curvature)) / steps])
+            if _LEAST_EXPONENT < abs(exponent) < np.inf:
+                entry = target.layout.slices[linear.parameter].start
+                return Dispersion(entry, exponent, target.coordinates.effects.linked(centre)[entry])
+        return Dispersion()
+
+
+@dataclass(frozen=True)
+class _Stencil:
+    """The rows' predictors, of which the one for `key` is moved a step either way."""
+
+    target: Target
+    eta: Mapping[Any, Floats]
+    key: str
+    step: Floats
+
+    def shifted(self, key: str, by: Floats | float) -> "_Stencil":
+        return replace(self, eta={**self.eta, key: self.eta[key] + by})
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """Each row's gradient, and its curvature, or 0 where the log-likelihood is convex."""
+        data, step = self.target.data, self.step
+        outcome = self.target.family.outcome(self.shifted(self.key, np.outer([-1, 0, 1], step)).eta)
+        with np.errstate(all="ignore"):
+            below, at, above = data.weights * outcome.log_density(data.y)
+            gradient, curvature = (above - below) / (2 * step), (2 * at - below - above) / step**2
+        is_known = np.isfinite(curvature)
+        return np.where(is_known, gradient, 0.0), np.where(is_known, curvature.clip(min=0.0), 0.0)
+
+
+def _effects_design(design: Design) -> sparse.csr_array:
+    """The Z by which the effects add Z u to the linear predictor."""
+    columns, numbers, first = list[Floats](), [], 0
+    for term in design.penalised:
+        columns += (first + term.places(k) for k in range(len(term.columns)))
+        numbers.append(np.ones(term.level.size) if term.basis is None else term.basis)
+        first += term.size
+    rows = len(design.matrix)
+    entries = np.column_stack(numbers).ravel(), np.column_stack(columns).ravel()
+    basis = sparse.csr_array((*entries, len(columns) * np.arange(rows + 1)), (rows, first))
+    basis.eliminate_zeros()
+    return basis

@@ -1,0 +1,83 @@
+"""Which effects follow one another in the transport: as many as can be factorised cheaply."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.penalised import SMOOTH
+from bayeszi.priors.parameters import Layout
+from bayeszi.target.effects.cholesky import Pattern
+from bayeszi.target.effects.placement import placed, predictor_spans
+
+_FREE_UPDATES, _UPDATES_PER_ROW = 10_000, 8
+"""So many updates in factorising Q cost about as much as the rest of a gradient."""
+
+
+class Coupling(NamedTuple):
+    sets: Integers
+    """For each effect, a label that it shares with those that it may follow."""
+    pattern: Pattern
+
+
+def symmetric(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
+    """From the elements of one triangle."""
+    off = rows != columns
+    elements = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
+    return sparse.csr_array((np.r_[values, values[off]], elements), (size, size))
+
+
+def within(matrix: sparse.csr_array, sets: Integers) -> sparse.csr_array:
+    """Without the elements between sets. It stays positive semi-definite."""
+    own = matrix.tocoo()
+    if (kept := sets[own.row] == sets[own.col]).all():
+        return matrix
+    return sparse.csr_array((own.data[kept], (own.row[kept], own.col[kept])), own.shape)
+
+
+def separate_sets(layout: Layout) -> Integers:
+    """One for each covariance of a group term, and for each spline, which is orthogonal anyway."""
+    sets = np.arange(len(layout.effect_labels))
+    for each in placed(layout):
+        if each.population.kind != SMOOTH:
+            sets[each.effects] = each.effects[0, 0]
+    return sets
+
+
+def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> Coupling:
+    """`shared` is positive where two effects meet in a row.
+
+    Nested terms cost little, as they are eliminated from the finest up. Crossed ones fill in.
+    """
+    names, size = list(predictor_spans(layout)), len(layout.effect_labels)
+    terms = sorted(
+        placed(layout),
+        key=lambda x: (
+            names.index(x.population.coefficients),
+            x.population.kind == SMOOTH,
+            -x.covariance.levels,
+        ),
+    )
+    order = np.concatenate([each.effects.T.ravel() for each in terms])
+    first, second = map(np.concatenate, zip(*(each.elements() for each in terms), strict=True))
+    prior = symmetric(first, second, np.ones(first.size), size)
+    unavoidable = sum(x.covariance.levels * x.covariance.width**3 for x in terms) // 6
+    budget = unavoidable + _FREE_UPDATES + _UPDATES_PER_ROW * rows
+
+    def coupled(sets: Integers) -> Coupling | None:
+        pattern = Pattern.of(within(shared, sets) + prior, order, budget)
+        return pattern and Coupling(sets, pattern)
+
+    if whole := coupled(np.zeros(size, np.int64)):
+        return whole
+    best = coupled(separate_sets(layout))
+    assert best is not None
+    for number, term in enumerate(terms):
+        for earlier in terms[: number + 1]:  # to join itself makes one set of a smooth's splines
+            sets = best.sets.copy()
+            sets[term.effects] = sets[earlier.effects[0, 0]]
+            if larger := coupled(sets):
+                best = larger
+                break
+    return best

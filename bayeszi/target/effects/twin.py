@@ -1,0 +1,169 @@
+"""Effects as PyMC variables. Their transport takes each covariance by itself, level by level."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from operator import mul, sub
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.priors.joint import coloured, log_population
+from bayeszi.priors.parameters import Parameter, Population
+from bayeszi.target.effects.coupling import separate_sets
+from bayeszi.target.effects.mapping import EffectMap
+from bayeszi.target.effects.placement import placed, predictor_spans
+from bayeszi.target.effects.quadratic import Dispersion
+from bayeszi.target.pymc_priors import Bijection, PymcTransform
+from bayeszi.target.transforms.intervals import symbolic_link
+
+_WIDEST = 4
+"""The graph grows as a high power of a covariance's width. Wider ones are non-centred."""
+Triangle = list[list[Tensor]]
+"""The rows of a lower triangle, each element a number or a vector over the levels."""
+
+
+def declare_effects(mapping: EffectMap, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """Add them to the model in context, given the other parameters' values by name."""
+    layout, declared = mapping.layout, {}
+    quadratic = mapping.quadratic.within(separate_sets(layout), layout)
+    for parameter, population in layout.populations:
+        name = population.coefficients
+        blocks = [each for each in placed(layout) if each.population is population]
+        first = blocks[0].effects[0, 0] - predictor_spans(layout)[name].start
+        given = quadratic.potentials[name][first : first + parameter.size]
+        potential = given[:, 0] + (given[:, 1:] * values[name]).sum(axis=1)
+        stretch = _stretch(mapping, quadratic.dispersions[name], values)
+        curvatures = [quadratic.curvature[each.elements()] for each in blocks]
+        sizes = {x: layout[x].size for x in (population.sd, population.correlation) if x in layout}
+        effects = _Effects(parameter, population, sizes, curvatures)
+        declared[parameter.name] = effects.declare(potential, stretch, values)
+    return declared
+
+
+def _stretch(mapping: EffectMap, dispersion: Dispersion, values: Mapping[str, Tensor]) -> Tensor:
+    if not dispersion.exponent:
+        return pt.as_tensor(np.float64(1.0))
+    slices = mapping.layout.slices
+    own = next(each for each in mapping.layout if slices[each.name].start == dispersion.entry)
+    linked = symbolic_link(pt, own.domain, values[own.name])
+    at_centre = linked[0] + (linked * mapping.centres[slices[own.name]]).sum()
+    return pt.exp(np.float64(dispersion.exponent) * (at_centre - np.float64(dispersion.anchor)))
+
+
+class _Conditional(NamedTuple):
+    """effects = root @ v, where v has the precision factor @ factor' and this potential."""
+
+    root: Triangle
+    factor: Triangle
+    potential: list[Tensor]
+
+
+@dataclass(frozen=True, eq=False)
+class _Effects:
+    """PyMC shows a transform only its variable's inputs, which must broadcast to the variable.
+
+    So these are the potential, its stretch, and each sd and correlation as a number by itself.
+    """
+
+    parameter: Parameter
+    population: Population
+    sizes: Mapping[str, int]
+    """Of the parameters that hold those."""
+    curvatures: list[Floats]
+
+    def declare(self, potential: Tensor, stretch: Tensor, values: Mapping[str, Tensor]) -> Tensor:
+        numbers = [values[name][i] for name, size in self.sizes.items() for i in range(size)]
+        steps = (partial(self._blockwise, x) for x in (_unconstrain, _constrain, _log_jacobian))
+        return pm.CustomDist(
+            self.parameter.name,
+            potential,
+            stretch,
+            *numbers,
+            logp=lambda u, *given: log_population(self.population, self._parts(given, pt), u, pt),
+            random=self._draw,
+            support_point=lambda *_: pt.zeros(self.parameter.size),
+            default_transform=PymcTransform("transported", Bijection(*steps)),
+            shape=(self.parameter.size,),
+            dims=self.parameter.dim,
+        )
+
+    def _parts(self, inputs: tuple[Tensor, ...], xp: Any) -> dict[str, Tensor]:
+        numbers = iter(inputs[-sum(self.sizes.values()) :])
+        return {
+            name: xp.concatenate([xp.atleast_1d(next(numbers)) for _ in range(size)], axis=-1)
+            for name, size in self.sizes.items()
+        }
+
+    def _draw(self, *inputs: Floats, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
+        return coloured(self.population, self._parts(inputs, np), rng.standard_normal(size))
+
+    def _blockwise(self, step: Callable[..., list[Tensor]], x: Tensor, *inputs: Tensor) -> Tensor:
+        parts, results = self._parts(inputs, pt), list[Tensor]()
+        potential, stretch = inputs[-sum(self.sizes.values()) - 2 :][:2]
+        for own, curvature in zip(self.population.covariances, self.curvatures, strict=True):
+            conditional = _conditional(
+                self.population.root(own, parts, pt),
+                curvature.reshape(-1, own.levels),
+                own.by_row(potential),
+                stretch,
+            )
+            results += (each + pt.zeros(own.levels) for each in step(conditional, own.by_row(x)))
+        return pt.concatenate(results)
+
+
+def _conditional(
+    root: Tensor, curvature: Floats, potential: list[Tensor], stretch: Tensor
+) -> _Conditional:
+    """With covariance C C', v = C^-1 u has precision I + C'HC and potential C'r."""
+    width = len(potential)
+    c = [[root[i, j] for j in range(i + 1)] for i in range(width)]
+    if width > _WIDEST:
+        return _Conditional(c, [], [])
+    h = np.empty((width, width, curvature.shape[1]))
+    h[np.tril_indices(width)] = h.swapaxes(0, 1)[np.tril_indices(width)] = curvature
+
+    def from_data(i: int, j: int) -> Tensor:
+        pairs = product(range(i, width), range(j, width))
+        return stretch * sum(c[a][i] * c[b][j] * h[a, b] for a, b in pairs)
+
+    factor: Triangle = []
+    for i in range(width):
+        row = _solve(factor, [from_data(i, j) for j in range(i)])
+        factor.append([*row, pt.sqrt(1 + from_data(i, i) - sum(x**2 for x in row))])
+    return _Conditional(c, factor, [stretch * x for x in _transposed_times(c, potential)])
+
+
+def _constrain(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:
+    (root, factor, potential), v = conditional, list(z)
+    for i, shift in reversed(list(enumerate(_solve(factor, potential)))):
+        later = sum(factor[m][i] * v[m] for m in range(i + 1, len(v)))
+        v[i] = (z[i] + shift - later) / factor[i][i]
+    return [sum(map(mul, row, v)) for row in root]
+
+
+def _unconstrain(conditional: _Conditional, effects: list[Tensor]) -> list[Tensor]:
+    root, factor, potential = conditional
+    v = _solve(root, effects)
+    return list(map(sub, _transposed_times(factor, v), _solve(factor, potential))) if factor else v
+
+
+def _log_jacobian(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:
+    root, factor, _ = conditional
+    return [pt.log(row[-1] / (factor[i][-1] if factor else 1)) for i, row in enumerate(root)]
+
+
+def _solve(triangle: Triangle, vector: list[Tensor]) -> list[Tensor]:
+    solution: list[Tensor] = []
+    for row, x in zip(triangle, vector, strict=True):
+        solution.append((x - sum(map(mul, row, solution))) / row[-1])
+    return solution
+
+
+def _transposed_times(triangle: Triangle, vector: list[Tensor]) -> list[Tensor]:
+    size = len(vector)
+    return [sum(triangle[m][i] * vector[m] for m in range(i, size)) for i in range(size)]
