@@ -99,7 +99,7 @@ class Fit(Described, Generic[ModelT]):
             the row's y, `structural_zero` is the probability that it is one (`zi_` families), and
             `membership` that of each component.
         new_levels
-            For a group not in the fit: "raise", or "sample" its effect from the population.
+            For a group not in the fit: "raise", or "sample" its effects from the population.
 
         Returns
         -------
@@ -183,13 +183,14 @@ class Fit(Described, Generic[ModelT]):
         Parameters
         ----------
         kind
-            Of parameters: trace, rank, forest, pair, energy, prior_posterior. Of the data:
-            rootogram, frequencies, residuals, calibration, effect, components. For two free
-            parameters: surface, surface3d.
+            Of parameters: trace, rank, forest, pair, energy, prior_posterior. Of group terms:
+            caterpillar. Of smooths: smooth. Of the data: rootogram, frequencies, residuals,
+            calibration, effect, components. For two free parameters: surface, surface3d.
         **options
             `var_names` chooses parameters; without it, a large model shows its worst-behaved.
-            forest takes `standardised`. effect takes `variable` and `outcome`. Surfaces take
-            `of` (posterior or likelihood) and `paths` (other estimates and fits, a list or dict).
+            forest takes `standardised`. caterpillar and smooth take `term`. effect takes
+            `variable` and `outcome`. Surfaces take `of` (posterior or likelihood) and `paths`
+            (other estimates and fits, a list or dict).
         """
         from bayeszi.report.kinds import plot_fit
 

@@ -77,7 +77,8 @@ class Model(Described):
             auto, nuts, gibbs, metropolis, laplace or grid.
         draws
             For each chain. With None, `auto` goes on until bulk ESS is 1,000, tail ESS 400 and
-            R-hat at most 1.01, or each chain has 20,000 draws.
+            R-hat at most 1.01, or each chain has 20,000 draws. With group terms or smooths it
+            stops sooner if the chains are not on course.
         tune
             Warm-up iterations for each chain.
         chains, cores
@@ -103,7 +104,7 @@ class Model(Described):
         with start_workers(cores, progress) as workers:
             settings = checked_settings(target, draws, tune, chains, init, seed, workers)
             result = run_method(method, target, settings, options)
-            diagnostics = diagnose(result, specification.data_problems)
+            diagnostics = diagnose(result, specification.layout, specification.data_problems)
         for problem in diagnostics.problems:
             warn(problem)
         return Fit(self, Posterior(specification, result, diagnostics, method, seed))

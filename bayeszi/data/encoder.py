@@ -56,7 +56,9 @@ class Encoder:
         varying = tuple(design_columns(Part(group.varying), values) for group in part.groups)
         smooths = tuple(SmoothEncoder.learn(x, part, values, weights) for x in part.smooths)
         fixed = design_columns(part, values)
-        lines = tuple(column for smooth in smooths for column in smooth.unpenalised(values))
+        # Of redundant columns the first goes, so that s(x) keeps its line beside s(x, by=g).
+        by_first = sorted(smooths, key=lambda smooth: smooth.term.by is None)
+        lines = tuple(column for smooth in by_first for column in smooth.unpenalised())
         encoder = cls(
             part, Memory(None, memory.learned), levels, fixed + lines, grouping, varying, smooths
         )

@@ -74,6 +74,8 @@ class PartReader:
             start, end = self.position + 2, closing(self.tokens, self.position + 1)
             if token.text == "offset":
                 self.offsets.append(self._expression(start, end))
+            elif self._peek(end + 1 - self.position).symbol not in ("", "+", "-"):
+                return False  # to be refused with advice
             else:
                 self._add_smooth(read_smooth(self.tokens[start:end], self.columns, self.precedence))
             self.position = end + 1

@@ -96,9 +96,13 @@ class SmoothEncoder:
             spline = replace(spline, values=spline.values / typical)
         return cls(term, spline, float(shares @ x), curves)
 
-    def unpenalised(self, values: Mapping[str, Any]) -> Iterator[DesignColumn]:
+    @property
+    def multiplies_a_number(self) -> bool:
+        return [key for curve in self.curves for _, key in curve.pieces] == [None]
+
+    def unpenalised(self) -> Iterator[DesignColumn]:
         """Columns for the design: each curve's line, and a number that a smooth multiplies."""
-        if self.term.by and not has_levels(values[self.term.by.label]):
+        if self.multiplies_a_number:
             yield DesignColumn(f"{self.curves[0].name}:constant", self.curves[0].pieces)
         for curve in () if self.term.is_cyclic else self.curves:
             yield DesignColumn(f"{curve.name}:linear", ((self.term.name, None), *curve.pieces))

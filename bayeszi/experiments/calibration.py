@@ -212,7 +212,7 @@ def _simulation(
             target, lengths[0], lengths[1], lengths[2], None, int(rng.integers(2**63)), workers
         )
         draws = run_method(method, target, settings, options)
-        is_trusted = diagnose(draws, tuple(family.data_problems(data, layout))).ok
+        is_trusted = diagnose(draws, layout, tuple(family.data_problems(data, layout))).ok
 
         sampled = end_to_end(draws.values)
         values = np.vstack(

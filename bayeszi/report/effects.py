@@ -16,6 +16,7 @@ from bayeszi.results.effects import OUTCOMES, Counterfactuals, variables
 from bayeszi.results.posterior import Posterior
 
 _DRAWS, _MOST_ROWS, _MOST_LEVELS = 200, 300, 20
+_POINTS_PER_KNOT = 4
 
 
 def effect(
@@ -46,6 +47,9 @@ def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> N
     settings: Any = levels[:_MOST_LEVELS] or _numeric_settings(world, name)
     draws = np.hstack([world.averages(name, world.filled(name, x), [outcome]) for x in settings])
     mean, _, low, high = describe(draws).T
+    if np.any((mean < low) | (mean > high)) and np.ptp(draws, axis=0).all():
+        mean = np.median(draws, axis=0)  # where there are no data, a few draws can be enormous
+        axis.set_title("medians, since means leave the band", fontsize="small")
     if levels:
         axis.vlines(range(len(mean)), low, high, color=MODEL)
         axis.plot(mean, "o", color=MODEL)
@@ -69,4 +73,8 @@ def _numeric_settings(world: Counterfactuals, name: str) -> Floats:
     if not world.is_defined(name, world.filled(name, np.mean(some[:2]))):
         return some
     low, high = np.quantile(seen, [0.005, 0.995] if len(seen) > 400 else [0, 1])
-    return np.linspace(low, high, 12)
+    smooths = (
+        x for encoder in world.specification.sample.encoders.values() for x in encoder.smooths
+    )
+    knots = [each.spline.knots.size for each in smooths if name in each.term.variable.columns]
+    return np.linspace(low, high, max(12, _POINTS_PER_KNOT * max(knots, default=0)))

@@ -12,11 +12,14 @@ import pandas as pd
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.inference.quadrature.placement import objection
 from bayeszi.report import methods, parameters, predictive
+from bayeszi.report.group_effects import group_effects
 from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
+from bayeszi.report.smooths import MOST_CURVES
 from bayeszi.results.batches import thinned
 from bayeszi.results.checks import Checks, check_fit
+from bayeszi.results.curves import curves
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors
 from bayeszi.results.diagnostics import R_HAT, worst_first
 from bayeszi.results.effects import average_effects, variables
@@ -37,6 +40,7 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         )
         averaging = background.submit(copy_context().run, _effects_table, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
+        groups, smooths = _groups(posterior), _smooths(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
         effect_items: list[Item] = [picture(posterior, "effect"), effects] if effects else []
@@ -45,7 +49,8 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
             "Estimates": estimates,
-            "Effects": effect_items,
+            "Groups": groups,
+            "Effects": smooths + effect_items,
             "Checks": check_items,
             "Convergence": convergence,
             "LOO": loo_items,
@@ -108,35 +113,37 @@ def _model(posterior: Posterior) -> list[Item]:
 
 
 def _estimates(posterior: Posterior) -> list[Item]:
-    summary = posterior.draws.summary.iloc[:, :7]
+    summary = posterior.draws.summary.iloc[:, :7].drop(posterior.specification.layout.effect_labels)
     caption = "Posterior means, sds and 89% intervals."
-    effects = posterior.specification.layout.effect_labels
-    groups, summary = summary.loc[effects], summary.drop(effects)
     if len(summary) > OPEN_ROWS:
         summary, caption = worst_first(summary), f"{caption} The worst-behaved come first."
     items: list[Item] = [Table.of(summary, caption, "parameter")]
     spreads = parameters.slope_spreads(posterior)
     if slopes := [label for label in summary.index if label in spreads][:30]:
         items.append(picture(posterior, "forest", var_names=slopes, standardised=True))
-    if effects:
-        extremes = groups["mean"].abs().nlargest(25).index
-        note = f", for the {len(extremes)} groups furthest from the average"
-        items.append(
-            picture(
-                posterior,
-                "forest",
-                note,
-                var_names=list(groups.loc[extremes].sort_values("mean").index),
-            )
-        )
-        items.append(
-            Table.of(worst_first(groups), "Group effects, the worst-behaved first.", "effect")
-        )
     if posterior.specification.family.components:
         items.append(picture(posterior, "components"))
     if not any(each.flat.any() for each in posterior.specification.layout):
         items.append(picture(posterior, "prior_posterior", _selection(posterior)))
     return items
+
+
+def _groups(posterior: Posterior) -> list[Item]:
+    if not (tables := group_effects(posterior)):
+        return []
+    table = pd.concat(tables, names=["term", "group"]).iloc[:, :7]
+    caption = "Group effects: each group's departure from the typical one, on the link scale."
+    note = _first(parameters.MOST_PANELS, len(tables))
+    return [picture(posterior, "caterpillar", note), Table.of(table, caption)]
+
+
+def _smooths(posterior: Posterior) -> list[Item]:
+    count = len(curves(posterior.specification))
+    return [picture(posterior, "smooth", _first(MOST_CURVES, count))] if count else []
+
+
+def _first(most: int, count: int) -> str:
+    return f", for the first {most} of {count} terms" if count > most else ""
 
 
 def _effects_table(posterior: Posterior) -> Table | None:

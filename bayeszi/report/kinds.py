@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from bayeszi.errors import choose, unknown
-from bayeszi.report import effects, parameters, predictive, surface
+from bayeszi.report import effects, group_effects, parameters, predictive, smooths, surface
 from bayeszi.report.style import styled
 from bayeszi.results.posterior import Posterior
 
@@ -54,6 +54,17 @@ KINDS = {
         "Estimates with their intervals",
         "Thick lines hold 50% of the posterior and thin ones 89%. A line clear "
         "of zero has a settled sign.",
+    ),
+    "caterpillar": Kind(
+        group_effects.caterpillar,
+        "Each group's effect, in order",
+        "Lines are 89% intervals. Groups with little data have long ones, and are drawn "
+        "towards zero.",
+    ),
+    "smooth": Kind(
+        smooths.smooth,
+        "Each smooth as a curve",
+        "Bands are 89% intervals at each point, and the marks below show where there are data.",
     ),
     "pair": Kind(
         parameters.pair,

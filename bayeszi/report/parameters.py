@@ -23,6 +23,7 @@ from bayeszi.results.posterior import Posterior
 Names = str | Sequence[str] | None
 MOST_PANELS, _MOST_ROWS, _MOST_PAIRS = 6, 30, 4
 _MOST_STEPS = 2000
+_STANDARDISED = "link scale, per sd of a number;\nlevels are unscaled"
 
 
 def chosen_labels(posterior: Posterior, var_names: Names, most: int) -> list[str]:
@@ -104,7 +105,7 @@ def rank(posterior: Posterior, *, var_names: Names = None) -> Figure:
 
 
 def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool = False) -> Figure:
-    """`standardised` shows slopes only, each times its predictor's sd, so that they compare."""
+    """`standardised` shows slopes only, and those of numbers per sd, so that they compare."""
     layout, labels = posterior.specification.layout, chosen_labels(posterior, var_names, _MOST_ROWS)
     columns = columns_of(layout, posterior.draws.values, labels)
     if standardised:
@@ -117,19 +118,19 @@ def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool 
     figure = arviz_figure(azp.plot_forest, tree, (WIDTH, 1.0 + 0.19 * lines), combined=True)
     figure.axes[0].set_axis_off()
     figure.axes[-1].axvline(0, color="0.6", linewidth=0.8, zorder=0)
-    figure.axes[-1].set_xlabel("link scale, per sd of the predictor" if standardised else "value")
+    figure.axes[-1].set_xlabel(_STANDARDISED if standardised else "value")
     return figure
 
 
 def slope_spreads(posterior: Posterior) -> dict[str, float]:
+    """By label: the sd of each slope's column, or 1 if that holds only zeros and ones."""
     data, spreads = posterior.specification.sample.observations, {}
     for each in posterior.specification.layout:
-        if each.predictor:
-            for label, column in zip(
-                each.labels, data.predictors[each.predictor].matrix.T, strict=True
-            ):
-                if np.ptp(column):
-                    spreads[label] = float(np.sqrt(np.cov(column, aweights=data.weights, ddof=0)))
+        columns = data.predictors[each.predictor].matrix.T if each.predictor else ()
+        for label, column in zip(each.labels, columns, strict=False):
+            if np.ptp(column):
+                sd = np.sqrt(np.cov(column, aweights=data.weights, ddof=0))
+                spreads[label] = 1.0 if np.isin(column, (0, 1)).all() else float(sd)
     return spreads
 
 

@@ -1,18 +1,21 @@
 """Models and fits in words, for terminals and notebooks."""
 
 import html
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from bayeszi.data.penalised import GROUP, SMOOTH
 from bayeszi.errors import counted
-from bayeszi.priors.parameters import Layout
+from bayeszi.priors.parameters import Layout, Population
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 
 Section: TypeAlias = str | pd.DataFrame
+_EFFECTS = {GROUP: "group effect", SMOOTH: "spline coefficient"}
 
 
 def model_heading(specification: Specification) -> str:
@@ -53,8 +56,7 @@ def written_priors(layout: Layout) -> dict[str, str]:
             priors[each.name] = f"dirichlet({values})"
             continue
         if population := each.population:
-            for name in layout[population.sd].coords:
-                priors[f"{each.name}[{name}]"] = f"normal(0, {population.sd}[{name}])"
+            priors |= _written_population(each.name, population, layout)
             continue
         for label, prior in zip(each.labels, each.priors, strict=True):
             priors[label] = str(prior)
@@ -67,6 +69,15 @@ def written_priors(layout: Layout) -> dict[str, str]:
                 priors[label] += on_logs if each.predictor else f" times {unit:.4g}^{exponent}"
             if prior.is_truncated(each.domain):
                 priors[label] += f", truncated to be {each.domain.phrase}"
+    return priors
+
+
+def _written_population(name: str, population: Population, layout: Layout) -> dict[str, str]:
+    priors = {}
+    for own in population.covariances:
+        note = f", correlated by {population.correlation}" if own.width > 1 else ""
+        for sd in layout[population.sd].coords[own.sds]:
+            priors[f"{name}[{sd}]"] = f"normal(0, {population.sd}[{sd}]){note}"
     return priors
 
 
@@ -83,11 +94,13 @@ def sampler_sentence(posterior: Posterior) -> str:
 def fit_sections(posterior: Posterior) -> list[Section]:
     heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
     summary = posterior.draws.summary.drop(columns=["mcse_mean", "mcse_sd"])
-    effects = posterior.specification.layout.effect_labels
-    sections: list[Section] = [heading, summary.drop(effects)]
-    if effects:
-        hidden = counted(len(effects), "group effect")
-        sections.append(f"{hidden} not shown; summary() and --json have them.")
+    layout, hidden = posterior.specification.layout, Counter[str]()
+    sections: list[Section] = [heading, summary.drop(layout.effect_labels)]
+    for each, population in layout.populations:
+        hidden[_EFFECTS[population.kind]] += each.size
+    if hidden:
+        counts = " and ".join(counted(count, noun) for noun, count in hidden.items())
+        sections.append(f"{counts} not shown; summary() and --json have them.")
     return [*sections, repr(posterior.diagnostics)]
 
 

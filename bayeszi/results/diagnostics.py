@@ -8,8 +8,11 @@ import pandas as pd
 
 from bayeszi.errors import counted, listing
 from bayeszi.inference.contract import Draws, Stats
+from bayeszi.inference.diagnostics.convergence import LEAST_ESS
+from bayeszi.priors.parameters import Layout
+from bayeszi.results.troublesome_terms import troublesome_term
 
-R_HAT, _ESS, _BFMI = 1.01, 400, 0.3
+R_HAT, _BFMI = 1.01, 0.3
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,17 @@ class Diagnostics:
         return "\n- ".join(["Diagnostics: do not trust this fit yet.", *self.problems])
 
 
-def diagnose(draws: Draws, data_problems: tuple[str, ...]) -> Diagnostics:
-    """Causes come before their symptoms: the data first, then the method, then the chains."""
+def diagnose(draws: Draws, layout: Layout, data_problems: tuple[str, ...]) -> Diagnostics:
+    """Causes come before their symptoms: the data, a term, the method, then the chains."""
     symptoms = [*_trajectory_problems(draws.stats), *_mixing_problems(draws.summary)]
-    return Diagnostics([*data_problems, *draws.problems, *symptoms])
+    terms = troublesome_term(draws, layout) if symptoms else ()
+    return Diagnostics([*data_problems, *terms, *draws.problems, *symptoms])
 
 
 def worst_first(summary: pd.DataFrame) -> pd.DataFrame:
     """By how near each parameter comes to failing, on R-hat or on ESS."""
     ess = summary[["ess_bulk", "ess_tail"]].min(axis="columns")
-    strain = np.fmax((summary["r_hat"] - 1) / (R_HAT - 1), _ESS / ess).fillna(np.inf)
+    strain = np.fmax((summary["r_hat"] - 1) / (R_HAT - 1), LEAST_ESS / ess).fillna(np.inf)
     return summary.iloc[np.argsort(-strain.to_numpy(), kind="stable")]
 
 
@@ -62,10 +66,10 @@ def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
             f"{listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
         )
     ess = np.minimum(summary["ess_bulk"].to_numpy(), summary["ess_tail"].to_numpy())
-    if (few := ess < _ESS).any():
+    if (few := ess < LEAST_ESS).any():
         worst = labels[few][np.argsort(ess[few])]
         yield (
-            f"The effective sample size (ESS) is only {ess[few].min():.0f}, below {_ESS}, for "
+            f"The effective sample size (ESS) is only {ess[few].min():.0f}, below {LEAST_ESS}, for "
             f"{listing(worst, 4)}, so the estimates are noisy. Raise draws."
         )
 

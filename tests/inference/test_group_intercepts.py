@@ -2,60 +2,20 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pytensor
 import pytest
 from scipy import stats
 
 import bayeszi as bz
-from bayeszi.inference.optimisers.centring import tuned
-from bayeszi.priors.joint import log_prior
-from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.support import (
     ROOT,
     disagreements,
     example,
-    finite_differences,
-    table,
-    target_of,
 )
-
-DATA = table().assign(site=lambda d: d.index % 7)
 
 
 @cache
 def salamanders():
     return bz.load_model(ROOT / "models" / "salamanders_zip_sites.toml").fit(seed=1)
-
-
-@pytest.mark.parametrize(
-    "family", ["poisson", "zinb", "probit", "gaussian", "zi_binomial", "zero_one_beta", "tweedie"]
-)
-def test_kernels_formulas_and_pymc_agree_for_crossed_and_nested_factors(family):
-    model = example(
-        family,
-        "x + (1 | site/g) + (1 | w)",
-        "x + (1 | t)",
-        DATA,
-        priors={"group_sd[w]": "constant(0.3)"},
-    )
-    target, mode = tuned(target_of(model))
-    point = mode.whitening.colour(np.random.default_rng(0).normal(size=target.size))
-    expected = finite_differences(target.log_density, point, mode.whitening.root)
-    np.testing.assert_allclose(
-        target.with_gradient(point[None])[1][0] @ mode.whitening.root, expected, 1e-5, 1e-6
-    )
-
-    layout, values = target.layout, target.coordinates.values(point)
-    joint = model.log_likelihood(layout.split(values)) + log_prior(layout, values).sum()
-    jacobian = target.coordinates.log_jacobian(values)
-    assert target.log_density(point[None])[0] == pytest.approx(joint + jacobian, rel=1e-11)
-    for compress in (True, False):
-        twin = model.to_pymc(compress)
-        density = pytensor.function(twin.value_vars, twin.logp(jacobian=False), mode=PLAIN)
-        theirs = zip(unconstrained(twin, target, values[None]), twin.value_vars, strict=True)
-        assert density(*(x.reshape([-1] * v.ndim) for x, v in theirs)) == pytest.approx(
-            joint, rel=1e-9
-        )
 
 
 @pytest.mark.parametrize(("groups", "size"), [(200, 2), (8, 2000)], ids=["many small", "few large"])
@@ -131,8 +91,6 @@ def test_the_whole_workflow_takes_groups(tmp_path):
 @pytest.mark.parametrize(
     ("act", "message"),
     [
-        (lambda: example("poisson", "(x | g)"), "no group slopes"),
-        (lambda: example("poisson", "(1 + x | g)"), "no group slopes"),
         (lambda: example("poisson", "x * (1 | g)"), "on its own"),
         (lambda: example("poisson", "(1 | gg)"), "Did you mean 'g'"),
         (lambda: example("poisson", "(1 | I(t > 9))"), "single group"),
@@ -142,7 +100,7 @@ def test_the_whole_workflow_takes_groups(tmp_path):
             lambda: example("poisson", "(1 | g)", priors={"group_effect": "normal(0, 1)"}),
             "group_sd",
         ),
-        (lambda: example("poisson", "(1 | g)").mle(), "group intercepts"),
+        (lambda: example("poisson", "(1 | g)").mle(), "group terms or smooths"),
         *(
             (lambda x=x: example("probit", "(1 | g)").fit(x), "use auto, nuts.$")
             for x in ("gibbs", "metropolis", "laplace", "grid")

@@ -5,6 +5,7 @@ import xarray as xr
 import bayeszi as bz
 from bayeszi.inference.contract import Draws
 from bayeszi.inference.diagnostics.convergence import summarise
+from bayeszi.priors.parameters import Layout
 from bayeszi.results.diagnostics import diagnose
 from tests.support import assert_is_arvizs_summary, example, table
 
@@ -37,9 +38,11 @@ def test_each_fault_is_noticed(fault, message):
     rng = np.random.default_rng(0)
     x, stats = rng.normal(size=(4, 1000, 1)), {"energy": rng.normal(size=(4, 1000))}
     stats |= {name: np.zeros((4, 1000), bool) for name in ("diverging", "reached_max_treedepth")}
-    assert diagnose(Draws(x, stats, summarise(x, ["x"])), ()).ok
+    assert diagnose(Draws(x, stats, summarise(x, ["x"])), Layout(()), ()).ok
     fault(x, stats)
-    assert message in " ".join(diagnose(Draws(x, stats, summarise(x, ["x"])), ()).problems)
+    assert message in " ".join(
+        diagnose(Draws(x, stats, summarise(x, ["x"])), Layout(()), ()).problems
+    )
 
 
 def test_simulation_expands_weights_and_keeps_labels():

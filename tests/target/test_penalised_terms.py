@@ -1,38 +1,147 @@
-"""A penalised term with a basis, which is what a group slope or a smooth comes to."""
-
-from dataclasses import replace
+"""The density of models with group terms and smooths: compiled, by formulas, and in PyMC."""
 
 import numpy as np
+import pymc as pm
+import pytensor
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import bayeszi as bz
+from bayeszi.inference.optimisers.penalised import tuned
 from bayeszi.priors.joint import log_prior
-from bayeszi.target.target import Target
-from tests.support import finite_differences, table, target_of
+from bayeszi.target.effects.cholesky import Pattern
+from bayeszi.target.pymc_model import PLAIN, unconstrained
+from tests.support import example, finite_differences, slow, table, target_of
+
+DATA = table().assign(
+    site=lambda d: d.index % 7, a=lambda d: d.index % 41, b=lambda d: d.index % 37
+)
+FIXED_SD = {"group_sd[w]": "constant(0.3)"}
+MODELS = {
+    "nested": lambda: example("poisson", "x + (1 | site/g) + (1 | w)", data=DATA, priors=FIXED_SD),
+    "slopes": lambda: example("zinb", "x + (x | site)", "x + (x || g)", DATA),
+    "factor": lambda: example(
+        "probit", "(x + g | site)", data=DATA, priors={"group_cor": "lkj(3)"}
+    ),
+    "smooths": lambda: example(
+        "gaussian", "g + s(x, k=5, by=g) + (1 | site)", data=DATA, others="; sigma ~ s(x, k=4)"
+    ),
+    "crossed": lambda: example("negbin", "x + (x | a) + (1 | b)", data=DATA),
+    "wide": lambda: example("gamma", "(0 + factor(site) | g) + (0 + x | w)", data=DATA),
+    "trials": lambda: example("zi_binomial", "0 + x + (x | site/g)", "(1 | t)", DATA),
+    "shares": lambda: example("zero_one_beta", "s(x, bs='cc', k=5)", "s(x, k=4, by=t)", DATA),
+    "tweedie": lambda: example("tweedie", "x + (x | site)", data=DATA, others="; phi ~ (1 | g)"),
+}
 
 
-def test_each_column_of_the_basis_has_its_effects_and_its_sd():
-    plain = target_of(bz.model("count ~ x + (1 | g)", table(700), "poisson"))
-    design, family = plain.data.predictors["mu"], plain.family
-    [intercepts], x = design.penalised, design.matrix[:, 1]
-    curves = replace(intercepts, names=("x|g", "x2|g"), basis=np.c_[x, x**2] / 10)
-    designs = {"mu": replace(design, penalised=(curves, intercepts))}
-    data = replace(plain.data, predictors=plain.data.predictors.with_designs(designs))
-    target = Target(family, data, family.layout(data))
-    assert target.layout["group_sd"].coords == ("x|g", "x2|g", "g")
+def near_the_mode(model):
+    target, mode = tuned(target_of(model))
+    z = np.random.default_rng(0).normal(0, 0.7, target.size)
+    return target, mode.whitening, mode.whitening.colour(z)
 
-    point = target.coordinates.start() + np.random.default_rng(0).normal(0, 0.3, target.size)
-    values = target.coordinates.values(point)
-    parts = target.layout.split(values)
-    effects = parts["group_effect"].reshape(3, 3)[:, intercepts.level]
-    eta = design.matrix @ parts["coef"] + (effects * [x / 10, x**2 / 10, x**0]).sum(axis=0)
-    expected = data.weights @ stats.poisson.logpmf(data.y, np.exp(eta))
-    outcome = family.outcome(family.arguments(target.layout.linked(values), data.predictors))
-    assert data.weights @ outcome.log_density(data.y) == pytest.approx(expected, rel=1e-12)
 
-    expected += log_prior(target.layout, values).sum() + target.coordinates.log_jacobian(values)
-    log_density, gradient = target.with_gradient(point[None])
-    assert log_density[0] == pytest.approx(expected, rel=1e-12)
-    differences = finite_differences(target.log_density, point, np.eye(point.size), 1e-5)
-    np.testing.assert_allclose(gradient[0], differences, rtol=1e-6, atol=1e-6)
+def log_joint(model, values):
+    layout = target_of(model).layout
+    return model.log_likelihood(layout.split(values)) + log_prior(layout, values).sum()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_compiled_density_is_the_joint_one_times_the_jacobian(name):
+    model = MODELS[name]()
+    target, whitening, point = near_the_mode(model)
+    coordinates, values = target.coordinates, target.coordinates.values(point)
+    np.testing.assert_allclose(coordinates.points(values), point, atol=1e-8)
+
+    axes = whitening.colour(np.eye(target.size)).T - whitening.centre[:, None]
+    [log_density], [gradient] = target.with_gradient(point[None])
+    differences = finite_differences(target.log_density, point, axes)
+    np.testing.assert_allclose(gradient @ axes, differences, 1e-5, 1e-5)
+
+    moves = finite_differences(coordinates.values, point, axes, 1e-5)[:, coordinates.has_coordinate]
+    log_jacobian = np.linalg.slogdet(moves)[1] - whitening.log_volume
+    assert coordinates.log_jacobian(values) == pytest.approx(log_jacobian, abs=1e-5)
+    assert log_density == pytest.approx(log_joint(model, values) + log_jacobian, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["slopes", *map(slow, sorted(set(MODELS) - {"slopes"}))])
+@pytest.mark.parametrize("compress", [True, slow(False)])
+def test_the_pymc_model_has_the_same_density(name, compress):
+    model = MODELS[name]()
+    target, _, point = near_the_mode(model)
+    twin, values = model.to_pymc(compress), target.coordinates.values(point)
+    outputs = [twin.logp(jacobian=False), twin.logp(), *twin.replace_rvs_by_values(twin.free_RVs)]
+    compute = pytensor.function(twin.value_vars, outputs, mode=PLAIN)
+    pieces = [x.ravel() for x in unconstrained(twin, target, values[None])]
+
+    def at(flat):
+        split = np.split(flat, np.cumsum([x.size for x in pieces[:-1]]))
+        given = (x.reshape([-1] * v.ndim) for x, v in zip(split, twin.value_vars, strict=True))
+        return compute(*given)
+
+    start = np.concatenate(pieces)
+    joint, with_jacobian, *_ = at(start)
+    assert joint == pytest.approx(log_joint(model, values), rel=1e-9)
+    if compress and all(each.free.all() for each in target.layout):
+
+        def constrained(rows):
+            return np.array([np.hstack(at(row)[2:]) for row in rows])
+
+        moves = finite_differences(constrained, start, np.eye(start.size), 1e-5)
+        assert with_jacobian - joint == pytest.approx(np.linalg.slogdet(moves)[1], abs=1e-4)
+
+
+def test_a_slope_and_a_smooth_add_what_they_say():
+    model = bz.model("count ~ (x | site) + s(x, k=5)", DATA, "poisson")
+    design = target_of(model).data.predictors["mu"]
+    rng, (groups, smooth) = np.random.default_rng(0), design.penalised
+    effects, splines = rng.normal(0, 0.2, (2, 7)), rng.normal(0, 0.2, 3)
+    x, site = groups.basis[:, 1], groups.level
+    eta = 1 + 0.1 * (x - DATA["x"].mean()) + effects[0, site] + effects[1, site] * x
+    data = target_of(model).data
+    expected = data.weights @ stats.poisson.logpmf(data.y, np.exp(eta + smooth.basis @ splines))
+    params = {"coef": [1, 0.1], "group_effect": effects, "smooth_effect": splines}
+    params |= {"group_sd": [1, 1], "group_cor": 0, "smooth_sd": 1}
+    assert model.log_likelihood(params) == pytest.approx(expected, rel=1e-12)
+
+
+def test_for_a_normal_response_the_effects_are_exactly_standard_normal_at_any_sds():
+    target, _, point = near_the_mode(example("gaussian", "x + (x | site/g)", data=DATA))
+    rng, head = np.random.default_rng(0), len(target.scale)
+    points = point + rng.normal(size=(5, point.size))
+    np.testing.assert_allclose(
+        target.with_gradient(points)[1][:, head:], -points[:, head:], atol=1e-5
+    )
+
+
+@pytest.mark.slow
+def test_pymc_draws_correlated_effects_from_their_prior():
+    priors = {"group_sd": "constant(1, 2)", "group_cor": "lkj(1)"}
+    twin = example("poisson", "(x | a)", data=DATA, priors=priors).to_pymc()
+    correlations, effects = pm.draw([twin["group_cor"], twin["group_effect"]], 1000, random_seed=1)
+    intercepts, slopes = effects[:, :41], effects[:, 41:] / 2
+    rest = (slopes - correlations * intercepts) / np.sqrt(1 - correlations**2)
+    assert stats.kstest(correlations.ravel(), "uniform", (-1, 2)).pvalue > 1e-4
+    assert stats.kstest(rest.ravel(), "norm").pvalue > 1e-4
+
+
+def test_the_pattern_is_that_of_the_cholesky_factor():
+    rng = np.random.default_rng(0)
+    rows = rng.random((25, 30)) * (rng.random((25, 30)) < 0.08)
+    matrix, order = rows.T @ rows + np.eye(30), rng.permutation(30)
+    pattern = Pattern.of(sparse.csr_array(matrix), order)
+    _, expected = np.nonzero(np.linalg.cholesky(matrix[order][:, order]).T)
+    np.testing.assert_array_equal(pattern.rows, expected)
+    assert Pattern.of(sparse.csr_array(matrix), order, pattern.targets.size - 1) is None
+
+
+@pytest.mark.parametrize(("terms", "is_whole"), [("(x | a/b)", True), ("(x | a) + (1 | b)", False)])
+def test_the_factorisation_grows_no_faster_than_the_rows(terms, is_whole):
+    rng, rows = np.random.default_rng(0), 3000
+    data = {"y": rng.poisson(3, rows), "x": rng.normal(size=rows)}
+    data |= {
+        "a": rng.integers(rows // 30, size=rows),
+        "b": rng.integers(5 if is_whole else 99, size=rows),
+    }
+    coupling = tuned(target_of(bz.model(f"y ~ x + {terms}", data, "poisson")))[0].quadratic.coupling
+    assert coupling.is_whole == is_whole
+    assert coupling.pattern.targets.size < 2 * rows

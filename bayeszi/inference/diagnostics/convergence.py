@@ -14,40 +14,52 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import dot
+from bayeszi.runtime.sorting import argsort_rows
+from bayeszi.runtime.workers import Workers
 
 INTERVAL = (0.055, 0.945)
 COLUMNS = [
     "mean", "sd", "eti89_lb", "eti89_ub", "ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd",
 ]  # fmt: skip
 FEWEST_DRAWS = 8
+LEAST_ESS = 400
+"""With less, a fit is flagged."""
 _TAILS = (0.11, 0.89)
 _NUMBERS_AT_ONCE = 50_000
 _EARLY_LAGS, _UNSETTLED = 40, -1.0
 
 
-def summarise(values: Floats, labels: list[str]) -> pd.DataFrame:
+def summarise(values: Floats, labels: list[str], workers: Workers | None = None) -> pd.DataFrame:
     """A row for each label, from draws shaped (chains, draws, labels)."""
     chains, draws, size = values.shape
     halves = 2 * chains * (draws // 2)
     scores = special.ndtri((np.arange(2 * halves - 1) / 2 + 5 / 8) / (halves + 1 / 4))
     step = max(1, _NUMBERS_AT_ONCE // (chains * draws))
-    with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
-        rows = [
-            _summary_rows(np.moveaxis(values[..., start : start + step], -1, 0).copy(), scores)
-            for start in range(0, size, step)
-        ]
+
+    def rows_from(start: int, monitor: Integers | None = None) -> Floats:
+        with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
+            x = np.moveaxis(values[..., start : start + step], -1, 0).copy()
+            return _summary_rows(x, scores)
+
+    starts = range(0, size, step)
+    if workers and len(starts) > 2:
+        rows = workers.map(rows_from, starts, "Summarising")
+    else:
+        rows = list(map(rows_from, starts))
     return pd.DataFrame(np.vstack(rows), index=labels, columns=COLUMNS)
 
 
 def _summary_rows(x: Floats, scores: Floats) -> Floats:
     """`x` is shaped (parameters, chains, draws)."""
-    flat = x.reshape(len(x), -1)
+    flat, half = x.reshape(len(x), -1), x.shape[2] // 2
     mean, sd = flat.mean(axis=1), flat.std(axis=1, ddof=1)
-    lower, upper, *tails = _quantiles(np.sort(flat), (*INTERVAL, *_TAILS))
-    half = x.shape[2] // 2
     split = np.concatenate([x[..., :half], x[..., -half:]], axis=1)
+    pooled = split.reshape(len(x), -1)
+    orders = argsort_rows(pooled)
+    whole = (pooled, orders) if split.size == x.size else (flat, argsort_rows(flat))
+    lower, upper, *tails = _quantiles(*whole, (*INTERVAL, *_TAILS))
 
-    ranked, folded = _normal_scores(split, scores)
+    ranked, folded = _normal_scores(split, orders, scores)
     r_hat = np.fmax(_r_hat(ranked), _r_hat(folded)) if x.shape[1] > 1 else np.full(len(x), np.nan)
     ess_tail = np.minimum(*(ess(1.0 * (split <= tail[:, None, None])) for tail in tails))
 
@@ -58,18 +70,18 @@ def _summary_rows(x: Floats, scores: Floats) -> Floats:
     return np.c_[mean, sd, lower, upper, ess(ranked), ess_tail, r_hat, mcse_mean, mcse_sd]
 
 
-def _quantiles(ordered: Floats, levels: tuple[float, ...]) -> Floats:
-    position = np.array(levels) * (ordered.shape[1] - 1)
+def _quantiles(x: Floats, orders: Integers, levels: tuple[float, ...]) -> Floats:
+    position = np.array(levels) * (x.shape[1] - 1)
     below = position.astype(int)
-    low, high = ordered[:, below], ordered[:, below + 1]
+    low, high = (np.take_along_axis(x, orders[:, rank], 1) for rank in (below, below + 1))
     return np.asarray(low + (high - low) * (position - below)).T
 
 
-def _normal_scores(x: Floats, scores: Floats) -> tuple[Floats, Floats]:
+def _normal_scores(x: Floats, orders: Integers, scores: Floats) -> tuple[Floats, Floats]:
     """The normal score of each draw's rank, and of the rank of its distance from the median."""
     flat = x.reshape(len(x), -1)
     ranked, folded = np.empty((2, *flat.shape))
-    _score_ranks(flat, flat.argsort(), scores, ranked, folded, np.empty(flat.shape[1], np.int64))
+    _score_ranks(flat, orders, scores, ranked, folded, np.empty(flat.shape[1], np.int64))
     return ranked.reshape(x.shape), folded.reshape(x.shape)
 
 

@@ -9,12 +9,12 @@ from scipy import sparse
 
 from bayeszi.arrays import Floats
 from bayeszi.data.design import Design
-from bayeszi.target.effects.coupling import affordable_coupling
+from bayeszi.target.effects.coupling import Coupling, affordable_coupling
 from bayeszi.target.effects.placement import predictor_spans
 from bayeszi.target.effects.quadratic import Dispersion, Quadratic
 from bayeszi.target.target import Target
 
-_DISPERSION_STEP, _LEAST_EXPONENT = 1.5, 0.5
+_DISPERSION_STEP = 1.5
 
 
 class QuadraticFitter:
@@ -25,8 +25,11 @@ class QuadraticFitter:
         self.spans = predictor_spans(layout)
         self.keys = {name: str(layout[name].predictor) for name in self.spans}
         self.bases = {name: _effects_design(predictors[key]) for name, key in self.keys.items()}
+        self.coupling = target.quadratic.coupling if target.quadratic else self._coupling()
+
+    def _coupling(self) -> Coupling:
         shared = sparse.block_diag([abs(x).T @ abs(x) for x in self.bases.values()], "csr")
-        self.coupling = affordable_coupling(layout, shared, len(predictors))
+        return affordable_coupling(self.target.layout, shared, len(self.target.data.predictors))
 
     def transported(self, centre: Floats, draws: Floats) -> Target:
         """For a quadratic about `centre`. `draws` show how far from it the predictors stray."""
@@ -56,18 +59,22 @@ class QuadraticFitter:
         return replace(self.target, quadratic=quadratic)
 
     def _dispersion(self, stencil: "_Stencil", curvature: float, centre: Floats) -> Dispersion:
-        """Another parameter of which the total curvature is about a power, above and below."""
-        target, steps = self.target, np.array([-_DISPERSION_STEP, _DISPERSION_STEP])
+        """The other parameter on which the total curvature depends most."""
+        target, found = self.target, [Dispersion()]
         for key, linear in target.family.linears(target.data.predictors).items():
             if key == stencil.key or (linear.design and not linear.design.has_intercept):
                 continue
+            steps = (-_DISPERSION_STEP, _DISPERSION_STEP)
             totals = [stencil.shifted(key, step).derivatives()[1].sum() for step in steps]
             with np.errstate(all="ignore"):
-                exponent = np.median([0.0, *np.log(np.divide(totals, curvature)) / steps])
-            if _LEAST_EXPONENT < abs(exponent) < np.inf:
+                below, above = np.divide(curvature, totals) - 1  # changes in the variance
+                exponent = np.log(-above / below) / _DISPERSION_STEP
+                share = min(above / np.expm1(exponent * _DISPERSION_STEP), 1.0)
+            if np.isfinite(exponent) and share > 0:
                 entry = target.layout.slices[linear.parameter].start
-                return Dispersion(entry, exponent, target.coordinates.effects.linked(centre)[entry])
-        return Dispersion()
+                anchor = target.coordinates.effects.linked(centre)[entry]
+                found.append(Dispersion(entry, exponent, share, anchor))
+        return max(found, key=lambda each: abs(each.exponent) * each.share)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,15 @@
 """Compiled: a density and its gradient in whitened coordinates."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.inference.geometry.skewing import skew_at
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.jit import routine
-from bayeszi.runtime.loops import add_dots, add_products, add_rows, copy, fill
+from bayeszi.runtime.loops import add_dots, add_products, add_rows, add_scaled, copy, dot, fill
 from bayeszi.target.density import Density, evaluate
 
 
@@ -18,28 +20,52 @@ class Frame(NamedTuple):
     axes: Floats
     """The columns of the whitening's root, end to end."""
     diagonal: Floats
+    directions: Floats
+    """Each times the root of its stretch less 1, so that a stretch adds d d'x to x."""
+    skews: Floats
+    """Of the first few axes, as in `skewing`."""
+    head: Floats
+    """Room for the head of z, once skewed."""
     point: Floats
     """The last point evaluated, as a batch of one. Its gradient and log density follow."""
     gradient: Floats
     log_density: Floats
 
     @classmethod
-    def of(cls, whitening: Whitening) -> "Frame":
+    def of(cls, whitening: Whitening, skews: Floats | None = None) -> "Frame":
         centre = np.array(whitening.centre)
         point, gradient = np.zeros((2, 1, centre.size))
-        axes = whitening.root.T.ravel()
-        return cls(centre, axes, whitening.diagonal, point, gradient, np.zeros(1))
+        axes, diagonal = whitening.root.T.ravel(), whitening.diagonal
+        directions = whitening.directions * np.sqrt(whitening.stretches[:, None] - 1)
+        skews, head = np.zeros(0) if skews is None else skews, np.zeros(whitening.width)
+        return cls(centre, axes, diagonal, directions, skews, head, point, gradient, np.zeros(1))
+
+
+@routine
+def _stretch(frame: Frame, tail: Floats) -> None:
+    for k in range(len(frame.directions)):
+        add_scaled(tail, dot(frame.directions[k], tail), frame.directions[k])
 
 
 @routine
 def log_density_at(density: Density, frame: Frame, z: Floats, score: Floats) -> float:
     """The log density at z. Its gradient in z goes into `score`."""
     point, gradient, width = frame.point[0], frame.gradient[0], z.size - frame.diagonal.size
-    copy(point, frame.centre)
-    add_rows(point[:width], z[:width], frame.axes)
+    fill(point, 0.0)
     add_products(point[width:], frame.diagonal, z[width:])
+    _stretch(frame, point[width:])
+    add_scaled(point, 1.0, frame.centre)
+    copy(frame.head, z)
+    for j in range(frame.skews.size):
+        frame.head[j] = skew_at(z[j], frame.skews[j])[0]
+    add_rows(point[:width], frame.head, frame.axes)
     evaluate(density, frame.point, frame.log_density, frame.gradient, True)
     fill(score, 0.0)
     add_dots(score[:width], frame.axes, gradient[:width])
+    _stretch(frame, gradient[width:])
     add_products(score[width:], frame.diagonal, gradient[width:])
-    return float(frame.log_density[0])
+    jacobian = 1.0
+    for j in range(frame.skews.size):
+        _, slope, bend = skew_at(z[j], frame.skews[j])
+        score[j], jacobian = score[j] * slope + bend / slope, jacobian * slope
+    return float(frame.log_density[0] + math.log(jacobian))

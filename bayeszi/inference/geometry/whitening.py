@@ -1,6 +1,6 @@
 """Affine maps under which a posterior looks like a standard normal."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,12 +13,15 @@ class Whitening:
     """point = centre + root @ z. Points and z run along the last axis.
 
     The effects of penalised terms, which come last, are nearly independent of all else already. So
-    `root` is for the head of a point alone, and its tail is only scaled, by `diagonal`.
+    `root` is for the head of a point alone. Its tail is scaled by `diagonal`, and then by
+    `stretches` along a few orthonormal `directions`.
     """
 
     centre: Floats
     root: Floats
     diagonal: Floats = field(default_factory=lambda: np.zeros(0))
+    directions: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    stretches: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def width(self) -> int:
@@ -26,29 +29,38 @@ class Whitening:
 
     @cached_property
     def log_volume(self) -> float:
-        return float(np.log(self.diagonal).sum() - np.linalg.slogdet(self._inverse)[1])
+        tail = np.log(np.r_[self.diagonal, self.stretches]).sum()
+        return float(tail - np.linalg.slogdet(self._inverse)[1])
 
     @cached_property
     def _inverse(self) -> Floats:
         return np.linalg.inv(self.root)
 
     def colour(self, z: Floats) -> Floats:
-        return self.centre + _times(z, self.root.T, self.diagonal)
+        return self.centre + self._stretched(_times(z, self.root.T, self.diagonal), 1)
 
     def whiten(self, points: Floats) -> Floats:
-        return _times(points - self.centre, self._inverse.T, 1 / self.diagonal)
+        return _times(self._stretched(points - self.centre, -1), self._inverse.T, 1 / self.diagonal)
 
     def pull_back(self, gradients: Floats) -> Floats:
         """Gradients with respect to z."""
-        return _times(gradients, self.root, self.diagonal)
+        return _times(self._stretched(gradients, 1), self.root, self.diagonal)
 
     def push_forward(self, scores: Floats) -> Floats:
         """The inverse of `pull_back`."""
-        return _times(scores, self._inverse, 1 / self.diagonal)
+        return self._stretched(_times(scores, self._inverse, 1 / self.diagonal), -1)
 
-    def refined(self, mean: Floats, root: Floats, stretch: Floats | float = 1.0) -> "Whitening":
+    def refined(self, mean: Floats, root: Floats, sds: Floats | float = 1.0) -> "Whitening":
         """Whiten anew, given z's mean, a root of its head's covariance, and its tail's sds."""
-        return Whitening(self.colour(mean), self.root @ root, self.diagonal * stretch)
+        return replace(
+            self, centre=self.colour(mean), root=self.root @ root, diagonal=self.diagonal * sds
+        )
+
+    def _stretched(self, x: Floats, power: int) -> Floats:
+        if not self.stretches.size:
+            return x
+        directions = np.pad(self.directions, [(0, 0), (self.width, 0)])
+        return x + (x @ directions.T * (self.stretches**power - 1)) @ directions
 
 
 def _times(x: Floats, matrix: Floats, diagonal: Floats) -> Floats:

@@ -7,6 +7,8 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Records, end_to_end
 from bayeszi.inference.contract import Settings, Stats
 from bayeszi.inference.drawing import Segment
+from bayeszi.inference.geometry.frames import Frame
+from bayeszi.inference.geometry.skewing import skewed, unskewed
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.mcmc.adaptation import (
     adapt_step,
@@ -21,8 +23,10 @@ from bayeszi.runtime.workers import DONE, STOP, new_monitor
 from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
+TUNE = 250
 _WINDOWS = (0.12, 0.23, 0.45, 0.2)
 """The first settles in, the last fixes the step size, and those between estimate the whitening."""
+_SHORTEST_WINDOW = 10
 
 
 class NutsChains:
@@ -33,31 +37,47 @@ class NutsChains:
     ) -> None:
         self.target, self.whitening, self.points = target, whitening, starts
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
-        self.step = target.size**-0.25
+        self.step, self.skews = max(whitening.width, 1) ** -0.25, np.zeros(0)
+        self.gradients, self.cost = 0.0, 1.0
+        """Those that a chain has taken so far, and in its latest transitions for each."""
 
-    def tune(self, count: int, goal: float) -> None:
-        """Adapt the whitening, and the step size towards a mean acceptance of `goal`."""
-        for number, length in enumerate(windows(count, _WINDOWS)):
-            if length:
+    def tune(self, count: int, goal: float, allowance: float = math.inf) -> None:
+        """Adapt the whitening, and the step size towards a mean acceptance of `goal`.
+
+        A window is shortened if it would take a chain more than `allowance` gradients.
+        """
+        self.skews = np.zeros(0)
+        for number, planned in enumerate(windows(count, _WINDOWS)):
+            if length := int(min(planned, max(allowance / self.cost, _SHORTEST_WINDOW))):
                 z, scores, _ = self._run(length, goal, "Tuning")
-                if 0 < number < len(_WINDOWS) - 1 and length >= 10:
-                    self.whitening = rewhitened(self.whitening, end_to_end(z), end_to_end(scores))
+                if 0 < number < len(_WINDOWS) - 1 and length >= _SHORTEST_WINDOW:
+                    self._adapt(end_to_end(z), end_to_end(scores), number == len(_WINDOWS) - 2)
+
+    def _adapt(self, z: Floats, scores: Floats, is_last: bool) -> None:
+        self.whitening = rewhitened(self.whitening, z, scores)
 
     def advance(self, count: int) -> Segment:
-        z, _, stats = self._run(count, math.nan, "Sampling")
-        return Segment(self.target.coordinates.values(self.whitening.colour(z)), stats)
+        values = np.empty((len(self.points), count, len(self.target.layout.labels)))
+        return Segment(values, self._run(count, math.nan, "Sampling", values)[2])
 
-    def _run(self, count: int, goal: float, stage: str) -> tuple[Floats, Floats, Stats]:
+    def _run(
+        self, count: int, goal: float, stage: str, values: Floats | None = None
+    ) -> tuple[Floats, Floats, Stats]:
+        """Whitened draws, their scores and their statistics. It fills `values` too, if given."""
         chains, whitening = len(self.points), self.whitening
         z, scores = np.empty((2, chains, count, self.target.size))
         info = np.zeros((chains, count), INFO)
-        starts = whitening.whiten(self.points)
+        starts = unskewed(whitening.whiten(self.points), self.skews)
 
         def run(c: int, monitor: Integers) -> float:
-            state = NutsState.at(starts[c], whitening)
+            state = NutsState.at(starts[c], Frame.of(whitening, self.skews))
             averager = new_averager(self.step, goal)
             density, rng = self.target.density(), self.rngs[c]
             _run_chain(density, state, averager, rng, z[c], scores[c], info[c], monitor)
+            if values is not None and not monitor[STOP]:
+                values[c] = self.target.coordinates.values(
+                    whitening.colour(skewed(z[c], self.skews))
+                )
             return float(averager[0]["mean_log_step"])
 
         if count == 1:  # too little to be worth a thread
@@ -65,7 +85,9 @@ class NutsChains:
         else:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
-        self.points = whitening.colour(z[:, -1])
+        self.points = whitening.colour(skewed(z[:, -1], self.skews))
+        self.cost = float(info["n_steps"].mean())
+        self.gradients += self.cost * count
         stats: Stats = {name: info[name].copy() for name in INFO.names or ()}
         stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH
         return z, scores, stats

@@ -8,6 +8,10 @@ No one step size suits a posterior with a wide body and a narrow arm. So a step 
 energy too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu
 2025). The trajectory ends at a step that would be cut differently on the way back, which keeps
 the transition reversible.
+
+The coordinates of penalised terms' effects are many, and nearly standard normal. That part of
+their motion is solved exactly (Shahbaba, Lan, Johnson and Neal 2014), so that the step need not
+shrink as their number grows.
 """
 
 import math
@@ -17,8 +21,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.geometry.frames import Frame, log_density_at
-from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.runtime.jit import managed, routine
+from bayeszi.runtime.jit import managed, reduction, routine
 from bayeszi.runtime.loops import add_scaled, copy, dot
 from bayeszi.runtime.workers import STOP
 from bayeszi.target.density import Density
@@ -70,11 +73,11 @@ class NutsState(NamedTuple):
     subtrees: Subtrees
 
     @classmethod
-    def at(cls, z: Floats, whitening: Whitening) -> "NutsState":
+    def at(cls, z: Floats, frame: Frame) -> "NutsState":
         states = IntegratorStates(*np.zeros((3, _STATES, z.size)), *np.zeros((2, _STATES)))
         states.position[CURRENT], states.log_density[CURRENT] = z, math.nan  # not yet evaluated
         subtrees = Subtrees(np.zeros(_SUBTREES), *np.zeros((3, _SUBTREES, z.size)))
-        return cls(Frame.of(whitening), states, subtrees)
+        return cls(frame, states, subtrees)
 
 
 @routine
@@ -86,14 +89,27 @@ def _assign(states: IntegratorStates, row: int, source: int) -> None:
 
 
 @routine
+def _rotate(position: Floats, momentum: Floats, angle: float) -> None:
+    """In place of a drift: a standard normal's exact flow, less its share of the two kicks."""
+    if not position.size:
+        return
+    cos, sin = math.cos(angle), math.sin(angle)
+    for i in range(position.size):
+        z, p = position[i], momentum[i] + angle / 2 * position[i]
+        position[i] = cos * z + sin * p
+        momentum[i] = cos * p - sin * z + angle / 2 * position[i]
+
+
+@routine
 def _leapfrog(
     density: Density, frame: Frame, states: IntegratorStates, row: int, step: float, parts: int
 ) -> None:
     position, momentum, gradient = states.position[row], states.momentum[row], states.gradient[row]
-    part = step / parts
+    part, head = step / parts, position.size - frame.diagonal.size
     for _ in range(parts):
         add_scaled(momentum, part / 2, gradient)
-        add_scaled(position, part, momentum)
+        add_scaled(position[:head], part, momentum)
+        _rotate(position[head:], momentum[head:], part)
         states.log_density[row] = log_density_at(density, frame, position, gradient)
         add_scaled(momentum, part / 2, gradient)
     states.energy[row] = dot(momentum, momentum) / 2 - states.log_density[row]
@@ -131,30 +147,41 @@ def _step(
     return True, uncut
 
 
-@routine
-def _turns(left: Floats, right: Floats, some: Floats, rest: Floats) -> bool:
-    """Whether either end's momentum opposes the sum of all momenta between, `some + rest`."""
-    return dot(left, some) + dot(left, rest) <= 0 or dot(right, some) + dot(right, rest) <= 0
+@reduction
+def _join(subtrees: Subtrees, old: int, new: int) -> bool:
+    """Add a subtree's momenta to those of the one before, and say whether they make a U-turn.
+
+    They do if either end's momentum opposes the sum of all between. The same test on each subtree
+    with the nearest leaf of the other catches orbits that the whole would step over.
+    """
+    _, first, last, total = subtrees
+    left, inner_left, inner_right, right = first[old], last[old], first[new], last[new]
+    old_sum, new_sum = total[old], total[new]
+    whole_left = whole_right = old_left = old_right = new_left = new_right = 0.0
+    for i in range(left.size):
+        whole = old_sum[i] + new_sum[i]
+        from_old, from_new = old_sum[i] + inner_right[i], inner_left[i] + new_sum[i]
+        whole_left += left[i] * whole
+        whole_right += right[i] * whole
+        old_left += left[i] * from_old
+        old_right += inner_right[i] * from_old
+        new_left += inner_left[i] * from_new
+        new_right += right[i] * from_new
+    add_scaled(old_sum, 1.0, new_sum)
+    copy(inner_left, right)
+    return min(whole_left, whole_right, old_left, old_right, new_left, new_right) <= 0
 
 
 @routine
 def _merge(states: IntegratorStates, subtrees: Subtrees, new: int, slack: float) -> bool:
     """Append subtree `new` to the one below, and say whether the two make a U-turn."""
-    old, (log_weight, first, last, total) = new - 1, subtrees
+    old, log_weight = new - 1, subtrees.log_weight
     both = np.logaddexp(log_weight[old], log_weight[new])
     # The whole trajectory favours its newer half, which moves the chain further.
     if log_weight[new] + slack > (log_weight[old] if old == CURRENT else both):
         _assign(states, old, new)
     log_weight[old] = both
-    # The two checks across the seam catch orbits that the whole would step over.
-    turned = (
-        _turns(first[old], last[new], total[old], total[new])
-        or _turns(first[old], first[new], total[old], first[new])
-        or _turns(last[old], last[new], last[old], total[new])
-    )
-    add_scaled(total[old], 1.0, total[new])
-    copy(last[old], last[new])
-    return turned
+    return _join(subtrees, old, new)
 
 
 @routine

@@ -20,15 +20,15 @@ from bayeszi.inference.mcmc.gibbs import mixture
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.jumping import advance_with_jumps
-from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.mcmc.nuts import TUNE, NutsChains
 from bayeszi.inference.mcmc.scouts import find_tail
+from bayeszi.inference.methods import auto_penalised
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
 _PILOT_DRAWS, _PILOT_DRAWS_FOR_TAIL, _TELLING_PILOT = 1200, 2000, 100
 _THINNED_SHARE = 2 / 3
 """Share of proposals whose weight is below the thinning threshold: about the most efficient."""
-_NUTS_TUNE = 250
 _FIRST_DRAWS_WITH_TAIL = 4000
 """NUTS seldom enters a long tail, and its ESS looks best until it has: it must not stop early."""
 _MOST_JUMPING_DRAWS = 5000
@@ -42,9 +42,7 @@ _MOST_WIDENINGS = 2
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     if target.layout.has_penalised_terms:
-        starts = modes.starts(settings.chains, settings.init, settings.rng)
-        draws = _nuts(target, modes, starts, None, settings)
-        return replace(draws, reason="no single t covers group effects together with their sd")
+        return auto_penalised.run(target, modes, settings)
     modes = modes.that_matter()
     starts = (
         np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
@@ -56,7 +54,7 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     if mixture.is_cheap(target):
         draws = _gibbs(target, chains, settings)
     else:
-        draws = _nuts(target, modes, chains.points, chains, settings)
+        draws = _nuts(target, modes, chains, settings)
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
 
 
@@ -152,18 +150,12 @@ def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Dr
     return replace(draws, sampler="Gibbs with jumps between modes")
 
 
-def _nuts(
-    target: Target,
-    modes: Modes,
-    starts: Floats,
-    jumper: IndependenceChains | None,
-    settings: Settings,
-) -> Draws:
+def _nuts(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
     """Start afresh with shorter steps for as long as trajectories diverge."""
-    chains = NutsChains(target, modes.best.whitening, starts, settings)
+    chains = NutsChains(target, modes.best.whitening, jumper.points, settings)
     advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
-    first = _FIRST_DRAWS_WITH_TAIL if jumper and len(modes.found) == 1 else FIRST_DRAWS
-    if jumper and len(modes.found) > 1:
+    first = _FIRST_DRAWS_WITH_TAIL if len(modes.found) == 1 else FIRST_DRAWS
+    if len(modes.found) > 1:
         advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
         sampler += f" with jumps between {len(modes.found)} modes"
     for goal in ACCEPTANCE_GOALS:
@@ -172,7 +164,7 @@ def _nuts(
         def retry(draws: Draws, may_retry: bool = may_retry) -> bool:
             return may_retry and bool(draws.stats["diverging"].any())
 
-        chains.tune(settings.warm_up(_NUTS_TUNE), goal)
+        chains.tune(settings.warm_up(TUNE), goal)
         draws = draw_enough(advance, target, settings, first=first, most=most, give_up=retry)
         if not retry(draws):
             break

@@ -5,18 +5,30 @@ transported coordinates (`target/effects`) it is about the mode with the effects
 The transport needs a quadratic at the mode, so the two are found in turns.
 """
 
+from dataclasses import replace
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from bayeszi.arrays import Mask
+from bayeszi.arrays import Floats, Mask
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation
+from bayeszi.inference.geometry.stretching import stretched
 from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers.confounding import rivals
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
-_MOST_ROUNDS, _SETTLED, _TOLERANCE = 8, 0.5, 0.05
-_DRAWS = 24
+if TYPE_CHECKING:
+    from bayeszi.inference.geometry.curvature import QuadraticFitter
+
+_MOST_ROUNDS, _TOLERANCE, _DRAWS = 10, 0.05, 24
+_SETTLED, _SETTLED_PER_EFFECT = 1.0, 0.02
+"""A gain in log density that is not worth another round, since warm-up fits the quadratic again."""
+_SHARPER = 2.5
+"""The log of the factor by which a rival dispersion's variance is shrunk."""
 
 
 def objection(target: Target) -> str | None:
@@ -27,23 +39,81 @@ def objection(target: Target) -> str | None:
 
 def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Mode]:
     """The target in its transported coordinates, and a normal approximation to it."""
-    from bayeszi.inference.geometry.curvature import QuadraticFitter
-
-    fitter, coordinates, scale = QuadraticFitter(target), target.coordinates, target.scale
-    point, ones = coordinates.start(), np.ones(target.size - len(scale))
-    noise = np.random.default_rng(0).standard_normal((_DRAWS, target.size))
-    noise[:, : len(scale)] = 0.0
-    values, draws = coordinates.values(point), coordinates.values(point + noise / 100)
-    root = scale * ~_is_covariance(target.layout)[:, None]
+    fitter, point, scale = _fitter(target), target.coordinates.start(), target.scale
+    noise, settled = _noise(target), _SETTLED + _SETTLED_PER_EFFECT * (point.size - len(scale))
+    root, best = scale * ~_is_covariance(target.layout)[:, None], (-np.inf, target, point)
     for number in range(_MOST_ROUNDS):
-        target = fitter.transported(values, draws)
-        point = target.coordinates.nearest(values)
-        path = optimise(target, point, whitening=Whitening(point, root, ones), tolerance=_TOLERANCE)
-        point, root = path.points[-1], scale
-        if number > 1 and path.log_densities[-1] - path.log_densities[0] < _SETTLED:
+        target, point = _refitted(fitter, target, point, noise / (3 if number else 100))
+        point, root = _mode(target, point, root), scale
+        # A mode can run up a spike, which has no mass. The density about it shows that.
+        typical = float(np.median(target.log_density(point + noise, workers, "Finding the mode")))
+        gain, best = typical - best[0], max(best, (typical, target, point), key=itemgetter(0))
+        if number and not gain > settled:
             break
-        values, draws = map(target.coordinates.values, (point, point + noise / 3))
-    return target, laplace_approximation(target, point, workers)
+    _, target, point = best
+    mode = laplace_approximation(target, point, workers, scale)
+    return target, replace(mode, whitening=_with_crossings(target, mode.whitening, workers))
+
+
+def retuned(
+    target: Target, whitening: Whitening, draws: Floats, workers: Workers
+) -> tuple[Target, Whitening]:
+    """With the quadratic taken over draws of the values, and the whitening of all else kept."""
+    fitter, centre = _fitter(target), target.coordinates.values(whitening.centre)
+    for each in target.layout:
+        if each.predictor or each.population:
+            entries = target.layout.slices[each.name]
+            centre[entries] = np.where(each.free, draws[:, entries].mean(axis=0), each.constants)
+    target, head = fitter.transported(centre, draws), whitening.width
+    point = np.r_[whitening.centre[:head], np.zeros(target.size - head)]
+    if rivals(target):
+        target = _sharpened(fitter, target, point)
+    fresh = Whitening(point, whitening.root, np.ones(target.size - head))
+    return target, _with_crossings(target, fresh, workers)
+
+
+def _sharpened(fitter: "QuadraticFitter", target: Target, point: Floats) -> Target:
+    """A quadratic that suits a narrow likelihood suits a wide one, but not the other way round."""
+    point, place = point.copy(), target.coordinates.has_coordinate.cumsum() - 1
+    for each in rivals(target):
+        point[place[each.entry]] -= _SHARPER * np.sign(each.exponent) / max(abs(each.exponent), 1)
+    held = np.zeros(target.scale.shape)
+    for _ in range(2):
+        target, point = _refitted(fitter, target, _mode(target, point, held), _noise(target))
+    return target
+
+
+def _fitter(target: Target) -> "QuadraticFitter":
+    from bayeszi.inference.geometry.curvature import QuadraticFitter  # and sparse matrices with it
+
+    return QuadraticFitter(target)
+
+
+def _noise(target: Target) -> Floats:
+    """Standard normal in the coordinates of effects, and the same whatever the fit's seed."""
+    size = len(target.layout.effect_labels)
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, size))
+    return np.c_[np.zeros((_DRAWS, target.size - size)), draws]
+
+
+def _refitted(
+    fitter: "QuadraticFitter", target: Target, point: Floats, noise: Floats
+) -> tuple[Target, Floats]:
+    """With a quadratic about the point, and that point in the new coordinates."""
+    values = target.coordinates.values(np.vstack([point, point + noise]))
+    target = fitter.transported(values[0], values[1:])
+    return target, target.coordinates.nearest(values[0])
+
+
+def _mode(target: Target, start: Floats, root: Floats) -> Floats:
+    """Coordinates whose row of `root` is 0 stay where they are."""
+    whitening = Whitening(start, root, np.ones(start.size - len(root)))
+    return optimise(target, start, whitening=whitening, tolerance=_TOLERANCE).points[-1]
+
+
+def _with_crossings(target: Target, whitening: Whitening, workers: Workers | None) -> Whitening:
+    is_whole = target.coordinates.effects.quadratic.coupling.is_whole
+    return whitening if is_whole else stretched(target, whitening, workers)
 
 
 def _is_covariance(layout: Layout) -> Mask:

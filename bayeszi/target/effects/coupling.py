@@ -9,16 +9,20 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.data.penalised import SMOOTH
 from bayeszi.priors.parameters import Layout
 from bayeszi.target.effects.cholesky import Pattern
-from bayeszi.target.effects.placement import placed, predictor_spans
+from bayeszi.target.effects.placement import Placed, placed, predictor_spans
 
-_FREE_UPDATES, _UPDATES_PER_ROW = 10_000, 8
-"""So many updates in factorising Q cost about as much as the rest of a gradient."""
+_FREE_UPDATES, _UPDATES_PER_EFFECT, _MOST_DENSE_SPLINES = 1500, 5, 30
+"""With one more for each row, so many updates in factorising Q add about half to a gradient."""
 
 
 class Coupling(NamedTuple):
     sets: Integers
     """For each effect, a label that it shares with those that it may follow."""
     pattern: Pattern
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.sets.any()
 
 
 def symmetric(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
@@ -62,8 +66,7 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
     order = np.concatenate([each.effects.T.ravel() for each in terms])
     first, second = map(np.concatenate, zip(*(each.elements() for each in terms), strict=True))
     prior = symmetric(first, second, np.ones(first.size), size)
-    unavoidable = sum(x.covariance.levels * x.covariance.width**3 for x in terms) // 6
-    budget = unavoidable + _FREE_UPDATES + _UPDATES_PER_ROW * rows
+    budget = _FREE_UPDATES + _UPDATES_PER_EFFECT * size + rows + sum(map(_own_updates, terms))
 
     def coupled(sets: Integers) -> Coupling | None:
         pattern = Pattern.of(within(shared, sets) + prior, order, budget)
@@ -81,3 +84,10 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
                 best = larger
                 break
     return best
+
+
+def _own_updates(term: Placed) -> int:
+    width, levels = term.effects.shape
+    if term.population.kind == SMOOTH:
+        return min(levels, _MOST_DENSE_SPLINES) ** 3 // 6
+    return levels * width**3 // 6

@@ -12,12 +12,19 @@ from bayeszi.priors.parameters import Layout
 from bayeszi.target.effects.coupling import Coupling, affordable_coupling, symmetric, within
 from bayeszi.target.effects.placement import placed, predictor_spans
 
+_MOST_DENSE, _RIDGE = 400, 1e-13
+
 
 class Dispersion(NamedTuple):
-    """The log-likelihood is proportional to exp(exponent * entry), as a normal's to sigma^-2."""
+    """The likelihood acts as a variance, of which a share goes as exp(exponent * entry).
+
+    That of a normal is all sigma^2, and that of a negative binomial's log mean 1 / mu + 1 / alpha.
+    H and r are divided by it.
+    """
 
     entry: int = 0
     exponent: float = 0.0
+    share: float = 0.0
     anchor: float = 0.0
     """The entry's value, on the link scale, at which the quadratic was taken."""
 
@@ -69,7 +76,9 @@ def _prior_precision(layout: Layout, values: Floats) -> sparse.csr_array:
 
 
 def _solve(matrix: sparse.csr_array, columns: Floats) -> Floats:
-    """By conjugate gradients, since a factor is what cannot be afforded."""
+    """If it is large, by conjugate gradients, since a factor is what cannot be afforded."""
+    if len(columns) <= _MOST_DENSE:
+        return np.linalg.solve(matrix.toarray() + np.diag(_RIDGE * matrix.diagonal()), columns)
     from scipy.sparse.linalg import cg
 
     jacobi = sparse.diags_array(1 / matrix.diagonal())

@@ -17,8 +17,8 @@ PREDICTOR = np.dtype(
         *((name, "i8") for name in ("first", "end")),  # of its columns in Q
         *((name, "i8") for name in ("coefficients", "width")),  # in `linked`
         ("potential", "i8"),  # where that begins: r at coefficients of 0, then its slope in each
-        ("dispersion", "i8"),  # H and r stretch by exp(exponent (linked[dispersion] - anchor))
-        *((name, "f8") for name in ("exponent", "anchor")),
+        ("dispersion", "i8"),  # this and the rest are a `Dispersion`
+        *((name, "f8") for name in ("exponent", "share", "anchor")),
     ]
 )
 _POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _VECTORS = range(7)
@@ -61,8 +61,10 @@ class Workspace(NamedTuple):
 
 
 @routine
-def _stretch(predictor: Any, linked: Floats) -> float:
-    return math.exp(predictor["exponent"] * (linked[predictor["dispersion"]] - predictor["anchor"]))
+def _weight(predictor: Any, linked: Floats) -> float:
+    """By which H and r are multiplied."""
+    log_ratio = predictor["exponent"] * (linked[predictor["dispersion"]] - predictor["anchor"])
+    return 1 / (1 - predictor["share"] + predictor["share"] * math.exp(log_ratio))
 
 
 @routine
@@ -71,15 +73,15 @@ def _factorise(transport: Transport, work: Workspace, linked: Floats) -> None:
     fill(matrix, 0.0)
     for p in range(transport.predictors.size):
         own = transport.predictors[p]
-        stretch, first, end = _stretch(own, linked), own["first"], own["end"]
+        weight, first, end = _weight(own, linked), own["first"], own["end"]
         entries = slice(pattern.starts[first], pattern.starts[end])
-        add_scaled(matrix[entries], stretch, transport.curvature[entries])
+        add_scaled(matrix[entries], weight, transport.curvature[entries])
         potential = work.vectors[_POTENTIAL, first:end]
         given = transport.potentials[own["potential"] :]
         copy(potential, given)
         add_rows(potential, linked[own["coefficients"] :][: own["width"]], given[end - first :])
         for j in range(potential.size):
-            potential[j] *= stretch
+            potential[j] *= weight
     for c in range(transport.covariances.size):
         population.add_precision(
             transport.covariances[c], linked, work.small[c], transport.places, matrix
@@ -146,19 +148,20 @@ def _backwards(
 def _predictor_backwards(
     transport: Transport, own: Any, work: Workspace, linked: Floats, d_linked: Floats
 ) -> None:
-    stretch, first, end = _stretch(own, linked), own["first"], own["end"]
+    weight, first, end = _weight(own, linked), own["first"], own["end"]
     d_potential = work.vectors[_D_POTENTIAL, first:end]
     for j in range(d_potential.size):
-        d_potential[j] *= stretch
+        d_potential[j] *= weight
     given = transport.potentials[own["potential"] :]
     add_dots(d_linked[own["coefficients"] :][: own["width"]], given[end - first :], d_potential)
     if own["exponent"]:
         entries = slice(transport.pattern.starts[first], transport.pattern.starts[end])
-        d_log_stretch = stretch * dot(work.matrices[1][entries], transport.curvature[entries])
+        d_log_weight = weight * dot(work.matrices[1][entries], transport.curvature[entries])
         for k in range(own["width"] + 1):
             coefficient = linked[own["coefficients"] + k - 1] if k else 1.0
-            d_log_stretch += coefficient * dot(d_potential, given[k * (end - first) :])
-        d_linked[own["dispersion"]] += own["exponent"] * d_log_stretch
+            d_log_weight += coefficient * dot(d_potential, given[k * (end - first) :])
+        share = 1 - (1 - own["share"]) * weight
+        d_linked[own["dispersion"]] -= own["exponent"] * share * d_log_weight
 
 
 def run(

@@ -37,22 +37,23 @@ def declare_effects(mapping: EffectMap, values: Mapping[str, Tensor]) -> dict[st
         first = blocks[0].effects[0, 0] - predictor_spans(layout)[name].start
         given = quadratic.potentials[name][first : first + parameter.size]
         potential = given[:, 0] + (given[:, 1:] * values[name]).sum(axis=1)
-        stretch = _stretch(mapping, quadratic.dispersions[name], values)
+        weight = _weight(mapping, quadratic.dispersions[name], values)
         curvatures = [quadratic.curvature[each.elements()] for each in blocks]
         sizes = {x: layout[x].size for x in (population.sd, population.correlation) if x in layout}
         effects = _Effects(parameter, population, sizes, curvatures)
-        declared[parameter.name] = effects.declare(potential, stretch, values)
+        declared[parameter.name] = effects.declare(potential, weight, values)
     return declared
 
 
-def _stretch(mapping: EffectMap, dispersion: Dispersion, values: Mapping[str, Tensor]) -> Tensor:
+def _weight(mapping: EffectMap, dispersion: Dispersion, values: Mapping[str, Tensor]) -> Tensor:
     if not dispersion.exponent:
         return pt.as_tensor(np.float64(1.0))
     slices = mapping.layout.slices
     own = next(each for each in mapping.layout if slices[each.name].start == dispersion.entry)
     linked = symbolic_link(pt, own.domain, values[own.name])
     at_centre = linked[0] + (linked * mapping.centres[slices[own.name]]).sum()
-    return pt.exp(np.float64(dispersion.exponent) * (at_centre - np.float64(dispersion.anchor)))
+    exponent, share, anchor = map(np.float64, dispersion[1:])
+    return 1 / (1 - share + share * pt.exp(exponent * (at_centre - anchor)))
 
 
 class _Conditional(NamedTuple):
@@ -67,7 +68,7 @@ class _Conditional(NamedTuple):
 class _Effects:
     """PyMC shows a transform only its variable's inputs, which must broadcast to the variable.
 
-    So these are the potential, its stretch, and each sd and correlation as a number by itself.
+    So these are the potential, its weight, and each sd and correlation as a number by itself.
     """
 
     parameter: Parameter
@@ -76,13 +77,13 @@ class _Effects:
     """Of the parameters that hold those."""
     curvatures: list[Floats]
 
-    def declare(self, potential: Tensor, stretch: Tensor, values: Mapping[str, Tensor]) -> Tensor:
+    def declare(self, potential: Tensor, weight: Tensor, values: Mapping[str, Tensor]) -> Tensor:
         numbers = [values[name][i] for name, size in self.sizes.items() for i in range(size)]
         steps = (partial(self._blockwise, x) for x in (_unconstrain, _constrain, _log_jacobian))
         return pm.CustomDist(
             self.parameter.name,
             potential,
-            stretch,
+            weight,
             *numbers,
             logp=lambda u, *given: log_population(self.population, self._parts(given, pt), u, pt),
             random=self._draw,
@@ -104,20 +105,20 @@ class _Effects:
 
     def _blockwise(self, step: Callable[..., list[Tensor]], x: Tensor, *inputs: Tensor) -> Tensor:
         parts, results = self._parts(inputs, pt), list[Tensor]()
-        potential, stretch = inputs[-sum(self.sizes.values()) - 2 :][:2]
+        potential, weight = inputs[-sum(self.sizes.values()) - 2 :][:2]
         for own, curvature in zip(self.population.covariances, self.curvatures, strict=True):
             conditional = _conditional(
                 self.population.root(own, parts, pt),
                 curvature.reshape(-1, own.levels),
                 own.by_row(potential),
-                stretch,
+                weight,
             )
             results += (each + pt.zeros(own.levels) for each in step(conditional, own.by_row(x)))
         return pt.concatenate(results)
 
 
 def _conditional(
-    root: Tensor, curvature: Floats, potential: list[Tensor], stretch: Tensor
+    root: Tensor, curvature: Floats, potential: list[Tensor], weight: Tensor
 ) -> _Conditional:
     """With covariance C C', v = C^-1 u has precision I + C'HC and potential C'r."""
     width = len(potential)
@@ -129,13 +130,13 @@ def _conditional(
 
     def from_data(i: int, j: int) -> Tensor:
         pairs = product(range(i, width), range(j, width))
-        return stretch * sum(c[a][i] * c[b][j] * h[a, b] for a, b in pairs)
+        return weight * sum(c[a][i] * c[b][j] * h[a, b] for a, b in pairs)
 
     factor: Triangle = []
     for i in range(width):
         row = _solve(factor, [from_data(i, j) for j in range(i)])
         factor.append([*row, pt.sqrt(1 + from_data(i, i) - sum(x**2 for x in row))])
-    return _Conditional(c, factor, [stretch * x for x in _transposed_times(c, potential)])
+    return _Conditional(c, factor, [weight * x for x in _transposed_times(c, potential)])
 
 
 def _constrain(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:

@@ -1,0 +1,23 @@
+"""NUTS for penalised terms, whose warm-up also fits the transport and takes out skew."""
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.geometry.skewing import with_skews
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.optimisers.confounding import is_confounded
+from bayeszi.inference.optimisers.penalised import retuned
+
+_DRAWS_TO_RETUNE, _DRAWS_FOR_SKEW = 100, 200
+
+
+class PenalisedChains(NutsChains):
+    def _adapt(self, z: Floats, scores: Floats, is_last: bool) -> None:
+        points = self.whitening.colour(z)
+        super()._adapt(z, scores, is_last)
+        # Two arms make a bend, which no axis's skew can straighten.
+        if is_last and len(z) >= _DRAWS_FOR_SKEW and not is_confounded(self.target):
+            self.whitening, self.skews = with_skews(self.whitening, points)
+        elif not is_last and len(z) >= _DRAWS_TO_RETUNE:
+            some = points[:: len(z) // _DRAWS_TO_RETUNE]
+            here, draws = map(self.target.coordinates.values, (self.points, some))
+            self.target, self.whitening = retuned(self.target, self.whitening, draws, self.workers)
+            self.points = self.target.coordinates.points(here)

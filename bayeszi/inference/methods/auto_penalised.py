@@ -1,0 +1,73 @@
+"""What `auto` does with penalised terms: NUTS, within a budget of gradients.
+
+The budget is in gradients and not in seconds, so that the draws depend on the seed alone.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from bayeszi.errors import counted
+from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.diagnostics.convergence import LEAST_ESS
+from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
+from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
+from bayeszi.inference.mcmc.nuts import TUNE
+from bayeszi.inference.mcmc.penalised_nuts import PenalisedChains
+from bayeszi.inference.optimisers.confounding import is_confounded
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.target.target import Target
+
+_BUDGET = 500_000
+"""For all chains together, or for each four of many. An easy fit takes a tenth of it or less."""
+_GRADIENTS_PER_DRAW = 4
+"""What it costs to keep and summarise one."""
+_WINDOW_SHARE, _FEWEST_DRAWS = 0.06, 100
+
+
+def run(target: Target, modes: Modes, settings: Settings) -> Draws:
+    """Start afresh with shorter steps while trajectories diverge and half the budget is left."""
+    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    chains = PenalisedChains(target, modes.best.whitening, starts, settings)
+    budget = math.inf if settings.draws else _BUDGET / min(settings.chains, 4)
+    for goal in ACCEPTANCE_GOALS:
+        allowance = _WINDOW_SHARE * budget if settings.tune is None else math.inf
+        chains.tune(settings.warm_up(TUNE), goal, allowance)
+        affordable = (budget - chains.gradients) / (chains.cost + _GRADIENTS_PER_DRAW)
+        most = int(min(max(affordable, _FEWEST_DRAWS), MOST_DRAWS))
+        # NUTS seldom enters a narrow arm, and its ESS looks best until it has.
+        first = most if is_confounded(chains.target) else FIRST_DRAWS
+        give_up = partial(_is_hopeless, most)
+        draws = draw_enough(
+            chains.advance, target, settings, first=first, most=most, give_up=give_up
+        )
+        if (
+            not draws.stats["diverging"].any()
+            or settings.tune == 0
+            or chains.gradients > budget / 2
+        ):
+            break
+    return replace(
+        draws,
+        sampler="compiled NUTS",
+        reason="no single t covers the effects of penalised terms together with their sds",
+        problems=() if settings.draws or _least_ess(draws) >= LEAST_ESS else (_stopped(draws),),
+        facts={"target_accept": goal},
+    )
+
+
+def _least_ess(draws: Draws) -> float:
+    return float(draws.summary[["ess_bulk", "ess_tail"]].to_numpy().min())
+
+
+def _is_hopeless(most: int, draws: Draws) -> bool:
+    """Whether the fit would still be flagged after so many draws, by a wide margin."""
+    reachable = _least_ess(draws) * most / draws.values.shape[1]
+    return bool(draws.stats["diverging"].any()) or not reachable >= LEAST_ESS / 2
+
+
+def _stopped(draws: Draws) -> str:
+    return (
+        f"Sampling stopped early, at {counted(draws.values.shape[1], 'draw')} a chain, since it "
+        "was not on course to converge. To go on regardless, give draws."
+    )

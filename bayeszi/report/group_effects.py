@@ -1,0 +1,70 @@
+"""The caterpillar plot: each group's effect with its interval, in order."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayeszi.data.formula import MEAN
+from bayeszi.data.penalised import GROUP
+from bayeszi.errors import BayesziError, choose
+from bayeszi.report.parameters import MOST_PANELS
+from bayeszi.report.style import MODEL, panels, plain
+from bayeszi.results.posterior import Posterior
+
+_MOST_NAMED, _MOST_DRAWN = 40, 400
+
+
+def group_effects(posterior: Posterior) -> dict[str, pd.DataFrame]:
+    """The summary's rows by group, for each varying column. Keys are as in the labels of sds."""
+    return dict(_by_column(posterior))
+
+
+def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
+    specification, summary = posterior.specification, posterior.draws.summary
+    layout, predictors = specification.layout, specification.sample.observations.predictors
+    for effects, population in layout.populations:
+        if population.kind != GROUP:
+            continue
+        parameter, rows = (
+            str(layout[population.coefficients].predictor),
+            summary.loc[effects.labels],
+        )
+        for term in predictors[parameter].of_kind(GROUP):
+            groups = [":".join(level) for level in term.levels]
+            for name in term.sd_names:
+                own, rows = rows.iloc[: len(groups)], rows.iloc[len(groups) :]
+                yield name if parameter == MEAN else f"{parameter}: {name}", own.set_axis(groups)
+
+
+def caterpillar(posterior: Posterior, *, term: str | Sequence[str] | None = None) -> Figure:
+    """`term` is as in the label of an sd, such as site or x|site, or zero_prob: site."""
+    if not (known := group_effects(posterior)):
+        raise BayesziError("This model has no group term, such as (1 | site). Use forest.")
+    names = [term] if isinstance(term, str) else term or list(known)[:MOST_PANELS]
+    tables = {name: choose("group term", name, known) for name in names}
+    named = max((len(x) for x in tables.values() if len(x) <= _MOST_NAMED), default=0)
+    figure, axes = panels(len(tables), max(2.6, 0.7 + 0.15 * named))
+    for axis, (name, table) in zip(axes, tables.items(), strict=True):
+        _draw_panel(axis, name, table.sort_values("mean"))
+    figure.supxlabel("departure from the typical group, on the link scale", fontsize="medium")
+    return figure
+
+
+def _draw_panel(axis: Any, name: str, table: pd.DataFrame) -> None:
+    ranks = np.linspace(0, len(table) - 1, min(len(table), _MOST_DRAWN)).round().astype(int)
+    shown, is_named = table.iloc[ranks], len(table) <= _MOST_NAMED
+    width, alpha = (1.2, 1.0) if is_named else (0.6, 0.45)
+    axis.hlines(
+        ranks + 1, shown["eti89_lb"], shown["eti89_ub"], MODEL, linewidth=width, alpha=alpha
+    )
+    axis.plot(shown["mean"], ranks + 1, "o", color=MODEL, markersize=3.5 if is_named else 1.5)
+    axis.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    axis.locator_params(nbins=5)
+    axis.set_title(plain(name))
+    if is_named:
+        axis.set_yticks(ranks + 1, [plain(x, 24) for x in shown.index], fontsize=8)
+    else:
+        axis.set_ylabel(f"rank among {len(table):,}")

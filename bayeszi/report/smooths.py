@@ -1,0 +1,45 @@
+"""The plot of each smooth as a curve with its band."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, choose
+from bayeszi.report.style import DATA, MODEL, panels, plain
+from bayeszi.results.batches import describe, thinned
+from bayeszi.results.curves import Curve, curves
+from bayeszi.results.posterior import Posterior
+
+MOST_CURVES = 12
+_DRAWS, _POINTS, _MOST_MARKS = 2000, 150, 300
+
+
+def smooth(posterior: Posterior, *, term: str | Sequence[str] | None = None) -> Figure:
+    """`term` is as in the label of an sd, such as s(x), or for another parameter sigma: s(x)."""
+    if not (known := curves(posterior.specification)):
+        raise BayesziError("This model has no smooth, such as s(x). Use effect.")
+    names = [term] if isinstance(term, str) else term or list(known)[:MOST_CURVES]
+    chosen = {name: choose("smooth", name, known) for name in names}
+    figure, axes = panels(len(chosen))
+    for axis, (name, curve) in zip(axes, chosen.items(), strict=True):
+        _draw_panel(axis, curve, thinned(posterior.values, _DRAWS))
+        axis.set_title(plain(name))
+    figure.supylabel("added on the link scale", fontsize="medium")
+    return figure
+
+
+def _draw_panel(axis: Any, curve: Curve, values: Floats) -> None:
+    spline = curve.smooth.spline
+    span = spline.knots if spline.is_cyclic or np.unique(curve.seen).size < 2 else curve.seen
+    x = np.linspace(span.min(), span.max(), max(_POINTS, 4 * spline.knots.size))
+    mean, _, low, high = describe(curve.at(x, values)).T
+    axis.fill_between(x, low, high, color=MODEL, alpha=0.25, linewidth=0)
+    axis.plot(x, mean, color=MODEL)
+    marks = thinned(np.unique(curve.seen), _MOST_MARKS)
+    rug = {"transform": axis.get_xaxis_transform(), "linewidth": 0.5, "alpha": 0.6}
+    axis.vlines(marks, 0, 0.03, DATA, **rug)
+    axis.locator_params(nbins=5)
+    axis.set_xlabel(plain(curve.smooth.term.variable.label))
