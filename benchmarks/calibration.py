@@ -32,6 +32,7 @@ def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Mo
     if declared.support.has_trials:
         formula = formula.replace("y", "y | trials(n)", 1)
     data = pd.DataFrame({"y": y, "x": rng.normal(size=rows), "site": np.arange(rows) % 6})
+    data["plot"] = np.arange(rows) // 18
     data["n"] = 5 + np.arange(rows) % 11
     return bz.model(formula, data, family, **options)
 
@@ -92,6 +93,14 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
         "gibbs",
         model("y ~ x", "binomial", 20, link="probit", priors=narrow),
     )
+    for family in ("poisson", "gaussian", "logit"):
+        yield f"{family}, correlated slopes", "auto", model("y ~ x + (x | site)", family, 60)
+        yield (
+            f"{family}, nested, 3 rows a group",
+            "auto",
+            model("y ~ x + (1 | site/plot)", family, 72),
+        )
+        yield f"{family}, a smooth", "auto", model("y ~ s(x)", family, 60)
 
 
 def row(name: str, method: str, result: bz.Calibration) -> str:

@@ -5,26 +5,34 @@ from collections.abc import Iterator
 import numpy as np
 
 import bayeszi as bz
+from bayeszi.inference.optimisers.penalised import tuned
 from benchmarks.cases import Case, many_fits
 from benchmarks.measure import Row, figure, listed, median_seconds, peak_megabytes
 
+_TERMS = {
+    "intercepts": "(1 | site)",
+    "nested slopes": "(x0 | region/site)",
+    "crossed slopes": "(x0 | site) + (x1 | observer)",
+}
 
-def gradient_row(seeds: range) -> Row:
+
+def gradient_row(name: str, seeds: range) -> Row:
+    """In the coordinates that the sampler uses, so with the factorisation."""
     nanoseconds = {}
-    for rows, groups in ((1_000, 50), (10_000, 500), (100_000, 500), (100_000, 5_000)):
-        case = Case.simulated("zip", rows, 2)
-        data = case.data.assign(site=np.arange(rows) % groups)
-        target = bz.model("y ~ x0 + x1 + (1 | site) | x0", data, "zip")._specification.target
-        point, calls = target.coordinates.start()[None], 2_000_000 // rows
-        seconds = median_seconds(
-            lambda _, t=target, p=point, n=calls: [t.with_gradient(p) for _ in range(n)], seeds
+    for rows in (1_000, 10_000, 100_000):
+        site, rng = np.arange(rows) % (rows // 20), np.random.default_rng(0)
+        data = Case.simulated("zip", rows, 2).data.assign(
+            site=site, region=site // 5, observer=rng.integers(rows // 40, size=rows)
         )
-        nanoseconds[f"{rows:,} in {groups:,}:"] = seconds / calls / rows * 1e9
-    growth = nanoseconds["100,000 in 5,000:"] / nanoseconds["10,000 in 500:"]
+        model = bz.model(f"y ~ x0 + x1 + {_TERMS[name]} | x0", data, "zip")
+        target, mode = tuned(model._specification.target)
+        points = np.tile(mode.point, (2_000_000 // rows, 1))
+        seconds = median_seconds(lambda _, t=target, p=points: t.with_gradient(p), seeds)
+        nanoseconds[f"{rows:,} rows:"] = seconds / len(points) / rows * 1e9
     return Row(
-        "gradient time per row, at ten times the rows and groups",
+        f"gradient time per row with {name}, 20 rows a site, at ten times the rows and groups",
         listed(nanoseconds, " ns"),
-        growth,
+        nanoseconds["100,000 rows:"] / nanoseconds["10,000 rows:"],
     )
 
 
@@ -40,5 +48,5 @@ def memory_row() -> Row:
 
 
 def run(seeds: range) -> Iterator[Row]:
-    yield gradient_row(seeds)
+    yield from (gradient_row(name, seeds) for name in _TERMS)
     yield memory_row()

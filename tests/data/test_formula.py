@@ -91,7 +91,7 @@ def test_code_is_refused(right):
         ("count ~ 0 + (1 | g)", r"constant\(0\)"),
         ("df$count ~ df$x", "write count alone"),
         ("cbind(count, t) ~ x", "takes no trials"),
-        ("count ~ s(x)", "no penalised smooths"),
+        ("count ~ ti(x, t)", "one variable"),
         ("count ~ C(g, 'contr.sum')", "treatment contrasts only"),
         ("count ~ C(g, contr.helmert)", "treatment contrasts only"),
         ("count ~ C(g, Treatment('b'))", "relevel"),

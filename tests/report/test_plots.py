@@ -4,6 +4,7 @@ from functools import cache
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.collections import PathCollection
 from matplotlib.text import Text
 
 import bayeszi as bz
@@ -21,6 +22,8 @@ def fit(name):
     if name == "nuts":
         return example("poisson", "(1 | g)").fit(draws=200, seed=1)
     data = table().rename(columns={"x": TRAP}).replace({"g": {"c": f"z{TRAP}"}})
+    if name == "penalised":
+        return example("poisson", f"s(`{TRAP}`) + (1 | g)", data=data).fit(draws=200, seed=1)
     return example(name, f"`{TRAP}` + g", "1", data).fit(draws=200, seed=1)
 
 
@@ -38,6 +41,7 @@ CASES = {
     "hurdle_gamma": ["frequencies", "residuals"],
     "probit": ["calibration"],
     "nuts": ["energy"],
+    "penalised": ["caterpillar", "smooth"],
     "faithful": ["components", "frequencies"],
     "three_poissons": ["components", "rootogram"],
     "plots_zip": ["surface", "surface3d"],
@@ -61,7 +65,7 @@ def test_every_kind_has_a_case():
 )
 def test_draws_with_awkward_names_as_text(name, kind):
     text = drawn_text(fit(name).plot(kind))
-    if kind in ("trace", "rank", "forest", "prior_posterior", "effect"):
+    if kind in ("trace", "rank", "forest", "prior_posterior", "effect", "caterpillar", "smooth"):
         assert r"\$\frac{a\$" in text
 
 
@@ -70,6 +74,15 @@ def test_the_effect_curve_is_the_average_prediction():
     x, curve = fitted.plot("effect", variable="x").axes[0].lines[0].get_data()
     plt.close("all")
     assert curve[3] == pytest.approx(fitted.predict(table().assign(x=x[3]))["mean"].mean())
+
+
+def test_a_standardised_forest_scales_numbers_and_leaves_levels_as_in_the_table():
+    fitted = example("poisson", "I(10 * x) + g").fit(draws=200, seed=1)
+    points = fitted.plot("forest", standardised=True).axes[-1].collections
+    plt.close("all")
+    drawn = [each.get_offsets()[0, 0] for each in points if isinstance(each, PathCollection)]
+    slopes = fitted.idata.posterior["coef"][..., 1:] * [10 * table()["x"].std(ddof=0), 1, 1]
+    np.testing.assert_allclose(drawn, slopes.mean(["chain", "draw"]))
 
 
 def test_a_surface_shows_paths_and_chains_from_their_starts():
