@@ -155,9 +155,15 @@ class Model(Described):
         return float(self._specification.log_likelihood(values) @ frequencies)
 
     def simulate(self, params: Params | None = None, seed: Seed = None) -> pd.DataFrame:
-        """The table with its response drawn anew, at `params` or at one draw from the prior."""
+        """The table with its response drawn anew, at `params` or at one draw from the prior.
+
+        Group effects and splines that `params` leaves out are drawn, given its sds.
+        """
         layout, rng = self._specification.layout, generator(seed)
-        values = draw_prior(layout, 1, rng)[0] if params is None else layout.read(params, "params")
+        if params is None:
+            [values] = draw_prior(layout, 1, rng)
+        else:
+            values = simulation.given_values(layout, params, rng)
         return simulation.simulate(self._specification, values, rng)
 
     def prior_predictive(self, draws: int = 1000, seed: Seed = None) -> "xr.DataArray":

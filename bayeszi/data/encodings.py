@@ -113,6 +113,7 @@ def _smooth_record(smooth: SmoothEncoder) -> Record:
         "values": smooth.spline.values.tolist(),
         "centre": smooth.centre,
         "curves": smooth.curves,
+        "ranges": smooth.ranges.tolist(),
     }
 
 
@@ -146,7 +147,8 @@ def _columns(record: list[Any]) -> tuple[DesignColumn, ...]:
 def _smooth(record: Record, variable: Expression, by: Expression | None = None) -> SmoothEncoder:
     spline = Spline(np.array(record["knots"]), np.array(record["values"]), record["cyclic"])
     term = SmoothTerm(variable, by, spline.knots.size, spline.is_cyclic)
-    return SmoothEncoder(term, spline, record["centre"], _columns(record["curves"]))
+    curves, ranges = _columns(record["curves"]), np.array(record["ranges"])
+    return SmoothEncoder(term, spline, record["centre"], curves, ranges)
 
 
 def _tree_record(node: Node) -> Record:

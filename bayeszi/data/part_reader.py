@@ -121,6 +121,8 @@ class PartReader:
             if not (group.has_slopes or other.has_slopes):  # released programs rely on it
                 warn(f"{group} is written twice in one formula, and counts once.")
                 return
+            if group == other:
+                raise BayesziError(f"{group} is written twice in one formula. Remove one of them.")
             name = min(term_label(tuple(term)) for term in shared)
             raise BayesziError(
                 f"{other} and {group} both let {'the intercept' if name == '1' else name} vary by "

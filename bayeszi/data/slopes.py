@@ -23,8 +23,12 @@ def scrutinise_slopes(design: Design, weights: Floats) -> None:
                 f"{group} has {len(term.columns)} columns, and at most {limits.CORRELATED_COLUMNS} "
                 "can be correlated. Write || for the bar, or (1 | g:f) for the levels of a factor."
             )
+        # (0 + treatment || subject) has no slopes: it gives each treatment's subjects their own sd.
+        only_sorts = not group.is_correlated and np.all(
+            np.sort(term.basis) == np.eye(len(term.columns))[-1]
+        )
         for name, column in zip(term.columns, term.basis.T, strict=True):
-            if name != "Intercept":
+            if name != "Intercept" and not only_sorts:
                 _require_variation(group, term, name, column)
                 _point_out_a_far_origin(group, name, column, weights)
         require_full_rank(Design(Part(group.varying), term.columns, term.basis), f"term {group}")
@@ -36,7 +40,8 @@ def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column:
     if abs(column - one_of_each[term.level]).max() <= 1e-12 * np.ptp(column):
         raise BayesziError(
             f"{name} is constant within every group of {term.name}, so no group has a slope of "
-            f"its own for it. Take it out of {group}, and keep it as an ordinary term."
+            f"its own for it. Take it out of {group}, and keep it as an ordinary term. For an "
+            f"sd in each level of a factor f, write (0 + f || {term.name})."
         )
 
 

@@ -22,6 +22,7 @@ from bayeszi.errors import BayesziError, counted, unknown, warn
 
 _OPTIONS = ("k", "by", "bs", "knots")
 _USUAL_KNOTS, _FEWEST_KNOTS = 10, 3
+_FEW_STEPS, _FEW_CODES = 53, 12
 
 
 def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precedence) -> SmoothTerm:
@@ -77,6 +78,8 @@ class SmoothEncoder:
     """Where the unpenalised line is 0: the variable's mean."""
     curves: tuple[DesignColumn, ...]
     """Each curve's name, and what multiplies it: nothing, a number, or a level's indicator."""
+    ranges: Floats
+    """For each curve, the least and the greatest value to which it was fitted."""
 
     @classmethod
     def learn(
@@ -94,7 +97,9 @@ class SmoothEncoder:
         if term.by and not has_levels(by := values[term.by.label]):  # take out its units
             typical = np.sqrt(weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum())
             spline = replace(spline, values=spline.values / typical)
-        return cls(term, spline, float(shares @ x), curves)
+        applies = design_matrix(curves, values, weights.size).T != 0
+        ranges = np.array([x[[place[own].min(), place[own].max()]] for own in applies])
+        return cls(term, spline, float(shares @ x), curves, ranges)
 
     @property
     def multiplies_a_number(self) -> bool:
@@ -116,14 +121,17 @@ class SmoothEncoder:
             yield PenalisedTerm.smooth(curve.name, basis * by[:, None])
 
     def point_out_extrapolation(self, values: Mapping[str, Any]) -> None:
-        x, (low, high) = values[self.term.variable.label], self.spline.knots[[0, -1]]
-        beyond = np.maximum(low - x, x - high)
-        if not self.term.is_cyclic and beyond.max() > 1e-9 * (high - low):
-            warn(
-                f"{self.term.variable.label} reaches {x[beyond.argmax()]:g}, but {self.term} was "
-                f"fitted from {low:g} to {high:g}. Beyond that the curve goes on as a straight "
-                "line, for which the data cannot vouch."
-            )
+        x = values[self.term.variable.label]
+        applies = design_matrix(self.curves, values, x.size).T != 0
+        for curve, own, (low, high) in zip(self.curves, applies, self.ranges, strict=True):
+            beyond = np.maximum(low - x, x - high) * own
+            if not self.term.is_cyclic and beyond.max() > 1e-9 * (high - low):
+                warn(
+                    f"{self.term.variable.label} reaches {x[beyond.argmax()]:g}, but {curve.name} "
+                    f"was fitted from {low:g} to {high:g}. Beyond that the curve goes on about as "
+                    "a straight line, for which the data cannot vouch."
+                )
+                return
 
 
 def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
@@ -139,7 +147,10 @@ def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
 
 
 def _knots(term: SmoothTerm, x: Floats) -> Floats:
-    """At quantiles of the distinct values `x`, as in mgcv."""
+    """At quantiles of the distinct values `x`, as in mgcv. 0.3 and 0.1 + 0.2 count as one."""
+    rounding = max(1e-6 * np.ptp(np.quantile(x, [0.1, 0.9])), 8 * np.spacing(abs(x).max()))
+    inner = x[1:-1][(np.diff(x)[:-1] > rounding) & (x[-1] - x[1:-1] > rounding)]
+    x = np.unique(np.r_[x[0], inner, x[-1]])
     name, least = term.variable.label, _FEWEST_KNOTS + term.is_cyclic
     if term.ends and not term.ends[0] <= x[0] <= x[-1] <= term.ends[1]:
         raise BayesziError(
@@ -148,12 +159,27 @@ def _knots(term: SmoothTerm, x: Floats) -> Floats:
         )
     if x.size < (term.size or least):
         fix = f"Lower k to {x.size}" if x.size >= least else f"Write {name} or factor({name})"
+        need = f"has k = {term.size}" if term.size else f"needs at least {least}"
         raise BayesziError(
-            f"{term} has k = {term.size or _USUAL_KNOTS} knots, but {name} has only "
-            f"{counted(x.size, 'distinct value')}. {fix}."
+            f"{term} {need} knots, but {name} has only {counted(x.size, 'distinct value')}. {fix}."
+        )
+    if term.is_cyclic and not term.ends and x.size <= _FEW_STEPS and np.all(np.diff(x) == 1):
+        warn(
+            f"As in mgcv, the cycle of {term} takes {name} = {x[0]:g} and {x[-1]:g} for the same "
+            f"point. If they are a step apart, add knots=c({x[0] - 0.5:g}, {x[-1] + 0.5:g})."
         )
     levels = np.linspace(0, 1, term.size or min(_USUAL_KNOTS, x.size))
-    return np.asarray(np.quantile(np.union1d(x, term.ends), levels))
+    if term.ends:
+        x = np.r_[term.ends[0], x[abs(x[:, None] - term.ends).min(axis=1) > rounding], term.ends[1]]
+    return np.asarray(np.quantile(x, levels))
+
+
+def _looks_like_codes(by: Expression, value: Floats, part: Part) -> bool:
+    """A plain column of whole numbers, which is a grouping factor too or has few values."""
+    distinct = np.unique(value)
+    if by.calls or np.any(distinct % 1) or np.isin(distinct, (0, 1)).all():
+        return False
+    return distinct.size <= _FEW_CODES or any(by in factor for factor in part.factors)
 
 
 def _curves(term: SmoothTerm, part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn, ...]:
@@ -162,6 +188,11 @@ def _curves(term: SmoothTerm, part: Part, values: Mapping[str, Any]) -> tuple[De
     name, by = term.by.label, values[term.by.label]
     if not has_levels(by) and not np.any(by):
         raise BayesziError(f"{name} is 0 in every row used, and so is {term}. Remove the term.")
+    if not has_levels(by) and _looks_like_codes(term.by, by, part):
+        warn(
+            f"{name} holds numbers, so {term} is one curve times {name}. For a curve in each "
+            f"group write by=factor({name}), or to keep this model by=as.numeric({name})."
+        )
     with_means = [*part.terms, *part.factors]
     if has_levels(by) and not any({x.columns for x in t} == {term.by.columns} for t in with_means):
         warn(

@@ -5,15 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayeszi.arrays import end_to_end
 from bayeszi.errors import BayesziError, choose, listing, unknown
 from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
 from bayeszi.inference.optimisers import penalised
-from bayeszi.inference.optimisers.mode_search import Modes, find_modes
+from bayeszi.inference.optimisers.mode_search import find_modes
+from bayeszi.inference.optimisers.sd_modes import find_sd_modes
 from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
 
@@ -54,13 +53,13 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     method = applicable_method(name, target, options)
     if target.layout.has_penalised_terms:
-        plain, (target, mode) = target.coordinates, penalised.tuned(target, settings.workers)
+        plain, (target, modes) = target.coordinates, find_sd_modes(target, settings.workers)
         init = (
             None
             if settings.init is None
             else target.coordinates.points(plain.values(settings.init))
         )
-        modes, settings = Modes((mode,), np.ones(1)), replace(settings, init=init)
+        settings = replace(settings, init=init)
     else:
         modes = find_modes(target, settings.rng, settings.workers, settings.init)
     draws = method.run(target, modes, settings, **options)

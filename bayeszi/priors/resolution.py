@@ -9,6 +9,7 @@ from bayeszi.priors.parameters import Layout, Parameter, require_in_domain
 from bayeszi.priors.parsing import parse_prior
 
 PriorSpec = Mapping[str, str] | str | None
+_LEAST_ETA = 0.5
 
 
 def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
@@ -93,5 +94,10 @@ def _checked_lkj(parameter: Parameter, given: list[Prior]) -> tuple[Prior, ...]:
             raise BayesziError(
                 f"The correlations of {matrix.term} take one prior together, such as lkj(2). To "
                 "hold them at 0, write || for its bar."
+            )
+        if first.arguments[0] < _LEAST_ETA:
+            raise BayesziError(
+                f"{first} puts correlations so near to 1 and -1 that they cannot be computed with. "
+                f"Use an eta of at least {_LEAST_ETA}; lkj(1) is uniform."
             )
     return priors

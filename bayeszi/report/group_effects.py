@@ -1,6 +1,6 @@
 """The caterpillar plot: each group's effect with its interval, in order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 
 from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import GROUP
-from bayeszi.errors import BayesziError, choose
+from bayeszi.errors import BayesziError
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.style import MODEL, panels, plain
+from bayeszi.report.terms import Terms, chosen_terms
 from bayeszi.results.posterior import Posterior
 
 _MOST_NAMED, _MOST_DRAWN = 40, 400
@@ -39,12 +40,11 @@ def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
                 yield name if parameter == MEAN else f"{parameter}: {name}", own.set_axis(groups)
 
 
-def caterpillar(posterior: Posterior, *, term: str | Sequence[str] | None = None) -> Figure:
+def caterpillar(posterior: Posterior, *, term: Terms = None) -> Figure:
     """`term` is as in the label of an sd, such as site or x|site, or zero_prob: site."""
     if not (known := group_effects(posterior)):
         raise BayesziError("This model has no group term, such as (1 | site). Use forest.")
-    names = [term] if isinstance(term, str) else term or list(known)[:MOST_PANELS]
-    tables = {name: choose("group term", name, known) for name in names}
+    tables = chosen_terms("group term", term, known, MOST_PANELS)
     named = max((len(x) for x in tables.values() if len(x) <= _MOST_NAMED), default=0)
     figure, axes = panels(len(tables), max(2.6, 0.7 + 0.15 * named))
     for axis, (name, table) in zip(axes, tables.items(), strict=True):

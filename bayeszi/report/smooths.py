@@ -1,14 +1,14 @@
 """The plot of each smooth as a curve with its band."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats
-from bayeszi.errors import BayesziError, choose
+from bayeszi.errors import BayesziError
 from bayeszi.report.style import DATA, MODEL, panels, plain
+from bayeszi.report.terms import Terms, chosen_terms
 from bayeszi.results.batches import describe, thinned
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.posterior import Posterior
@@ -17,12 +17,11 @@ MOST_CURVES = 12
 _DRAWS, _POINTS, _MOST_MARKS = 2000, 150, 300
 
 
-def smooth(posterior: Posterior, *, term: str | Sequence[str] | None = None) -> Figure:
+def smooth(posterior: Posterior, *, term: Terms = None) -> Figure:
     """`term` is as in the label of an sd, such as s(x), or for another parameter sigma: s(x)."""
     if not (known := curves(posterior.specification)):
         raise BayesziError("This model has no smooth, such as s(x). Use effect.")
-    names = [term] if isinstance(term, str) else term or list(known)[:MOST_CURVES]
-    chosen = {name: choose("smooth", name, known) for name in names}
+    chosen = chosen_terms("smooth", term, known, MOST_CURVES)
     figure, axes = panels(len(chosen))
     for axis, (name, curve) in zip(axes, chosen.items(), strict=True):
         _draw_panel(axis, curve, thinned(posterior.values, _DRAWS))
@@ -33,13 +32,16 @@ def smooth(posterior: Posterior, *, term: str | Sequence[str] | None = None) -> 
 
 def _draw_panel(axis: Any, curve: Curve, values: Floats) -> None:
     spline = curve.smooth.spline
-    span = spline.knots if spline.is_cyclic or np.unique(curve.seen).size < 2 else curve.seen
+    seen = np.unique(curve.x[curve.applies])
+    span = spline.knots if spline.is_cyclic or seen.size < 2 else seen
     x = np.linspace(span.min(), span.max(), max(_POINTS, 4 * spline.knots.size))
     mean, _, low, high = describe(curve.at(x, values)).T
     axis.fill_between(x, low, high, color=MODEL, alpha=0.25, linewidth=0)
     axis.plot(x, mean, color=MODEL)
-    marks = thinned(np.unique(curve.seen), _MOST_MARKS)
+    marks = thinned(seen, _MOST_MARKS)
     rug = {"transform": axis.get_xaxis_transform(), "linewidth": 0.5, "alpha": 0.6}
     axis.vlines(marks, 0, 0.03, DATA, **rug)
+    if curve.smooth.multiplies_a_number and (by := curve.smooth.term.by):
+        axis.set_ylabel(plain(f"per unit of {by.label}"))
     axis.locator_params(nbins=5)
     axis.set_xlabel(plain(curve.smooth.term.variable.label))

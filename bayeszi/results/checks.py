@@ -8,9 +8,11 @@ from scipy import special, stats
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Predictors
+from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.checking import Statistic
 from bayeszi.results.batches import batches, thinned
+from bayeszi.results.curves import Curve, curves
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows
@@ -26,6 +28,7 @@ _TAIL = 0.005
 _REPLICATES, _FEWEST_REPLICATES, _BUDGET = 1000, 200, 20_000_000
 _LEAST_DISTANCE = 0.02
 """With very many rows a smaller departure of the residuals is detectable, but does not matter."""
+_LEAST_LIKENESS, _FEWEST_NEIGHBOURS = 0.05, 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,6 +105,11 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
 
     statistics["residuals"] = _RESIDUALS
     results["residuals"] = _distance_from_normal(residuals, weights)
+    for name, curve in curves(specification).items():
+        if curve.parameter == MEAN and curve.applies[rows].sum() > _FEWEST_NEIGHBOURS:
+            statistics[name] = _missed_bends(curve)
+            own = curve.applies[rows]
+            results[name] = _likeness_of_neighbours(residuals[own], curve.x[rows][own], rng)
     findings = {name: _finding(statistics[name], *result) for name, result in results.items()}
     table = pd.DataFrame.from_dict(results, orient="index", columns=["observed", "lower", "upper"])
     return Checks(
@@ -119,6 +127,27 @@ def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, flo
     excess = shares.cumsum() - special.ndtr(z[order])
     chance = stats.kstwo.isf(0.002, round(1 / (shares @ shares)))
     return max(excess.max(), (shares - excess).max()), 0.0, max(chance, _LEAST_DISTANCE)
+
+
+def _likeness_of_neighbours(
+    z: Floats, x: Floats, rng: np.random.Generator
+) -> tuple[float, float, float]:
+    """The residuals' correlation with the next along x, as in mgcv's `k.check`, and its range."""
+    ordered = z[np.lexsort([rng.random(x.size), x])]
+    chance = max(special.ndtri(0.999) / np.sqrt(x.size), _LEAST_LIKENESS)
+    return float(np.corrcoef(ordered[1:], ordered[:-1])[0, 1]), -1.0, chance
+
+
+def _missed_bends(curve: Curve) -> Statistic:
+    variable = curve.smooth.term.variable.label.replace("{", "{{").replace("}", "}}")
+    return Statistic(
+        lambda residuals, weights: residuals,
+        f"Residuals that are neighbours along {variable} correlate by {{0}}, where chance explains "
+        "up to {2}",
+        ".2f",
+        f"{curve.smooth.term} may need more than its {curve.smooth.spline.knots.size} knots, so "
+        "raise k, or rows that are close in it share something else",
+    )
 
 
 def _finding(statistic: Statistic, observed: float, lower: float, upper: float) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Mask
 from bayeszi.data.contrasts import DesignColumn, Piece
 from bayeszi.data.formula import MEAN
 from bayeszi.data.new_rows import training_columns
@@ -16,9 +16,11 @@ from bayeszi.target.specification import Specification
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    parameter: str
     smooth: SmoothEncoder
-    seen: Floats
-    """The variable, in the rows that the curve applies to."""
+    x: Floats
+    """The variable in each distinct row."""
+    applies: Mask
     splines: slice
     """Among the layout's entries, the coefficients of its splines."""
     slopes: list[int]
@@ -60,10 +62,17 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
                 [] if smooth.term.is_cyclic else _products(fixed, (label, None), *own.pieces)
                 for label in (smooth.term.name, smooth.term.variable.label)
             )
-            of_number = smooth.multiplies_a_number
+            of_number, variable = smooth.multiplies_a_number, smooth.term.variable
+            has_main_curve = any(x.term.variables == (variable,) for x in encoder.smooths)
+            if not (
+                of_number or has_main_curve or smooth.term.is_cyclic
+            ):  # as in g * x + s(x, by=g)
+                plain += _products(fixed, (variable.label, None))
             curve = Curve(
+                parameter,
                 smooth,
-                np.asarray(x, float)[np.any(term.signature()[1:], axis=0)],
+                np.asarray(x, float),
+                np.any(term.signature()[1:], axis=0),
                 slice(first + place.effects.start, first + place.effects.stop),
                 centred + plain,
                 _products(fixed, *own.pieces) if of_number else [],

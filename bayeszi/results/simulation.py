@@ -1,12 +1,30 @@
 """A table whose response is drawn from the model."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import listing, warn
+from bayeszi.priors.joint import coloured
+from bayeszi.priors.parameters import Layout
 from bayeszi.results.prediction import simulate_rows, whole_if_discrete
 from bayeszi.target.specification import Specification
+
+
+def given_values(layout: Layout, params: Any, rng: np.random.Generator) -> Floats:
+    """Effects that `params` does not mention are drawn from their population."""
+    named = list(map(layout.owner, dict(params))) if isinstance(params, Mapping | pd.Series) else []
+    absent = [(x, own) for x, own in layout.populations if not any(x is each for each in named)]
+    fallback = layout.constants.copy()
+    for each, _ in absent:
+        fallback[layout.slices[each.name]] = 0.0
+    parts = layout.split(values := layout.read(params, "params", fallback))
+    for each, population in absent:
+        parts[each.name][:] = coloured(population, parts, rng.standard_normal(each.size))
+    return values
 
 
 def simulate(

@@ -33,8 +33,8 @@ def troublesome_term(draws: Draws, layout: Layout) -> Iterator[str]:
 
         def oddness(term: _Term) -> float:
             logs = np.log(draws.values[..., [layout.labels.index(label) for label in term.sds]])
-            shifts = (logs[diverging].mean(axis=0) - logs.mean(axis=(0, 1))) / logs.std(axis=(0, 1))
-            return float(abs(shifts).max(initial=0.0))
+            shifts = logs[diverging].mean(axis=0) - logs.mean(axis=(0, 1))
+            return float(abs(shifts / logs.std(axis=(0, 1)).clip(min=1e-8)).max(initial=0.0))
 
         if oddness(oddest := max(terms, key=oddness)) > _UNUSUAL:
             yield _advice(oddest, "whose sd is extreme where trajectories diverge")
@@ -54,7 +54,7 @@ def _terms(layout: Layout) -> Iterator[_Term]:
 def _advice(term: _Term, sign: str) -> str:
     prior = f", or give {' and '.join(term.sds)} a tighter prior" if term.sds else ""
     return (
-        f"The trouble is the term {term.name}, {sign}. The data say little about it, or something "
-        "else explains the same variation, as a dispersion does for an effect per row. Drop or "
-        f"simplify it{prior}."
+        f"The trouble is the term {term.name}, {sign}. Often the data say little about such a "
+        "term, or something else explains the same variation, as a dispersion does for an effect "
+        f"per row. Centre the variables of its slopes, if any; or simplify it{prior}."
     )

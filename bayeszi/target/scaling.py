@@ -46,5 +46,7 @@ def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
     roots = [
         rough_root(each, coordinates, data) for each in coordinates.layout if not each.population
     ]
-    root = linalg.block_diag(*(each for each in roots if each.size))
+    if not (roots := [each for each in roots if each.size]):
+        return np.zeros((0, 0))
+    root = linalg.block_diag(*roots)
     return np.asarray(linalg.solve_triangular(root, np.eye(len(root))))

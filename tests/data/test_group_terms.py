@@ -83,3 +83,7 @@ def test_an_intercept_written_twice_counts_once_as_it_did():
 def test_a_slope_far_from_its_origin_is_pointed_out():
     with pytest.warns(bz.BayesziWarning, match=r"center\(year\)"):
         example("poisson", "(year | site)", data=DATA.assign(year=2000 + DATA["t"]))
+
+
+def test_a_factor_that_is_constant_in_groups_can_give_them_different_sds():
+    assert "group_sd[I(site > 2)[False]|site]" in poisson("(0 + I(site > 2) || site)").priors

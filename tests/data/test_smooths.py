@@ -10,7 +10,10 @@ from tests.support import ROOT, design_of, example, table
 
 MGCV = json.loads((ROOT / "tests" / "reference" / "motorcycle" / "bases.json").read_text())
 DATA = table().assign(
-    flag=lambda d: d["w"] > 1, rank=lambda d: pd.Categorical(d["g"], ordered=True)
+    z=lambda d: d["t"] / 2,
+    month=lambda d: d.index % 12 + 1,
+    flag=lambda d: d["w"] > 1,
+    rank=lambda d: pd.Categorical(d["g"], ordered=True),
 )
 
 
@@ -53,8 +56,8 @@ def test_the_splines_are_orthogonal_to_the_line_and_have_unit_size(x):
         ("s(t)", ["s(t):linear"], {"s(t)": 1}),
         ("s(x, bs='cc', knots=c(-2, 6))", [], {"s(x)": 8}),
         ("s(log(x + 9), k=4)", ["s(log(x + 9)):linear"], {"s(log(x + 9))": 2}),
-        ("s(x, by=t, k=4)", ["s(x):t:constant", "s(x):t:linear"], {"s(x):t": 2}),
-        ("t + s(x, by=t, k=4)", ["t", "s(x):t:linear"], {"s(x):t": 2}),
+        ("s(x, by=z, k=4)", ["s(x):z:constant", "s(x):z:linear"], {"s(x):z": 2}),
+        ("z + s(x, by=z, k=4)", ["z", "s(x):z:linear"], {"s(x):z": 2}),
         (
             "flag + s(x, by=flag, k=4)",
             ["flag", "s(x):flag[False]:linear", "s(x):flag:linear"],
@@ -83,6 +86,8 @@ def test_each_level_of_by_has_the_splines_in_its_own_rows():
     ("terms", "message"),
     [
         ("s(x, by=g)", "no means of their own"),
+        ("s(x, by=t)", r"by=factor\(t\)"),
+        ("s(month, bs='cc')", r"knots=c\(0.5, 12.5\)"),
         ("rank + s(x, by=rank)", "first level gets no curve"),
     ],
 )
@@ -126,3 +131,10 @@ def test_bad_smooths_are_refused(terms, message):
 def test_a_mixture_refuses_a_smooth():
     with pytest.raises(bz.BayesziError, match="no predictors"):
         example("poisson_mixture", "s(x)", components=2)
+
+
+def test_values_that_differ_by_rounding_share_a_knot():
+    exact = DATA.assign(x=DATA.index % 7 / 10)
+    rounded = exact.assign(x=np.where(exact.index == 3, 0.1 + 0.2, exact["x"]))
+    bases = (design_of(poisson("s(x)", data)).penalised[0].basis for data in (exact, rounded))
+    np.testing.assert_allclose(*bases, atol=1e-9)

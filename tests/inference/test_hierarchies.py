@@ -149,3 +149,31 @@ def test_draws_that_were_asked_for_are_made_whatever_they_cost(monkeypatch):
 def test_the_draws_do_not_depend_on_the_cores():
     model = reference_model(STAN["seizures_slopes"])
     pd.testing.assert_frame_equal(*(model.fit(seed=1, cores=x).summary() for x in (1, 2)))
+
+
+def many_bends(k):
+    x = np.linspace(0, 1, 100)
+    y = np.sin(24 * np.pi * x) + np.random.default_rng(2).normal(0, 0.2, 100)
+    return bz.model(f"y ~ s(x, k={k})", {"x": x, "y": y}, "gaussian")
+
+
+def test_a_curve_that_could_pass_for_noise_is_found():
+    """By quadrature sigma is 0.202. In the other mode, which has no mass, it is 0.71."""
+    sigma = many_bends(40).fit(seed=1).summary().loc["sigma"]
+    assert sigma["mean"] == pytest.approx(0.202, abs=0.0005 + 4.5 * sigma["mcse_mean"])
+
+
+def test_where_noise_and_signal_both_have_mass_the_fit_says_so():
+    with pytest.warns(bz.BayesziWarning, match="whatever R-hat says. The data allow both"):
+        many_bends(30).fit(seed=1)
+
+
+def test_effects_alone_can_be_free():
+    y, priors = np.array([1.0, -2.0, 4.0]), {"coef": "constant(0)", "sigma": "constant(1)"}
+    priors["group_sd"] = "constant(1)"
+    summary = (
+        bz.model("y ~ (1 | g)", {"y": y, "g": [*"abc"]}, "gaussian", priors=priors)
+        .fit(seed=1)
+        .summary()
+    )
+    assert np.all(abs(summary["mean"] - y / 2) < 4.5 * summary["mcse_mean"])

@@ -67,6 +67,7 @@ def test_default_priors_follow_the_units_of_a_slope_and_of_the_response():
         ({"group_cor[Intercept~x|site]": "lkj(5)"}, "one prior together"),
         ({"group_sd": "lkj(2)"}, "prior for group_cor"),
         ({"group_cor": "lkj(0)"}, "positive"),
+        ({"group_cor": "lkj(0.1)"}, "at least 0.5"),
     ],
 )
 def test_other_priors_are_refused(priors, message):

@@ -52,7 +52,7 @@ def test_a_new_group_draws_its_whole_vector_of_effects():
 
 def test_a_smooth_goes_on_as_a_line_with_a_warning():
     edge = simulated().model.data["t"].max()
-    with pytest.warns(bz.BayesziWarning, match=r"s\(t, by=g\) was fitted from"):
+    with pytest.warns(bz.BayesziWarning, match=r"s\(t\):g\[a\] was fitted from"):
         means = simulated().predict(rows(t=edge + np.array([-1e-4, 0, 1, 2])))["mean"].to_numpy()
     np.testing.assert_allclose(np.diff(means)[1:], (means[1] - means[0]) / 1e-4, rtol=1e-5)
 
@@ -89,6 +89,43 @@ def test_the_plot_of_a_smooth_by_a_number_is_that_numbers_coefficient(terms):
     change = fit.predict(rows(t=t, x=1.0)) - fit.predict(rows(t=t))
     np.testing.assert_allclose(curve, change["mean"], atol=1e-9)
     plt.close(figure)
+
+
+def test_a_curve_has_its_line_when_another_term_stands_in_for_that():
+    fit = bz.model("y ~ g * t + s(t, by=g)", simulated().model.data, "gaussian").fit(
+        draws=500, seed=1
+    )
+    figure = fit.plot("smooth", term="s(t):g")
+    for level, axis in zip("ab", figure.axes, strict=True):
+        t, curve = axis.lines[0].get_data()
+        assert np.ptp(fit.predict(rows(t=t, g=level))["mean"] - curve) < 1e-9
+    plt.close(figure)
+
+
+def test_a_level_is_extrapolated_beyond_its_own_range():
+    data = simulated().model.data.query("g == 'a' or t < 3")
+    fit = bz.model("y ~ g + s(t, by=g, k=5)", data, "gaussian").fit(seed=1)
+    fit.predict(rows(g=["a"], t=5.0))
+    with pytest.warns(bz.BayesziWarning, match=r"t reaches 5, but s\(t\):g\[b\]"):
+        fit.predict(rows(g=["b"], t=5.0))
+
+
+@pytest.mark.parametrize(("k", "is_enough"), [(6, False), (40, True)])
+def test_the_checks_notice_too_few_knots(k, is_enough):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 500)
+    model = bz.model(f"y ~ s(x, k={k})", {"x": x, "y": rng.normal(np.sin(4 * x), 0.5)}, "gaussian")
+    checks = model.fit(seed=1).check()
+    assert checks.table.loc["s(x)", "ok"] == is_enough
+    assert ("raise k" in repr(checks)) != is_enough
+
+
+def test_simulation_draws_the_effects_that_are_not_given():
+    data = {"y": np.arange(4000.0), "x": np.tile([0, 1], 2000), "site": np.arange(4000) // 2}
+    params = {"coef": [0, 0], "sigma": 1e-6, "group_sd": [1, 2], "group_cor": -0.6}
+    y = bz.model("y ~ x + (x | site)", data, "gaussian").simulate(params, seed=1)["y"].to_numpy()
+    covariance = np.cov(y[::2], y[1::2] - y[::2])
+    np.testing.assert_allclose(covariance, [[1, -1.2], [-1.2, 4]], rtol=4.5 * np.sqrt(4 / 2000))
 
 
 def test_the_caterpillar_plot_has_each_groups_mean_in_order():

@@ -29,7 +29,7 @@ MODELS = {
     "crossed": lambda: example("negbin", "x + (x | a) + (1 | b)", data=DATA),
     "wide": lambda: example("gamma", "(0 + factor(site) | g) + (0 + x | w)", data=DATA),
     "trials": lambda: example("zi_binomial", "0 + x + (x | site/g)", "(1 | t)", DATA),
-    "shares": lambda: example("zero_one_beta", "s(x, bs='cc', k=5)", "s(x, k=4, by=t)", DATA),
+    "shares": lambda: example("zero_one_beta", "s(x, bs='cc', k=5)", "s(x, k=4, by=log(t))", DATA),
     "tweedie": lambda: example("tweedie", "x + (x | site)", data=DATA, others="; phi ~ (1 | g)"),
 }
 

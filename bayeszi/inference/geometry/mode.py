@@ -81,11 +81,11 @@ def laplace_approximation(
         newton = scores[0] @ root
         stepped = frame.refined(root @ newton @ steps, root)
         log_density = float(target.log_density(stepped.centre[None])[0])
-        is_saddle = bool(spectrum[0] < _SADDLE)
+        is_saddle = bool(np.any(spectrum < _SADDLE))
         if is_saddle or not log_density >= values[0]:
             stepped, log_density = frame.refined(still, root), float(values[0])
         frame, converged = stepped, bool(newton @ newton < 1e-4)
-        if is_saddle or (converged and spectrum[-1] < 100):
+        if is_saddle or (converged and np.all(spectrum < 100)):
             break
     return Mode(frame, log_density, converged, is_saddle)
 

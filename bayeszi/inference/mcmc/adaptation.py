@@ -15,16 +15,24 @@ _RIDGE = 5.0
 _DUAL_AVERAGING = np.dtype(
     [
         (name, "f8")
-        for name in ("log_step", "mean_log_step", "anchor", "mean_error", "count", "goal")
+        for name in (
+            "log_step",
+            "mean_log_step",
+            "anchor",
+            "mean_error",
+            "count",
+            "goal",
+            "ceiling",
+        )
     ]
 )
 
 
-def new_averager(step: float, goal: float = math.nan) -> Records:
+def new_averager(step: float, goal: float = math.nan, longest: float = math.inf) -> Records:
     """State that steers the step towards acceptance `goal`. Without a goal it holds the step."""
     averager = np.zeros(1, _DUAL_AVERAGING)
     averager["log_step"] = averager["mean_log_step"] = averager["anchor"] = math.log(step)
-    averager["goal"] = goal
+    averager["goal"], averager["ceiling"] = goal, math.log(longest)
     return averager
 
 
@@ -36,7 +44,8 @@ def adapt_step(state: Any, acceptance: float) -> None:
     state["count"] += 1
     count = state["count"]
     state["mean_error"] += (state["goal"] - acceptance - state["mean_error"]) / (count + 10)
-    state["log_step"] = state["anchor"] - math.sqrt(count) / 0.1 * state["mean_error"]
+    log_step = state["anchor"] - math.sqrt(count) / 0.1 * state["mean_error"]
+    state["log_step"] = min(log_step, state["ceiling"])
     state["mean_log_step"] += (state["log_step"] - state["mean_log_step"]) * count**-0.75
 
 

@@ -31,6 +31,7 @@ _SHORTEST_WINDOW = 10
 
 class NutsChains:
     is_symmetric = False
+    longest_step = math.inf
 
     def __init__(
         self, target: Target, whitening: Whitening, starts: Floats, settings: Settings
@@ -71,7 +72,7 @@ class NutsChains:
 
         def run(c: int, monitor: Integers) -> float:
             state = NutsState.at(starts[c], Frame.of(whitening, self.skews))
-            averager = new_averager(self.step, goal)
+            averager = new_averager(self.step, goal, self.longest_step)
             density, rng = self.target.density(), self.rngs[c]
             _run_chain(density, state, averager, rng, z[c], scores[c], info[c], monitor)
             if values is not None and not monitor[STOP]:

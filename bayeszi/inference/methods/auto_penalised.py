@@ -7,10 +7,14 @@ import math
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from bayeszi.arrays import Floats
 from bayeszi.errors import counted
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
+from bayeszi.inference.geometry.mode import Mode
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.mcmc.nuts import TUNE
 from bayeszi.inference.mcmc.penalised_nuts import PenalisedChains
@@ -22,12 +26,14 @@ _BUDGET = 500_000
 """For all chains together, or for each four of many. An easy fit takes a tenth of it or less."""
 _GRADIENTS_PER_DRAW = 4
 """What it costs to keep and summarise one."""
-_WINDOW_SHARE, _FEWEST_DRAWS = 0.06, 100
+_WINDOW_SHARE, _FEWEST_DRAWS, _MOST_HALVINGS = 0.06, 100, 20
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     """Start afresh with shorter steps while trajectories diverge and half the budget is left."""
     starts = modes.starts(settings.chains, settings.init, settings.rng)
+    if settings.init is None:
+        starts = _within_reach(target, modes.best, starts)
     chains = PenalisedChains(target, modes.best.whitening, starts, settings)
     budget = math.inf if settings.draws else _BUDGET / min(settings.chains, 4)
     for goal in ACCEPTANCE_GOALS:
@@ -54,6 +60,16 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
         problems=() if settings.draws or _least_ess(draws) >= LEAST_ESS else (_stopped(draws),),
         facts={"target_accept": goal},
     )
+
+
+def _within_reach(target: Target, mode: Mode, starts: Floats) -> Floats:
+    """Pull in the starts that lie up a cliff, as beside a group of zeros with a large sd."""
+    for _ in range(_MOST_HALVINGS):
+        is_near = mode.log_density - target.log_density(starts) < 20 + 2 * target.size
+        if is_near.all():
+            break
+        starts = np.where(is_near[:, None], starts, (starts + mode.point) / 2)
+    return starts
 
 
 def _least_ess(draws: Draws) -> float:

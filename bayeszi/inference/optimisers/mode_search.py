@@ -10,6 +10,7 @@ from bayeszi.errors import listing
 from bayeszi.inference.diagnostics.importance import normalised
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
@@ -19,6 +20,11 @@ _HOPELESS = 20.0
 """Modes with this much less log mass than the best are not looked at more closely."""
 _DRAWS_PER_MODE = 400
 _MOST_SWAPS = 400
+_REMEDIES = {
+    False: "Use method='auto', which moves between modes.",
+    True: "The data allow both readings. Choose one by the prior of the sd in which they differ.",
+}
+"""By whether the model has penalised terms."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +44,10 @@ class Modes:
         return Modes(self.found[:count], self.shares[:count] / self.shares[:count].sum())
 
     def proposal(self) -> Proposal:
+        """For all coordinates but those of effects."""
         shares = self.shares + 0.1 / len(self.found)
-        return Proposal(
-            tuple(ProposalComponent.about(mode.whitening) for mode in self.found),
-            shares / shares.sum(),
-        )
+        heads = (Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found)
+        return Proposal(tuple(map(ProposalComponent.about, heads)), shares / shares.sum())
 
     def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
         """The given starts, or else points scattered about the best mode."""
@@ -62,9 +67,8 @@ class Modes:
         if len(self.found) == 1:
             return problems
         with np.errstate(all="ignore"):
-            nearest = self.proposal().nearest(
-                target.coordinates.points(values[:: 1 + len(values) // 5000])
-            )
+            points = target.coordinates.points(values[:: 1 + len(values) // 5000])
+            nearest = self.proposal().nearest(points[:, : self.best.whitening.width])
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
         missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
@@ -81,7 +85,7 @@ class Modes:
                 f"The mode at {location(target, self.found[better].point)} holds about "
                 f"{self.shares[better]:.0%} of the posterior but has "
                 f"{visited[better]:.0%} of the draws, "
-                "whatever R-hat says. Use method='auto', which moves between modes."
+                f"whatever R-hat says. {_REMEDIES[target.layout.has_penalised_terms]}"
             )
         return problems
 
@@ -90,7 +94,7 @@ def location(target: Target, point: Floats) -> str:
     """A point in words: its component means, or failing those every free parameter."""
     layout, values = target.layout, target.coordinates.values(point)
     shown = [each for each in target.relabelling.parameters[:1] if each.free.any()]
-    shown = shown or [each for each in layout if each.free.any()]
+    shown = shown or [each for each in layout if each.free.any() and not each.population]
     parts = layout.split(values)
     return ", ".join(f"{p.name} = ({listing(f'{x:.3g}' for x in parts[p.name])})" for p in shown)
 

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Mask
+from bayeszi.arrays import Floats
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.geometry.stretching import stretched
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.confounding import rivals
 from bayeszi.inference.optimisers.lbfgs import optimise
-from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
@@ -37,11 +36,14 @@ def objection(target: Target) -> str | None:
     return "it cannot take group terms or smooths"
 
 
-def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Mode]:
+def tuned(
+    target: Target, workers: Workers | None = None, start: Floats | None = None
+) -> tuple[Target, Mode]:
     """The target in its transported coordinates, and a normal approximation to it."""
-    fitter, point, scale = _fitter(target), target.coordinates.start(), target.scale
-    noise, settled = _noise(target), _SETTLED + _SETTLED_PER_EFFECT * (point.size - len(scale))
-    root, best = scale * ~_is_covariance(target.layout)[:, None], (-np.inf, target, point)
+    fitter, point = _fitter(target), target.coordinates.start() if start is None else start
+    noise, scale = _noise(target), target.scale
+    settled = _SETTLED + _SETTLED_PER_EFFECT * (point.size - len(scale))
+    root, best = _with_covariances_held(target), (-np.inf, target, point)
     for number in range(_MOST_ROUNDS):
         target, point = _refitted(fitter, target, point, noise / (3 if number else 100))
         point, root = _mode(target, point, root), scale
@@ -53,6 +55,11 @@ def tuned(target: Target, workers: Workers | None = None) -> tuple[Target, Mode]
     _, target, point = best
     mode = laplace_approximation(target, point, workers, scale)
     return target, replace(mode, whitening=_with_crossings(target, mode.whitening, workers))
+
+
+def mode_from(target: Target, start: Floats) -> Floats:
+    """In the coordinates as they are. All else first settles to the start's sds."""
+    return _mode(target, _mode(target, start, _with_covariances_held(target)), target.scale)
 
 
 def retuned(
@@ -116,8 +123,9 @@ def _with_crossings(target: Target, whitening: Whitening, workers: Workers | Non
     return whitening if is_whole else stretched(target, whitening, workers)
 
 
-def _is_covariance(layout: Layout) -> Mask:
-    """Of the coordinates before the effects, the sds and correlations."""
-    names = {name for _, each in layout.populations for name in (each.sd, each.correlation)}
-    others = (each for each in layout if not each.population)
-    return np.concatenate([np.full(each.free.sum(), each.name in names) for each in others])
+def _with_covariances_held(target: Target) -> Floats:
+    """Its rough scale, with rows of 0 for the sds and correlations."""
+    names = {name for _, x in target.layout.populations for name in (x.sd, x.correlation)}
+    others = (each for each in target.layout if not each.population)
+    moves = np.concatenate([np.full(each.free.sum(), each.name not in names) for each in others])
+    return target.scale * moves[:, None]

@@ -1,0 +1,78 @@
+"""Search for further modes of a model with penalised terms, from large sds and from small ones.
+
+A curve with many bends is either noise or signal, and nothing between fits. Chains that all start
+in the lesser mode agree with one another perfectly.
+"""
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.penalised import SMOOTH
+from bayeszi.inference.geometry.mode import Mode
+from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.penalised import mode_from, tuned
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.effects.placement import placed
+from bayeszi.target.target import Target
+
+_APART, _MOST_MODES, _HOPELESS = 2.0, 6, 30.0
+"""Modes are apart by so many sds. Those so much lower in log density are not looked at closely."""
+_LITTLE_SHRUNK, _MUCH_SHRUNK = 3.0, 0.1
+"""Sds, as multiples of the largest and of the smallest standard error of a term's effects."""
+_LEAP = 3.0
+"""The least rise in a log sd. A prior that contradicts the data puts a mode far beyond those."""
+
+
+def find_sd_modes(target: Target, workers: Workers | None = None) -> tuple[Target, Modes]:
+    """The target in the coordinates of the most massive mode, and all that were found."""
+    found = [tuned(target, workers)]
+    target, first = found[0]
+    sds, starts = _extremes(target, first.point)
+    while starts and len(found) < _MOST_MODES:
+        end = mode_from(target, starts.pop())
+        is_known = any(_is_near(mode, end) for _, mode in found)
+        if is_known or not target.log_density(end[None])[0] > first.log_density - _HOPELESS:
+            continue
+        other = tuned(target, workers, end)
+        if other[1].is_saddle or any(_is_near(mode, other[1].point) for _, mode in found):
+            continue
+        found.append(other)
+        if len(found) == 2:
+            starts += _crossings(first, other[1], sds)
+    found.sort(key=lambda each: -each[1].log_mass)
+    modes = tuple(mode for _, mode in found)
+    return found[0][0], Modes(modes, special.softmax([mode.log_mass for mode in modes]))
+
+
+def _extremes(target: Target, point: Floats) -> tuple[Integers, list[Floats]]:
+    """The coordinates of the free sds, and the point with all of those small and all large."""
+    layout, coordinates = target.layout, target.coordinates
+    information = coordinates.effects.quadratic.curvature.diagonal()
+    extremes, entries = np.tile(coordinates.values(point), (2, 1)), []
+    for each in placed(layout):
+        first = layout.slices[each.population.sd].start + each.covariance.first_sd
+        for entry, own in enumerate(information[each.effects], first):
+            if layout.free[entry] and (own := own[own > 0]).size:
+                weakest = own.min() if each.population.kind == SMOOTH else np.median(own)
+                extremes[:, entry] = _MUCH_SHRUNK / own.max() ** 0.5, _LITTLE_SHRUNK / weakest**0.5
+                entries.append(entry)
+    sds = (coordinates.has_coordinate.cumsum() - 1)[entries]
+    low, high = coordinates.nearest(extremes)[:, sds]
+    small, large = np.tile(point, (2, 1))
+    small[sds], large[sds] = np.minimum(low, point[sds]), np.maximum(high, point[sds] + _LEAP)
+    return sds, [small, large] if entries else []
+
+
+def _is_near(mode: Mode, point: Floats) -> bool:
+    return bool(np.linalg.norm(mode.whitening.whiten(point)[: mode.whitening.width]) < _APART)
+
+
+def _crossings(first: Mode, second: Mode, sds: Integers) -> list[Floats]:
+    """If they differ in several sds: each of the modes with one of those from the other."""
+    differing = sds[abs(first.point - second.point)[sds] > 1]
+    return [
+        np.where(np.arange(first.point.size) == sd, giver.point, taker.point)
+        for sd in (differing if differing.size > 1 else ())
+        for giver, taker in ((first, second), (second, first))
+    ]
