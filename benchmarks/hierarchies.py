@@ -15,7 +15,7 @@ from benchmarks.peers import stan_hierarchies
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "posterior_groups.json"
 # On the ticks, `dense_e` takes most of the time: each run goes on until it can no longer win.
 _SECONDS = {
-    "ticks_nested": 1500,
+    "ticks_nested": 1000,
     "seizures_slopes": 120,
     "contraception_slopes": 240,
     "salamanders_slopes": 240,

@@ -21,7 +21,8 @@ class QuadraticFitter:
     """Holds what stays the same from one quadratic of a target to the next."""
 
     def __init__(self, target: Target) -> None:
-        self.target, layout, predictors = target, target.layout, target.data.predictors
+        layout, predictors = target.layout, target.data.predictors
+        self.target = target.with_likelihood(target.likelihood())  # merged once for all
         self.spans = predictor_spans(layout)
         self.keys = {name: str(layout[name].predictor) for name in self.spans}
         self.bases = {name: _effects_design(predictors[key]) for name, key in self.keys.items()}
