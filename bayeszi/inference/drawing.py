@@ -13,7 +13,6 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings, Stats
 from bayeszi.inference.diagnostics.convergence import summarise
-from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000
@@ -36,10 +35,10 @@ class Segment(NamedTuple):
         return cls(np.concatenate([each.values for each in segments], axis=1), stats)
 
 
-def report(target: Target, values: Floats, stats: Stats, workers: Workers | None = None) -> Draws:
+def report(target: Target, values: Floats, stats: Stats) -> Draws:
     layout, values = target.layout, target.relabelling.sorted(values)
     free = values if layout.free.all() else values[..., layout.free]
-    return Draws(values, stats, summarise(free, layout.free_labels, workers))
+    return Draws(values, stats, summarise(free, layout.free_labels))
 
 
 def draw_enough(
@@ -56,7 +55,7 @@ def draw_enough(
     most = settings.draws or min(most, room)
     segment = advance(settings.draws or min(first, most))
     while True:
-        draws = report(target, segment.values, segment.stats, settings.workers)
+        draws = report(target, segment.values, segment.stats)
         count, shortfall = segment.values.shape[1], _shortfall(draws.summary)
         if count >= most or shortfall <= 1 or give_up(draws):
             return draws

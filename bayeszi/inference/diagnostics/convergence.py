@@ -15,7 +15,6 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import dot
 from bayeszi.runtime.sorting import argsort_rows
-from bayeszi.runtime.workers import Workers
 
 INTERVAL = (0.055, 0.945)
 COLUMNS = [
@@ -29,23 +28,17 @@ _NUMBERS_AT_ONCE = 50_000
 _EARLY_LAGS, _UNSETTLED = 40, -1.0
 
 
-def summarise(values: Floats, labels: list[str], workers: Workers | None = None) -> pd.DataFrame:
+def summarise(values: Floats, labels: list[str]) -> pd.DataFrame:
     """A row for each label, from draws shaped (chains, draws, labels)."""
     chains, draws, size = values.shape
     halves = 2 * chains * (draws // 2)
     scores = special.ndtri((np.arange(2 * halves - 1) / 2 + 5 / 8) / (halves + 1 / 4))
     step = max(1, _NUMBERS_AT_ONCE // (chains * draws))
-
-    def rows_from(start: int, monitor: Integers | None = None) -> Floats:
-        with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
-            x = np.moveaxis(values[..., start : start + step], -1, 0).copy()
-            return _summary_rows(x, scores)
-
-    starts = range(0, size, step)
-    if workers and len(starts) > 2:
-        rows = workers.map(rows_from, starts, "Summarising")
-    else:
-        rows = list(map(rows_from, starts))
+    with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
+        rows = [
+            _summary_rows(np.moveaxis(values[..., start : start + step], -1, 0).copy(), scores)
+            for start in range(0, size, step)
+        ]
     return pd.DataFrame(np.vstack(rows), index=labels, columns=COLUMNS)
 
 

@@ -9,12 +9,13 @@ from scipy import sparse
 
 from bayeszi.arrays import Floats
 from bayeszi.data.design import Design
+from bayeszi.families.likelihood.blocks import Linear, Linked
 from bayeszi.target.effects.coupling import Coupling, affordable_coupling
 from bayeszi.target.effects.placement import predictor_spans
 from bayeszi.target.effects.quadratic import Dispersion, Quadratic
 from bayeszi.target.target import Target
 
-_DISPERSION_STEP = 1.5
+_DISPERSION_STEP, _BATCH = 1.5, 4096
 
 
 class QuadraticFitter:
@@ -45,7 +46,7 @@ class QuadraticFitter:
         blocks, potentials, dispersions = [], {}, {}
         for name, key in self.keys.items():
             # At sqrt(3) sds, differences are three-point Gauss-Hermite means of the derivatives.
-            step = np.sqrt(3) * linears[key].evaluate(scattered).std(axis=0)
+            step = np.sqrt(3) * _sds(linears[key], scattered, len(predictors))
             stencil = _Stencil(self.target, eta, key, np.where(step > 0, step, 1.0))
             (gradient, weight), basis = stencil.derivatives(), self.bases[name]
             weighted = basis.T.tocsr()
@@ -99,6 +100,12 @@ class _Stencil:
             gradient, curvature = (above - below) / (2 * step), (2 * at - below - above) / step**2
         is_known = np.isfinite(curvature)
         return np.where(is_known, gradient, 0.0), np.where(is_known, curvature.clip(min=0.0), 0.0)
+
+
+def _sds(linear: Linear, draws: Linked, rows: int) -> Floats:
+    """Of each row's predictor, in batches, as rows times draws may be many."""
+    batches = (linear.take(slice(first, first + _BATCH)) for first in range(0, rows, _BATCH))
+    return np.concatenate([each.evaluate(draws).std(axis=0) for each in batches])
 
 
 def _effects_design(design: Design) -> sparse.csr_array:

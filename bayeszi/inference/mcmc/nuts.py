@@ -39,8 +39,10 @@ class NutsChains:
         self.target, self.whitening, self.points = target, whitening, starts
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
         self.step, self.skews = max(whitening.width, 1) ** -0.25, np.zeros(0)
-        self.gradients, self.cost = 0.0, 1.0
-        """Those that a chain has taken so far, and in its latest transitions for each."""
+        self.gradients = 0.0
+        """How many a chain has taken so far, on average."""
+        self.cost = 1.0
+        """Gradients per transition, of late."""
 
     def tune(self, count: int, goal: float, allowance: float = math.inf) -> None:
         """Adapt the whitening, and the step size towards a mean acceptance of `goal`.

@@ -10,6 +10,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError, positive_number
 from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.inference.drawing import FIRST_DRAWS, report
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.optimisers.mode_search import Modes
@@ -49,7 +50,23 @@ def run(
         draws = _sample(target, compiled, initial, goal, settings)
         if not draws.stats["diverging"].any():
             break
-    return dataclasses.replace(draws, sampler="NUTS (nutpie)", facts={"target_accept": goal})
+    return dataclasses.replace(
+        draws,
+        sampler="NUTS (nutpie)",
+        problems=_limitation(target, draws),
+        facts={"target_accept": goal},
+    )
+
+
+def _limitation(target: Target, draws: Draws) -> tuple[str, ...]:
+    terms = sum(len(population.covariances) for _, population in target.layout.populations)
+    poor = min(LEAST_ESS, draws.values[..., 0].size / 10)
+    if terms < 2 or draws.summary["ess_bulk"].min() >= poor:
+        return ()
+    return (
+        "method='nuts' takes each group term or smooth by itself, and mixes slowly where they "
+        "overlap, as nested ones do. Try method='auto' before you change the model.",
+    )
 
 
 def _sample(

@@ -39,7 +39,7 @@ def find_sd_modes(target: Target, workers: Workers | None = None) -> tuple[Targe
             continue
         found.append(other)
         if len(found) == 2:
-            starts += _crossings(first, other[1], sds)
+            starts += _hybrids(first, other[1], sds)
     found.sort(key=lambda each: -each[1].log_mass)
     modes = tuple(mode for _, mode in found)
     return found[0][0], Modes(modes, special.softmax([mode.log_mass for mode in modes]))
@@ -68,7 +68,7 @@ def _is_near(mode: Mode, point: Floats) -> bool:
     return bool(np.linalg.norm(mode.whitening.whiten(point)[: mode.whitening.width]) < _APART)
 
 
-def _crossings(first: Mode, second: Mode, sds: Integers) -> list[Floats]:
+def _hybrids(first: Mode, second: Mode, sds: Integers) -> list[Floats]:
     """If they differ in several sds: each of the modes with one of those from the other."""
     differing = sds[abs(first.point - second.point)[sds] > 1]
     return [
