@@ -5,7 +5,7 @@ from itertools import chain
 
 from bayeszi import limits
 from bayeszi.data.expressions import Expression
-from bayeszi.data.smooths import read_smooth
+from bayeszi.data.smooth_reader import read_smooth
 from bayeszi.data.syntax import Precedence
 from bayeszi.data.terms import GroupTerm, Part, SmoothTerm, Term, term_label
 from bayeszi.data.tokens import Token, closing, split

@@ -23,15 +23,17 @@ def scrutinise_slopes(design: Design, weights: Floats) -> None:
                 f"{group} has {len(term.columns)} columns, and at most {limits.CORRELATED_COLUMNS} "
                 "can be correlated. Write || for the bar, or (1 | g:f) for the levels of a factor."
             )
-        # (0 + treatment || subject) has no slopes: it gives each treatment's subjects their own sd.
-        only_sorts = not group.is_correlated and np.all(
-            np.sort(term.basis) == np.eye(len(term.columns))[-1]
-        )
+        has_slopes = group.is_correlated or not _is_one_hot(term.basis)
         for name, column in zip(term.columns, term.basis.T, strict=True):
-            if name != "Intercept" and not only_sorts:
+            if name != "Intercept" and has_slopes:
                 _require_variation(group, term, name, column)
                 _point_out_a_far_origin(group, name, column, weights)
         require_full_rank(Design(Part(group.varying), term.columns, term.basis), f"term {group}")
+
+
+def _is_one_hot(basis: Floats) -> bool:
+    """As in (0 + treatment || subject), which gives each treatment's subjects their own sd."""
+    return bool(np.all(np.sort(basis) == np.eye(basis.shape[1])[-1]))
 
 
 def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column: Floats) -> None:
@@ -46,10 +48,8 @@ def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column:
 
 
 def _point_out_a_far_origin(group: GroupTerm, name: str, column: Floats, weights: Floats) -> None:
-    mean, sd = (
-        np.average(column, weights=weights),
-        np.sqrt(np.cov(column, aweights=weights, ddof=0)),
-    )
+    mean = np.average(column, weights=weights)
+    sd = np.sqrt(np.cov(column, aweights=weights, ddof=0))
     if () in group.varying and abs(mean) > _FAR_FROM_ZERO * sd and np.unique(column).size > 2:
         warn(
             f"In {group}, the groups' intercepts are their values where {name} is 0, far from "

@@ -1,6 +1,6 @@
-"""Smooths, `s(x)`: their arguments, and their encoding as a line and penalised splines."""
+"""A smooth, `s(x)`, encoded as a line and penalised splines."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,63 +11,14 @@ from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.data.contrasts import DesignColumn, columns_of, design_matrix, has_levels
 from bayeszi.data.expressions import Expression
-from bayeszi.data.functions.memory import Memory
-from bayeszi.data.functions.values import number_list, size
 from bayeszi.data.penalised import PenalisedTerm
 from bayeszi.data.splines import Spline, wiggles
-from bayeszi.data.syntax import Precedence, label_of
 from bayeszi.data.terms import Part, SmoothTerm
-from bayeszi.data.tokens import Token, split
-from bayeszi.errors import BayesziError, counted, unknown, warn
+from bayeszi.errors import BayesziError, counted, warn
 
-_OPTIONS = ("k", "by", "bs", "knots")
-_USUAL_KNOTS, _FEWEST_KNOTS = 10, 3
+_USUAL_KNOTS = 10
 _FEW_STEPS, _FEW_CODES = 53, 12
-
-
-def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precedence) -> SmoothTerm:
-    """From what stands between the brackets of `s()`."""
-    written, (first, *others), given = f"s({label_of(tokens)})", split(tokens, ","), {}
-    if not first or len(split(first, "=")) > 1:
-        raise BayesziError(f"{written} must begin with its variable, as in s(x, k=12).")
-    for argument in others:
-        keyword, *value = split(argument, "=")
-        if len(keyword) != 1 or len(value) != 1 or not value[0]:
-            raise BayesziError(
-                f"{written} can have one variable, and then options by name, as in s(x, k=12). "
-                "For two variables write s(x) + s(z), or s(x, by=z)."
-            )
-        if (name := keyword[0].text) not in _OPTIONS:
-            raise unknown("option of s():", name, _OPTIONS)
-        if name in given:
-            raise BayesziError(f"{written} has {name} twice. Remove one.")
-        given[name] = Expression.parse(value[0], columns, precedence)
-    smooth = SmoothTerm(Expression.parse(first, columns, precedence), given.pop("by", None))
-    try:
-        return _with_options(smooth, given)
-    except ValueError as error:
-        raise BayesziError(f"Cannot use {written}: {error}") from None
-
-
-def _with_options(smooth: SmoothTerm, given: Mapping[str, Expression]) -> SmoothTerm:
-    if from_columns := [name for name, each in given.items() if each.columns]:
-        raise ValueError(f"{from_columns[0]} takes a constant, and no column.")
-    options = {name: each.evaluate({}, Memory()) for name, each in given.items()}
-    if (basis := options.get("bs", "cr")) not in ("cr", "cc"):
-        raise ValueError(
-            "bs is 'cr', the default, or 'cc' for a cycle. In one variable 'cr' has the penalty "
-            "of mgcv's 'tp'. For 're' write (1 | g), and for 'fs' s(x, by=g)."
-        )
-    smooth = replace(smooth, is_cyclic=basis == "cc")
-    if "k" in options:
-        least = _FEWEST_KNOTS + smooth.is_cyclic
-        smooth = replace(smooth, size=size("k", options["k"], least, limits.SMOOTH_KNOTS))
-    if "knots" in options:
-        ends = number_list("knots", options["knots"])
-        if not (smooth.is_cyclic and ends.size == 2 and ends[0] < ends[1]):
-            raise ValueError("knots gives the two ends of a cycle, as in bs='cc', knots=c(0, 24).")
-        smooth = replace(smooth, ends=tuple(ends.tolist()))
-    return smooth
+"""So few whole numbers are likely weeks or months, and codes for levels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +102,7 @@ def _knots(term: SmoothTerm, x: Floats) -> Floats:
     rounding = max(1e-6 * np.ptp(np.quantile(x, [0.1, 0.9])), 8 * np.spacing(abs(x).max()))
     inner = x[1:-1][(np.diff(x)[:-1] > rounding) & (x[-1] - x[1:-1] > rounding)]
     x = np.unique(np.r_[x[0], inner, x[-1]])
-    name, least = term.variable.label, _FEWEST_KNOTS + term.is_cyclic
+    name, least = term.variable.label, term.fewest_knots
     if term.ends and not term.ends[0] <= x[0] <= x[-1] <= term.ends[1]:
         raise BayesziError(
             f"{name} runs from {x[0]:g} to {x[-1]:g}, beyond the knots of {term}. Give the ends "
@@ -186,8 +137,8 @@ def _curves(term: SmoothTerm, part: Part, values: Mapping[str, Any]) -> tuple[De
     if term.by is None:
         return (DesignColumn(term.name, ()),)
     name, by = term.by.label, values[term.by.label]
-    if not has_levels(by) and not np.any(by):
-        raise BayesziError(f"{name} is 0 in every row used, and so is {term}. Remove the term.")
+    if not isinstance(by, pd.Categorical) and np.unique(by).size < 2:
+        raise BayesziError(f"{name} is the same in every row used. Take it out of {term}.")
     if not has_levels(by) and _looks_like_codes(term.by, by, part):
         warn(
             f"{name} holds numbers, so {term} is one curve times {name}. For a curve in each "

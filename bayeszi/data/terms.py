@@ -47,6 +47,10 @@ class SmoothTerm:
         return f"s({self.variable.label})"
 
     @property
+    def fewest_knots(self) -> int:
+        return 4 if self.is_cyclic else 3
+
+    @property
     def variables(self) -> Term:
         return (self.variable, self.by) if self.by else (self.variable,)
 

@@ -64,9 +64,8 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
             )
             of_number, variable = smooth.multiplies_a_number, smooth.term.variable
             has_main_curve = any(x.term.variables == (variable,) for x in encoder.smooths)
-            if not (
-                of_number or has_main_curve or smooth.term.is_cyclic
-            ):  # as in g * x + s(x, by=g)
+            # In g * x + s(x, by=g), the slope of x is part of every level's line.
+            if not (of_number or has_main_curve or smooth.term.is_cyclic):
                 plain += _products(fixed, (variable.label, None))
             curve = Curve(
                 parameter,

@@ -10,6 +10,7 @@ from scipy import stats
 import bayeszi as bz
 from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.inference.geometry.skewing import skewed, unskewed
+from bayeszi.inference.mcmc import nuts
 from bayeszi.inference.methods import auto_penalised
 from bayeszi.inference.optimisers.penalised import tuned
 from bayeszi.runtime.jit import compiled
@@ -177,3 +178,16 @@ def test_effects_alone_can_be_free():
         .summary()
     )
     assert np.all(abs(summary["mean"] - y / 2) < 4.5 * summary["mcse_mean"])
+
+
+def test_a_long_warm_up_does_not_come_out_of_the_draws(monkeypatch):
+    monkeypatch.setattr(auto_penalised, "_BUDGET", 60_000)
+    fit = reference_model(STAN["cbpp_herds"]).fit(tune=4000, seed=1)
+    assert fit.idata.posterior.sizes["draw"] >= 1000
+
+
+def test_draws_made_in_pieces_are_as_right(monkeypatch):
+    monkeypatch.setattr(nuts, "_NUMBERS_AT_ONCE", 3000)
+    fit = reference_model(STAN["cbpp_herds"]).fit(draws=1000, seed=1)
+    assert fit.idata.sample_stats["lp"].shape == (4, 1000)
+    assert not disagreements(fit.summary(), STAN["cbpp_herds"]["posterior"])

@@ -27,6 +27,8 @@ TUNE = 250
 _WINDOWS = (0.12, 0.23, 0.45, 0.2)
 """The first settles in, the last fixes the step size, and those between estimate the whitening."""
 _SHORTEST_WINDOW = 10
+_NUMBERS_AT_ONCE = 5_000_000
+"""Of a chain's whitened draws, which are held only until they have been mapped to values."""
 
 
 class NutsChains:
@@ -61,7 +63,10 @@ class NutsChains:
 
     def advance(self, count: int) -> Segment:
         values = np.empty((len(self.points), count, len(self.target.layout.labels)))
-        return Segment(values, self._run(count, math.nan, "Sampling", values)[2])
+        length = max(_NUMBERS_AT_ONCE // self.target.size, 100)
+        pieces = np.split(values, range(length, count, length), axis=1)
+        stats = [self._run(each.shape[1], math.nan, "Sampling", each)[2] for each in pieces]
+        return Segment(values, {name: np.hstack([x[name] for x in stats]) for name in stats[0]})
 
     def _run(
         self, count: int, goal: float, stage: str, values: Floats | None = None

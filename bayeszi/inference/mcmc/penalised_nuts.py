@@ -20,12 +20,8 @@ class PenalisedChains(NutsChains):
         points = self.whitening.colour(z)
         super()._adapt(z, scores, is_last)
         # Two arms make a bend, which no axis's skew can straighten.
-        if (
-            is_last
-            and len(z) >= _DRAWS_FOR_SKEW
-            and self.whitening.width
-            and not is_confounded(self.target)
-        ):
+        may_skew = self.whitening.width and not is_confounded(self.target)
+        if is_last and may_skew and len(z) >= _DRAWS_FOR_SKEW:
             self.whitening, self.skews = with_skews(self.whitening, points)
         elif not is_last and len(z) >= _DRAWS_TO_RETUNE:
             some = points[:: len(z) // _DRAWS_TO_RETUNE]

@@ -37,8 +37,12 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     chains = PenalisedChains(target, modes.best.whitening, starts, settings)
     budget = math.inf if settings.draws else _BUDGET / min(settings.chains, 4)
     for goal in ACCEPTANCE_GOALS:
-        allowance = _WINDOW_SHARE * budget if settings.tune is None else math.inf
-        chains.tune(settings.warm_up(TUNE), goal, allowance)
+        if settings.tune is None:
+            chains.tune(TUNE, goal, _WINDOW_SHARE * budget)
+        else:  # which is the user's to spend
+            spent = chains.gradients
+            chains.tune(settings.tune, goal)
+            budget += chains.gradients - spent
         affordable = (budget - chains.gradients) / (chains.cost + _GRADIENTS_PER_DRAW)
         most = int(min(max(affordable, _FEWEST_DRAWS), MOST_DRAWS))
         # NUTS seldom enters a narrow arm, and its ESS looks best until it has.
@@ -47,11 +51,8 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
         draws = draw_enough(
             chains.advance, target, settings, first=first, most=most, give_up=give_up
         )
-        if (
-            not draws.stats["diverging"].any()
-            or settings.tune == 0
-            or chains.gradients > budget / 2
-        ):
+        may_retry = settings.tune != 0 and chains.gradients < budget / 2
+        if not (may_retry and draws.stats["diverging"].any()):
             break
     return replace(
         draws,
