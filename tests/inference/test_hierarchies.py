@@ -188,6 +188,6 @@ def test_a_long_warm_up_does_not_come_out_of_the_draws(monkeypatch):
 
 def test_draws_made_in_pieces_are_as_right(monkeypatch):
     monkeypatch.setattr(nuts, "_NUMBERS_AT_ONCE", 3000)
-    fit = reference_model(STAN["cbpp_herds"]).fit(draws=1000, seed=1)
-    assert fit.idata.sample_stats["lp"].shape == (4, 1000)
+    fit = reference_model(STAN["cbpp_herds"]).fit(seed=1)
+    assert fit.idata.sample_stats["lp"].shape == fit.idata.posterior["coef"].shape[:2]
     assert not disagreements(fit.summary(), STAN["cbpp_herds"]["posterior"])
