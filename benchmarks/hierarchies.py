@@ -13,12 +13,12 @@ from benchmarks.measure import Row
 from benchmarks.peers import stan_hierarchies
 
 _REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "posterior_groups.json"
-# On the ticks, `dense_e` takes most of the time: each run goes on until it can no longer win.
+# On the ticks, `dense_e` takes most of the time: its runs are stopped, and credited in full.
 _SECONDS = {
-    "ticks_nested": 1000,
+    "ticks_nested": 480,
     "seizures_slopes": 120,
-    "contraception_slopes": 240,
-    "salamanders_slopes": 240,
+    "contraception_slopes": 200,
+    "salamanders_slopes": 200,
 }
 
 
