@@ -10,6 +10,9 @@ from scipy import stats
 
 import bayeszi as bz
 
+# A plot thins many draws. To equal the predictions exactly it needs few, which are flagged.
+UNTHINNED = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+
 
 @cache
 def simulated():
@@ -83,16 +86,20 @@ def test_the_plot_of_a_smooth_is_the_predictions_less_a_constant():
 
 
 @pytest.mark.parametrize("terms", ["s(t, by=x)", "x * t + s(t, by=x)"])
+@UNTHINNED
 def test_the_plot_of_a_smooth_by_a_number_is_that_numbers_coefficient(terms):
-    fit = bz.model(f"y ~ {terms}", simulated().model.data, "gaussian").fit(seed=1)
+    fit = bz.model(f"y ~ {terms}", simulated().model.data, "gaussian").fit(draws=200, seed=1)
     t, curve = (figure := fit.plot("smooth")).axes[0].lines[0].get_data()
     change = fit.predict(rows(t=t, x=1.0)) - fit.predict(rows(t=t))
     np.testing.assert_allclose(curve, change["mean"], atol=1e-9)
     plt.close(figure)
 
 
+@UNTHINNED
 def test_a_curve_has_its_line_when_another_term_stands_in_for_that():
-    fit = bz.model("y ~ g * t + s(t, by=g)", simulated().model.data, "gaussian").fit(seed=1)
+    fit = bz.model("y ~ g * t + s(t, by=g)", simulated().model.data, "gaussian").fit(
+        draws=200, seed=1
+    )
     figure = fit.plot("smooth", term="s(t):g")
     for level, axis in zip("ab", figure.axes, strict=True):
         t, curve = axis.lines[0].get_data()
