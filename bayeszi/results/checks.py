@@ -106,9 +106,9 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     statistics["residuals"] = _RESIDUALS
     results["residuals"] = _distance_from_normal(residuals, weights)
     for name, curve in curves(specification).items():
-        if curve.parameter == MEAN and curve.applies[rows].sum() > _FEWEST_NEIGHBOURS:
+        own = curve.applies[rows]
+        if curve.parameter == MEAN and own.sum() > _FEWEST_NEIGHBOURS:
             statistics[name] = _missed_bends(curve)
-            own = curve.applies[rows]
             results[name] = _likeness_of_neighbours(residuals[own], curve.x[rows][own], rng)
     findings = {name: _finding(statistics[name], *result) for name, result in results.items()}
     table = pd.DataFrame.from_dict(results, orient="index", columns=["observed", "lower", "upper"])

@@ -55,9 +55,10 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
         encoder, first = sample.encoders[parameter], layout.slices[effects.name].start
         fixed = dict(enumerate(encoder.columns, layout.slices[population.coefficients].start))
         terms = sample.observations.predictors[parameter].of_kind(SMOOTH)
+        columns, _ = training_columns(sample)
         members = [(smooth, own) for smooth in encoder.smooths for own in smooth.curves]
         for (smooth, own), term, place in zip(members, terms, population.covariances, strict=True):
-            x = smooth.term.variable.evaluate(training_columns(sample)[0], encoder.memory)
+            x = smooth.term.variable.evaluate(columns, encoder.memory)
             centred, plain = (
                 [] if smooth.term.is_cyclic else _products(fixed, (label, None), *own.pieces)
                 for label in (smooth.term.name, smooth.term.variable.label)
