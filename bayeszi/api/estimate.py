@@ -1,6 +1,7 @@
 """The result of maximum likelihood."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -43,7 +44,6 @@ class Estimate(Described):
         self._specification, self._maximum = specification, maximum
         free, labels = specification.layout.free, specification.layout.free_labels
         self.params = pd.Series(maximum.values[free], labels, name="estimate")
-        self.std_err = pd.Series(maximum.std_err[free], labels, name="std_err")
         self.log_likelihood = maximum.log_likelihood
         size, count = specification.target.size, specification.sample.observations.frequencies.sum()
         self.aic = 2 * size - 2 * self.log_likelihood
@@ -55,6 +55,11 @@ class Estimate(Described):
             log_likelihood=maximum.optima[:, -2], runs=maximum.optima[:, -1].astype(int)
         )
         self.problems = list(maximum.problems)
+
+    @cached_property
+    def std_err(self) -> pd.Series:
+        errors = self._maximum.std_err()[self._specification.layout.free]
+        return pd.Series(errors, self.params.index, name="std_err")
 
     def summary(self) -> pd.DataFrame:
         """Estimates beside their standard errors."""

@@ -1,6 +1,7 @@
 """Make a model, from arguments or from a model file."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from bayeszi.api.fit import Fit
@@ -21,6 +22,9 @@ def model(
     link: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
+    shared: str | Sequence[str] | None = None,
+    membership_by: str | None = None,
+    covariance: str | None = None,
 ) -> Model:
     """Describe a model. The data are checked now, and nothing is fitted yet.
 
@@ -30,13 +34,15 @@ def model(
         `"y ~ count part | zero part"`, in R's notation. Without `|` the zero part is `1`.
         A formula for any other parameter follows a semicolon, as in `"y ~ x; alpha ~ z"`.
         Successes come as `y | trials(n) ~ x` or `cbind(successes, failures) ~ x`.
+        In a mixture, `y ~ x | z` has a regression on x in each component, and z predicts the
+        weights. gaussian_mixture takes several columns as `cbind(a, b) ~ 1`.
     data
         A pandas, Polars or Arrow table, a dict of arrays, or a path for `read_table`.
     family
         A base: poisson, negbin, negbin1, binomial, beta_binomial, beta, gamma, lognormal, gaussian,
         tweedie, probit or logit. Or one with a zero mechanism: `hurdle_BASE`, and for counts
-        `zi_BASE` (zip, zinb) or `truncated_BASE`. Or zero_one_beta, poisson_mixture or
-        gaussian_mixture.
+        `zi_BASE` (zip, zinb) or `truncated_BASE`. Or zero_one_beta. Or `BASE_mixture`, of poisson,
+        negbin, binomial, gaussian, gamma or lognormal.
     priors
         Text by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`; or `"flat"`.
     components
@@ -50,6 +56,13 @@ def model(
         logit, probit or cloglog.
     missing
         What to do about incomplete rows: "drop" them with a warning, or "raise".
+    shared
+        In a mixture: the names or labels that have one value for all components, as in
+        `["sigma", "coef[x]"]`.
+    membership_by
+        In a mixture: a column of ids, all of whose rows belong to one component.
+    covariance
+        For several columns: full (the default), shared, diagonal or spherical.
 
     Examples
     --------
@@ -60,7 +73,8 @@ def model(
     """
     specification = specify(
         formula, data, family, priors=priors, components=components, weights=weights,
-        link=link, zero_link=zero_link, missing=missing,
+        link=link, zero_link=zero_link, missing=missing, shared=shared,
+        membership_by=membership_by, covariance=covariance,
     )  # fmt: skip
     return Model(specification)
 

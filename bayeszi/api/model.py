@@ -151,8 +151,7 @@ class Model(Described):
     def log_likelihood(self, params: Params) -> float:
         """The log-likelihood, constants included, at values given by name or by label."""
         values = self._specification.layout.read(params, "params")
-        frequencies = self._specification.sample.observations.frequencies
-        return float(self._specification.log_likelihood(values) @ frequencies)
+        return float(self._specification.total_log_likelihood(values))
 
     def simulate(self, params: Params | None = None, seed: Seed = None) -> pd.DataFrame:
         """The table with its response drawn anew, at `params` or at one draw from the prior.

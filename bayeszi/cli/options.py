@@ -18,7 +18,7 @@ Family = Annotated[
     Option(
         help="poisson, negbin, negbin1, binomial, beta_binomial, beta, gamma, lognormal, gaussian, "
         "tweedie, probit or logit; hurdle_BASE, zi_BASE (zip, zinb), truncated_BASE; "
-        "zero_one_beta, poisson_mixture or gaussian_mixture."
+        "zero_one_beta; BASE_mixture."
     ),
 ]
 Components = Annotated[int | None, Option(help="How many a mixture has, from 1 to 20.")]
@@ -80,16 +80,24 @@ class Modelling:
     missing: Annotated[
         str | None, Option(help="For incomplete rows: drop (the default) or raise.")
     ] = None
+    shared: Annotated[
+        list[str] | None,
+        Option(help='In a mixture: one value for all components, as "coef[x]"; repeatable.'),
+    ] = None
+    membership_by: Annotated[
+        str | None, Option(help="In a mixture: a column of ids whose rows share a component.")
+    ] = None
+    covariance: Annotated[
+        str | None,
+        Option(help="For several columns: full (the default), shared, diagonal or spherical."),
+    ] = None
 
     def arguments(self, reading: Reading, **others: Any) -> dict[str, Any]:
         """The arguments of `bayeszi.model`. Options override what a model file says."""
         from bayeszi.data.model_file import read_model_file
 
-        own = {
-            name: getattr(self, name)
-            for name in ("formula", "weights", "link", "zero_link", "missing")
-        }
-        given = {name: value for name, value in (own | others).items() if value is not None}
+        own = {name: x for name, x in asdict(self).items() if name not in ("source", "prior")}
+        given = {name: value for name, value in (own | others).items() if value not in (None, [])}
         if self.source.lower().endswith(".toml"):
             arguments = read_model_file(self.source, reading.given()) | given
         elif "formula" in given and "family" in given:

@@ -26,6 +26,13 @@ class Design:
     def has_intercept(self) -> bool:
         return () in self.part.terms
 
+    @property
+    def constant(self) -> Floats:
+        """The coefficients that give 1 in every row, or come nearest to that."""
+        if self.has_intercept:
+            return np.eye(len(self.names))[0]
+        return np.asarray(np.linalg.lstsq(self.matrix, np.ones(len(self.matrix)))[0])
+
     def of_kind(self, kind: str) -> tuple[PenalisedTerm, ...]:
         return tuple(term for term in self.penalised if term.kind == kind)
 
@@ -69,6 +76,8 @@ class Predictors:
     designs: Mapping[str, Design]
     """Parameters with the same formula share one object."""
     trials: Floats | None = None
+    units: Integers | None = None
+    """In a mixture: rows with the same number belong to one component."""
 
     def __len__(self) -> int:
         return len(next(iter(self.designs.values())).matrix)
@@ -83,9 +92,9 @@ class Predictors:
         design = self.designs.get(parameter)
         return None if design is None or design.part.is_constant else design
 
-    def signature(self) -> list[Floats]:
+    def signature(self) -> list[Any]:
         columns = [column for design in self._distinct() for column in design.signature()]
-        return columns if self.trials is None else [*columns, self.trials]
+        return [*columns, *(x for x in (self.trials, self.units) if x is not None)]
 
     def per_trial(self, y: Floats) -> Floats:
         return y if self.trials is None else y / self.trials
@@ -93,7 +102,8 @@ class Predictors:
     def take(self, rows: Integers | Mask | slice) -> "Predictors":
         taken = {design: design.take(rows) for design in self._distinct()}
         trials = None if self.trials is None else self.trials[rows]
-        return Predictors({name: taken[x] for name, x in self.designs.items()}, trials)
+        units = None if self.units is None else self.units[rows]
+        return Predictors({name: taken[x] for name, x in self.designs.items()}, trials, units)
 
     def only(self, parameters: Iterable[str]) -> "Predictors":
         return replace(self, designs={x: self.designs[x] for x in parameters if x in self.designs})

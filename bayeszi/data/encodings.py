@@ -22,6 +22,7 @@ from bayeszi.data.syntax import Call, Constant, Name, Node
 from bayeszi.data.terms import GroupTerm, Part, SmoothTerm, Term
 
 Record = Mapping[str, Any]
+_ROLES = ("trials", "failures", "weights", "unit")
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,15 @@ class Encodings:
         for name, encoder in self.encoders.items():
             predictors[name] = first_user.get(encoder) or _encoder_record(encoder)
             first_user.setdefault(encoder, name)
+        left = formula.left
         return {
             "response": {
                 "label": formula.response.label,
                 "tree": _tree_record(formula.response.tree),
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
-                **{
-                    role: {"label": each.label, "tree": _tree_record(each.tree)}
-                    for role, each in formula.left._asdict().items()
-                    if each and role != "response"
-                },
+                **{role: _expression_record(x) for role in _ROLES if (x := getattr(left, role))},
+                **({"joint": list(map(_expression_record, left.joint))} if left.joint else {}),
             },
             "predictors": predictors,
             "caveats": self.caveats,
@@ -63,9 +62,10 @@ class Encodings:
         own, encoders = record["response"], dict[str, Encoder]()
         for name, entry in record["predictors"].items():
             encoders[name] = encoders[entry] if isinstance(entry, str) else _encoder(entry)
-        written = {role: own[role] for role in LeftSide._fields if role in own} | {"response": own}
         left = LeftSide(
-            **{role: Expression(x["label"], _tree(x["tree"])) for role, x in written.items()}
+            _expression(own),
+            **{role: _expression(own[role]) for role in _ROLES if role in own},
+            joint=tuple(map(_expression, own.get("joint", ()))),
         )
         predictors = tuple((name, encoder.part) for name, encoder in encoders.items())
         return cls(
@@ -75,6 +75,14 @@ class Encodings:
             own["labels"] and tuple(own["labels"]),
             tuple(record["caveats"]),
         )
+
+
+def _expression_record(expression: Expression) -> Record:
+    return {"label": expression.label, "tree": _tree_record(expression.tree)}
+
+
+def _expression(record: Record) -> Expression:
+    return Expression(record["label"], _tree(record["tree"]))
 
 
 def _encoder_record(encoder: Encoder) -> Record:

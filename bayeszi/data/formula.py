@@ -14,6 +14,8 @@ from bayeszi.errors import BayesziError, listing, warn
 
 MEAN, BAR = "mu", "|"
 """What the parts before and after the | are for. A family says which parameter the second is."""
+WEIGHT = "weight"
+"""In a mixture it is this."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,10 @@ class Formula:
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.predictor_columns + self.left.columns))
 
-    def columns_to_predict(self, given_response: bool) -> tuple[str, ...]:
-        needed = [self.response if given_response else None, self.left.trials]
+    def columns_to_predict(self, given_response: bool, given_unit: bool) -> tuple[str, ...]:
+        left = self.left
+        needed = [*(left.responses if given_response else ()), left.trials]
+        needed.append(left.unit if given_unit else None)
         more = (name for each in needed if each for name in each.columns)
         return tuple(dict.fromkeys((*self.predictor_columns, *more)))
 
@@ -63,10 +67,8 @@ class Formula:
         """For each column, how it is read: as a `group`, as a `factor`, or for its `value`."""
         uses = {name: set[str]() for name in self.columns}
         grouping = [each for part in self.parts for term in part.factors for each in term]
-        others = [
-            *filter(None, self.left),
-            *(each for part in self.parts for each in part.variables),
-        ]
+        grouping += filter(None, [self.left.unit])
+        others = [*self.left.values, *(each for part in self.parts for each in part.variables)]
         for variables, use in ((grouping, "group"), (others, "value")):
             for name, own in (x for each in variables for x in _uses(each.tree, use)):
                 uses[name].add(own)
@@ -85,11 +87,15 @@ def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
 def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = ()) -> Formula:
     """Read a formula about a table. `.` is every column but `reserved` and those before ~."""
     formula = read_formula(text, columns, reserved, PRECEDENCE)
-    response = formula.response
-    if not response.columns:
-        raise BayesziError(f"The response {response.label} names no column. Put one before the ~.")
-    if response.label in formula.predictor_columns:
-        raise BayesziError(f"The response {response.label!r} is among its predictors. Remove it.")
+    for response in (formula.response,) if formula.left.trials else formula.left.responses:
+        if not response.columns:
+            raise BayesziError(
+                f"The response {response.label} names no column. Put one before the ~."
+            )
+        if response.label in formula.predictor_columns:
+            raise BayesziError(
+                f"The response {response.label!r} is among its predictors. Remove it."
+            )
     if formula.part(BAR) == Part(terms=()):
         raise BayesziError(
             "The zero part of the formula has no terms. For a model without one, leave out the | "

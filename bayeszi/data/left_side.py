@@ -1,4 +1,4 @@
-"""What stands before the ~: `y`, `cbind(successes, failures)` or `y | trials(n) + weights(w)`."""
+"""What stands before the ~: `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from bayeszi.data.tokens import Token, closing, split
 from bayeszi.errors import BayesziError
 
 ONE_TRIAL = Expression("1", Constant(1.0))
+EITHER_FORM = "Write either cbind(successes, failures) or successes | trials(n)."
 _ADDITIONS = ("trials", "weights")
 
 
@@ -19,11 +20,29 @@ class LeftSide(NamedTuple):
     """Where the trials are given as the response plus these."""
     weights: Expression | None = None
     """Real numbers that multiply each row's log-likelihood."""
+    unit: Expression | None = None
+    """In a mixture: the id whose rows all belong to one component."""
+    joint: tuple[Expression, ...] = ()
+    """The arguments of cbind. Only a family can say whether they are several responses."""
+
+    @property
+    def responses(self) -> tuple[Expression, ...]:
+        return self.joint or (self.response,)
+
+    @property
+    def name(self) -> str:
+        labels = ", ".join(each.label for each in self.responses)
+        return f"cbind({labels})" if self.joint else labels
+
+    @property
+    def values(self) -> list[Expression]:
+        """All but the unit, which is a label."""
+        return [*self.responses, *filter(None, (self.trials, self.failures, self.weights))]
 
     @property
     def columns(self) -> tuple[str, ...]:
-        expressions = (self.response, self.trials, self.weights)
-        return tuple(name for each in expressions if each for name in each.columns)
+        expressions = filter(None, (*self.values, self.unit))
+        return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
 
 
 def read_left_side(
@@ -50,10 +69,12 @@ def read_left_side(
         given[name] = parse(arguments[0])
     name, arguments = _call(first)
     if name != "cbind":
-        return LeftSide(parse(first), **given)
-    if len(arguments) != 2 or "trials" in given:
-        raise BayesziError("Write either cbind(successes, failures) or successes | trials(n).")
-    return _from_cbind(arguments, parse)._replace(weights=given.get("weights"))
+        return LeftSide(parse(first), given.get("trials"), weights=given.get("weights"))
+    if len(arguments) < 2 or "trials" in given:
+        raise BayesziError(EITHER_FORM)
+    joint = tuple(map(parse, arguments))
+    left = _from_cbind(arguments, parse) if len(joint) == 2 else LeftSide(joint[0])
+    return left._replace(weights=given.get("weights"), joint=joint)
 
 
 def _call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]]:

@@ -16,6 +16,8 @@ from bayeszi.errors import BayesziError, choose
 _KEYS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("data", "dataset", "formula", "family"), (str, "quoted text")),
     **dict.fromkeys(("weights", "link", "zero_link", "missing"), (str, "quoted text")),
+    **dict.fromkeys(("membership_by", "covariance"), (str, "quoted text")),
+    "shared": (list | str, 'a list such as ["sigma"]'),
     "components": (int, "a whole number"),
     "priors": (dict | str, 'a [priors] table or "flat"'),
     "read": (dict, "a [read] table"),

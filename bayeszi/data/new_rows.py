@@ -44,15 +44,18 @@ def new_rows(
     data: Any,
     read_response: ResponseReader | None = None,
     new_levels: str = "raise",
+    with_units: bool = False,
 ) -> NewRows:
     """Of `data`, or with None of the training table. The response is read only given a reader."""
     allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
-    names = sample.formula.columns_to_predict(given_response=bool(read_response))
+    names = sample.formula.columns_to_predict(bool(read_response), with_units)
     table = sample.table if data is None else with_names(new_table(sample, data), names)
     if absent := [name for name in names if name not in table.columns]:
         totals, why = sample.formula.left.trials, ""
         if totals and set(absent) & set(totals.columns):
             why = f" New rows need their trials, {totals.label}; 1 gives a probability."
+        if (unit := sample.formula.left.unit) and unit.label in absent:
+            why += f" Rows with the same {unit.label} are in one component; any labels will do."
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
             f"needs.{why} They have: {listing(table.columns, 20)}."
@@ -108,7 +111,7 @@ def _encoded(
             complete,
             nothing,
             sample.observations.predictors.take(nothing),
-            np.zeros(0),
+            sample.observations.y[nothing],
         )
     rows = table[complete]
     columns = {name: read_column(rows[name]) for name in rows}
@@ -124,7 +127,7 @@ def _encoded(
 
 def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:
     """The predictors' columns at one table row for each observation row."""
-    first = np.empty(sample.observations.y.size, np.int64)
+    first = np.empty(len(sample.observations.y), np.int64)
     first[sample.distinct_row] = np.flatnonzero(sample.used)
     rows = sample.table.iloc[first]
     return {name: read_column(rows[name]) for name in sample.formula.predictor_columns}, rows.index

@@ -23,6 +23,7 @@ from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows
 from bayeszi.data.scrutiny import scrutinise
 from bayeszi.data.slopes import scrutinise_slopes
+from bayeszi.data.units import with_units
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Observations:
     """Distinct rows: all that a likelihood needs."""
 
     y: Floats
+    """With several responses, it has a column for each."""
     weights: Floats
     """Of each row's log-likelihood: how often it was seen, times its multiplier."""
     predictors: Predictors
@@ -51,7 +53,7 @@ class Observations:
     def distinct_y(self) -> Floats:
         return np.unique(self.y)
 
-    def take(self, rows: Mask | slice, parameters: Iterable[str]) -> "Observations":
+    def take(self, rows: Integers | Mask | slice, parameters: Iterable[str]) -> "Observations":
         """Some rows, with the designs of only these parameters, which spares copying the rest."""
         multipliers = None if self.multipliers is None else self.multipliers[rows]
         predictors = self.predictors.only(parameters).take(rows)
@@ -59,7 +61,8 @@ class Observations:
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
-        merge = merge_rows([*(x[rows] for x in self.predictors.signature()), y], len(y))
+        columns = [*(x[rows] for x in self.predictors.signature()), *np.atleast_2d(y.T)]
+        merge = merge_rows(columns, len(y))
         predictors = self.predictors.take(rows[merge.first])
         return Observations(y[merge.first], merge.total(None), predictors)
 
@@ -112,8 +115,8 @@ def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) ->
 
 def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader) -> Encodings:
     memory = Memory(rows.weights)
-    y = formula.response.evaluate(rows.columns, memory)
-    labels = read_response(formula.response.label, y, rows.index).labels
+    for each in formula.left.responses:
+        labels = read_response(each.label, each.evaluate(rows.columns, memory), rows.index).labels
     if formula.left.trials:
         formula.left.trials.evaluate(rows.columns, memory)
     learned = {
@@ -137,10 +140,14 @@ def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseRead
 def encode_response(
     encodings: Encodings, read_response: ResponseReader, columns: dict[str, Column], rows: pd.Index
 ) -> Floats:
-    variable = encodings.formula.response
-    y = variable.evaluate(columns, encodings.response_memory)
-    response = read_response(variable.label, y, rows)
-    if (left := encodings.formula.left).trials:
+    left = encodings.formula.left
+    response, *others = (
+        read_response(each.label, each.evaluate(columns, encodings.response_memory), rows)
+        for each in left.responses
+    )
+    if others:
+        return np.array([each.values for each in (response, *others)]).T
+    if left.trials:
         totals = trials.read(left, columns, rows, encodings.response_memory)
         trials.require_within(left, response.values, totals, rows)
     if encodings.labels is None or response.labels is None:
@@ -158,4 +165,7 @@ def encode(
     if left.trials:
         totals = trials.read(left, columns, rows, encodings.response_memory)
     designs = {x: x.encode(columns, rows, allow_unseen) for x in dict.fromkeys(encoders.values())}
-    return Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)
+    predictors = Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)
+    if left.unit is None or left.unit.label not in columns:
+        return predictors
+    return with_units(predictors, left.unit.label, columns[left.unit.label], rows)

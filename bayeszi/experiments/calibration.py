@@ -19,6 +19,7 @@ from bayeszi.data.design import Predictors
 from bayeszi.errors import BayesziError, counted, warn, whole_number
 from bayeszi.experiments.execution import run_tasks
 from bayeszi.inference.arguments import Seed, checked_settings, resolve_seed
+from bayeszi.inference.labels import aligned
 from bayeszi.inference.registry import applicable_method, run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.priors.parameters import Layout
@@ -186,9 +187,9 @@ def _truth_and_data(
     family = specification.family
     low, high = family.support.resolved
     for _ in range(_MOST_REDRAWS):
-        truth = specification.target.relabelling.sorted(draw_prior(source, 1, rng))
+        truth = draw_prior(source, 1, rng)
         y = simulate_rows(specification, truth, predictors, rng)[0]
-        if np.all(family.has_mass(y) | ((low < y) & (y < high))):
+        if np.all(family.has_mass(y) | ((low < y) & (y < high)).T):
             return truth, y
     raise BayesziError("The priors give values too extreme to be stored. Use narrower ones.")
 
@@ -215,11 +216,12 @@ def _simulation(
         is_trusted = diagnose(draws, layout, tuple(family.data_problems(data, layout))).ok
 
         sampled = end_to_end(draws.values)
+        truth = aligned(target, truth, sampled)
         values = np.vstack(
             [truth, sampled[np.unique(np.linspace(0, len(sampled) - 1, _RANKED_DRAWS).astype(int))]]
         )
         simulated = replace(specification, sample=replace(specification.sample, observations=data))
-        quantities = np.c_[values[:, layout.free], simulated.log_likelihood(values) @ data.weights]
+        quantities = np.c_[values[:, layout.free], simulated.total_log_likelihood(values)]
     below = (quantities[1:] < quantities[0]).sum(axis=0)
     tied = (quantities == quantities[0]).sum(axis=0)
     ranks = (below + tied * rng.random(below.size)) / len(quantities)

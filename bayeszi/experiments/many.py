@@ -63,7 +63,8 @@ def fit_many(
     model_options = {name: options.pop(name) for name in _MODEL_OPTIONS if name in options}
     known_method(method, options.keys() - set(_FIT_OPTIONS))
     names = list(by) if isinstance(by, list | tuple) else [by]
-    parsed, groups = _split(formula, table_for(formula, data, names), names, model_options)
+    ids = [x for x in [model_options.get("membership_by")] if isinstance(x, str)]
+    parsed, groups = _split(formula, table_for(formula, data, [*names, *ids]), names, model_options)
     folder = None if output is None else Checkpoints(output)
     seed = resolve_seed(folder.seed if folder and seed is None else seed)
     recipe = Recipe(parsed, family, model_options, method, options, seed, _baselines(groups.table))
@@ -107,14 +108,14 @@ def _split(
     if not names:
         raise BayesziError("by is empty. Name the column that holds the groups.")
     keys = select_columns(table, names)
-    weights = [options["weights"]] if isinstance(options.get("weights"), str) else []
-    if set(names) & set(parse_formula(formula, list(table.columns), [*weights, *names]).columns):
+    extra = [options[x] for x in ("weights", "membership_by") if isinstance(options.get(x), str)]
+    if set(names) & set(parse_formula(formula, list(table.columns), [*extra, *names]).columns):
         raise BayesziError(
             f"{listing(names)} is constant within each group. Remove it from the formula."
         )
-    parsed = parse_formula(formula, [x for x in table.columns if x not in names], weights)
+    parsed = parse_formula(formula, [x for x in table.columns if x not in names], extra)
     keyed = complete_rows(keys, options.get("missing", "drop"))
-    used = with_bands_declared(parsed, select_columns(table, [*parsed.columns, *weights])[keyed])
+    used = with_bands_declared(parsed, select_columns(table, [*parsed.columns, *extra])[keyed])
     return parsed, Groups(used, keys[keyed])
 
 

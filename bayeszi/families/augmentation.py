@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Design
 
 
@@ -38,4 +38,20 @@ class ComponentMoments(NamedTuple):
     """Of the data."""
 
 
-Augmentation = LatentNormals | PoissonTotals | ComponentMoments
+class NormalComponents(NamedTuple):
+    """Given its rows, each component is a normal regression of one or more responses.
+
+    The parameters are the weights, the locations, the sds and perhaps the correlations. Rows come
+    in the order of the likelihood's blocks.
+    """
+
+    design: Floats
+    responses: Floats
+    """A column for each, less any offset."""
+    locations: Integers
+    """Among the labels, for each component, response and column of the design."""
+    sds: Integers
+    """Among the labels, for each component and response."""
+
+
+Augmentation = LatentNormals | PoissonTotals | ComponentMoments | NormalComponents

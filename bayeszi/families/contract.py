@@ -1,18 +1,21 @@
 """What the layers above may ask of a family. They never ask for its type or its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.columns import Column, refuse_rows
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import Formula
+from bayeszi.data.left_side import EITHER_FORM, LeftSide
 from bayeszi.data.response import Response
+from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
+from bayeszi.errors import BayesziError
 from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.checking import Advice, Statistic, statistics_for
 from bayeszi.families.likelihood.backends import NUMPY, Backend
@@ -28,6 +31,9 @@ class Options(NamedTuple):
     link: str | None = None
     zero_link: str = "logit"
     components: int | None = None
+    shared: str | Sequence[str] | None = None
+    membership_by: str | None = None
+    covariance: str | None = None
 
 
 class Outcome(Protocol):
@@ -90,6 +96,12 @@ class Family(ABC):
         """How many starting points the search for the maximum needs."""
         return 1
 
+    def left_side(self, left: LeftSide) -> LeftSide:
+        """As it reads it: to most families, cbind holds successes and failures."""
+        if len(left.joint) > 2:
+            raise BayesziError(f"{EITHER_FORM} Several responses need gaussian_mixture.")
+        return left._replace(joint=())
+
     @abstractmethod
     def configured(self, formula: Formula, options: Options) -> "Family": ...
 
@@ -100,6 +112,10 @@ class Family(ABC):
     def has_mass(self, y: Floats) -> Mask:
         """Where the log density is a log probability."""
         return np.isin(y, self.point_masses) | self.support.is_discrete
+
+    def margin(self, column: int) -> "Family":
+        """For one of several responses by itself. It serves to predict and check, not to fit."""
+        return self
 
     @property
     def impossible(self) -> list[float]:
@@ -146,11 +162,26 @@ class Family(ABC):
         eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
         return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
 
+    def given_other_rows(
+        self, linked: Linked, data: Observations, rows: Integers | slice
+    ) -> Outcome:
+        """The outcome of one observation at each of these rows, were all others known."""
+        return self.outcome(self.arguments(linked, data.predictors.take(rows)))
+
+    def log_likelihood_terms(
+        self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
+    ) -> Tensor:
+        """One for each row, which add up to the log-likelihood."""
+        return weights * outcome.log_density(y, ops)
+
     @abstractmethod
-    def augmentation(self, data: Observations) -> Augmentation | None:
+    def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
         """The form of the likelihood given latent data, if it is one of the known ones."""
 
     # What can go wrong.
+
+    def scrutinise(self, formula: Formula, rows: Rows) -> None:  # noqa: B027
+        """Refuse a new model whose formula cannot mean what it says about these rows."""
 
     @abstractmethod
     def data_problems(self, data: Observations, layout: Layout) -> list[str]:
@@ -177,6 +208,10 @@ class Family(ABC):
     def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
         """Whether the values lie on a spike of the likelihood, which is no estimate."""
         return False
+
+    def collapsed(self, data: Observations, layout: Layout, values: Floats) -> Mask:
+        """Among the labels: those on such a spike, which can be held while the rest are fitted."""
+        return np.zeros(values.size, bool)
 
     def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
         """What rows of posterior draws, or one row at a maximum, show to be ill-determined."""

@@ -77,5 +77,6 @@ def _grammar(bases: Collection[str]) -> str:
     return (
         f"A family is a base ({listing(bases, 20)}), alone or as hurdle_BASE; for counts also "
         "zi_BASE and truncated_BASE. zip and zinb are short for zi_poisson and zi_negbin. There "
-        "are also zero_one_beta, poisson_mixture and gaussian_mixture."
+        "are also zero_one_beta, and BASE_mixture for poisson, negbin, binomial, gaussian, gamma "
+        "and lognormal."
     )

@@ -16,12 +16,12 @@ from bayeszi.families.bases.negbin1 import NegativeBinomial1
 from bayeszi.families.bases.normal import LogNormal, Normal
 from bayeszi.families.bases.poisson import Poisson
 from bayeszi.families.bases.tweedie import Tweedie
-from bayeszi.families.components import normal_defaults, rate_defaults
 from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Distribution
 from bayeszi.families.links import LOGIT, PROBIT
-from bayeszi.families.mixture import Mixture
-from bayeszi.families.names import own_name
+from bayeszi.families.mixtures.kinds import KINDS
+from bayeszi.families.mixtures.regressions import RegressionMixture
+from bayeszi.families.names import MIXTURE, family_name, own_name
 from bayeszi.families.regression import Regression
 from bayeszi.families.supports import BINARY
 from bayeszi.families.truncation import Truncated
@@ -57,8 +57,7 @@ register(Tweedie())
 register(Bernoulli())
 register(NamedForItsLink(PROBIT))
 register(NamedForItsLink(LOGIT))
-FAMILIES["poisson_mixture"] = Mixture(Poisson(), rate_defaults)
-FAMILIES["gaussian_mixture"] = Mixture(Normal(), normal_defaults)
+FAMILIES.update({family_name(MIXTURE, x.base.name): RegressionMixture(x) for x in KINDS})
 
 
 def find_family(name: str) -> Family:
@@ -78,16 +77,19 @@ def configure_family(name: str, formula: Formula, options: Options) -> tuple[Fam
     lacks = {
         "link": f"always has the {family.link} link",
         "zero_link": "has no zero part",
-        "components": "is no mixture",
+        **dict.fromkeys(("components", "shared", "membership_by"), "is no mixture"),
+        "covariance": "does not take several columns, as gaussian_mixture does",
     }
     for option, default in Options._field_defaults.items():
         if option not in family.options and getattr(options, option) != default:
             raise BayesziError(f"The family {name} {lacks[option]}. Leave out {option}.")
     _require_one_formula_each(name, family, [written for written, _ in formula.predictors])
+    is_bound, formula = formula.left.joint, replace(formula, left=family.left_side(formula.left))
     if formula.left.trials and not family.support.has_trials:
+        several = " For several responses, use gaussian_mixture." if is_bound else ""
         raise BayesziError(
             f"The family {name} takes no trials. For successes out of trials, use binomial or "
-            "beta_binomial, alone or as zi_ or hurdle_."
+            f"beta_binomial, alone or as zi_ or hurdle_, or binomial_mixture.{several}"
         )
     if family.support.has_trials and not formula.left.trials:
         formula = replace(formula, left=formula.left._replace(trials=ONE_TRIAL))

@@ -120,7 +120,7 @@ class Regression(Family):
     def outcome(self, eta: Arguments) -> Conditional:
         return Conditional(self.distribution, eta)
 
-    def augmentation(self, data: Observations) -> Augmentation | None:
+    def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
         return self.distribution.augmentation(data)
 
     def data_problems(self, data: Observations, layout: Layout) -> list[str]:

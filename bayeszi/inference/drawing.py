@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, end_to_end
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings, Stats
 from bayeszi.inference.diagnostics.convergence import summarise
+from bayeszi.inference.labels import aligned, relabelled
+from bayeszi.priors.parameters import Layout
 from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000
@@ -36,7 +38,10 @@ class Segment(NamedTuple):
 
 
 def report(target: Target, values: Floats, stats: Stats) -> Draws:
-    layout, values = target.layout, target.relabelling.sorted(values)
+    return summarised(target.layout, relabelled(target, values), stats)
+
+
+def summarised(layout: Layout, values: Floats, stats: Stats) -> Draws:
     free = values if layout.free.all() else values[..., layout.free]
     return Draws(values, stats, summarise(free, layout.free_labels))
 
@@ -71,12 +76,13 @@ def draw_after_warm_up(
     settings: Settings,
 ) -> Draws:
     """For samplers whose steps are cheap and short. `path` is the start and the warm-up."""
-    warmup = (
-        target.relabelling.sorted(np.concatenate(path, axis=1))
-        if switch("keep_warmup", keep_warmup)
-        else None
-    )
-    return replace(draw_enough(advance, target, settings, most=MOST_SHORT_STEPS), warmup=warmup)
+    keeps = switch("keep_warmup", keep_warmup)
+    draws = draw_enough(advance, target, settings, most=MOST_SHORT_STEPS)
+    if not keeps:
+        return draws
+    warmup = np.concatenate(path, axis=1)
+    labelled = aligned(target, end_to_end(warmup), end_to_end(draws.values))
+    return replace(draws, warmup=labelled.reshape(warmup.shape))
 
 
 def refuse_chain_settings(method: str, settings: Settings) -> None:

@@ -11,7 +11,7 @@ from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
 from bayeszi.inference.optimisers import penalised
-from bayeszi.inference.optimisers.mode_search import find_modes
+from bayeszi.inference.optimisers.mode_search import find_ordered_modes
 from bayeszi.inference.optimisers.sd_modes import find_sd_modes
 from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
@@ -61,7 +61,7 @@ def run_method(name: str, target: Target, settings: Settings, options: Mapping[s
         )
         settings = replace(settings, init=init)
     else:
-        modes = find_modes(target, settings.rng, settings.workers, settings.init)
+        target, modes = find_ordered_modes(target, settings.rng, settings.workers, settings.init)
     draws = method.run(target, modes, settings, **options)
     values = end_to_end(draws.values)
     # Draws from the wrong mode say nothing about the components of the right one.

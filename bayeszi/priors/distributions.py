@@ -125,6 +125,10 @@ DISTRIBUTIONS = {
     ),
     # Of a whole correlation matrix: see `correlations`.
     "lkj": Distribution(("eta",), CORRELATION, lambda eta: Form()),
+    # Of a whole covariance matrix, held by its sds: see `columns`.
+    "inv_wishart": Distribution(("df", "scale"), POSITIVE, lambda df, scale: Form()),
+    # A correlation in such a matrix. Users cannot ask for it.
+    "implied": Distribution((), CORRELATION, Form),
     "flat": Distribution((), REAL, Form, pymc=("Flat",)),
     # An effect of a penalised term: normal about 0, with the term's sd. Users cannot ask for it.
     "population": Distribution((), REAL, lambda: Form(_log_gauss(1.0))),
@@ -172,6 +176,13 @@ class Prior:
     @property
     def is_flat(self) -> bool:
         return self.name == "flat"
+
+    @property
+    def is_symmetric(self) -> bool:
+        """About 0."""
+        if self.name == "uniform" or self.is_fixed:
+            return not sum(self.arguments)
+        return self.support == REAL and not self.distribution.form(*self.arguments).location
 
     def is_truncated(self, domain: Interval) -> bool:
         return self.distribution.scipy is not None and not domain.covers(self.support)

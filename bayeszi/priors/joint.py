@@ -8,6 +8,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.errors import BayesziError
+from bayeszi.priors.columns import COR, SIGMA, InverseWishart
 from bayeszi.priors.correlations import beta_shapes, from_partials, log_normalisers, to_partials
 from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Covariance, Layout, Parameter, Population
@@ -19,7 +20,12 @@ _TINY, _NEARLY_ONE = np.finfo(float).tiny, 1 - 1e-12
 
 def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
     """Independent draws, shaped (count, labels), with components in the posterior's order."""
-    values = np.hstack([draw_parameter(each, count, rng) for each in layout])
+    joint = {}
+    if wishart := inverse_wishart(layout):
+        joint[SIGMA], joint[COR] = wishart.draw(count, rng)
+    values = np.hstack(
+        [joint[p.name] if p.name in joint else draw_parameter(p, count, rng) for p in layout]
+    )
     parts = layout.split(values)
     for each, population in layout.populations:
         parts[each.name][:] = coloured(population, parts, parts[each.name])
@@ -27,6 +33,11 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:
         if each.is_tilted:
             apply_tilts(each, layout, values, 1.0)
     return Relabelling(layout).sorted(values)
+
+
+def inverse_wishart(layout: Layout) -> InverseWishart | None:
+    """The prior of the sds and correlations of a mixture's columns, if they have any."""
+    return InverseWishart.of(layout.columns, layout[SIGMA].priors) if layout.columns else None
 
 
 def coloured(population: Population, parts: Mapping[str, Floats], z: Floats) -> Floats:
@@ -52,8 +63,9 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
         values = rng.dirichlet([prior.arguments[0] for prior in parameter.priors], count)
     else:
         values = np.stack([each.draw(parameter.domain, count, rng) for each in parameter.priors], 1)
-    if parameter.priors[0].at_centre and parameter.means is not None:
-        values[:, 0] -= values @ parameter.means
+    if parameter.prior_basis is not None:
+        drawn = values @ np.linalg.inv(parameter.prior_basis).T
+        values = np.where(parameter.free, drawn, values)
     # Vague priors on positive numbers yield draws that round to zero.
     return values if parameter.domain == REAL else values.clip(min=_TINY)
 
@@ -104,6 +116,10 @@ def log_prior(layout: Layout, values: Floats) -> Floats:
         apply_tilts(each, layout, values, -1.0)
     parts = layout.split(values)
     terms = {p.name: _log_terms(p, parts[p.name]) for p in layout if not p.population}
+    if wishart := inverse_wishart(layout):
+        log_inflations = wishart.columns.log_inflations(parts[COR])
+        terms[SIGMA] = wishart.log_density_of_sds(parts[SIGMA], log_inflations)
+        terms[COR] = wishart.log_density_of_correlations(parts[COR])
     for each in tilted:
         if each.domain != REAL:  # the Jacobian of scaling
             terms[each.name] -= shifts(each, layout, values)
@@ -118,8 +134,16 @@ def _log_terms(parameter: Parameter, values: Floats) -> Floats:
     if parameter.priors[0].name == "dirichlet":
         a = np.array([prior.arguments[0] for prior in parameter.priors])
         return special.xlogy(a - 1, values) - special.gammaln(a) + special.gammaln(a.sum()) / a.size
-    entries = list(np.moveaxis(values, -1, 0))
-    if parameter.priors[0].at_centre:
-        entries[0] = entries[0] + values @ parameter.means
-    pairs = zip(parameter.priors, entries, strict=True)
-    return np.stack([prior.log_density(x, parameter.domain) for prior, x in pairs], axis=-1)
+    if parameter.prior_basis is not None:
+        values = values @ parameter.prior_basis.T
+    pairs = zip(parameter.priors, np.moveaxis(values, -1, 0), strict=True)
+    terms = np.stack([prior.log_density(x, parameter.domain) for prior, x in pairs], axis=-1)
+    return terms + log_basis_volumes(parameter)
+
+
+def log_basis_volumes(parameter: Parameter) -> Floats:
+    """The log determinant of `prior_basis`, spread over the free entries."""
+    if not (parameter.by_component and parameter.has_correlated_contrasts):
+        return np.zeros(parameter.size)
+    log_volume = np.linalg.slogdet(parameter.by_component.contrast_root())[1]
+    return np.asarray(-log_volume / parameter.size * parameter.free)

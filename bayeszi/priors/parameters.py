@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.errors import BayesziError, choose, counted, listing
+from bayeszi.priors.columns import Columns
+from bayeszi.priors.components import ByComponent
 from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import SIMPLEX, UNIT, Interval
+from bayeszi.priors.intervals import REAL, SIMPLEX, UNIT, Interval
 
 
 class Covariance(NamedTuple):
@@ -75,17 +77,21 @@ class Parameter:
     priors: tuple[Prior, ...]
     start: Floats
     """A plausible value on the link scale; for an intercept, at the predictors' means."""
-    information: float
+    information: float | Floats
     """Roughly what one observation adds to the curvature on the link scale."""
     dim: str | None = None
     coords: tuple[Any, ...] = ()
     predictor: str | None = None
     """For coefficients: the parameter of the distribution that they predict."""
     means: Floats | None = None
-    """For coefficients that begin with an intercept: each column's mean, and 0 for the first."""
+    """For coefficients that begin with an intercept: each column's mean, and 0 for that."""
     population: Population | None = None
     matrices: tuple[Covariance, ...] = ()
     """For correlations: the covariances to which they belong."""
+    by_component: ByComponent | None = None
+    """In a mixture: which entries each component uses."""
+    columns: Columns | None = None
+    """For the correlations between a mixture's columns."""
 
     @property
     def size(self) -> int:
@@ -102,6 +108,41 @@ class Parameter:
     @cached_property
     def free(self) -> Mask:
         return np.array([not prior.is_fixed for prior in self.priors])
+
+    @cached_property
+    def vectors(self) -> Integers:
+        """The entries of each coefficient vector: one, unless components have their own."""
+        return np.arange(self.size)[None] if self.by_component is None else self.by_component.places
+
+    @cached_property
+    def centring(self) -> Floats:
+        """For each of `vectors`, what its intercept gains per unit of each entry by centring.
+
+        Only a free, unbounded intercept can absorb the centring of the other columns.
+        """
+        result = np.zeros((len(self.vectors), self.size))
+        for row, entries in zip(result, self.vectors, strict=True):
+            first = entries[0]
+            if self.means is not None and self.free[first] and self.supports[first] == REAL:
+                row[entries] = self.means[entries]
+        return result
+
+    @cached_property
+    def prior_basis(self) -> Floats | None:
+        """The matrix P such that P x has independent priors, unless x itself has."""
+        intercepts = self.vectors[:, 0]
+        at_centre = np.array([self.priors[i].at_centre for i in intercepts])
+        if not (at_centre.any() or self.has_correlated_contrasts):
+            return None
+        basis = np.eye(self.size)
+        basis[intercepts] += self.centring * at_centre[:, None]
+        if self.by_component and self.has_correlated_contrasts:
+            return np.asarray(np.linalg.solve(self.by_component.contrast_root(), basis))
+        return basis
+
+    @cached_property
+    def has_correlated_contrasts(self) -> bool:
+        return bool(self.by_component and self.by_component.correlates(self.priors))
 
     @property
     def is_tilted(self) -> bool:
@@ -192,7 +233,18 @@ class Layout:
         return values
 
     def linked(self, values: Floats) -> dict[str, Floats]:
-        return {each.name: each.link(values[..., self.slices[each.name]]) for each in self}
+        parts = self.split(values)
+        return self.with_regressions({p.name: p.link(parts[p.name]) for p in self}, parts)
+
+    @cached_property
+    def columns(self) -> Columns | None:
+        return next((each.columns for each in self if each.columns), None)
+
+    def with_regressions(
+        self, linked: dict[str, Tensor], parts: Mapping[str, Tensor], xp: Any = np
+    ) -> dict[str, Tensor]:
+        """Likelihoods take correlated columns as regressions of each on those before it."""
+        return linked | self.columns.regressions(parts, xp) if self.columns else linked
 
     def read(self, given: Any, what: str, fallback: Floats | None = None) -> Floats:
         """Values from a dict by name or label. What it leaves out comes from `fallback`."""
@@ -227,12 +279,15 @@ def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
             raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
     if parameter.domain == SIMPLEX and abs(values.sum() - 1) > 1e-6:
         raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")
-    for matrix in parameter.matrices:
+    matrices = [(x.term, values[x.correlations], x.width) for x in parameter.matrices]
+    if columns := parameter.columns:
+        matrices = [("the columns", own, columns.width) for own in columns.by_matrix(values)]
+    for name, given, width in matrices:
         with np.errstate(all="ignore"):
-            partials = to_partials(given := values[matrix.correlations], matrix.width)
+            partials = to_partials(given, width)
         if not (np.isnan(given).any() or np.all(abs(partials) < 1)):
             raise BayesziError(
-                f"In {what}, the correlations of {matrix.term} contradict one another: their "
+                f"In {what}, the correlations of {name} contradict one another: their "
                 "matrix is not positive definite. Move them towards 0."
             )
 

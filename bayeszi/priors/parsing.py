@@ -7,7 +7,7 @@ from bayeszi.errors import BayesziError, choose, counted
 from bayeszi.priors.distributions import DISTRIBUTIONS, Prior
 
 _CALL = re.compile(r"\s*(\w+)\s*(?:\(([^()]*)\)\s*)?")
-_OFFERED = {name: each for name, each in DISTRIBUTIONS.items() if name != "population"}
+_OFFERED = {name: x for name, x in DISTRIBUTIONS.items() if name not in ("population", "implied")}
 _SIGNED_ARGUMENTS = ("mean", "value", "low", "high")
 _ONE_VALUE_EACH = ("constant", "dirichlet")
 

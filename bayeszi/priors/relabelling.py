@@ -1,22 +1,35 @@
 """The labels of mixture components.
 
-Components are exchangeable when their priors and fixed values are all the same. The posterior
-is then the same under any permutation of them, and they are reported in increasing `mu`.
+Components are exchangeable when their priors and fixed values are all the same. The posterior is
+then the same under any permutation of them, and it is enough to know it where they are in order.
+
+An *order* holds, for each new label, the old one.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.priors.components import COMPONENT
 from bayeszi.priors.intervals import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter
 
-COMPONENT = "component"
+
+class Key(NamedTuple):
+    """A number for each component, by which to sort them."""
+
+    places: Integers
+    """Among the labels, shaped (components, terms)."""
+    coefficients: Floats
+
+    def of(self, values: Floats) -> Floats:
+        return np.asarray(values[..., self.places] @ self.coefficients)
 
 
 @dataclass(frozen=True)
@@ -24,27 +37,50 @@ class Relabelling:
     """For a model without components, every operation leaves the values alone."""
 
     layout: Layout
+    preferred: int = 0
+    """Which of the possible keys to sort by. The first is the one by which users get them."""
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """Those with an entry for each component: the base's in their order, then the weights."""
-        own = [each for each in self.layout if each.dim == COMPONENT]
+        """Those in which components differ: the base's in their order, then constant weights."""
+        own = [p for p in self.layout if p.by_component and not p.by_component.are_contrasts]
         return sorted(own, key=lambda each: each.domain == SIMPLEX)
 
     @cached_property
+    def has_natural_order(self) -> bool:
+        """Whether each component is a point on one line, as when nothing has predictors."""
+        return all(each.dim in (None, COMPONENT) for each in self.layout)
+
+    def own_places(self, parameter: Parameter) -> Integers:
+        """Among the labels, for each component, of the terms that are not shared."""
+        assert parameter.by_component is not None
+        own = parameter.by_component.places[:, parameter.by_component.is_own]
+        return own + self.layout.slices[parameter.name].start
+
+    @cached_property
     def _places(self) -> Integers:
-        """Among the labels, shaped (parameters, components), the preferred sort key first."""
-        places = np.arange(len(self.layout.labels))
-        rows = [places[self.layout.slices[each.name]] for each in self.parameters]
-        return np.array(rows or np.zeros((0, 0), int))
+        return np.hstack(list(map(self.own_places, self.parameters)) or [np.zeros((0, 0), int)])
+
+    @cached_property
+    def _contrasts(self) -> Parameter | None:
+        own = (p for p in self.layout if p.by_component and p.by_component.are_contrasts)
+        return next(own, None)
+
+    @property
+    def size(self) -> int:
+        return len(self._places)
 
     @cached_property
     def classes(self) -> list[list[int]]:
         """The sets of two or more exchangeable components."""
         priors = [prior for each in self.layout for prior in each.priors]
+        places, odds = self._places.tolist(), self._contrasts
+        if odds and odds.by_component and not odds.by_component.is_free_of_reference(odds.priors):
+            for own, more in zip(places[1:], self.own_places(odds).tolist(), strict=True):
+                own += more
         kinds: dict[object, list[int]] = {}
-        for k, places in enumerate(self._places.T):
-            kinds.setdefault(tuple(priors[i] for i in places), []).append(k)
+        for k, own in enumerate(places):
+            kinds.setdefault(tuple(priors[i] for i in own), []).append(k)
         return [members for members in kinds.values() if len(members) > 1]
 
     @property
@@ -53,30 +89,77 @@ class Relabelling:
         return sum(math.lgamma(len(members) + 1) for members in self.classes)
 
     @cached_property
-    def keys(self) -> list[Integers]:
-        """For each class, the places by which it is sorted: of `mu`, unless that is fixed."""
-        tables = [self._places[:, members] for members in self.classes]
-        return [places[self.layout.free[places[:, 0]].argmax()] for places in tables]
+    def _candidates(self) -> list[Key]:
+        """Each parameter's predictor at the predictors' means, and then its terms one by one."""
+        keys = []
+        for each in self.parameters:
+            places = self.own_places(each)
+            if each.means is not None and places.shape[1] > 1:
+                means = each.means[places[0] - self.layout.slices[each.name].start]
+                keys.append(Key(places, np.r_[1.0, means[1:]]))
+            keys += (Key(column[:, None], np.ones(1)) for column in places.T)
+        return keys
 
-    def sorted(self, values: Floats, like: Floats | None = None) -> Floats:
-        """Values in order. With `like`, they are permuted in the way that puts it in order."""
-        result = values.copy() if self.classes else values
+    @cached_property
+    def keys(self) -> list[Key]:
+        """For each class: the preferred key, or if that is fixed, the next."""
+        ranked = self._candidates[self.preferred :] + self._candidates[: self.preferred]
+        found = []
+        for members in self.classes:
+            own = (key._replace(places=key.places[members]) for key in ranked)
+            fallback = ranked[0]._replace(places=ranked[0].places[members])
+            found.append(next((x for x in own if self.layout.free[x.places].any()), fallback))
+        return found
+
+    def clearest(self, values: Floats) -> "Relabelling":
+        """With the key that holds the components furthest apart in these draws."""
+        if self.has_natural_order or not self.classes:
+            return self
+
+        def clarity(key: Key) -> float:
+            numbers = key.of(values)
+            gaps = np.hstack([np.diff(np.sort(numbers[:, members])) for members in self.classes])
+            return float(np.min(gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-300)))
+
+        return replace(self, preferred=int(np.argmax(list(map(clarity, self._candidates)))))
+
+    def order(self, values: Floats) -> Integers:
+        """That which sorts them."""
+        result = np.tile(np.arange(self.size), (*values.shape[:-1], 1))
         for members, key in zip(self.classes, self.keys, strict=True):
-            order = (values if like is None else like)[..., key].argsort(axis=-1, kind="stable")
-            for row in self._places[:, members]:
-                result[..., row] = np.take_along_axis(values[..., row], order, axis=-1)
+            result[..., members] = np.take(members, key.of(values).argsort(axis=-1, kind="stable"))
         return result
+
+    def permuted(self, values: Floats, order: Integers) -> Floats:
+        """`order` is one for all rows of values, or one for each."""
+        result = values.copy()
+        order = np.broadcast_to(order, (*values.shape[:-1], self.size))[..., None]
+        result[..., self._places] = np.take_along_axis(values[..., self._places], order, axis=-2)
+        if self._contrasts:
+            places = self.own_places(self._contrasts)
+            odds = np.take_along_axis(np.insert(values[..., places], 0, 0.0, -2), order, axis=-2)
+            result[..., places] = odds[..., 1:, :] - odds[..., :1, :]
+        return result
+
+    def sorted(self, values: Floats) -> Floats:
+        return self.permuted(values, self.order(values)) if self.classes else values
 
     def is_sorted(self, values: Floats) -> Mask:
         result = np.ones(values.shape[:-1], bool)
         for key in self.keys:
-            result &= np.all(values[..., key[1:]] >= values[..., key[:-1]], axis=-1)
+            result &= np.all(np.diff(key.of(values)) >= 0, axis=-1)
         return result
 
-    def swaps(self, values: Floats) -> Iterator[Floats]:
-        """The values with two distinct components exchanged, for each such pair."""
-        for pair in combinations(range(self._places.shape[1]), 2):
+    def random_orders(self, count: int, rng: np.random.Generator) -> Integers:
+        result = np.tile(np.arange(self.size), (count, 1))
+        for members in self.classes:
+            result[:, members] = rng.permuted(result[:, members], axis=1)
+        return result
+
+    def swaps(self) -> Iterator[Integers]:
+        """The orders that exchange two distinct components."""
+        for pair in combinations(range(self.size), 2):
             if not any(set(pair) <= set(members) for members in self.classes):
-                swapped = values.copy()
-                swapped[self._places[:, pair]] = values[self._places[:, pair[::-1]]]
-                yield np.where(self.layout.free, swapped, values)
+                order = np.arange(self.size)
+                order[list(pair)] = pair[::-1]
+                yield order

@@ -1,8 +1,11 @@
 """Lay the priors that a user gives over a family's defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+
+import numpy as np
 
 from bayeszi.errors import BayesziError, unknown
+from bayeszi.priors.columns import COR, INVERSE_WISHART, SIGMA
 from bayeszi.priors.distributions import Prior, uniform
 from bayeszi.priors.intervals import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter, require_in_domain
@@ -13,11 +16,11 @@ _LEAST_ETA = 0.5
 
 
 def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
-    """A key names a whole parameter or one entry of it; the entry wins."""
+    """A key names a parameter, a term in all components, or one entry. The narrower wins."""
     if given is None:
         return defaults
     if isinstance(given, str) and given.strip() == "flat":
-        given = {each.name: "flat" for each in defaults if not each.population}
+        given = {each.name: "flat" for each in defaults if not (each.population or each.columns)}
     if not isinstance(given, Mapping):
         raise BayesziError(
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
@@ -27,18 +30,26 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
             raise BayesziError(
                 f"{each.name} is normal with sd {population.sd}. Put the prior on that."
             )
-    entries = {label: (p, i) for p in defaults if p.dim for i, label in enumerate(p.labels)}
-    priors = {each.name: list(each.priors) for each in defaults}
-    for key, text in sorted(given.items(), key=lambda item: item[0] not in priors):
+    if defaults.columns and any(defaults.owner(key) is defaults[COR] for key in given):
+        raise BayesziError(
+            f"{COR} has one prior with {SIGMA}: give that {INVERSE_WISHART}(df, scale), where a "
+            "higher df holds the correlations nearer to 0. For none, use covariance='diagonal'."
+        )
+    terms = {key: (p, entries) for p in defaults for key, entries in _terms(p).items()}
+    entries = {label: (p, [i]) for p in defaults if p.dim for i, label in enumerate(p.labels)}
+    priors, named = {each.name: list(each.priors) for each in defaults}, terms | entries
+    chosen = {key: key if key in priors else matching_label(key, named) for key in given}
+    for key in sorted(given, key=lambda x: (x not in priors, chosen[x] in entries)):
         if key in priors:
-            priors[key] = list(parse_prior(text, key, len(priors[key])))
+            priors[key] = list(parse_prior(given[key], key, len(priors[key])))
             continue
-        matches = [key] if key in entries else [x for x in entries if _bare(x) == _bare(str(key))]
-        if len(matches) != 1:
-            raise unknown("parameter in priors", key, [*priors, *entries])
-        parameter, index = entries[matches[0]]
-        priors[parameter.name][index] = parse_prior(text, key)[0]
+        if (label := chosen[key]) is None:
+            raise unknown("parameter in priors", key, [*priors, *named])
+        parameter, places = named[label]
+        for index, prior in zip(places, parse_prior(given[key], key, len(places)), strict=True):
+            priors[parameter.name][index] = prior
     layout = defaults.with_priors({p.name: _checked(p, priors[p.name]) for p in defaults})
+    _check_inverse_wishart(layout)
     for each in layout:
         require_in_domain(each, each.constants, "its prior")
     for _, population in layout.populations:
@@ -50,6 +61,20 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
                 "such as 'half_normal(1)'."
             )
     return layout
+
+
+def _terms(parameter: Parameter) -> dict[str, list[int]]:
+    """In a mixture, `coef[x]` stands for that coefficient in every component."""
+    if (own := parameter.by_component) is None:
+        return {}
+    places = (sorted(set(column)) for column in own.places.T.tolist())
+    return {f"{parameter.name}[{term}]": x for term, x in zip(own.terms, places, strict=False)}
+
+
+def matching_label(key: object, labels: Collection[str]) -> str | None:
+    """The label that a user means, however it is spaced and quoted."""
+    matches = [x for x in labels if x == key] or [x for x in labels if _bare(x) == _bare(str(key))]
+    return matches[0] if len(matches) == 1 else None
 
 
 def _bare(label: str) -> str:
@@ -101,3 +126,28 @@ def _checked_lkj(parameter: Parameter, given: list[Prior]) -> tuple[Prior, ...]:
                 f"Use an eta of at least {_LEAST_ETA}; lkj(1) is uniform."
             )
     return priors
+
+
+def _check_inverse_wishart(layout: Layout) -> None:
+    for each in layout:
+        is_wishart = [prior.name == INVERSE_WISHART for prior in each.priors]
+        if not (layout.columns and each.name == SIGMA):
+            if any(is_wishart):
+                raise BayesziError(
+                    f"{INVERSE_WISHART} is a prior for the {SIGMA} of several columns with full "
+                    f"or shared covariance, not for this {each.name}."
+                )
+            continue
+        if not all(is_wishart):
+            raise BayesziError(
+                f"With correlated columns, {SIGMA} takes only {INVERSE_WISHART}(df, scale), which "
+                "keeps a component from collapsing onto a line. For other priors, use "
+                "covariance='diagonal' or 'spherical'."
+            )
+        width = layout.columns.width
+        dofs = layout.columns.by_matrix(np.array([prior.arguments[0] for prior in each.priors]))
+        if np.ptp(dofs, axis=1).any() or dofs.min() < width:
+            raise BayesziError(
+                f"The df of {INVERSE_WISHART} must be the same for all {width} columns, and at "
+                f"least {width}. Only its scale is a column's own."
+            )

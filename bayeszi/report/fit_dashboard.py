@@ -199,7 +199,7 @@ def _convergence(posterior: Posterior) -> list[Item]:
 
 
 def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[list[Item], list[str]]:
-    if (rows := posterior.specification.sample.observations.y.size) > MOST_LOO_ROWS:
+    if (rows := len(posterior.specification.sample.observations.y)) > MOST_LOO_ROWS:
         return [f"With {rows:,} distinct rows, LOO takes minutes. Call fit.loo() for it."], []
     try:
         result = loo()

@@ -19,7 +19,7 @@ def begin_loo(posterior: Posterior, known: Any = None) -> AbstractContextManager
     """Gives a function that returns the LOO, which is `known` if it was computed before."""
     if known is not None:
         return nullcontext(lambda: known)
-    loo, rows = partial(_quiet_loo, posterior), posterior.specification.sample.observations.y.size
+    loo, rows = partial(_quiet_loo, posterior), len(posterior.specification.sample.observations.y)
     pays = available_cores() > 1 and _ROWS_WORTH_A_PROCESS <= rows <= MOST_LOO_ROWS
     return aside(loo) if pays else nullcontext(loo)
 

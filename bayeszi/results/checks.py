@@ -21,6 +21,7 @@ from bayeszi.results.residuals import (
     predictive_cdf,
     quantile_residuals,
     residual_draws,
+    sequential_residuals,
 )
 from bayeszi.target.specification import Specification
 
@@ -44,6 +45,7 @@ class Checks(Described):
         A sentence with a next step for each check that failed.
     residuals
         Randomised quantile residuals, one per observation: standard normal if the model is right.
+        Several responses each have their own, under a first level of the index.
     calibration
         For a binary response: `predicted` and `observed` shares of events, in up to ten bins.
     """
@@ -70,6 +72,8 @@ class Checks(Described):
 
 def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     specification = posterior.specification
+    if specification.response_dims:
+        return _check_columns(posterior, rng)
     data = specification.sample.observations
     table_rows, rows = specification.sample.each_observation()
     values = thinned(
@@ -118,6 +122,30 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         pd.Series(residuals, specification.sample.table.index[table_rows], name="residual"),
         calibration,
     )
+
+
+def _check_columns(posterior: Posterior, rng: np.random.Generator) -> Checks:
+    """Each by itself, and then whether the model has their dependence."""
+    each = {name: check_fit(own, rng) for name, own in posterior.margins.items()}
+    table = pd.concat([own.table.add_prefix(f"{name}: ", axis=0) for name, own in each.items()])
+    problems = [f"{name}: {problem}" for name, own in each.items() for problem in own.problems]
+    z = sequential_residuals(posterior)
+    with np.errstate(all="ignore"):
+        correlations = abs(np.corrcoef(z))[np.triu_indices(len(z), 1)]
+    chance = special.ndtri(1 - 0.001 / correlations.size) / np.sqrt(z.shape[1])
+    result = correlations.max(), 0.0, max(chance, _LEAST_LIKENESS)
+    finding = _finding(_DEPENDENCE, *result)
+    table.loc["dependence"] = [*result, not finding]
+    residuals = pd.concat({name: own.residuals for name, own in each.items()}, names=["column"])
+    return Checks(table, [*problems, finding] if finding else problems, residuals)
+
+
+_DEPENDENCE = Statistic(
+    lambda residuals, weights: residuals,
+    "The residuals of two columns correlate by {0}, where chance explains up to {2}",
+    ".2f",
+    "try covariance='full', or more components",
+)
 
 
 def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, float, float]:

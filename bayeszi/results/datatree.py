@@ -10,7 +10,7 @@ from bayeszi.arrays import Floats
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import whole_if_discrete
-from bayeszi.target.specification import OBSERVATION
+from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.version import __version__
 
 SAMPLE_DIMS = ("chain", "draw")
@@ -24,7 +24,7 @@ def to_datatree(posterior: Posterior) -> xr.DataTree:
     groups = {
         "posterior": parameter_group(layout, draws.values).assign_attrs(_attributes(posterior)),
         "sample_stats": group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()}),
-        "observed_data": group({specification.observed_name: (OBSERVATION, observed)}),
+        "observed_data": response_group(specification, observed, ()),
     }
     if fixed := [each for each in layout if not each.free.any()]:
         groups["constant_data"] = group({p.name: _labelled(p, p.constants, ()) for p in fixed})
@@ -37,6 +37,13 @@ def parameter_group(layout: Layout, values: Floats) -> xr.Dataset:
     """Values shaped (chains, draws, labels), less the parameters that are wholly fixed."""
     parts = layout.split(values.copy())
     return group({p.name: _labelled(p, parts[p.name], SAMPLE_DIMS) for p in layout if p.free.any()})
+
+
+def response_group(specification: Specification, y: Floats, leading: tuple[str, ...]) -> xr.Dataset:
+    """`y` has observations after the leading axes, and then perhaps the responses."""
+    columns = specification.response_dims if y.ndim > len(leading) + 1 else {}
+    array = xr.DataArray(y, columns, (*leading, OBSERVATION, *columns))
+    return group({specification.observed_name: array})
 
 
 def group(variables: Mapping[str, Any]) -> xr.Dataset:

@@ -27,6 +27,8 @@ def model_heading(specification: Specification) -> str:
     groupings = (encoder.grouping.levels for encoder in sample.encoders.values())
     factors = {name: len(levels) for own in groupings for name, levels in own.items()}
     lines[-1] += "".join(f", {size:,} groups by {name}" for name, size in factors.items())
+    if (units := sample.observations.predictors.units) is not None:
+        lines[-1] += f", {units.max() + 1:,} groups by {specification.options.membership_by}"
     if sample.labels is not None:
         other, event = sample.labels
         lines.append(f"The event is {sample.formula.response.label} = {event!r}, against {other!r}")
@@ -55,6 +57,9 @@ def written_priors(layout: Layout) -> dict[str, str]:
             values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
             priors[each.name] = f"dirichlet({values})"
             continue
+        if each.columns:
+            priors[each.name] = "as the inv_wishart of the sds implies"
+            continue
         if population := each.population:
             priors |= _written_population(each.name, population, layout)
             continue
@@ -67,6 +72,8 @@ def written_priors(layout: Layout) -> dict[str, str]:
                 )
                 on_logs = f", plus {exponent} log({unit:.4g})"
                 priors[label] += on_logs if each.predictor else f" times {unit:.4g}^{exponent}"
+            if each.has_correlated_contrasts and not prior.is_fixed:
+                priors[label] += ", correlated by 1/2 with other components'"
             if prior.is_truncated(each.domain):
                 priors[label] += f", truncated to be {each.domain.phrase}"
     return priors

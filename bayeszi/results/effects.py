@@ -165,6 +165,15 @@ def average_effects(
     names: list[str] | None = None,
     most_rows: int | None = None,
 ) -> pd.DataFrame:
+    if specification.response_dims:
+        margins = specification.margins.items()
+        tables = (
+            average_effects(own, values, names, most_rows)
+            .drop("prob_zero", level="outcome", errors="ignore")
+            .rename(index={"mean": f"{name}_mean"}, level="outcome")
+            for name, own in margins
+        )
+        return pd.concat(tables)
     world, keys, rows = Counterfactuals(specification, values, most_rows), [], [np.zeros((0, 4))]
     for variable in names or variables(specification.sample):
         with np.errstate(invalid="ignore"):

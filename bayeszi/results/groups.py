@@ -10,7 +10,7 @@ from bayeszi import limits
 from bayeszi.arrays import Floats, end_to_end
 from bayeszi.priors.joint import draw_prior, log_prior
 from bayeszi.results.batches import batches
-from bayeszi.results.datatree import SAMPLE_DIMS, group, parameter_group
+from bayeszi.results.datatree import SAMPLE_DIMS, parameter_group, response_group
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import predictive_draws
 from bayeszi.target.specification import OBSERVATION, Specification
@@ -33,8 +33,8 @@ def predictive(
 
 
 def _by_observation(specification: Specification, table: Floats, values: Floats) -> xr.Dataset:
-    shaped = table.reshape(*values.shape[:2], table.shape[1])
-    return group({specification.observed_name: ((*SAMPLE_DIMS, OBSERVATION), shaped)})
+    shaped = table.reshape(*values.shape[:2], *table.shape[1:])
+    return response_group(specification, shaped, SAMPLE_DIMS)
 
 
 def _log_likelihood(posterior: Posterior, rng: np.random.Generator) -> Groups:

@@ -36,7 +36,7 @@ def leave_one_out(posterior: Posterior) -> Any:
 
     # ArviZ's loop holds the GIL, so that a second thread would only get in its way.
     results = map_batches(
-        smooth, specification.sample.observations.y.size, len(values), "Cross-validating", 1
+        smooth, len(specification.sample.observations.y), len(values), "Cross-validating", 1
     )
     elpd, fitted, k = np.vstack(results)[rows].T
     good_k = min(1 - 1 / math.log10(len(values)), 0.7)

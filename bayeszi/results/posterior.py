@@ -1,6 +1,6 @@
 """A finished fit as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,12 @@ class Posterior:
     def values(self) -> Floats:
         """All chains end to end, shaped (draws, labels)."""
         return end_to_end(self.draws.values)
+
+    @property
+    def margins(self) -> dict[str, "Posterior"]:
+        """For each response by itself."""
+        margins = self.specification.margins.items()
+        return {name: replace(self, specification=own) for name, own in margins}
 
     def generator(self) -> np.random.Generator:
         """A stream that follows from the fit's seed, but is not the sampler's."""

@@ -1,5 +1,7 @@
 """Randomised quantile residuals (Dunn and Smyth 1996)."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -39,9 +41,10 @@ def predictive_cdf(
     """P(Y < y) and P(Y <= y), for an observation at each of these distinct rows."""
     family, data = specification.family, specification.sample.observations
     distinct, places = np.unique(rows, return_inverse=True)
+    linked = specification.layout.linked(values)
 
     def average(batch: slice) -> Floats:
-        outcome = specification.outcome(values, data.predictors.take(distinct[batch]))
+        outcome = family.given_other_rows(linked, data, distinct[batch])
         y = data.y[distinct[batch]]
         upto = below = outcome.cdf(y).mean(axis=0)
         if (has_mass := family.has_mass(y)).any():
@@ -56,3 +59,21 @@ def predictive_cdf(
 def quantile_residuals(below: Floats, upto: Floats, rng: np.random.Generator) -> Floats:
     level = below + rng.random(below.size) * (upto - below)
     return special.ndtri(level.clip(1e-15, 1 - 1e-15))
+
+
+def sequential_residuals(posterior: Posterior) -> Floats:
+    """For several responses, a row each: independent normals if the model is right.
+
+    Each is that of one response given those before it (Rosenblatt 1952).
+    """
+    specification, values = posterior.specification, residual_draws(posterior)
+    data, linked = specification.sample.observations, specification.layout.linked(values)
+
+    def average(batch: slice) -> Floats:
+        blend: Any = specification.family.given_other_rows(linked, data, batch)
+        return np.asarray(blend.sequential_cdf(data.y[batch]).mean(axis=1))
+
+    levels = map_batches(average, len(data.y), len(values) * data.y.shape[1], "Computing residuals")
+    return special.ndtri(np.hstack(levels).clip(1e-15, 1 - 1e-15))[
+        :, specification.sample.each_observation()[1]
+    ]

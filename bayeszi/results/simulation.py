@@ -36,7 +36,9 @@ def simulate(
     predictors = sample.observations.predictors.take(rows)
     [y] = simulate_rows(specification, values[None], predictors, rng)
     table, name = sample.table.iloc[table_rows].copy(), sample.formula.response.label
-    if sample.labels is None:
+    if specification.response_dims:
+        table[list(specification.margins)] = y
+    elif sample.labels is None:
         table[name] = whole_if_discrete(specification, y)
     elif isinstance(sample.labels[0], str):
         table[name] = pd.Categorical.from_codes(y.astype(int), sample.labels)
@@ -45,7 +47,7 @@ def simulate(
     if failures := sample.formula.left.failures:
         table[failures.label] = whole_if_discrete(specification, predictors.trials - y)
     left = sample.formula.left
-    for each in (left.response, left.failures):
+    for each in (*left.responses, left.failures):
         if each and each.columns != (each.label,):
             warn(
                 f"The simulated values are in the new column {each.label!r}, not in "

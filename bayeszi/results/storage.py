@@ -19,7 +19,7 @@ from bayeszi.data.sample import encoded_sample
 from bayeszi.errors import BayesziError, held_warnings, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import configure_family
-from bayeszi.inference.drawing import report
+from bayeszi.inference.drawing import summarised
 from bayeszi.priors.distributions import Prior, Tilt
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
@@ -31,7 +31,7 @@ from bayeszi.runtime.atomic import FilePath, write_atomically
 from bayeszi.target.specification import Specification
 from bayeszi.version import __version__
 
-FORMAT = 4
+FORMAT = 5
 _TABLE = "bayeszi_table"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bayeszi-sha256:"
@@ -195,7 +195,7 @@ def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Poste
     layout = specification.layout
     stats = {str(name): x.to_numpy().copy() for name, x in tree["sample_stats"].data_vars.items()}
     draws = replace(
-        report(specification.target, _values(layout, tree["posterior"]), stats),
+        summarised(layout, _values(layout, tree["posterior"]), stats),
         **{name: record[name] for name in ("sampler", "reason", "facts")},
         warmup=_values(layout, tree["warmup_posterior"])
         if "warmup_posterior" in tree.children

@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
+from bayeszi.priors.columns import SIGMA
 from bayeszi.priors.intervals import REAL, SIMPLEX, Interval
+from bayeszi.priors.joint import log_basis_volumes
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.target.transforms.contract import Map, Transform
+from bayeszi.target.transforms.contrasts import Contrasts
 from bayeszi.target.transforms.correlations import Correlations
+from bayeszi.target.transforms.covariances import ConditionalSds, Covariances
 from bayeszi.target.transforms.intervals import Intervals
 from bayeszi.target.transforms.shear import Shear
 from bayeszi.target.transforms.simplex import Simplex
@@ -23,6 +27,10 @@ if TYPE_CHECKING:
 def _transform(parameter: Parameter, layout: Layout) -> Transform:
     if parameter.matrices:
         return Correlations(parameter, layout)
+    if parameter.columns:
+        return Covariances(parameter, layout)
+    if layout.columns and parameter.name == SIGMA:
+        return ConditionalSds(parameter, layout)
     if parameter.domain == SIMPLEX and parameter.free.any():
         return Simplex(parameter, layout)
     return Intervals(parameter, layout)
@@ -54,7 +62,8 @@ class Coordinates:
     @cached_property
     def maps(self) -> list[Map]:
         """In the order in which they apply. That of the effects follows."""
-        return [*self.transforms, *self.shears]
+        correlated = (Contrasts(p, self.layout) for p in self.layout if p.has_correlated_contrasts)
+        return [*self.transforms, *self.shears, *correlated]
 
     @cached_property
     def supports(self) -> list[Interval]:
@@ -112,6 +121,7 @@ class Coordinates:
         """The log of the volume of reported values per volume of points."""
         with np.errstate(divide="ignore", invalid="ignore"):
             terms = [each.log_jacobian(values) for each in self.transforms]
+            terms[0] = terms[0] - sum(log_basis_volumes(each).sum() for each in self.layout)
             if self.layout.has_penalised_terms:
                 terms.append(self.effects.log_jacobian(values))
             return np.nan_to_num(np.sum(terms, axis=0))
@@ -119,8 +129,9 @@ class Coordinates:
     def reported_axes(self) -> Floats:
         """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
         axes, is_real = np.eye(len(self.supports)), np.array([x == REAL for x in self.supports])
-        for each in self.transforms:
-            axes[each.entries.start, each.entries] += each.centres * is_real[each.entries]
+        for each in self.layout:
+            own = self.layout.slices[each.name]
+            axes[own.start + each.vectors[:, 0], own] += each.centring * is_real[own]
         return axes[self.has_coordinate][:, self.has_coordinate]
 
     def start(self) -> Floats:

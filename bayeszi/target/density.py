@@ -10,6 +10,7 @@ from bayeszi.families.likelihood.kernel import TILE_SIZE
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import aligned, fill
 from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.target import units
 from bayeszi.target.effects.transport import Workspace
 from bayeszi.target.likelihood import add_log_likelihood
 from bayeszi.target.packing import PackedLikelihood, scratch_rows
@@ -28,6 +29,9 @@ class Density(NamedTuple):
     linked: Floats
     d_linked: Floats
     work: Workspace
+    unit_table: Floats
+    units_address: int
+    """0 without units, so that other models compile nothing for them."""
     address: int = 0
     """Of the machine code of `_evaluate`, which is compiled once for all samplers."""
 
@@ -36,8 +40,11 @@ class Density(NamedTuple):
         tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
         batch = 1 if prior.transport_address else BATCH  # a workspace holds one point
         linked, d_linked = np.empty((2, batch, prior.slots.size))
-        work = Workspace.of(prior.transport)
-        density = cls(likelihood, prior, constant, tiles, linked, d_linked, work)
+        work, table = Workspace.of(prior.transport), units.unit_table(likelihood)
+        of_units = likelihood.units and address_of(
+            units.add_log_likelihood, likelihood, linked, linked[0], d_linked, True, tiles, table
+        )
+        density = cls(likelihood, prior, constant, tiles, linked, d_linked, work, table, of_units)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
         return density._replace(address=address)
 
@@ -61,6 +68,9 @@ def _evaluate(
         fill(d_linked[i], 0.0)
         values[i] = density.constant
     add_log_likelihood(density.likelihood, linked, values, d_linked, with_gradient, density.tiles)
+    if density.units_address:
+        batch = density.likelihood, linked, values, d_linked, with_gradient
+        call_at(density.units_address, (*batch, density.tiles, density.unit_table))
     for i in range(values.size):
         run_transforms(
             prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], True

@@ -22,17 +22,25 @@ def add_log_likelihood(
     with_gradient: bool,
     tiles: Floats,
 ) -> None:
-    """Add to `values` (and `d_linked`) at each row of `linked`, reading each tile of data once."""
+    """Add to `values` (and `d_linked`) at each row of `linked`, reading each tile of data once.
+
+    Blocks with units are left to `units`.
+    """
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
-        for start in range(0, block["rows"], TILE):
-            weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
+        for start in range(0, block["rows"] if block["units"] == NONE else 0, TILE):
+            weights = weights_of_tile(packed, block, start)
             for point in range(values.size):
                 values[point] += evaluate_tile(
                     packed, block, start, weights, linked[point], with_gradient, tiles
                 )
                 if with_gradient:
-                    _add_gradient(packed, block, start, weights, d_linked[point], tiles)
+                    add_gradient(packed, block, start, weights, d_linked[point], tiles)
+
+
+@spliced
+def weights_of_tile(packed: PackedLikelihood, block: Any, start: int) -> Floats:
+    return packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
 
 
 @spliced
@@ -49,7 +57,24 @@ def evaluate_tile(
 
     With several terms, each alternative's share of the weights stays in `tiles[most_terms:]`.
     """
-    numbers, rows = packed.numbers, weights.size
+    evaluate_alternatives(packed, block, start, weights.size, linked, with_gradient, tiles)
+    if block["end_term"] - block["first_term"] == 1:
+        return dot(weights, tiles[0])
+    return share_weights(tiles[packed.most_terms :], block["alternatives"], weights)
+
+
+@spliced
+def evaluate_alternatives(
+    packed: PackedLikelihood,
+    block: Any,
+    start: int,
+    rows: int,
+    linked: Floats,
+    with_gradient: bool,
+    tiles: Floats,
+) -> None:
+    """Run the terms. If there are several, add them up by alternative in `tiles[most_terms:]`."""
+    numbers = packed.numbers
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
     for a in range(arguments.size):
         own = arguments[a]
@@ -68,13 +93,12 @@ def evaluate_tile(
         statistics = numbers[terms[t]["statistics"] + start :]
         run_kernel(terms[t]["kernel"], rows, statistics, block["stride"], tiles[t], with_gradient)
         if terms.size == 1:
-            return dot(weights, tiles[0])
+            break
         log_density = shares[terms[t]["alternative"], :rows]
         if t and terms[t]["alternative"] == terms[t - 1]["alternative"]:
             add_scaled(log_density, 1.0, tiles[t])
         else:
             copy(log_density, tiles[t])
-    return share_weights(shares, block["alternatives"], weights)
 
 
 @spliced
@@ -84,9 +108,9 @@ def _predict(
     fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
     design = numbers[argument["design"] + start * argument["slopes"] :]
     add_rows(eta, linked[argument["first_slope"] :][: argument["slopes"]], design)
-    if argument["splines"]:
-        splines = numbers[argument["basis"] + start * argument["splines"] :]
-        add_rows(eta, linked[argument["first_spline"] :][: argument["splines"]], splines)
+    if argument["further"]:
+        further = numbers[argument["basis"] + start * argument["further"] :]
+        add_rows(eta, linked[argument["first_further"] :][: argument["further"]], further)
     if argument["offset"] != NONE:
         add_scaled(eta, 1.0, numbers[argument["offset"] + start :])
     for c in range(argument["first_column"], argument["end_column"]):
@@ -108,7 +132,7 @@ def _weighted_total(shares: Floats, derivatives: Floats) -> float:
 
 
 @spliced
-def _add_gradient(
+def add_gradient(
     packed: PackedLikelihood,
     block: Any,
     start: int,
@@ -143,9 +167,9 @@ def _add_gradient(
             d_linked[own["intercept"]] += total(d_eta)
         design = numbers[own["design"] + start * own["slopes"] :]
         add_dots(d_linked[own["first_slope"] :][: own["slopes"]], design, d_eta)
-        if own["splines"]:
-            splines = numbers[own["basis"] + start * own["splines"] :]
-            add_dots(d_linked[own["first_spline"] :][: own["splines"]], splines, d_eta)
+        if own["further"]:
+            further = numbers[own["basis"] + start * own["further"] :]
+            add_dots(d_linked[own["first_further"] :][: own["further"]], further, d_eta)
         for c in range(own["first_column"], own["end_column"]):
             places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
             _scatter(d_linked, d_eta, places, numbers[basis + start :], basis != NONE)

@@ -1,4 +1,4 @@
-"""Compiled: share a mixture's rows among its components, and add up what each component gets.
+"""Compiled: the moments that each component gets, in a Poisson or Gaussian mixture of one column.
 
 EM shares by expectation and Gibbs at random. A state is the weights, means and sigmas, end to end.
 """
@@ -14,8 +14,9 @@ from bayeszi.families.likelihood.kernel import TILE
 from bayeszi.priors.intervals import REAL
 from bayeszi.runtime.jit import managed, reduction
 from bayeszi.runtime.loops import fill
-from bayeszi.target.likelihood import evaluate_tile
+from bayeszi.target.likelihood import evaluate_tile, weights_of_tile
 from bayeszi.target.packing import PackedLikelihood
+from bayeszi.target.responsibilities import draw_labels
 from bayeszi.target.target import Target
 
 COUNT, EXPOSURE, FIRST, SECOND = range(4)
@@ -44,22 +45,6 @@ class Memberships(NamedTuple):
         is_logged = np.repeat([each.domain != REAL for each in target.layout], moments.size)
         tally = np.empty((4, moments.size))
         return cls(moments, density.likelihood, is_logged, density.linked[0], density.tiles, tally)
-
-
-@managed
-def _draw_labels(weights: Floats, size: int, tile: Floats, rng: np.random.Generator) -> None:
-    """Replace expected shares by a multinomial draw for each distinct row."""
-    for i in range(weights.size):
-        left = mass = weights[i]
-        for k in range(size - 1):
-            chance = tile[k, i] / mass if tile[k, i] < mass else 1.0
-            mass -= tile[k, i]
-            if left > 1:
-                tile[k, i] = rng.binomial(int(left), chance)
-            else:
-                tile[k, i] = left if left and rng.random() < chance else 0.0
-            left -= tile[k, i]
-        tile[size - 1, i] = left
 
 
 @reduction
@@ -91,10 +76,10 @@ def share_out(own: Memberships, state: Floats, rng: np.random.Generator | None) 
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
         for start in range(0, block["rows"], TILE):
-            weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
+            weights = weights_of_tile(packed, block, start)
             log_likelihood += evaluate_tile(packed, block, start, weights, linked, False, own.tiles)
             if rng is not None:
-                _draw_labels(weights, moments.size, shares, rng)
+                draw_labels(weights, moments.size, shares, rng)
             y, exposure = moments.y[row:], moments.exposure[row:]
             for k in range(moments.size):
                 centre = state[moments.size + k] if moments.is_normal else 0.0

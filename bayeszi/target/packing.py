@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Records
+from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.data.design import Design
 from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
 from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
@@ -28,6 +29,8 @@ _BLOCK = _records(
     "stride",
     "weights",
     "alternatives",
+    "is_latent",
+    "units",
     "first_term",
     "end_term",
     "first_argument",
@@ -41,7 +44,8 @@ _ARGUMENT = _records(
     "same_as",  # an earlier argument of the block, whose values it copies
     *("intercept", "first_slope", "slopes", "design", "offset"),
     *("first_column", "end_column"),  # of its group terms
-    *("first_spline", "splines", "basis"),  # of all its smooths, as one more design
+    # A second design: that of all its smooths, or of the slopes that components share.
+    *("first_further", "further", "basis"),
 )
 _PENALISED_COLUMN = _records("effects", "basis")
 
@@ -53,6 +57,7 @@ class PackedLikelihood(NamedTuple):
     penalised_columns: Records
     numbers: Floats
     most_terms: int
+    units: int
 
 
 def scratch_rows(packed: PackedLikelihood) -> int:
@@ -64,16 +69,25 @@ class _Pile:
     """Arrays laid end to end. They are copied only once, when the total size is known."""
 
     def __init__(self) -> None:
-        self._pieces: list[tuple[int, Floats, Floats | float]] = []
+        self._pieces: list[tuple[int, Any, Floats | float]] = []
         self.size = 0
+        self.designs: dict[tuple[Design, bytes, bytes], int] = {}
 
-    def add(self, array: Floats | None, shift: Floats | float = 0.0) -> int:
+    def add(self, array: Floats | Integers | None, shift: Floats | float = 0.0) -> int:
         """Gives where the array will start."""
         if array is None:
             return NONE
         start, self.size = self.size, self.size + whole_vectors(array.size)
         self._pieces.append((start, array, shift))
         return start
+
+    def add_columns(self, design: Design, columns: Integers, centres: Floats) -> int:
+        """Once, however many components use them."""
+        if (key := (design, columns.tobytes(), centres.tobytes())) not in self.designs:
+            is_run = columns.size and np.ptp(columns) == columns.size - 1
+            chosen = slice(columns[0], columns[-1] + 1) if is_run else columns
+            self.designs[key] = self.add(design.matrix[:, chosen], centres)
+        return self.designs[key]
 
     def numbers(self) -> Floats:
         """A matrix goes a tile of rows at a time, and within it column by column."""
@@ -88,8 +102,8 @@ class _Pile:
 
 
 class _Packer:
-    def __init__(self, layout: Layout, centres: Floats) -> None:
-        self.layout, self.centres, self.pile = layout, centres, _Pile()
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.pile = layout, _Pile()
         self.blocks, self.terms, self.arguments, self.columns = (
             list[tuple[int, ...]]() for _ in range(4)
         )
@@ -111,16 +125,27 @@ class _Packer:
         count = block.weights.size
         rows = count, whole_vectors(count), self.pile.add(block.weights), len(block.alternatives)
         spans = first_term, len(self.terms), first_argument, len(self.arguments)
-        self.blocks.append((*rows, *spans))
+        self.blocks.append((*rows, block.is_latent, self.pile.add(block.units), *spans))
 
     def _predictor(self, linear: Linear, same_as: int) -> tuple[int, ...]:
-        design, first = linear.design, self.layout.slices[linear.parameter].start + linear.first
+        design, parameter = linear.design, self.layout[linear.parameter]
+        entries = np.array(linear.entries or range(parameter.size))
+        places = self.layout.slices[parameter.name].start + entries
         if design is None or same_as != NONE:
-            return first, 0, 0, 0, NONE, 0, 0, 0, 0, 0
-        skip, penalised = int(design.has_intercept), self._penalised(linear)
-        shift = self.centres[first + skip : first + len(design.names)]
-        slopes = first + skip, shift.size, self.pile.add(design.matrix[:, skip:], shift)
-        return first if skip else NONE, *slopes, self.pile.add(design.offset), *penalised
+            return places[0], 0, 0, 0, NONE, 0, 0, 0, 0, 0
+        columns, centres = np.arange(design.has_intercept, entries.size), np.zeros(entries.size)
+        if design.has_intercept:
+            centres = parameter.centring[np.all(parameter.vectors == entries, 1).argmax(), entries]
+
+        def slopes(own: Integers) -> tuple[int, ...]:
+            first = places[own[0]] if own.size else 0
+            return first, own.size, self.pile.add_columns(design, own, centres[own])
+
+        divided = parameter.by_component
+        is_own = divided.is_own[columns] if divided else np.full(columns.size, True)
+        further = self._penalised(linear) if is_own.all() else (0, 0, *slopes(columns[~is_own]))
+        intercept = places[0] if design.has_intercept else NONE
+        return intercept, *slopes(columns[is_own]), self.pile.add(design.offset), *further
 
     def _penalised(self, linear: Linear) -> tuple[int, ...]:
         first_column, first_spline, bases = len(self.columns), 0, list[Any]()
@@ -138,9 +163,9 @@ class _Packer:
         return first_column, len(self.columns), *smooths
 
 
-def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> PackedLikelihood:
-    """`centres` holds, for each coefficient, what to subtract from its column."""
-    packer = _Packer(layout, centres)
+def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
+    """Columns are centred wherever an intercept can make up for it."""
+    packer = _Packer(layout)
     for block in likelihood.blocks:
         if block.weights.size:
             packer.add(block)
@@ -152,4 +177,5 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout, centres: Floats) -> 
         np.array(packer.columns, _PENALISED_COLUMN),
         packer.pile.numbers(),
         int(np.max(blocks["end_term"] - blocks["first_term"])),
+        int(likelihood.units),
     )

@@ -1,6 +1,6 @@
 """The same model in PyMC: on sufficient statistics, or row by row."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -13,7 +13,9 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.contract import Outcome
 from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.likelihood.blocks import Block, Linked
+from bayeszi.priors.columns import COR, MU, SIGMA
 from bayeszi.priors.intervals import POSITIVE, SIMPLEX
+from bayeszi.priors.parameters import Parameter
 from bayeszi.target.effects.twin import declare_effects
 from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
@@ -30,7 +32,12 @@ def compressed_model(target: Target) -> pm.Model:
     with _empty_model(target) as model:
         linked = _declare_parameters(target)
         likelihood = target.likelihood()
-        blocks = [_block(block, linked) for block in likelihood.blocks if block.weights.size]
+        used = [block for block in likelihood.blocks if block.weights.size]
+        blocks = [_block(block, linked) for block in used if block.units is None]
+        if likelihood.units:
+            blocks.append(
+                _units([x for x in used if x.units is not None], likelihood.units, linked)
+            )
         pm.Potential("likelihood", sum(blocks) + np.float64(likelihood.constant))
     return model
 
@@ -47,16 +54,25 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
         return family.outcome(dict(zip(arguments, inputs, strict=True)))
 
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
-        terms = outcome(inputs).log_density(y, ops)
-        return terms if data.multipliers is None else terms * data.multipliers[rows]
+        weights = np.ones(rows.size) if data.multipliers is None else data.multipliers[rows]
+        return family.log_likelihood_terms(outcome(inputs), y, weights, ops)
 
     def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
         return outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
+
+    def core_dims(key: Hashable) -> str:
+        """Several responses have vectors as their parameters, which are no batch of rows."""
+        linear = linears.get(key)
+        length = len(linear.entries or ()) if linear and linear.design is None else 0
+        return f"(n{length})" if linear and linear.parameter in (MU, SIGMA, COR) else "()"
 
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
         linked = _declare_parameters(target)
         arguments = family.arguments(linked, data.predictors.take(rows))
+        columns, linears = specification.response_dims, family.linears(data.predictors)
+        model.add_coords(columns)
+        signature = f"{','.join(map(core_dims, arguments))}->(n{data.y.shape[-1]})"
         pm.CustomDist(
             specification.observed_name,
             *arguments.values(),
@@ -64,7 +80,8 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
             random=draw,
             observed=data.y[rows],
             dtype="int64" if family.support.is_discrete else "float64",
-            dims=OBSERVATION,
+            dims=(OBSERVATION, *columns),
+            signature=signature if columns else None,
         )
     return model
 
@@ -88,13 +105,20 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
 
 def _declare_parameters(target: Target) -> Linked:
     """Add them to the model in context. Gives each as a vector on its link scale."""
-    values, linked, coordinates = {}, dict[str, Tensor](), target.coordinates
+    values, linked, coordinates = dict[str, Tensor](), dict[str, Tensor](), target.coordinates
     shears = {each.parameter.name: each for each in coordinates.shears}
-    for transform in sorted(coordinates.transforms, key=lambda x: x.parameter.is_tilted):
+    columns = target.layout.columns
+
+    def is_conditional(own: Parameter) -> bool:
+        return own.is_tilted or bool(columns and own.name == SIGMA)
+
+    for transform in sorted(coordinates.transforms, key=lambda x: is_conditional(x.parameter)):
         own = transform.parameter
         if own.free.any():
             root = partial(rough_root, own, coordinates, target.data)
             shift = shears[own.name].in_pymc(linked) if own.is_tilted else None
+            if columns and own.name == SIGMA:
+                shift = columns.log_inflations(values[COR], pt)
             declared = transform.in_pymc(root, shift)
         else:
             declared = pt.as_tensor(own.constants)
@@ -103,7 +127,7 @@ def _declare_parameters(target: Target) -> Linked:
         linked[own.name] = symbolic_link(pt, scale, values[own.name])
     if target.layout.has_penalised_terms:
         linked |= declare_effects(coordinates.effects, values)
-    return linked
+    return target.layout.with_regressions(linked, values, pt)
 
 
 def _empty_model(target: Target) -> pm.Model:
@@ -112,3 +136,11 @@ def _empty_model(target: Target) -> pm.Model:
 
 def _block(block: Block, linked: Linked) -> Tensor:
     return pt.sum(block.weights * reduce(_OPS.logaddexp, block.evaluate(linked, _OPS)))
+
+
+def _units(blocks: list[Block], count: int, linked: Linked) -> Tensor:
+    totals = [pt.zeros(count)] * len(blocks[0].alternatives)
+    for block in blocks:
+        for k, log_density in enumerate(block.evaluate(linked, _OPS)):
+            totals[k] = totals[k][block.units].inc(block.weights * log_density)
+    return pt.sum(reduce(_OPS.logaddexp, totals))

@@ -13,7 +13,7 @@ from pymc.distributions.transforms import Transform
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.intervals import REAL, Interval
-from bayeszi.priors.joint import draw_parameter
+from bayeszi.priors.joint import draw_parameter, log_basis_volumes
 from bayeszi.priors.parameters import Parameter
 
 
@@ -72,7 +72,6 @@ class Vector:
     parameter: Parameter
     entrywise: Bijection
     """Of the free entries."""
-    centres: Floats
     origin: Floats
     """Plausible coordinates."""
     start: Floats
@@ -90,6 +89,7 @@ class Vector:
             *([] if shift is None else [shift]),
             logp=lambda values, *shift: self._padded(
                 self._log_prior(self._free_of(values - sum(shift)))
+                + log_basis_volumes(self.parameter)[self.free]
             ),
             random=self._draw,
             support_point=lambda *_: pt.as_tensor(self.start),
@@ -100,8 +100,8 @@ class Vector:
 
     def _log_prior(self, values: Tensor) -> Tensor:
         priors, kinds = [self.parameter.priors[i] for i in self.free], defaultdict(list)
-        if priors[0].at_centre:
-            values = self._move_intercept(values, self.parameter.means)
+        if (basis := self.parameter.prior_basis) is not None:
+            values = self._padded(values, self.parameter.constants) @ basis[self.free].T
         for i, prior in enumerate(priors):
             kinds[prior.name, prior.is_truncated(self.parameter.domain)].append(i)
         terms = pt.zeros_like(values)
@@ -118,12 +118,12 @@ class Vector:
         )
 
     def _whiten(self, values: Tensor, *inputs: Tensor) -> Tensor:
-        centred = self._move_intercept(self._free_of(values), self.centres)
+        centred = self._move_intercepts(self._free_of(values), 1.0)
         return (self.entrywise.unconstrain(centred) - self.origin) @ self.root.T
 
     def _colour(self, z: Tensor, *inputs: Tensor) -> Tensor:
         centred = self.entrywise.constrain(self._point(z))
-        return self._padded(self._move_intercept(centred, -self.centres), self.parameter.constants)
+        return self._padded(self._move_intercepts(centred, -1.0), self.parameter.constants)
 
     def _log_jacobian(self, z: Tensor, *inputs: Tensor) -> Tensor:
         terms = self.entrywise.log_jacobian(self._point(z))
@@ -142,8 +142,9 @@ class Vector:
         padded = pt.zeros((*values.shape[:-1], self.parameter.size)) + np.nan_to_num(fixed)
         return padded[..., self.free].set(values)
 
-    def _move_intercept(self, values: Tensor, centres: Any) -> Tensor:
-        if not centres.any():
+    def _move_intercepts(self, values: Tensor, sign: float) -> Tensor:
+        own, centring = self.parameter, sign * self.parameter.centring
+        if not centring.any():
             return values
-        shift = values @ centres[self.free] + np.nan_to_num(self.parameter.constants) @ centres
-        return values + shift[..., None] * (self.free == 0)
+        shifts = values @ centring[:, self.free].T + centring @ np.nan_to_num(own.constants)
+        return values + shifts @ (1.0 * (own.vectors[:, :1] == self.free))

@@ -21,19 +21,28 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     correlation. The prior's rows join before the decomposition, so that nothing is squared.
     """
     place = coordinates.layout.slices[parameter.name]
-    has_coordinate, centres = coordinates.has_coordinate[place], coordinates.centres[place]
+    has_coordinate, size = coordinates.has_coordinate[place], parameter.size
     real = np.array([support == REAL for support in parameter.supports])
-    if parameter.predictor is None:
-        from_data = np.eye(parameter.size) * np.sqrt(data.count)
-    else:
-        design = data.predictors[parameter.predictor]
-        from_data = triangular_factor(design.matrix, centres, data.weights) * real
-    from_prior = np.eye(parameter.size)
-    if not parameter.priors[0].at_centre:
-        from_prior[0] -= centres * real
+    from_data, from_prior = np.eye(size) * np.sqrt(data.count), np.eye(size)
+    if parameter.predictor is not None:
+        matrix, (count, width) = (
+            data.predictors[parameter.predictor].matrix,
+            parameter.vectors.shape,
+        )
+        from_data, factors = np.zeros((count, width, size)), dict[bytes, Floats]()
+        for rows, entries, row in zip(
+            from_data, parameter.vectors, parameter.centring, strict=True
+        ):
+            if (key := row[entries].tobytes()) not in factors:
+                factors[key] = triangular_factor(matrix, row[entries], data.weights)
+            rows[:, entries] = factors[key] * real[entries]
+            if not parameter.priors[entries[0]].at_centre:
+                from_prior[entries[0]] -= row * real
+        from_data = from_data.reshape(-1, size)
     for row, prior, is_real in zip(from_prior, parameter.priors, real, strict=True):
         form = prior.distribution.form(*prior.arguments)
-        row *= (1 / form.scale if form.shape in _LOCATED else 0.0) if is_real else 1.0
+        if is_real or parameter.columns:  # whose coordinates are slopes, in the columns' units
+            row *= 1 / form.scale if form.shape in _LOCATED else 0.0
     stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, has_coordinate]
     return upper_triangle(stacked) if has_coordinate.any() else np.zeros((0, 0))
 

@@ -1,18 +1,21 @@
 """A model as the user stated it, checked and resolved."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Predictors
-from bayeszi.data.formula import parse_formula, point_out_a_lone_dot
+from bayeszi.data.expressions import Expression
+from bayeszi.data.formula import Formula, parse_formula, point_out_a_lone_dot
 from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import Sample, build_sample
 from bayeszi.data.tables import table_for
-from bayeszi.errors import BayesziError
+from bayeszi.errors import BayesziError, unknown
 from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.registry import configure_family
 from bayeszi.priors.parameters import Layout
@@ -21,6 +24,8 @@ from bayeszi.target.target import Target
 
 OBSERVATION = "observation"
 """The dimension along which observations run."""
+COLUMN = "column"
+"""That of several responses."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Specification:
     @property
     def observed_name(self) -> str:
         """The response's name as a variable beside the parameters, in PyMC and in netCDF."""
-        name = self.sample.formula.response.label.replace("/", "_").replace(":", "_")
+        name = self.sample.formula.left.name.replace("/", "_").replace(":", "_")
         taken = {
             OBSERVATION,
             "row",
@@ -53,6 +58,27 @@ class Specification:
         }
         return f"{name}_observed" if name in taken else name
 
+    @property
+    def response_dims(self) -> dict[str, list[str]]:
+        """Any that y has beside that of its observations, with their coordinates."""
+        joint = self.sample.formula.left.joint
+        return {COLUMN: [each.label for each in joint]} if joint else {}
+
+    @cached_property
+    def margins(self) -> dict[str, "Specification"]:
+        """Each response by itself, by name. They serve to predict and check, not to fit."""
+        sample, left = self.sample, self.sample.formula.left
+        found = {}
+        for j, each in enumerate(left.joint):
+            formula = replace(sample.formula, left=left._replace(response=each, joint=()))
+            own = replace(
+                sample,
+                encodings=replace(sample.encodings, formula=formula),
+                observations=replace(sample.observations, y=sample.observations.y[:, j]),
+            )
+            found[each.label] = replace(self, family=self.family.margin(j), sample=own)
+        return found or {left.name: self}
+
     def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
         """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
         return self.family.outcome(self.family.arguments(self.layout.linked(values), predictors))
@@ -60,14 +86,43 @@ class Specification:
     def log_likelihood(self, values: Floats, rows: Integers | slice = slice(None)) -> Floats:
         """Of one observation at each of these distinct rows, times its real weight if it has one.
 
-        An impossible one is -inf.
+        It is given all other observations, which matters only with units. If impossible, -inf.
         """
         data = self.sample.observations
         with np.errstate(all="ignore"):
-            terms = self.outcome(values, data.predictors.take(rows)).log_density(data.y[rows])
+            outcome = self.family.given_other_rows(self.layout.linked(values), data, rows)
+            terms = outcome.log_density(data.y[rows])
         if data.multipliers is not None:
             terms = terms * data.multipliers[rows]
         return np.where(np.isnan(terms), -np.inf, terms)
+
+    def total_log_likelihood(self, values: Floats) -> Floats:
+        data = self.sample.observations
+        with np.errstate(all="ignore"):
+            outcome = self.outcome(values, data.predictors)
+            terms = self.family.log_likelihood_terms(outcome, data.y, data.weights)
+        return np.asarray(np.where(np.isnan(terms), -np.inf, terms).sum(axis=-1))
+
+
+def read_model(
+    formula: str,
+    data: Any,
+    weights: str | None = None,
+    membership_by: str | None = None,
+) -> tuple[Formula, pd.DataFrame]:
+    """The formula and its table."""
+    for name, column in (("weights", weights), ("membership_by", membership_by)):
+        if not isinstance(column, str | None):
+            raise BayesziError(f"{name} must be the name of a column. Add the values to the table.")
+    ids = [] if membership_by is None else [membership_by]
+    table = table_for(formula, data, ids)
+    reserved = [*ids, *filter(None, [weights])]
+    parsed = parse_formula(formula, list(table.columns), reserved)
+    for name in ids:
+        if name not in table.columns:
+            raise unknown("column in membership_by:", name, table.columns)
+        parsed = replace(parsed, left=parsed.left._replace(unit=Expression.column(name)))
+    return parsed, table
 
 
 def specify(
@@ -81,16 +136,17 @@ def specify(
     link: str | None = None,
     zero_link: str = "logit",
     missing: str = "drop",
+    shared: str | Sequence[str] | None = None,
+    membership_by: str | None = None,
+    covariance: str | None = None,
 ) -> Specification:
     """The arguments are those of `bayeszi.model`."""
-    if not isinstance(weights, str | None):
-        raise BayesziError("weights must be the name of a column. Add the values to the table.")
-    table = table_for(formula, data)
-    parsed = parse_formula(formula, list(table.columns), reserved=[weights] if weights else [])
-    options = Options(link, zero_link, components)
+    parsed, table = read_model(formula, data, weights, membership_by)
+    options = Options(link, zero_link, components, shared, membership_by, covariance)
     configured, parsed = configure_family(family, parsed, options)
     point_out_a_lone_dot(parsed)
     rows = distinct_rows(parsed, table, weights, missing)
+    configured.scrutinise(parsed, rows)
     sample = build_sample(parsed, rows, configured.read_response)
     layout = resolve_priors(configured.layout(sample.observations), priors)
     any_flat = any(each.flat.any() for each in layout)

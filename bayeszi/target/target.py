@@ -56,12 +56,35 @@ class Target:
 
     def sketch(self) -> "Target":
         """A cheaper target with nearly the same modes, or this one."""
+        return self._sketch or self
+
+    @cached_property
+    def _sketch(self) -> "Target | None":
         data = self.family.sketch(self.data)
-        return self if data is self.data else replace(self, data=data)
+        return None if data is self.data else replace(self, data=data)
 
     @cached_property
     def relabelling(self) -> Relabelling:
         return Relabelling(self.layout)
+
+    def ordered_for(self, values: Floats) -> "Target":
+        """The same target, in order by whatever holds the components apart in these draws."""
+        relabelling = self.relabelling.clearest(values)
+        if relabelling.preferred == self.relabelling.preferred:
+            return self
+        if relabelling.preferred not in self._orderings:  # one object each, as a key to caches
+            other = self._orderings[relabelling.preferred] = replace(self)
+            vars(other).update(vars(self), relabelling=relabelling, _orderings={})
+        return self._orderings[relabelling.preferred]
+
+    @cached_property
+    def _orderings(self) -> dict[int, "Target"]:
+        return {}
+
+    def permuted(self, points: Floats, order: Integers) -> Floats:
+        """The same points with their components in another order."""
+        values = self.relabelling.permuted(self.coordinates.values(points), order)
+        return self.coordinates.nearest(values)
 
     def sorted(self, points: Floats) -> Floats:
         """The same points with exchangeable components in order."""
@@ -89,9 +112,12 @@ class Target:
     def scale(self) -> Floats:
         return rough_scale(self.coordinates, self.data)
 
+    def is_degenerate(self, point: Floats) -> bool:
+        return self.family.is_degenerate(self.data, self.layout, self.coordinates.values(point))
+
     @cached_property
     def augmentation(self) -> Augmentation | None:
-        return self.family.augmentation(self.data)
+        return self.family.augmentation(self.data, self.layout)
 
     @property
     def has_whole_weights(self) -> bool:
@@ -105,7 +131,7 @@ class Target:
     def _packed(self) -> tuple[PackedLikelihood, PackedPrior, float]:
         likelihood = self.likelihood()
         prior, constant = pack_prior(self.coordinates, self.with_prior)
-        packed = pack_likelihood(likelihood, self.layout, self.coordinates.centres)
+        packed = pack_likelihood(likelihood, self.layout)
         return packed, prior, constant + likelihood.constant
 
     def density(self) -> Density:

@@ -10,6 +10,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
+from tests.mixtures import FORMS, TABLE, mixture
 from tests.support import REGRESSIONS, example, finite_differences, slow, target_of
 
 ODD_PRIORS = {
@@ -40,6 +41,19 @@ MODELS = {
         components=3,
         priors={"weight": "dirichlet(1, 2, 3)", "sigma[1]": "constant(4)", "mu[0]": "gamma(2, 1)"},
     ),
+    **{f"mixture: {x}": lambda x=x: mixture(x, TABLE[:48]) for x in FORMS},
+    "mixture: priors away from the means": lambda: mixture(
+        "poisson",
+        TABLE[:48],
+        priors={"weight_coef": "normal(0, 1)", "coef[1, Intercept]": "constant(1)"},
+    ),
+    "mixture: a special reference": lambda: mixture(
+        "poisson",
+        TABLE[:48],
+        priors={"weight_coef[z]": "student_t(3, 1, 2)"},
+        shared="coef[Intercept]",
+    ),
+    "mixture: one component": lambda: mixture("full", TABLE[:48], components=1),
     "dispersion formula": lambda: example("zinb", zero="x; alpha ~ x + g + offset(t / 9)"),
     "dispersion alone": lambda: example("hurdle_negbin", "1", "1; shape ~ 0 + g"),
     "gamma shapes": lambda: example("hurdle_gamma", "g", "1; disp ~ t", weights="w"),
@@ -77,10 +91,8 @@ def log_jacobian(target, point):
         return target.coordinates.values(points)[:, target.coordinates.has_coordinate]
 
     # Richardson extrapolation leaves an error far below the tolerance in use.
-    coarse, fine = (
-        finite_differences(reported, point, np.eye(point.size), h) for h in (2e-3, 1e-3)
-    )
-    return np.linalg.slogdet((4 * fine - coarse) / 3)[1]
+    coarse, fine = (finite_differences(reported, point, target.scale, h) for h in (8e-3, 4e-3))
+    return np.linalg.slogdet((4 * fine - coarse) / 3)[1] - np.linalg.slogdet(target.scale)[1]
 
 
 @pytest.fixture(params=MODELS, scope="module")
@@ -104,6 +116,9 @@ def test_sufficient_statistics_lose_nothing(model):
         prior = log_prior(target.layout, values).sum()
         expected = model.log_likelihood(parts) + prior + log_jacobian(target, point)
         assert target.log_density(point[None])[0] == pytest.approx(expected, rel=1e-11)
+        assert target.coordinates.log_jacobian(values) == pytest.approx(
+            log_jacobian(target, point), abs=1e-7
+        )
         np.testing.assert_allclose(target.coordinates.points(values), point, atol=1e-10)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Tensor
+from bayeszi.arrays import Floats, Integers, Tensor
 from bayeszi.families.likelihood.kernel import Kernel
 
 
@@ -21,15 +21,24 @@ class Backend(NamedTuple):
     gammaln: Callable[..., Tensor]
     may_exceed: Callable[[Tensor, float], bool]
     """False if no entry can lie above the bound, so that a formula for those can be left out."""
+    unit_totals: Callable[[Tensor, Integers], Tensor]
+    """`(values, units) ->` for each row, the sum of the values over the rows of its unit."""
 
 
 def _exceeds(x: Tensor, bound: float) -> bool:
     return bool(np.any(x > bound))
 
 
+def _unit_totals(values: Floats, units: Integers) -> Floats:
+    _, kind, counts = np.unique(units, return_inverse=True, return_counts=True)
+    together = values[..., np.argsort(kind, kind="stable")]
+    return np.asarray(np.add.reduceat(together, counts.cumsum() - counts, axis=-1)[..., kind])
+
+
 NUMPY = Backend(
-    Kernel.__call__, np.where, np.equal, np.log, np.log1p, np.logaddexp, special.gammaln, _exceeds
-)
+    Kernel.__call__, np.where, np.equal, np.log, np.log1p, np.logaddexp, special.gammaln, _exceeds,
+    _unit_totals,
+)  # fmt: skip
 
 
 def pytensor_backend() -> Backend:
@@ -43,6 +52,10 @@ def pytensor_backend() -> Backend:
     def logaddexp(a: Tensor, b: Tensor) -> Tensor:
         return pt.where(a > b, a, b) + pt.softplus(pt.where(a > b, b - a, a - b))
 
+    def unit_totals(values: Tensor, units: Tensor) -> Tensor:
+        return pt.zeros_like(values)[..., units].inc(values)[..., units]
+
     return Backend(
-        kernel, pt.where, pt.eq, pt.log, pt.log1p, logaddexp, pt.gammaln, lambda *_: True
-    )
+        kernel, pt.where, pt.eq, pt.log, pt.log1p, logaddexp, pt.gammaln, lambda *_: True,
+        unit_totals,
+    )  # fmt: skip

@@ -5,12 +5,17 @@
 
 Most blocks have one alternative. The zeros of an inflated model have two, and a mixture has one
 for each component. No loop branches on y, since rows that need another formula are another block.
+
+Rows can also belong to *units*, all of whose rows take the same alternative. The sums over a unit's
+rows, in whichever blocks they are, then move inside the logsumexp.
 """
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.design import Design
@@ -25,16 +30,21 @@ Linked = Mapping[str, Tensor]
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A design times the entries of `parameter` from `first` on. Without one, that entry alone."""
+    """A design times the entries of `parameter`. Without one, those entries themselves."""
 
     parameter: str
     design: Design | None = None
     prefix: str = ""
     """Of the parameters that hold the effects of the design's penalised terms."""
-    first: int = 0
+    entries: tuple[int, ...] | None = None
+    """Which of them, if not all."""
 
     def take(self, rows: Integers | Mask | slice) -> "Linear":
         return replace(self, design=self.design.take(rows)) if self.design else self
+
+    def part(self, entries: slice) -> "Linear":
+        assert self.entries is not None
+        return replace(self, entries=self.entries[entries])
 
     def penalised_terms(self) -> Iterator[tuple[PenalisedTerm, str, int]]:
         """Each with the parameter that holds its effects, and where in that they begin."""
@@ -45,11 +55,14 @@ class Linear:
 
     def evaluate(self, linked: Linked) -> Tensor:
         """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""
-        design, width = self.design, len(self.design.names) if self.design else 1
-        eta = linked[self.parameter][..., self.first : self.first + width]
+        design, eta = self.design, linked[self.parameter]
+        if self.entries is not None:
+            first, end = self.entries[0], self.entries[0] + len(self.entries)
+            is_run = self.entries == tuple(range(first, end))
+            eta = eta[..., first:end] if is_run else eta[..., np.array(self.entries)]
         if design is None:
             return eta
-        if width > 1 or not design.has_intercept:
+        if len(design.names) > 1 or not design.has_intercept:
             eta = eta @ design.matrix.T
         for term, name, first in self.penalised_terms():
             eta = eta + term.evaluate(linked[name][..., first : first + term.size])
@@ -70,10 +83,17 @@ class Term(NamedTuple):
 class Block(NamedTuple):
     weights: Floats
     alternatives: tuple[tuple[Term, ...], ...]
+    units: Integers | None = None
+    """Each row's, counted from 0."""
 
     @classmethod
     def of(cls, weights: Floats, term: Term) -> "Block":
         return cls(weights, ((term,),))
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether each row came from one of its alternatives. A normaliser has negative weights."""
+        return len(self.alternatives) > 1 and bool(np.any(self.weights > 0))
 
     def evaluate(self, linked: Linked, ops: Backend) -> list[Tensor]:
         """Each alternative's log density."""
@@ -84,6 +104,10 @@ class Block(NamedTuple):
 class Likelihood:
     blocks: tuple[Block, ...] = ()
     constant: float = 0.0
+
+    @property
+    def units(self) -> int:
+        return max((x.units.max() + 1 for x in self.blocks if x.units is not None), default=0)
 
     def __add__(self, other: "Likelihood") -> "Likelihood":
         return Likelihood(self.blocks + other.blocks, self.constant + other.constant)

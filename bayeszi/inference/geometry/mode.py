@@ -52,7 +52,11 @@ class Mode:
 
 
 def laplace_approximation(
-    target: Target, point: Floats, workers: Workers | None = None, scale: Floats | None = None
+    target: Target,
+    point: Floats,
+    workers: Workers | None = None,
+    scale: Floats | None = None,
+    rounds: int = _ROUNDS,
 ) -> Mode:
     """The mode at or next to `point`.
 
@@ -64,7 +68,7 @@ def laplace_approximation(
     size, still = len(scale), np.zeros(point.size)
     frame, steps = Whitening(point, scale, np.ones(point.size - size)), np.eye(size, point.size)
     stencil = np.vstack([still, _STEP * steps, -_STEP * steps])
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         values, gradients = target.with_gradient(frame.colour(stencil), workers, "Finding the mode")
         if not math.isfinite(values[0]):
             raise BayesziError(

@@ -17,8 +17,8 @@ _DRAWS_BETWEEN_JUMPS, _PROPOSALS_PER_DRAW = 10, 4
 
 class LocalChains(Protocol):
     points: Floats
-    is_symmetric: bool
-    """Whether relabelling a start only relabels what follows. Then sorting the draws is exact."""
+    takes_any_labels: bool
+    """Whether it moves as well under one labelling of the components as under another."""
 
     def advance(self, count: int) -> Segment: ...
 
@@ -26,15 +26,19 @@ class LocalChains(Protocol):
 def advance_with_jumps(local: LocalChains, jumper: IndependenceChains, count: int) -> Segment:
     """Jumps act on the region where components are in order.
 
-    A sampler that is not symmetric, such as NUTS with its metric, must stay in that region too.
-    One step of it is reversible, so refusing a step that leaves keeps it exact.
+    Given random labels, a chain there follows the whole posterior, which any local sampler keeps.
+    One that is tuned to the labels, as NUTS is by its metric, must instead stay in the region. One
+    step of it is reversible, so refusing a step that leaves keeps it exact.
     """
     target, segments = jumper.target, []
-    is_walled = bool(target.relabelling.classes) and not local.is_symmetric
+    is_walled = bool(target.relabelling.classes) and not local.takes_any_labels
     stride = 1 if is_walled else _DRAWS_BETWEEN_JUMPS
     for done in range(0, count, stride):
         jumper.settings.workers.bar.show("Sampling", done, count)
         local.points = before = target.sorted(local.points)
+        if target.relabelling.classes and not is_walled:
+            orders = target.relabelling.random_orders(len(before), jumper.settings.rng)
+            local.points = target.permuted(before, orders)
         moved = local.advance(min(stride, count - done))
         stays = target.relabelling.is_sorted(moved.values[:, -1:]) | (not is_walled)
         jumper.move_to(np.where(stays, target.sorted(local.points), before))

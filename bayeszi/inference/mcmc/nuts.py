@@ -32,7 +32,7 @@ _NUMBERS_AT_ONCE = 5_000_000
 
 
 class NutsChains:
-    is_symmetric = False
+    takes_any_labels = False
     longest_step = math.inf
 
     def __init__(

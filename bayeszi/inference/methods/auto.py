@@ -16,8 +16,9 @@ from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.diagnostics.importance import efficiency, pareto_k
 from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS, windows
-from bayeszi.inference.mcmc.gibbs import mixture
+from bayeszi.inference.mcmc.gibbs import slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+from bayeszi.inference.mcmc.gibbs.choice import sampler_for
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.jumping import advance_with_jumps
 from bayeszi.inference.mcmc.nuts import TUNE, NutsChains
@@ -32,7 +33,9 @@ _THINNED_SHARE = 2 / 3
 _FIRST_DRAWS_WITH_TAIL = 4000
 """NUTS seldom enters a long tail, and its ESS looks best until it has: it must not stop early."""
 _MOST_JUMPING_DRAWS = 5000
-_SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 50
+_SWEEPS_PER_DRAW, _SLICED_SWEEPS_PER_DRAW, _DRAWS_TO_SETTLE = 20, 2, 50
+_CHEAP_SWEEP = 12_000
+"""In rows times parameters."""
 _LEAST_EFFICIENCY = 0.1
 """Of a pilot's weights. About here NUTS, at ten or so gradients a draw, becomes the faster."""
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
@@ -51,11 +54,16 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     outcome = _try_independence(chains, modes, settings)
     if isinstance(outcome, Draws):
         return outcome
-    if mixture.is_cheap(target):
+    if _has_cheap_sweeps(target):
         draws = _gibbs(target, chains, settings)
     else:
         draws = _nuts(target, modes, chains, settings)
     return replace(draws, reason=f"independence Metropolis would stick: {outcome}")
+
+
+def _has_cheap_sweeps(target: Target) -> bool:
+    """Whether it is a mixture so small that many Gibbs sweeps can go into a draw."""
+    return bool(target.family.components) and len(target.data.y) * target.size <= _CHEAP_SWEEP
 
 
 def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settings) -> Draws | str:
@@ -65,7 +73,7 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
     """
     target = chains.target
     # Between modes, and where a component may be empty, a few more t's seldom help.
-    widenings = 0 if len(modes.found) > 1 or mixture.is_cheap(target) else _MOST_WIDENINGS
+    widenings = 0 if len(modes.found) > 1 or _has_cheap_sweeps(target) else _MOST_WIDENINGS
     pilot, tails = _tune(chains, settings), list[str]()
     while True:
         if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
@@ -142,7 +150,9 @@ def _describe(log_weights: Floats) -> str:
 
 def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Draws:
     """A component that may be empty makes a funnel, in which NUTS crawls and Gibbs does not."""
-    chains = GibbsChains(target, mixture.sweeper(target), jumper.points, settings, _SWEEPS_PER_DRAW)
+    sampler = sampler_for(target) or slicing
+    thin = _SLICED_SWEEPS_PER_DRAW if sampler is slicing else _SWEEPS_PER_DRAW
+    chains = GibbsChains(target, sampler.sweeper(target), jumper.points, settings, thin)
     advance = partial(advance_with_jumps, chains, jumper)
     if tune := settings.warm_up(_DRAWS_TO_SETTLE):
         advance(tune)

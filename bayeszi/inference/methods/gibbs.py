@@ -1,30 +1,25 @@
 """Choose the Gibbs sampler that fits a model, and run its chains."""
 
 from dataclasses import replace
-from types import ModuleType
 
 from bayeszi.errors import BayesziError, switch
-from bayeszi.families.augmentation import ComponentMoments, LatentNormals, PoissonTotals
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_after_warm_up
-from bayeszi.inference.mcmc.gibbs import counts, mixture, probit
+from bayeszi.inference.mcmc.gibbs import probit, slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+from bayeszi.inference.mcmc.gibbs.choice import sampler_for, with_latent_data
 from bayeszi.inference.optimisers import penalised
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
 _TUNE = 300
-_SAMPLERS: dict[type, ModuleType] = {
-    LatentNormals: probit,
-    PoissonTotals: counts,
-    ComponentMoments: mixture,
-}
-"""Each has `sweeper(target)`, which makes `sweep(state, rng, out, monitor)`."""
 
 
 def objection(target: Target) -> str | None:
-    if type(target.augmentation) in _SAMPLERS:
-        return None if target.has_whole_weights else "its latent data need whole-number weights"
+    if sampler_for(target):
+        return None
+    if with_latent_data(target):
+        return "its latent data need whole-number weights"
     if target.layout.has_penalised_terms:
         return penalised.objection(target)
     return (
@@ -42,7 +37,8 @@ def run(
     keep_warmup: bool = False,
 ) -> Draws:
     """`expansion=False` leaves out the probit sampler's rescaling step."""
-    sampler = _SAMPLERS[type(target.augmentation)]
+    sampler = sampler_for(target)
+    assert sampler is not None
     if expansion is not None and sampler is not probit:
         raise BayesziError("Only the probit sampler has parameter expansion. Leave out expansion.")
     expands = sampler is probit and (expansion is None or switch("expansion", expansion))
@@ -53,4 +49,5 @@ def run(
     if tune := settings.warm_up(_TUNE):
         path.append(chains.advance(tune).values)
     draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)
-    return replace(draws, sampler="Gibbs with parameter expansion" if expands else "Gibbs")
+    name = "Gibbs by slice steps" if sampler is slicing else "Gibbs"
+    return replace(draws, sampler="Gibbs with parameter expansion" if expands else name)

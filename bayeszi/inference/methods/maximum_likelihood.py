@@ -1,6 +1,8 @@
 """Maximum likelihood, with standard errors from the observed information."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,21 @@ from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scatter
 from bayeszi.inference.optimisers.mode_search import location
 from bayeszi.inference.optimisers.optima import (
     SAME_LOG_DENSITY,
+    Optimiser,
     Optimum,
     choose_optimiser,
     find_optima,
     lbfgs,
+    refined,
+    settled,
 )
-from bayeszi.runtime.workers import Workers
+from bayeszi.runtime.workers import Workers, start_workers
 from bayeszi.target.target import Target
+
+_MORE_BATCHES = 4
+"""Of starts for a mixture, when their number is left to us."""
+_COSTLY_HESSIAN = 2e7
+"""In rows times parameters squared."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,8 @@ class Maximum:
     """Everything is of the best run, on the scale on which parameters are reported."""
 
     values: Floats
-    std_err: Floats
+    std_err: Callable[[], Floats]
+    """With many rows and parameters they take longer than the maximum, and so wait until asked."""
     log_likelihood: float
     converged: bool
     path: Floats
@@ -57,33 +68,33 @@ def maximise(
             f"The likelihood has no maximum. {reason} Simplify the model, or see whether the "
             "priors of model.fit() keep the estimates finite."
         )
+    may_go_on = restarts is None and init is None and target.family.components > 1
     if restarts is None:
         restarts = target.family.restarts if init is None else 1
     restarts = whole_number("restarts", restarts, 1, 100_000)
-    starts = [] if init is None else [starting_point(target, init)]
-    if restarts > len(starts):
-        starts += list(scattered_starts(target.sketch(), restarts - len(starts), rng))
-    optima = find_optima(target, optimiser, np.array(starts))
+    given = [] if init is None else [starting_point(target, init)]
+    optima = _search(target, optimiser, given, restarts, _MORE_BATCHES * may_go_on, rng)
 
-    best, coordinates = optima[0], target.coordinates
+    best, coordinates = (
+        settled(target, optima[0]) if optima[0].is_degenerate else optima[0],
+        target.coordinates,
+    )
     points, log_densities = best.run.points, best.run.log_densities
-    std_err, converged, problems = np.full(len(target.layout.labels), np.nan), False, []
-    if not best.is_degenerate:
+    mode, converged, problems = None, False, list[str]()
+    if not best.is_degenerate and _is_plainly_a_maximum(target, best, optimiser, workers):
+        converged = True
+    elif not best.is_degenerate:
         mode = laplace_approximation(target, best.point, workers)
-        points, log_densities = (
-            np.vstack([points, mode.point]),
-            np.r_[log_densities, mode.log_density],
-        )
-        unbounded = _unbounded(target, mode)
-        std_err, problems = _standard_errors(target, mode), list(_problems(target, mode, unbounded))
-        std_err[np.flatnonzero(coordinates.has_coordinate)[unbounded]] = np.nan
+        points = np.vstack([points, mode.point])
+        log_densities = np.r_[log_densities, mode.log_density]
+        problems += _problems(target, mode, _unbounded(target, mode))
         converged = mode.converged and not mode.is_saddle
     better = _better_optimum(target, best, rng) if restarts < target.family.restarts else []
     problems += better
 
     path = coordinates.values(points)
-    labelled = _labelling(posterior, target, path[-1], keeps_labels=init is not None)
-    path, std_err = path[:, labelled], std_err[labelled]
+    order = _order(posterior, target, path[-1], keeps_labels=init is not None)
+    path = posterior.relabelling.permuted(path, order)
     if best.is_degenerate or not better:
         problems += target.family.fit_problems(target.data, posterior.layout, path[-1:])
     ends = posterior.relabelling.sorted(
@@ -93,7 +104,7 @@ def maximise(
     record = np.c_[ends, [(each.log_density, each.runs) for each in optima]]
     return Maximum(
         path[-1],
-        std_err,
+        partial(_standard_errors, target, best, mode, order),
         float(log_densities[-1]),
         converged,
         path,
@@ -101,6 +112,37 @@ def maximise(
         tuple(problems),
         record,
     )
+
+
+def _search(
+    target: Target,
+    optimiser: Optimiser,
+    given: list[Floats],
+    restarts: int,
+    more_batches: int,
+    rng: np.random.Generator,
+) -> list[Optimum]:
+    """On a sketch of the data first, unless the user's start is the only one."""
+    if len(given) == restarts:
+        return find_optima(target, optimiser, np.array(given))
+    sketch = target.sketch()
+    batch = partial(scattered_starts, sketch, restarts - len(given), rng)
+    optima = find_optima(sketch, optimiser, np.vstack([*given, batch()]), [batch] * more_batches)
+    return optima if sketch is target else refined(target, optimiser, optima)
+
+
+def _is_plainly_a_maximum(
+    target: Target, found: Optimum, optimiser: Optimiser, workers: Workers
+) -> bool:
+    """Where the Hessian is costly: whether the sketch has a sound one, and no step is left."""
+    sketch = target.sketch()
+    if sketch is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
+        return False
+    mode = laplace_approximation(
+        sketch, optimiser(sketch, found.point).points[-1], workers, rounds=1
+    )
+    score = mode.whitening.pull_back(target.with_gradient(found.point[None])[1][0])
+    return bool(score @ score < 1e-4) and not _problems(sketch, mode, _unbounded(sketch, mode))
 
 
 def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) -> list[str]:
@@ -117,36 +159,41 @@ def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) ->
     ]
 
 
-def _labelling(posterior: Target, target: Target, values: Floats, keeps_labels: bool) -> Integers:
-    """The permutation of labels that puts components in order.
+def _order(posterior: Target, target: Target, values: Floats, keeps_labels: bool) -> Integers:
+    """That in which to report the components.
 
     The likelihood cannot tell apart components that differ only in their priors, so unless the
     user's start has named them, the priors do.
     """
-    places = np.arange(values.size, dtype=float)
+    labels, order = posterior.relabelling, np.arange(posterior.relabelling.size)
+    in_order = target.relabelling.sorted(values)
 
-    def log_density(order: Floats) -> float:
-        permuted = values[order.astype(int)]
-        if not np.array_equal(
-            target.relabelling.sorted(permuted), target.relabelling.sorted(values)
-        ):
+    def log_density(order: Integers) -> float:
+        permuted = labels.permuted(values, order)
+        if not np.allclose(target.relabelling.sorted(permuted), in_order, 1e-9, 1e-12):
             return -np.inf
         return float(posterior.log_density(posterior.coordinates.points(permuted)[None])[0])
 
-    while not keeps_labels and (swaps := list(posterior.relabelling.swaps(places))):
-        if not log_density(swap := max(swaps, key=log_density)) > log_density(places):
+    while not keeps_labels and (swaps := [order[swap] for swap in labels.swaps()]):
+        if not log_density(swapped := max(swaps, key=log_density)) > log_density(order):
             break
-        places = swap
-    return posterior.relabelling.sorted(places, like=values[places.astype(int)]).astype(int)
+        order = swapped
+    return order[labels.order(labels.permuted(values, order))]
 
 
-def _standard_errors(target: Target, mode: Mode) -> Floats:
+def _standard_errors(target: Target, found: Optimum, mode: Mode | None, order: Integers) -> Floats:
     """The delta method, by central differences along the axes of the Laplace covariance."""
+    if mode is None and not found.is_degenerate:
+        with start_workers() as workers:
+            mode = laplace_approximation(target, found.point, workers)
+    if mode is None or mode.is_saddle:
+        return np.full(len(target.layout.labels), np.nan)
     steps = 1e-4 * np.eye(target.size)
     above, below = (target.coordinates.values(mode.whitening.colour(x)) for x in (steps, -steps))
+    above[:, np.flatnonzero(target.coordinates.has_coordinate)[_unbounded(target, mode)]] = np.nan
     with np.errstate(all="ignore"):
-        errors = np.linalg.norm(above - below, axis=0) / 2e-4
-    return np.asarray(errors if not mode.is_saddle else np.nan * errors)
+        changes = target.relabelling.permuted(above - below, order)
+        return np.asarray(np.linalg.norm(changes, axis=0) / 2e-4)
 
 
 def _unbounded(target: Target, mode: Mode) -> Mask:

@@ -32,6 +32,13 @@ class OptimiserPath:
     points: Floats
     log_densities: Floats
 
+    def continued(self, rest: "OptimiserPath", at: int) -> "OptimiserPath":
+        """`rest` begins at this iteration, and replaces what followed."""
+        return OptimiserPath(
+            np.vstack([self.points[:at], rest.points]),
+            np.r_[self.log_densities[:at], rest.log_densities],
+        )
+
 
 class _State(NamedTuple):
     z: Floats

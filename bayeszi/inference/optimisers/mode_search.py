@@ -1,13 +1,14 @@
 """Search for the modes of a posterior before sampling it, and estimate the mass of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import listing
 from bayeszi.inference.diagnostics.importance import normalised
+from bayeszi.inference.geometry.images import image, images_in_order
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
@@ -20,6 +21,7 @@ _HOPELESS = 20.0
 """Modes with this much less log mass than the best are not looked at more closely."""
 _DRAWS_PER_MODE = 400
 _MOST_SWAPS = 400
+_MOST_BATCHES, _MOST_MODES_WITH_IMAGES = 5, 8
 _REMEDIES = {
     False: "Use method='auto', which moves between modes.",
     True: "The data allow both readings. Choose one by the prior of the sd in which they differ.",
@@ -34,6 +36,8 @@ class Modes:
     shares: Floats
     """Of the posterior mass."""
     is_complete: bool = True
+    images: tuple[tuple[int, Whitening], ...] = ()
+    """Relabelled copies that reach into the ordered region, each with the number of its mode."""
 
     @property
     def best(self) -> Mode:
@@ -41,12 +45,21 @@ class Modes:
 
     def that_matter(self) -> "Modes":
         count = int(np.sum(self.shares > _NEGLIGIBLE))
-        return Modes(self.found[:count], self.shares[:count] / self.shares[:count].sum())
+        images = tuple(each for each in self.images if each[0] < count)
+        return Modes(
+            self.found[:count], self.shares[:count] / self.shares[:count].sum(), True, images
+        )
+
+    @property
+    def owners(self) -> Integers:
+        """For each component of the proposal, the number of its mode."""
+        return np.array([*range(len(self.found)), *(number for number, _ in self.images)])
 
     def proposal(self) -> Proposal:
         """For all coordinates but those of effects."""
-        shares = self.shares + 0.1 / len(self.found)
-        heads = (Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found)
+        shares = (self.shares + 0.1 / len(self.found))[self.owners]
+        heads = [Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found]
+        heads += (whitening for _, whitening in self.images)
         return Proposal(tuple(map(ProposalComponent.about, heads)), shares / shares.sum())
 
     def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
@@ -67,8 +80,9 @@ class Modes:
         if len(self.found) == 1:
             return problems
         with np.errstate(all="ignore"):
-            points = target.coordinates.points(values[:: 1 + len(values) // 5000])
-            nearest = self.proposal().nearest(points[:, : self.best.whitening.width])
+            some = target.relabelling.sorted(values[:: 1 + len(values) // 5000])
+            points = target.coordinates.points(some)[:, : self.best.whitening.width]
+            nearest = self.owners[self.proposal().nearest(points)]
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
         missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
@@ -102,23 +116,62 @@ def location(target: Target, point: Floats) -> str:
 def find_modes(
     target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
 ) -> Modes:
-    """Optimise from scattered starts, from `init`, and from good modes with components swapped."""
+    return _weighed(target, *_search(target, rng, workers, init), rng, workers)
+
+
+def find_ordered_modes(
+    target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
+) -> tuple[Target, Modes]:
+    """With the target in order by whatever holds its components apart at the best mode."""
+    modes, is_complete = _search(target, rng, workers, init)
+    target, modes = _clearly_ordered(target, modes, rng)
+    return target, _weighed(target, modes, is_complete, rng, workers)
+
+
+def _search(
+    target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None
+) -> tuple[list[Mode], bool]:
+    """Optimise from scattered starts, from `init`, and from good modes with components swapped.
+
+    A mixture with rival modes gets further batches of starts, for as long as those find more.
+    """
     sketch, count = target.sketch(), target.family.restarts
     starts = list(scattered_starts(sketch, count, rng))
     if init is not None and count > 1:
         starts += list(np.unique(init, axis=0))
-    modes = _explore(sketch, starts, [], workers)
+    modes, known = _explore(sketch, starts, [], workers), 1
+    for _ in range(_MOST_BATCHES - 1 if target.family.components else 0):
+        if known >= (known := _count_rivals(_ranked(modes))):
+            break
+        modes = _explore(sketch, list(scattered_starts(sketch, 2 * count, rng)), modes, workers)
     swaps, expanded = 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
         if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
-            swapped = target.relabelling.swaps(target.coordinates.values(modes[expanded].point))
-            starts = [target.coordinates.nearest(values) for values in swapped]
+            starts = [target.permuted(modes[expanded].point, x) for x in target.relabelling.swaps()]
             modes, swaps = _explore(sketch, starts, modes, workers), swaps + len(starts)
         expanded += 1
     is_complete = expanded == len(modes)
     if sketch is not target:
         modes = _explore(target, [mode.point for mode in _ranked(modes)[:8]], [], workers)
-    return _weighed(target, _ranked(modes), is_complete, rng, workers)
+    return _ranked(modes), is_complete
+
+
+def _count_rivals(ranked: list[Mode]) -> int:
+    return sum(mode.log_mass > ranked[0].log_mass - _HOPELESS for mode in ranked)
+
+
+def _clearly_ordered(
+    target: Target, modes: list[Mode], rng: np.random.Generator
+) -> tuple[Target, list[Mode]]:
+    if target.relabelling.has_natural_order or not target.relabelling.classes:
+        return target, modes
+    with np.errstate(all="ignore"):
+        near = modes[0].whitening.colour(rng.standard_normal((100, target.size)))
+        if (ordered := target.ordered_for(target.coordinates.values(near))) is target:
+            return target, modes
+    orders = (ordered.relabelling.order(target.coordinates.values(x.point)) for x in modes)
+    pairs = zip(modes, orders, strict=True)
+    return ordered, [replace(x, whitening=image(target, x.whitening, order)) for x, order in pairs]
 
 
 def _explore(
@@ -152,15 +205,22 @@ def _weighed(
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
     log_masses = np.array([mode.log_mass for mode in modes])
     shares = special.softmax(log_masses)
-    rivals = int(np.sum(log_masses > log_masses[0] - _HOPELESS))
+    rivals = _count_rivals(modes)
+    images = tuple(
+        (number, whitening)
+        for number, mode in enumerate(modes[: min(rivals, _MOST_MODES_WITH_IMAGES)])
+        for whitening in images_in_order(target, mode.whitening, rng)
+    )
     if rivals > 1:
-        proposal = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals)).proposal()
-        points = proposal.draw(_DRAWS_PER_MODE * min(rivals, 25), rng)
+        even = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals), images=images)
+        proposal = even.proposal()
+        points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), 25), rng)
         log_densities = target.in_order(
             points, target.log_density(points, workers, "Weighing the modes")
         )
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
-            shares[:rivals] = np.bincount(proposal.nearest(points), weights, rivals)
+            shares[:rivals] = np.bincount(even.owners[proposal.nearest(points)], weights, rivals)
     order = np.argsort(-shares, kind="stable")
-    return Modes(tuple(modes[i] for i in order), shares[order] / shares.sum(), is_complete)
+    images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
+    return Modes(tuple(modes[i] for i in order), shares[order] / shares.sum(), is_complete, images)

@@ -15,18 +15,14 @@ from bayeszi.arrays import Floats, Integers, Records, Tensor
 from bayeszi.priors.distributions import LOG_NORMAL, NO_SHAPE
 from bayeszi.priors.intervals import REAL, Interval
 from bayeszi.runtime.jit import routine
-from bayeszi.target.slots import FIXED, log_expit, shape_at
+from bayeszi.target.slots import FIXED, SHARED, log_expit, shape_at
 from bayeszi.target.transforms.contract import Transform
 
 
 class Intervals(Transform):
     @cached_property
     def centres(self) -> Floats:
-        """Only a free, unbounded intercept can absorb the centring of the other columns."""
-        own = self.parameter
-        if own.means is not None and own.free[0] and own.supports[0] == REAL:
-            return own.means
-        return np.zeros(own.size)
+        return np.asarray(self.parameter.centring[0])
 
     @cached_property
     def _bounded(self) -> list[tuple[Interval, Integers]]:
@@ -48,15 +44,17 @@ class Intervals(Transform):
         own = values[..., self.entries]
         for support, places in self._bounded:
             own[..., places] = support.unlink(own[..., places])
-        if self.centres.any():
-            own[..., 0] -= own @ self.centres
+        self._move_intercepts(own, -1.0)
 
     def unconstrain(self, values: Floats) -> None:
         own = values[..., self.entries]
-        if self.centres.any():
-            own[..., 0] += own @ self.centres
+        self._move_intercepts(own, 1.0)
         for support, places in self._bounded:
             own[..., places] = support.link(own[..., places])
+
+    def _move_intercepts(self, own: Floats, sign: float) -> None:
+        if (centring := self.parameter.centring).any():
+            own[..., self.parameter.vectors[:, 0]] += sign * own @ centring.T
 
     def log_jacobian(self, values: Floats) -> Floats:
         total = np.zeros(values.shape[:-1])
@@ -69,9 +67,12 @@ class Intervals(Transform):
 
     def pack(self, slots: Records, with_density: bool) -> float:
         """`factor` is an entry's centre. `related` counts the entries to uncentre an intercept."""
-        slots["factor"] = self.centres
-        if self.centres.any() and not self.parameter.priors[0].at_centre:
-            slots["related"][0] = slots.size
+        own = self.parameter
+        slots["factor"], slots["owner"] = 0.0 if own.means is None else own.means, SHARED
+        for k, (entries, centres) in enumerate(zip(own.vectors, own.centring, strict=True)):
+            slots["owner"][entries[own.by_component.is_own] if own.by_component else entries] = k
+            if centres.any() and not own.priors[entries[0]].at_centre:
+                slots["related"][entries[0]] = slots.size
         return 0.0
 
     @staticmethod
@@ -97,10 +98,10 @@ class Intervals(Transform):
                 continue
             if slot["low"] == -math.inf:
                 for j in range(1, slot["related"]):
-                    u -= slots[j]["factor"] * linked[first + j]
+                    u -= _centre(slot, slots[j]) * linked[first + j]
                 value, derivative = shape_at(slot, u)
                 for j in range(1, slot["related"]):
-                    d_linked[first + j] -= slots[j]["factor"] * derivative
+                    d_linked[first + j] -= _centre(slot, slots[j]) * derivative
             else:
                 value, derivative = _bounded_log_prior(slot, u)
             chain = _on_link_scale(slot, u)[1] if is_narrowed else 1.0
@@ -132,7 +133,7 @@ class Intervals(Transform):
         values[self.entries][own.free] = self.start()
         self.constrain(values)
         guess = self.start(), values[self.entries], root()
-        return Vector(own, bijection, self.centres, *guess).declare(shift)
+        return Vector(own, bijection, *guess).declare(shift)
 
 
 def symbolic_link(pt: Any, interval: Interval, x: Tensor) -> Tensor:
@@ -151,6 +152,12 @@ def _symbolic_log_jacobian(pt: Any, interval: Interval, u: Tensor) -> Tensor:
     if interval.is_finite:
         return np.log(interval.high - interval.low) + u - 2 * pt.softplus(u)
     return u
+
+
+@routine
+def _centre(intercept: Any, slope: Any) -> float:
+    is_its_own = slope["owner"] == intercept["owner"] or slope["owner"] == SHARED
+    return float(slope["factor"]) if is_its_own else 0.0
 
 
 @routine

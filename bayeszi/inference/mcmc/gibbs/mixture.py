@@ -1,4 +1,7 @@
-"""Gibbs for mixtures (Diebolt and Robert 1994): labels, then weights, then each component."""
+"""Gibbs for Poisson and Gaussian mixtures without predictors (Diebolt and Robert 1994).
+
+It draws the labels, then the weights, then each component.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,19 +19,10 @@ from bayeszi.target.memberships import (
     FIRST,
     SECOND,
     Memberships,
-    applies,
     share_out,
 )
 from bayeszi.target.slots import FIXED
 from bayeszi.target.target import Target
-
-_CHEAP_SWEEP = 12_000
-
-
-def is_cheap(target: Target) -> bool:
-    """Whether this sampler applies, with so little to sweep that `auto` can afford many sweeps."""
-    is_small = target.data.y.size * target.size <= _CHEAP_SWEEP
-    return applies(target) and is_small and target.has_whole_weights
 
 
 def sweeper(target: Target) -> Callable[..., None]:

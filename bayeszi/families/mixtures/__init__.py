@@ -1,0 +1,1 @@
+"""Finite mixtures: of regressions on one column, and of normals on several."""

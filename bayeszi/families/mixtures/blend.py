@@ -1,0 +1,81 @@
+"""The distribution of a row's response in a mixture."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Tensor
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+
+
+@dataclass(frozen=True)
+class Blend:
+    log_odds: Sequence[Tensor]
+    parts: Sequence[Any]
+    """Each component's `Outcome`."""
+    is_normalised: bool = True
+    """Whether the odds are the weights themselves."""
+    units: Tensor = None
+    """Rows with the same number come from one component."""
+
+    def log_weights(self, ops: Backend = NUMPY) -> Sequence[Tensor]:
+        if self.is_normalised:
+            return self.log_odds
+        total = reduce(ops.logaddexp, self.log_odds)
+        return [each - total for each in self.log_odds]
+
+    def joint(self, y: Tensor, ops: Backend = NUMPY) -> list[Tensor]:
+        """For each component, the log of its weight times its density."""
+        pairs = zip(self.log_weights(ops), self.parts, strict=True)
+        return [w + part.log_density(y, ops) for w, part in pairs]
+
+    def joint_of_units(self, y: Tensor, weights: Tensor, ops: Backend = NUMPY) -> list[Tensor]:
+        """The same, with the density of all rows in each row's unit."""
+        pairs = zip(self.log_weights(ops), self.parts, strict=True)
+        return [
+            w + ops.unit_totals(weights * part.log_density(y, ops), self.units) for w, part in pairs
+        ]
+
+    def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
+        return reduce(ops.logaddexp, self.joint(y, ops))
+
+    def responsibilities(self, y: Floats) -> Floats:
+        """The probability of each component, along the first axis, given y."""
+        return special.softmax(np.broadcast_arrays(*self.joint(y)), axis=0)
+
+    def mean(self) -> Floats:
+        return self._average([part.mean() for part in self.parts])
+
+    def prob_zero(self) -> Floats:
+        return self._average([part.prob_zero() for part in self.parts])
+
+    def cdf(self, y: Floats) -> Floats:
+        return self._average([part.cdf(y) for part in self.parts])
+
+    def sequential_cdf(self, y: Floats) -> Floats:
+        """For several columns, along the first axis: the cdf of each given those before it."""
+        log_densities, cdfs = map(
+            np.array, zip(*(x.in_sequence(y) for x in self.parts), strict=True)
+        )
+        before = log_densities.cumsum(axis=1) - log_densities
+        log_odds = [w + each for w, each in zip(self.log_odds, before, strict=True)]
+        return np.asarray(np.sum(special.softmax(log_odds, axis=0) * cdfs, axis=0))
+
+    def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        left, y = rng.random(shape), None
+        if self.units is not None:
+            _, first, kind = np.unique(np.ravel(self.units), True, True)
+            left = left[..., first[kind]]
+        for log_weight, part in zip(self.log_weights(), self.parts, strict=True):
+            own = part.sample(shape, rng)
+            y = own if y is None else np.where((left >= 0).T, own.T, y.T).T
+            left = left - np.exp(log_weight)
+        return np.asarray(y)
+
+    def _average(self, values: list[Floats]) -> Floats:
+        pairs = zip(self.log_weights(), values, strict=True)
+        return np.asarray(sum(np.exp(w) * x for w, x in pairs))

@@ -1,0 +1,95 @@
+"""A rough view of any mixture as normal regressions, which least squares can fit at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Mask
+from bayeszi.data.design import Design
+from bayeszi.data.sample import Observations
+
+_PULL = 0.01
+"""Each component is drawn to the pooled fit as if by this many rows, so that none is singular."""
+
+
+class Guess(NamedTuple):
+    """With leading axes for the guesses and their components."""
+
+    shares: Floats
+    coefficients: Floats
+    """For each column of the design and response."""
+    covariances: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    data: Observations
+    design: Design
+    responses: Floats
+    """A column for each: on the link scale, and less any offset."""
+    is_own: Mask
+    """The columns of the design in whose coefficients components differ."""
+
+    def _basis(self, columns: Mask) -> Floats:
+        """The matrix by which to multiply the design, for these columns centred and scaled."""
+        matrix, basis = self.design.matrix, np.eye(columns.size)
+        if self.design.has_intercept and columns[0]:
+            basis[0, 1:] = -self.data.weights @ matrix[:, 1:] / self.data.count
+        basis = basis[:, columns]
+        return np.asarray(basis / abs(matrix @ basis).max(axis=0, initial=1e-300))
+
+    @cached_property
+    def pooled(self) -> Floats:
+        """The coefficients of one regression for all rows."""
+        basis = self._basis(np.full(self.is_own.size, True))
+        x, middle = self.design.matrix @ basis, self.responses[0] * self.design.has_intercept
+        weighted = x.T * self.data.weights
+        found = basis @ np.linalg.lstsq(weighted @ x, weighted @ (self.responses - middle))[0]
+        found[0] += middle
+        return np.asarray(found)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return np.asarray(self.responses - self.design.matrix @ self.pooled)
+
+    @cached_property
+    def sds(self) -> Floats:
+        """Of the residuals. Where that would be a useless 0, a stand-in."""
+        sds = np.sqrt(self.data.weights @ self.residuals**2 / self.data.count)
+        size = abs(self.responses).max(axis=0)
+        return np.where(sds > 1e-14 * size, sds, np.where(size > 0, size, 1.0))
+
+    @cached_property
+    def own_basis(self) -> Floats:
+        return self._basis(self.is_own)
+
+    @cached_property
+    def own_design(self) -> Floats:
+        return np.asarray(self.design.matrix @ self.own_basis)
+
+    def departures(self, memberships: Floats) -> Floats:
+        """Each component's regression of the residuals on `own_design`. Rows run last."""
+        x, weighted = self.own_design, self._weighted(memberships)
+        gram = _weighted_products(weighted, x, x) + 1e-12 * np.eye(x.shape[1])
+        return np.linalg.solve(gram, _weighted_products(weighted, x, self.residuals))
+
+    def guess(self, memberships: Floats) -> Guess:
+        weighted, departures = self._weighted(memberships), self.departures(memberships)
+        errors = self.residuals - self.own_design @ departures
+        counts = weighted.sum(axis=-1)[..., None, None] + 1
+        scatter = (errors.mT * (memberships * self.data.weights)[..., None, :]) @ errors
+        typical = np.diag((self.sds / memberships.shape[-2]) ** 2)
+        shares = counts[..., 0, 0] / counts.sum(axis=(-3, -2, -1))[..., None]
+        return Guess(
+            shares, self.pooled + self.own_basis @ departures, (scatter + typical) / counts
+        )
+
+    def _weighted(self, memberships: Floats) -> Floats:
+        return np.asarray((memberships + _PULL / self.data.count) * self.data.weights)
+
+
+def _weighted_products(weights: Floats, left: Floats, right: Floats) -> Floats:
+    products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
+    return (weights @ products).reshape(*weights.shape[:-1], left.shape[1], right.shape[1])

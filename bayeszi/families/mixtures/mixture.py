@@ -1,0 +1,262 @@
+"""What all mixtures have in common. The labels are summed out of the likelihood."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Mask, Tensor
+from bayeszi.data.design import Predictors
+from bayeszi.data.formula import BAR, WEIGHT, Formula
+from bayeszi.data.rows import Rows
+from bayeszi.data.sample import Observations
+from bayeszi.data.units import refuse_an_id_as_predictor
+from bayeszi.errors import BayesziError, warn, whole_number
+from bayeszi.families.checking import Advice
+from bayeszi.families.contract import Family, Options, Outcome
+from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Linked, Term
+from bayeszi.families.mixtures import problems, sketches, weights
+from bayeszi.families.mixtures.blend import Blend
+from bayeszi.families.mixtures.kinds import Kind
+from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
+from bayeszi.families.mixtures.sharing import checked_names
+from bayeszi.families.mixtures.starts import first_memberships
+from bayeszi.families.parameters import spellings
+from bayeszi.families.predictions import EVERYWHERE
+from bayeszi.families.supports import Support
+from bayeszi.priors.parameters import Layout, Parameter
+
+MOST_COMPONENTS = 20
+_UNITS = "units"
+_NUMBERS_AT_ONCE = 1_000_000
+Alternatives = list[tuple[Term, ...]]
+
+
+@dataclass(frozen=True)
+class Mixture(Family):
+    """A subclass says what its components are."""
+
+    kind: Kind
+    size: int = 1
+    shared: tuple[str, ...] = ()
+    has_equal_weights: bool = False
+
+    advice = Advice(
+        "try more components", "try a hurdle family", "try more components", "try fewer components"
+    )
+
+    @property
+    def support(self) -> Support:
+        return self.kind.base.support
+
+    @property
+    def predictions(self) -> tuple[str, ...]:
+        return (*EVERYWHERE, "membership")
+
+    @property
+    def parameter_names(self) -> Mapping[str, str]:
+        return spellings(self.kind.base.parameters) | {WEIGHT: WEIGHT, BAR: WEIGHT}
+
+    @property
+    def link(self) -> str:
+        return self.kind.base.parameters[0].link.name
+
+    @property
+    def components(self) -> int:
+        return self.size
+
+    @property
+    def restarts(self) -> int:
+        return 6 + 4 * self.size if self.size > 1 else 1
+
+    def with_options(self, formula: Formula, options: Options) -> Self:
+        for part in formula.parts:
+            for term in (*part.groups, *part.smooths):
+                raise BayesziError(
+                    f"A mixture takes no group terms or smooths, but the formula has {term}. To "
+                    "keep a group's rows in one component, give membership_by. For a curve, write "
+                    "ns(x, df=4). Families that are no mixtures take both."
+                )
+        if formula.part(WEIGHT).offsets:
+            raise BayesziError("The weights take no offset. Make it a predictor, or leave it out.")
+        size = whole_number("components", options.components, 1, MOST_COMPONENTS)
+        names = checked_names(options.shared)
+        of_weights = [x for x in names if x.partition("[")[0] in (WEIGHT, weights.COEFFICIENTS)]
+        if of_weights and (of_weights != [WEIGHT] or not formula.part(WEIGHT).is_constant):
+            raise BayesziError(
+                f"shared has {of_weights[0]}, but weights can only be all equal. For that, write "
+                f"{WEIGHT!r} and give them no predictors."
+            )
+        shared = tuple(x for x in names if x != WEIGHT)
+        return replace(self, size=size, shared=shared, has_equal_weights=bool(of_weights))
+
+    def scrutinise(self, formula: Formula, rows: Rows) -> None:
+        refuse_an_id_as_predictor(formula, rows)
+        if self.size == 1 and not formula.part(WEIGHT).is_constant:
+            warn("One component has no weights to predict, so their formula has no effect.")
+
+    def equations(self, formula: Formula) -> list[str]:
+        law, *own = self.component_equations(formula)
+        lines = [
+            f"{formula.left.name} ~ {law} with probability weight[k], for k < {self.size}",
+            *own,
+        ]
+        if self.size > 1 and not (part := formula.part(WEIGHT)).is_constant:
+            predictor = part.written(f"{weights.COEFFICIENTS}[k]", "")
+            lines.append(f"log(weight[k] / weight[0]) = {predictor}")
+        if unit := formula.left.unit:
+            lines.append(f"k is the same for all rows of one {unit.label}")
+        return lines
+
+    # What a subclass says.
+
+    @abstractmethod
+    def component_equations(self, formula: Formula) -> list[str]:
+        """The distribution of component k, and then its predictors."""
+
+    @abstractmethod
+    def component_parameters(self, data: Observations) -> list[Parameter]: ...
+
+    @abstractmethod
+    def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]: ...
+
+    @abstractmethod
+    def component(self, eta: Mapping[str, Tensor]) -> Any: ...
+
+    @abstractmethod
+    def component_terms(
+        self, data: Observations
+    ) -> Iterator[tuple[Observations, Alternatives, float]]:
+        """For each block: its rows, each component's terms, and a constant."""
+
+    @abstractmethod
+    def rough(self, data: Observations) -> LeastSquares: ...
+
+    @abstractmethod
+    def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
+        """For each of `component_parameters`, a row of its entries for each guess."""
+
+    @abstractmethod
+    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
+        """Whether a component can pass through all these rows, or nearly has to."""
+
+    # Its likelihood.
+
+    def layout(self, data: Observations) -> Layout:
+        own = self.component_parameters(data)
+        if self.size > 1 and not any(each.by_component for each in own):
+            raise BayesziError(
+                "Everything is shared, so the components would be identical. Take a name out of "
+                "shared, or fit the plain family."
+            )
+        return Layout((weights.parameter(data, self.size, self.has_equal_weights), *own))
+
+    def likelihood(self, data: Observations) -> Likelihood:
+        has_units, total = data.predictors.units is not None and self.size > 1, Likelihood()
+        for rows, alternatives, constant in self.component_terms(data):
+            if not has_units:
+                odds = weights.terms(rows.predictors, self.size)
+                alternatives = [a + b for a, b in zip(odds, alternatives, strict=True)]
+            units = rows.predictors.units if has_units else None
+            total += Likelihood((Block(rows.weights, tuple(alternatives), units),), constant)
+        if not has_units:
+            return total + weights.normaliser(data.weights, data.predictors, self.size)
+        numbers, first = np.unique(np.asarray(data.predictors.units), return_index=True)
+        once, each_unit = np.ones(first.size), data.predictors.only([WEIGHT]).take(first)
+        total += Likelihood((weights.block(once, each_unit, self.size)._replace(units=numbers),))
+        return total + weights.normaliser(once, each_unit, self.size)
+
+    def linears(self, predictors: Predictors) -> dict[tuple[int, str], Linear]:
+        odds = {(k, WEIGHT): x for k, x in weights.linears(predictors, self.size).items()}
+        own = enumerate(self.component_linears(predictors))
+        return odds | {(k, name): x for k, linears in own for name, x in linears.items()}
+
+    def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
+        eta = super().arguments(linked, predictors)
+        return eta if predictors.units is None else eta | {_UNITS: predictors.units}
+
+    def outcome(self, eta: Mapping[Any, Tensor]) -> Blend:
+        each = [
+            {key: x for key, x in eta.items() if isinstance(key, str)} for _ in range(self.size)
+        ]
+        for key, x in eta.items():
+            if not isinstance(key, str):
+                each[key[0]][key[1]] = x
+        log_odds = [own.pop(WEIGHT, 0.0) for own in each]
+        return Blend(log_odds, list(map(self.component, each)), (0, WEIGHT) in eta, eta.get(_UNITS))
+
+    def given_other_rows(self, linked: Linked, data: Observations, rows: Integers | slice) -> Blend:
+        """The other rows of its unit change a row's weights."""
+        blend = self.outcome(self.arguments(linked, data.predictors.take(rows)))
+        if (units := data.predictors.units) is None or not len(y := data.y[rows]):
+            return blend
+        related = np.flatnonzero(np.isin(units, units[rows]))
+        whole, places = data.take(related, data.predictors.designs), np.zeros(units.size, np.int64)
+        places[related] = np.arange(related.size)
+        linked = {name: np.atleast_2d(x) for name, x in linked.items()}
+        step, pieces = max(_NUMBERS_AT_ONCE // related.size, 1), []
+        for first in range(0, len(next(iter(linked.values()))), step):
+            some = {name: x[first : first + step] for name, x in linked.items()}
+            of_units = self.outcome(self.arguments(some, whole.predictors))
+            pieces.append(
+                np.array(of_units.joint_of_units(whole.y, whole.weights))[..., places[rows]]
+            )
+        own = 1.0 if data.multipliers is None else data.multipliers[rows]
+        joint = zip(np.concatenate(pieces, axis=1), blend.parts, strict=True)
+        log_odds = [each - own * part.log_density(y) for each, part in joint]
+        return replace(blend, log_odds=log_odds, is_normalised=False)
+
+    def log_likelihood_terms(
+        self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
+    ) -> Tensor:
+        """A unit's is divided among its rows."""
+        if not isinstance(outcome, Blend) or outcome.units is None:
+            return super().log_likelihood_terms(outcome, y, weights, ops)
+        of_units = reduce(ops.logaddexp, outcome.joint_of_units(y, weights, ops))
+        return of_units * weights / ops.unit_totals(weights, outcome.units)
+
+    # Its many modes.
+
+    def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
+        rough = self.rough(data)
+        step = max(_NUMBERS_AT_ONCE // (self.size * rough.responses.size), 8)
+        batches = (min(step, count - done) for done in range(0, count, step))
+        return np.vstack(
+            [self.fitted(rough, first_memberships(rough, self.size, n, rng)) for n in batches]
+        )
+
+    def fitted(self, rough: LeastSquares, memberships: Floats) -> Floats:
+        """Rough values for memberships shaped (guesses, components, rows)."""
+        guess, data = rough.guess(memberships), rough.data
+        shares = weights.values(guess.shares, data.predictors)
+        return np.hstack([shares, *self.component_values(data, guess)])
+
+    def sketch(self, data: Observations) -> Observations:
+        is_large = sketches.is_worth_sampling(data, self.size)
+        return sketches.sampled(self.rough(data), self.size) if is_large else data
+
+    # What can go wrong.
+
+    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
+        return list(problems.of_components(self, data, layout, values))
+
+    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
+        return bool(problems.collapsed_components(self, data, layout, values).any())
+
+    def collapsed(self, data: Observations, layout: Layout, values: Floats) -> Mask:
+        result = np.zeros(values.size, bool)
+        for k in np.flatnonzero(problems.collapsed_components(self, data, layout, values)):
+            for linear in self.component_linears(data.predictors)[k].values():
+                result[layout.slices[linear.parameter]][list(linear.entries or ())] = True
+        return result
+
+    def why_improper(self, data: Observations, layout: Layout) -> str | None:
+        for each in layout if self.size > 1 else ():
+            own = each.by_component
+            if own and each.flat[own.places[:, own.is_own]].any():
+                return f"A component can be empty, and then nothing holds its {each.name}."
+        return None

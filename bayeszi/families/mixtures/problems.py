@@ -1,0 +1,173 @@
+"""What can go wrong with a mixture's components: they collapse, vanish, or look alike."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Mask
+from bayeszi.data.sample import Observations
+from bayeszi.errors import listing
+from bayeszi.families.mixtures.weights import count_units
+from bayeszi.priors.columns import COR, SIGMA
+from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.joint import inverse_wishart
+from bayeszi.priors.parameters import Layout
+from bayeszi.priors.relabelling import Relabelling
+
+if TYPE_CHECKING:
+    from bayeszi.families.mixtures.mixture import Mixture
+
+_LEAST_GAP = 2.3
+"""In posterior sds of the gap. A gap that is really 0 comes out near 1.3 after sorting."""
+_NARROW = -1.5
+"""The log of a component's sd over that expected, above which it cannot have collapsed."""
+_REACH = 8.0
+"""A component holds the rows whose log density is within this of its highest: 4 sds."""
+_MOST_FROM_PRIOR = 0.25
+_DRAWS, _ROWS = 400, 100
+_FEWER = "Use fewer components, or tell them apart by their priors."
+Pairs = list[tuple[int, int]]
+
+
+def of_components(
+    family: "Mixture", data: Observations, layout: Layout, values: Floats
+) -> Iterator[str]:
+    """From relabelled posterior draws, or from a single row that is a maximum."""
+    typical = values.mean(axis=0) if layout.columns else np.median(values, axis=0)
+    if (spiked := collapsed_components(family, data, layout, typical)).any():
+        name = family.kind.spread and family.kind.spread.name
+        fix = "or covariance='shared'" if layout.columns else f"or fix or share {name}"
+        yield (
+            f"Component {listing(np.flatnonzero(spiked))} has collapsed onto tied or isolated "
+            f"values, so only a floor or the prior keeps its spread positive. Use fewer "
+            f"components, {fix}."
+        )
+        return
+    counts = _counts(family, data, layout, values[:: 1 + len(values) // _DRAWS])
+    if (vanished := np.quantile(counts, 0.1, axis=0) < 1).any() and layout.parameters[0].free.any():
+        yield (
+            f"Component {listing(np.flatnonzero(vanished))} may be empty: its "
+            f"weight is near 0. {_FEWER}"
+        )
+    elif len(values) > 1:
+        yield from _led_by_the_prior(
+            layout, typical, counts.mean(axis=0) / count_units(data) * data.count
+        )
+    labels = Relabelling(layout)
+    neighbours = pairwise if labels.has_natural_order else lambda x: combinations(x, 2)
+    pairs = [(j, k) for members in labels.classes for j, k in neighbours(members)]
+    if len(values) == 1:
+        blurred = _mergeable(family, data, labels, typical, pairs)
+    else:
+        blurred = _indistinct(labels, values, pairs)
+    if blurred:
+        yield (
+            f"Components {listing(f'{j} and {k}' for j, k in blurred)} overlap so much that they "
+            f"cannot be told apart, and their separate estimates mean little. Predictions still "
+            f"hold. {_FEWER}"
+        )
+
+
+def collapsed_components(
+    family: "Mixture", data: Observations, layout: Layout, values: Floats
+) -> Mask:
+    """Those that fit a few rows exactly, or very nearly, where the likelihood spikes."""
+    found = np.zeros(family.size, bool)
+    if (spread := family.kind.spread) is None:
+        return found
+    parameter = layout.parameters[2]
+    with np.errstate(all="ignore"):
+        linked = layout.linked(values)
+    own = spread.power * (linked[parameter.name] - parameter.start)[parameter.vectors]
+    is_narrow = np.any((own < _NARROW) & parameter.free[parameter.vectors], axis=1)
+    if parameter.predictor:
+        is_narrow = parameter.free[parameter.vectors].any(axis=1)
+    if not is_narrow.any():
+        return found
+    rough, parts = (
+        family.rough(data),
+        family.outcome(family.arguments(linked, data.predictors)).parts,
+    )
+    for k in np.flatnonzero(np.broadcast_to(is_narrow, family.size)).tolist():
+        log_densities = parts[k].log_density(data.y)
+        held = log_densities >= log_densities.max() - _REACH - np.size(data.y[0]) + 1
+        found[k] = held.any() and family.fits_exactly(rough, held)
+    return found if parameter.by_component else found & found.all()
+
+
+def _counts(family: "Mixture", data: Observations, layout: Layout, values: Floats) -> Floats:
+    """For each draw, how many units or rows each component expects."""
+    shares = data.weights / data.count
+    if (units := data.predictors.units) is not None:
+        shares = 1 / np.bincount(units)[units] / count_units(data)
+    rows = np.searchsorted(shares.cumsum(), (np.arange(_ROWS) + 0.5) / _ROWS)
+    blend = family.outcome(family.arguments(layout.linked(values), data.predictors.take(rows)))
+    return count_units(data) * np.array([np.exp(x).mean(axis=-1) for x in blend.log_weights()]).T
+
+
+def _led_by_the_prior(layout: Layout, values: Floats, counts: Floats) -> Iterator[str]:
+    """The inverse Wishart adds its scale squared to each column's sum of squared residuals."""
+    if (prior := inverse_wishart(layout)) is None:
+        return
+    parts, columns = layout.split(values), prior.columns
+    given_others = parts[SIGMA] / np.exp(columns.log_inflations(parts[COR]))
+    rows = np.repeat(counts.reshape(columns.matrices, -1).sum(axis=1), columns.width)
+    is_led = (prior.scales / given_others) ** 2 > _MOST_FROM_PRIOR * (rows + prior.dofs)
+    if is_led.any():
+        yield (
+            f"The prior widens {listing(np.array(layout[SIGMA].labels)[is_led])}: given the other "
+            "columns, there is less spread than its scale allows. Give sigma an inv_wishart with a "
+            "smaller scale, or leave out a column that the others nearly determine."
+        )
+
+
+def _indistinct(labels: Relabelling, values: Floats, pairs: Pairs) -> Pairs:
+    """The pairs whose gaps are near 0 in every direction, by their Mahalanobis distance."""
+    if labels.has_natural_order:
+        keys = dict(zip(map(tuple, labels.classes), labels.keys, strict=True))
+        numbers = {
+            k: x for own, key in keys.items() for k, x in zip(own, key.of(values).T, strict=True)
+        }
+        gaps = {(j, k): numbers[k] - numbers[j] for j, k in pairs}
+        return [pair for pair, gap in gaps.items() if gap.mean() <= _LEAST_GAP * gap.std()]
+    places = np.hstack([labels.own_places(p) for p in labels.parameters if p.domain != SIMPLEX])
+
+    def distance(j: int, k: int) -> float:
+        gaps = (values[:, places[k]] - values[:, places[j]])[:, labels.layout.free[places[j]]]
+        mean = (gaps := gaps / (gaps.std(axis=0) + 1e-300)).mean(axis=0)
+        covariance = (gaps - mean).T @ (gaps - mean) / len(gaps)
+        return math.sqrt(max(mean @ np.linalg.lstsq(covariance, mean)[0], 0.0))
+
+    return [pair for pair in pairs if distance(*pair) <= _LEAST_GAP]
+
+
+def _mergeable(
+    family: "Mixture", data: Observations, labels: Relabelling, values: Floats, pairs: Pairs
+) -> Pairs:
+    """The pairs that one component replaces at no loss in BIC.
+
+    That one is their average, or is fitted to their rows by least squares.
+    """
+    if not pairs:
+        return []
+    layout, count, data = labels.layout, count_units(data), family.sketch(data)
+    blend = family.given_other_rows(layout.linked(values[None]), data, slice(None))
+    memberships = np.tile(blend.responsibilities(data.y)[:, 0], (len(pairs), 1, 1))
+    places = np.hstack([labels.own_places(p) for p in labels.parameters if p.domain != SIMPLEX])
+    averaged = np.tile(values, (len(pairs), 1))
+    for trial, own, pair in zip(averaged, memberships, map(list, pairs), strict=True):
+        shares = own[pair] @ data.weights + 1e-300
+        trial[places[pair]] = np.average(values[places[pair]], axis=0, weights=shares)
+        own[pair] = own[pair].sum(axis=0) * shares[:, None] / shares.sum()
+    refitted, of_weights = family.fitted(family.rough(data), memberships), layout.parameters[0].size
+    refitted[:, :of_weights] = values[:of_weights]
+    trials = np.where(layout.free, np.vstack([values, averaged, refitted]), values)
+    with np.errstate(all="ignore"):
+        blend = family.outcome(family.arguments(layout.linked(trials), data.predictors))
+        whole, *merged = family.log_likelihood_terms(blend, data.y, data.weights).sum(axis=1)
+    losses = whole - np.fmax.reduce(np.reshape(merged, (2, -1)))
+    spared = layout.free[places[0]].sum() + layout.parameters[0].free.any()
+    return [x for x, loss in zip(pairs, losses, strict=True) if loss < spared * math.log(count) / 2]

@@ -1,0 +1,282 @@
+"""Mixtures on one column. Each parameter of the base is a constant or has a predictor."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.data.design import Predictors
+from bayeszi.data.formula import MEAN, WEIGHT, Formula
+from bayeszi.data.left_side import LeftSide
+from bayeszi.data.rank import dependencies
+from bayeszi.data.sample import Observations
+from bayeszi.data.terms import Part
+from bayeszi.errors import BayesziError, choose
+from bayeszi.families.augmentation import ComponentMoments, NormalComponents
+from bayeszi.families.contract import Options
+from bayeszi.families.distribution import Conditional
+from bayeszi.families.likelihood.blocks import Linear
+from bayeszi.families.links import LINKS, LOG
+from bayeszi.families.mixtures import sketches, weights
+from bayeszi.families.mixtures.columns import ColumnsMixture
+from bayeszi.families.mixtures.kinds import NORMAL, POISSON, exposures
+from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
+from bayeszi.families.mixtures.mixture import Alternatives, Mixture
+from bayeszi.families.mixtures.sharing import (
+    component_places,
+    for_each_component,
+    places,
+    pooled_entries,
+    shared_terms,
+)
+from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.regression import Regression
+from bayeszi.priors.defaults import Default
+from bayeszi.priors.distributions import normal
+from bayeszi.priors.parameters import Layout, Parameter
+
+
+@dataclass(frozen=True)
+class RegressionMixture(Mixture):
+    @property
+    def options(self) -> tuple[str, ...]:
+        own = {"link": self.kind.base.takes_link, "covariance": self.kind.takes_columns}
+        taken = (option for option, is_taken in own.items() if is_taken)
+        return ("components", "shared", "membership_by", *taken)
+
+    @property
+    def _parameters(self) -> tuple[DistributionalParameter, ...]:
+        return self.kind.base.parameters
+
+    def left_side(self, left: LeftSide) -> LeftSide:
+        if left.joint and self.kind.takes_columns:
+            return left._replace(trials=None, failures=None)
+        return super().left_side(left)
+
+    def configured(self, formula: Formula, options: Options) -> Mixture:
+        if formula.left.joint:
+            return ColumnsMixture(self.kind).configured(formula, options)
+        if options.covariance is not None:
+            raise BayesziError(
+                "covariance is for several columns, as in 'cbind(a, b) ~ 1'. For one column with "
+                "one sd, give shared=['sigma']."
+            )
+        base, link = self.kind.base, choose("link", options.link or "logit", LINKS)
+        if base.takes_link and not formula.part(MEAN).is_constant:
+            base = base.with_links({MEAN: link})
+        return replace(self.with_options(formula, options), kind=self.kind._replace(base=base))
+
+    def _has_coefficients(self, parameter: DistributionalParameter, part: Part) -> bool:
+        """An exposure alone leaves the mean a rate."""
+        is_rate = parameter.name == MEAN and parameter.link == LOG and part.terms == ((),)
+        return not (part.is_constant or is_rate)
+
+    def _reported_name(self, parameter: DistributionalParameter, predictors: Predictors) -> str:
+        has_coefficients = self._has_coefficients(parameter, predictors[parameter.name].part)
+        return parameter.coefficients if has_coefficients else parameter.name
+
+    def _shared(self, predictors: Predictors) -> dict[str, Mask]:
+        """By the base's parameter, which of its terms."""
+        names = {each.name: self._reported_name(each, predictors) for each in self._parameters}
+        terms = {x: predictors[name].names if x != name else () for name, x in names.items()}
+        synonyms = {x: names[name] for x, name in self.parameter_names.items() if name in names}
+        masks = shared_terms(self.shared, terms, synonyms)
+        return {name: masks[reported] for name, reported in names.items()}
+
+    def component_equations(self, formula: Formula) -> list[str]:
+        lines, arguments = [], ["trials"] if formula.left.trials else []
+        for each in self._parameters:
+            part, is_shared = (
+                formula.part(each.name),
+                {each.name, each.coefficients} & {*self.shared},
+            )
+            k = "" if is_shared else "[k]"
+            arguments.append(each.name + k)
+            if self._has_coefficients(each, part):
+                predictor = part.written(each.coefficients + k, "")
+                lines.append(f"{each.link.written(each.name + k)} = {predictor}")
+            else:
+                arguments[-1] += "".join(f" * exp({offset.label})" for offset in part.offsets)
+        if trials := formula.left.trials:
+            lines.insert(0, f"trials = {trials.label}")
+        return [f"{self.kind.base.notation.partition('(')[0]}({', '.join(arguments)})", *lines]
+
+    def _defaults(self, data: Observations) -> dict[str, Default]:
+        kind, defaults, sd = self.kind, self.kind.base.defaults(data), self.rough(data).sds[0]
+        own, information = defaults[MEAN], defaults[MEAN].information
+        if kind.conjugacy == POISSON:  # one guess serves all, and a far higher one looks flat
+            information = min(information + 0.1, 1e5 * max(data.y.min(), 1.0))
+        elif kind.conjugacy == NORMAL:
+            information = (self.size / sd) ** 2
+        prior = kind.mean_prior(data) if kind.mean_prior else own.prior
+        defaults[MEAN] = own._replace(prior=prior, information=information)
+        if spread := kind.spread:
+            start = math.log(sd / self.size) / spread.power
+            defaults[spread.name] = defaults[spread.name]._replace(
+                prior=spread.prior(float(sd / self.size)), start=start
+            )
+        return {
+            name: x._replace(information=x.information / self.size) for name, x in defaults.items()
+        }
+
+    def component_parameters(self, data: Observations) -> list[Parameter]:
+        defaults, shared, found = self._defaults(data), self._shared(data.predictors), []
+        for each in self._parameters:
+            default, is_shared = defaults[each.name], shared[each.name]
+            if self._has_coefficients(each, data.predictors[each.name].part):
+                one = each.reported(data, default)
+                one = _uncentred(one) if is_shared[0] and not is_shared.all() else one
+            else:
+                start = self.rough(data).pooled[0] if each.name == MEAN else [default.start]
+                one = Parameter(
+                    each.name, each.link.domain, (default.prior,), np.array(start),
+                    default.information,
+                )  # fmt: skip
+            found.append(for_each_component(one, self.size, is_shared))
+        return _spread_out(found, float(self.rough(data).sds[0]))
+
+    def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
+        shared, found = self._shared(predictors), [dict[str, Linear]() for _ in range(self.size)]
+        for each in self._parameters:
+            name, design = self._reported_name(each, predictors), predictors.varying(each.name)
+            for own, entries in zip(found, places(self.size, shared[each.name]), strict=True):
+                own[each.name] = Linear(name, design, entries=entries)
+        return found
+
+    def component(self, eta: Mapping[str, Tensor]) -> Conditional:
+        return Conditional(self.kind.base, eta)
+
+    def component_terms(
+        self, data: Observations
+    ) -> Iterator[tuple[Observations, Alternatives, float]]:
+        for form, rows in self.kind.base.density.forms(data):
+            linears = self.component_linears(rows.predictors)
+            alternatives = [tuple(x.term(rows, own) for x in form.summands) for own in linears]
+            yield rows, alternatives, form.total_constant(rows)
+
+    def _is_plain(self, data: Observations) -> bool:
+        """Whether it is Poisson or Gaussian, with no predictors and nothing in common."""
+        parts = {name: x.part for name, x in data.predictors.designs.items()}
+        return (
+            (self.kind.conjugacy == POISSON or self.kind.takes_columns)
+            and not any(
+                self._has_coefficients(x, parts.get(x.name, Part())) for x in self._parameters
+            )
+            and parts.get(WEIGHT, Part()).is_constant
+            and data.predictors.units is None
+            and not self.shared
+        )
+
+    def augmentation(
+        self, data: Observations, layout: Layout
+    ) -> ComponentMoments | NormalComponents | None:
+        predictors, is_normal = data.predictors, self.kind.conjugacy == NORMAL
+        if self._is_plain(data):
+            blocks = [rows for _, rows in self.kind.base.density.forms(data)]
+            y, exposure = np.hstack([(rows.y, exposures(rows)) for rows in blocks])
+            return ComponentMoments(y, exposure, self.size, is_normal, self.rough(data).sds[0])
+        if not is_normal or predictors.varying("sigma") or weights.design_of(predictors, self.size):
+            return None
+        _, locations, sds = (component_places(layout, each, self.size) for each in layout)
+        design = predictors[MEAN].matrix
+        return NormalComponents(design, self.rough(data).responses, locations[:, None], sds)
+
+    def rough(self, data: Observations) -> LeastSquares:
+        y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]
+        if self.support.is_discrete:
+            y = y + 0.3 if trials is None else (y + 0.5) / (trials + 1)
+        z = self.kind.base.on_link_scale(y) - (0.0 if design.offset is None else design.offset)
+        return LeastSquares(data, design, z[:, None], ~self._shared(data.predictors)[MEAN])
+
+    def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
+        shared, spread, found = self._shared(data.predictors), self.kind.spread, []
+        for each in self._parameters:
+            design = data.predictors[each.name]
+            linked = guess.coefficients[..., 0]
+            if each.name != MEAN:
+                linked = np.zeros((*guess.shares.shape, len(design.names)))
+                level = np.log(guess.covariances[..., 0]) / (2 * spread.power) if spread else 1.0
+                linked += level * design.constant
+            own = pooled_entries(linked, guess.shares, shared[each.name])
+            found.append(
+                own if self._has_coefficients(each, design.part) else each.link.domain.unlink(own)
+            )
+        return found
+
+    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
+        table = np.c_[rough.design.matrix[rows], rough.responses[rows]]
+        is_few = len(table) < 1000 and len(np.unique(table, axis=0)) <= rough.is_own.sum() + 1
+        return bool(is_few or dependencies(table, rough.design.has_intercept)[-1])
+
+    def sketch(self, data: Observations) -> Observations:
+        return sketches.binned(data) if self._is_plain(data) else super().sketch(data)
+
+    def _as_one(
+        self, data: Observations, layout: Layout
+    ) -> tuple[Regression, Observations, Layout]:
+        """All rows as one regression, each of whose entries has the prior of component 0's."""
+        regression = Regression(self.kind.base)
+        own = replace(data, predictors=data.predictors.only(x.name for x in self._parameters))
+        one = regression.layout(own)
+        priors = {
+            plain.name: tuple(mixed.priors[i] for i in mixed.vectors[0])
+            for plain, mixed in zip(one, layout.parameters[1:], strict=True)
+        }
+        return regression, own, one.with_priors(priors)
+
+    def data_problems(self, data: Observations, layout: Layout) -> list[str]:
+        trials = data.predictors.trials
+        if trials is not None and self.size > 1:
+            units = data.predictors.units
+            if (trials if units is None else np.bincount(units, trials * data.weights)).max() < 2:
+                return [
+                    "Every row has one trial, and a mixture of yes/no outcomes looks like a single "
+                    "one. Give the trials, as in y | trials(n), or membership_by for repeated rows."
+                ]
+        if not np.ptp(data.predictors.per_trial(data.y)) and not (
+            self.support.is_discrete and self.size == 1 and data.y[0]
+        ):
+            return [
+                f"Every value is {data.y[0]:g}, so the components rest on the prior. Check the "
+                "column."
+            ]
+        if data.predictors[MEAN].part.terms == ((),):
+            return []
+        regression, own, one = self._as_one(data, layout)
+        return regression.data_problems(own, one)
+
+    def why_improper(self, data: Observations, layout: Layout) -> str | None:
+        regression, own, one = self._as_one(data, layout)
+        return super().why_improper(data, layout) or regression.why_improper(own, one)
+
+    def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
+        if self.support.is_discrete and not data.y.any():
+            return "The response is all zeros."
+        if data.predictors[MEAN].part.terms == ((),):
+            return None
+        regression, own, one = self._as_one(data, layout)
+        return regression.why_no_maximum(own, one)
+
+
+def _uncentred(one: Parameter) -> Parameter:
+    """An intercept that lines of different slopes share is where they meet: at the origin."""
+    if one.means is None:
+        return one
+    (location, sd), slope_sds = one.priors[0].arguments, [x.arguments[1] for x in one.priors]
+    wider = normal(location, math.hypot(sd, *(one.means * slope_sds)))
+    return replace(one, priors=(wider, *one.priors[1:]), means=None)
+
+
+def _spread_out(parameters: list[Parameter], sd: float) -> list[Parameter]:
+    """With starts that differ between components, as equal ones would be a saddle."""
+    mean, *others = parameters
+    if own := mean.by_component:
+        size, start = len(own.places), mean.start.copy()
+        start[own.places[:, 0]] += (
+            own.is_own[0] * sd * special.ndtri((np.arange(size) + 0.5) / size)
+        )
+        mean = replace(mean, start=start)
+    return [mean, *others]

@@ -1,0 +1,73 @@
+"""From the parameters of one component to those of all, some of which they may share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.errors import BayesziError, unknown
+from bayeszi.priors.components import COMPONENT, ByComponent
+from bayeszi.priors.parameters import Layout, Parameter
+from bayeszi.priors.resolution import matching_label
+
+
+def checked_names(shared: object) -> tuple[str, ...]:
+    names = () if shared is None else (shared,) if isinstance(shared, str) else shared
+    if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
+        raise BayesziError(
+            f"shared must be a list of names or labels, such as ['sigma', 'coef[x]'], not "
+            f"{shared!r}."
+        )
+    return tuple(names)
+
+
+def shared_terms(
+    names: Sequence[str], terms: Mapping[str, Sequence[str]], synonyms: Mapping[str, str]
+) -> dict[str, Mask]:
+    """For each parameter of one component, given with its terms, which of those are meant."""
+    masks = {name: np.zeros(max(len(own), 1), bool) for name, own in terms.items()}
+    known: dict[str, tuple[str, slice | int]] = {name: (name, slice(None)) for name in terms}
+    known |= {f"{name}[{x}]": (name, j) for name, own in terms.items() for j, x in enumerate(own)}
+    for each in names:
+        if (label := matching_label(synonyms.get(each, each), known)) is None:
+            raise unknown("name in shared:", each, known)
+        name, place = known[label]
+        masks[name][place] = True
+    return masks
+
+
+def for_each_component(one: Parameter, size: int, is_shared: Mask | None = None) -> Parameter:
+    """A parameter that is wholly shared stays as it is."""
+    is_shared = np.zeros(one.size, bool) if is_shared is None else is_shared
+    if is_shared.all():
+        return one
+    divided = ByComponent.of(size, one.coords, is_shared)
+    terms = divided.term_of_entry
+    return replace(
+        one,
+        priors=tuple(one.priors[j] for j in terms),
+        start=one.start[terms],
+        information=np.broadcast_to(one.information, one.size)[terms],
+        dim=one.dim or COMPONENT,
+        coords=divided.coords(),
+        means=None if one.means is None else one.means[terms],
+        by_component=divided,
+    )
+
+
+def places(size: int, is_shared: Mask) -> list[tuple[int, ...]]:
+    """For each component, its entries of such a parameter."""
+    return list(map(tuple, ByComponent.of(size, (), is_shared).places.tolist()))
+
+
+def component_places(layout: Layout, parameter: Parameter, size: int) -> Integers:
+    """Among the labels, for each component and term."""
+    own = np.broadcast_to(parameter.vectors, (size, parameter.vectors.shape[1]))
+    return own + layout.slices[parameter.name].start
+
+
+def pooled_entries(values: Floats, shares: Floats, is_shared: Mask) -> Floats:
+    """From (guesses, components, terms) to rows of entries. Shared terms are averaged."""
+    own = values[..., ~is_shared].reshape(len(values), -1)
+    return np.hstack([own, np.einsum("sk,skt->st", shares, values[..., is_shared])])

@@ -1,0 +1,90 @@
+"""Varied first guesses at which rows belong to which component.
+
+Each start seeds its components at rows, by k-means++ (Arthur and Vassilvitskii 2007) or at random,
+or fits each to a handful of rows. Half of them then alternate between fitting and reassigning.
+Some keep a component for a broad background, which no partition would suggest.
+"""
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.families.likelihood.backends import NUMPY
+from bayeszi.families.mixtures.least_squares import LeastSquares
+
+_ROUNDS, _BACKGROUND, _FEWEST = 3, 0.2, 8
+
+
+def first_memberships(
+    rough: LeastSquares, size: int, count: int, rng: np.random.Generator
+) -> Floats:
+    """Shaped (starts, components, rows). The first start is the most promising."""
+    numbers = np.arange(max(count, _FEWEST))
+    has_background = (numbers % 5 == 3) & (size > 1)
+    memberships = _nearest(_seeded_distances(rough, size, numbers, rng), has_background)
+    if (width := rough.own_design.shape[1]) > 1:
+        is_elemental = numbers % 3 == 2
+        chances = rng.random(memberships[is_elemental].shape) * len(rough.responses)
+        memberships[is_elemental] = chances < width + 2
+    if rough.responses.shape[1] == 1:
+        memberships[0] = _slices(rough, size)
+    is_refined = numbers % 2 == 0
+    for _ in range(_ROUNDS):
+        distances = _distances(rough, memberships[is_refined])
+        memberships[is_refined] = _nearest(distances, has_background[is_refined])
+    if rough.responses.shape[1] > 1:
+        misfit = np.sum(distances * memberships[is_refined], axis=1) @ rough.data.weights
+        best = numbers[is_refined][misfit.argmin()]
+        memberships[[0, best]] = memberships[[best, 0]]
+    memberships[has_background] *= 1 - _BACKGROUND
+    memberships[has_background, -1] = _BACKGROUND
+    # Components that start equal never part.
+    return np.asarray(memberships[:count] + 1e-4 * rng.random(memberships[:count].shape))
+
+
+def _by_unit(rough: LeastSquares, values: Floats) -> Floats:
+    """Averaged over each unit's rows, which run last."""
+    units, weights = rough.data.predictors.units, rough.data.weights
+    if units is None:
+        return values
+    return np.asarray(
+        NUMPY.unit_totals(values * weights, units) / NUMPY.unit_totals(weights, units)
+    )
+
+
+def _slices(rough: LeastSquares, size: int) -> Floats:
+    """Equal shares of the rows, from the lowest residuals to the highest."""
+    [x], weights = _by_unit(rough, rough.residuals.T), rough.data.weights
+    levels = (np.arange(size) + 0.5) / size
+    centres = np.quantile(x, levels, weights=weights, method="inverted_cdf")
+    return 1.0 * (abs(x - centres[:, None]).argmin(axis=0) == np.arange(size)[:, None])
+
+
+def _seeded_distances(
+    rough: LeastSquares, size: int, numbers: Integers, rng: np.random.Generator
+) -> Floats:
+    """Squared, from each row to each seed. Starts differ in how much each column counts."""
+    residuals, design = rough.residuals / rough.sds, rough.own_design
+    features = _by_unit(rough, np.vstack([residuals.T, 2 * design.T]))
+    importance = rng.exponential(size=(numbers.size, len(features))) ** (numbers[:, None] % 4 > 1)
+    importance[numbers % 3 == 0, residuals.shape[1] :] = 0.0
+    distances = np.empty((numbers.size, size, len(residuals)))
+    gaps, lengths = np.ones(distances[:, 0].shape), importance @ features**2
+    for k in range(size):
+        spread_out = np.where(numbers[:, None] % 4 == 1, gaps > 1e-9, gaps)
+        odds = (rough.data.weights * (spread_out + 1e-12)).cumsum(axis=1)
+        seeds = np.argmax(odds > rng.random((numbers.size, 1)) * odds[:, -1:], axis=1)
+        across = (importance * features.T[seeds]) @ features
+        distances[:, k] = (lengths - 2 * across + lengths[numbers, seeds, None]).clip(min=0.0)
+        gaps = distances[:, : k + 1].min(axis=1)
+    return distances
+
+
+def _distances(rough: LeastSquares, memberships: Floats) -> Floats:
+    """Squared, from each row to each component's regression."""
+    errors = (rough.residuals - rough.own_design @ rough.departures(memberships)) / rough.sds
+    return _by_unit(rough, np.vecdot(errors, errors))
+
+
+def _nearest(distances: Floats, has_background: Integers) -> Floats:
+    distances[has_background, -1] = 1e300
+    return 1.0 * (distances.argmin(axis=1)[:, None] == np.arange(distances.shape[1])[:, None])

@@ -1,0 +1,105 @@
+"""Undo label switching in a mixture's draws.
+
+Where components are points on a line, they are sorted. Otherwise no one parameter need tell them
+apart: lines cross, and clusters differ in another column. Each draw then gets the labels under
+which its rows' memberships come nearest, in Kullback-Leibler divergence, to their mean over all
+draws (Stephens 2000). The components are numbered last, by `Relabelling`'s first key at the median.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.sample import Observations
+from bayeszi.families.predictions import KINDS
+from bayeszi.priors.relabelling import Relabelling
+from bayeszi.target.target import Target
+
+_DRAWS, _ROWS, _BATCH, _MOST_ROUNDS = 300, 150, 1000, 20
+
+
+def relabelled(target: Target, values: Floats) -> Floats:
+    """Labels run along the last axis."""
+    labels = Relabelling(target.layout)
+    if labels.has_natural_order or not labels.classes:
+        return labels.sorted(values)
+    draws = values.reshape(-1, values.shape[-1])
+    clearest = labels.clearest(_some(draws))
+    draws = clearest.sorted(draws)
+    if not _never_meet(clearest, draws):
+        draws = aligned(target, draws, _some(draws))
+    order = labels.order(np.median(_some(draws), axis=0))
+    return labels.permuted(draws, order).reshape(values.shape)
+
+
+def aligned(target: Target, values: Floats, like: Floats) -> Floats:
+    """Rows of values, labelled as those in `like` mostly are."""
+    labels = Relabelling(target.layout)
+    if labels.has_natural_order or not labels.classes:
+        return labels.sorted(values)
+    rows = _telling_rows(target, like[-1:])
+    memberships = _memberships(target, _some(like), rows)
+    for _ in range(_MOST_ROUNDS):
+        orders = _best_orders(labels, memberships, memberships.mean(axis=0), rows.weights)
+        if np.all(np.diff(orders) > 0):
+            break
+        memberships = np.take_along_axis(memberships, orders[..., None], axis=1)
+    mean, batches = memberships.mean(axis=0), np.split(values, range(_BATCH, len(values), _BATCH))
+    found = [
+        _best_orders(labels, _memberships(target, x, rows), mean, rows.weights) for x in batches
+    ]
+    return labels.permuted(values, np.vstack(found))
+
+
+def _some(draws: Floats) -> Floats:
+    return draws[:: -(-len(draws) // _DRAWS)]
+
+
+def _never_meet(labels: Relabelling, draws: Floats) -> bool:
+    """Whether each component keeps to a range of its own, so that nothing can have switched."""
+    keys = (key.of(draws) for key in labels.keys)
+    return all(np.all(x.max(axis=0)[:-1] < x.min(axis=0)[1:]) for x in keys)
+
+
+def _memberships(target: Target, values: Floats, rows: Observations) -> Floats:
+    """Shaped (draws, components, rows)."""
+    family = target.family
+    with np.errstate(all="ignore"):
+        outcome = family.outcome(family.arguments(target.layout.linked(values), rows.predictors))
+        found = KINDS["membership"].of(outcome, rows.y)
+    return np.nan_to_num(found.swapaxes(0, 1))
+
+
+def _telling_rows(target: Target, pivot: Floats) -> Observations:
+    """A weighted sample in which even a small component has its part."""
+    data = target.data
+    if len(data.y) <= _ROWS:
+        return data
+    shares = _memberships(target, pivot, data)[0] * data.weights
+    chances = (shares / (shares.sum(axis=1, keepdims=True) + 1)).sum(
+        axis=0
+    ) + data.weights / data.count
+    marks = (np.arange(_ROWS) + 0.5) / _ROWS * chances.sum()
+    rows = np.searchsorted(chances.cumsum(), marks)
+    some = data.take(rows, data.predictors.designs)
+    return replace(some, weights=some.weights / chances[rows])
+
+
+def _best_orders(
+    labels: Relabelling, memberships: Floats, mean: Floats, weights: Floats
+) -> Integers:
+    """Only exchangeable components can change places."""
+    agreement = memberships @ (np.log(mean + 1e-10) * weights).T
+    orders = np.tile(np.arange(labels.size), (len(memberships), 1))
+    for members in labels.classes:
+        own = agreement[:, members][:, :, members]
+        # Where each label's best match is another component, that is the best assignment.
+        best = (own - own.max(axis=2, keepdims=True)).argmax(axis=1)
+        clear = np.take_along_axis(own.argmax(axis=2), best, axis=1) == np.arange(len(members))
+        if (contested := np.flatnonzero(~clear.all(axis=1))).size:
+            from scipy.optimize import linear_sum_assignment
+
+            best[contested] = [linear_sum_assignment(own[i].T, maximize=True)[1] for i in contested]
+        orders[:, members] = np.take(members, best)
+    return orders
