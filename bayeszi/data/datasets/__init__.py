@@ -20,6 +20,8 @@ _ORIGINAL_NAMES = {
     "epil": "seizures",
     "Contraception": "contraception",
     "mcycle": "motorcycle",
+    "NPreg": "curves",
+    "patent": "patents",
 }
 
 
@@ -35,8 +37,8 @@ def load_dataset(name: str) -> pd.DataFrame:
     ----------
     name
         articles, visits, spending, frogs, faithful, salamanders, owls, cbpp, litters, tobacco,
-        stays, ticks, seizures, contraception, motorcycle, plots, probit15, two_normals or
-        three_poissons.
+        stays, ticks, seizures, contraception, motorcycle, galaxies, discoveries, patents,
+        betablocker, curves, plots, probit15, two_normals or three_poissons.
 
     Examples
     --------
