@@ -144,8 +144,12 @@ def sample(
     *,
     target_accept: float = 0.8,
     variables: Sequence[str] | None = None,
+    start: np.ndarray | None = None,
 ) -> float:
-    """The smallest bulk ESS among `variables`, or among all. No others are summarised."""
+    """The smallest bulk ESS among `variables`, or among all. No others are summarised.
+
+    `start` is unconstrained. Without it, chains start at random.
+    """
     # Ctrl-C is the one way to stop stanli.
     timer = threading.Timer(seconds, signal.raise_signal, [signal.SIGINT])
     if seconds is not None:
@@ -153,7 +157,7 @@ def sample(
     try:
         fit = model.sample(
             chains=CHAINS, samples=DRAWS, metric=metric, seed=seed, refresh=0, delta=target_accept,
-            parallel_chains=cores or available_cores(),
+            parallel_chains=cores or available_cores(), inits=start,
         )  # fmt: skip
     except KeyboardInterrupt:
         if timer.finished.wait(0.1):
