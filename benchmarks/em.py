@@ -1,4 +1,4 @@
-"""EM beside scikit-learn's, from the same start, and both warm."""
+"""EM beside scikit-learn's and flexmix's, all warm."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.mixture import GaussianMixture
 
 import bayeszi as bz
+from benchmarks import em_columns, em_regressions
 from benchmarks.measure import Row, figure, median_seconds
 
 _ROWS = 1_000_000
@@ -14,7 +15,8 @@ _TOLERANCES = {"to the maximum": 1e-9, "scikit-learn at its default tolerance": 
 """scikit-learn's is for each row. The first brings the total within 0.01 of the maximum."""
 
 
-def run(seeds: range) -> Iterator[Row]:
+def one_column(seeds: range) -> Iterator[Row]:
+    """Both tools have the same start."""
     rng = np.random.default_rng(0)
     y = rng.normal(size=_ROWS) + 3.0 * (rng.random(_ROWS) < 0.3)
     fitted = {}
@@ -40,3 +42,9 @@ def run(seeds: range) -> Iterator[Row]:
             f"our log-likelihood is higher by {figure(gap)}"
         )
         yield Row(f"EM on {_ROWS:,} Gaussian points, {name}", figures, seconds / own)
+
+
+def run(seeds: range) -> Iterator[Row]:
+    yield from one_column(seeds)
+    yield from em_regressions.run(seeds)
+    yield from em_columns.run(seeds)

@@ -1,9 +1,6 @@
 """Proportions and overdispersed counts beside Stan, and the Tweedie beside glmmTMB."""
 
-import shutil
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 
@@ -13,7 +10,7 @@ from bayeszi.runtime.cores import available_cores
 from benchmarks.cases import Case
 from benchmarks.contest import against_peers
 from benchmarks.measure import Row, listed, median_seconds
-from benchmarks.peers import stan
+from benchmarks.peers import r, stan
 
 _SECONDS_EACH = 150
 _OWLS = "SiblingNegotiation ~ FoodTreatment + ArrivalTime + offset(log(BroodSize)) | FoodTreatment"
@@ -27,9 +24,7 @@ for (run in 0:{runs}) cat(system.time(glmmTMB(
 
 
 def _tweedie(seeds: range) -> Iterator[Row]:
-    has_peer = shutil.which("Rscript") and not _in_r("library(glmmTMB)", check=False).returncode
-    if not has_peer:
-        print("Skipped glmmTMB: R lacks it (Debian: r-cran-glmmtmb).", file=sys.stderr)
+    if r.is_missing("glmmTMB"):
         return
     case, peers = Case.named("spending_tweedie"), {}
     for threads in sorted({1, available_cores()}):
@@ -38,7 +33,7 @@ def _tweedie(seeds: range) -> Iterator[Row]:
                 path=dataset_paths()["spending"].as_posix(), runs=len(seeds), formula=case.formula,
                 se=se, threads=threads,
             )  # fmt: skip
-            _, *seconds = map(float, _in_r(script).stdout.split())
+            _, *seconds = map(float, r.run(script).split())
             peers[f"glmmTMB on {threads} threads{note}"] = statistics.median(seconds)
     ours = median_seconds(case.smallest_ess, seeds)
     yield Row(
@@ -46,10 +41,6 @@ def _tweedie(seeds: range) -> Iterator[Row]:
         listed({"bayeszi": ours} | peers, " s"),
         ours / min(peers.values()),
     )
-
-
-def _in_r(script: str, check: bool = True) -> subprocess.CompletedProcess:
-    return subprocess.run(["Rscript", "-e", script], capture_output=True, text=True, check=check)
 
 
 def run(seeds: range) -> Iterator[Row]:
