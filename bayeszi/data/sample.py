@@ -53,6 +53,11 @@ class Observations:
     def distinct_y(self) -> Floats:
         return np.unique(self.y)
 
+    @cached_property
+    def derived(self) -> dict[Any, Any]:
+        """Where a family keeps what it would otherwise work out from them again and again."""
+        return {}
+
     def take(self, rows: Integers | Mask | slice, parameters: Iterable[str]) -> "Observations":
         """Some rows, with the designs of only these parameters, which spares copying the rest."""
         multipliers = None if self.multipliers is None else self.multipliers[rows]

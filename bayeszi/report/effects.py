@@ -43,8 +43,7 @@ def effect(
 
 
 def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> None:
-    levels = world.levels(name) or []
-    settings: Any = levels[:_MOST_LEVELS] or _numeric_settings(world, name)
+    levels, (settings, _) = world.levels(name) or [], settings_of(world, name)
     draws = np.hstack([world.averages(name, world.filled(name, x), [outcome]) for x in settings])
     mean, _, low, high = describe(draws).T
     if np.any((mean < low) | (mean > high)) and np.ptp(draws, axis=0).all():
@@ -53,11 +52,7 @@ def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> N
     if levels:
         axis.vlines(range(len(mean)), low, high, color=MODEL)
         axis.plot(mean, "o", color=MODEL)
-        crowded = sum(len(str(x)) + 2 for x in settings) > 36
-        axis.set_xticks(
-            range(len(mean)), [plain(x, 14) for x in settings], rotation=90 if crowded else 0
-        )
-        axis.set_xlim(-0.5, len(mean) - 0.5)
+        label_levels(axis, settings)
     else:
         axis.fill_between(settings, low, high, color=MODEL, alpha=0.25, linewidth=0)
         axis.plot(settings, mean, color=MODEL)
@@ -66,7 +61,21 @@ def _draw_panel(axis: Any, world: Counterfactuals, name: str, outcome: str) -> N
     axis.set_xlabel(plain(name) + note)
 
 
-def _numeric_settings(world: Counterfactuals, name: str) -> Floats:
+def label_levels(axis: Any, levels: list[Any]) -> None:
+    is_crowded = sum(len(str(x)) + 2 for x in levels) > 36
+    labels = [plain(x, 14) for x in levels]
+    axis.set_xticks(range(len(levels)), labels, rotation=90 if is_crowded else 0)
+    axis.set_xlim(-0.5, len(levels) - 0.5)
+
+
+def settings_of(world: Counterfactuals, name: str, points: int = 12) -> tuple[Any, bool]:
+    """The values at which to draw a variable, and whether they are levels."""
+    if levels := world.levels(name):
+        return levels[:_MOST_LEVELS], True
+    return _numeric_settings(world, name, points), False
+
+
+def _numeric_settings(world: Counterfactuals, name: str, points: int) -> Floats:
     """Even steps; or values that were seen, if the formula has no meaning between them."""
     seen = 1.0 * world.all_columns[name]
     some = np.unique(np.quantile(seen, np.linspace(0, 1, 9), method="lower"))
@@ -77,4 +86,4 @@ def _numeric_settings(world: Counterfactuals, name: str) -> Floats:
         x for encoder in world.specification.sample.encoders.values() for x in encoder.smooths
     )
     knots = [each.spline.knots.size for each in smooths if name in each.term.variable.columns]
-    return np.linspace(low, high, max(12, _POINTS_PER_KNOT * max(knots, default=0)))
+    return np.linspace(low, high, max(points, _POINTS_PER_KNOT * max(knots, default=0)))

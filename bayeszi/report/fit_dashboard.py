@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +31,7 @@ from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath
 
 _EFFECT_DRAWS, _MOST_EFFECTS, _MOST_EFFECT_ROWS = 400, 12, 10_000
+_MOST_RESPONSES = 3
 
 
 def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
@@ -43,8 +46,8 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         groups, smooths = _groups(posterior), _smooths(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
-        effect_items: list[Item] = [picture(posterior, "effect"), effects] if effects else []
-        check_items = [*predictive_checks(posterior, checks), _residuals(posterior, checks)]
+        effect_items: list[Item] = [*_by_response(posterior, "effect"), effects] if effects else []
+        check_items = [*predictive_checks(posterior, checks), *_residuals(posterior, checks)]
         loo_items, loo_doubts = _cross_validation(posterior, loo)  # last, as it may be under way
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
@@ -172,12 +175,26 @@ def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
     caption = (
         "Each statistic of the data, beside its central 99% range in data simulated from the fit."
     )
-    return [Table.of(checks.table, caption, "statistic"), picture(posterior, kind)]
+    return [Table.of(checks.table, caption, "statistic"), *_by_response(posterior, kind)]
 
 
-def _residuals(posterior: Posterior, checks: Checks) -> Picture:
-    kind, z = KINDS["residuals"], checks.residuals.to_numpy()
-    return Picture.of(lambda: predictive.given_residuals(posterior, z), kind.shows, kind.reading)
+def _by_response(posterior: Posterior, kind: str) -> list[Picture]:
+    return [picture(own, kind, note) for note, own in _responses(posterior).items()]
+
+
+def _responses(posterior: Posterior) -> dict[str, Posterior]:
+    """The first few of several, each by a note for its caption."""
+    if not posterior.specification.response_dims:
+        return {"": posterior}
+    return {f", for {name}": x for name, x in islice(posterior.margins.items(), _MOST_RESPONSES)}
+
+
+def _residuals(posterior: Posterior, checks: Checks) -> list[Picture]:
+    kind, rows = KINDS["residuals"], checks.residuals.to_numpy().reshape(len(posterior.margins), -1)
+    return [
+        Picture.of(partial(predictive.given_residuals, own, z), kind.shows + note, kind.reading)
+        for (note, own), z in zip(_responses(posterior).items(), rows, strict=False)
+    ]
 
 
 def _convergence(posterior: Posterior) -> list[Item]:

@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from bayeszi.errors import choose, unknown
-from bayeszi.report import effects, group_effects, parameters, predictive, smooths, surface
+from bayeszi.report import (
+    components,
+    effects,
+    group_effects,
+    parameters,
+    predictive,
+    smooths,
+    surface,
+)
 from bayeszi.report.style import styled
 from bayeszi.results.posterior import Posterior
 
@@ -115,10 +123,11 @@ KINDS = {
         "an association, not a cause.",
     ),
     "components": Kind(
-        predictive.components,
-        "Mixture components over the data's histogram",
-        "The band should follow the histogram. Components that lie on top of each "
-        "other are not distinct groups.",
+        components.components,
+        "Mixture components over the data",
+        "Each component should follow its own part of the data. Bands are 89% intervals, and "
+        "ellipses hold 89% of a component. Components that lie on top of each other are not "
+        "distinct groups.",
     ),
     "surface": Kind(
         _surface(three_d=False),
@@ -131,9 +140,15 @@ KINDS = {
 }
 
 
+_OF_ONE_RESPONSE = ("frequencies", "residuals", "effect")
+
+
 def plot_fit(posterior: Posterior, kind: str, options: dict[str, Any]) -> Figure:
     draw = choose("kind of plot", kind, KINDS).draw
     own = list(inspect.signature(draw).parameters)[1:]
+    if kind in _OF_ONE_RESPONSE and posterior.specification.response_dims:
+        margins, options = posterior.margins, dict(options)
+        posterior = choose("response", options.pop("response", next(iter(margins))), margins)
     for option in options.keys() - own:
         raise unknown(f"option of the {kind} plot:", option, own)
     with styled():

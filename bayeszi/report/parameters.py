@@ -126,8 +126,11 @@ def slope_spreads(posterior: Posterior) -> dict[str, float]:
     """By label: the sd of each slope's column, or 1 if that holds only zeros and ones."""
     data, spreads = posterior.specification.sample.observations, {}
     for each in posterior.specification.layout:
-        columns = data.predictors[each.predictor].matrix.T if each.predictor else ()
-        for label, column in zip(each.labels, columns, strict=False):
+        if not each.predictor:
+            continue
+        terms = each.by_component.term_of_entry if each.by_component else range(each.size)
+        columns = (data.predictors[each.predictor].matrix[:, j] for j in terms)
+        for label, column in zip(each.labels, columns, strict=True):
             if np.ptp(column):
                 sd = np.sqrt(np.cov(column, aweights=data.weights, ddof=0))
                 spreads[label] = 1.0 if np.isin(column, (0, 1)).all() else float(sd)

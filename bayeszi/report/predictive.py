@@ -12,12 +12,9 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError
-from bayeszi.inference.diagnostics.convergence import INTERVAL
 from bayeszi.report.parameters import arviz_figure
 from bayeszi.report.style import (
     ACCENT,
-    COLOURS,
-    DASHES,
     DATA,
     MODEL,
     WIDTH,
@@ -41,7 +38,7 @@ def _some_of(observations: Any, rng: np.random.Generator) -> Any:
     return rng.choice(observations, _MOST_OBSERVATIONS, replace=False)
 
 
-def _some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
+def some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
     """Distinct rows, one for each observation shown."""
     return _some_of(posterior.specification.sample.each_observation()[1], rng)
 
@@ -51,7 +48,7 @@ def _replicates(
 ) -> tuple[Floats, Floats]:
     """The response and simulations of it. Rows with real weights appear in proportion to those."""
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
-    data, rows = specification.sample.observations, _some_rows(posterior, rng)
+    data, rows = specification.sample.observations, some_rows(posterior, rng)
     predictors = data.predictors.take(rows)
     y = np.vstack(
         [data.y[rows], simulate_rows(specification, thinned(values, _DRAWS), predictors, rng)]
@@ -98,7 +95,7 @@ def rootogram(posterior: Posterior) -> Figure:
     return figure
 
 
-def _edges(y: Floats, is_discrete: bool = False) -> Floats:
+def bin_edges(y: Floats, is_discrete: bool = False) -> Floats:
     if is_discrete:
         low, top = max(y.min() - 2, 0), max(np.quantile(y, 0.99, method="higher"), y.min() + 1)
         width = (top - low) // _MOST_BARS + 1
@@ -133,10 +130,10 @@ def frequencies(posterior: Posterior) -> Figure:
         top = min(1.25 * rest.max(), 1)
         edges, name = np.linspace(0, top, 11), f"{name}, as a share of its trials"
     elif support.is_scale and not is_whole:
-        edges = 10 ** _edges(np.log10(rest))
+        edges = 10 ** bin_edges(np.log10(rest))
         main.set_xscale("log")
     else:
-        edges = _edges(rest, is_whole)
+        edges = bin_edges(rest, is_whole)
     observed, *simulated = (np.histogram(x[~np.isin(x, atoms)], edges)[0] for x in (y, *replicates))
     _compare_counts(main, edges, observed, np.array(simulated))
     if is_whole:
@@ -158,7 +155,7 @@ def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Float
 
 def residuals(posterior: Posterior) -> Figure:
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
-    rows, values = _some_rows(posterior, rng), residual_draws(posterior)
+    rows, values = some_rows(posterior, rng), residual_draws(posterior)
     z = quantile_residuals(*predictive_cdf(specification, values, rows), rng)
     return _residual_panels(posterior, rows, z)
 
@@ -213,49 +210,4 @@ def calibration(posterior: Posterior) -> Figure:
     figure.axes[0].set(
         xlabel="predicted probability of the event", ylabel="observed share of events"
     )
-    return figure
-
-
-def components(posterior: Posterior) -> Figure:
-    specification = posterior.specification
-    if not specification.family.components:
-        raise BayesziError("This model has no components. Use frequencies.")
-    data, is_discrete = specification.sample.observations, specification.family.support.is_discrete
-    rows = _some_rows(posterior, np.random.default_rng(posterior.seed))
-    edges = _edges(data.y[rows], is_discrete)
-    x = np.linspace(edges[0], edges[-1], 200)
-    x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
-    exposures = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
-    blend: Any = specification.outcome(
-        thinned(posterior.values, _DRAWS), data.predictors.take(exposures.repeat(x.size))
-    )
-    parts = np.exp(blend.joint(np.tile(x, exposures.size)))
-    parts = parts.reshape(*parts.shape[:2], exposures.size, x.size).mean(axis=2)
-
-    figure, [axis] = panels(1, 3.5)
-    axis.stairs(
-        np.histogram(data.y, edges, weights=data.weights)[0] / data.count / np.diff(edges),
-        edges,
-        fill=True,
-        color="0.85",
-        label="data",
-    )
-    axis.fill_between(
-        x,
-        *np.quantile(parts.sum(axis=0), INTERVAL, axis=0),
-        color=DATA,
-        alpha=0.25,
-        linewidth=0,
-        label="mixture, 89% band",
-    )
-    for k, part in enumerate(parts):
-        axis.plot(
-            x,
-            part.mean(axis=0),
-            DASHES[k % len(DASHES)],
-            color=COLOURS[k % len(COLOURS)],
-            label=f"component {k}" if k < 7 else None,
-        )
-    axis.set(xlabel=response_name(posterior), ylabel="probability" if is_discrete else "density")
-    legend_above(figure, axis)
     return figure

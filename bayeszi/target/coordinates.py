@@ -147,7 +147,8 @@ class Coordinates:
     def nearest(self, values: Floats) -> Floats:
         """Like `points`, with the start standing in for values that the priors rule out."""
         points = self.points(values)
-        return np.where(np.isfinite(points), points, self.start())
+        is_finite = np.isfinite(points)
+        return points if is_finite.all() else np.where(is_finite, points, self.start())
 
     def _with_effects(self, pieces: list[Floats], value: float) -> Floats:
         return np.concatenate([*pieces, np.full(len(self.layout.effect_labels), value)])

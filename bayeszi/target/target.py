@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.contract import Family
@@ -58,6 +58,12 @@ class Target:
         """A cheaper target with nearly the same modes, or this one."""
         return self._sketch or self
 
+    def may_lead(self, log_densities: Floats, best: float) -> Mask:
+        """Of optima of the sketch, with these log densities here: which could yet be the best."""
+        # An estimate from the sketch loses about half of this on all rows.
+        doubt = self.size * len(self.data.y) / len(self.sketch().data.y)
+        return ~(log_densities < best - doubt - 20)
+
     @cached_property
     def _sketch(self) -> "Target | None":
         data = self.family.sketch(self.data)
@@ -90,7 +96,9 @@ class Target:
         """The same points with exchangeable components in order."""
         if not self.relabelling.classes:
             return points
-        return self.coordinates.nearest(self.relabelling.sorted(self.coordinates.values(points)))
+        if self.relabelling.is_sorted(values := self.coordinates.values(points)).all():
+            return points
+        return self.coordinates.nearest(self.relabelling.sorted(values))
 
     def in_order(self, points: Floats, log_densities: Floats) -> Floats:
         """Log densities, less the relabelled copies of the posterior, which become impossible."""

@@ -184,7 +184,7 @@ class ColumnsMixture(Mixture):
         design = data.predictors[MEAN].matrix
         return NormalComponents(design, data.y, means[..., None], sds + 0 * means)
 
-    def rough(self, data: Observations) -> LeastSquares:
+    def least_squares(self, data: Observations) -> LeastSquares:
         return LeastSquares(data, data.predictors[MEAN], data.y, np.array([True]))
 
     def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
@@ -231,8 +231,9 @@ def _component_scale(column: Floats, weights: Floats, size: int) -> float:
     cannot take it below half of a typical step between values.
     """
     levels = (np.arange(_MOST_ROWS_FOR_SCALE) + 0.5) / _MOST_ROWS_FOR_SCALE
-    order = np.argsort(column)
-    ordered, span = column[order], _MOST_ROWS_FOR_SCALE // (2 * size)
-    quantiles = ordered[np.searchsorted(weights[order].cumsum(), levels * weights.sum())]
-    steps = np.diff(ordered)
-    return float(max(np.min(quantiles[span:] - quantiles[:-span]), np.median(steps[steps > 0])) / 2)
+    quantiles = np.sort(column[np.searchsorted(weights.cumsum(), levels * weights.sum())])
+    span, steps = (
+        levels.size // (2 * size),
+        np.diff(np.unique(np.r_[quantiles, column.min(), column.max()])),
+    )
+    return float(max(np.min(quantiles[span:] - quantiles[:-span]), np.median(steps)) / 2)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -134,7 +134,7 @@ class Mixture(Family):
         """For each block: its rows, each component's terms, and a constant."""
 
     @abstractmethod
-    def rough(self, data: Observations) -> LeastSquares: ...
+    def least_squares(self, data: Observations) -> LeastSquares: ...
 
     @abstractmethod
     def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
@@ -220,6 +220,11 @@ class Mixture(Family):
         return of_units * weights / ops.unit_totals(weights, outcome.units)
 
     # Its many modes.
+
+    def rough(self, data: Observations) -> LeastSquares:
+        if self not in data.derived:
+            data.derived[self] = self.least_squares(data)
+        return cast(LeastSquares, data.derived[self])
 
     def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         rough = self.rough(data)

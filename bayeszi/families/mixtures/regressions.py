@@ -184,7 +184,7 @@ class RegressionMixture(Mixture):
         design = predictors[MEAN].matrix
         return NormalComponents(design, self.rough(data).responses, locations[:, None], sds)
 
-    def rough(self, data: Observations) -> LeastSquares:
+    def least_squares(self, data: Observations) -> LeastSquares:
         y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]
         if self.support.is_discrete:
             y = y + 0.3 if trials is None else (y + 0.5) / (trials + 1)

@@ -11,7 +11,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.families.likelihood.backends import NUMPY
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
-_ROUNDS, _BACKGROUND, _FEWEST = 3, 0.2, 8
+_ROUNDS, _BACKGROUND, _FEWEST = 4, 0.2, 12
 
 
 def first_memberships(
@@ -28,12 +28,11 @@ def first_memberships(
     if rough.responses.shape[1] == 1:
         memberships[0] = _slices(rough, size)
     is_refined = numbers % 2 == 0
-    for _ in range(_ROUNDS):
-        distances = _distances(rough, memberships[is_refined])
+    for number in range(_ROUNDS):
+        distances = _distances(rough, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2)
         memberships[is_refined] = _nearest(distances, has_background[is_refined])
     if rough.responses.shape[1] > 1:
-        misfit = np.sum(distances * memberships[is_refined], axis=1) @ rough.data.weights
-        best = numbers[is_refined][misfit.argmin()]
+        best = numbers[is_refined][_misfit(rough, memberships[is_refined]).argmin()]
         memberships[[0, best]] = memberships[[best, 0]]
     memberships[has_background] *= 1 - _BACKGROUND
     memberships[has_background, -1] = _BACKGROUND
@@ -79,10 +78,24 @@ def _seeded_distances(
     return distances
 
 
-def _distances(rough: LeastSquares, memberships: Floats) -> Floats:
-    """Squared, from each row to each component's regression."""
-    errors = (rough.residuals - rough.own_design @ rough.departures(memberships)) / rough.sds
-    return _by_unit(rough, np.vecdot(errors, errors))
+def _distances(rough: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
+    """Squared, from each row to each component's regression.
+
+    With several columns they can go by each component's own covariance, as its deviance does.
+    """
+    errors = rough.residuals - rough.own_design @ rough.departures(memberships)
+    if not is_elliptical or errors.shape[-1] == 1:
+        return _by_unit(rough, errors**2 @ rough.sds**-2)
+    guess = rough.guess(memberships)
+    z = errors @ np.linalg.inv(roots := np.linalg.cholesky(guess.covariances)).mT
+    volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1) - np.log(guess.shares)
+    return _by_unit(rough, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
+
+
+def _misfit(rough: LeastSquares, memberships: Floats) -> Floats:
+    """Minus the log-likelihood of each start's normal components, up to a constant."""
+    log_densities = -_distances(rough, memberships, is_elliptical=True) / 2
+    return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ rough.data.weights)
 
 
 def _nearest(distances: Floats, has_background: Integers) -> Floats:

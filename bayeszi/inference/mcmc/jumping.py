@@ -12,7 +12,7 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.mcmc.independence import IndependenceChains
 
-_DRAWS_BETWEEN_JUMPS, _PROPOSALS_PER_DRAW = 10, 4
+_DRAWS_BETWEEN_JUMPS, _PROPOSALS_PER_DRAW, _TRIAL_DRAWS = 10, 4, 50
 
 
 class LocalChains(Protocol):
@@ -23,8 +23,20 @@ class LocalChains(Protocol):
     def advance(self, count: int) -> Segment: ...
 
 
-def advance_with_jumps(local: LocalChains, jumper: IndependenceChains, count: int) -> Segment:
-    """Jumps act on the region where components are in order.
+def draws_for_jumps(jumper: IndependenceChains) -> int:
+    """How many draws of each stretch to leave to the jumps: the more, the more often they move.
+
+    The local sampler's draws all lie in one mode, so that a rare mode's would come in lumps.
+    """
+    lp = jumper.advance(_PROPOSALS_PER_DRAW * _TRIAL_DRAWS).stats["lp"]
+    moves = np.mean(np.diff(lp[:, ::_PROPOSALS_PER_DRAW]) != 0)
+    return int(np.clip(_DRAWS_BETWEEN_JUMPS * moves, 1, _DRAWS_BETWEEN_JUMPS - 2))
+
+
+def advance_with_jumps(
+    local: LocalChains, jumper: IndependenceChains, count: int, by_jumps: int = 1
+) -> Segment:
+    """Jumps act on the region where components are in order, and end each stretch of draws.
 
     Given random labels, a chain there follows the whole posterior, which any local sampler keeps.
     One that is tuned to the labels, as NUTS is by its metric, must instead stay in the region. One
@@ -39,12 +51,14 @@ def advance_with_jumps(local: LocalChains, jumper: IndependenceChains, count: in
         if target.relabelling.classes and not is_walled:
             orders = target.relabelling.random_orders(len(before), jumper.settings.rng)
             local.points = target.permuted(before, orders)
-        moved = local.advance(min(stride, count - done))
+        length = min(stride, count - done)
+        moved = local.advance(max(length - by_jumps, 0) + 1)
         stays = target.relabelling.is_sorted(moved.values[:, -1:]) | (not is_walled)
         jumper.move_to(np.where(stays, target.sorted(local.points), before))
-        jumped = jumper.advance(_PROPOSALS_PER_DRAW * stride)
-        moved.values[:, -1] = jumped.values[:, -1]
-        moved.stats["lp"][:, -1] = jumped.stats["lp"][:, -1]
+        jumped, last = jumper.advance(_PROPOSALS_PER_DRAW * stride), min(by_jumps, length)
+        kept = slice(-1 - _PROPOSALS_PER_DRAW * (last - 1), None, _PROPOSALS_PER_DRAW)
+        lp = np.hstack([moved.stats["lp"][:, :-1], jumped.stats["lp"][:, kept]])
+        values = np.hstack([moved.values[:, :-1], jumped.values[:, kept]])
+        segments.append(Segment(values, moved.stats | {"lp": lp}))
         local.points = jumper.points
-        segments.append(moved)
     return Segment.joined(segments)

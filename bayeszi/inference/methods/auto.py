@@ -20,7 +20,7 @@ from bayeszi.inference.mcmc.gibbs import slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.inference.mcmc.gibbs.choice import sampler_for
 from bayeszi.inference.mcmc.independence import IndependenceChains
-from bayeszi.inference.mcmc.jumping import advance_with_jumps
+from bayeszi.inference.mcmc.jumping import advance_with_jumps, draws_for_jumps
 from bayeszi.inference.mcmc.nuts import TUNE, NutsChains
 from bayeszi.inference.mcmc.scouts import find_tail
 from bayeszi.inference.methods import auto_penalised
@@ -72,8 +72,8 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
     The proposal is widened towards each tail that the scouts find, until new scouts find none.
     """
     target = chains.target
-    # Between modes, and where a component may be empty, a few more t's seldom help.
-    widenings = 0 if len(modes.found) > 1 or _has_cheap_sweeps(target) else _MOST_WIDENINGS
+    # Between modes a few more t's seldom help, and where Gibbs is cheap they spare little.
+    widenings = 0 if len(modes.found) > 1 else 1 if _has_cheap_sweeps(target) else _MOST_WIDENINGS
     pilot, tails = _tune(chains, settings), list[str]()
     while True:
         if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:
@@ -156,6 +156,7 @@ def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Dr
     advance = partial(advance_with_jumps, chains, jumper)
     if tune := settings.warm_up(_DRAWS_TO_SETTLE):
         advance(tune)
+        advance = partial(advance, by_jumps=draws_for_jumps(jumper))
     draws = draw_enough(advance, target, settings, most=_MOST_JUMPING_DRAWS)
     return replace(draws, sampler="Gibbs with jumps between modes")
 

@@ -18,7 +18,7 @@ from bayeszi.inference.optimisers.optima import (
     Optimum,
     choose_optimiser,
     find_optima,
-    lbfgs,
+    quickest,
     refined,
     settled,
 )
@@ -89,7 +89,7 @@ def maximise(
         log_densities = np.r_[log_densities, mode.log_density]
         problems += _problems(target, mode, _unbounded(target, mode))
         converged = mode.converged and not mode.is_saddle
-    better = _better_optimum(target, best, rng) if restarts < target.family.restarts else []
+    better = _better_optimum(target, best, target.family.restarts - restarts, rng)
     problems += better
 
     path = coordinates.values(points)
@@ -145,16 +145,21 @@ def _is_plainly_a_maximum(
     return bool(score @ score < 1e-4) and not _problems(sketch, mode, _unbounded(sketch, mode))
 
 
-def _better_optimum(target: Target, found: Optimum, rng: np.random.Generator) -> list[str]:
-    """With few starts, the user's result stands, but a wider search says if it is a lesser one."""
+def _better_optimum(
+    target: Target, found: Optimum, lacking: int, rng: np.random.Generator
+) -> list[str]:
+    """With few starts, the user's result stands, but the rest say if it is a lesser one."""
+    if lacking < 1:
+        return []
     sketch = target.sketch()
-    rival = find_optima(sketch, lbfgs, scattered_starts(sketch, target.family.restarts, rng))[0]
+    rival = find_optima(sketch, quickest(sketch), scattered_starts(sketch, lacking + 1, rng))[0]
     log_density = target.log_density(rival.point[None])[0]
     if rival.is_degenerate or not log_density > found.log_density + 10 * SAME_LOG_DENSITY:
         return []
+    bound = "" if sketch is target else "above "
     return [
         f"This is a lesser optimum, with log-likelihood {found.log_density:.3f}. There is a better "
-        f"one, {log_density:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
+        f"one, {bound}{log_density:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
         "out init, or raise restarts."
     ]
 

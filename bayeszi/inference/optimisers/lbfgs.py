@@ -19,8 +19,11 @@ from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
 _MEMORY, _MOST_ITERATIONS, _MOST_TRIALS = 20, 2000, 50
-_STRIDE = 4
-"""Iterations after which Python regains control, to ask `until` and to see Ctrl-C."""
+_SHORTEST_STRIDE, _LONGEST_STRIDE, _NUMBERS_PER_STRIDE = 4, 50, 100_000
+"""Iterations after which Python regains control, to ask `until` and to see Ctrl-C.
+
+With few data, asking costs more than the iterations that it could spare.
+"""
 _SUFFICIENT_INCREASE, _CURVATURE = 1e-4, 0.9
 """The constants of the strong Wolfe conditions."""
 
@@ -73,9 +76,12 @@ def optimise(
     frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
     density, state = target.density(), _State.at_origin(start.size)
     points, log_densities = np.empty((_MOST_ITERATIONS, start.size)), np.empty(_MOST_ITERATIONS)
-    for begin in range(0, _MOST_ITERATIONS, _STRIDE):
-        done = _iterate(density, frame, state, tolerance, points, log_densities, begin)
-        if done < begin + _STRIDE or until(points[done - 1], log_densities[done - 1]):
+    stride = _NUMBERS_PER_STRIDE // (density.likelihood.numbers.size + 100)
+    stride = min(max(stride, _SHORTEST_STRIDE), _LONGEST_STRIDE)
+    for begin in range(0, _MOST_ITERATIONS, stride):
+        stop = min(begin + stride, _MOST_ITERATIONS)
+        done = _iterate(density, frame, state, tolerance, points, log_densities, begin, stop)
+        if done < stop or until(points[done - 1], log_densities[done - 1]):
             break
     return OptimiserPath(points[:done].copy(), log_densities[:done].copy())
 
@@ -89,9 +95,10 @@ def _iterate(
     points: Floats,
     log_densities: Floats,
     begin: int,
+    stop: int,
 ) -> int:
     """Extend the path by a stride, or by less if it ends. Gives its length."""
-    for i in range(begin, begin + _STRIDE):
+    for i in range(begin, stop):
         if i == 0:
             log_densities[i] = log_density_at(density, frame, state.z, state.score)
         else:
@@ -103,7 +110,7 @@ def _iterate(
                 return i
             _move(state, (i - 1) % _MEMORY)
         copy(points[i], frame.point[0])
-    return begin + _STRIDE
+    return stop
 
 
 @routine

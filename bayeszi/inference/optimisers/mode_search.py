@@ -152,7 +152,10 @@ def _search(
         expanded += 1
     is_complete = expanded == len(modes)
     if sketch is not target:
-        modes = _explore(target, [mode.point for mode in _ranked(modes)[:8]], [], workers)
+        points = np.array([mode.point for mode in _ranked(modes)[:8]])
+        log_densities = target.log_density(points)
+        points = points[target.may_lead(log_densities, log_densities.max())]
+        modes = _explore(target, list(points), [], workers)
     return _ranked(modes), is_complete
 
 
@@ -181,7 +184,8 @@ def _explore(
 
     def is_known(point: Floats, log_density: float) -> bool:
         near = [mode for mode in modes if mode.is_about_as_dense(log_density)]
-        return bool(near) and any(mode.captures(target.sorted(point), log_density) for mode in near)
+        in_order = target.sorted(point) if near else point
+        return any(mode.captures(in_order, log_density) for mode in near)
 
     for start in starts:
         run = optimise(target, start, until=is_known)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -52,9 +53,13 @@ def lbfgs(target: Target, start: Floats) -> OptimiserPath:
     return run.continued(takes_over(target, run.points[last]), last)
 
 
+def quickest(target: Target) -> Optimiser:
+    return normal_em.expectation_maximisation if normal_components.applies(target) else lbfgs
+
+
 def choose_optimiser(method: str, target: Target) -> Optimiser:
     latent = _closed_form(target) or em.expectation_maximisation
-    optimiser = choose("method", method, {"auto": lbfgs, "lbfgs": lbfgs, "em": latent})
+    optimiser = choose("method", method, {"auto": quickest(target), "lbfgs": lbfgs, "em": latent})
     if method == "em" and (objection := em.objection(target)):
         raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
     return optimiser
@@ -81,10 +86,7 @@ def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[
     """The optima of a sketch on all rows: the best few that could still come first."""
     log_densities = target.log_density(np.array([each.point for each in rough[:_MOST_REFINED]]))
     sound = [x for x, each in zip(log_densities, rough, strict=False) if not each.is_degenerate]
-    # An estimate from the sketch loses about half of this on all rows.
-    doubt = target.size * len(target.data.y) / len(target.sketch().data.y)
-    least = max(sound, default=-np.inf) - doubt
-    chosen = [each for each, x in zip(rough, log_densities, strict=False) if not x < least]
+    chosen = compress(rough, target.may_lead(log_densities, max(sound, default=-np.inf)))
     return _distinct(target, [_end(target, optimiser(target, x.point), x.runs) for x in chosen])
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from bayeszi.arrays import Floats, Mask, Records, Tensor
 from bayeszi.target.transforms.contract import Transform
@@ -19,7 +18,9 @@ class Simplex(Transform):
         return np.asarray(self.parameter.start[:-1] - self.parameter.start[-1])
 
     def constrain(self, values: Floats) -> None:
-        values[..., self.entries] = special.softmax(values[..., self.entries], axis=-1)
+        own = values[..., self.entries]
+        odds = np.exp(own - own.max(axis=-1, keepdims=True))
+        own[...] = odds / odds.sum(axis=-1, keepdims=True)
 
     def unconstrain(self, values: Floats) -> None:
         logs = np.log(values[..., self.entries])

@@ -1,0 +1,182 @@
+"""A mixture's components over its data: as densities, as lines, or as ellipses."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.design import Predictors
+from bayeszi.data.formula import MEAN
+from bayeszi.errors import BayesziError, choose
+from bayeszi.inference.diagnostics.convergence import INTERVAL
+from bayeszi.report.effects import label_levels, settings_of
+from bayeszi.report.parameters import MOST_PANELS
+from bayeszi.report.predictive import bin_edges, response_name, some_rows
+from bayeszi.report.style import COLOURS, DASHES, DATA, legend_above, panels, plain
+from bayeszi.results.batches import describe, thinned
+from bayeszi.results.effects import Counterfactuals
+from bayeszi.results.posterior import Posterior
+
+_DRAWS, _MOST_POINTS, _MOST_ROWS, _MOST_COLUMNS, _ELLIPSES = 200, 3000, 100, 4, 15
+_MARKERS = "o^sDv<>"
+_RADIUS = np.sqrt(-2 * np.log(1 - np.ptp(INTERVAL)))
+"""Of the circle that holds as much of a standard normal in two dimensions as an interval does."""
+
+
+def components(posterior: Posterior, *, variable: str | Sequence[str] | None = None) -> Figure:
+    """`variable` chooses among the mean's predictors, or among several responses."""
+    specification = posterior.specification
+    if not specification.family.components:
+        raise BayesziError("This model has no components. Use frequencies.")
+    explanatory = specification.sample.formula.part(MEAN).explanatory
+    known = list(dict.fromkeys(name for each in explanatory for name in each.columns))
+    most = _MOST_COLUMNS if specification.response_dims else MOST_PANELS
+    known = list(specification.margins) if specification.response_dims else known
+    given = [variable] if isinstance(variable, str) else variable or known[:most]
+    names = [choose("variable", name, dict(zip(known, known, strict=True))) for name in given]
+    if specification.response_dims:
+        return _ellipses(posterior, [known.index(name) for name in dict.fromkeys(names)])
+    return _lines(posterior, names) if names else _densities(posterior)
+
+
+def _line(k: int) -> dict[str, Any]:
+    label = f"component {k}" if k < len(COLOURS) else None
+    return {
+        "linestyle": DASHES[k % len(DASHES)],
+        "color": COLOURS[k % len(COLOURS)],
+        "label": label,
+    }
+
+
+def _likeliest(posterior: Posterior) -> tuple[Integers, Integers]:
+    """Some distinct rows, and the most probable component of each."""
+    specification = posterior.specification
+    data, linked = (
+        specification.sample.observations,
+        specification.layout.linked(thinned(posterior.values, _DRAWS)),
+    )
+    rows = np.arange(0, len(data.y), 1 + len(data.y) // _MOST_POINTS)
+    blend: Any = specification.family.given_other_rows(linked, data, rows)
+    return rows, blend.responsibilities(data.y[rows]).mean(axis=1).argmax(axis=0)
+
+
+def _scatter(axis: Any, x: Floats, y: Floats, labels: Integers) -> None:
+    style = {"markersize": 3.5, "markeredgewidth": 0, "alpha": min(0.7, 15 / x.size**0.5)}
+    for k in np.unique(labels):
+        marker, colour = _MARKERS[k % len(_MARKERS)], COLOURS[k % len(COLOURS)]
+        axis.plot(x[labels == k], y[labels == k], marker, color=colour, **style)
+
+
+def _lines(posterior: Posterior, names: list[str]) -> Figure:
+    """Each component's mean, averaged over the other predictors as they were observed."""
+    specification, values = posterior.specification, thinned(posterior.values, _DRAWS)
+    data, (rows, labels) = specification.sample.observations, _likeliest(posterior)
+    is_rate = specification.family.support.is_scale and data.predictors[MEAN].offset is not None
+
+    def per_unit(y: Floats, predictors: Predictors) -> Floats:
+        offset = predictors[MEAN].offset
+        return y / np.exp(offset) if is_rate and offset is not None else predictors.per_trial(y)
+
+    def means(name: str, value: Any) -> Floats:
+        predictors = world.predictors(name, world.filled(name, value))
+        blend: Any = specification.outcome(values, predictors)
+        return (
+            np.array([per_unit(x.mean(), predictors) @ world.weights for x in blend.parts])
+            / world.weights.sum()
+        )
+
+    world, y = (
+        Counterfactuals(specification, values, _MOST_ROWS),
+        per_unit(data.y, data.predictors)[rows],
+    )
+    figure, axes = panels(len(names), 3.6 if len(names) < 3 else 2.6)
+    for axis, name in zip(axes, names, strict=True):
+        (settings, are_levels), x = settings_of(world, name, 30), world.all_columns[name][rows]
+        at = np.arange(len(settings)) if are_levels else settings
+        if are_levels:
+            places = {level: i for i, level in enumerate(settings)}
+            x = np.array([places.get(each, np.nan) for each in x])
+            x += np.random.default_rng(0).uniform(-0.15, 0.15, x.size)
+            label_levels(axis, settings)
+        _scatter(axis, 1.0 * x, y, labels)
+        for k, draws in enumerate(np.stack([means(name, each) for each in settings], axis=-1)):
+            _, _, low, high = describe(draws).T
+            axis.fill_between(at, low, high, color=_line(k)["color"], alpha=0.2, linewidth=0)
+            axis.plot(at, np.median(draws, axis=0), **_line(k))
+        margin = 0.1 * (np.ptp(y) or 1.0)  # far from its rows, a component's line can be anywhere
+        axis.set(xlabel=plain(name), ylim=(y.min() - margin, y.max() + margin))
+    per = " per trial" if data.predictors.trials is not None else " per unit" if is_rate else ""
+    figure.supylabel(response_name(posterior) + per, fontsize="medium")
+    legend_above(figure, axes[0])
+    return figure
+
+
+def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
+    """Bold for the mean covariance, and faint for a few draws."""
+    specification, (rows, labels) = posterior.specification, _likeliest(posterior)
+    if len(columns) < 2:
+        raise BayesziError("Ellipses need two of the responses. Name more, or use frequencies.")
+    data, names = specification.sample.observations, list(specification.margins)
+    blend: Any = specification.outcome(
+        thinned(posterior.values, _DRAWS), data.predictors.take(rows[:1])
+    )
+    angles, pairs = np.linspace(0, 2 * np.pi, 100), list(map(list, combinations(columns, 2)))
+    circle = _RADIUS * np.array([np.cos(angles), np.sin(angles)])
+    figure, axes = panels(len(pairs), 4.4 if len(pairs) == 1 else 2.8)
+    for axis, pair in zip(axes, pairs, strict=True):
+        _scatter(axis, data.y[rows, pair[0]], data.y[rows, pair[1]], labels)
+        for k, part in enumerate(blend.parts):
+            means, roots = (each[..., pair] for each in part.moments())
+            covariances = roots.mT @ roots
+            x, y = np.mean(means, 0)[:, None] + np.linalg.cholesky(covariances.mean(0)) @ circle
+            axis.plot(x, y, **_line(k))
+            faint = thinned(means[..., None] + np.linalg.cholesky(covariances) @ circle, _ELLIPSES)
+            lines = LineCollection(
+                list(faint.mT), colors=_line(k)["color"], linewidths=0.5, alpha=0.2
+            )
+            axis.add_collection(lines, autolim=False)
+        axis.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
+    legend_above(figure, axes[0])
+    return figure
+
+
+def _densities(posterior: Posterior) -> Figure:
+    specification = posterior.specification
+    data, is_discrete = specification.sample.observations, specification.family.support.is_discrete
+    rows = some_rows(posterior, np.random.default_rng(posterior.seed))
+    edges = bin_edges(data.y[rows], is_discrete)
+    x = np.linspace(edges[0], edges[-1], 200)
+    x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
+    exposures = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
+    blend: Any = specification.outcome(
+        thinned(posterior.values, _DRAWS), data.predictors.take(exposures.repeat(x.size))
+    )
+    with np.errstate(all="ignore"):  # some x are impossible, such as more successes than trials
+        parts = np.nan_to_num(np.exp(np.broadcast_arrays(*blend.joint(np.tile(x, exposures.size)))))
+    parts = parts.reshape(*parts.shape[:2], exposures.size, x.size).mean(axis=2)
+
+    figure, [axis] = panels(1, 3.5)
+    axis.stairs(
+        np.histogram(data.y, edges, weights=data.weights)[0] / data.count / np.diff(edges),
+        edges,
+        fill=True,
+        color="0.85",
+        label="data",
+    )
+    axis.fill_between(
+        x,
+        *np.quantile(parts.sum(axis=0), INTERVAL, axis=0),
+        color=DATA,
+        alpha=0.25,
+        linewidth=0,
+        label="mixture, 89% band",
+    )
+    for k, part in enumerate(parts):
+        axis.plot(x, part.mean(axis=0), **_line(k))
+    axis.set(xlabel=response_name(posterior), ylabel="probability" if is_discrete else "density")
+    legend_above(figure, axis)
+    return figure
