@@ -190,8 +190,8 @@ class Fit(Described, Generic[ModelT]):
             `var_names` chooses parameters; without it, a large model shows its worst-behaved.
             forest takes `standardised`. caterpillar and smooth take `term`. effect takes
             `variable` and `outcome`, and components `variable`. With several responses, effect,
-            frequencies and residuals take `response`. Surfaces take `of` (posterior or likelihood) and `paths`
-            (other estimates and fits, a list or dict).
+            frequencies and residuals take `response`. Surfaces take `of` (posterior or likelihood)
+            and `paths` (other estimates and fits, a list or dict).
         """
         from bayeszi.report.kinds import plot_fit
 

@@ -99,7 +99,7 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
         at = np.arange(len(settings)) if are_levels else settings
         if are_levels:
             places = {level: i for i, level in enumerate(settings)}
-            x = np.array([places.get(each, np.nan) for each in x])
+            x = np.array([places.get(each, np.nan) for each in x], float)
             x += np.random.default_rng(0).uniform(-0.15, 0.15, x.size)
             label_levels(axis, settings)
         _scatter(axis, 1.0 * x, y, labels)
