@@ -15,6 +15,7 @@ from bayeszi.results.batches import thinned
 from bayeszi.results.description import Described, Section, fit_sections
 from bayeszi.results.diagnostics import Diagnostics
 from bayeszi.results.effects import average_effects
+from bayeszi.results.evidence import EvidenceEstimate, LogEvidence, estimate_evidence
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import predict
 from bayeszi.results.quadrature import Quadrature
@@ -147,6 +148,46 @@ class Fit(Described, Generic[ModelT]):
         from bayeszi.results.loo import leave_one_out
 
         return leave_one_out(self._posterior)
+
+    def log_evidence(self, seed: Seed = None) -> LogEvidence:
+        """The log marginal likelihood, by bridge sampling.
+
+        Evidence depends on the priors, however much data there is: a wider prior lowers it. They
+        must be proper, and the model must have no group terms or smooths. For a mixture it is the
+        evidence with unordered labels, as `Grid.log_evidence` is.
+
+        The fit's draws are used if they are from `auto` and plentiful. Otherwise `auto` draws
+        afresh. There is a warning if the chains did not mix, or if the bridge's proposal overlaps
+        the posterior too little for the standard error to hold.
+
+        Parameters
+        ----------
+        seed
+            By default the fit's own, so that the result repeats, also after saving and loading.
+
+        Returns
+        -------
+        The named tuple `(value, standard_error)`. The error is Monte Carlo error, and includes
+        that of the posterior's draws. To lower it, fit with more draws.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> value, standard_error = model.fit(seed=1).log_evidence()
+        >>> abs(value - model.grid().log_evidence) < 5 * standard_error
+        True
+        """
+        estimate = (
+            self._evidence if seed is None else estimate_evidence(self._posterior, generator(seed))
+        )
+        for problem in estimate.problems:
+            warn(problem)
+        return estimate.log_evidence
+
+    @cached_property
+    def _evidence(self) -> EvidenceEstimate:
+        return estimate_evidence(self._posterior, self._posterior.generator())
 
     def extend_idata(
         self, groups: str | Sequence[str] | None = None, seed: Seed = None

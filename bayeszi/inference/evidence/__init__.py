@@ -1,0 +1,1 @@
+"""The log marginal likelihood from posterior draws, by bridge sampling."""

@@ -1,0 +1,95 @@
+"""The optimal bridge estimate of a normalising constant (Meng and Wong 1996), and its error.
+
+With p the unnormalised posterior, q the proposal, Z the constant and s the posterior's share of
+the effective draws, the estimate solves
+
+    E_q[p / (s p + (1 - s) Z q)] = E_posterior[Z q / (s p + (1 - s) Z q)].
+
+Both sides are the overlap of the two densities: 1 if they are equal and 0 if they are disjoint.
+Their terms are bounded, so that the estimate has a finite variance whatever the tails. That is the
+sum of the two means' relative variances (Fruehwirth-Schnatter 2004).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.diagnostics.convergence import ess
+
+_MARGIN = 50.0
+"""Beyond the log ratios by this much, the sides of the equation have a known order."""
+
+
+class Bridge(NamedTuple):
+    log_constant: float
+    posterior_variance: float
+    """The part of the variance of `log_constant` that comes from the posterior's draws."""
+    proposal_variance: float
+    """The part that comes from the proposal's."""
+    overlap: float
+    overlapping_draws: float
+    """How many equal, independent terms the weaker of the two means is worth."""
+
+    @property
+    def standard_error(self) -> float:
+        return math.sqrt(self.posterior_variance + self.proposal_variance)
+
+
+def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
+    """From log(p / q) at the posterior's draws, shaped (chains, draws), and at the proposal's.
+
+    A posterior draw at inf, or a proposal's at -inf, counts as zero. Some of each must be finite.
+    """
+    # The autocorrelation is that of the terms, which need a first estimate.
+    effective = float(at_posterior.size)
+    for _ in range(2):
+        log_odds = math.log(effective / at_proposal.size)
+        root = _solve(at_posterior + log_odds, at_proposal + log_odds, log_odds)
+        posterior_terms = special.expit(root - at_posterior - log_odds)
+        proposal_terms = special.expit(at_proposal + log_odds - root)
+        effective = _effective_size(posterior_terms)
+    posterior_variance = _relative_variance(posterior_terms) / effective
+    if (chains := len(posterior_terms)) > 1:
+        # Slow drift escapes the autocorrelations, and shows between the chains.
+        between = _relative_variance(posterior_terms.mean(axis=1)) / chains
+        posterior_variance = max(posterior_variance, between)
+    return Bridge(
+        root,
+        posterior_variance,
+        _relative_variance(proposal_terms) / at_proposal.size,
+        float(proposal_terms.mean() / special.expit(log_odds)),
+        min(
+            effective / (1 + _relative_variance(posterior_terms)),
+            at_proposal.size / (1 + _relative_variance(proposal_terms)),
+        ),
+    )
+
+
+def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
+    """By bracketing, since the usual fixed-point iteration crawls where the overlap is small."""
+
+    def imbalance(log_constant: float) -> float:
+        left = special.logsumexp(special.log_expit(at_proposal - log_constant))
+        right = special.logsumexp(special.log_expit(log_constant - at_posterior))
+        return float(left - right + math.log(at_posterior.size / at_proposal.size) - log_odds)
+
+    ratios = np.r_[at_posterior.ravel(), at_proposal]
+    finite = ratios[np.isfinite(ratios)]
+    return float(
+        optimize.brentq(
+            imbalance, finite.min() - _MARGIN, finite.max() + _MARGIN, xtol=1e-8, maxiter=2000
+        )
+    )
+
+
+def _effective_size(terms: Floats) -> float:
+    half = terms.shape[1] // 2
+    halves = np.vstack([terms[:, :half], terms[:, -half:]])
+    return float(min(ess(halves[None] / max(halves.max(), np.finfo(float).tiny))[0], terms.size))
+
+
+def _relative_variance(terms: Floats) -> float:
+    return float(np.var(terms / terms.mean(), ddof=1)) if terms.any() else math.inf

@@ -1,0 +1,76 @@
+"""The density at the other end of the bridge: as like the posterior as its draws can make it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.evidence import t_mixture
+from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.geometry.whitening import Whitening, matrix_power
+from bayeszi.runtime.workers import Workers
+from bayeszi.target.target import Target
+
+_HELD_OUT_SHARE = 0.25
+_MOST_DOUBLINGS = 5
+_LEAST_GAIN = 0.01
+"""In the mean log density of held-out draws, for which twice the components are worth having."""
+_GRADIENTS, _GRADIENTS_PER_PARAMETER, _GRADIENT_STEPS = 1000, 10, 3
+
+
+def fit_proposal(
+    target: Target, points: Floats, rng: np.random.Generator, workers: Workers
+) -> Proposal:
+    """A mixture of t's, of the size that predicts the last of `points` best from the others."""
+    whitening = _whitening(points)
+    z, cut = whitening.whiten(points), round((1 - _HELD_OUT_SHARE) * len(points))
+    mixture = _best_mixture(z[:cut], z[cut:], rng)
+    matched = _matched_to_gradients(target, points[:cut], workers)
+    if _score(matched, points[cut:]) > _score(_coloured(mixture, whitening), points[cut:]):
+        return matched
+    return _coloured(t_mixture.fit_by_em(mixture, z), whitening)
+
+
+def _best_mixture(training: Floats, held_out: Floats, rng: np.random.Generator) -> Proposal:
+    best = t_mixture.fit_by_em(t_mixture.single(training.shape[1]), training)
+    for _ in range(_MOST_DOUBLINGS):
+        larger = t_mixture.fit_by_em(t_mixture.split(best, rng), training)
+        if _score(larger, held_out) < _score(best, held_out) + _LEAST_GAIN:
+            break
+        best = larger
+    return best
+
+
+def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> Proposal:
+    """One t. Gradients give a nearly normal posterior's shape from far fewer draws than moments."""
+    component = ProposalComponent.about(_whitening(points))
+    wanted = max(_GRADIENTS, _GRADIENTS_PER_PARAMETER * target.size)
+    points = points[:: max(1, len(points) // wanted)]
+    log_densities, gradients = target.with_gradient(points, workers, "Bridge sampling")
+    if (usable := np.isfinite(log_densities) & np.isfinite(gradients).all(axis=1)).any():
+        known = (points[usable], log_densities[usable], gradients[usable])
+        for _ in range(_GRADIENT_STEPS):
+            component = component.refitted(*known, np.full(usable.sum(), 1 / usable.sum()))
+    return Proposal((component,), np.ones(1))
+
+
+def _score(proposal: Proposal, points: Floats) -> float:
+    return float(proposal.log_density(points).mean())
+
+
+def _whitening(points: Floats) -> Whitening:
+    """By way of the correlations, which are well conditioned whatever the parameters' units."""
+    centre, sds = points.mean(axis=0), points.std(axis=0)
+    sds = np.where(sds > 0, sds, 1.0)
+    standardised = (points - centre) / sds
+    correlations = standardised.T @ standardised / len(points)
+    return Whitening(centre, sds[:, None] * matrix_power(correlations, 0.5))
+
+
+def _coloured(mixture: Proposal, whitening: Whitening) -> Proposal:
+    """From a mixture for whitened points, the one for the points themselves."""
+    components = (
+        replace(each, whitening=whitening.refined(each.whitening.centre, each.whitening.root))
+        for each in mixture.components
+    )
+    return Proposal(tuple(components), mixture.shares)
