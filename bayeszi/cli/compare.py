@@ -16,38 +16,49 @@ def compare(
     modelling: options.Modelling,
     family: Annotated[list[str] | None, Option(help="Repeat it for each family.")] = None,
     components: Annotated[str | None, Option(help="For mixtures: 1-5, or 2,4.")] = None,
+    criterion: Annotated[
+        str, Option(help="loo (cross-validation), or evidence, which depends on the priors.")
+    ] = "loo",
     method: options.Method = "auto",
     sampling: options.Sampling,
     report: options.Report = None,
     as_json: options.Json = False,
     reading: options.Reading,
 ) -> None:
-    """Rank families, or numbers of components, by cross-validation.
+    """Rank families, or numbers of components, by cross-validation or by evidence.
 
     Each family leaves out the parts of the formula for parameters that it lacks.
     """
     from bayeszi.experiments.ranking import (
         candidates,
         compare_models,
+        require_criterion,
         warnings_about,
     )
+    from bayeszi.results import evidence_ranking, loo
     from bayeszi.results.description import as_text
-    from bayeszi.results.loo import recommendation
 
     check_destinations([report], [modelling.source])
     arguments = modelling.arguments(reading, family=family[0] if family else None)
     sizes = _sizes(components or str(arguments.get("components", "")))
+    models = candidates(arguments, family or [arguments["family"]], sizes)
+    require_criterion(criterion, models)
     fits = {}
-    for name, model in candidates(arguments, family or [arguments["family"]], sizes).items():
+    for name, model in models.items():
         with warnings_about(name):
             fits[name] = model.fit(method, **asdict(sampling))
-    table = compare_models(fits, report=report)
-    choice, verdict = recommendation(table, {name: x._specification for name, x in fits.items()})
+    table = compare_models(fits, criterion=criterion, report=report)
+    recommend, notes = loo.recommendation, {}
+    if criterion == "evidence":
+        recommend = evidence_ranking.recommendation
+        notes = {"note": evidence_ranking.DEPENDS_ON_PRIORS}
+    choice, verdict = recommend(table, {name: x._specification for name, x in fits.items()})
     if as_json:
-        print_json({"ranking": table.to_dict("index"), "recommended": choice, "verdict": verdict})
+        ranking = table.to_dict("index")
+        print_json({"ranking": ranking, "recommended": choice, "verdict": verdict, **notes})
     else:
-        print(as_text([table, verdict]))
-    finish(fits[choice].diagnostics.ok)
+        print(as_text([table, verdict, *notes.values()]))
+    finish(bool(table["trusted"][choice]))
 
 
 def _sizes(text: str) -> list[int]:

@@ -1,4 +1,4 @@
-"""Rank fitted models by cross-validation, and fit the candidates of `bayeszi compare`."""
+"""Rank fits by cross-validation or by evidence, and make the candidates of `bayeszi compare`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -14,24 +14,40 @@ from bayeszi.data.tables import complete_rows, select_columns, table_for
 from bayeszi.errors import BayesziError, held_warnings, unknown, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import find_family
+from bayeszi.results.evidence import why_no_evidence
+from bayeszi.results.evidence_ranking import rank_by_evidence
 from bayeszi.runtime.atomic import FilePath
+
+CRITERIA = ("loo", "evidence")
 
 
 def compare_models(
-    fits: Mapping[str, Fit[Model]], *, report: FilePath | None = None
+    fits: Mapping[str, Fit[Model]], *, criterion: str = "loo", report: FilePath | None = None
 ) -> pd.DataFrame:
-    """Rank fits of the same rows and response by PSIS-LOO, best first.
+    """Rank fits of the same rows and response, best first.
 
     Parameters
     ----------
+    fits
+        Two or more, by name.
+    criterion
+        "loo" ranks by how well the models predict, by PSIS-LOO. "evidence" ranks by
+        `Fit.log_evidence`, which depends on the priors however much data there is.
     report
         Where to write the ranking's dashboard, if it is wanted.
 
     Returns
     -------
-    ArviZ's ranking, unrounded and indexed by name. `elpd_diff` is 0 for the best and negative for
-    the rest. `within_noise` marks the models that cannot be told from the best, `warning` those
-    whose LOO is unreliable, and `trusted` those whose diagnostics are ok.
+    A table, unrounded and indexed by name.
+
+    By LOO it is ArviZ's ranking. `elpd_diff` is 0 for the best and negative for the rest.
+    `within_noise` marks the models that cannot be told from the best, `warning` those whose LOO is
+    unreliable, and `trusted` those whose diagnostics are ok.
+
+    By evidence it has `rank`, `log_evidence` with its standard error `se`, `log_evidence_diff`
+    from the best with its `dse`, and each model's posterior `probability` under equal prior odds.
+    `within_noise` marks the models that trail the best by less than a Bayes factor of 3 plus two
+    `dse`, and `trusted` those whose evidence gave no warning.
 
     Examples
     --------
@@ -40,8 +56,10 @@ def compare_models(
     >>> fits = {name: bz.model("plants ~ 1", data, name).fit(seed=1) for name in ("poisson", "zip")}
     >>> bz.compare_models(fits).index[0]
     'zip'
+    >>> bz.compare_models(fits, criterion="evidence")["probability"].round(3).to_dict()
+    {'zip': 1.0, 'poisson': 0.0}
     """
-    from bayeszi.results.loo import rank_models, require_same_data
+    from bayeszi.results.loo import require_same_data
 
     if (
         not isinstance(fits, Mapping)
@@ -49,18 +67,50 @@ def compare_models(
         or not all(isinstance(x, Fit) for x in fits.values())
     ):
         raise BayesziError("compare_models takes a dict of two or more fits, by name.")
+    require_criterion(criterion, fits)
     require_same_data({name: fit._specification for name, fit in fits.items()})
+    table = _by_evidence(fits) if criterion == "evidence" else _by_loo(fits)
+    if report is not None:
+        from bayeszi.report import comparison_dashboards as dashboards
+
+        posteriors = {name: fit._posterior for name, fit in fits.items()}
+        if criterion == "evidence":
+            estimates = {name: fit._evidence for name, fit in fits.items()}
+            dashboards.write_evidence_dashboard(table, posteriors, estimates, report)
+        else:
+            dashboards.write_ranking_dashboard(table, posteriors, report)
+    return table
+
+
+def require_criterion(criterion: str, models: Mapping[str, Model | Fit[Model]]) -> None:
+    """Before any work: the criterion exists, and applies to every model."""
+    if not isinstance(criterion, str) or criterion not in CRITERIA:
+        raise unknown("criterion", criterion, CRITERIA)
+    if criterion == "evidence":
+        for name, each in models.items():
+            if reason := why_no_evidence(each._specification):
+                raise BayesziError(f"{name}: {reason}")
+
+
+def _by_loo(fits: Mapping[str, Fit[Model]]) -> pd.DataFrame:
+    from bayeszi.results.loo import rank_models
+
     results = {}
     for name, fit in fits.items():
         with warnings_about(name):
             results[name] = fit.loo()
     table = rank_models(results)
-    table = table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
-    if report is not None:
-        from bayeszi.report.comparison_dashboards import write_ranking_dashboard
+    return table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
 
-        write_ranking_dashboard(table, {name: fit._posterior for name, fit in fits.items()}, report)
-    return table
+
+def _by_evidence(fits: Mapping[str, Fit[Model]]) -> pd.DataFrame:
+    for name, fit in fits.items():
+        try:
+            with warnings_about(name):
+                fit.log_evidence()
+        except BayesziError as error:
+            raise BayesziError(f"{name}: {error}") from None
+    return rank_by_evidence({name: fit._evidence for name, fit in fits.items()})
 
 
 @contextmanager

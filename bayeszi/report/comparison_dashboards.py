@@ -1,5 +1,6 @@
 """The dashboards of a sampler comparison and of a model ranking."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from bayeszi.report.fit_dashboard import predictive_checks
 from bayeszi.report.kinds import KINDS
 from bayeszi.report.page import Answer, Code, Item, Picture, Table, write_page
 from bayeszi.report.parameters import MOST_PANELS, chosen_labels, columns_of
+from bayeszi.results import evidence_ranking, loo
 from bayeszi.results.checks import check_fit
-from bayeszi.results.description import model_heading
+from bayeszi.results.description import model_heading, written_priors
 from bayeszi.results.diagnostics import worst_first
-from bayeszi.results.loo import recommendation
+from bayeszi.results.evidence import EvidenceEstimate
 from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.atomic import FilePath
 
@@ -103,31 +105,16 @@ def write_sampler_dashboard(
 def write_ranking_dashboard(
     table: pd.DataFrame, posteriors: Mapping[str, Posterior], path: FilePath
 ) -> Path:
-    choice, sentence = recommendation(
+    choice, sentence = loo.recommendation(
         table, {name: x.specification for name, x in posteriors.items()}
     )
-    checks = {
-        name: check_fit(posteriors[name], posteriors[name].generator())
-        for name in dict.fromkeys([*table.index[:_MOST_MODELS_DRAWN], choice])
-    }
     doubts = _problems(posteriors) + [
         f"{name}: LOO is unreliable for some observations."
         for name in table.index[table["warning"]]
     ]
-    trust, fits = "Can the ranking be trusted?", f"Does {choice} fit the data?"
     verdict = [
         Answer("Which model predicts best?", "plain", sentence),
-        Answer(trust, "bad", "Only in part.", doubts)
-        if doubts
-        else Answer(trust, "good", "Yes. Every fit passed its diagnostics."),
-        Answer(fits, "good", "Yes, as far as checked. Go on with it.")
-        if checks[choice].ok
-        else Answer(
-            fits,
-            "bad",
-            "Not in every respect, so a better model may be missing here.",
-            checks[choice].problems,
-        ),
+        _trust(doubts, "Yes. Every fit passed its diagnostics."),
     ]
     ranking: list[Item] = [
         Picture.of(
@@ -140,6 +127,80 @@ def write_ranking_dashboard(
             table, "ELPD is the expected log predictive density by leave-one-out. Higher is better."
         ),
     ]
+    return _write_ranking(table, posteriors, choice, verdict, {"Ranking": ranking}, path)
+
+
+def write_evidence_dashboard(
+    table: pd.DataFrame,
+    posteriors: Mapping[str, Posterior],
+    estimates: Mapping[str, EvidenceEstimate],
+    path: FilePath,
+) -> Path:
+    choice, sentence = evidence_ranking.recommendation(
+        table, {name: x.specification for name, x in posteriors.items()}
+    )
+    doubts = [f"{name}: {x}" for name, each in estimates.items() for x in each.problems]
+    verdict = [
+        Answer(
+            "Which model has the most evidence?",
+            "plain",
+            sentence,
+            [evidence_ranking.DEPENDS_ON_PRIORS],
+        ),
+        _trust(doubts, "Yes, for these priors. No estimate of the evidence showed a problem."),
+    ]
+    if problems := posteriors[choice].diagnostics.problems:
+        verdict.append(
+            Answer(f"Can the estimates of {choice} be trusted?", "bad", "Not yet.", problems)
+        )
+    factor = evidence_ranking.CLEAR_BAYES_FACTOR
+    ranking: list[Item] = [
+        Picture.of(
+            lambda: methods.evidence_ranking(table, math.log(factor)),
+            "Log evidence against the best model",
+            f"The grey band is a Bayes factor of up to {factor}. A model whose point or line "
+            "reaches it is not clearly behind the best.",
+        ),
+        Table.of(
+            table,
+            "Log evidence is the log marginal likelihood. Higher is better. Standard errors are "
+            "Monte Carlo errors, and the probabilities assume equal prior odds.",
+        ),
+    ]
+    priors: list[Item] = []
+    for name in table.index:
+        written = written_priors(posteriors[name].specification.layout)
+        priors.append(Code("\n".join([str(name), *(f"{x} ~ {y}" for x, y in written.items())])))
+    sections = {"Ranking": ranking, "Priors": priors}
+    return _write_ranking(table, posteriors, choice, verdict, sections, path)
+
+
+def _trust(doubts: list[str], otherwise: str) -> Answer:
+    question = "Can the ranking be trusted?"
+    if doubts:
+        return Answer(question, "bad", "Only in part.", doubts)
+    return Answer(question, "good", otherwise)
+
+
+def _write_ranking(
+    table: pd.DataFrame,
+    posteriors: Mapping[str, Posterior],
+    choice: str,
+    verdict: list[Answer],
+    sections: dict[str, list[Item]],
+    path: FilePath,
+) -> Path:
+    """What a criterion has to say, followed by the checks of the leading models."""
+    checks = {
+        name: check_fit(posteriors[name], posteriors[name].generator())
+        for name in dict.fromkeys([*table.index[:_MOST_MODELS_DRAWN], choice])
+    }
+    question = f"Does {choice} fit the data?"
+    if checks[choice].ok:
+        fits = Answer(question, "good", "Yes, as far as checked. Go on with it.")
+    else:
+        headline = "Not in every respect, so a better model may be missing here."
+        fits = Answer(question, "bad", headline, checks[choice].problems)
     each: list[Item] = []
     for name, own in checks.items():
         specification = posteriors[name].specification
@@ -154,5 +215,5 @@ def write_ranking_dashboard(
     response = posteriors[choice].specification.sample.formula.response.label
     subtitle = model_heading(posteriors[choice].specification).split("\n", 1)[1]
     return write_page(
-        path, f"Models for {response}", subtitle, verdict, {"Ranking": ranking, "Each model": each}
+        path, f"Models for {response}", subtitle, [*verdict, fits], sections | {"Each model": each}
     )

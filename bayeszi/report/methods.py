@@ -1,4 +1,4 @@
-"""Plots that compare methods and models: optimisers, the grid, samplers and LOO."""
+"""Plots that compare methods and models: optimisers, the grid, samplers, LOO and evidence."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -155,15 +155,22 @@ def pareto_k(loo: Any) -> Figure:
 
 def ranking(table: pd.DataFrame) -> Figure:
     """Differences with their own errors. ArviZ's plot has the totals', which hide the pairing."""
-    figure, [axis] = panels(1, 0.8 + 0.4 * len(table))
-    axis.axvspan(-4, 0, color="0.9")
+    return _differences(table["elpd_diff"], table["dse"], 4.0, "ELPD")
+
+
+def evidence_ranking(table: pd.DataFrame, band: float) -> Figure:
+    return _differences(table["log_evidence_diff"], table["dse"], band, "Log evidence")
+
+
+def _differences(differences: pd.Series, errors: pd.Series, band: float, name: str) -> Figure:
+    count = len(differences)
+    figure, [axis] = panels(1, 0.8 + 0.4 * count)
+    axis.axvspan(-band, 0, color="0.9")
     axis.axvline(0, color=DATA, linewidth=0.8)
-    axis.errorbar(
-        table["elpd_diff"], range(len(table)), xerr=2 * table["dse"], fmt="o", color=MODEL
-    )
-    axis.set_yticks(range(len(table)), [plain(name) for name in table.index])
+    axis.errorbar(differences, range(count), xerr=2 * errors, fmt="o", color=MODEL)
+    axis.set_yticks(range(count), [plain(model) for model in differences.index])
     axis.set(
-        xlabel="ELPD less the best model's, with two standard errors", ylim=(len(table) - 0.5, -0.5)
+        xlabel=f"{name} less the best model's, with two standard errors", ylim=(count - 0.5, -0.5)
     )
     return figure
 

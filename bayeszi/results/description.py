@@ -123,9 +123,9 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
             return "-"
         if name.startswith("elpd"):
             return f"{value:,.1f}"
-        if name == "weight":
+        if name == "weight" or name.startswith("log_evidence"):
             return f"{value:.2f}"
-        if name == "r_hat":
+        if name in ("r_hat", "probability"):
             return f"{value:.3f}"
         return (
             f"{value:,.0f}"

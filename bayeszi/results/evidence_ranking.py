@@ -1,0 +1,66 @@
+"""Rank models by their evidence."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeszi.errors import listing
+from bayeszi.results.evidence import EvidenceEstimate
+from bayeszi.target.specification import Specification
+
+CLEAR_BAYES_FACTOR = 3
+"""By convention, a smaller one is worth no more than a mention."""
+DEPENDS_ON_PRIORS = (
+    "Evidence depends on the priors, however much data there is: a wider prior counts against the "
+    "model that has it. See whether the ranking holds under other plausible priors."
+)
+
+
+def rank_by_evidence(estimates: Mapping[str, EvidenceEstimate]) -> pd.DataFrame:
+    """A model is clearly behind if a clear Bayes factor is left after two standard errors."""
+    table = pd.DataFrame(
+        [(*each.log_evidence, not each.problems) for each in estimates.values()],
+        index=list(estimates),
+        columns=["log_evidence", "se", "trusted"],
+    ).sort_values("log_evidence", ascending=False, kind="stable")
+    values, errors = table["log_evidence"].to_numpy(), table["se"].to_numpy()
+    differences, dse = values - values[0], np.r_[0.0, np.hypot(errors[1:], errors[0])]
+    return pd.DataFrame(
+        {
+            "rank": np.arange(len(table)),
+            "log_evidence": values,
+            "se": errors,
+            "log_evidence_diff": differences,
+            "dse": dse,
+            "probability": special.softmax(values),
+            "within_noise": -differences < math.log(CLEAR_BAYES_FACTOR) + 2 * dse,
+            "trusted": table["trusted"],
+        },
+        index=table.index,
+    )
+
+
+def recommendation(
+    table: pd.DataFrame, specifications: Mapping[str, Specification]
+) -> tuple[str, str]:
+    """The simplest model that is not clearly behind the best, and a sentence that says so."""
+    best, *tied = table.index[table["within_noise"]]
+    choice = min([best, *tied], key=lambda name: specifications[name].target.size)
+    if tied:
+        sentence = (
+            f"{best} has the most evidence under these priors, but is not clearly ahead of "
+            f"{listing(tied)}. Of these, {choice} is the simplest, or as simple as any."
+        )
+    else:
+        second = table.iloc[1]
+        sentence = (
+            f"{best} has the most evidence under these priors, ahead of {table.index[1]} by a log "
+            f"Bayes factor of {-second['log_evidence_diff']:.2f} (standard error "
+            f"{second['dse']:.2g})."
+        )
+    if len(doubtful := table.index[~table["trusted"]]):
+        sentence += f" The evidence of {listing(doubtful)} is unreliable."
+    return choice, sentence
