@@ -85,6 +85,28 @@ def test_three_components_of_the_galaxies_agree_with_tempered_smc():
     assert abs(value + 226.115) < 4.5 * math.hypot(error, 0.009)
 
 
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+def test_clusters_that_no_column_puts_in_order():
+    """The clusters share no rows, so the evidence is theirs times that of the allocation."""
+    corners = np.repeat([[0, 0], [0, 30], [30, 0], [30, 30]], 20, axis=0)
+    noise = np.tile(np.random.default_rng(0).normal(size=(20, 2)), (4, 1))
+    data = pd.DataFrame(corners + noise, columns=["a", "b"])
+    priors = {"mu": "normal(15, 20)", "sigma": "constant(1)", "weight": "dirichlet(1)"}
+    model = bz.model(
+        "cbind(a, b) ~ 1",
+        data,
+        "gaussian_mixture",
+        components=4,
+        covariance="diagonal",
+        priors=priors,
+    )
+    column = stats.multivariate_normal(np.full(20, 15), np.eye(20) + 20**2)
+    clusters = column.logpdf(data.to_numpy().T.reshape(8, 20)).sum()
+    allocation = math.lgamma(4) + 4 * math.lgamma(21) - math.lgamma(84)
+    exact = clusters + allocation + math.log(math.factorial(4))
+    assert_agrees(model.fit(seed=1).log_evidence(), exact, largest_error=0.05)
+
+
 @COMPONENTS_MAY_OVERLAP
 @pytest.mark.parametrize("case", ["zip", *map(slow, ["one Poisson", "two Poissons", "regression"])])
 def test_the_standard_error_is_the_spread_over_seeds(case):

@@ -12,7 +12,7 @@ from bayeszi.inference.geometry.proposal import Proposal
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
-_MOST_TRAINING_DRAWS, _MOST_POSTERIOR_DRAWS = 10_000, 40_000
+_DRAWS_FOR_ORDER, _MOST_TRAINING_DRAWS, _MOST_POSTERIOR_DRAWS = 300, 10_000, 40_000
 _BATCH, _MOST_BATCHES = 5000, 20
 """Of the proposal's draws."""
 _SMALL_ERROR = 0.01
@@ -34,11 +34,13 @@ def bridge_sample(
     training = training[_is_interior(target, training)]
     if len(training) <= 2 * target.size:
         raise _no_bridge()
-    proposal = fit_proposal(target, _ordered_points(target, training), rng, workers)
+    # Any order gives the same evidence, but one that cuts through the posterior is harder to match.
+    target = target.ordered_for(training[:: math.ceil(len(training) / _DRAWS_FOR_ORDER)])
+    proposal = fit_proposal(target, target.coordinates.points(training), rng, workers)
 
     second = _thin(second, _MOST_POSTERIOR_DRAWS)
     at_posterior, interior = np.full(second.shape[:2], np.inf), _is_interior(target, second)
-    points = _ordered_points(target, second[interior])
+    points = target.sorted(target.coordinates.points(second[interior]))
     at_posterior[interior] = _log_ratios(target, proposal, points, workers)
 
     def propose() -> Floats:
@@ -73,10 +75,6 @@ def _is_interior(target: Target, values: Floats) -> Mask:
     """
     underflows = (abs(values[..., target.layout.free]) < _UNDERFLOW).any(axis=-1)
     return np.asarray(np.isfinite(target.coordinates.points(values)).all(axis=-1) & ~underflows)
-
-
-def _ordered_points(target: Target, values: Floats) -> Floats:
-    return target.sorted(target.coordinates.points(values))
 
 
 def _log_ratios(target: Target, proposal: Proposal, points: Floats, workers: Workers) -> Floats:

@@ -6,13 +6,14 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.evidence import t_mixture
+from bayeszi.inference.geometry.images import image
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 _HELD_OUT_SHARE = 0.25
-_MOST_DOUBLINGS = 5
+_MOST_DOUBLINGS, _MOST_IMAGES = 5, 32
 _LEAST_GAIN = 0.01
 """In the mean log density of held-out draws, for which twice the components are worth having."""
 _GRADIENTS, _GRADIENTS_PER_PARAMETER, _GRADIENT_STEPS = 1000, 10, 3
@@ -21,12 +22,16 @@ _GRADIENTS, _GRADIENTS_PER_PARAMETER, _GRADIENT_STEPS = 1000, 10, 3
 def fit_proposal(
     target: Target, points: Floats, rng: np.random.Generator, workers: Workers
 ) -> Proposal:
-    """A mixture of t's, of the size that predicts the last of `points` best from the others."""
-    whitening = _whitening(points)
-    z, cut = whitening.whiten(points), round((1 - _HELD_OUT_SHARE) * len(points))
+    """The mixture of t's that predicts the last of `points` best from the others.
+
+    The points are labelled as a fit reports them, and the proposal is for components in order.
+    """
+    ordered = target.sorted(points)
+    whitening = _whitening(ordered)
+    z, cut = whitening.whiten(ordered), round((1 - _HELD_OUT_SHARE) * len(points))
     mixture = _best_mixture(z[:cut], z[cut:], rng)
-    matched = _matched_to_gradients(target, points[:cut], workers)
-    if _score(matched, points[cut:]) > _score(_coloured(mixture, whitening), points[cut:]):
+    matched = _images(target, _matched_to_gradients(target, points[:cut], workers), points[:cut])
+    if _score(matched, ordered[cut:]) > _score(_coloured(mixture, whitening), ordered[cut:]):
         return matched
     return _coloured(t_mixture.fit_by_em(mixture, z), whitening)
 
@@ -41,7 +46,7 @@ def _best_mixture(training: Floats, held_out: Floats, rng: np.random.Generator) 
     return best
 
 
-def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> Proposal:
+def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> ProposalComponent:
     """One t. Gradients give a nearly normal posterior's shape from far fewer draws than moments."""
     component = ProposalComponent.about(_whitening(points))
     wanted = max(_GRADIENTS, _GRADIENTS_PER_PARAMETER * target.size)
@@ -51,7 +56,26 @@ def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> P
         known = (points[usable], log_densities[usable], gradients[usable])
         for _ in range(_GRADIENT_STEPS):
             component = component.refitted(*known, np.full(usable.sum(), 1 / usable.sum()))
-    return Proposal((component,), np.ones(1))
+    return component
+
+
+def _images(target: Target, component: ProposalComponent, points: Floats) -> Proposal:
+    """A copy for each relabelling that puts some of `points` in order.
+
+    Where no parameter holds all components apart, sorting cuts one mode into distant pieces.
+    """
+    if not target.relabelling.classes:
+        return Proposal((component,), np.ones(1))
+    orders = target.relabelling.order(target.coordinates.values(points))
+    orders, counts = np.unique(orders, axis=0, return_counts=True)
+    frequent = np.argsort(-counts, kind="stable")[:_MOST_IMAGES]
+    copies = (
+        replace(component, whitening=image(target, component.whitening, order))
+        for order in orders[frequent]
+    )
+    # Each copy is whole, but only its share of the points is in order: the root minimises variance.
+    shares = np.sqrt(counts[frequent])
+    return Proposal(tuple(copies), shares / shares.sum())
 
 
 def _score(proposal: Proposal, points: Floats) -> float:
