@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import bayeszi as bz
+from bayeszi.families.contract import Options
 from bayeszi.families.registry import FAMILIES
 
 ROOT = Path(__file__).parents[1]
@@ -27,7 +28,7 @@ def slow(*values):
 
 
 def reference_model(case):
-    options = {key: case[key] for key in ("priors", "components") if key in case}
+    options = {key: case[key] for key in ("priors", *Options._fields) if key in case}
     return bz.model(case["formula"], bz.load_dataset(case["data"]), case["family"], **options)
 
 

@@ -9,14 +9,21 @@ import pandas as pd
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.formula import BAR, only_for, parse_formula
-from bayeszi.data.tables import complete_rows, select_columns, table_for
+from bayeszi.data.formula import BAR, only_for
+from bayeszi.data.tables import complete_rows, select_columns
 from bayeszi.errors import BayesziError, held_warnings, unknown, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import find_family
 from bayeszi.results.evidence import why_no_evidence
 from bayeszi.results.evidence_ranking import rank_by_evidence
 from bayeszi.runtime.atomic import FilePath
+from bayeszi.target.specification import read_model
+
+_TAKERS = {
+    "link": "the binomial and beta families",
+    **dict.fromkeys(("shared", "membership_by"), "mixtures"),
+    "covariance": "gaussian_mixture",
+}
 
 CRITERIA = ("loo", "evidence")
 
@@ -125,9 +132,11 @@ def candidates(
     arguments: dict[str, Any], families: Sequence[str], sizes: Sequence[int]
 ) -> dict[str, Model]:
     """A model for each family and size, on the same rows, with the arguments that it can use."""
-    table, weights = table_for(arguments["formula"], arguments["data"]), arguments.get("weights")
+    weights = arguments.get("weights")
+    parsed, table = read_model(
+        arguments["formula"], arguments["data"], weights, arguments.get("membership_by")
+    )
     reserved = [weights] if weights else []
-    parsed = parse_formula(arguments["formula"], list(table.columns), reserved)
     complete = complete_rows(
         select_columns(table, [*parsed.columns, *reserved]), arguments.get("missing", "drop")
     )
@@ -136,8 +145,11 @@ def candidates(
     chosen = {name: find_family(name) for name in families}
     if sizes and not any("components" in family.options for family in chosen.values()):
         raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
-    if arguments.get("link") and not any("link" in family.options for family in chosen.values()):
-        raise BayesziError("link is for the binomial and beta families. Leave it out.")
+    for option, takers in _TAKERS.items():
+        if arguments.get(option) and not any(
+            option in family.options for family in chosen.values()
+        ):
+            raise BayesziError(f"{option} is for {takers}. Leave it out.")
     known = {spelling for family in chosen.values() for spelling in family.parameter_names}
     for spelling in {name for name, _ in parsed.predictors} - known - {BAR}:
         raise unknown("parameter in the formula", spelling, sorted(known - {BAR}))

@@ -16,9 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.priors.columns import MU
 from bayeszi.priors.components import COMPONENT
 from bayeszi.priors.intervals import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter
+
+_MIXES = 60
+_CLEAR = 10.0
+"""A gap of this many of its sds, on which no other key could improve."""
 
 
 class Key(NamedTuple):
@@ -90,7 +95,10 @@ class Relabelling:
 
     @cached_property
     def _candidates(self) -> list[Key]:
-        """Each parameter's predictor at the predictors' means, and then its terms one by one."""
+        """Each parameter's predictor at the predictors' means, and then its terms one by one.
+
+        Clusters can tie in every column by itself, so fixed mixes of their columns follow.
+        """
         keys = []
         for each in self.parameters:
             places = self.own_places(each)
@@ -98,6 +106,11 @@ class Relabelling:
                 means = each.means[places[0] - self.layout.slices[each.name].start]
                 keys.append(Key(places, np.r_[1.0, means[1:]]))
             keys += (Key(column[:, None], np.ones(1)) for column in places.T)
+            if each.name == MU and each.dim != COMPONENT:
+                mixes = np.random.default_rng(0).standard_normal((_MIXES, places.shape[1]))
+                own = places[0] - self.layout.slices[MU].start
+                units = np.broadcast_to(each.information, each.size)[own] ** -0.5
+                keys += (Key(places, mix / units) for mix in mixes)
         return keys
 
     @cached_property
@@ -121,7 +134,12 @@ class Relabelling:
             gaps = np.hstack([np.diff(np.sort(numbers[:, members])) for members in self.classes])
             return float(np.min(gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-300)))
 
-        return replace(self, preferred=int(np.argmax(list(map(clarity, self._candidates)))))
+        found = []
+        for key in self._candidates:
+            found.append(clarity(key))
+            if found[-1] > _CLEAR:
+                break
+        return replace(self, preferred=int(np.argmax(found)))
 
     def order(self, values: Floats) -> Integers:
         """That which sorts them."""

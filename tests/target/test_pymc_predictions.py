@@ -6,6 +6,7 @@ import pymc as pm
 import pytest
 
 import bayeszi as bz
+from tests.mixtures import TABLE, mixture
 from tests.support import example, table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -55,8 +56,8 @@ def assert_pymc_agrees(fit):
     )
     signs = np.sign(theirs - ours)
     assert abs(signs.mean()) < 5 / np.sqrt(signs.size)
-    by_draw = signs.mean(axis=-1)
-    assert np.mean(by_draw**2) < 2 / signs.shape[-1]
+    by_draw = signs.mean(axis=2)
+    assert np.mean(by_draw**2) < 2 / signs.shape[2]
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -65,6 +66,19 @@ def test_pymc_predicts_from_the_posterior(name):
     options = {"components": 2} if "mixture" in family else {}
     model = example(family, main, zero, ROWS, priors=priors, weights="w", **options)
     assert_pymc_agrees(model.fit(method, chains=2, draws=30, seed=1))
+
+
+@pytest.mark.parametrize("name", ["poisson", "full", "spherical"])
+def test_so_it_does_for_mixtures_of_regressions_and_columns(name):
+    assert_pymc_agrees(mixture(name, TABLE[:60]).fit(chains=2, draws=30, seed=1))
+
+
+def test_pymc_draws_one_component_for_each_id():
+    with mixture("columns by id", TABLE[:8], priors={"mu": "normal(0, 1e6)"}).to_pymc(
+        False
+    ) as twin:
+        y = pm.draw(twin.observed_RVs[0], 20, random_seed=1, mode="FAST_COMPILE")[..., 0]
+    assert np.ptp(y.reshape(20, 2, 4), axis=2).max() < 1e4 < np.ptp(y, axis=1).max()
 
 
 def test_so_it_does_from_a_loaded_fit(tmp_path):

@@ -13,6 +13,7 @@ in a narrow arm is enough. Weights are relative to their mean under q throughout
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.inference.diagnostics.importance import log_mean_weight
 from bayeszi.inference.geometry.proposal import Proposal
 from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
@@ -34,6 +36,8 @@ _SCOUTS, _NORMALISING_DRAWS = 32, 128
 _FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS = 500, 3
 _NEAREST, _FARTHEST = 3.0, 15.0
 """How far out the scouts start, in standard deviations."""
+_AWAY = 8.0
+"""How far a component is moved, in the sds that a single row would leave it."""
 _TRAJECTORIES, _LEAPFROG_STEPS = 13, 3
 _CLONED_AFTER, _COUNTED = (1, 2, 3, 4), 4
 """The trajectories that end with cloning, and how many of the last ones are judged."""
@@ -131,8 +135,28 @@ def _starts(tilted: _Tilted, rng: np.random.Generator) -> Floats:
             for each, n in zip(proposal.components, counts, strict=True)
         ]
     )
+    candidates = np.vstack([candidates, *_with_a_component_away(target, tilted.whitening.centre)])
     log_weights = _log_weights(target, proposal, candidates, tilted.workers)
     return candidates[np.argsort(-log_weights)[:_SCOUTS]]
+
+
+def _with_a_component_away(target: Target, centre: Floats) -> Iterator[Floats]:
+    """In a mixture: each component held far off in turn, while the others take over its rows.
+
+    Under a vague prior such a shelf can hold much of the mass, and no straight line leads to it.
+    """
+    coordinates, labels = target.coordinates, target.relabelling
+    entries = labels.own_places(labels.parameters[0])[:, 0] if labels.size > 1 else np.zeros(0, int)
+    for axis in (
+        coordinates.has_coordinate.cumsum()[entries[coordinates.has_coordinate[entries]]] - 1
+    ):
+        held = np.eye(target.size)[axis]
+        step = _AWAY * math.sqrt(target.data.count) * np.linalg.norm(target.scale[axis]) * held
+        others = Whitening(centre, target.scale * (1 - held[:, None]))
+        for start in (centre - step, centre + step):
+            yield target.sorted(
+                optimise(target.sketch(), start, tolerance=0.5, whitening=others).points[-1]
+            )
 
 
 def _far_out(whitening: Whitening, count: int, rng: np.random.Generator) -> Floats:

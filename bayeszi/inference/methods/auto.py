@@ -72,8 +72,8 @@ def _try_independence(chains: IndependenceChains, modes: Modes, settings: Settin
     The proposal is widened towards each tail that the scouts find, until new scouts find none.
     """
     target = chains.target
-    # Between modes a few more t's seldom help, and where Gibbs is cheap they spare little.
-    widenings = 0 if len(modes.found) > 1 else 1 if _has_cheap_sweeps(target) else _MOST_WIDENINGS
+    # Between modes, and where a component may be empty, a few more t's seldom help.
+    widenings = 0 if len(modes.found) > 1 or _has_cheap_sweeps(target) else _MOST_WIDENINGS
     pilot, tails = _tune(chains, settings), list[str]()
     while True:
         if pilot.size >= _TELLING_PILOT and efficiency(pilot) < _LEAST_EFFICIENCY:

@@ -19,7 +19,7 @@ from bayeszi.target.target import Target
 _NEGLIGIBLE, _MATTERS = 1e-4, 0.02
 _HOPELESS = 20.0
 """Modes with this much less log mass than the best are not looked at more closely."""
-_DRAWS_PER_MODE = 400
+_DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 _MOST_SWAPS = 400
 _MOST_BATCHES, _MOST_MODES_WITH_IMAGES = 5, 8
 _REMEDIES = {
@@ -38,6 +38,8 @@ class Modes:
     is_complete: bool = True
     images: tuple[tuple[int, Whitening], ...] = ()
     """Relabelled copies that reach into the ordered region, each with the number of its mode."""
+    are_shares_known: bool = True
+    """Well enough to judge draws by. Modes that run into one another are hard to weigh."""
 
     @property
     def best(self) -> Mode:
@@ -46,9 +48,8 @@ class Modes:
     def that_matter(self) -> "Modes":
         count = int(np.sum(self.shares > _NEGLIGIBLE))
         images = tuple(each for each in self.images if each[0] < count)
-        return Modes(
-            self.found[:count], self.shares[:count] / self.shares[:count].sum(), True, images
-        )
+        shares = self.shares[:count] / self.shares[:count].sum()
+        return Modes(self.found[:count], shares, images=images)
 
     @property
     def owners(self) -> Integers:
@@ -61,6 +62,11 @@ class Modes:
         heads = [Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found]
         heads += (whitening for _, whitening in self.images)
         return Proposal(tuple(map(ProposalComponent.about, heads)), shares / shares.sum())
+
+    def nearest(self, points: Floats) -> Integers:
+        """The number of the mode to which each point is counted."""
+        even = replace(self, shares=np.zeros(len(self.found)))
+        return self.owners[even.proposal().nearest(points[:, : self.best.whitening.width])]
 
     def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
         """The given starts, or else points scattered about the best mode."""
@@ -77,12 +83,11 @@ class Modes:
                 "components with clusters. Give the components equal priors, or "
                 "clearly different ones."
             )
-        if len(self.found) == 1:
+        if len(self.found) == 1 or not self.are_shares_known:
             return problems
         with np.errstate(all="ignore"):
             some = target.relabelling.sorted(values[:: 1 + len(values) // 5000])
-            points = target.coordinates.points(some)[:, : self.best.whitening.width]
-            nearest = self.owners[self.proposal().nearest(points)]
+            nearest = self.nearest(target.coordinates.points(some))
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
         missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
@@ -209,7 +214,7 @@ def _weighed(
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
     log_masses = np.array([mode.log_mass for mode in modes])
     shares = special.softmax(log_masses)
-    rivals = _count_rivals(modes)
+    rivals, is_known = _count_rivals(modes), True
     images = tuple(
         (number, whitening)
         for number, mode in enumerate(modes[: min(rivals, _MOST_MODES_WITH_IMAGES)])
@@ -224,7 +229,9 @@ def _weighed(
         )
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
-            shares[:rivals] = np.bincount(even.owners[proposal.nearest(points)], weights, rivals)
+            shares[:rivals] = np.bincount(even.nearest(points), weights, rivals)
+        is_known = bool(0 < weights @ weights < 1 / _FEWEST_EFFECTIVE_DRAWS)
     order = np.argsort(-shares, kind="stable")
     images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
-    return Modes(tuple(modes[i] for i in order), shares[order] / shares.sum(), is_complete, images)
+    found = tuple(modes[i] for i in order)
+    return Modes(found, shares[order] / shares.sum(), is_complete, images, is_known)
