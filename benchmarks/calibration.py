@@ -33,6 +33,7 @@ def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Mo
         formula = formula.replace("y", "y | trials(n)", 1)
     data = pd.DataFrame({"y": y, "x": rng.normal(size=rows), "site": np.arange(rows) % 6})
     data["plot"] = np.arange(rows) // 18
+    data["z"] = rng.normal(size=rows)
     data["n"] = 5 + np.arange(rows) % 11
     return bz.model(formula, data, family, **options)
 
@@ -101,6 +102,27 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
             model("y ~ x + (1 | site/plot)", family, 72),
         )
         yield f"{family}, a smooth", "auto", model("y ~ s(x)", family, 60)
+    yield from further_mixtures()
+
+
+def further_mixtures() -> Iterator[tuple[str, str, bz.Model]]:
+    for base, size in (("gaussian", 2), ("poisson", 3)):
+        subject = model("y ~ x | z", f"{base}_mixture", 60, components=size)
+        yield f"{base}_mixture, {size} regressions with weight predictors", "auto", subject
+    columns = model("cbind(y, x) ~ 1", "gaussian_mixture", 60, components=2)
+    yield from (("gaussian_mixture, two columns", x, columns) for x in ("auto", "gibbs"))
+    shared = {"components": 2, "membership_by": "plot", "shared": ["coef[x]"]}
+    yield (
+        "binomial_mixture, ids and a shared slope",
+        "auto",
+        model("y ~ x", "binomial_mixture", 180, **shared),
+    )
+    for base in ("negbin", "gamma", "lognormal"):
+        yield (
+            f"{base}_mixture, 2 regressions",
+            "auto",
+            model("y ~ x", f"{base}_mixture", 60, components=2),
+        )
 
 
 def row(name: str, method: str, result: bz.Calibration) -> str:

@@ -87,15 +87,7 @@ def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
 def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = ()) -> Formula:
     """Read a formula about a table. `.` is every column but `reserved` and those before ~."""
     formula = read_formula(text, columns, reserved, PRECEDENCE)
-    for response in (formula.response,) if formula.left.trials else formula.left.responses:
-        if not response.columns:
-            raise BayesziError(
-                f"The response {response.label} names no column. Put one before the ~."
-            )
-        if response.label in formula.predictor_columns:
-            raise BayesziError(
-                f"The response {response.label!r} is among its predictors. Remove it."
-            )
+    require_response(formula, formula.response)
     if formula.part(BAR) == Part(terms=()):
         raise BayesziError(
             "The zero part of the formula has no terms. For a model without one, leave out the | "
@@ -112,6 +104,13 @@ def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = (
         for name, part in formula.predictors
     )
     return replace(formula, predictors=predictors)
+
+
+def require_response(formula: Formula, response: Expression) -> None:
+    if not response.columns:
+        raise BayesziError(f"The response {response.label} names no column. Put one before the ~.")
+    if response.label in formula.predictor_columns:
+        raise BayesziError(f"The response {response.label!r} is among its predictors. Remove it.")
 
 
 def read_formula(

@@ -1,6 +1,6 @@
 """The same model in PyMC: on sufficient statistics, or row by row."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -51,7 +51,8 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     ops = _OPS._replace(may_exceed=lambda y, bound: largest > bound)
 
     def outcome(inputs: Sequence[Tensor]) -> Outcome:
-        return family.outcome(dict(zip(arguments, inputs, strict=True)))
+        pairs = zip(arguments, inputs, strict=True)
+        return family.outcome({key: x.ravel() if key in vectors else x for key, x in pairs})
 
     def log_density(y: Tensor, *inputs: Tensor) -> Tensor:
         weights = np.ones(rows.size) if data.multipliers is None else data.multipliers[rows]
@@ -60,19 +61,19 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
     def draw(*inputs: Floats, rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
         return outcome(inputs).sample(rows.shape if size is None else tuple(size), rng)
 
-    def core_dims(key: Hashable) -> str:
-        """Several responses have vectors as their parameters, which are no batch of rows."""
-        linear = linears.get(key)
-        length = len(linear.entries or ()) if linear and linear.design is None else 0
-        return f"(n{length})" if linear and linear.parameter in (MU, SIGMA, COR) else "()"
-
+    # Several responses have vectors as their parameters, which PyMC must not take for rows.
+    columns, linears = specification.response_dims, family.linears(data.predictors)
+    vectors = {
+        key: f"n{len(x.entries or ())}"
+        for key, x in linears.items()
+        if columns and x.parameter in (MU, SIGMA, COR)
+    }
     with _empty_model(target) as model:
         model.add_coord(OBSERVATION, np.arange(rows.size))
         linked = _declare_parameters(target)
         arguments = family.arguments(linked, data.predictors.take(rows))
-        columns, linears = specification.response_dims, family.linears(data.predictors)
         model.add_coords(columns)
-        signature = f"{','.join(map(core_dims, arguments))}->(n{data.y.shape[-1]})"
+        inputs = ",".join(f"({vectors.get(key, '')})" for key in arguments)
         pm.CustomDist(
             specification.observed_name,
             *arguments.values(),
@@ -81,7 +82,7 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
             observed=data.y[rows],
             dtype="int64" if family.support.is_discrete else "float64",
             dims=(OBSERVATION, *columns),
-            signature=signature if columns else None,
+            signature=f"{inputs}->(n{data.y.shape[-1]})" if columns else None,
         )
     return model
 

@@ -29,7 +29,7 @@ def _curves(data: dict) -> None:
 
 
 def _patents(data: dict) -> None:
-    gamma = pm.Normal("gamma", 0, 1.5, shape=2)
+    gamma = pm.Normal("gamma", 0, 2.5, shape=2)
     pm.Deterministic("weight_coef", data["to_weight_coef"] @ gamma)
     odds = pt.exp(gamma[0] + gamma[1] * data["z"])
     first, second = (data["y"] * eta - pt.exp(eta) for eta in _predictors(data))

@@ -42,7 +42,7 @@ PROGRAMS = {
         data="vector[N] z; matrix[2, 2] to_weight_coef;",
         parameters="vector[2] gamma;",
         model="""
-        gamma ~ normal(0, 1.5);
+        gamma ~ normal(0, 2.5);
         vector[N] log_odds = gamma[1] + gamma[2] * z;
         vector[N] eta1 = Q * theta[1];
         vector[N] eta2 = Q * theta[2];

@@ -59,9 +59,25 @@ def test_compare_finds_three_components(bayeszi):
     assert "poisson_mixture(3) predicts best, ahead of poisson_mixture(2)" in out
 
 
+def test_compare_gives_mixtures_their_own_options(bayeszi, tmp_path):
+    bz.load_dataset("betablocker").to_csv(path := tmp_path / "trials.csv", index=False)
+    model = [path, "Deaths | trials(Total) ~ Treatment", "--seed", 1]
+    options = ["--shared", "coef[Treatment[T.Treated]]", "--membership-by", "Center"]
+    families = ["--family", "binomial", "--family", "binomial_mixture", "--components", 3]
+    code, out, _ = bayeszi(
+        "compare", *model, *options, *families, "--criterion", "evidence", "--json"
+    )
+    assert (code, json.loads(out)["recommended"]) == (0, "binomial_mixture(3)")
+    code, out, _ = bayeszi("fit", *model, *options, *families[2:])
+    assert code == 0
+    assert "22 groups by Center" in out
+    assert "\ncoef[Treatment[T.Treated]] " in out
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        (["--family", "zip", "--family", "poisson", "--shared", "mu"], "shared is for mixtures"),
         (["--family", "zip"], "only one model"),
         (["--family", "zip", "--family", "poisson", "--components", "2"], "for mixtures"),
         (["--family", "poisson_mixture", "--components", "3-1"], "1-5"),

@@ -130,7 +130,7 @@ def test_bad_smooths_are_refused(terms, message):
 
 
 def test_a_mixture_refuses_a_smooth():
-    with pytest.raises(bz.BayesziError, match="no predictors"):
+    with pytest.raises(bz.BayesziError, match="no group terms or smooths"):
         example("poisson_mixture", "s(x)", components=2)
 
 

@@ -153,7 +153,7 @@ ODD = TABLE.assign(one=1.0, total=TABLE.a + 3 * TABLE.c, centre=np.arange(len(TA
         ("real ~ x", {"shared": ["coef", "sigma"]}, "Everything is shared"),
         ("real ~ x", {"shared": ["coef[Intercept]", "coef[x]", "disp"]}, "Everything is shared"),
         ("real ~ 1 | z", {"shared": ["weight_coef"]}, "only be all equal"),
-        ("real ~ 1 | z + x", {"membership_by": "id"}, "x, which varies within id p0"),
+        ("real ~ 1 | z + x", {"membership_by": "id"}, "x, which varies within id p"),
         ("real ~ 1", {"membership_by": "Id2"}, "Unknown column in membership_by"),
         ("real ~ 1", {"membership_by": ["id"]}, "name of a column"),
         ("real ~ x + (1 | id)", {}, r"no group terms.*\(1 \| id\).*membership_by"),

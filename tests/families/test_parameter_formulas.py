@@ -96,9 +96,8 @@ def test_a_formula_that_fits_no_parameter_is_refused(right, family, message):
         model(right, family)
 
 
-def test_a_mixtures_parameters_take_no_predictors():
-    with pytest.raises(bz.BayesziError, match="takes no predictors, but the formula has g"):
-        model("1; sigma ~ g", "gaussian_mixture", components=2)
+def test_a_mixtures_parameters_take_predictors_in_each_component():
+    assert "sigma_coef[1, g[T.b]]" in model("1; sigma ~ g", "gaussian_mixture", components=2).priors
 
 
 def test_a_lone_dot_is_pointed_out_in_any_formula():

@@ -94,7 +94,7 @@ def test_the_whole_workflow_takes_groups(tmp_path):
         (lambda: example("poisson", "x * (1 | g)"), "on its own"),
         (lambda: example("poisson", "(1 | gg)"), "Did you mean 'g'"),
         (lambda: example("poisson", "(1 | I(t > 9))"), "single group"),
-        (lambda: example("poisson_mixture", "(1 | g)", components=2), "no predictors"),
+        (lambda: example("poisson_mixture", "(1 | g)", components=2), "no group terms"),
         (lambda: example("poisson", "(1 | g)", priors="flat"), "improper"),
         (
             lambda: example("poisson", "(1 | g)", priors={"group_effect": "normal(0, 1)"}),

@@ -4,7 +4,7 @@ from scipy import optimize
 
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.lbfgs import optimise
-from tests.support import REGRESSIONS, example, target_of
+from tests.support import REGRESSIONS, example, table, target_of
 
 
 def scipys_maximum(target, start):
@@ -37,7 +37,7 @@ def test_recovers_from_a_wrong_scale_and_a_distant_start(scale, distance):
 
 
 def test_stops_when_told_to_or_when_the_start_is_impossible():
-    target = target_of(example("zinb"))
+    target = target_of(example("zinb", data=table(20_000).assign(x=lambda t: t.x + t.index / 1e5)))
     start = target.coordinates.start()
     told = optimise(target, start, until=lambda point, log_density: True)
     assert len(told.points) < len(optimise(target, start).points)

@@ -241,8 +241,6 @@ def test_one_component_is_the_plain_distribution():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("waiting ~ eruptions", {"components": 2}, "no predictors.*eruptions"),
-        ("waiting ~ offset(eruptions)", {"components": 2}, "no predictors"),
         ("waiting ~ 1", {}, "components must"),
         ("waiting ~ 1", {"components": 21}, "from 1 to 20"),
         ("waiting ~ 1", {"components": 2, "priors": "flat"}, "improper"),

@@ -95,7 +95,7 @@ def test_format_1_opens_for_good():
 
 RECORDED = {
     (folder, name): results
-    for folder in ("format1", "format2", "format3", "format4")
+    for folder in ("format1", "format2", "format3", "format4", "format5")
     for name, results in json.loads((FIXTURES / folder / "results.json").read_text()).items()
 }
 UNCHANGED = ("bases", "interactions", "groups", "dot", "arrow_dictionary", "arrow_decimal")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.data.design import Design, Predictors
-from bayeszi.data.formula import MEAN, WEIGHT, Formula
+from bayeszi.data.formula import MEAN, WEIGHT, Formula, require_response
 from bayeszi.data.left_side import LeftSide
 from bayeszi.data.rank import dependencies
 from bayeszi.data.sample import Observations
@@ -64,6 +64,8 @@ class ColumnsMixture(Mixture):
                 f"With several columns, only the weights take predictors. Write "
                 f"'{formula.left.name} ~ 1' or '{formula.left.name} ~ 1 | z', or fit one column."
             )
+        for response in formula.left.joint:
+            require_response(formula, response)
         if len(set(names)) < len(names) or len(names) > MOST_COLUMNS:
             raise BayesziError(
                 f"cbind takes up to {MOST_COLUMNS} columns, each once, but has {listing(names)}. "

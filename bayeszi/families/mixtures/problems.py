@@ -41,8 +41,8 @@ def of_components(
         name = family.kind.spread and family.kind.spread.name
         fix = "or covariance='shared'" if layout.columns else f"or fix or share {name}"
         yield (
-            f"Component {listing(np.flatnonzero(spiked))} has collapsed onto tied or isolated "
-            f"values, so only a floor or the prior keeps its spread positive. Use fewer "
+            f"Component {listing(np.flatnonzero(spiked))} has collapsed onto tied or a few "
+            f"values, so that its spread means nothing. Use fewer "
             f"components, {fix}."
         )
         return
@@ -74,7 +74,11 @@ def of_components(
 def collapsed_components(
     family: "Mixture", data: Observations, layout: Layout, values: Floats
 ) -> Mask:
-    """Those that fit a few rows exactly, or very nearly, where the likelihood spikes."""
+    """Those on a spike of the likelihood.
+
+    They fit their rows exactly, or are narrow about a few rows that lie within another component,
+    as some always do by chance.
+    """
     found = np.zeros(family.size, bool)
     if (spread := family.kind.spread) is None:
         return found
@@ -91,10 +95,15 @@ def collapsed_components(
         family.rough(data),
         family.outcome(family.arguments(linked, data.predictors)).parts,
     )
-    for k in np.flatnonzero(np.broadcast_to(is_narrow, family.size)).tolist():
-        log_densities = parts[k].log_density(data.y)
-        held = log_densities >= log_densities.max() - _REACH - np.size(data.y[0]) + 1
-        found[k] = held.any() and family.fits_exactly(rough, held)
+    log_densities = np.array([part.log_density(data.y) for part in parts])
+    width = rough.responses.shape[1]
+    held = log_densities >= log_densities.max(axis=1, keepdims=True) - _REACH - width + 1
+    for k in np.flatnonzero(is_narrow & held.any(axis=1)):
+        is_few = data.frequencies[held[k]].sum() <= 2 * (rough.is_own.sum() + width) + 1
+        is_chance = (
+            is_few and bool(parameter.by_component) and held[:, held[k]].sum(axis=0).min() > 1
+        )
+        found[k] = is_chance or family.fits_exactly(rough, held[k])
     return found if parameter.by_component else found & found.all()
 
 
@@ -169,5 +178,8 @@ def _mergeable(
         blend = family.outcome(family.arguments(layout.linked(trials), data.predictors))
         whole, *merged = family.log_likelihood_terms(blend, data.y, data.weights).sum(axis=1)
     losses = whole - np.fmax.reduce(np.reshape(merged, (2, -1)))
-    spared = layout.free[places[0]].sum() + layout.parameters[0].free.any()
+    spared = (
+        layout.free[places[0]].sum()
+        + layout.parameters[0].free[layout.parameters[0].vectors[0]].sum()
+    )
     return [x for x, loss in zip(pairs, losses, strict=True) if loss < spared * math.log(count) / 2]

@@ -11,7 +11,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.families.likelihood.backends import NUMPY
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
-_ROUNDS, _BACKGROUND, _FEWEST = 4, 0.2, 12
+_ROUNDS, _BACKGROUND, _FEWEST = 4, 0.6, 12
 
 
 def first_memberships(
@@ -34,8 +34,8 @@ def first_memberships(
     if rough.responses.shape[1] > 1:
         best = numbers[is_refined][_misfit(rough, memberships[is_refined]).argmin()]
         memberships[[0, best]] = memberships[[best, 0]]
-    memberships[has_background] *= 1 - _BACKGROUND
-    memberships[has_background, -1] = _BACKGROUND
+    if has_background.any():
+        memberships[has_background] = _with_background(rough, memberships[has_background])
     # Components that start equal never part.
     return np.asarray(memberships[:count] + 1e-4 * rng.random(memberships[:count].shape))
 
@@ -96,6 +96,13 @@ def _misfit(rough: LeastSquares, memberships: Floats) -> Floats:
     """Minus the log-likelihood of each start's normal components, up to a constant."""
     log_densities = -_distances(rough, memberships, is_elliptical=True) / 2
     return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ rough.data.weights)
+
+
+def _with_background(rough: LeastSquares, memberships: Floats) -> Floats:
+    """The last component takes part of every row, and more of those that the others fit badly."""
+    misfit = _distances(rough, memberships, is_elliptical=False)[:, :-1].min(axis=1)
+    share = _BACKGROUND * misfit / (misfit + misfit.mean(axis=1, keepdims=True) + 1e-300)
+    return np.concatenate([memberships[:, :-1] * (1 - share[:, None]), share[:, None]], axis=1)
 
 
 def _nearest(distances: Floats, has_background: Integers) -> Floats:

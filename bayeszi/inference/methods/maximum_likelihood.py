@@ -75,16 +75,13 @@ def maximise(
     given = [] if init is None else [starting_point(target, init)]
     optima = _search(target, optimiser, given, restarts, _MORE_BATCHES * may_go_on, rng)
 
-    best, coordinates = (
-        settled(target, optima[0]) if optima[0].is_degenerate else optima[0],
-        target.coordinates,
-    )
-    points, log_densities = best.run.points, best.run.log_densities
-    mode, converged, problems = None, False, list[str]()
-    if not best.is_degenerate and _is_plainly_a_maximum(target, best, optimiser, workers):
-        converged = True
-    elif not best.is_degenerate:
-        mode = laplace_approximation(target, best.point, workers)
+    best, mode = _examined(target, optimiser, optima[0], workers)
+    while mode and mode.is_saddle and len(optima) > 1:  # as where two components are one
+        optima = optima[1:]
+        best, mode = _examined(target, optimiser, optima[0], workers)
+    coordinates, points, log_densities = target.coordinates, best.run.points, best.run.log_densities
+    converged, problems = not best.is_degenerate, list[str]()
+    if mode:
         points = np.vstack([points, mode.point])
         log_densities = np.r_[log_densities, mode.log_density]
         problems += _problems(target, mode, _unbounded(target, mode))
@@ -129,6 +126,17 @@ def _search(
     batch = partial(scattered_starts, sketch, restarts - len(given), rng)
     optima = find_optima(sketch, optimiser, np.vstack([*given, batch()]), [batch] * more_batches)
     return optima if sketch is target else refined(target, optimiser, optima)
+
+
+def _examined(
+    target: Target, optimiser: Optimiser, found: Optimum, workers: Workers
+) -> tuple[Optimum, Mode | None]:
+    """With its curvature, unless a spike leaves it none or that can wait."""
+    if found.is_degenerate:
+        return settled(target, found), None
+    if _is_plainly_a_maximum(target, found, optimiser, workers):
+        return found, None
+    return found, laplace_approximation(target, found.point, workers)
 
 
 def _is_plainly_a_maximum(

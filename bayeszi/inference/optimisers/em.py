@@ -28,8 +28,11 @@ MOST_ITERATIONS = 5000
 _TOLERANCE = 1e-7
 _ROWS_PER_CALL = 4_000_000
 """Python regains control, and sees Ctrl-C, after about this much work."""
-_MOST_EVALUATIONS, _ENOUGH_PROGRESS = 40, 1e-3
-"""An M-step ends when its gradient's squared length has fallen to this share."""
+_MOST_EVALUATIONS, _EXACT, _ROUGH = 100, 1e-14, 1e-3
+"""An M-step ends when its gradient's squared length has fallen to such a share.
+
+A mixture's is rough, which spares much over its many restarts and costs hardly an iteration.
+"""
 _COMPLETE: WeakKeyDictionary[Target, tuple[Target, Integers]] = WeakKeyDictionary()
 
 Stretch = Callable[[Floats, Floats, int, int], tuple[int, bool]]
@@ -75,6 +78,7 @@ def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
     (complete, sources), scale = _COMPLETE[target], target.scale
     densities = target.density(), complete.density()
     table, work = table_for(densities[0]), np.empty((4, start.size))
+    enough = _ROUGH if target.family.components else _EXACT
 
     def stretch(points: Floats, log_densities: Floats, begin: int, stop: int) -> tuple[int, bool]:
         nonlocal scale
@@ -85,7 +89,9 @@ def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
                 complete, points[begin], scale=scale, rounds=1
             ).whitening.root
         frame = Frame.of(Whitening(points[begin], scale))
-        return _iterate(*densities, sources, table, frame, work, points, log_densities, begin, stop)
+        return _iterate(
+            *densities, sources, table, frame, work, enough, points, log_densities, begin, stop
+        )
 
     return iterated(stretch, start, len(target.data.y), first=1)
 
@@ -113,6 +119,7 @@ def _iterate(
     table: Floats,
     frame: Frame,
     work: Floats,
+    enough: float,
     points: Floats,
     log_densities: Floats,
     begin: int,
@@ -129,18 +136,18 @@ def _iterate(
                 complete.likelihood.numbers[block["weights"] :][: block["rows"]], table[k, column:]
             )
         copy(points[i + 1], points[i])
-        _maximise(complete, frame, work, points[i + 1])
+        _maximise(complete, frame, work, enough, points[i + 1])
     return stop, False
 
 
 @routine
-def _maximise(density: Density, frame: Frame, work: Floats, point: Floats) -> None:
+def _maximise(density: Density, frame: Frame, work: Floats, enough: float, point: Floats) -> None:
     """Newton's steps under an earlier curvature, rescaled as by Barzilai and Borwein (1988)."""
     z, score, trial, trial_score = work[0], work[1], work[2], work[3]
     reached, step = log_density_at(density, frame, z, score), 1.0
     first = length = dot(score, score)
     for _ in range(_MOST_EVALUATIONS):
-        if not (length > _ENOUGH_PROGRESS * first and step * length > 1e-16 * abs(reached)):
+        if not (length > enough * first and step * length > 1e-16 * abs(reached)):
             return
         copy(trial, z)
         add_scaled(trial, step, score)
