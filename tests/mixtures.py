@@ -45,7 +45,7 @@ FORMS = {
         "successes | trials(n) ~ x + arm", "binomial",
         {"shared": ["coef[arm[T.treated]]"], "link": "probit", "membership_by": "id"},
     ),
-    "gaussian": ("real ~ arm + x", "gaussian", {"shared": ["coef[arm[T.treated]]", "sigma"]}),
+    "gaussian": ("real ~ arm + x", "gaussian", {"shared": ["coef[arm]", "sigma"]}),
     "gamma": ("amount ~ x", "gamma", {}),
     "lognormal": ("amount ~ x + offset(t / 50)", "lognormal", {"weights": "w"}),
     "no predictors": ("amount ~ 1", "gamma", {"shared": ["weight"]}),

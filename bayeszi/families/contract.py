@@ -168,6 +168,10 @@ class Family(ABC):
         """The outcome of one observation at each of these rows, were all others known."""
         return self.outcome(self.arguments(linked, data.predictors.take(rows)))
 
+    def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
+        """What one observation with a real weight adds, from the outcome given the other rows."""
+        return np.asarray(multipliers * outcome.log_density(y))
+
     def log_likelihood_terms(
         self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
     ) -> Tensor:

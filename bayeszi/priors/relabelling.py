@@ -53,8 +53,11 @@ class Relabelling:
 
     @cached_property
     def has_natural_order(self) -> bool:
-        """Whether each component is a point on one line, as when nothing has predictors."""
-        return all(each.dim in (None, COMPONENT) for each in self.layout)
+        """Whether components are points on a line: without predictors, or with one free number."""
+        if all(each.dim in (None, COMPONENT) for each in self.layout):
+            return True
+        own = (self.own_places(each) for each in self.parameters if each.domain != SIMPLEX)
+        return sum(self.layout.free[places].any(axis=0).sum() for places in own) <= 1
 
     def own_places(self, parameter: Parameter) -> Integers:
         """Among the labels, for each component, of the terms that are not shared."""
@@ -102,7 +105,11 @@ class Relabelling:
         keys = []
         for each in self.parameters:
             places = self.own_places(each)
-            if each.means is not None and places.shape[1] > 1:
+            if (
+                each.means is not None
+                and places.shape[1] > 1
+                and self.layout.free[places[:, 0]].all()
+            ):
                 means = each.means[places[0] - self.layout.slices[each.name].start]
                 keys.append(Key(places, np.r_[1.0, means[1:]]))
             keys += (Key(column[:, None], np.ones(1)) for column in places.T)

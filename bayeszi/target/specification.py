@@ -91,9 +91,12 @@ class Specification:
         data = self.sample.observations
         with np.errstate(all="ignore"):
             outcome = self.family.given_other_rows(self.layout.linked(values), data, rows)
-            terms = outcome.log_density(data.y[rows])
-        if data.multipliers is not None:
-            terms = terms * data.multipliers[rows]
+            if data.multipliers is None:
+                terms = outcome.log_density(data.y[rows])
+            else:
+                terms = self.family.weighted_log_density(
+                    outcome, data.y[rows], data.multipliers[rows]
+                )
         return np.where(np.isnan(terms), -np.inf, terms)
 
     def total_log_likelihood(self, values: Floats) -> Floats:

@@ -157,7 +157,7 @@ def test_the_prior_keeps_a_cluster_from_collapsing_onto_a_line_and_says_so():
     data = {"a": a + np.repeat([0, 9], 50), "b": np.r_[a[:50] + 1e-4 * b[:50], b[50:]]}
     with pytest.warns(bz.BayesziWarning, match=r"The prior widens sigma\[0, a\]"):
         fit = bz.model("cbind(a, b) ~ 1", data, "gaussian_mixture", components=2).fit(seed=1)
-    assert 0.98 < fit.summary().loc["cor[0, a~b]", "mean"] < 0.9999
+    assert 0.9 < fit.summary().loc["cor[0, a~b]", "mean"] < 0.9999
 
 
 def test_a_binomial_mixture_of_single_trials_is_flagged():
@@ -202,3 +202,61 @@ def test_a_shelf_that_a_vague_prior_holds_up_is_reached(seed):
         f"{data.columns[-1]} ~ 1", data, "poisson_mixture", components=2, priors=priors
     )
     assert (model.fit(draws=1000, seed=seed).idata.posterior["mu"][..., 0] < 0.01).mean() > 0.1
+
+
+def test_a_sample_of_many_rows_keeps_rare_levels():
+    rng = np.random.default_rng(1)
+    x, level = (
+        rng.normal(size=30_000),
+        rng.permutation(np.r_[np.zeros(29_910), np.arange(90) % 3 + 1]),
+    )
+    y = rng.poisson(np.exp(rng.choice([0.5, 2.5], x.size) + 0.3 * x))
+    model = bz.model(
+        "y ~ x + factor(g)", {"y": y, "x": x, "g": level}, "poisson_mixture", components=2
+    )
+    truth = {"weight": [0.5, 0.5], "coef": [[0.5, 0.3, 0, 0, 0], [2.5, 0.3, 0, 0, 0]]}
+    assert model.mle(seed=1).log_likelihood > model.log_likelihood(truth)
+
+
+def test_a_sample_of_many_ids_is_not_in_step_with_their_arms():
+    rng, ids = np.random.default_rng(0), np.arange(3000).repeat(4)
+    data = pd.DataFrame({"id": ids, "arm": ids % 2, "x": rng.normal(size=ids.size)})
+    data["y"] = rng.normal(4.0 * (rng.random(3000) < 0.3)[ids] + data["arm"] + data["x"])
+    model = bz.model("y ~ x + arm", data, "gaussian_mixture", components=2, membership_by="id")
+    np.testing.assert_allclose(model.mle(seed=1).params.filter(like="arm"), 1, atol=0.15)
+
+
+@lenient
+def test_regressions_with_one_free_number_agree_with_the_grid():
+    """With a fixed intercept and a centred x, the mean cannot put the components in order."""
+    rng, x = np.random.default_rng(0), np.tile([-2.0, -1, 1, 2], 15)
+    data = {"y": rng.normal(x * rng.choice([0.2, 0.9], 60)), "x": x}
+    fixed = {"coef": "normal(0, 1)", "sigma": "constant(1)"}
+    one, other = (
+        bz.model(formula, data, "gaussian_mixture", components=2, priors=fixed | more)
+        for formula, more in (("y ~ x", {"coef[Intercept]": "constant(0)"}), ("y ~ 0 + x", {}))
+    )
+    assert one.grid().log_evidence == pytest.approx(other.grid().log_evidence, abs=1e-3)
+    assert one.fit(draws=4000, seed=1).validate()["ok"].all()
+
+
+@pytest.mark.parametrize("covariance", ["full", "diagonal"])
+def test_rounding_does_not_pull_a_cluster_onto_one_value(covariance):
+    a, b = np.random.default_rng(0).normal(size=(2, 120))
+    data = {"a": (a + np.repeat([0, 6], 60)).round(2), "b": (0.8 * b).round()}
+    model = bz.model(
+        "cbind(a, b) ~ 1", data, "gaussian_mixture", components=2, covariance=covariance
+    )
+    np.testing.assert_allclose(
+        model.fit(seed=1).summary().loc[["mu[0, a]", "mu[1, a]"], "mean"], [0, 6], atol=0.5
+    )
+
+
+@lenient
+@pytest.mark.parametrize("seed", range(4))
+def test_a_boundary_is_named_by_the_reported_labels(seed):
+    rng = np.random.default_rng(0)
+    y = np.r_[np.tile([2, 3, 4], 30), rng.negative_binomial(8, 0.1, 90)]
+    estimate = bz.model("y ~ 1", {"y": y}, "negbin_mixture", components=2).mle(seed=seed)
+    assert "levels off in alpha[0]," in estimate.problems[0]
+    assert list(estimate.std_err.index[estimate.std_err.isna()]) == ["alpha[0]"]

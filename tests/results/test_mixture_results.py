@@ -63,6 +63,18 @@ def test_a_row_is_left_out_with_the_rest_of_its_id_known():
     assert fit.check().ok
 
 
+def test_so_it_is_with_real_weights():
+    data = weak_visits().model.data.assign(v=lambda table: 2.0 * table["w"] - 1.5)
+    whole, rest = (
+        bz.model("y | weights(v) ~ 1", rows, "gaussian_mixture", components=2, membership_by="id")
+        for rows in (data, data[1:])
+    )
+    fit = whole.fit(seed=1)
+    draw = {name: x.values[0, 0] for name, x in fit.idata.posterior.items()}
+    found = fit.extend_idata("log_likelihood")["log_likelihood"]["y"].values[0, 0, 0]
+    assert found == pytest.approx(whole.log_likelihood(draw) - rest.log_likelihood(draw))
+
+
 def test_simulated_rows_of_one_id_share_a_component():
     fit = weak_visits()
     y = fit.posterior_predictive({"id": [1, 2, 1]}, seed=1).values.reshape(-1, 3)

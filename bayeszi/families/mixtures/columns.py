@@ -111,7 +111,7 @@ class ColumnsMixture(Mixture):
         means = Parameter(
             MU, REAL, tuple(map(self.kind.mean_prior, margins)), rough.pooled[0], sds**-2
         )
-        scales = np.array([_component_scale(column, data.weights, size) for column in data.y.T])
+        scales = _prior_scales(rough, size, self._is_correlated)
         priors = tuple(Prior(INVERSE_WISHART, (width + 1.0, float(x))) for x in scales)
         if self.covariance == SPHERICAL:
             sds, scales = (np.sqrt([np.mean(x**2)]) for x in (sds, scales))
@@ -226,16 +226,26 @@ def _labelled(one: Parameter, terms: tuple[str, ...], size: int) -> Parameter:
     return replace(one, dim=dim, coords=terms, information=one.information / size)
 
 
-def _component_scale(column: Floats, weights: Floats, size: int) -> float:
-    """Somewhat less than a component's sd, however far apart the components lie.
+def _prior_scales(rough: LeastSquares, size: int, is_correlated: bool) -> Floats:
+    """They follow the components' widths, however far apart those lie.
 
-    It is half the shortest interval that holds half of one of `size` equal components. Tied values
-    cannot take it below half of a typical step between values.
+    Take the intervals that hold half as many values as one of `size` equal components. Up to half
+    of them span a gap between components, so a width is a lower quantile of their lengths. Where
+    values are rounded, a component on the commonest one is kept about as wide as the rounding.
     """
+    weights, count = rough.data.weights, rough.data.count
     levels = (np.arange(_MOST_ROWS_FOR_SCALE) + 0.5) / _MOST_ROWS_FOR_SCALE
-    quantiles = np.sort(column[np.searchsorted(weights.cumsum(), levels * weights.sum())])
-    span, steps = (
-        levels.size // (2 * size),
-        np.diff(np.unique(np.r_[quantiles, column.min(), column.max()])),
-    )
-    return float(max(np.min(quantiles[span:] - quantiles[:-span]), np.median(steps)) / 2)
+    y = rough.responses[np.searchsorted(weights.cumsum(), levels * count)]
+    ordered, span = np.sort(y, axis=0), levels.size // (2 * size)
+    widths = np.quantile(ordered[span:] - ordered[:-span], 0.3, axis=0)
+    ends = rough.responses.min(axis=0), rough.responses.max(axis=0)
+    distinct = [np.unique(column, return_counts=True) for column in np.vstack([y, *ends]).T]
+    steps = np.array([np.median(np.diff(values)) for values, _ in distinct])
+    tied = np.array([counts.max() for _, counts in distinct]) / levels.size * count
+    if not is_correlated:  # on tied rows, the sd is the scale over their number
+        return np.asarray(np.maximum.reduce([widths / 2, steps / 2, steps * tied / 7]))
+    z = rough.residuals / rough.sds
+    given_others = rough.sds / np.sqrt(np.diag(np.linalg.inv((z.T * weights) @ z / count)))
+    # The inverse Wishart counts as df rows, here with 0.6 of the spread that is expected.
+    as_rows = 0.6 * np.sqrt(widths.size + 1) * np.minimum(widths, given_others)
+    return np.asarray(np.maximum(as_rows, steps * np.sqrt(tied / 12)))

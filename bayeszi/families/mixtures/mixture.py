@@ -210,6 +210,15 @@ class Mixture(Family):
         log_odds = [each - own * part.log_density(y) for each, part in joint]
         return replace(blend, log_odds=log_odds, is_normalised=False)
 
+    def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
+        """Within a unit, a weight applies to the row's density in each component."""
+        if not isinstance(outcome, Blend) or outcome.units is None:
+            return super().weighted_log_density(outcome, y, multipliers)
+        pairs = zip(outcome.log_weights(), outcome.parts, strict=True)
+        return np.asarray(
+            reduce(np.logaddexp, (w + multipliers * x.log_density(y) for w, x in pairs))
+        )
+
     def log_likelihood_terms(
         self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
     ) -> Tensor:

@@ -41,17 +41,14 @@ def of_components(
         name = family.kind.spread and family.kind.spread.name
         fix = "or covariance='shared'" if layout.columns else f"or fix or share {name}"
         yield (
-            f"Component {listing(np.flatnonzero(spiked))} has collapsed onto tied or a few "
-            f"values, so that its spread means nothing. Use fewer "
+            f"{_named(spiked, 'has', 'have')} collapsed onto tied or a few "
+            f"values, so that the spread there means nothing. Use fewer "
             f"components, {fix}."
         )
         return
     counts = _counts(family, data, layout, values[:: 1 + len(values) // _DRAWS])
     if (vanished := np.quantile(counts, 0.1, axis=0) < 1).any() and layout.parameters[0].free.any():
-        yield (
-            f"Component {listing(np.flatnonzero(vanished))} may be empty: its "
-            f"weight is near 0. {_FEWER}"
-        )
+        yield (f"{_named(vanished, 'may', 'may')} be empty: the weight is near 0. {_FEWER}")
     elif len(values) > 1:
         yield from _led_by_the_prior(
             layout, typical, counts.mean(axis=0) / count_units(data) * data.count
@@ -61,14 +58,21 @@ def of_components(
     pairs = [(j, k) for members in labels.classes for j, k in neighbours(members)]
     if len(values) == 1:
         blurred = _mergeable(family, data, labels, typical, pairs)
+        finding = "overlap enough that BIC prefers a single one in their place"
     else:
         blurred = _indistinct(labels, values, pairs)
-    if blurred:
-        yield (
-            f"Components {listing(f'{j} and {k}' for j, k in blurred)} overlap so much that they "
-            f"cannot be told apart, and their separate estimates mean little. Predictions still "
-            f"hold. {_FEWER}"
+        finding = (
+            "overlap so much that they cannot be told apart, and their separate estimates mean "
+            "little"
         )
+    if blurred:
+        named = listing(f"{j} and {k}" for j, k in blurred)
+        yield f"Components {named} {finding}. Predictions still hold. {_FEWER}"
+
+
+def _named(chosen: Mask, verb: str, plural: str) -> str:
+    numbers = listing(np.flatnonzero(chosen))
+    return f"Component {numbers} {verb}" if chosen.sum() == 1 else f"Components {numbers} {plural}"
 
 
 def collapsed_components(
@@ -124,7 +128,9 @@ def _led_by_the_prior(layout: Layout, values: Floats, counts: Floats) -> Iterato
     parts, columns = layout.split(values), prior.columns
     given_others = parts[SIGMA] / np.exp(columns.log_inflations(parts[COR]))
     rows = np.repeat(counts.reshape(columns.matrices, -1).sum(axis=1), columns.width)
-    is_led = (prior.scales / given_others) ** 2 > _MOST_FROM_PRIOR * (rows + prior.dofs)
+    is_led = (prior.scales / given_others) ** 2 - prior.dofs > _MOST_FROM_PRIOR * (
+        rows + prior.dofs
+    )
     if is_led.any():
         yield (
             f"The prior widens {listing(np.array(layout[SIGMA].labels)[is_led])}: given the other "

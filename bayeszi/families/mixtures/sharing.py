@@ -1,5 +1,6 @@
 """From the parameters of one component to those of all, some of which they may share."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -10,6 +11,8 @@ from bayeszi.errors import BayesziError, unknown
 from bayeszi.priors.components import COMPONENT, ByComponent
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.resolution import matching_label
+
+_LEVEL = re.compile(r"\[[^\]]*\]")
 
 
 def checked_names(shared: object) -> tuple[str, ...]:
@@ -27,8 +30,12 @@ def shared_terms(
 ) -> dict[str, Mask]:
     """For each parameter of one component, given with its terms, which of those are meant."""
     masks = {name: np.zeros(max(len(own), 1), bool) for name, own in terms.items()}
-    known: dict[str, tuple[str, slice | int]] = {name: (name, slice(None)) for name in terms}
-    known |= {f"{name}[{x}]": (name, j) for name, own in terms.items() for j, x in enumerate(own)}
+    known = {name: (name, list(range(mask.size))) for name, mask in masks.items()}
+    for name, own in terms.items():
+        for j, column in enumerate(own):
+            # Without its levels, a label stands for all the columns of its term.
+            for term in dict.fromkeys([column, _LEVEL.sub("", column)]):
+                known.setdefault(f"{name}[{term}]", (name, []))[1].append(j)
     for each in names:
         if (label := matching_label(synonyms.get(each, each), known)) is None:
             raise unknown("name in shared:", each, known)

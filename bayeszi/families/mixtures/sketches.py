@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.data.design import Design
 from bayeszi.data.formula import MEAN
 from bayeszi.data.merging import merge_rows
+from bayeszi.data.rank import dependencies, standardised
 from bayeszi.data.sample import Observations
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
 _BINS, _EXPOSURE_BINS = 500, 12
-_ROWS, _ROWS_PER_COLUMN = 1500, 40
+_ROWS, _ROWS_PER_COLUMN, _UNITS_PER_COMPONENT = 1500, 40, 20
 
 
 def binned(data: Observations) -> Observations:
@@ -49,24 +51,49 @@ def _wanted(data: Observations, size: int) -> int:
 
 
 def sampled(rough: LeastSquares, size: int) -> Observations:
-    """A systematic sample that favours outlying rows, so that a small cluster stays in it.
+    """A sample that favours rows with large residuals or leverage, so as to keep what is rare.
 
-    This is the lightweight coreset of Bachem, Lucic and Krause (2018). Units are taken whole, and
-    at their own weight.
+    It is like the lightweight coreset of Bachem, Lucic and Krause (2018). If a design would lose
+    rank all the same, there is no sketch.
     """
     data, wanted = rough.data, _wanted(rough.data, size)
-    if (units := data.predictors.units) is not None:
-        stride = min(len(data.y) // wanted, units.max() // (20 * size))
-        if stride < 2:
-            return data
-        some = data.take(units % stride == 0, data.predictors.designs)
-        predictors = replace(some.predictors, units=units[units % stride == 0] // stride)
-        return replace(some, predictors=predictors)
-    remoteness = (rough.residuals**2 @ rough.sds**-2) * data.weights
-    chances = data.weights / data.count + remoteness / (remoteness.sum() or 1.0)
-    chances /= chances.sum()
+    designs = dict.fromkeys(filter(None, map(data.predictors.varying, data.predictors.designs)))
+    claims = [
+        1.0,
+        rough.residuals**2 @ rough.sds**-2,
+        *(_leverages(x, data.weights) for x in designs),
+    ]
+    chances = sum(x * data.weights / (np.sum(x * data.weights) or 1.0) for x in claims)
+    if data.predictors.units is None:
+        some = _some_rows(data, chances / np.sum(chances), wanted)
+    else:
+        some = _some_units(data, chances / np.sum(chances), wanted, size)
+    kept = some.predictors.designs.values()
+    return data if any(dependencies(x.matrix, x.has_intercept).any() for x in kept) else some
+
+
+def _leverages(design: Design, weights: Floats) -> Floats:
+    x = standardised(design.matrix, design.has_intercept)
+    return np.asarray(np.vecdot(x @ np.linalg.pinv((x.T * weights) @ x, hermitian=True), x))
+
+
+def _some_rows(data: Observations, chances: Floats, wanted: int) -> Observations:
+    """Systematically, and weighted to stand for all."""
     marks = np.searchsorted(chances.cumsum(), (np.arange(wanted) + 0.5) / wanted)
     rows, counts = np.unique(marks, return_counts=True)
     expected = wanted * chances[rows]
     weights = data.weights[rows] * np.where(expected < 1, counts / expected, 1.0)
     return Observations(data.y[rows], weights, data.predictors.take(rows))
+
+
+def _some_units(data: Observations, chances: Floats, wanted: int, size: int) -> Observations:
+    """Whole, and at their own weight. A fixed stride could fall in step with the ids' order."""
+    units = np.asarray(data.predictors.units)
+    of_units = np.bincount(units, chances)
+    count = max(wanted * of_units.size // units.size, _UNITS_PER_COMPONENT * size)
+    if 2 * count > of_units.size:
+        return data
+    chosen = np.random.default_rng(0).choice(of_units.size, count, replace=False, p=of_units)
+    some = data.take(rows := np.isin(units, chosen), data.predictors.designs)
+    renumbered = np.unique(units[rows], return_inverse=True)[1]
+    return replace(some, predictors=replace(some.predictors, units=renumbered))

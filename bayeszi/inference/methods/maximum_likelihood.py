@@ -80,18 +80,17 @@ def maximise(
         optima = optima[1:]
         best, mode = _examined(target, optimiser, optima[0], workers)
     coordinates, points, log_densities = target.coordinates, best.run.points, best.run.log_densities
-    converged, problems = not best.is_degenerate, list[str]()
+    converged = not best.is_degenerate
     if mode:
         points = np.vstack([points, mode.point])
         log_densities = np.r_[log_densities, mode.log_density]
-        problems += _problems(target, mode, _unbounded(target, mode))
         converged = mode.converged and not mode.is_saddle
     better = _better_optimum(target, best, target.family.restarts - restarts, rng)
-    problems += better
 
     path = coordinates.values(points)
     order = _order(posterior, target, path[-1], keeps_labels=init is not None)
     path = posterior.relabelling.permuted(path, order)
+    problems = [*(_problems(target, mode, order) if mode else ()), *better]
     if best.is_degenerate or not better:
         problems += target.family.fit_problems(target.data, posterior.layout, path[-1:])
     ends = posterior.relabelling.sorted(
@@ -150,7 +149,9 @@ def _is_plainly_a_maximum(
         sketch, optimiser(sketch, found.point).points[-1], workers, rounds=1
     )
     score = mode.whitening.pull_back(target.with_gradient(found.point[None])[1][0])
-    return bool(score @ score < 1e-4) and not _problems(sketch, mode, _unbounded(sketch, mode))
+    return bool(score @ score < 1e-4) and not _problems(
+        sketch, mode, np.arange(sketch.relabelling.size)
+    )
 
 
 def _better_optimum(
@@ -203,10 +204,16 @@ def _standard_errors(target: Target, found: Optimum, mode: Mode | None, order: I
         return np.full(len(target.layout.labels), np.nan)
     steps = 1e-4 * np.eye(target.size)
     above, below = (target.coordinates.values(mode.whitening.colour(x)) for x in (steps, -steps))
-    above[:, np.flatnonzero(target.coordinates.has_coordinate)[_unbounded(target, mode)]] = np.nan
     with np.errstate(all="ignore"):
-        changes = target.relabelling.permuted(above - below, order)
-        return np.asarray(np.linalg.norm(changes, axis=0) / 2e-4)
+        errors = np.linalg.norm(target.relabelling.permuted(above - below, order), axis=0) / 2e-4
+    return np.where(_unbounded_labels(target, mode, order), np.nan, errors)
+
+
+def _unbounded_labels(target: Target, mode: Mode, order: Integers) -> Mask:
+    """Among the labels as reported."""
+    marks = np.zeros(len(target.layout.labels))
+    marks[np.flatnonzero(target.coordinates.has_coordinate)[_unbounded(target, mode)]] = np.nan
+    return np.isnan(target.relabelling.permuted(marks, order))
 
 
 def _unbounded(target: Target, mode: Mode) -> Mask:
@@ -223,15 +230,15 @@ def _unbounded(target: Target, mode: Mode) -> Mask:
     return np.asarray(fall < 0.01 * reach**2 / 2) & (not mode.is_saddle)
 
 
-def _problems(target: Target, mode: Mode, unbounded: Mask) -> tuple[str, ...]:
+def _problems(target: Target, mode: Mode, order: Integers) -> tuple[str, ...]:
     if mode.is_saddle:
         return (
             "The optimiser stopped at a saddle point, not a maximum. Change or leave out init.",
         )
-    if unbounded.any():
+    if (unbounded := _unbounded_labels(target, mode, order)).any():
         return (
             f"The maximum lies at a boundary: the likelihood levels off in "
-            f"{listing(np.array(target.coordinates.labels)[unbounded])}, so there is no standard "
+            f"{listing(np.array(target.layout.labels)[unbounded])}, so there is no standard "
             "error. A simpler family fits as well; or use model.fit().",
         )
     if not mode.converged:

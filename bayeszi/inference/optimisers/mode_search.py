@@ -23,7 +23,7 @@ _DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 _MOST_SWAPS = 400
 _MOST_BATCHES, _MOST_MODES_WITH_IMAGES = 5, 8
 _REMEDIES = {
-    False: "Use method='auto', which moves between modes.",
+    False: "Use method='auto', which moves between modes; if this was that, raise draws.",
     True: "The data allow both readings. Choose one by the prior of the sd in which they differ.",
 }
 """By whether the model has penalised terms."""
