@@ -72,6 +72,15 @@ def test_memberships_find_the_groups(name):
     assert pd.crosstab(likeliest, TABLE["group"]).max().sum() > 0.93 * len(TABLE)
 
 
+def test_components_can_differ_in_their_spread_alone():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    data = {"y": rng.normal(x, np.repeat([0.5, 5], 200)), "x": x}
+    model = bz.model("y ~ x", data, "gaussian_mixture", components=2, shared=["coef"])
+    summary = model.fit(seed=1).summary().loc[["coef[x]", "sigma[0]", "sigma[1]"]]
+    assert (abs(summary["mean"] - [1, 0.5, 5]) < 4.5 * summary["sd"]).all()
+
+
 def crossing_lines(rows=200):
     """They have the same mean, so that no sorting by it can tell them apart."""
     x, noise = (

@@ -72,6 +72,8 @@ class LeastSquares:
     def departures(self, memberships: Floats) -> Floats:
         """Each component's regression of the residuals on `own_design`. Rows run last."""
         x, weighted = self.own_design, self._weighted(memberships)
+        if not x.size:  # components differ only in their spreads
+            return np.zeros((*weighted.shape[:-1], 0, self.responses.shape[1]))
         gram = _weighted_products(weighted, x, x) + 1e-12 * np.eye(x.shape[1])
         return np.linalg.solve(gram, _weighted_products(weighted, x, self.residuals))
 
@@ -91,5 +93,5 @@ class LeastSquares:
 
 
 def _weighted_products(weights: Floats, left: Floats, right: Floats) -> Floats:
-    products = (left[:, :, None] * right[:, None]).reshape(len(left), -1)
-    return (weights @ products).reshape(*weights.shape[:-1], left.shape[1], right.shape[1])
+    """left' W right for each row of weights, a column at a time so that little is held at once."""
+    return np.stack([weights @ (column[:, None] * right) for column in left.T], axis=-2)

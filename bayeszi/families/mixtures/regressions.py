@@ -89,11 +89,8 @@ class RegressionMixture(Mixture):
     def component_equations(self, formula: Formula) -> list[str]:
         lines, arguments = [], ["trials"] if formula.left.trials else []
         for each in self._parameters:
-            part, is_shared = (
-                formula.part(each.name),
-                {each.name, each.coefficients} & {*self.shared},
-            )
-            k = "" if is_shared else "[k]"
+            part = formula.part(each.name)
+            k = "" if {each.name, each.coefficients, *each.aliases} & {*self.shared} else "[k]"
             arguments.append(each.name + k)
             if self._has_coefficients(each, part):
                 predictor = part.written(each.coefficients + k, "")
