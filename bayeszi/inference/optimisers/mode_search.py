@@ -40,6 +40,8 @@ class Modes:
     """Relabelled copies that reach into the ordered region, each with the number of its mode."""
     are_shares_known: bool = True
     """Well enough to judge draws by. Modes that run into one another are hard to weigh."""
+    doubts: Floats | float = 0.0
+    """How much of each share may be the luck of a few importance draws."""
 
     @property
     def best(self) -> Mode:
@@ -90,7 +92,8 @@ class Modes:
             nearest = self.nearest(target.coordinates.points(some))
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
-        missed = (self.shares > _MATTERS) & (visited < self.shares / 5)
+        least = self.shares - self.doubts
+        missed = (least > _MATTERS) & (visited < least / 5)
         if missed.any() or astray:
             better, home = int(missed.argmax()), int(np.argmax(visited - self.shares))
             where = (
@@ -214,7 +217,7 @@ def _weighed(
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
     log_masses = np.array([mode.log_mass for mode in modes])
     shares = special.softmax(log_masses)
-    rivals, is_known = _count_rivals(modes), True
+    rivals, is_known, doubts = _count_rivals(modes), True, np.zeros(len(modes))
     images = tuple(
         (number, whitening)
         for number, mode in enumerate(modes[: min(rivals, _MOST_MODES_WITH_IMAGES)])
@@ -229,9 +232,11 @@ def _weighed(
         )
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
-            shares[:rivals] = np.bincount(even.nearest(points), weights, rivals)
+            nearest = even.nearest(points)
+            shares[:rivals] = np.bincount(nearest, weights, rivals)
+            doubts = 2 * np.sqrt(np.bincount(nearest, weights**2, len(modes)))
         is_known = bool(0 < weights @ weights < 1 / _FEWEST_EFFECTIVE_DRAWS)
     order = np.argsort(-shares, kind="stable")
     images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
     found = tuple(modes[i] for i in order)
-    return Modes(found, shares[order] / shares.sum(), is_complete, images, is_known)
+    return Modes(found, shares[order] / shares.sum(), is_complete, images, is_known, doubts[order])
