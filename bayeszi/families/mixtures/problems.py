@@ -41,14 +41,13 @@ def of_components(
         name = family.kind.spread and family.kind.spread.name
         fix = "or covariance='shared'" if layout.columns else f"or fix or share {name}"
         yield (
-            f"{_named(spiked, 'has', 'have')} collapsed onto tied or a few "
-            f"values, so that the spread there means nothing. Use fewer "
-            f"components, {fix}."
+            f"{_named(spiked)} {'has' if spiked.sum() == 1 else 'have'} collapsed onto tied or a "
+            f"few values, so that the spread there means nothing. Use fewer components, {fix}."
         )
         return
     counts = _counts(family, data, layout, values[:: 1 + len(values) // _DRAWS])
     if (vanished := np.quantile(counts, 0.1, axis=0) < 1).any() and layout.parameters[0].free.any():
-        yield (f"{_named(vanished, 'may', 'may')} be empty: the weight is near 0. {_FEWER}")
+        yield f"{_named(vanished)} may be empty: the weight is near 0. {_FEWER}"
     elif len(values) > 1:
         yield from _led_by_the_prior(
             layout, typical, counts.mean(axis=0) / count_units(data) * data.count
@@ -70,9 +69,9 @@ def of_components(
         yield f"Components {named} {finding}. Predictions still hold. {_FEWER}"
 
 
-def _named(chosen: Mask, verb: str, plural: str) -> str:
-    numbers = listing(np.flatnonzero(chosen))
-    return f"Component {numbers} {verb}" if chosen.sum() == 1 else f"Components {numbers} {plural}"
+def _named(chosen: Mask) -> str:
+    noun = "Component" if chosen.sum() == 1 else "Components"
+    return f"{noun} {listing(np.flatnonzero(chosen))}"
 
 
 def collapsed_components(
@@ -95,10 +94,8 @@ def collapsed_components(
         is_narrow = parameter.free[parameter.vectors].any(axis=1)
     if not is_narrow.any():
         return found
-    rough, parts = (
-        family.rough(data),
-        family.outcome(family.arguments(linked, data.predictors)).parts,
-    )
+    rough = family.rough(data)
+    parts = family.outcome(family.arguments(linked, data.predictors)).parts
     log_densities = np.array([part.log_density(data.y) for part in parts])
     width = rough.responses.shape[1]
     held = log_densities >= log_densities.max(axis=1, keepdims=True) - _REACH - width + 1

@@ -149,8 +149,9 @@ def _search(
         starts += list(np.unique(init, axis=0))
     modes, known = _explore(sketch, starts, [], workers), 1
     for _ in range(_MOST_BATCHES - 1 if target.family.components else 0):
-        if known >= (known := _count_rivals(_ranked(modes))):
+        if (rivals := _count_rivals(_ranked(modes))) <= known:
             break
+        known = rivals
         modes = _explore(sketch, list(scattered_starts(sketch, 2 * count, rng)), modes, workers)
     swaps, expanded = 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
