@@ -39,7 +39,8 @@ def grouped_table(ids=60, visits=4, seed=0):
 
 TABLE = grouped_table()
 FORMS = {
-    "poisson": ("count ~ x + arm + offset(log(t)) | z", "poisson", {}),
+    # Were arm not shared, components could pair up differently in each, which makes rare modes.
+    "poisson": ("count ~ x + arm + offset(log(t)) | z", "poisson", {"shared": ["coef[arm]"]}),
     "negbin": ("spread ~ x", "negbin", {"shared": ["alpha"]}),
     "binomial": (
         "successes | trials(n) ~ x + arm", "binomial",

@@ -177,6 +177,7 @@ def test_a_binomial_mixture_of_single_trials_is_flagged():
 
 
 @pytest.mark.parametrize("name", ["gaussian", "binomial", "full"])
+@pytest.mark.slow
 def test_many_rows_are_searched_on_a_sample_and_fitted_in_full(name):
     model = mixture(name, grouped_table(ids=8000))
     estimate = model.mle("em", seed=1)
@@ -203,6 +204,7 @@ def test_the_galaxies_minor_modes_get_their_mass():
 
 @lenient
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_shelf_that_a_vague_prior_holds_up_is_reached(seed):
     """Long Gibbs runs put a third of this posterior at a first mean below 0.01."""
     priors = {"mu": "gamma(0.01, 0.01)", "weight": "dirichlet(1)"}
@@ -213,6 +215,7 @@ def test_a_shelf_that_a_vague_prior_holds_up_is_reached(seed):
     assert (model.fit(draws=1000, seed=seed).idata.posterior["mu"][..., 0] < 0.01).mean() > 0.1
 
 
+@pytest.mark.slow
 def test_a_sample_of_many_rows_keeps_rare_levels():
     rng = np.random.default_rng(1)
     x, level = (
@@ -227,6 +230,7 @@ def test_a_sample_of_many_rows_keeps_rare_levels():
     assert model.mle(seed=1).log_likelihood > model.log_likelihood(truth)
 
 
+@pytest.mark.slow
 def test_a_sample_of_many_ids_is_not_in_step_with_their_arms():
     rng, ids = np.random.default_rng(0), np.arange(3000).repeat(4)
     data = pd.DataFrame({"id": ids, "arm": ids % 2, "x": rng.normal(size=ids.size)})

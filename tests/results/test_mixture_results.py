@@ -10,7 +10,6 @@ from scipy import special, stats
 
 import bayeszi as bz
 from tests.mixtures import FORMS, TABLE, mixture
-from tests.support import slow
 
 
 @cache
@@ -180,7 +179,8 @@ def test_an_ellipse_holds_89_percent_of_its_component():
     plt.close("all")
 
 
-@pytest.mark.parametrize("name", [x if x == "columns by id" else slow(x) for x in FORMS])
+@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.slow
 def test_the_dashboard_shows_the_components(name, tmp_path):
     page = fitted(name).report(tmp_path / "fit.html").read_text()
     assert "Mixture components over the data" in page
