@@ -16,3 +16,8 @@ Tensor: TypeAlias = Any
 def end_to_end(chains: Floats) -> Floats:
     """From (chains, draws, size) to (all draws, size)."""
     return chains.reshape(-1, chains.shape[-1])
+
+
+def thinned(values: Floats, most: int) -> Floats:
+    """Evenly spaced draws."""
+    return values[:: -(-len(values) // most)]

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.api.paths import tracks
+from bayeszi.arrays import thinned
 from bayeszi.errors import choose, warn, whole_number
 from bayeszi.inference.arguments import Seed, generator
-from bayeszi.results.batches import thinned
 from bayeszi.results.description import Described, Section, fit_sections
 from bayeszi.results.diagnostics import Diagnostics
 from bayeszi.results.effects import average_effects

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.data.sample import Observations
 from bayeszi.families.predictions import KINDS
 from bayeszi.priors.relabelling import Relabelling
@@ -25,11 +25,11 @@ def relabelled(target: Target, values: Floats) -> Floats:
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
     draws = values.reshape(-1, values.shape[-1])
-    clearest = labels.clearest(_some(draws))
+    clearest = labels.clearest(thinned(draws, _DRAWS))
     draws = clearest.sorted(draws)
     if not _never_meet(clearest, draws):
-        draws = aligned(target, draws, _some(draws))
-    order = labels.order(np.median(_some(draws), axis=0))
+        draws = aligned(target, draws, thinned(draws, _DRAWS))
+    order = labels.order(np.median(thinned(draws, _DRAWS), axis=0))
     return labels.permuted(draws, order).reshape(values.shape)
 
 
@@ -39,7 +39,7 @@ def aligned(target: Target, values: Floats, like: Floats) -> Floats:
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
     rows = _telling_rows(target, like[-1:])
-    memberships = _memberships(target, _some(like), rows)
+    memberships = _memberships(target, thinned(like, _DRAWS), rows)
     for _ in range(_MOST_ROUNDS):
         orders = _best_orders(labels, memberships, memberships.mean(axis=0), rows.weights)
         if np.all(np.diff(orders) > 0):
@@ -50,10 +50,6 @@ def aligned(target: Target, values: Floats, like: Floats) -> Floats:
         _best_orders(labels, _memberships(target, x, rows), mean, rows.weights) for x in batches
     ]
     return labels.permuted(values, np.vstack(found))
-
-
-def _some(draws: Floats) -> Floats:
-    return draws[:: -(-len(draws) // _DRAWS)]
 
 
 def _never_meet(labels: Relabelling, draws: Floats) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN
 from bayeszi.errors import BayesziError, choose
@@ -17,7 +17,7 @@ from bayeszi.report.effects import label_levels, settings_of
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import bin_edges, response_name, some_rows
 from bayeszi.report.style import COLOURS, DASHES, DATA, legend_above, panels, plain
-from bayeszi.results.batches import describe, thinned
+from bayeszi.results.batches import describe
 from bayeszi.results.effects import Counterfactuals
 from bayeszi.results.posterior import Posterior
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, thinned
 from bayeszi.errors import BayesziError, choose
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import response_name
 from bayeszi.report.style import MODEL, panels, plain
-from bayeszi.results.batches import describe, thinned
+from bayeszi.results.batches import describe
 from bayeszi.results.effects import OUTCOMES, Counterfactuals, variables
 from bayeszi.results.posterior import Posterior
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeszi.arrays import thinned
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.inference.quadrature.placement import objection
 from bayeszi.report import methods, parameters, predictive
@@ -19,7 +20,6 @@ from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
 from bayeszi.report.smooths import MOST_CURVES
-from bayeszi.results.batches import thinned
 from bayeszi.results.checks import Checks, check_fit
 from bayeszi.results.curves import curves
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors

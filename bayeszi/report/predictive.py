@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.report.parameters import arviz_figure
 from bayeszi.report.style import (
@@ -22,7 +22,7 @@ from bayeszi.report.style import (
     panels,
     plain,
 )
-from bayeszi.results.batches import describe, thinned
+from bayeszi.results.batches import describe
 from bayeszi.results.datatree import SAMPLE_DIMS, group
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.prediction import simulate_rows

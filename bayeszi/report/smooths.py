@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.report.style import DATA, MODEL, panels, plain
 from bayeszi.report.terms import Terms, chosen_terms
-from bayeszi.results.batches import describe, thinned
+from bayeszi.results.batches import describe
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.posterior import Posterior
 

@@ -39,11 +39,6 @@ def map_batches(
     return [results[i] for i in range(len(pieces))]
 
 
-def thinned(values: Floats, most: int) -> Floats:
-    """Evenly spaced draws."""
-    return values[:: -(-len(values) // most)]
-
-
 def describe(draws: Floats) -> Floats:
     """Mean, sd and interval of each column, a row for each."""
     ordered = np.sort(np.array(draws.T, order="C"), axis=1)

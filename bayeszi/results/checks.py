@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.checking import Statistic
-from bayeszi.results.batches import batches, thinned
+from bayeszi.results.batches import batches
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior

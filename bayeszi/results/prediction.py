@@ -61,10 +61,14 @@ def predict(
     )
     linked = _linked(specification, values, rows.predictors)
     y = np.zeros(len(rows.predictors)) if rows.y is None else rows.y
-    given = Observations(y, _times_seen(specification.sample, rows, data is None), rows.predictors)
+    given = None
+    if prediction.needs_response:
+        given = Observations(
+            y, _times_seen(specification.sample, rows, data is None), rows.predictors
+        )
 
     def summarise(batch: slice) -> Floats:
-        if prediction.needs_response:
+        if given:
             outcome = family.given_other_rows(linked, given, batch)
         else:
             outcome = family.outcome(family.arguments(linked, rows.predictors.take(batch)))

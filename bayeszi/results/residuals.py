@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats, Integers
-from bayeszi.results.batches import map_batches, thinned
+from bayeszi.arrays import Floats, Integers, thinned
+from bayeszi.results.batches import map_batches
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Mask, end_to_end
+from bayeszi.arrays import Floats, Mask, end_to_end, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.inference.evidence.bridge import Bridge, bridge
 from bayeszi.inference.evidence.proposal import fit_proposal
@@ -35,7 +35,7 @@ def bridge_sample(
     if len(training) <= 2 * target.size:
         raise _no_bridge()
     # Any order gives the same evidence, but one that cuts through the posterior is harder to match.
-    target = target.ordered_for(training[:: math.ceil(len(training) / _DRAWS_FOR_ORDER)])
+    target = target.ordered_for(thinned(training, _DRAWS_FOR_ORDER))
     proposal = fit_proposal(target, target.coordinates.points(training), rng, workers)
 
     second = _thin(second, _MOST_POSTERIOR_DRAWS)
