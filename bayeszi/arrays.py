@@ -21,3 +21,8 @@ def end_to_end(chains: Floats) -> Floats:
 def thinned(values: Floats, most: int) -> Floats:
     """Evenly spaced draws."""
     return values[:: -(-len(values) // most)]
+
+
+def systematic_sample(weights: Floats, count: int) -> Integers:
+    """Rows at even steps of the cumulated weights, so that a heavy one may come several times."""
+    return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())

@@ -58,12 +58,15 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
-def unknown(kind: str, name: object, choices: Iterable[object]) -> BayesziError:
-    """The error for a name that is not among `choices`, with the nearest one suggested."""
+def unknown(
+    kind: str, name: object, choices: Iterable[object], likely: str | None = None
+) -> BayesziError:
+    """The error for a name that is not among `choices`, which suggests `likely` or the nearest."""
     names = [str(choice) for choice in choices]
     folded = {choice.casefold(): choice for choice in names}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+    likely = likely or (folded[near[0]] if near else None)
+    hint = f" Did you mean {likely!r}?" if likely else ""
     known = f"Choose from: {listing(names, 20)}." if names else "There are none here; leave it out."
     return BayesziError(f"Unknown {kind} {name!r}.{hint} {known}")
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose
-from bayeszi.inference.diagnostics.convergence import COLUMNS
 from bayeszi.inference.methods.maximum_likelihood import Maximum
 from bayeszi.results.description import Described, Section, model_heading
-from bayeszi.results.prediction import predict
+from bayeszi.results.predictions.quantity import Quantity
+from bayeszi.results.predictions.rows import predict
 from bayeszi.target.specification import Specification
 
 if TYPE_CHECKING:
@@ -67,8 +67,7 @@ class Estimate(Described):
 
     def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
         """As `Fit.predict`, at the estimate, and so without sd or interval."""
-        table = predict(self._specification, self._maximum.values[None], data, kind)
-        return table.drop(columns=COLUMNS[1:4], errors="ignore")
+        return predict(Quantity(self._specification, (kind,)), self._maximum.values[None], data)
 
     def plot(self, kind: str = "convergence", *, paths: Any = ()) -> "Figure":
         """`convergence`, or for two free parameters the likelihood's `surface` or `surface3d`.

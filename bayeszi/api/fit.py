@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.api.paths import tracks
-from bayeszi.arrays import thinned
-from bayeszi.errors import choose, warn, whole_number
+from bayeszi.api.predicting import Predicting
+from bayeszi.api.robustness import Robustness
+from bayeszi.api.summarising import Summarising
+from bayeszi.defaults import PROB
+from bayeszi.errors import choose, warn
 from bayeszi.inference.arguments import Seed, generator
 from bayeszi.results.description import Described, Section, fit_sections
 from bayeszi.results.diagnostics import Diagnostics
-from bayeszi.results.effects import average_effects
 from bayeszi.results.evidence import EvidenceEstimate, LogEvidence, estimate_evidence
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.prediction import predict
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath, writable_path
@@ -33,7 +34,7 @@ ModelT = TypeVar("ModelT")
 """A fit only holds its model for the user, and so need not know what a model is."""
 
 
-class Fit(Described, Generic[ModelT]):
+class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     """Posterior draws, from `Model.fit`. It is the same kind of object for every method.
 
     Attributes
@@ -62,10 +63,6 @@ class Fit(Described, Generic[ModelT]):
 
         return to_datatree(self._posterior)
 
-    def summary(self) -> pd.DataFrame:
-        """ArviZ's summary table, unrounded, with a row for each free parameter."""
-        return self._posterior.draws.summary.copy()
-
     @property
     def acceptance_rate(self) -> float | None:
         """The mean over all draws, for samplers that accept or reject."""
@@ -88,66 +85,11 @@ class Fit(Described, Generic[ModelT]):
             warn(problem)
         return against_grid(self._posterior.draws, self._specification.layout, grid.marginals)
 
-    def predict(
-        self, data: Any = None, kind: str = "mean", *, new_levels: str = "raise"
-    ) -> pd.DataFrame:
-        """A prediction for each row of `data`, or of the training table, under the same index.
-
-        Parameters
-        ----------
-        kind
-            `mean` is E[y], which with trials counts successes, and `prob_zero` is P(y = 0). Given
-            the row's y, `structural_zero` is the probability that it is one (`zi_` families), and
-            `membership` that of each component.
-        new_levels
-            For a group not in the fit: "raise", or "sample" its effects from the population.
-
-        Returns
-        -------
-        Mean, sd and 89% interval; for `membership` a column per component. A row with a missing
-        input has missing values.
-        """
-        return predict(self._specification, self._posterior.values, data, kind, new_levels)
-
-    def posterior_predictive(
-        self, data: Any = None, seed: Seed = None, *, new_levels: str = "raise"
-    ) -> "xr.DataArray":
-        """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
-
-        There is an entry for each row of `data`, or without it for each fitted observation. The
-        coordinate `row` holds the table's index.
-        """
-        from bayeszi.results.groups import predictive
-
-        return predictive(
-            self._specification, self._posterior.draws.values, data, generator(seed), new_levels
-        )
-
-    def effects(self, draws: int = 1000) -> pd.DataFrame:
-        """Average marginal effects on E[y] (`mean`) and P(y = 0) (`prob_zero`), through both parts.
-
-        The index is (variable, change, outcome). A change is the `slope` of a number, one level
-        `vs` the baseline, or `+1` where the formula has a step or no derivative. At most `draws`
-        evenly spaced draws are used.
-        """
-        values = thinned(self._posterior.values, whole_number("draws", draws, 2))
-        return average_effects(self._specification, values)
-
     def check(self, seed: Seed = None) -> "Checks":
         """Compare the data with data simulated from the fit. By default it uses the fit's seed."""
         from bayeszi.results.checks import check_fit
 
         return check_fit(self._posterior, self._generator(seed))
-
-    def loo(self) -> Any:
-        """PSIS-LOO, as ArviZ's `ELPDData` with an entry for each observation."""
-        return self._loo
-
-    @cached_property
-    def _loo(self) -> Any:
-        from bayeszi.results.loo import leave_one_out
-
-        return leave_one_out(self._posterior)
 
     def log_evidence(self, seed: Seed = None) -> LogEvidence:
         """The log marginal likelihood, by bridge sampling.
@@ -229,10 +171,12 @@ class Fit(Described, Generic[ModelT]):
             calibration, effect, components. For two free parameters: surface, surface3d.
         **options
             `var_names` chooses parameters; without it, a large model shows its worst-behaved.
-            forest takes `standardised`. caterpillar and smooth take `term`. effect takes
-            `variable` and `outcome`, and components `variable`. With several responses, effect,
-            frequencies and residuals take `response`. Surfaces take `of` (posterior or likelihood)
-            and `paths` (other estimates and fits, a list or dict).
+            forest takes `standardised`. caterpillar and smooth take `term`, and components
+            `variable`. effect takes `variable`, a second one as `by`, the kind of prediction as
+            `outcome`, `show_data`, and `at`, `over` and `groups` as `means` does. These five take
+            `prob`. With several responses, effect, frequencies and residuals take `response`.
+            Surfaces take `of` (posterior or likelihood) and `paths` (other estimates and fits, a
+            list or dict).
         """
         from bayeszi.report.kinds import plot_fit
 
@@ -240,15 +184,19 @@ class Fit(Described, Generic[ModelT]):
             options["paths"] = tracks(options["paths"], self._specification)
         return plot_fit(self._posterior, kind, options)
 
-    def report(self, path: FilePath) -> Path:
-        """Write the dashboard: one HTML file that opens offline, with the verdict first."""
+    def report(self, path: FilePath, *, prob: float = PROB) -> Path:
+        """Write the dashboard: one HTML file that opens offline, with the verdict first.
+
+        `prob` is that of its credible intervals.
+        """
         from bayeszi.report.head_start import begin_loo
 
         writable_path(path)
-        with begin_loo(self._posterior, vars(self).get("_loo")) as loo:
+        posterior = self._posterior.with_prob(prob)
+        with begin_loo(posterior, vars(self).get("_pointwise")) as loo:
             from bayeszi.report.fit_dashboard import write_fit_dashboard
 
-            return write_fit_dashboard(self._posterior, loo, path)
+            return write_fit_dashboard(posterior, loo, path)
 
     def _track(self, name: str) -> "Track":
         from bayeszi.report.kinds import track

@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayeszi.api.fit import Fit
 from bayeszi.api.paths import tracks
+from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, choose, warn
-from bayeszi.inference.diagnostics.convergence import COLUMNS, INTERVAL
 from bayeszi.results.description import Described, Section, model_heading
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.target.specification import Specification
 
@@ -61,13 +62,14 @@ class Grid(Described):
             density = np.nan_to_num(np.exp(lattice.log_densities - jacobian - lattice.log_evidence))
         return xr.DataArray(density, coords, dims, name="density")
 
-    def summary(self) -> pd.DataFrame:
-        """Mean, sd and the 89% equal-tailed interval of each free parameter."""
+    def summary(self, prob: float = PROB) -> pd.DataFrame:
+        """Mean, sd and the equal-tailed interval of probability `prob`, for each free parameter."""
+        interval = CredibleInterval.checked(prob)
         rows = [
-            (each.mean, each.sd, *each.quantile(INTERVAL))
+            (each.mean, each.sd, *each.quantile(interval.levels))
             for each in self._quadrature.marginals.values()
         ]
-        return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=COLUMNS[:4])
+        return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=interval.columns)
 
     def marginal(self, label: str) -> pd.Series:
         """One parameter's density, indexed by its value."""

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from bayeszi.cli import compare, fit, predict, report, samplers
+from bayeszi.cli import compare, fit, means, predict, report, samplers, table
 from bayeszi.cli.options import unbundled
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.cli.streams import guarded_stderr, guarded_stdout
@@ -20,7 +20,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fit.fit, compare.compare, samplers.samplers, predict.predict, report.report):
+for command in (
+    fit.fit,
+    compare.compare,
+    samplers.samplers,
+    predict.predict,
+    means.means,
+    means.contrasts,
+    table.table,
+    report.report,
+):
     app.command()(unbundled(command))
 
 

@@ -19,13 +19,12 @@ def fit_by_group(arguments: dict[str, Any], scheduler: str | None, as_json: bool
 
 
 def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
-    from bayeszi.inference.diagnostics.convergence import COLUMNS
-
+    columns = fits._recipe.columns
     for key, result in fits._results.items():
         rows = zip(result.labels, result.summary, strict=True)
         yield {
             "group": fits._groups.text(key),
-            "summary": {label: dict(zip(COLUMNS, row, strict=True)) for label, row in rows},
+            "summary": {label: dict(zip(columns, row, strict=True)) for label, row in rows},
             "diagnostics": {
                 "ok": not (result.error or result.problems),
                 "problems": result.problems,

@@ -17,7 +17,8 @@ def compare(
     family: Annotated[list[str] | None, Option(help="Repeat it for each family.")] = None,
     components: Annotated[str | None, Option(help="For mixtures: 1-5, or 2,4.")] = None,
     criterion: Annotated[
-        str, Option(help="loo (cross-validation), or evidence, which depends on the priors.")
+        str,
+        Option(help="loo or kfold (cross-validation), or evidence, which depends on the priors."),
     ] = "loo",
     method: options.Method = "auto",
     sampling: options.Sampling,
@@ -35,24 +36,26 @@ def compare(
         require_criterion,
         warnings_about,
     )
-    from bayeszi.results import evidence_ranking, loo
+    from bayeszi.results import evidence_ranking
+    from bayeszi.results.crossvalidation import ranking as by_elpd
     from bayeszi.results.description import as_text
 
     check_destinations([report], [modelling.source])
     arguments = modelling.arguments(reading, family=family[0] if family else None)
     sizes = _sizes(components or str(arguments.get("components", "")))
     models = candidates(arguments, family or [arguments["family"]], sizes)
-    require_criterion(criterion, models)
+    specifications = {name: x._specification for name, x in models.items()}
+    require_criterion(criterion, specifications)
     fits = {}
     for name, model in models.items():
         with warnings_about(name):
             fits[name] = model.fit(method, **asdict(sampling))
     table = compare_models(fits, criterion=criterion, report=report)
-    recommend, notes = loo.recommendation, {}
+    recommend, notes = by_elpd.recommendation, {}
     if criterion == "evidence":
         recommend = evidence_ranking.recommendation
         notes = {"note": evidence_ranking.DEPENDS_ON_PRIORS}
-    choice, verdict = recommend(table, {name: x._specification for name, x in fits.items()})
+    choice, verdict = recommend(table, specifications)
     if as_json:
         ranking = table.to_dict("index")
         print_json({"ranking": ranking, "recommended": choice, "verdict": verdict, **notes})

@@ -8,7 +8,8 @@ from typer import Option
 import bayeszi as bz
 from bayeszi.cli import options
 from bayeszi.cli.by_group import fit_by_group
-from bayeszi.cli.output import check_destinations, finish, print_json
+from bayeszi.cli.output import check_destinations, finish, print_json, verdict
+from bayeszi.defaults import PROB
 
 
 def fit(
@@ -19,6 +20,7 @@ def fit(
     method: options.Method = "auto",
     sampling: options.Sampling,
     tune: Annotated[int | None, Option(help="Warm-up iterations for each chain.")] = None,
+    prob: options.Prob = PROB,
     output: Annotated[
         str | None,
         Option(help="Save the fit, with the columns it uses, as netCDF. With --by, a folder."),
@@ -32,6 +34,10 @@ def fit(
     reading: options.Reading,
 ) -> None:
     """Fit a model and print its posterior."""
+    from bayeszi.results.description import as_text, fit_sections
+    from bayeszi.results.intervals import CredibleInterval
+
+    CredibleInterval.checked(prob)
     if by and report:
         raise bz.BayesziError("A dashboard is for one fit. Leave out --report, or --by.")
     if scheduler and not by:
@@ -46,20 +52,21 @@ def fit(
             "method": method,
             "tune": tune,
             "output": output,
+            "prob": prob,
             **asdict(sampling),
         }
         fit_by_group(arguments, scheduler, as_json)
     result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
-    diagnostics = result.diagnostics
     try:
         if output:
             result.save(output)
         if report:
-            result.report(report)
+            result.report(report, prob=prob)
     finally:  # after the files, which must not wait for a reader, and even if they failed
         if as_json:
-            verdict = {"ok": diagnostics.ok, "problems": diagnostics.problems}
-            print_json({"summary": result.summary().to_dict("index"), "diagnostics": verdict})
+            print_json(
+                {"summary": result.summary(prob).to_dict("index"), "diagnostics": verdict(result)}
+            )
         else:
-            print(result)
-    finish(diagnostics.ok)
+            print(as_text(fit_sections(result._posterior.with_prob(prob))))
+    finish(result.diagnostics.ok)

@@ -26,6 +26,20 @@ Method = Annotated[str, Option(help="auto, nuts, gibbs, metropolis, laplace or g
 SavedFit = Annotated[str, Argument(metavar="FIT.nc", help="Made by fit --output.")]
 Report = Annotated[str | None, Option(help="Write the dashboard to this HTML file.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Prob = Annotated[float, Option(help="The probability of intervals, such as 0.95.")]
+Kind = Annotated[
+    str,
+    Option(
+        help="Of the whole response: mean or prob_zero. Of one part: base_mean, link, zero_prob or "
+        "weight. For predict also structural_zero or membership."
+    ),
+]
+Groups = Annotated[
+    str,
+    Option(
+        help="fitted (each row's own), typical (effects of 0) or average (over their population)."
+    ),
+]
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,16 @@ BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
 def print_json(document: Any) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
     print(json.dumps(_finite(document), indent=2, allow_nan=False))
+
+
+def print_bytes(content: bytes) -> None:
+    """Whatever the console's encoding and line ends."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(content)
+
+
+def verdict(fit: Any) -> dict[str, Any]:
+    return {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems}
 
 
 def _finite(value: Any) -> Any:

@@ -1,22 +1,13 @@
 """`bayeszi predict`."""
 
-import csv
-import io
-import re
-import sys
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import bayeszi as bz
 from bayeszi.cli import options
-from bayeszi.cli.output import check_destinations, finish_with_saved
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-# Where spreadsheets split on semicolons or tabs, a cell can also begin inside one of ours.
-_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
+from bayeszi.cli.output import check_destinations, finish_with_saved, print_bytes
+from bayeszi.defaults import PROB
 
 
 def predict(
@@ -25,15 +16,18 @@ def predict(
     data: Annotated[
         str | None, Argument(metavar="[NEW_DATA]", help="By default, the fitted rows.")
     ] = None,
-    kind: Annotated[str, Option(help="mean, prob_zero, structural_zero or membership.")] = "mean",
+    kind: options.Kind = "mean",
+    groups: options.Groups = "fitted",
     new_levels: Annotated[
         str, Option(help="For groups not in the fit: raise, or sample from the population.")
     ] = "raise",
+    prob: options.Prob = PROB,
     output: Annotated[str | None, Option(help="A CSV file, instead of standard output.")] = None,
     reading: options.Reading,
 ) -> None:
     """Write a table with its predictions, as CSV."""
     from bayeszi.data.new_rows import new_table
+    from bayeszi.report.escaping import spreadsheet_safe_csv
     from bayeszi.runtime.atomic import write_atomically
 
     check_destinations([output], [fit, data])
@@ -44,7 +38,9 @@ def predict(
     loaded = bz.load(fit)
     sample = loaded._specification.sample
     table = loaded.model.data if data is None else new_table(sample, reading.file(data))
-    predictions = loaded.predict(None if data is None else table, kind, new_levels=new_levels)
+    predictions = loaded.predict(
+        None if data is None else table, kind, groups, new_levels=new_levels, prob=prob
+    )
     if table.index.dtype.kind not in "iu":  # row names say which row is which
         table = table.reset_index(allow_duplicates=True)
     inputs = table.rename(columns={name: f"{name}_input" for name in predictions})
@@ -54,21 +50,5 @@ def predict(
     if output:
         write_atomically(output, text.encode())
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
+        print_bytes(text.encode())
     finish_with_saved(loaded)
-
-
-def spreadsheet_safe_csv(table: "pd.DataFrame") -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe. Numbers are untouched."""
-
-    def cell(value: Any) -> Any:
-        return _FORMULA_START.sub(r"\1'", value) if isinstance(value, str) else value
-
-    out = io.StringIO()
-    rows = table.astype(object).where(table.notna(), None).itertuples(index=False, name=None)
-    # With this line end the writer quotes cells that hold either of its characters.
-    writer = csv.writer(out, lineterminator="\r\n")
-    writer.writerow(map(cell, table.columns))
-    writer.writerows(map(cell, row) for row in rows)
-    return out.getvalue()

@@ -13,7 +13,7 @@ from bayeszi.data.contrasts import DesignColumn, design_columns, design_matrix, 
 from bayeszi.data.design import Design
 from bayeszi.data.functions.factors import as_factor
 from bayeszi.data.functions.memory import Memory
-from bayeszi.data.grouping import GroupEncoder, Membership
+from bayeszi.data.grouping import GroupEncoder, Groups, Membership
 from bayeszi.data.labels import positions
 from bayeszi.data.penalised import GROUP, PenalisedTerm
 from bayeszi.data.rank import dependencies
@@ -73,12 +73,12 @@ class Encoder:
         return replace(self, columns=tuple(x for x in self.columns if x.name not in names))
 
     def encode(
-        self, columns: Mapping[str, Column], rows: pd.Index, allow_unseen: bool = False
+        self, columns: Mapping[str, Column], rows: pd.Index, groups: Groups = Groups.FITTED
     ) -> Design:
         values = self._values(columns, rows)
         for smooth in self.smooths:
             smooth.point_out_extrapolation(values)
-        found = self.grouping.encode(columns, rows, self.memory, allow_unseen)
+        found = self.grouping.encode(columns, rows, self.memory, groups)
         by_factor = dict(zip(self.part.factors, found, strict=True))
         return self._design(values, len(rows), [by_factor[x.factor] for x in self.part.groups])
 

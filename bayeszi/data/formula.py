@@ -46,15 +46,27 @@ class Formula:
         return tuple(dict.fromkeys(name for part in self.parts for name in part.columns))
 
     @property
+    def variable_columns(self) -> tuple[str, ...]:
+        """Those of the predictors' columns that do more than name groups."""
+        return _columns_of(each for part in self.parts for each in part.variables)
+
+    @property
+    def explanatory_columns(self) -> tuple[str, ...]:
+        """Those that have an effect. An exposure is no explanation, so offsets are left out."""
+        return _columns_of(each for part in self.parts for each in part.explanatory)
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self.predictor_columns + self.left.columns))
 
-    def columns_to_predict(self, given_response: bool, given_unit: bool) -> tuple[str, ...]:
-        left = self.left
+    def columns_to_predict(
+        self, given_response: bool, given_unit: bool, given_groups: bool
+    ) -> tuple[str, ...]:
+        left, own = self.left, self.predictor_columns if given_groups else self.variable_columns
         needed = [*(left.responses if given_response else ()), left.trials]
         needed.append(left.unit if given_unit else None)
         more = (name for each in needed if each for name in each.columns)
-        return tuple(dict.fromkeys((*self.predictor_columns, *more)))
+        return tuple(dict.fromkeys((*own, *more)))
 
     @property
     def bare_predictors(self) -> list[str]:
@@ -73,6 +85,10 @@ class Formula:
             for name, own in (x for each in variables for x in _uses(each.tree, use)):
                 uses[name].add(own)
         return uses
+
+
+def _columns_of(variables: Iterable[Expression]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for each in variables for name in each.columns))
 
 
 def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:

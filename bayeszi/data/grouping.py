@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
@@ -18,6 +19,15 @@ from bayeszi.data.merging import merge_rows
 from bayeszi.data.penalised import Level
 from bayeszi.data.terms import Term, term_label
 from bayeszi.errors import BayesziError
+
+
+class Groups(Enum):
+    """Which groups new rows may name."""
+
+    FITTED = auto()
+    ANY = auto()
+    UNREAD = auto()
+    """The rows need name none, since no group's own effects will be used."""
 
 
 class Membership(NamedTuple):
@@ -51,18 +61,22 @@ class GroupEncoder:
         return {name: tuple(map(_as_text, own)) for name, own in self.levels.items()}
 
     def encode(
-        self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, allow_unseen: bool
+        self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, groups: Groups
     ) -> Iterator[Membership]:
         for term in self.terms:
             name = term_label(term)
+            if groups is Groups.UNREAD:
+                yield Membership(self._written[name], np.zeros(len(rows), np.int64), ())
+                continue
             present, kind = _levels_present(term, columns, len(rows), memory)
             places = _places(present, self.levels[name])
-            if (is_new := places < 0).any() and not allow_unseen:
+            if (is_new := places < 0).any() and groups is Groups.FITTED:
                 labels = np.array([":".join(_as_text(x)) for x in present], object)
                 refuse_rows(
                     is_new[kind], name, labels[kind], rows,
                     "The model was fitted without this group. To draw its effect from the "
-                    "population of groups, set new_levels (--new-levels) to 'sample'.",
+                    "population of groups, set new_levels (--new-levels) to 'sample'. To leave "
+                    "groups out, set groups (--groups) to 'typical' or 'average'.",
                 )  # fmt: skip
             unseen = tuple(map(_as_text, compress(present, is_new)))
             places[is_new] = len(self.levels[name]) + np.arange(len(unseen))

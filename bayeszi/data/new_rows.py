@@ -12,14 +12,14 @@ from bayeszi.data import trials
 from bayeszi.data.columns import Column, read_column
 from bayeszi.data.design import Predictors
 from bayeszi.data.files.cells import Labels
+from bayeszi.data.grouping import Groups
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.sample import Sample, encode, encode_response
 from bayeszi.data.tables import as_table, is_file, select_columns, with_names
 from bayeszi.errors import BayesziError, choose, listing, warn
 
-NEW_LEVELS = {"raise": False, "sample": True}
-"""Whether a group that was not in the fit is allowed."""
+NEW_LEVELS = {"raise": Groups.FITTED, "sample": Groups.ANY}
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,12 @@ def new_rows(
     read_response: ResponseReader | None = None,
     new_levels: str = "raise",
     with_units: bool = False,
+    with_groups: bool = True,
 ) -> NewRows:
     """Of `data`, or with None of the training table. The response is read only given a reader."""
-    allow_unseen = choose("choice for new_levels", new_levels, NEW_LEVELS)
-    names = sample.formula.columns_to_predict(bool(read_response), with_units)
+    groups = choose("choice for new_levels", new_levels, NEW_LEVELS)
+    groups = groups if with_groups else Groups.UNREAD
+    names = sample.formula.columns_to_predict(bool(read_response), with_units, with_groups)
     table = sample.table if data is None else with_names(new_table(sample, data), names)
     if absent := [name for name in names if name not in table.columns]:
         totals, why = sample.formula.left.trials, ""
@@ -56,6 +58,10 @@ def new_rows(
             why = f" New rows need their trials, {totals.label}; 1 gives a probability."
         if (unit := sample.formula.left.unit) and unit.label in absent:
             why += f" Rows with the same {unit.label} are in one component; any labels will do."
+        if set(absent) <= set(sample.formula.predictor_columns) - set(
+            sample.formula.variable_columns
+        ):
+            why += " To predict without groups, set groups (--groups) to 'typical' or 'average'."
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
             f"needs.{why} They have: {listing(table.columns, 20)}."
@@ -64,12 +70,12 @@ def new_rows(
     complete = table.notna().all(axis="columns").to_numpy()
     try:
         complete = _with_some_trials(sample, table, complete)
-        return _encoded(sample, table, complete, read_response, allow_unseen)
+        return _encoded(sample, table, complete, read_response, groups)
     except BayesziError as error:
         if data is not None:
             raise
         warn(f"Rows that were left out of the fit get no prediction. {error}")
-        return _encoded(sample, table, sample.used, read_response, allow_unseen)
+        return _encoded(sample, table, sample.used, read_response, groups)
 
 
 def new_table(sample: Sample, data: Any) -> pd.DataFrame:
@@ -102,7 +108,7 @@ def _encoded(
     table: pd.DataFrame,
     complete: Mask,
     read_response: ResponseReader | None,
-    allow_unseen: bool,
+    groups: Groups,
 ) -> NewRows:
     if not complete.any():
         nothing = np.zeros(0, np.int64)
@@ -121,13 +127,14 @@ def _encoded(
     if read_response:
         y = encode_response(sample.encodings, read_response, columns, index)
     return NewRows(
-        table.index, complete, merge.kind, encode(sample.encodings, columns, index, allow_unseen), y
+        table.index, complete, merge.kind, encode(sample.encodings, columns, index, groups), y
     )
 
 
 def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:
-    """The predictors' columns at one table row for each observation row."""
+    """The columns that a prediction needs, at one table row for each observation row."""
     first = np.empty(len(sample.observations.y), np.int64)
     first[sample.distinct_row] = np.flatnonzero(sample.used)
     rows = sample.table.iloc[first]
-    return {name: read_column(rows[name]) for name in sample.formula.predictor_columns}, rows.index
+    names = sample.formula.columns_to_predict(False, False, True)
+    return {name: read_column(rows[name]) for name in names}, rows.index

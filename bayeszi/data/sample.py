@@ -1,7 +1,7 @@
 """The data of a model: checked, merged into distinct rows, and encoded."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from bayeszi.data.encoder import Encoder
 from bayeszi.data.encodings import Encodings
 from bayeszi.data.formula import MEAN, Formula
 from bayeszi.data.functions.memory import Memory
+from bayeszi.data.grouping import Groups
 from bayeszi.data.labels import positions
 from bayeszi.data.merging import merge_rows
 from bayeszi.data.rank import require_full_rank
@@ -63,6 +64,14 @@ class Observations:
         multipliers = None if self.multipliers is None else self.multipliers[rows]
         predictors = self.predictors.only(parameters).take(rows)
         return Observations(self.y[rows], self.weights[rows], predictors, multipliers)
+
+    def reweighted(self, weights: Floats) -> "Observations":
+        """With other weights, and without the rows that have none."""
+        kept = replace(self, weights=weights).take(weights > 0, self.predictors.designs)
+        if (units := kept.predictors.units) is None:
+            return kept
+        numbers = np.unique(units, return_inverse=True)[1]
+        return replace(kept, predictors=replace(kept.predictors, units=numbers))
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
         """Fresh observations `y`, made at these of our rows."""
@@ -164,12 +173,12 @@ def encode(
     encodings: Encodings,
     columns: dict[str, Column],
     rows: pd.Index,
-    allow_unseen: bool = False,
+    groups: Groups = Groups.FITTED,
 ) -> Predictors:
     encoders, left, totals = encodings.encoders, encodings.formula.left, None
     if left.trials:
         totals = trials.read(left, columns, rows, encodings.response_memory)
-    designs = {x: x.encode(columns, rows, allow_unseen) for x in dict.fromkeys(encoders.values())}
+    designs = {x: x.encode(columns, rows, groups) for x in dict.fromkeys(encoders.values())}
     predictors = Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)
     if left.unit is None or left.unit.label not in columns:
         return predictors

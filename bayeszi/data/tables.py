@@ -18,6 +18,16 @@ from bayeszi.data.tokens import tokenise
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
+class Source:
+    """The user's whole table, for its columns outside the model. It stays in this process."""
+
+    def __init__(self, table: pd.DataFrame | None = None) -> None:
+        self.table = pd.DataFrame() if table is None else table.copy(deep=False)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Source, ()
+
+
 def is_file(data: Any) -> bool:
     return isinstance(data, str | os.PathLike | TableFile)
 

@@ -68,6 +68,8 @@ class Part:
     smooths: tuple[SmoothTerm, ...] = ()
     spans_every_margin: bool = field(default=False, compare=False)
     """Even those that R leaves out. Only fits saved in format 1 do."""
+    has_lost_terms: bool = False
+    """It then keeps its coefficients and their priors, even if only an intercept is left."""
 
     @property
     def is_constant(self) -> bool:

@@ -17,7 +17,6 @@ from bayeszi.api.model import Model
 from bayeszi.arrays import Floats, Mask, end_to_end
 from bayeszi.data.design import Predictors
 from bayeszi.errors import BayesziError, counted, warn, whole_number
-from bayeszi.experiments.execution import run_tasks
 from bayeszi.inference.arguments import Seed, checked_settings, resolve_seed
 from bayeszi.inference.labels import aligned
 from bayeszi.inference.registry import applicable_method, run_method
@@ -25,7 +24,8 @@ from bayeszi.priors.joint import draw_prior
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.description import Described, Section
 from bayeszi.results.diagnostics import diagnose
-from bayeszi.results.prediction import simulate_rows
+from bayeszi.results.simulation import simulate_rows
+from bayeszi.runtime.execution import run_tasks
 from bayeszi.runtime.workers import start_workers
 from bayeszi.target.specification import Specification
 from bayeszi.target.target import Target

@@ -13,6 +13,8 @@ from bayeszi.data.formula import Formula
 from bayeszi.data.labels import written
 from bayeszi.errors import BayesziError, held_warnings, listing, warn
 from bayeszi.experiments.checkpoints import digest
+from bayeszi.inference.diagnostics.convergence import COLUMNS
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.runtime.workers import ONE_BLAS_THREAD
 
 
@@ -52,6 +54,12 @@ class Recipe:
     seed: int
     baselines: dict[str, Any]
     """Each factor's first level in the whole table."""
+    interval: CredibleInterval
+
+    @property
+    def columns(self) -> list[str]:
+        """Of each group's summary."""
+        return [*self.interval.columns, *COLUMNS[4:]]
 
     def fit(self, key: list[str], rows: pd.DataFrame) -> Fit[Model]:
         # Unused columns come back empty, since a formula with `.` may name them to leave them out.
@@ -84,7 +92,7 @@ def fit_group(recipe: Recipe, task: tuple[Hashable, list[str], pd.DataFrame]) ->
             fit = recipe.fit(*task[1:])
         except BayesziError as error:
             return Result(error=str(error))
-    summary, problems = fit.summary(), fit.diagnostics.problems
+    summary, problems = fit.summary(recipe.interval.prob), fit.diagnostics.problems
     return Result(
         list(summary.index),
         summary.to_numpy(),

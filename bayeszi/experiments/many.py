@@ -12,14 +12,16 @@ from bayeszi.api.factory import model
 from bayeszi.data.formula import Formula, parse_formula
 from bayeszi.data.scrutiny import with_bands_declared
 from bayeszi.data.tables import complete_rows, select_columns, table_for
+from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, listing, warn
 from bayeszi.experiments.checkpoints import Checkpoints, digest, table_digest
-from bayeszi.experiments.execution import run_tasks
 from bayeszi.experiments.group_tasks import Groups, Recipe, Result, fit_group
 from bayeszi.experiments.many_fits import ManyFits
 from bayeszi.inference.arguments import Seed, resolve_seed
 from bayeszi.inference.registry import known_method
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.runtime.atomic import FilePath
+from bayeszi.runtime.execution import run_tasks
 
 _MODEL_OPTIONS = list(inspect.signature(model).parameters)[3:]
 _FIT_OPTIONS = ("draws", "tune", "chains", "init")
@@ -37,6 +39,7 @@ def fit_many(
     method: str = "auto",
     cores: int | None = None,
     progress: bool | None = None,
+    prob: float = PROB,
     **options: Any,
 ) -> ManyFits:
     """Fit the same model to each group of rows. A group that fails does not stop the others.
@@ -50,6 +53,8 @@ def fit_many(
         cores. Results depend on neither, nor on the order of rows or on the other groups.
     output
         A folder for the groups as they finish. Run again, only the rest are fitted.
+    prob
+        Of the summaries' intervals.
     **options
         Those of `bayeszi.model` and of `Model.fit`.
 
@@ -67,7 +72,16 @@ def fit_many(
     parsed, groups = _split(formula, table_for(formula, data, [*names, *ids]), names, model_options)
     folder = None if output is None else Checkpoints(output)
     seed = resolve_seed(folder.seed if folder and seed is None else seed)
-    recipe = Recipe(parsed, family, model_options, method, options, seed, _baselines(groups.table))
+    recipe = Recipe(
+        parsed,
+        family,
+        model_options,
+        method,
+        options,
+        seed,
+        _baselines(groups.table),
+        CredibleInterval.checked(prob),
+    )
 
     results: dict[Hashable, Result] = {}
     if folder:
@@ -80,6 +94,7 @@ def fit_many(
             "seed": seed,
         }
         given = {name: x for name, x in (model_options | options).items() if x is not None}
+        given |= {} if prob == PROB else {"prob": recipe.interval.prob}
         run = stated | {"options": given, "data": digest([table_digest(groups.table), sizes])}
         folder.verify(run)
         results = {key: Result(**x) for key in groups.rows if (x := folder.read(groups.text(key)))}

@@ -1,6 +1,8 @@
 """The result of fitting each group."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,10 @@ import pandas as pd
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.errors import counted, unknown
-from bayeszi.experiments.group_tasks import Groups, Recipe, Result
-from bayeszi.inference.diagnostics.convergence import COLUMNS
+from bayeszi.experiments.group_tasks import Groups, Recipe, Result, fit_group
 from bayeszi.results.description import Described, Section
+from bayeszi.results.intervals import CredibleInterval
+from bayeszi.runtime.execution import run_tasks
 
 
 class ManyFits(Described):
@@ -45,15 +48,21 @@ class ManyFits(Described):
             columns, groups.index(), ["rows", "ok", "problems", "notes", "error"]
         )
 
-    def summary(self) -> pd.DataFrame:
-        """`Fit.summary` by group and parameter, with each group's `ok` and `problems`."""
+    def summary(self, prob: float | None = None) -> pd.DataFrame:
+        """`Fit.summary` by group and parameter, with each group's `ok` and `problems`.
+
+        Draws are not kept, so a `prob` other than that given to `fit_many` fits the groups again.
+        """
+        if prob is not None and prob != self._recipe.interval.prob:
+            return self._again(CredibleInterval.checked(prob)).summary()
+        columns = self._recipe.columns
         results = self._results.values()
         verdicts = self.diagnostics[["ok", "problems"]].iloc[
             np.repeat(np.arange(len(results)), [len(x.labels) for x in results])
         ]
         labels = pd.Index([label for x in results for label in x.labels], name="parameter")
-        numbers = np.vstack([np.reshape(x.summary, (-1, len(COLUMNS))) for x in results])
-        table = pd.DataFrame(numbers, verdicts.set_index(labels, append=True).index, COLUMNS)
+        numbers = np.vstack([np.reshape(x.summary, (-1, len(columns))) for x in results])
+        table = pd.DataFrame(numbers, verdicts.set_index(labels, append=True).index, columns)
         return table.assign(ok=verdicts["ok"].to_numpy(), problems=verdicts["problems"].to_numpy())
 
     def fit(self, group: Hashable) -> Fit[Model]:
@@ -61,6 +70,16 @@ class ManyFits(Described):
         if group not in self._groups.rows:
             raise unknown("group", group, self._groups.rows)
         return self._recipe.fit(*self._groups.task(group)[1:])
+
+    def _again(self, interval: CredibleInterval) -> "ManyFits":
+        recipe, results = replace(self._recipe, interval=interval), dict(self._results)
+        keys = [key for key in results if key not in self.failures]
+        work, tasks = partial(fit_group, recipe), map(self._groups.task, keys)
+        for (key, *_), result in run_tasks(work, tasks, len(keys), None, None, None):
+            if isinstance(result, Exception):
+                raise result
+            results[key] = result
+        return ManyFits(recipe, self._groups, results)
 
     def _tally(self) -> str:
         flagged = int((self.diagnostics["problems"] != "").sum())

@@ -16,8 +16,9 @@ from bayeszi.families.contract import Options
 from bayeszi.families.registry import find_family
 from bayeszi.results.evidence import why_no_evidence
 from bayeszi.results.evidence_ranking import rank_by_evidence
+from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.atomic import FilePath
-from bayeszi.target.specification import read_model
+from bayeszi.target.specification import Specification, read_model
 
 _TAKERS = {
     "link": "the binomial and beta families",
@@ -25,21 +26,22 @@ _TAKERS = {
     "covariance": "gaussian_mixture",
 }
 
-CRITERIA = ("loo", "evidence")
+CRITERIA = ("loo", "kfold", "evidence")
 
 
 def compare_models(
-    fits: Mapping[str, Fit[Model]], *, criterion: str = "loo", report: FilePath | None = None
+    fits: Mapping[str, Any], *, criterion: str = "loo", report: FilePath | None = None
 ) -> pd.DataFrame:
     """Rank fits of the same rows and response, best first.
 
     Parameters
     ----------
     fits
-        Two or more, by name.
+        Two or more, by name. In place of fits it takes their `loo(refit=True)` or `kfold()`.
     criterion
-        "loo" ranks by how well the models predict, by PSIS-LOO. "evidence" ranks by
-        `Fit.log_evidence`, which depends on the priors however much data there is.
+        For fits: "loo" ranks by how well the models predict, by PSIS-LOO, and "kfold" by
+        `Fit.kfold` with its defaults. "evidence" ranks by `Fit.log_evidence`, which depends on the
+        priors however much data there is.
     report
         Where to write the ranking's dashboard, if it is wanted.
 
@@ -47,9 +49,9 @@ def compare_models(
     -------
     A table, unrounded and indexed by name.
 
-    By LOO it is ArviZ's ranking. `elpd_diff` is 0 for the best and negative for the rest.
-    `within_noise` marks the models that cannot be told from the best, `warning` those whose LOO is
-    unreliable, and `trusted` those whose diagnostics are ok.
+    By cross-validation it is ArviZ's ranking. `elpd_diff` is 0 for the best and negative for the
+    rest. `within_noise` marks the models that cannot be told from the best, `warning` those whose
+    elpd is unreliable, and `trusted` those whose diagnostics are ok.
 
     By evidence it has `rank`, `log_evidence` with its standard error `se`, `log_evidence_diff`
     from the best with its `dse`, and each model's posterior `probability` under equal prior odds.
@@ -66,58 +68,81 @@ def compare_models(
     >>> bz.compare_models(fits, criterion="evidence")["probability"].round(3).to_dict()
     {'zip': 1.0, 'poisson': 0.0}
     """
-    from bayeszi.results.loo import require_same_data
+    from bayeszi.results.crossvalidation.elpd import origin
+    from bayeszi.results.crossvalidation.ranking import require_same_data
 
-    if (
-        not isinstance(fits, Mapping)
-        or len(fits) < 2
-        or not all(isinstance(x, Fit) for x in fits.values())
-    ):
-        raise BayesziError("compare_models takes a dict of two or more fits, by name.")
-    require_criterion(criterion, fits)
-    require_same_data({name: fit._specification for name, fit in fits.items()})
-    table = _by_evidence(fits) if criterion == "evidence" else _by_loo(fits)
-    if report is not None:
-        from bayeszi.report import comparison_dashboards as dashboards
+    given = fits.items() if isinstance(fits, Mapping) else ()
+    found = {name: x._posterior if isinstance(x, Fit) else origin(x) for name, x in given}
+    posteriors = {name: x for name, x in found.items() if x is not None}
+    if len(found) < 2 or len(posteriors) < len(found):
+        raise BayesziError(
+            "compare_models takes a dict of two or more fits by name, or of their loo() or kfold()."
+        )
+    specifications = {name: x.specification for name, x in posteriors.items()}
+    require_criterion(criterion, specifications)
+    if criterion != "loo" and not all(isinstance(x, Fit) for x in fits.values()):
+        is_same = criterion == "kfold" and all(
+            isinstance(x, Fit) or x.kind != "loo" for x in fits.values()
+        )
+        if not is_same:
+            raise BayesziError(
+                f"criterion={criterion!r} needs the fits themselves. Pass those, or leave it out."
+            )
+    require_same_data(specifications)
+    if criterion == "evidence":
+        return _by_evidence(fits, posteriors, report)
+    return _by_cross_validation(fits, posteriors, criterion, report)
 
-        posteriors = {name: fit._posterior for name, fit in fits.items()}
-        if criterion == "evidence":
-            estimates = {name: fit._evidence for name, fit in fits.items()}
-            dashboards.write_evidence_dashboard(table, posteriors, estimates, report)
-        else:
-            dashboards.write_ranking_dashboard(table, posteriors, report)
-    return table
 
-
-def require_criterion(criterion: str, models: Mapping[str, Model | Fit[Model]]) -> None:
+def require_criterion(criterion: str, specifications: Mapping[str, Specification]) -> None:
     """Before any work: the criterion exists, and applies to every model."""
     if not isinstance(criterion, str) or criterion not in CRITERIA:
         raise unknown("criterion", criterion, CRITERIA)
     if criterion == "evidence":
-        for name, each in models.items():
-            if reason := why_no_evidence(each._specification):
+        for name, each in specifications.items():
+            if reason := why_no_evidence(each):
                 raise BayesziError(f"{name}: {reason}")
 
 
-def _by_loo(fits: Mapping[str, Fit[Model]]) -> pd.DataFrame:
-    from bayeszi.results.loo import rank_models
+def _by_cross_validation(
+    fits: Mapping[str, Any],
+    posteriors: dict[str, Posterior],
+    criterion: str,
+    report: FilePath | None,
+) -> pd.DataFrame:
+    from bayeszi.results.crossvalidation.ranking import rank_models
 
-    results = {}
+    results = dict(fits)
     for name, fit in fits.items():
-        with warnings_about(name):
-            results[name] = fit.loo()
+        if isinstance(fit, Fit):
+            with warnings_about(name):
+                results[name] = fit.loo() if criterion == "loo" else fit.kfold()
     table = rank_models(results)
-    return table.assign(trusted=[fits[name].diagnostics.ok for name in table.index])
+    table["trusted"] = [posteriors[name].diagnostics.ok for name in table.index]
+    if report is not None:
+        from bayeszi.report.comparison_dashboards import write_ranking_dashboard
+
+        method = "LOO" if results[table.index[0]].kind == "loo" else "K-fold cross-validation"
+        write_ranking_dashboard(table, posteriors, method, report)
+    return table
 
 
-def _by_evidence(fits: Mapping[str, Fit[Model]]) -> pd.DataFrame:
+def _by_evidence(
+    fits: Mapping[str, Fit[Model]], posteriors: dict[str, Posterior], report: FilePath | None
+) -> pd.DataFrame:
     for name, fit in fits.items():
         try:
             with warnings_about(name):
                 fit.log_evidence()
         except BayesziError as error:
             raise BayesziError(f"{name}: {error}") from None
-    return rank_by_evidence({name: fit._evidence for name, fit in fits.items()})
+    estimates = {name: fit._evidence for name, fit in fits.items()}
+    table = rank_by_evidence(estimates)
+    if report is not None:
+        from bayeszi.report.comparison_dashboards import write_evidence_dashboard
+
+        write_evidence_dashboard(table, posteriors, estimates, report)
+    return table
 
 
 @contextmanager

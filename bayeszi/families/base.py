@@ -9,12 +9,15 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
 from bayeszi.data.rank import dependencies, spread_of_rows
 from bayeszi.data.sample import Observations
+from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.families.likelihood.densities import Arguments, LogDensity
+from bayeszi.families.links import LOG, ProbabilityLink
 from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import COUNTS
 from bayeszi.priors.defaults import Default
@@ -35,6 +38,39 @@ class Base(Distribution):
     @property
     @abstractmethod
     def density(self) -> LogDensity: ...
+
+    @property
+    def predictions(self) -> dict[str, str]:
+        mean = own = "the mean of {y}"
+        if self.support.has_trials:
+            mean, own = "the mean number of successes in {y}", "the probability of a success"
+        return {
+            "mean": mean,
+            "prob_zero": "the probability that {y} is 0",
+            "base_mean": own,
+            "link": f"the linear predictor, {self.parameters[0].link.written(MEAN)}",
+        }
+
+    @property
+    def interpretations(self) -> dict[str, Interpretation]:
+        mean, *others = self.parameters
+        ratio = mean.link.ratio if isinstance(mean.link, ProbabilityLink) else ""
+        if mean.link == LOG:
+            ratio = "rate ratio" if self.support.is_discrete else "ratio of means"
+        return {MEAN: Interpretation("mean", mean.link.name, ratio)} | {
+            x.name: Interpretation(
+                x.name, x.link.name, f"ratio of {x.name}" if x.link == LOG else ""
+            )
+            for x in others
+        }
+
+    def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
+        """A mean that is linear in its predictor, or in e to that, has a closed form."""
+        if MEAN in spreads and not isinstance(self.parameters[0].link, ProbabilityLink):
+            if self.support.is_scale:
+                eta = {**eta, MEAN: eta[MEAN] + spreads[MEAN] ** 2 / 2}
+            spreads = {name: sd for name, sd in spreads.items() if name != MEAN}
+        return super().average_mean(eta, spreads)
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         return self.density.evaluate(y, eta, ops)

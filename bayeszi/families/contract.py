@@ -17,10 +17,12 @@ from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError
 from bayeszi.families.augmentation import Augmentation
+from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice, Statistic, statistics_for
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Linked
 from bayeszi.families.likelihood.densities import TRIALS
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout
 
@@ -79,8 +81,13 @@ class Family(ABC):
 
     @property
     @abstractmethod
-    def predictions(self) -> tuple[str, ...]:
-        """Its kinds of prediction, from `predictions.KINDS`."""
+    def predictions(self) -> Mapping[str, str]:
+        """Its kinds among `predictions.KINDS`, each in words, with {y} for the response."""
+
+    @property
+    @abstractmethod
+    def interpretations(self) -> Mapping[str, Interpretation]:
+        """For each of the distribution's parameters."""
 
     @property
     @abstractmethod
@@ -162,10 +169,21 @@ class Family(ABC):
         eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
         return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
 
+    def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> Any:
+        """What `predictions.KINDS` take. A family that has group terms averages over `spreads`."""
+        return self.outcome(eta)
+
     def given_other_rows(
-        self, linked: Linked, data: Observations, rows: Integers | slice
+        self,
+        linked: Linked,
+        data: Observations,
+        rows: Integers | slice,
+        known: Floats | None = None,
     ) -> Outcome:
-        """The outcome of one observation at each of these rows, were all others known."""
+        """The outcome of one observation at each of these rows, were all others known.
+
+        With `known`, the others are that much weight of each row of `data`.
+        """
         return self.outcome(self.arguments(linked, data.predictors.take(rows)))
 
     def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:

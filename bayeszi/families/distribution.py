@@ -2,20 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.data.design import Predictors
+from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation
+from bayeszi.families.averaging import Spreads, normal_average
 from bayeszi.families.checking import Advice
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
-from bayeszi.families.likelihood.densities import Arguments
+from bayeszi.families.likelihood.densities import TRIALS, Arguments
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
 from bayeszi.priors.defaults import Default
@@ -54,6 +58,21 @@ class Distribution(ABC):
         """The values that have a probability of their own, by a mechanism or otherwise."""
         return ()
 
+    @property
+    def innermost(self) -> "Distribution":
+        """The base, without any zero mechanism."""
+        return self
+
+    @property
+    @abstractmethod
+    def predictions(self) -> dict[str, str]:
+        """As `Family.predictions`."""
+
+    @property
+    @abstractmethod
+    def interpretations(self) -> dict[str, Interpretation]:
+        """By parameter."""
+
     @abstractmethod
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor: ...
 
@@ -62,6 +81,13 @@ class Distribution(ABC):
 
     @abstractmethod
     def prob_zero(self, eta: Arguments) -> Floats: ...
+
+    def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
+        """`mean`, over predictors that are normal about `eta`."""
+        return normal_average(self.mean, eta, spreads)
+
+    def average_prob_zero(self, eta: Arguments, spreads: Spreads) -> Floats:
+        return normal_average(self.prob_zero, eta, spreads)
 
     @abstractmethod
     def survival(self, y: Floats, eta: Arguments) -> Floats:
@@ -105,23 +131,47 @@ class Distribution(ABC):
         return data.take(rows, (each.name for each in self.parameters))
 
 
-class Conditional(NamedTuple):
+@dataclass(frozen=True)
+class Expectations:
+    """What `predictions.KINDS` ask of a distribution, over predictors normal about `eta`."""
+
+    distribution: Any
+    eta: Arguments
+    spreads: Spreads
+
+    def mean(self) -> Floats:
+        return np.asarray(self.distribution.average_mean(self.eta, self.spreads))
+
+    def prob_zero(self) -> Floats:
+        return np.asarray(self.distribution.average_prob_zero(self.eta, self.spreads))
+
+    def base_mean(self) -> Floats:
+        per_trial = {name: x for name, x in self.eta.items() if name != TRIALS}
+        return np.asarray(self.distribution.innermost.average_mean(per_trial, self.spreads))
+
+    def link(self) -> Floats:
+        return np.asarray(self.eta[MEAN])
+
+    def zero_prob(self) -> Floats:
+        return np.asarray(self.distribution.average_probability(self.eta, self.spreads))
+
+    def structural_zero(self, y: Floats) -> Floats:
+        if not self.spreads:
+            return np.asarray(self.distribution.structural_zero(y, self.eta))
+        return np.where(y == 0, self.zero_prob() / self.prob_zero(), 0.0)
+
+
+@dataclass(frozen=True)
+class Conditional(Expectations):
     """A distribution at given parameters: an `Outcome`."""
 
-    distribution: Distribution
-    eta: Arguments
+    spreads: Spreads = field(default_factory=dict, init=False)
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
         return self.distribution.log_density(y, self.eta, ops)
 
-    def mean(self) -> Floats:
-        return self.distribution.mean(self.eta)
-
-    def prob_zero(self) -> Floats:
-        return self.distribution.prob_zero(self.eta)
-
     def cdf(self, y: Floats) -> Floats:
-        return 1 - self.distribution.survival(y, self.eta)
+        return np.asarray(1 - self.distribution.survival(y, self.eta))
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-        return self.distribution.sample(self.eta, shape, rng)
+        return np.asarray(self.distribution.sample(self.eta, shape, rng))

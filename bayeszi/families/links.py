@@ -97,6 +97,8 @@ class ProbabilityLink(Link):
     inverse: Callable[[Floats], Floats]
     information: float
     """Typical curvature of one yes/no row's log-likelihood."""
+    ratio: str = ""
+    """What e to a slope is, if it has a meaning."""
 
     def __reduce__(self) -> str:
         """By reference, since its kernel's addresses mean nothing elsewhere."""
@@ -104,9 +106,15 @@ class ProbabilityLink(Link):
 
 
 IDENTITY, LOG = Link("identity", REAL), Link("log", POSITIVE)
-LOGIT = ProbabilityLink("logit", UNIT, logit, special.logit, special.expit, 0.15)
+LOGIT = ProbabilityLink("logit", UNIT, logit, special.logit, special.expit, 0.15, "odds ratio")
 PROBIT = ProbabilityLink("probit", UNIT, probit, special.ndtri, special.ndtr, 0.45)
 CLOGLOG = ProbabilityLink(
-    "cloglog", UNIT, cloglog, lambda p: np.log(-np.log1p(-p)), lambda x: -np.expm1(-np.exp(x)), 0.3
+    "cloglog",
+    UNIT,
+    cloglog,
+    lambda p: np.log(-np.log1p(-p)),
+    lambda x: -np.expm1(-np.exp(x)),
+    0.3,
+    "hazard ratio",
 )
 LINKS = {link.name: link for link in (LOGIT, PROBIT, CLOGLOG)}

@@ -12,14 +12,15 @@ from bayeszi.data.penalised import GROUP
 from bayeszi.data.sample import Observations
 from bayeszi.errors import choose
 from bayeszi.families.augmentation import Augmentation
+from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice
 from bayeszi.families.contract import Family, Options
-from bayeszi.families.distribution import Conditional, Distribution
+from bayeszi.families.distribution import Conditional, Distribution, Expectations
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LINKS, LOG
 from bayeszi.families.parameters import DistributionalParameter, Spike, spellings
-from bayeszi.families.predictions import EVERYWHERE
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import BINARY, Support
 from bayeszi.families.zeros import ZERO_PROB
@@ -56,12 +57,12 @@ class Regression(Family):
         return self._parameters[0].link.name
 
     @property
-    def predictions(self) -> tuple[str, ...]:
-        return (
-            (*EVERYWHERE, "structural_zero")
-            if self.distribution.has_structural_zeros
-            else EVERYWHERE
-        )
+    def predictions(self) -> Mapping[str, str]:
+        return self.distribution.predictions
+
+    @property
+    def interpretations(self) -> Mapping[str, Interpretation]:
+        return self.distribution.interpretations
 
     @property
     def advice(self) -> Advice:
@@ -119,6 +120,9 @@ class Regression(Family):
 
     def outcome(self, eta: Arguments) -> Conditional:
         return Conditional(self.distribution, eta)
+
+    def expectations(self, eta: Arguments, spreads: Spreads) -> Expectations:
+        return Expectations(self.distribution, eta, spreads)
 
     def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
         return self.distribution.augmentation(data)

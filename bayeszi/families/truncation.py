@@ -22,6 +22,7 @@ from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.names import HURDLE, TRUNCATED, family_name
 from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
 from bayeszi.priors.defaults import Default
@@ -79,6 +80,24 @@ class Truncated(Distribution):
     @property
     def takes_link(self) -> bool:
         return self.base.takes_link
+
+    @property
+    def innermost(self) -> Base:
+        return self.base
+
+    @property
+    def predictions(self) -> dict[str, str]:
+        own = self.base.predictions
+        return own | {
+            "mean": f"{own['mean']}, which cannot be 0",
+            "base_mean": f"{own['base_mean']} before truncation at 0",
+        }
+
+    @property
+    def interpretations(self) -> dict[str, Interpretation]:
+        own = self.base.interpretations
+        ratio = own[MEAN].ratio and f"{own[MEAN].ratio} before truncation"
+        return own | {MEAN: own[MEAN]._replace(ratio=ratio)}
 
     def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
         return replace(self, base=self.base.with_links(links))

@@ -11,6 +11,7 @@ from bayeszi.arrays import Floats, Mask, Tensor
 from bayeszi.data.formula import BAR, MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
+from bayeszi.families.averaging import Spreads, normal_average
 from bayeszi.families.base import Base
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
@@ -21,6 +22,7 @@ from bayeszi.families.likelihood.merging import by_value
 from bayeszi.families.links import LOGIT, ProbabilityLink, identity
 from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
 from bayeszi.families.parameters import DistributionalParameter
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
 from bayeszi.families.truncation import Truncated
@@ -41,6 +43,8 @@ class _PointMass(Distribution):
     form: ClassVar[str]
     value: ClassVar[float] = 0.0
     word: ClassVar[str] = "zero"
+    event: ClassVar[str] = "a zero"
+    """Of which it gives the probability."""
     aliases: ClassVar[tuple[str, ...]] = (BAR, "zi", "hu")
     certainty: ClassVar[float] = 1.0
     """About what share of the rows with that value are due to it."""
@@ -87,13 +91,56 @@ class _PointMass(Distribution):
     def point_masses(self) -> tuple[float, ...]:
         return self.value, *self.inner.point_masses
 
+    @property
+    def innermost(self) -> Base:
+        return self.base
+
+    @property
+    def _inner_part(self) -> str:
+        return "count part" if self.support.is_discrete else "continuous part"
+
+    @property
+    def predictions(self) -> dict[str, str]:
+        inner = self.inner.predictions if self.support.is_discrete else self.base.predictions
+        return {
+            "mean": f"{self.base.predictions['mean']} as a whole, zeros included",
+            "prob_zero": f"{inner['prob_zero']}, for any reason",
+            "base_mean": f"{inner['base_mean']}, in the {self._inner_part} alone",
+            "zero_prob": f"the probability of {self.event}, in the zero part alone",
+            "link": f"{inner['link']}, of the {self._inner_part}",
+        }
+
+    @property
+    def interpretations(self) -> dict[str, Interpretation]:
+        inner, ratio = self.inner.interpretations, self.link.ratio
+        own = Interpretation(
+            f"{self.word} part", self.link.name, ratio and f"{ratio} of {self.event}"
+        )
+        return inner | {
+            MEAN: inner[MEAN]._replace(part=self._inner_part),
+            self.probability.name: own,
+        }
+
     def mean(self, eta: Arguments) -> Floats:
-        return self._extra(eta) * self.value + self._ordinary(eta) * self.inner.mean(eta)
+        return self.average_mean(eta, {})
 
     def prob_zero(self, eta: Arguments) -> Floats:
-        return self._extra(eta) * (self.value == 0) + self._ordinary(eta) * self.inner.prob_zero(
-            eta
-        )
+        return self.average_prob_zero(eta, {})
+
+    def average_probability(self, eta: Arguments, spreads: Spreads) -> Floats:
+        return normal_average(self._extra, eta, spreads)
+
+    def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
+        return self._blended(self.value, self.inner.average_mean(eta, spreads), eta, spreads)
+
+    def average_prob_zero(self, eta: Arguments, spreads: Spreads) -> Floats:
+        inner = self.inner.average_prob_zero(eta, spreads)
+        return self._blended(self.value == 0, inner, eta, spreads)
+
+    def _blended(self, own: float, inner: Floats, eta: Arguments, spreads: Spreads) -> Floats:
+        """The parts' predictors are independent, so that each is averaged by itself."""
+        ordinary = normal_average(self._ordinary, eta, spreads) * inner
+        return ordinary + own * self.average_probability(eta, spreads) if own else ordinary
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return self._extra(eta) * (y < self.value) + self._ordinary(eta) * self.inner.survival(
@@ -184,7 +231,7 @@ class Hurdle(_PointMass):
 
 
 class _HurdleAtOne(Hurdle):
-    value, word, aliases = 1.0, "one", ()
+    value, word, event, aliases = 1.0, "one", "a one, given no zero", ()
     if_absent = "Use hurdle_beta, or check whether ones were left out."
 
 
@@ -213,7 +260,13 @@ class Inflated(_PointMass):
     """Some zeros are structural, and others come from the base by chance."""
 
     form, certainty, has_structural_zeros = INFLATED, 0.5, True
+    event = "a structural zero"
     if_flat = "As {} takes the zero probability to 0, the likelihood levels off."
+
+    @property
+    def predictions(self) -> dict[str, str]:
+        own = "the probability of a structural zero, given the row's {y}"
+        return super().predictions | {"structural_zero": own}
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         extra, ordinary = self._log_chances(eta, ops)

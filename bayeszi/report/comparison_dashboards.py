@@ -12,8 +12,9 @@ from bayeszi.report.fit_dashboard import predictive_checks
 from bayeszi.report.kinds import KINDS
 from bayeszi.report.page import Answer, Code, Item, Picture, Table, write_page
 from bayeszi.report.parameters import MOST_PANELS, chosen_labels, columns_of
-from bayeszi.results import evidence_ranking, loo
+from bayeszi.results import evidence_ranking
 from bayeszi.results.checks import check_fit
+from bayeszi.results.crossvalidation.ranking import recommendation
 from bayeszi.results.description import model_heading, written_priors
 from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.evidence import EvidenceEstimate
@@ -103,13 +104,13 @@ def write_sampler_dashboard(
 
 
 def write_ranking_dashboard(
-    table: pd.DataFrame, posteriors: Mapping[str, Posterior], path: FilePath
+    table: pd.DataFrame, posteriors: Mapping[str, Posterior], method: str, path: FilePath
 ) -> Path:
-    choice, sentence = loo.recommendation(
+    choice, sentence = recommendation(
         table, {name: x.specification for name, x in posteriors.items()}
     )
     doubts = _problems(posteriors) + [
-        f"{name}: LOO is unreliable for some observations."
+        f"{name}: {method} is unreliable for some observations."
         for name in table.index[table["warning"]]
     ]
     verdict = [
@@ -124,7 +125,7 @@ def write_ranking_dashboard(
             "is within noise of the best.",
         ),
         Table.of(
-            table, "ELPD is the expected log predictive density by leave-one-out. Higher is better."
+            table, f"ELPD is the expected log predictive density, by {method}. Higher is better."
         ),
     ]
     return _write_ranking(table, posteriors, choice, verdict, {"Ranking": ranking}, path)

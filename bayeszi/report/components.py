@@ -12,19 +12,15 @@ from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN
 from bayeszi.errors import BayesziError, choose
-from bayeszi.inference.diagnostics.convergence import INTERVAL
-from bayeszi.report.effects import label_levels, settings_of
+from bayeszi.report.effects import label_levels, places_among, settings_of
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import bin_edges, response_name, some_rows
-from bayeszi.report.style import COLOURS, DASHES, DATA, legend_above, panels, plain
-from bayeszi.results.batches import describe
-from bayeszi.results.effects import Counterfactuals
+from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, legend_above, panels, plain
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.reference import ReferenceRows
+from bayeszi.results.predictions.variables import Variables
 
 _DRAWS, _MOST_POINTS, _MOST_ROWS, _MOST_COLUMNS, _ELLIPSES = 200, 3000, 100, 4, 15
-_MARKERS = "o^sDv<>"
-_RADIUS = np.sqrt(-2 * np.log(1 - np.ptp(INTERVAL)))
-"""Of the circle that holds as much of a standard normal in two dimensions as an interval does."""
 
 
 def components(posterior: Posterior, *, variable: str | Sequence[str] | None = None) -> Figure:
@@ -67,7 +63,7 @@ def _likeliest(posterior: Posterior) -> tuple[Integers, Integers]:
 def _scatter(axis: Any, x: Floats, y: Floats, labels: Integers) -> None:
     style = {"markersize": 3.5, "markeredgewidth": 0, "alpha": min(0.7, 15 / x.size**0.5)}
     for k in np.unique(labels):
-        marker, colour = _MARKERS[k % len(_MARKERS)], COLOURS[k % len(COLOURS)]
+        marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
         axis.plot(x[labels == k], y[labels == k], marker, color=colour, **style)
 
 
@@ -82,29 +78,25 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
         return y / np.exp(offset) if is_rate and offset is not None else predictors.per_trial(y)
 
     def means(name: str, value: Any) -> Floats:
-        predictors = world.predictors(name, world.filled(name, value))
+        predictors = reference.at({name: value})
         blend: Any = specification.outcome(values, predictors)
         return (
-            np.array([per_unit(x.mean(), predictors) @ world.weights for x in blend.parts])
-            / world.weights.sum()
+            np.array([per_unit(x.mean(), predictors) @ reference.weights for x in blend.parts])
+            / reference.weights.sum()
         )
 
-    world, y = (
-        Counterfactuals(specification, values, _MOST_ROWS),
-        per_unit(data.y, data.predictors)[rows],
-    )
+    variables, y = Variables(specification.sample), per_unit(data.y, data.predictors)[rows]
+    reference = ReferenceRows.observed(variables, most=_MOST_ROWS)
     figure, axes = panels(len(names), 3.6 if len(names) < 3 else 2.6)
     for axis, name in zip(axes, names, strict=True):
-        (settings, are_levels), x = settings_of(world, name, 30), world.all_columns[name][rows]
+        (settings, are_levels), x = settings_of(variables, name, 30), variables.columns[name][rows]
         at = np.arange(len(settings)) if are_levels else settings
         if are_levels:
-            places = {level: i for i, level in enumerate(settings)}
-            x = np.array([places.get(each, np.nan) for each in x], float)
-            x += np.random.default_rng(0).uniform(-0.15, 0.15, x.size)
+            x = places_among(settings, x) + np.random.default_rng(0).uniform(-0.15, 0.15, len(x))
             label_levels(axis, settings)
         _scatter(axis, 1.0 * x, y, labels)
         for k, draws in enumerate(np.stack([means(name, each) for each in settings], axis=-1)):
-            _, _, low, high = describe(draws).T
+            _, _, low, high = posterior.interval.describe(draws).T
             axis.fill_between(at, low, high, color=_line(k)["color"], alpha=0.2, linewidth=0)
             axis.plot(at, np.median(draws, axis=0), **_line(k))
         margin = 0.1 * (np.ptp(y) or 1.0)  # far from its rows, a component's line can be anywhere
@@ -125,7 +117,9 @@ def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
         thinned(posterior.values, _DRAWS), data.predictors.take(rows[:1])
     )
     angles, pairs = np.linspace(0, 2 * np.pi, 100), list(map(list, combinations(columns, 2)))
-    circle = _RADIUS * np.array([np.cos(angles), np.sin(angles)])
+    # It holds as much of a standard normal in two dimensions as an interval does in one.
+    radius = np.sqrt(-2 * np.log(1 - posterior.interval.prob))
+    circle = radius * np.array([np.cos(angles), np.sin(angles)])
     figure, axes = panels(len(pairs), 4.4 if len(pairs) == 1 else 2.8)
     for axis, pair in zip(axes, pairs, strict=True):
         _scatter(axis, data.y[rows, pair[0]], data.y[rows, pair[1]], labels)
@@ -169,11 +163,11 @@ def _densities(posterior: Posterior) -> Figure:
     )
     axis.fill_between(
         x,
-        *np.quantile(parts.sum(axis=0), INTERVAL, axis=0),
+        *np.quantile(parts.sum(axis=0), posterior.interval.levels, axis=0),
         color=DATA,
         alpha=0.25,
         linewidth=0,
-        label="mixture, 89% band",
+        label=f"mixture, {posterior.interval} band",
     )
     for k, part in enumerate(parts):
         axis.plot(x, part.mean(axis=0), **_line(k))

@@ -11,26 +11,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import thinned
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.inference.quadrature.placement import objection
-from bayeszi.report import methods, parameters, predictive
+from bayeszi.report import findings, methods, parameters, predictive
 from bayeszi.report.group_effects import group_effects
 from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
 from bayeszi.report.smooths import MOST_CURVES
 from bayeszi.results.checks import Checks, check_fit
+from bayeszi.results.crossvalidation.loo import leave_one_out
 from bayeszi.results.curves import curves
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors
 from bayeszi.results.diagnostics import R_HAT, worst_first
-from bayeszi.results.effects import average_effects, variables
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath
 
-_EFFECT_DRAWS, _MOST_EFFECTS, _MOST_EFFECT_ROWS = 400, 12, 10_000
 _MOST_RESPONSES = 3
 
 
@@ -41,17 +39,18 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
         checking = background.submit(
             copy_context().run, check_fit, posterior, posterior.generator()
         )
-        averaging = background.submit(copy_context().run, _effects_table, posterior)
+        averaging = background.submit(copy_context().run, findings.effects_and_contrasts, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
         groups, smooths = _groups(posterior), _smooths(posterior)
+        priors, prior_items = findings.prior_sensitivity(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
-        effect_items: list[Item] = [*_by_response(posterior, "effect"), effects] if effects else []
+        effect_items: list[Item] = [*_by_response(posterior, "effect"), *effects] if effects else []
         check_items = [*predictive_checks(posterior, checks), *_residuals(posterior, checks)]
         loo_items, loo_doubts = _cross_validation(posterior, loo)  # last, as it may be under way
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
-            "Estimates": estimates,
+            "Estimates": estimates + prior_items,
             "Groups": groups,
             "Effects": smooths + effect_items,
             "Checks": check_items,
@@ -62,12 +61,12 @@ def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: File
     title, subtitle = model_heading(specification).split("\n", 1)
     problems = posterior.diagnostics.problems + grid_doubts
     return write_page(
-        path, title, subtitle, _verdict(posterior, problems, checks, loo_doubts), sections
+        path, title, subtitle, _verdict(posterior, problems, checks, priors, loo_doubts), sections
     )
 
 
 def _verdict(
-    posterior: Posterior, problems: list[str], checks: Checks, notes: list[str]
+    posterior: Posterior, problems: list[str], checks: Checks, priors: Answer, notes: list[str]
 ) -> list[Answer]:
     summary = posterior.draws.summary
     trust, fits = "Can this be trusted?", "Does the model fit the data?"
@@ -91,13 +90,16 @@ def _verdict(
         Answer(fits, "good", passed)
         if checks.ok
         else Answer(fits, "bad", "Not in every respect.", checks.problems),
+        priors,
         Answer("What next?", "plain", step, notes),
     ]
 
 
 def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> Picture:
     return Picture.of(
-        lambda: plot_fit(posterior, kind, options), KINDS[kind].shows + note, KINDS[kind].reading
+        lambda: plot_fit(posterior, kind, options),
+        KINDS[kind].shows + note,
+        KINDS[kind].reading.format(interval=posterior.interval),
     )
 
 
@@ -116,11 +118,11 @@ def _model(posterior: Posterior) -> list[Item]:
 
 
 def _estimates(posterior: Posterior) -> list[Item]:
-    summary = posterior.draws.summary.iloc[:, :7].drop(posterior.specification.layout.effect_labels)
-    caption = "Posterior means, sds and 89% intervals."
+    summary = posterior.summary.iloc[:, :7].drop(posterior.specification.layout.effect_labels)
+    caption = f"Posterior means, sds and {posterior.interval} intervals."
     if len(summary) > OPEN_ROWS:
         summary, caption = worst_first(summary), f"{caption} The worst-behaved come first."
-    items: list[Item] = [Table.of(summary, caption, "parameter")]
+    items: list[Item] = [Table.of(summary, caption, "parameter"), *findings.ratio_tables(posterior)]
     spreads = parameters.slope_spreads(posterior)
     if slopes := [label for label in summary.index if label in spreads][:30]:
         items.append(picture(posterior, "forest", var_names=slopes, standardised=True))
@@ -147,27 +149,6 @@ def _smooths(posterior: Posterior) -> list[Item]:
 
 def _first(most: int, count: int) -> str:
     return f", for the first {most} of {count} terms" if count > most else ""
-
-
-def _effects_table(posterior: Posterior) -> Table | None:
-    specification, names = posterior.specification, variables(posterior.specification.sample)
-    if not names:
-        return None
-    values = thinned(posterior.values, _EFFECT_DRAWS)
-    table = average_effects(specification, values, names[:_MOST_EFFECTS], _MOST_EFFECT_ROWS)
-    # P(y = 0) would only mirror the mean of a yes/no response, or always be 0.
-    if specification.sample.labels is not None or 0 not in specification.family.atoms:
-        table = table.drop("prob_zero", level="outcome", errors="ignore")
-    caption = (
-        "Average change in the mean, and in the probability of a zero, "
-        "through every part of the model."
-    )
-    if len(names) > _MOST_EFFECTS:
-        caption += (
-            f" These are the first {_MOST_EFFECTS} of {len(names)} variables; "
-            "fit.effects() gives all."
-        )
-    return Table.of(table, caption)
 
 
 def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
@@ -219,7 +200,7 @@ def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[lis
     if (rows := len(posterior.specification.sample.observations.y)) > MOST_LOO_ROWS:
         return [f"With {rows:,} distinct rows, LOO takes minutes. Call fit.loo() for it."], []
     try:
-        result = loo()
+        result = leave_one_out(posterior, loo())
     except BayesziError as error:
         return [str(error)], []
     doubtful = int((result.pareto_k > result.good_k).sum())
@@ -234,7 +215,10 @@ def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[lis
             "LOO value is unreliable.",
         ),
     ]
-    advice = f"Look at the {counted(doubtful, 'influential observation')} under LOO."
+    advice = (
+        f"Look at the {counted(doubtful, 'influential observation')} under LOO. For an exact LOO, "
+        "call fit.loo(refit=True)."
+    )
     return items, [advice] if doubtful else []
 
 

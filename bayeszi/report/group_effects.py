@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import GROUP
 from bayeszi.errors import BayesziError
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.style import MODEL, panels, plain
 from bayeszi.report.terms import Terms, chosen_terms
+from bayeszi.results.description import term_name
 from bayeszi.results.posterior import Posterior
 
 _MOST_NAMED, _MOST_DRAWN = 40, 400
@@ -24,7 +24,7 @@ def group_effects(posterior: Posterior) -> dict[str, pd.DataFrame]:
 
 
 def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
-    specification, summary = posterior.specification, posterior.draws.summary
+    specification, summary = posterior.specification, posterior.summary
     layout, predictors = specification.layout, specification.sample.observations.predictors
     for effects, population in layout.populations:
         if population.kind != GROUP:
@@ -37,7 +37,7 @@ def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
             groups = [":".join(level) for level in term.levels]
             for name in term.sd_names:
                 own, rows = rows.iloc[: len(groups)], rows.iloc[len(groups) :]
-                yield name if parameter == MEAN else f"{parameter}: {name}", own.set_axis(groups)
+                yield term_name(parameter, name), own.set_axis(groups)
 
 
 def caterpillar(posterior: Posterior, *, term: Terms = None) -> Figure:
@@ -48,18 +48,16 @@ def caterpillar(posterior: Posterior, *, term: Terms = None) -> Figure:
     named = max((len(x) for x in tables.values() if len(x) <= _MOST_NAMED), default=0)
     figure, axes = panels(len(tables), max(2.6, 0.7 + 0.15 * named))
     for axis, (name, table) in zip(axes, tables.items(), strict=True):
-        _draw_panel(axis, name, table.sort_values("mean"))
+        _draw_panel(axis, name, table.sort_values("mean"), posterior.interval.ends)
     figure.supxlabel("departure from the typical group, on the link scale", fontsize="medium")
     return figure
 
 
-def _draw_panel(axis: Any, name: str, table: pd.DataFrame) -> None:
+def _draw_panel(axis: Any, name: str, table: pd.DataFrame, ends: list[str]) -> None:
     ranks = np.linspace(0, len(table) - 1, min(len(table), _MOST_DRAWN)).round().astype(int)
     shown, is_named = table.iloc[ranks], len(table) <= _MOST_NAMED
     width, alpha = (1.2, 1.0) if is_named else (0.6, 0.45)
-    axis.hlines(
-        ranks + 1, shown["eti89_lb"], shown["eti89_ub"], MODEL, linewidth=width, alpha=alpha
-    )
+    axis.hlines(ranks + 1, *shown[ends].to_numpy().T, MODEL, linewidth=width, alpha=alpha)
     axis.plot(shown["mean"], ranks + 1, "o", color=MODEL, markersize=3.5 if is_named else 1.5)
     axis.axvline(0, color="0.6", linewidth=0.8, zorder=0)
     axis.locator_params(nbins=5)

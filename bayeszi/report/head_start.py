@@ -5,7 +5,6 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
-from bayeszi.errors import held_warnings
 from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.aside import aside
 from bayeszi.runtime.cores import available_cores
@@ -16,16 +15,15 @@ _ROWS_WORTH_A_PROCESS = 1500
 
 
 def begin_loo(posterior: Posterior, known: Any = None) -> AbstractContextManager[Callable[[], Any]]:
-    """Gives a function that returns the LOO, which is `known` if it was computed before."""
+    """Gives a function that returns the pointwise LOO: `known`, if it was computed before."""
     if known is not None:
         return nullcontext(lambda: known)
-    loo, rows = partial(_quiet_loo, posterior), len(posterior.specification.sample.observations.y)
+    loo, rows = partial(_pointwise, posterior), len(posterior.specification.sample.observations.y)
     pays = available_cores() > 1 and _ROWS_WORTH_A_PROCESS <= rows <= MOST_LOO_ROWS
     return aside(loo) if pays else nullcontext(loo)
 
 
-def _quiet_loo(posterior: Posterior) -> Any:
-    from bayeszi.results.loo import leave_one_out
+def _pointwise(posterior: Posterior) -> Any:
+    from bayeszi.results.crossvalidation.loo import importance_sampled
 
-    with held_warnings():
-        return leave_one_out(posterior)
+    return importance_sampled(posterior)

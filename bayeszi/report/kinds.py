@@ -24,6 +24,7 @@ class Kind(NamedTuple):
     draw: Callable[..., Figure]
     shows: str
     reading: str
+    """With {interval} for the probability of its credible intervals, if it has any."""
 
 
 def track(name: str, posterior: Posterior) -> surface.Track:
@@ -60,19 +61,19 @@ KINDS = {
     "forest": Kind(
         parameters.forest,
         "Estimates with their intervals",
-        "Thick lines hold 50% of the posterior and thin ones 89%. A line clear "
+        "Thick lines hold 50% of the posterior and thin ones {interval}. A line clear "
         "of zero has a settled sign.",
     ),
     "caterpillar": Kind(
         group_effects.caterpillar,
         "Each group's effect, in order",
-        "Lines are 89% intervals. Groups with little data have long ones, and are drawn "
+        "Lines are {interval} intervals. Groups with little data have long ones, and are drawn "
         "towards zero.",
     ),
     "smooth": Kind(
         smooths.smooth,
         "Each smooth as a curve",
-        "Bands are 89% intervals at each point, and the marks below show where there are data.",
+        "Bands are {interval} intervals at each point. The marks below show where there are data.",
     ),
     "pair": Kind(
         parameters.pair,
@@ -119,15 +120,15 @@ KINDS = {
     "effect": Kind(
         effects.effect,
         "The average prediction as each predictor varies",
-        "Other predictors keep their observed values. Bands are 89% intervals of "
+        "Other predictors keep their observed values. Bands are {interval} intervals of "
         "an association, not a cause.",
     ),
     "components": Kind(
         components.components,
         "Mixture components over the data",
-        "Each component should follow its own part of the data. Bands are 89% intervals, and "
-        "ellipses hold 89% of a component. Components that lie on top of each other are not "
-        "distinct groups.",
+        "Each component should follow its own part of the data. Bands are {interval} intervals, "
+        "and ellipses hold {interval} of a component. Components that lie on top of each other are "
+        "not distinct groups.",
     ),
     "surface": Kind(
         _surface(three_d=False),
@@ -144,10 +145,13 @@ _OF_ONE_RESPONSE = ("frequencies", "residuals", "effect")
 
 
 def plot_fit(posterior: Posterior, kind: str, options: dict[str, Any]) -> Figure:
-    draw = choose("kind of plot", kind, KINDS).draw
+    (draw, _, reading), options = choose("kind of plot", kind, KINDS), dict(options)
     own = list(inspect.signature(draw).parameters)[1:]
+    if "{interval}" in reading:
+        own.append("prob")
+        posterior = posterior.with_prob(options.pop("prob", posterior.interval.prob))
     if kind in _OF_ONE_RESPONSE and posterior.specification.response_dims:
-        margins, options = posterior.margins, dict(options)
+        margins = posterior.margins
         posterior = choose("response", options.pop("response", next(iter(margins))), margins)
     for option in options.keys() - own:
         raise unknown(f"option of the {kind} plot:", option, own)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -79,18 +80,23 @@ class Table:
             caption += f" Only the first {_MOST_ROWS:,} of {len(table):,} rows are here."
         text = rounded(table.iloc[:_MOST_ROWS])
         keys = [key if isinstance(key, tuple) else (key,) for key in text.index]
-        headings = [_HEADINGS.get(name, str(name).replace("_", " ")) for name in text.columns]
+        headings = list(map(_heading, text.columns))
         rows = list(zip(keys, text.to_numpy().tolist(), strict=True))
         return cls(caption, [name or corner for name in text.index.names], headings, rows)
 
 
 _HEADINGS = {
-    "eti89_lb": "5.5%",
-    "eti89_ub": "94.5%",
+    "prob_positive": "P(higher)",
     "ess_bulk": "bulk ESS",
     "ess_tail": "tail ESS",
     "r_hat": "R-hat",
 }
+
+
+def _heading(column: str) -> str:
+    if end := re.fullmatch(r"eti(.+)_([lu])b", column):
+        return f"{50 + float(end[1]) / (2 if end[2] == 'u' else -2):.10g}%"
+    return _HEADINGS.get(column, column.replace("_", " "))
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,13 @@ def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool 
         raise BayesziError("There are no slopes to standardise. Leave out standardised.")
     tree = xr.DataTree.from_dict({"posterior": flat_group(columns, 44)})
     lines = sum(str(name).count("\n") + 1.5 for name in tree["posterior"].data_vars)
-    figure = arviz_figure(azp.plot_forest, tree, (WIDTH, 1.0 + 0.19 * lines), combined=True)
+    figure = arviz_figure(
+        azp.plot_forest,
+        tree,
+        (WIDTH, 1.0 + 0.19 * lines),
+        combined=True,
+        ci_probs=sorted([0.5, posterior.interval.prob]),
+    )
     figure.axes[0].set_axis_off()
     figure.axes[-1].axvline(0, color="0.6", linewidth=0.8, zorder=0)
     figure.axes[-1].set_xlabel(_STANDARDISED if standardised else "value")

@@ -22,11 +22,11 @@ from bayeszi.report.style import (
     panels,
     plain,
 )
-from bayeszi.results.batches import describe
 from bayeszi.results.datatree import SAMPLE_DIMS, group
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.prediction import simulate_rows
 from bayeszi.results.residuals import predictive_cdf, quantile_residuals, residual_draws
+from bayeszi.results.simulation import simulate_rows
 
 _DRAWS, _MOST_OBSERVATIONS, _MOST_BARS = 200, 10_000, 60
 
@@ -145,7 +145,10 @@ def frequencies(posterior: Posterior) -> Figure:
 
 
 def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Floats) -> None:
-    middles, (mean, _, low, high) = (edges[1:] + edges[:-1]) / 2, describe(simulated).T
+    middles, (mean, _, low, high) = (
+        (edges[1:] + edges[:-1]) / 2,
+        CredibleInterval().describe(simulated).T,
+    )
     axis.bar(middles, observed, 0.9 * np.diff(edges), color="0.78", label="observed")
     axis.vlines(middles, low, high, color=MODEL)
     axis.plot(middles, mean, "o", markersize=3.5, color=MODEL, label="predicted, with 89% interval")

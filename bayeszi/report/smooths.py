@@ -9,8 +9,8 @@ from bayeszi.arrays import Floats, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.report.style import DATA, MODEL, panels, plain
 from bayeszi.report.terms import Terms, chosen_terms
-from bayeszi.results.batches import describe
 from bayeszi.results.curves import Curve, curves
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
 
 MOST_CURVES = 12
@@ -24,18 +24,18 @@ def smooth(posterior: Posterior, *, term: Terms = None) -> Figure:
     chosen = chosen_terms("smooth", term, known, MOST_CURVES)
     figure, axes = panels(len(chosen))
     for axis, (name, curve) in zip(axes, chosen.items(), strict=True):
-        _draw_panel(axis, curve, thinned(posterior.values, _DRAWS))
+        _draw_panel(axis, curve, thinned(posterior.values, _DRAWS), posterior.interval)
         axis.set_title(plain(name))
     figure.supylabel("added on the link scale", fontsize="medium")
     return figure
 
 
-def _draw_panel(axis: Any, curve: Curve, values: Floats) -> None:
+def _draw_panel(axis: Any, curve: Curve, values: Floats, interval: CredibleInterval) -> None:
     spline = curve.smooth.spline
     seen = np.unique(curve.x[curve.applies])
     span = spline.knots if spline.is_cyclic or seen.size < 2 else seen
     x = np.linspace(span.min(), span.max(), max(_POINTS, 4 * spline.knots.size))
-    mean, _, low, high = describe(curve.at(x, values)).T
+    mean, _, low, high = interval.describe(curve.at(x, values)).T
     axis.fill_between(x, low, high, color=MODEL, alpha=0.25, linewidth=0)
     axis.plot(x, mean, color=MODEL)
     marks = thinned(seen, _MOST_MARKS)

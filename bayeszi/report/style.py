@@ -17,6 +17,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#222222"
 DASHES = ("-", "--", "-.", ":")
+MARKERS = "o^sDv<>"
 WIDTH = 7.0
 _SETTINGS = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -44,10 +45,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def plain(label: object, width: int = 32) -> str:
+def plain(label: object, width: int = 32, most: int = 0) -> str:
     """A label that fits, and that matplotlib will not read as mathematics."""
     text = str(label)
-    if len(text) > 3 * width:
+    if len(text) > (most or 3 * width):
         text = f"{text[: 2 * width - 4]}...{text[-width // 2 :]}"
     pieces = text.replace("[", "\n[", 1) if len(text) > width else text
     return "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n")).replace(
@@ -70,5 +71,5 @@ def panels(count: int, height: float = 2.4, **options: Any) -> tuple[Figure, lis
     return figure, list(axes.flat[:count])
 
 
-def legend_above(figure: Figure, axis: Any) -> None:
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+def legend_above(figure: Figure, axis: Any, columns: int = 4) -> None:
+    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=columns)

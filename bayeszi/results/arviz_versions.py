@@ -1,11 +1,9 @@
 """All that differs between ArviZ 0.23 (Python 3.11) and ArviZ 1."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import arviz_stats
-import pandas as pd
 from arviz_stats import utils
 
 
@@ -20,11 +18,7 @@ def loo_result(**fields: Any) -> Any:
     return utils.ELPDData(kind="loo", **fields)
 
 
-def ranking(results: Mapping[str, Any]) -> pd.DataFrame:
-    """`arviz_stats.compare`, unrounded and without weights, with ArviZ 1's sign."""
-    unrounded = if_known(arviz_stats.compare, round_to="none")
-    table = pd.DataFrame(arviz_stats.compare(dict(results), method="pseudo-bma", **unrounded))
-    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse"]].astype(float)
-    return table.assign(
-        rank=table["rank"].astype(int), elpd_diff=table["elpd"] - table["elpd"].max()
-    )
+def kfold_result(**fields: Any) -> Any:
+    if hasattr(utils, "ELPDDataLOOKFold"):
+        return utils.ELPDDataLOOKFold(**fields, good_k=None)
+    return utils.ELPDData(kind="loo_kfold", **fields, good_k=None)

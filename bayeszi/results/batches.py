@@ -5,9 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.diagnostics.convergence import INTERVAL
-from bayeszi.runtime.workers import DONE, STOP, start_workers
+from bayeszi.arrays import Integers
+from bayeszi.runtime.workers import DONE, STOP, Workers, start_workers
 
 R = TypeVar("R")
 _NUMBERS = 250_000
@@ -23,6 +22,14 @@ def map_batches(
     work: Callable[[slice], R], count: int, width: int, stage: str, cores: int | None = None
 ) -> list[R]:
     """`work` on each batch, in order. Overflow is no fault here: a draw's mean may be infinite."""
+    with start_workers(cores) as workers:
+        return share_batches(workers, work, count, width, stage)
+
+
+def share_batches(
+    workers: Workers, work: Callable[[slice], R], count: int, width: int, stage: str
+) -> list[R]:
+    """As `map_batches`, for one step among many."""
     pieces = list(batches(count, width))
     results: dict[int, R] = {}
 
@@ -34,13 +41,5 @@ def map_batches(
                 results[i] = work(pieces[i])
                 monitor[DONE] += 1
 
-    with start_workers(cores) as workers:
-        workers.share(run, len(pieces), len(pieces), stage)
+    workers.share(run, len(pieces), len(pieces), stage)
     return [results[i] for i in range(len(pieces))]
-
-
-def describe(draws: Floats) -> Floats:
-    """Mean, sd and interval of each column, a row for each."""
-    ordered = np.sort(np.array(draws.T, order="C"), axis=1)
-    ends = np.quantile(ordered, INTERVAL, axis=1) if ordered.size else np.zeros((2, 0))
-    return np.c_[ordered.mean(axis=1), ordered.std(axis=1, ddof=min(1, len(draws) - 1)), ends.T]

@@ -15,7 +15,6 @@ from bayeszi.results.batches import batches
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.prediction import simulate_rows
 from bayeszi.results.residuals import (
     follows_its_rows,
     predictive_cdf,
@@ -23,6 +22,7 @@ from bayeszi.results.residuals import (
     residual_draws,
     sequential_residuals,
 )
+from bayeszi.results.simulation import simulate_rows
 from bayeszi.target.specification import Specification
 
 _TAIL = 0.005

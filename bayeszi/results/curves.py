@@ -7,10 +7,10 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Mask
 from bayeszi.data.contrasts import DesignColumn, Piece
-from bayeszi.data.formula import MEAN
 from bayeszi.data.new_rows import training_columns
 from bayeszi.data.penalised import SMOOTH
 from bayeszi.data.smooths import SmoothEncoder
+from bayeszi.results.description import term_name
 from bayeszi.target.specification import Specification
 
 
@@ -78,7 +78,7 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
                 _products(fixed, *own.pieces) if of_number else [],
                 plain if of_number else [],
             )
-            yield own.name if parameter == MEAN else f"{parameter}: {own.name}", curve
+            yield term_name(parameter, own.name), curve
 
 
 def _products(columns: dict[int, DesignColumn], *pieces: Piece) -> list[int]:

@@ -9,7 +9,7 @@ import xarray as xr
 from bayeszi.arrays import Floats
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.prediction import whole_if_discrete
+from bayeszi.results.simulation import whole_if_discrete
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.version import __version__
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import GROUP, SMOOTH
 from bayeszi.errors import counted
 from bayeszi.priors.parameters import Layout, Population
@@ -38,6 +39,11 @@ def model_heading(specification: Specification) -> str:
             f"survey design: they count as {sample.observations.count:,.6g} observations"
         )
     return "\n".join(lines)
+
+
+def term_name(parameter: str, term: str) -> str:
+    """With the parameter before it, unless that is the mean."""
+    return term if parameter == MEAN else f"{parameter}: {term}"
 
 
 def model_sections(specification: Specification) -> list[Section]:
@@ -100,7 +106,7 @@ def sampler_sentence(posterior: Posterior) -> str:
 
 def fit_sections(posterior: Posterior) -> list[Section]:
     heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
-    summary = posterior.draws.summary.drop(columns=["mcse_mean", "mcse_sd"])
+    summary = posterior.summary.drop(columns=["mcse_mean", "mcse_sd"])
     layout, hidden = posterior.specification.layout, Counter[str]()
     sections: list[Section] = [heading, summary.drop(layout.effect_labels)]
     for each, population in layout.populations:
@@ -125,7 +131,7 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
             return f"{value:,.1f}"
         if name == "weight" or name.startswith("log_evidence"):
             return f"{value:.2f}"
-        if name in ("r_hat", "probability"):
+        if name in ("r_hat", "probability", "prob_positive"):
             return f"{value:.3f}"
         return (
             f"{value:,.0f}"

@@ -12,7 +12,7 @@ from bayeszi.priors.joint import draw_prior, log_prior
 from bayeszi.results.batches import batches
 from bayeszi.results.datatree import SAMPLE_DIMS, parameter_group, response_group
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.prediction import predictive_draws
+from bayeszi.results.simulation import predictive_draws
 from bayeszi.target.specification import OBSERVATION, Specification
 
 Groups = dict[str, xr.Dataset]

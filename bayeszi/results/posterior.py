@@ -1,13 +1,19 @@
 """A finished fit as plain data."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayeszi.arrays import Floats, end_to_end
+from bayeszi.arrays import Floats, end_to_end, thinned
 from bayeszi.inference.contract import Draws
 from bayeszi.results.diagnostics import Diagnostics
+from bayeszi.results.intervals import CredibleInterval
 from bayeszi.target.specification import Specification
+
+_USUAL = CredibleInterval()
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +23,25 @@ class Posterior:
     diagnostics: Diagnostics
     method: str
     seed: int
+    interval: CredibleInterval = _USUAL
+    """That of its tables and plots."""
+
+    def with_prob(self, prob: Any) -> "Posterior":
+        return replace(self, interval=CredibleInterval.checked(prob))
+
+    def thinned(self, most: int) -> "Posterior":
+        """For predictions alone: evenly spaced draws, as one chain."""
+        return replace(self, draws=replace(self.draws, values=thinned(self.values, most)[None]))
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        table, ends = self.draws.summary, self.interval.ends
+        if self.interval == _USUAL:
+            return table
+        table = table.rename(columns=dict(zip(_USUAL.ends, ends, strict=True)))
+        free = self.values[:, self.specification.layout.free]
+        table[ends] = self.interval.describe(free)[:, 2:]
+        return table
 
     @property
     def values(self) -> Floats:

@@ -1,16 +1,21 @@
-"""A table whose response is drawn from the model."""
+"""Responses drawn from the model."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.errors import listing, warn
+from bayeszi.data.design import Predictors
+from bayeszi.data.new_rows import NEW_LEVELS, new_rows
+from bayeszi.errors import choose, listing, warn
 from bayeszi.priors.joint import coloured
 from bayeszi.priors.parameters import Layout
-from bayeszi.results.prediction import simulate_rows, whole_if_discrete
+from bayeszi.results.batches import batches
+from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.target.specification import Specification
 
 
@@ -56,3 +61,54 @@ def simulate(
     if sample.weights_column is not None:
         table[sample.weights_column] = 1
     return table
+
+
+def simulate_rows(
+    specification: Specification, values: Floats, predictors: Predictors, rng: np.random.Generator
+) -> Floats:
+    """A response for each draw and row."""
+    shape = (len(values), len(predictors), *specification.sample.observations.y.shape[1:])
+    fix = "Pass fewer rows at a time, or fit with fewer draws."
+    limits.require_memory("The simulated responses", math.prod(shape), limits.DRAW_BYTES, fix)
+    result, family = np.empty(shape), specification.family
+    linked, everything = linked_with_new_groups(specification, values, predictors), slice(None)
+    pieces = ((everything, rows) for rows in batches(shape[1], shape[0]))
+    if predictors.units is not None:  # whose rows must be drawn together
+        pieces = ((draws, everything) for draws in batches(shape[0], shape[1]))
+    with np.errstate(all="ignore"):  # prior draws can overflow, which the samplers allow for
+        for draws, rows in pieces:
+            some = {name: x[draws] for name, x in linked.items()}
+            outcome = family.outcome(family.arguments(some, predictors.take(rows)))
+            result[draws, rows] = outcome.sample(result[draws, rows].shape[:2], rng)
+    return result
+
+
+def predictive_draws(
+    specification: Specification,
+    values: Floats,
+    data: Any,
+    rng: np.random.Generator,
+    new_levels: str = "raise",
+) -> tuple[Floats, pd.Index]:
+    """For each row of `data`, or with None for each observation. Also gives the rows' labels."""
+    sample = specification.sample
+    if data is None:
+        choose("choice for new_levels", new_levels, NEW_LEVELS)
+        table_rows, rows = sample.each_observation()
+        y = simulate_rows(specification, values, sample.observations.predictors.take(rows), rng)
+        return whole_if_discrete(specification, y), sample.table.index[table_rows]
+    new = new_rows(sample, data, new_levels=new_levels, with_units=True)
+    y = np.full((len(values), len(new.index), *sample.observations.y.shape[1:]), np.nan)
+    y[:, new.complete] = simulate_rows(
+        specification, values, new.predictors.take(new.distinct_row), rng
+    )
+    return whole_if_discrete(specification, y), new.index
+
+
+def whole_if_discrete(specification: Specification, y: Floats) -> Floats:
+    """Integers, unless a value is missing or too large for one."""
+    return (
+        y.astype(np.int64)
+        if specification.family.support.is_discrete and y.max(initial=0) < 2**62
+        else y
+    )

@@ -1,7 +1,7 @@
 """A model as the user stated it, checked and resolved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayeszi.data.expressions import Expression
 from bayeszi.data.formula import Formula, parse_formula, point_out_a_lone_dot
 from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import Sample, build_sample
-from bayeszi.data.tables import table_for
+from bayeszi.data.tables import Source, table_for
 from bayeszi.errors import BayesziError, unknown
 from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.registry import configure_family
@@ -35,6 +35,7 @@ class Specification:
     family: Family
     sample: Sample
     layout: Layout
+    source: Source = field(default_factory=Source)
 
     @cached_property
     def target(self) -> Target:
@@ -83,20 +84,23 @@ class Specification:
         """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
         return self.family.outcome(self.family.arguments(self.layout.linked(values), predictors))
 
-    def log_likelihood(self, values: Floats, rows: Integers | slice = slice(None)) -> Floats:
+    def log_likelihood(
+        self,
+        values: Floats,
+        rows: Integers | slice = slice(None),
+        known: Floats | None = None,
+        share: float = 1.0,
+    ) -> Floats:
         """Of one observation at each of these distinct rows, times its real weight if it has one.
 
-        It is given all other observations, which matters only with units. If impossible, -inf.
+        It is given all other observations, or the `known` weight of each row, which matters only
+        with units. `share` takes a fraction of the observation. If impossible, -inf.
         """
         data = self.sample.observations
         with np.errstate(all="ignore"):
-            outcome = self.family.given_other_rows(self.layout.linked(values), data, rows)
-            if data.multipliers is None:
-                terms = outcome.log_density(data.y[rows])
-            else:
-                terms = self.family.weighted_log_density(
-                    outcome, data.y[rows], data.multipliers[rows]
-                )
+            outcome = self.family.given_other_rows(self.layout.linked(values), data, rows, known)
+            weights = share if data.multipliers is None else share * data.multipliers[rows]
+            terms = self.family.weighted_log_density(outcome, data.y[rows], np.asarray(weights))
         return np.where(np.isnan(terms), -np.inf, terms)
 
     def total_log_likelihood(self, values: Floats) -> Floats:
@@ -158,4 +162,4 @@ def specify(
             f"With these flat priors the posterior is improper. {reason} Use the default priors, "
             "or give that parameter a proper one."
         )
-    return Specification(family, options, configured, sample, layout)
+    return Specification(family, options, configured, sample, layout, Source(table))

@@ -14,7 +14,7 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.cli.app import run
-from bayeszi.experiments.execution import run_tasks
+from bayeszi.runtime.execution import run_tasks
 from tests.support import ROOT, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")

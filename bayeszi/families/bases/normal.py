@@ -8,6 +8,8 @@ from scipy import special
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
+from bayeszi.errors import BayesziError
+from bayeszi.families.averaging import Spreads
 from bayeszi.families.base import Base
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI
 from bayeszi.families.likelihood.blocks import Likelihood, Term
@@ -27,6 +29,7 @@ from bayeszi.families.parameters import (
     dispersion,
     lognormal_default,
 )
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import AMOUNTS, REALS
 from bayeszi.priors import distributions
 from bayeszi.priors.defaults import WIDE, Default
@@ -97,8 +100,25 @@ class LogNormal(Base):
     )
     shorter_tailed = "gamma"
 
+    @property
+    def predictions(self) -> dict[str, str]:
+        return super().predictions | {"link": "the linear predictor, the mean of log({y})"}
+
+    @property
+    def interpretations(self) -> dict[str, Interpretation]:
+        own = Interpretation("mean", "log", "ratio of geometric means")
+        return super().interpretations | {MEAN: own}
+
     def on_link_scale(self, y: Floats) -> Floats:
         return np.log(y)
+
+    def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
+        if "sigma" in spreads:
+            raise BayesziError(
+                "With group effects on sigma, a lognormal's mean over all groups is infinite. Use "
+                "groups='typical' or 'fitted', or kind='link'."
+            )
+        return super().average_mean(eta, spreads)
 
     def mean(self, eta: Arguments) -> Floats:
         return np.exp(eta[MEAN] + np.exp(2 * eta["sigma"]) / 2)

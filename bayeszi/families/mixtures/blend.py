@@ -45,13 +45,22 @@ class Blend:
 
     def responsibilities(self, y: Floats) -> Floats:
         """The probability of each component, along the first axis, given y."""
-        return special.softmax(np.broadcast_arrays(*self.joint(y)), axis=0)
+        return special.softmax(_stacked(self.joint(y)), axis=0)
 
     def mean(self) -> Floats:
         return self._average([part.mean() for part in self.parts])
 
     def prob_zero(self) -> Floats:
         return self._average([part.prob_zero() for part in self.parts])
+
+    def base_mean(self) -> Floats:
+        return _stacked([part.base_mean() for part in self.parts])
+
+    def link(self) -> Floats:
+        return _stacked([part.link() for part in self.parts])
+
+    def weights(self) -> Floats:
+        return np.exp(_stacked(self.log_weights()))
 
     def cdf(self, y: Floats) -> Floats:
         return self._average([part.cdf(y) for part in self.parts])
@@ -79,3 +88,7 @@ class Blend:
     def _average(self, values: list[Floats]) -> Floats:
         pairs = zip(self.log_weights(), values, strict=True)
         return np.asarray(sum(np.exp(w) * x for w, x in pairs))
+
+
+def _stacked(by_component: Sequence[Floats]) -> Floats:
+    return np.array(np.broadcast_arrays(*by_component))

@@ -26,7 +26,7 @@ from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.sharing import checked_names
 from bayeszi.families.mixtures.starts import first_memberships
 from bayeszi.families.parameters import spellings
-from bayeszi.families.predictions import EVERYWHERE
+from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout, Parameter
 
@@ -54,8 +54,20 @@ class Mixture(Family):
         return self.kind.base.support
 
     @property
-    def predictions(self) -> tuple[str, ...]:
-        return (*EVERYWHERE, "membership")
+    def predictions(self) -> Mapping[str, str]:
+        own = self.kind.base.predictions
+        return own | {
+            "mean": f"{own['mean']} as a whole, over all components",
+            "base_mean": f"{own['base_mean']}, in each component alone",
+            "link": f"{own['link']}, of each component",
+            "weight": "the probability of each component, before {y} is seen",
+            "membership": "the probability of each component, given the row's {y}",
+        }
+
+    @property
+    def interpretations(self) -> Mapping[str, Interpretation]:
+        own = Interpretation("weights", "multinomial logit", "odds ratio against component 0")
+        return self.kind.base.interpretations | {WEIGHT: own}
 
     @property
     def parameter_names(self) -> Mapping[str, str]:
@@ -189,25 +201,34 @@ class Mixture(Family):
         log_odds = [own.pop(WEIGHT, 0.0) for own in each]
         return Blend(log_odds, list(map(self.component, each)), (0, WEIGHT) in eta, eta.get(_UNITS))
 
-    def given_other_rows(self, linked: Linked, data: Observations, rows: Integers | slice) -> Blend:
+    def given_other_rows(
+        self,
+        linked: Linked,
+        data: Observations,
+        rows: Integers | slice,
+        known: Floats | None = None,
+    ) -> Blend:
         """The other rows of its unit change a row's weights."""
         blend = self.outcome(self.arguments(linked, data.predictors.take(rows)))
         if (units := data.predictors.units) is None or not len(y := data.y[rows]):
             return blend
         related = np.flatnonzero(np.isin(units, units[rows]))
         whole, places = data.take(related, data.predictors.designs), np.zeros(units.size, np.int64)
-        places[related] = np.arange(related.size)
+        places[related], seen = (
+            np.arange(related.size),
+            whole.weights if known is None else known[related],
+        )
         linked = {name: np.atleast_2d(x) for name, x in linked.items()}
         step, pieces = max(_NUMBERS_AT_ONCE // related.size, 1), []
         for first in range(0, len(next(iter(linked.values()))), step):
             some = {name: x[first : first + step] for name, x in linked.items()}
             of_units = self.outcome(self.arguments(some, whole.predictors))
-            pieces.append(
-                np.array(of_units.joint_of_units(whole.y, whole.weights))[..., places[rows]]
-            )
-        own = 1.0 if data.multipliers is None else data.multipliers[rows]
-        joint = zip(np.concatenate(pieces, axis=1), blend.parts, strict=True)
-        log_odds = [each - own * part.log_density(y) for each, part in joint]
+            pieces.append(np.array(of_units.joint_of_units(whole.y, seen))[..., places[rows]])
+        log_odds = list(np.concatenate(pieces, axis=1))
+        if known is None:
+            own = 1.0 if data.multipliers is None else data.multipliers[rows]
+            joint = zip(log_odds, blend.parts, strict=True)
+            log_odds = [each - own * part.log_density(y) for each, part in joint]
         return replace(blend, log_odds=log_odds, is_normalised=False)
 
     def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:

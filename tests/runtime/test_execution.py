@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bayeszi as bz
-from bayeszi.experiments.execution import run_tasks
+from bayeszi.runtime.execution import run_tasks
 from tests.support import table
 
 TASKS = range(24)

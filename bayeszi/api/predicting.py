@@ -1,0 +1,263 @@
+"""A fit's methods that predict."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayeszi.defaults import PROB
+from bayeszi.errors import whole_number
+from bayeszi.inference.arguments import Seed, generator
+from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions import rows
+from bayeszi.results.predictions.contrasts import contrasts
+from bayeszi.results.predictions.effects import average_effects, usual_kinds
+from bayeszi.results.predictions.means import adjusted_means
+from bayeszi.results.predictions.quantity import Quantity
+from bayeszi.results.predictions.r2 import r_squared
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Names = str | Sequence[str]
+
+
+class Predicting:
+    _posterior: Posterior
+
+    def predict(
+        self,
+        data: Any = None,
+        kind: str = "mean",
+        groups: str = "fitted",
+        *,
+        new_levels: str = "raise",
+        prob: float = PROB,
+    ) -> pd.DataFrame:
+        """A prediction for each row. The table's heading says which quantity it is.
+
+        Parameters
+        ----------
+        data
+            A table, a dict of columns or a file. By default the training table.
+        kind
+            Of the whole response: `mean` is E[y], which with trials counts successes, and
+            `prob_zero` is P(y = 0). Of one part: `base_mean` is the mean before any zero part or
+            truncation, and per trial; `link` is its linear predictor; `zero_prob` is the zero
+            part's own probability; `weight` is that of each component. Given the row's y,
+            `structural_zero` is the probability that it is one (`zi_` families), and `membership`
+            that of each component.
+        groups
+            With group terms: "fitted" uses each row's own group, "typical" sets group effects to
+            0, and "average" averages over the population of groups. The last two need no group in
+            the data.
+        new_levels
+            For a group not in the fit: "raise", or "sample" its effects from the population.
+        prob
+            Of the equal-tailed interval.
+
+        Returns
+        -------
+        Mean, sd and interval, under the data's index. With several responses or components there
+        are such columns for each, and for `membership` only their means. A row with a missing
+        input has missing values.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ ment | ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> list(fit.predict({"ment": [0, 10]}, "base_mean", prob=0.95))
+        ['mean', 'sd', 'eti95_lb', 'eti95_ub']
+        """
+        quantity, interval = self._quantity(kind, groups), CredibleInterval.checked(prob)
+        return rows.predict(quantity, self._posterior.values, data, new_levels, interval)
+
+    def predict_draws(
+        self,
+        data: Any = None,
+        kind: str = "mean",
+        groups: str = "fitted",
+        *,
+        new_levels: str = "raise",
+    ) -> "xr.DataArray":
+        """The draws that `predict` summarises.
+
+        Parameters
+        ----------
+        data, kind, groups, new_levels
+            As for `predict`.
+
+        Returns
+        -------
+        An array shaped (chain, draw, observation), and then `column` and `component` if there is a
+        prediction for each. The coordinate `row` holds the table's index.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ ment | ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> fit.predict_draws({"ment": [0, 10]}).dims
+        ('chain', 'draw', 'observation')
+        """
+        quantity = self._quantity(kind, groups)
+        return rows.predict_draws(quantity, self._posterior.draws.values, data, new_levels)
+
+    def posterior_predictive(
+        self, data: Any = None, seed: Seed = None, *, new_levels: str = "raise"
+    ) -> "xr.DataArray":
+        """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
+
+        There is an entry for each row of `data`, or without it for each fitted observation. The
+        coordinate `row` holds the table's index.
+        """
+        from bayeszi.results.groups import predictive
+
+        return predictive(
+            self._posterior.specification,
+            self._posterior.draws.values,
+            data,
+            generator(seed),
+            new_levels,
+        )
+
+    def means(
+        self,
+        by: Names | None = None,
+        at: Mapping[str, Any] | None = None,
+        over: str = "observed",
+        *,
+        kind: str = "mean",
+        groups: str = "fitted",
+        prob: float = PROB,
+    ) -> pd.DataFrame:
+        """Adjusted predictions: the average prediction if every row had each value of `by`.
+
+        Parameters
+        ----------
+        by
+            One or more columns. A factor takes each level, a number with up to ten values each of
+            them, and another number its 10th, 25th, 50th, 75th and 90th percentiles.
+        at
+            Values by column, in place of those. A column that is not in `by` is held at its
+            value, or averaged equally over several.
+        over
+            "observed" averages over the fitted rows. "balanced" weighs the other factors' levels
+            equally and holds the other numbers at their means, as emmeans does.
+        kind, groups, prob
+            As for `predict`. Averages are taken on the scale of `kind`.
+
+        Returns
+        -------
+        Mean, sd and interval, indexed by the values of `by`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ fem + ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> fit.means("fem", at={"ment": 10})["mean"].round(1).to_dict()
+        {'Men': 1.8, 'Women': 1.5}
+        """
+        posterior = self._posterior.with_prob(prob)
+        return adjusted_means(posterior, self._quantity(kind, groups), by, at, over)
+
+    def contrasts(
+        self,
+        variable: str,
+        by: Names | None = None,
+        scale: str = "difference",
+        *,
+        at: Mapping[str, Any] | None = None,
+        over: str = "observed",
+        kind: str = "mean",
+        groups: str = "fitted",
+        prob: float = PROB,
+    ) -> pd.DataFrame:
+        """Compare the `means` at each pair of a variable's values, draw by draw.
+
+        Parameters
+        ----------
+        variable
+            The column whose values are compared, each later one against each earlier one.
+        by
+            Columns within each of whose values they are compared.
+        scale
+            "difference", "ratio", or for a probability "odds_ratio".
+        at, over, kind, groups, prob
+            As for `means`.
+
+        Returns
+        -------
+        Mean, sd, interval and `prob_positive`, the probability that the first of the pair is the
+        higher. The index has the values of `by`, and then the pair, as in `yes vs no`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ fem + ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> fit.contrasts("fem", scale="ratio")["mean"].round(1).to_dict()
+        {'Women vs Men': 0.8}
+        """
+        posterior = self._posterior.with_prob(prob)
+        return contrasts(posterior, self._quantity(kind, groups), variable, by, scale, at, over)
+
+    def effects(
+        self,
+        draws: int = 1000,
+        *,
+        kind: str | None = None,
+        groups: str = "fitted",
+        prob: float = PROB,
+    ) -> pd.DataFrame:
+        """Average marginal effects of each variable, through every part of the model.
+
+        Parameters
+        ----------
+        draws
+            At most so many evenly spaced draws are used.
+        kind
+            As for `predict`. By default both `mean` and `prob_zero`.
+        groups, prob
+            As for `predict`.
+
+        Returns
+        -------
+        Mean, sd and interval, indexed by (variable, change, outcome). A change is the `slope` of a
+        number, one level `vs` the baseline, or `+1` where the formula has a step or no derivative.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ fem + ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> fit.effects(kind="base_mean").index.tolist()
+        [('fem', 'Women vs Men', 'base_mean'), ('ment', 'slope', 'base_mean')]
+        """
+        specification = self._posterior.specification
+        kinds = usual_kinds(specification) if kind is None else (kind,)
+        posterior = self._posterior.with_prob(prob).thinned(whole_number("draws", draws, 2))
+        return average_effects(posterior, Quantity(specification, kinds, groups))
+
+    def r2(self, *, prob: float = PROB) -> pd.DataFrame:
+        """Bayesian R-squared: the predictions' variance, over that plus the residuals' variance.
+
+        Parameters
+        ----------
+        prob
+            Of the equal-tailed interval.
+
+        Returns
+        -------
+        Mean, sd and interval of `r2`. With group terms there are two rows instead: `conditional`
+        with the group effects, and `marginal` with them at 0.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ fem + ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> bool(0 < fit.r2().loc["r2", "mean"] < 0.2)
+        True
+        """
+        return r_squared(self._posterior.with_prob(prob))
+
+    def _quantity(self, kind: str, groups: str) -> Quantity:
+        return Quantity(self._posterior.specification, (kind,), groups)

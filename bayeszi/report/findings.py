@@ -1,0 +1,77 @@
+"""A dashboard's tables of ratios, effects and contrasts, and its word on the priors."""
+
+import pandas as pd
+
+from bayeszi.errors import BayesziError, listing
+from bayeszi.report.page import Answer, Item, Table
+from bayeszi.results import sensitivity
+from bayeszi.results.headed import HEADING
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.contrasts import contrasts
+from bayeszi.results.predictions.effects import average_effects, usual_kinds
+from bayeszi.results.predictions.quantity import Quantity
+from bayeszi.results.predictions.variables import Variables
+from bayeszi.results.ratios import ratio_names, ratios
+
+_DRAWS, _MOST_VARIABLES, _MOST_ROWS, _FEW_LEVELS = 400, 12, 10_000, 5
+_PRIORS = "Do the priors matter?"
+_ADVICE = {
+    sensitivity.WEAK: "The data say little about {}. Report the priors, and try others that you "
+    "could defend.",
+    sensitivity.CONFLICT: "Priors and data pull apart on {}. See whether those priors say what you "
+    "believe, and try wider ones.",
+}
+
+
+def ratio_tables(posterior: Posterior) -> list[Table]:
+    if not ratio_names(posterior.specification):
+        return []
+    table = ratios(posterior)
+    columns = ["median", *posterior.interval.ends, "prob_positive", "ratio"]
+    return [Table.of(table[columns], _caption(table), "parameter")]
+
+
+def effects_and_contrasts(posterior: Posterior) -> list[Table]:
+    specification, posterior = posterior.specification, posterior.thinned(_DRAWS)
+    if not (names := specification.sample.formula.explanatory_columns):
+        return []
+    # P(y = 0) would only mirror the mean of a yes/no response, or always be 0.
+    has_zeros = specification.sample.labels is None and 0 in specification.family.atoms
+    quantity = Quantity(specification, usual_kinds(specification) if has_zeros else ("mean",))
+    shown, variables = names[:_MOST_VARIABLES], Variables(specification.sample)
+    effects = average_effects(posterior, quantity, shown, _MOST_ROWS)
+    caption = _caption(effects)
+    if len(names) > len(shown):
+        caption += (
+            f" These are the first {len(shown)} of {len(names)} variables; fit.effects() gives all."
+        )
+    tables, mean = [Table.of(effects, caption)], Quantity(specification)
+    if factors := [x for x in shown if 0 < len(variables.levels(x) or ()) <= _FEW_LEVELS]:
+        pairs = {x: contrasts(posterior, mean, x, most_rows=_MOST_ROWS) for x in factors}
+        caption = f"Contrasts: the difference between each two levels in {mean}."
+        tables.append(Table.of(pd.concat(pairs, names=["variable"]), caption))
+    return tables
+
+
+def prior_sensitivity(posterior: Posterior) -> tuple[Answer, list[Item]]:
+    try:
+        if (sensitivity.to_prior(posterior) < sensitivity.THRESHOLD).all():
+            headline = "Hardly. No estimate moves much when the priors count for more or less."
+            return Answer(_PRIORS, "good", headline), []
+        table = sensitivity.sensitivity(posterior)
+    except BayesziError as error:
+        return Answer(_PRIORS, "plain", "Not known.", [str(error)]), []
+    leaning = table[table["diagnosis"] != sensitivity.OK].sort_values("prior", ascending=False)
+    details = [
+        advice.format(listing(labels))
+        for diagnosis, advice in _ADVICE.items()
+        if len(labels := leaning.index[leaning["diagnosis"] == diagnosis])
+    ]
+    headline = f"Yes, for {len(leaning):,} of {len(table):,} estimates."
+    return Answer(_PRIORS, "plain", headline, details), [
+        Table.of(leaning, _caption(table), "parameter")
+    ]
+
+
+def _caption(table: pd.DataFrame) -> str:
+    return " ".join(f"{line}." for line in table.attrs[HEADING].splitlines())

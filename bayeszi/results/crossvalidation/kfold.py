@@ -1,0 +1,121 @@
+"""K-fold cross-validation, which leaves out observations or whole groups."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeszi.arrays import Floats, Integers, end_to_end
+from bayeszi.data.tables import select_columns
+from bayeszi.errors import BayesziError, counted, unknown, warn, whole_number
+from bayeszi.results.arviz_versions import kfold_result
+from bayeszi.results.batches import batches
+from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, by_observation, totals, with_origin
+from bayeszi.results.crossvalidation.refits import Execution, refit
+from bayeszi.results.posterior import Posterior
+from bayeszi.target.specification import Specification
+
+_STREAM = 3
+
+
+def k_fold(
+    posterior: Posterior, k: int, by: Any, rng: np.random.Generator, execution: Execution
+) -> Any:
+    """`rng` makes the folds. The refits' seeds follow from the fit's."""
+    specification = posterior.specification
+    table_rows, rows = specification.sample.each_observation()
+    groups = None if by is None else _groups(specification, by, table_rows)
+    folds = _folds(whole_number("k", k, 2), rows.size, groups, rng)
+    tasks = [(fold, rows[folds == fold]) for fold in range(folds.max() + 1)]
+    results = execution.map(partial(_held_out, replace(specification), posterior.seed), tasks)
+
+    elpd = np.full(rows.size, np.nan)
+    refits = pd.DataFrame({"observations": np.bincount(folds), "elpd": np.nan, "problem": ""})
+    for fold, result in enumerate(results):
+        if isinstance(result, str):
+            refits.loc[fold, "problem"] = result
+        else:
+            elpd[folds == fold], refits.loc[fold, "elpd"] = result, result.sum()
+    is_scored = ~np.isnan(elpd)
+    _report(refits["problem"][refits["problem"] != ""], len(tasks), int(np.sum(~is_scored)))
+    fitted = _log_predictive(specification, posterior.values, rows)
+    coords = {FOLD: folds} if groups is None else {FOLD: folds, GROUP: groups}
+    result = kfold_result(
+        **totals(elpd[is_scored], fitted[is_scored], None if groups is None else groups[is_scored]),
+        n_samples=len(posterior.values), n_folds=len(tasks), warning=not is_scored.all(),
+        elpd_i=by_observation(elpd, **coords),
+    )  # fmt: skip
+    return with_origin(result, posterior, refits.rename_axis(FOLD))
+
+
+def _report(problems: pd.Series, folds: int, unscored: int) -> None:
+    if len(problems) == folds:
+        raise BayesziError(f"None of the {folds} refits can be trusted. {problems.iloc[0]}")
+    if len(problems):
+        warn(
+            f"{len(problems)} of {folds} refits cannot be trusted, so the elpd leaves out "
+            f"{counted(unscored, 'observation')}; see refits in the result. For fold "
+            f"{problems.index[0]}: {problems.iloc[0]}"
+        )
+
+
+def _groups(specification: Specification, by: Any, table_rows: Integers) -> Integers:
+    """Numbered as they first appear, so that the type of their labels changes nothing."""
+    table, source = specification.sample.table, specification.source.table
+    if isinstance(by, str):
+        if by not in table and by not in source:
+            error = unknown("column in by:", by, dict.fromkeys([*table, *source]))
+            hint = f" A saved fit holds only its model's columns: pass the values, as data[{by!r}]."
+            raise BayesziError(f"{error}{hint if source.empty else ''}")
+        labels = select_columns(table if by in table else source, [by])[by]
+    elif np.shape(by) != (len(table),):
+        raise BayesziError(
+            f"by must be a column's name, or a label for each of the table's {len(table):,} rows."
+        )
+    elif isinstance(by, pd.Series) and not by.index.equals(table.index):
+        raise BayesziError(
+            "by has another index than the table. Pass its values in the table's order."
+        )
+    else:
+        labels = pd.Series(np.asarray(by))
+    groups = pd.factorize(labels.iloc[table_rows])[0]
+    if (groups < 0).any():
+        row = table.index[table_rows[groups.argmin()]]
+        raise BayesziError(f"by is missing in row {row}. Give every fitted row a group.")
+    if not groups.any():
+        raise BayesziError("by has a single group, and nothing would be left without it.")
+    return np.asarray(groups)
+
+
+def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator) -> Integers:
+    """With k or fewer groups, each is a fold."""
+    if groups is not None:
+        return np.asarray(rng.permutation(groups.max() + 1)[groups] % k)
+    if k > size:
+        raise BayesziError(
+            f"k is {k:,}, but there are only {counted(size, 'observation')}. Lower it."
+        )
+    return rng.permutation(size) % k
+
+
+def _held_out(specification: Specification, seed: int, task: tuple[int, Integers]) -> Floats:
+    """A group without rows keeps its effects, which the refit then draws from their population."""
+    (fold, rows), data = task, specification.sample.observations
+    weights = data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
+    draws = refit(replace(specification.target, data=data.reweighted(weights)), seed, _STREAM, fold)
+    return _log_predictive(specification, end_to_end(draws.values), rows, weights)
+
+
+def _log_predictive(
+    specification: Specification, values: Floats, rows: Integers, known: Floats | None = None
+) -> Floats:
+    distinct, places = np.unique(rows, return_inverse=True)
+    sums = [
+        special.logsumexp(specification.log_likelihood(values, distinct[batch], known), axis=0)
+        for batch in batches(distinct.size, len(values))
+    ]
+    return np.asarray(np.concatenate(sums)[places] - math.log(len(values)))

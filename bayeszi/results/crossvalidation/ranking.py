@@ -1,0 +1,118 @@
+"""Rank models by their expected log predictive density."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.errors import BayesziError, counted, listing, warn
+from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, standard_error
+from bayeszi.results.crossvalidation.stacking import stacking_weights
+from bayeszi.target.specification import Specification
+
+
+def require_same_data(specifications: Mapping[str, Specification]) -> None:
+    (first, one), *others = specifications.items()
+    for name, other in others:
+        if reason := _difference(one, other):
+            raise BayesziError(f"{first} and {name} cannot be compared: {reason}.")
+
+
+def _difference(one: Specification, other: Specification) -> str | None:
+    a, b = one.sample, other.sample
+    (rows_a, distinct_a), (rows_b, distinct_b) = a.each_observation(), b.each_observation()
+    same_rows = "Fit both to one table, from which incomplete rows have been dropped"
+    if rows_a.size != rows_b.size:
+        return f"they use different rows ({rows_a.size:,} and {rows_b.size:,}). {same_rows}"
+    if not np.array_equal(a.observations.y[distinct_a], b.observations.y[distinct_b]):
+        return "their responses differ, or their rows do. Model the same values, in the same order"
+    shared = [name for name in a.formula.predictor_columns if name in b.formula.predictor_columns]
+    if a.used.size == b.used.size and not np.array_equal(rows_a, rows_b):
+        return f"they use different rows. {same_rows}"
+    if not a.table.index[rows_a].equals(b.table.index[rows_b]) and not np.array_equal(
+        a.table[shared].iloc[rows_a], b.table[shared].iloc[rows_b]
+    ):
+        return f"they use different rows. {same_rows}"
+    weights_a, weights_b = a.observations.multipliers, b.observations.multipliers
+    if np.any(
+        (1.0 if weights_a is None else weights_a[distinct_a])
+        != (1.0 if weights_b is None else weights_b[distinct_b])
+    ):
+        return "their weights differ. Give both the same"
+    y = a.observations.y
+    if not np.array_equal(one.family.has_mass(y), other.family.has_mass(y)):
+        return "one gives probabilities where the other gives densities. Compare like with like"
+    return None
+
+
+def is_within_noise(difference: Any, error: Any) -> Any:
+    """If it is below 4, or below two of its standard errors."""
+    return abs(difference) < np.maximum(4.0, 2 * error)
+
+
+def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
+    """As ArviZ 1's table, whose errors would take a left-out group's rows as independent."""
+    _require_same_folds(results)
+    pointwise = pd.DataFrame({i: x.elpd_i.to_numpy() for i, x in enumerate(results.values())})
+    if (unscored := pointwise.isna().any(axis="columns").to_numpy()).all():
+        raise BayesziError("No fold was refitted for all the models. See refits in each result.")
+    if unscored.any():
+        warn(
+            f"The ranking leaves out {counted(unscored.sum(), 'observation')} that some model's "
+            "refits could not score."
+        )
+    elpd, first = pointwise[~unscored].to_numpy().T, next(iter(results.values())).elpd_i
+    groups = first[GROUP].to_numpy()[~unscored] if GROUP in first.coords else None
+    for name, own in zip(results, elpd, strict=True):
+        if not (np.isfinite(own).all() and np.isfinite(standard_error(own))):
+            raise BayesziError(
+                f"{name} cannot be ranked: some of its draws make an observation all but "
+                "impossible, so that its elpd is not finite. Leave it out, or look at its priors "
+                "and offsets."
+            )
+    sums = elpd.sum(axis=1)
+    table = pd.DataFrame(
+        {
+            "elpd": sums,
+            "se": [standard_error(own, groups) for own in elpd],
+            "p": [float(each.p) for each in results.values()],
+            "elpd_diff": sums - sums.max(),
+            "dse": [standard_error(own - elpd[sums.argmax()], groups) for own in elpd],
+            "weight": stacking_weights(elpd.T),
+            "warning": [each.warning for each in results.values()],
+        },
+        list(results),
+    ).sort_values("elpd", ascending=False, kind="stable")
+    table.insert(0, "rank", range(len(table)))
+    return table.assign(within_noise=is_within_noise(table["elpd_diff"], table["dse"]))
+
+
+def _require_same_folds(results: Mapping[str, Any]) -> None:
+    (first, one), *others = ((name, x.elpd_i.coords) for name, x in results.items())
+    for name, other in others:
+        if (FOLD in one) != (FOLD in other):
+            raise BayesziError(
+                f"Of {first} and {name}, one is by LOO and the other by K-fold. Pass kfold() of "
+                "each fit, or loo() of each."
+            )
+        if not all(np.array_equal(one.get(x), other.get(x)) for x in (FOLD, GROUP)):
+            raise BayesziError(
+                f"{first} and {name} have different folds. Give kfold the same k, by and seed."
+            )
+
+
+def recommendation(
+    table: pd.DataFrame, specifications: Mapping[str, Specification]
+) -> tuple[str, str]:
+    """The simplest model that cannot be told from the best, and a sentence that says so."""
+    best, *tied = table.index[table["within_noise"]]
+    if not tied:
+        second = table.iloc[1]
+        lead = f"{-second['elpd_diff']:.1f} (standard error {second['dse']:.1f})"
+        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}."
+    simplest = min([best, *tied], key=lambda name: specifications[name].target.size)
+    return simplest, (
+        f"{best} ranks first, but its lead over {listing(tied)} is within noise. "
+        f"Of these, {simplest} is the simplest, or as simple as any."
+    )

@@ -1,0 +1,59 @@
+"""Fit a model again, to other rows or with fewer terms. Priors and encodings stay as they are."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from bayeszi.errors import BayesziError, held_warnings
+from bayeszi.inference.arguments import checked_settings
+from bayeszi.inference.contract import Draws
+from bayeszi.inference.registry import run_method
+from bayeszi.results.diagnostics import diagnose
+from bayeszi.runtime.execution import run_tasks
+from bayeszi.runtime.workers import start_workers
+from bayeszi.target.target import Target
+
+T = TypeVar("T")
+R = TypeVar("R")
+METHOD, _CHAINS = "auto", 4
+
+
+class Execution(NamedTuple):
+    """As the arguments of `fit_many`."""
+
+    executor: Any = None
+    cores: int | None = None
+    progress: bool | None = None
+
+    def map(self, work: Callable[[T], R], tasks: Sequence[T]) -> list[R | str]:
+        """In order, each task's result or else what went wrong."""
+        finished = run_tasks(partial(_quietly, work), enumerate(tasks), len(tasks), *self)
+        results = {number: result for (number, _), result in finished}
+        return [_cause(x) if isinstance(x := results[i], Exception) else x for i in sorted(results)]
+
+
+def _quietly(work: Callable[[T], R], numbered: tuple[int, T]) -> R:
+    with held_warnings():  # what matters of them is raised
+        return work(numbered[1])
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, BayesziError) else f"{type(error).__name__}: {error}"
+
+
+def refit(target: Target, *seeds: int) -> Draws:
+    """Raises unless the draws can be trusted."""
+    family, data, layout = target.family, target.data, target.layout
+    if any(each.flat.any() for each in layout) and (reason := family.why_improper(data, layout)):
+        raise BayesziError(f"With flat priors the posterior is improper. {reason}")
+    if problems := family.data_problems(data, layout):
+        raise BayesziError(problems[0])
+    seed = int(np.random.default_rng(seeds).integers(2**63))
+    with start_workers(1, False) as workers:
+        settings = checked_settings(target, None, None, _CHAINS, None, seed, workers)
+        draws = run_method(METHOD, target, settings, {})
+    if problems := diagnose(draws, layout, ()).problems:
+        raise BayesziError(problems[0])
+    return draws

@@ -1,0 +1,49 @@
+"""Equal-tailed credible intervals, and the columns in which tables give them."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats
+from bayeszi.defaults import PROB
+from bayeszi.errors import BayesziError, positive_number
+
+
+@dataclass(frozen=True)
+class CredibleInterval:
+    prob: float = PROB
+
+    @classmethod
+    def checked(cls, prob: Any) -> "CredibleInterval":
+        if isinstance(prob, Real) and 1 < float(prob) < 100:
+            raise BayesziError(f"prob is a share, not a percentage. Write {float(prob) / 100:g}.")
+        return cls(positive_number("prob", prob, below=1))
+
+    def __str__(self) -> str:
+        return f"{100 * self.prob:.10g}%"
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        return round((1 - self.prob) / 2, 14), round((1 + self.prob) / 2, 14)
+
+    @property
+    def ends(self) -> list[str]:
+        return [f"eti{100 * self.prob:.10g}_{end}" for end in ("lb", "ub")]
+
+    @property
+    def columns(self) -> list[str]:
+        return ["mean", "sd", *self.ends]
+
+    def describe(self, draws: Floats) -> Floats:
+        """The `columns` of each column of draws, a row for each. A draw may be infinite."""
+        ordered = np.sort(np.array(draws.T, order="C"), axis=1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            ends = np.quantile(ordered, self.levels, axis=1) if ordered.size else np.zeros((2, 0))
+            sds = ordered.std(axis=1, ddof=min(1, len(draws) - 1))
+            return np.c_[ordered.mean(axis=1), sds, ends.T]
+
+    def table(self, draws: Floats, index: Any) -> pd.DataFrame:
+        return pd.DataFrame(self.describe(draws), index, self.columns)

@@ -1,0 +1,1 @@
+"""Predictions and all that follows from them: build rows, predict each draw, average, compare."""

@@ -1,0 +1,98 @@
+"""Comparisons between the adjusted predictions at each pair of a variable's values."""
+
+import math
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats
+from bayeszi.data import labels
+from bayeszi.errors import BayesziError, choose
+from bayeszi.results.headed import HeadedTable
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.means import OBSERVED, Cells
+from bayeszi.results.predictions.quantity import Quantity
+from bayeszi.results.predictions.variables import Variables
+
+
+class Scale(NamedTuple):
+    plural: str
+    compare: Callable[[Floats, Floats], Floats]
+
+
+DIFFERENCE, ODDS_RATIO = "difference", "odds_ratio"
+SCALES = {
+    DIFFERENCE: Scale("Differences", np.subtract),
+    "ratio": Scale("Ratios", np.divide),
+    ODDS_RATIO: Scale("Odds ratios", lambda a, b: a * (1 - b) / (b * (1 - a))),
+}
+
+
+def contrasts(
+    posterior: Posterior,
+    quantity: Quantity,
+    variable: Any,
+    by: Any = None,
+    scale: str = DIFFERENCE,
+    at: Any = None,
+    over: str = OBSERVED,
+    most_rows: int | None = None,
+) -> pd.DataFrame:
+    """Each later value against each earlier one. Predictions are averaged, and then compared."""
+    plural, compare = choose("scale", scale, SCALES)
+    _require_scale(quantity, scale)
+    variables, values = Variables(posterior.specification.sample), posterior.values
+    cells = Cells.of(quantity, variables, _names(variables, variable, by), at, over, most_rows)
+    *others, (variable, levels) = cells.by.items()
+    if len(levels) < 2:
+        raise BayesziError(f"A contrast needs two values of {variable}. Give more in at.")
+    strata = math.prod(len(x) for _, x in others)
+    cells.require_room(strata * math.comb(len(levels), 2), len(values))
+
+    draws = cells.draws(values)
+    if scale == ODDS_RATIO and quantity.kind == "mean":
+        draws = draws / cells.trials()[:, None, None]
+    if scale != DIFFERENCE and (np.any(draws < 0) or not draws.any(axis=1).all()):
+        raise BayesziError(
+            f"{plural} need positive numbers, but {quantity.name(quantity.kind)} is not always "
+            f"above 0. Use scale={DIFFERENCE!r}."
+        )
+    pairs, rows = list(combinations(range(len(levels)), 2)), []
+    with np.errstate(all="ignore"):
+        for own in draws.reshape(strata, len(levels), *draws.shape[1:]):
+            for earlier, later in pairs:
+                a, b = own[later], own[earlier]
+                rows.append(np.c_[posterior.interval.describe(compare(a, b)), (a > b).mean(axis=0)])
+    names = [
+        f"{_written(levels[later])} vs {_written(levels[earlier])}" for earlier, later in pairs
+    ]
+    index = cells.index(dict(others), contrast=names)
+    table = pd.DataFrame(np.vstack(rows), index, [*posterior.interval.columns, "prob_positive"])
+    return HeadedTable.of(table, f"{plural} between values of {variable} in {quantity}", str(cells))
+
+
+def _names(variables: Variables, variable: Any, by: Any) -> list[str]:
+    own, others = variables.checked(variable, "contrasts"), variables.checked(by, "by")
+    if len(own) != 1 or own[0] in others:
+        raise BayesziError("Name one variable whose values to compare, and any others in by.")
+    return [*others, *own]
+
+
+def _require_scale(quantity: Quantity, scale: str) -> None:
+    if scale != DIFFERENCE and quantity.kind == "link":
+        raise BayesziError(
+            f"On the link scale only differences have a meaning. For scale={scale!r}, use "
+            "kind='base_mean' or 'mean'."
+        )
+    if scale == ODDS_RATIO and not quantity.is_probability:
+        raise BayesziError(
+            f"Odds need a probability, which {quantity.name(quantity.kind)} is not. Use "
+            "scale='ratio', or kind='prob_zero'."
+        )
+
+
+def _written(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else labels.written(value)

@@ -1,0 +1,70 @@
+"""Group effects beyond those that were fitted: of new groups, of none, and of all."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.data.design import Predictors
+from bayeszi.data.penalised import GROUP, SMOOTH
+from bayeszi.families.averaging import Spreads
+from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.priors.parameters import Layout
+from bayeszi.target.specification import Specification
+
+
+def linked_with_new_groups(
+    specification: Specification, values: Floats, predictors: Predictors
+) -> Linked:
+    """The draws, with effects for groups that were not in the fit drawn from their population.
+
+    Such a group's draws follow from its name, so that they are the same in any company.
+    """
+    layout = specification.layout
+    linked = layout.linked(values)
+    for effects, population in layout.populations:
+        terms = predictors[str(layout[population.coefficients].predictor)].of_kind(population.kind)
+        if not any(term.unseen for term in terms):
+            continue
+        unseen, blocks = [term.unseen for term in terms for _ in term.sd_names], []
+        for own in population.covariances:
+            z = np.empty((len(values), own.width, len(unseen[own.first_sd])))
+            for k, j in np.ndindex(z.shape[1:]):
+                name = population.coefficients, own.first_sd + k, unseen[own.first_sd][j]
+                key = hashlib.sha256(repr(name).encode()).digest()
+                z[:, k, j] = np.random.default_rng(list(key)).standard_normal(len(values))
+            fitted = linked[effects.name][:, own.effects].reshape(-1, own.width, own.levels)
+            drawn = population.root(own, layout.split(values)) @ z
+            blocks.append(np.concatenate([fitted, drawn], axis=2).reshape(len(values), -1))
+        linked[effects.name] = np.hstack(blocks)
+    return linked
+
+
+def without_group_effects(predictors: Predictors) -> Predictors:
+    designs = predictors.designs.items()
+    return predictors.with_designs(
+        {name: replace(x, penalised=x.of_kind(SMOOTH)) for name, x in designs}
+    )
+
+
+def spreads_over_groups(layout: Layout, linked: Linked, predictors: Predictors) -> Spreads:
+    """A row whose group terms have the columns b varies over all groups with variance b' L L' b."""
+    spreads = {}
+    for _, population in layout.populations:
+        if population.kind != GROUP:
+            continue
+        parameter = str(layout[population.coefficients].predictor)
+        names = (x for x in (population.sd, population.correlation) if x in layout)
+        parts = {name: layout[name].unlink(linked[name]) for name in names}
+        columns = [
+            column
+            for term in predictors[parameter].of_kind(GROUP)
+            for column in ([np.ones(1)] if term.basis is None else term.basis.T)
+        ]
+        variance = sum(
+            np.sum((population.root(own, parts).mT @ np.array(columns[own.sds])) ** 2, axis=-2)
+            for own in population.covariances
+        )
+        spreads[parameter] = np.sqrt(variance)
+    return spreads

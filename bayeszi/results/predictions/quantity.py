@@ -1,0 +1,130 @@
+"""What is predicted: the whole mean or one part's, and for which groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.data.design import Predictors
+from bayeszi.errors import BayesziError, choose, listing
+from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.families.predictions import KINDS
+from bayeszi.families.supports import PROPORTIONS
+from bayeszi.priors.components import COMPONENT
+from bayeszi.results.predictions.populations import spreads_over_groups, without_group_effects
+from bayeszi.target.specification import COLUMN, Specification
+
+FITTED, TYPICAL, AVERAGE = "fitted", "typical", "average"
+GROUPS = {
+    FITTED: "with each row's own group effects",
+    TYPICAL: "for a typical group, whose effects are 0",
+    AVERAGE: "averaged over the population of groups",
+}
+
+
+class Output(NamedTuple):
+    """One of the numbers that a quantity has for each draw and row."""
+
+    kind: str
+    response: str | None = None
+    """If there are several."""
+    component: int | None = None
+
+    @property
+    def prefix(self) -> str:
+        """Tells it from the others of its kind, in a name."""
+        response = "" if self.response is None else f"{self.response}_"
+        return response if self.component is None else f"{response}component_{self.component}_"
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    specification: Specification
+    kinds: tuple[str, ...] = ("mean",)
+    """Most callers have one. Several share the work on their linear predictors."""
+    groups: str = FITTED
+
+    def __post_init__(self) -> None:
+        known = self.specification.family.predictions
+        for kind in self.kinds:
+            prediction = choose("kind of prediction", kind, KINDS)
+            if kind not in known:
+                raise BayesziError(f"{prediction.elsewhere} This model has: {listing(known)}.")
+        choose("choice for groups", self.groups, GROUPS)
+
+    @property
+    def kind(self) -> str:
+        return self.kinds[0]
+
+    @property
+    def needs_response(self) -> bool:
+        return any(KINDS[kind].needs_response for kind in self.kinds)
+
+    def require_no_response(self) -> None:
+        if self.needs_response:
+            known = self.specification.family.predictions
+            raise BayesziError(
+                f"{self.kind} depends on a row's own response, which is not known once a variable "
+                f"is changed. Use predict for it, or choose from: "
+                f"{listing(x for x in known if not KINDS[x].needs_response)}."
+            )
+
+    @property
+    def is_probability(self) -> bool:
+        """With trials the mean is one too, once it is divided by them."""
+        support, sample = self.specification.family.support, self.specification.sample
+        is_share = support.has_trials or support == PROPORTIONS or sample.labels is not None
+        return KINDS[self.kind].is_probability or (is_share and self.kind != "link")
+
+    @property
+    def has_groups(self) -> bool:
+        return any(part.groups for part in self.specification.sample.formula.parts)
+
+    def axes(self, kind: str) -> dict[str, list[Any]]:
+        """The responses and components of which a kind has one each."""
+        specification, axes = self.specification, dict[str, list[Any]]()
+        if specification.response_dims and kind not in ("weight", "membership"):
+            axes[COLUMN] = list(specification.margins)
+        if specification.family.components and KINDS[kind].is_by_component:
+            axes[COMPONENT] = list(range(specification.family.components))
+        return axes
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        return [
+            Output(kind, response, component)
+            for kind in self.kinds
+            for response in self.axes(kind).get(COLUMN, [None])
+            for component in self.axes(kind).get(COMPONENT, [None])
+        ]
+
+    def name(self, kind: str) -> str:
+        """In words."""
+        sample, words = self.specification.sample, self.specification.family.predictions[kind]
+        name = sample.formula.left.name
+        if sample.labels is not None and kind != "link":
+            return f"the probability that {name} is {sample.labels[kind != 'prob_zero']}"
+        is_each = COLUMN in self.axes(kind)
+        return words.format(y=f"each of {listing(self.specification.margins)}" if is_each else name)
+
+    def __str__(self) -> str:
+        names = "; and ".join(map(self.name, self.kinds))
+        return f"{names}, {GROUPS[self.groups]}" if self.has_groups else names
+
+    def evaluate(self, linked: Linked, predictors: Predictors, y: Any = None) -> list[Floats]:
+        """For each of `outputs`, an array shaped (draws, rows)."""
+        specification, spreads = self.specification, {}
+        if self.groups == AVERAGE:
+            spreads = dict(spreads_over_groups(specification.layout, linked, predictors))
+        if self.groups != FITTED:
+            predictors = without_group_effects(predictors)
+        eta, found = specification.family.arguments(linked, predictors), []
+        for kind in self.kinds:
+            axes = self.axes(kind)
+            for own in specification.margins.values() if COLUMN in axes else [specification]:
+                draws = KINDS[kind].of(own.family.expectations(eta, spreads), y)
+                found += list(draws) if COMPONENT in axes else [draws]
+        shape = len(next(iter(linked.values()))), len(predictors)
+        return [np.broadcast_to(each, shape) for each in found]

@@ -1,0 +1,47 @@
+"""Bayesian R-squared (Gelman, Goodrich, Gabry and Vehtari 2019), from the residuals of each draw.
+
+R^2 = var(prediction) / (var(prediction) + var(y - prediction))
+"""
+
+import numpy as np
+import pandas as pd
+
+from bayeszi.arrays import Floats
+from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.results.headed import HeadedTable
+from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.averages import averaging
+from bayeszi.results.predictions.quantity import FITTED, TYPICAL, Quantity
+
+
+def r_squared(posterior: Posterior) -> pd.DataFrame:
+    specification, names = posterior.specification, {FITTED: "r2"}
+    if (whole := Quantity(specification)).has_groups:
+        names = {FITTED: "conditional", TYPICAL: "marginal"}
+    draws = {
+        f"{response}_{name}" if specification.response_dims else name: _r_squared(
+            Quantity(own, groups=groups), posterior.values
+        )
+        for response, own in specification.margins.items()
+        for groups, name in names.items()
+    }
+    table = posterior.interval.table(np.column_stack(list(draws.values())), list(draws))
+    note = (
+        "conditional is with group effects, and marginal with them at 0" if len(names) > 1 else ""
+    )
+    return HeadedTable.of(table, f"Share of the variance explained by {whole.name('mean')}", note)
+
+
+def _r_squared(quantity: Quantity, values: Floats) -> Floats:
+    data = quantity.specification.sample.observations
+    centre = np.average(data.y, weights=data.weights)  # about which squares keep their digits
+
+    def powers(linked: Linked, rows: slice) -> list[Floats]:
+        [predictions] = quantity.evaluate(linked, data.predictors.take(rows))
+        fitted, residuals = predictions - centre, data.y[rows] - predictions
+        return [fitted, residuals, fitted**2, residuals**2]
+
+    with averaging(quantity, values) as averages:
+        moments = averages.of(powers, data.weights).T
+        explained, unexplained = np.maximum(moments[2:] - moments[:2] ** 2, 0.0)
+        return np.asarray(explained / (explained + unexplained))

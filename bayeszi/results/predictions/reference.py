@@ -1,0 +1,170 @@
+"""The rows over which a prediction is averaged, as they would be with some variables changed."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Floats, Integers, systematic_sample
+from bayeszi.data import trials
+from bayeszi.data.columns import Column
+from bayeszi.data.design import Design, Predictors
+from bayeszi.data.encoder import Encoder
+from bayeszi.data.grouping import Groups
+from bayeszi.data.merging import merge_rows
+from bayeszi.data.penalised import GROUP
+from bayeszi.data.terms import Term, term_label
+from bayeszi.errors import BayesziError, counted, listing
+from bayeszi.results.predictions.variables import Variables
+
+Setting = Mapping[str, Any]
+"""A value for each of some variables."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceRows:
+    variables: Variables
+    columns: dict[str, Column]
+    index: pd.Index
+    """For messages."""
+    weights: Floats
+    fitted: Predictors
+    """They say each row's groups and trials."""
+    description: str
+
+    @classmethod
+    def observed(
+        cls, variables: Variables, changing: Collection[str] = (), most: int | None = None
+    ) -> "ReferenceRows":
+        """Those that differ only in the response and in `changing` predictors are merged.
+
+        With `most`, they are a systematic sample.
+        """
+        fitted, ignored = (
+            variables.sample.observations.predictors,
+            {*changing} & {*variables.predictors},
+        )
+        kept = [x for name, x in variables.columns.items() if name not in ignored]
+        kept += filter(lambda x: x is not None, [*_group_levels(fitted), fitted.trials])
+        merge = merge_rows(kept, len(fitted))
+        rows, weights = merge.first, merge.total(variables.weights)
+        description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
+        if most and rows.size > most:
+            chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
+            rows = rows[chosen]
+        columns = {name: x[rows] for name, x in variables.columns.items()}
+        return cls(
+            variables, columns, variables.index[rows], weights, fitted.take(rows), description
+        )
+
+    @classmethod
+    def balanced(
+        cls, variables: Variables, changing: Collection[str], with_groups: bool
+    ) -> "ReferenceRows":
+        """Each combination of the other factors' levels once, with other numbers at their means.
+
+        With groups, that grid is repeated for each combination of groups that was seen.
+        """
+        fitted = variables.sample.observations.predictors
+        others = [x for x in variables.predictors if x not in changing]
+        factors = {name: levels for name in others if (levels := variables.levels(name))}
+        means = {name: variables.mean(name) for name in others if name not in factors}
+        groups = merge_rows(_group_levels(fitted) if with_groups else [], len(fitted)).first
+        shape = [groups.size, *map(len, factors.values())]
+        size, width = math.prod(shape), sum(x.numbers().shape[1] for x in _first(fitted))
+        limits.require_memory(
+            f"A balanced grid of {size:,} rows", size * (3 * width + 2 * len(variables.columns)),
+            limits.GRID_BYTES, "Use over='observed', or hold some factors at one level with at.",
+        )  # fmt: skip
+        group, *places = np.unravel_index(np.arange(size), shape)
+        columns = {name: x[groups[group]] for name, x in variables.columns.items()}
+        for (name, levels), own in zip(factors.items(), places, strict=True):
+            columns[name] = variables.column(name, levels, own)
+        columns |= {name: np.full(size, mean) for name, mean in means.items()}
+        grid, equal = (
+            fitted.take(groups[group]),
+            [*factors, *(["the groups"] if groups.size > 1 else [])],
+        )
+        notes = [f"equal weights over {listing(equal)}"] if equal else []
+        notes += [f"numbers at their means ({written(means)})"] if means else []
+        if fitted.trials is not None and not {*changing} & {*variables.trials}:
+            usual = round(np.average(fitted.trials, weights=variables.weights))
+            grid = replace(grid, trials=np.full(size, float(usual)))
+            notes.append(counted(usual, "trial"))
+        description = f"Balanced: {'; '.join(notes)}" if notes else "Balanced"
+        return cls(variables, columns, pd.RangeIndex(size), np.ones(size), grid, description)
+
+    def filled(self, setting: Setting) -> dict[str, Column]:
+        zeros = np.zeros(len(self.index), np.int64)
+        return {name: self.variables.column(name, [x], zeros) for name, x in setting.items()}
+
+    def at(self, setting: Setting) -> Predictors:
+        try:
+            return self.predictors(self.filled(setting))
+        except BayesziError as error:
+            raise BayesziError(f"There is no prediction at {written(setting)}. {error}") from None
+
+    def predictors(self, changes: Mapping[str, Column]) -> Predictors:
+        """A predictor changes only as such: rows keep their groups and trials, if those read it."""
+        sample, columns = self.variables.sample, {**self.columns, **changes}
+        designs, moves = {}, factors_set_by(self.variables, changes)
+        for encoder, name in {x: name for name, x in sample.encoders.items()}.items():
+            design = encoder.encode_in_groups_of(self.fitted[name], columns, self.index)
+            designs[encoder] = self._in_other_groups(encoder, design, columns, moves)
+        result = self.fitted.with_designs({name: designs[x] for name, x in sample.encoders.items()})
+        if not changes.keys() & {*self.variables.trials}:
+            return result
+        memory = sample.encodings.response_memory
+        return replace(result, trials=trials.read(sample.formula.left, columns, self.index, memory))
+
+    def is_defined(self, changes: Mapping[str, Column]) -> bool:
+        try:
+            self.predictors(changes)
+        except BayesziError:
+            return False
+        return True
+
+    def _in_other_groups(
+        self, encoder: Encoder, design: Design, columns: Mapping[str, Column], factors: list[Term]
+    ) -> Design:
+        terms = list(design.penalised)
+        for i, group in enumerate(encoder.part.groups):
+            if group.factor in factors:
+                alone = replace(encoder.grouping, terms=(group.factor,))
+                [found] = alone.encode(columns, self.index, encoder.memory, Groups.ANY)
+                if found.unseen:
+                    raise BayesziError(
+                        f"The fitted rows have no such {term_label(group.factor)}. Choose groups "
+                        "that they have, with at."
+                    )
+                terms[i] = replace(terms[i], level=found.level)
+        return replace(design, penalised=tuple(terms))
+
+
+def factors_set_by(variables: Variables, names: Collection[str]) -> list[Term]:
+    """The grouping factors whose level follows from these variables, unless all are predictors."""
+    factors = (factor for part in variables.sample.formula.parts for factor in part.factors)
+    return [
+        factor
+        for factor in factors
+        if (own := {name for each in factor for name in each.columns}) <= {*names}
+        and own & {*variables.grouping}
+    ]
+
+
+def written(setting: Setting) -> str:
+    return listing(
+        (f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in setting.items()), 20
+    )
+
+
+def _group_levels(predictors: Predictors) -> list[Integers]:
+    return [term.level for x in predictors.designs.values() for term in x.of_kind(GROUP)]
+
+
+def _first(predictors: Predictors) -> list[Design]:
+    return list(predictors.take(slice(1)).designs.values())

@@ -1,0 +1,121 @@
+"""A prediction for each of the training rows, or of new ones."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Floats, end_to_end
+from bayeszi.data.new_rows import NewRows, new_rows
+from bayeszi.data.sample import Observations, Sample
+from bayeszi.families.predictions import KINDS
+from bayeszi.results.batches import map_batches
+from bayeszi.results.headed import HEADING, HeadedTable
+from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.predictions.populations import linked_with_new_groups
+from bayeszi.results.predictions.quantity import FITTED, Quantity
+from bayeszi.target.specification import OBSERVATION
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+R = TypeVar("R")
+_MEMBERSHIP = "membership"
+
+
+def predict(
+    quantity: Quantity,
+    values: Floats,
+    data: Any,
+    new_levels: str = "raise",
+    interval: CredibleInterval | None = None,
+) -> pd.DataFrame:
+    """Without an interval it has only the means, as it has for memberships."""
+    rows, prefixes = _rows(quantity, data, new_levels), [x.prefix for x in quantity.outputs]
+    interval = None if quantity.kind == _MEMBERSHIP else interval
+    columns = [x + name for x in prefixes for name in (interval.columns if interval else ["mean"])]
+    if quantity.kind == _MEMBERSHIP:
+        columns = [x.removesuffix("_") for x in prefixes]
+
+    def summarise(batch: slice, draws: list[Floats]) -> Floats:
+        return np.column_stack([interval.describe(x) if interval else x.mean(0) for x in draws])
+
+    numbers = np.vstack(_map_draws(summarise, quantity, values, rows, data is None))
+    table = pd.DataFrame(rows.spread(numbers), index=rows.index, columns=columns)
+    return HeadedTable.of(table, _heading(quantity))
+
+
+def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str) -> "xr.DataArray":
+    """For values shaped (chains, draws, labels)."""
+    import xarray as xr
+
+    rows, values = _rows(quantity, data, new_levels), end_to_end(chains)
+    shape = len(values), len(rows.index), len(quantity.outputs)
+    fix = "Pass fewer rows at a time, or use predict, which does not hold them all at once."
+    limits.require_memory("The predictions' draws", math.prod(shape), limits.DRAW_BYTES, fix)
+    result, order = np.full(shape, np.nan), np.argsort(rows.distinct_row)
+    places, sources = np.flatnonzero(rows.complete)[order], rows.distinct_row[order]
+
+    def store(batch: slice, draws: list[Floats]) -> None:
+        own = slice(*np.searchsorted(sources, [batch.start, batch.stop]))
+        for k, each in enumerate(draws):
+            result[:, places[own], k] = each[:, sources[own] - batch.start]
+
+    _map_draws(store, quantity, values, rows, data is None)
+    sizes = {"chain": len(chains), "draw": chains.shape[1], OBSERVATION: len(rows.index)}
+    axes = {name: np.arange(size) for name, size in sizes.items()} | quantity.axes(quantity.kind)
+    array = xr.DataArray(
+        result.reshape([len(x) for x in axes.values()]), axes, list(axes), quantity.kind,
+        {HEADING: _heading(quantity)},
+    )  # fmt: skip
+    return array.assign_coords({"row": (OBSERVATION, rows.index.to_flat_index())})
+
+
+def _heading(quantity: Quantity) -> str:
+    return f"Predictions of {quantity}"
+
+
+def _rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
+    specification, is_given = quantity.specification, quantity.needs_response
+    read_response = specification.family.read_response if is_given else None
+    with_groups = quantity.groups == FITTED
+    return new_rows(specification.sample, data, read_response, new_levels, is_given, with_groups)
+
+
+def _map_draws(
+    use: Callable[[slice, list[Floats]], R],
+    quantity: Quantity,
+    values: Floats,
+    rows: NewRows,
+    are_fitted: bool,
+) -> list[R]:
+    """`use` on each batch of distinct rows, with its draws."""
+    specification, predictors = quantity.specification, rows.predictors
+    family, linked = specification.family, linked_with_new_groups(specification, values, predictors)
+    related = None
+    if rows.y is not None and predictors.units is not None:
+        weights = _times_seen(specification.sample, rows, are_fitted)
+        related = Observations(rows.y, weights, predictors)
+
+    def work(batch: slice) -> R:
+        y = None if rows.y is None else rows.y[batch]
+        if related is None:
+            return use(batch, quantity.evaluate(linked, predictors.take(batch), y))
+        outcome = family.given_other_rows(linked, related, batch)
+        return use(batch, list(KINDS[quantity.kind].of(outcome, y)))
+
+    width = len(values) * max(family.components, len(quantity.outputs))
+    return map_batches(work, len(predictors), width, "Predicting")
+
+
+def _times_seen(sample: Sample, rows: NewRows, are_fitted: bool) -> Floats:
+    """How much each distinct row counts towards the membership of its unit."""
+    weights = np.ones(len(rows.index))
+    if are_fitted:
+        counts = np.bincount(sample.distinct_row)
+        weights[~sample.used] = 0.0
+        weights[sample.used] = (sample.observations.weights / counts)[sample.distinct_row]
+    return np.bincount(rows.distinct_row, weights[rows.complete], len(rows.predictors))

@@ -1,0 +1,116 @@
+"""The columns that can be set for a prediction, and the values that they can take."""
+
+import math
+from collections.abc import Iterable, Mapping, Sized
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeszi import limits
+from bayeszi.arrays import Integers
+from bayeszi.data.columns import Column
+from bayeszi.data.labels import plain, positions
+from bayeszi.data.new_rows import training_columns
+from bayeszi.data.sample import Sample
+from bayeszi.errors import BayesziError, unknown
+
+_FEW_VALUES, _QUANTILES = 10, (0.1, 0.25, 0.5, 0.75, 0.9)
+
+
+class Variables:
+    def __init__(self, sample: Sample) -> None:
+        self.sample, formula = sample, sample.formula
+        self.columns, self.index = training_columns(sample)
+        self.weights = sample.observations.weights
+        self.predictors = formula.variable_columns
+        self.grouping = tuple(x for x in formula.predictor_columns if x not in self.predictors)
+        """Those that only name groups."""
+        trials = () if formula.left.failures else self.columns
+        self.trials = tuple(x for x in trials if x not in formula.predictor_columns)
+        """Those that only count trials."""
+        self.settable = (*self.predictors, *self.grouping, *self.trials)
+
+    def checked(self, names: Any, argument: str) -> list[str]:
+        """From a name, several, or None."""
+        names = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
+        for i, name in enumerate(names):
+            if not isinstance(name, str) or name not in self.settable:
+                raise unknown(f"variable in {argument}:", name, self.settable)
+            if name in names[:i]:
+                raise BayesziError(f"{argument} has {name} twice. Name it once.")
+        return list(names)
+
+    def levels(self, name: str) -> list[Any] | None:
+        """The values of a variable that is a factor or has only two, with its baseline first."""
+        column = self.columns[name]
+        levels = list(
+            column.categories if isinstance(column, pd.Categorical) else np.unique(column)
+        )
+        for encoder in self.sample.encoders.values():
+            for each in encoder.part.variables:
+                coded = encoder.levels.get(each.label)
+                if each.columns == (name,) and coded is not None and set(coded) == set(levels):
+                    return list(coded)
+        return levels if self.is_label(name) or len(levels) == 2 else None
+
+    def is_label(self, name: str) -> bool:
+        """Whether it has no meaning between the values that were seen."""
+        column = self.columns[name]
+        if isinstance(column, pd.Categorical) or column.dtype == bool:
+            return True
+        return name in self.grouping or "factor" in self.sample.formula.uses[name]
+
+    def mean(self, name: str) -> float:
+        return float(np.average(self.columns[name], weights=self.weights))
+
+    def usual_values(self, name: str) -> list[Any]:
+        """Levels; a number's values if it has few; or else some of its percentiles."""
+        if (levels := self.levels(name)) is not None:
+            return levels
+        column = self.columns[name]
+        if (distinct := np.unique(column)).size <= _FEW_VALUES:
+            return distinct.tolist()
+        order = np.argsort(column)
+        shares = self.weights[order].cumsum() / self.weights.sum()
+        some = np.unique(column[order[np.searchsorted(shares, _QUANTILES)]])
+        return (some if some.size > 1 else distinct[[0, -1]]).tolist()
+
+    def given_values(self, at: Any) -> dict[str, list[Any]]:
+        """The user's `at`, checked."""
+        if not isinstance(at, Mapping | None):
+            raise BayesziError(f"at must be a dict by variable, as in {{'x': [0, 1]}}, not {at!r}.")
+        at = at or {}
+        return {name: self._given(name, at[name]) for name in self.checked(list(at), "at")}
+
+    def _given(self, name: str, given: Any) -> list[Any]:
+        is_one = isinstance(given, str) or not isinstance(given, Iterable) or np.isscalar(given)
+        if is_one or getattr(given, "ndim", 1) == 0:
+            given = [given.item() if isinstance(given, np.ndarray) else given]
+        if not isinstance(given, Sized) or isinstance(given, Mapping) or not len(given):
+            raise BayesziError(f"at[{name!r}] must be a value, or a list of one or more.")
+        fix = "Give fewer values."
+        limits.require_memory(f"at[{name!r}]", 100 * len(given), limits.GRID_BYTES, fix)
+        values = list(given)  # type: ignore[call-overload]
+        if self.is_label(name):
+            levels = self.levels(name) or []
+            places = positions(values, levels)
+            for i in np.flatnonzero(places < 0):
+                raise unknown(f"level of {name}:", plain(values[i]), levels)
+            values = [levels[place] for place in places]
+        for x in () if self.is_label(name) else values:
+            if not (isinstance(x, Real) and math.isfinite(x)):
+                raise BayesziError(
+                    f"{name} holds numbers, so at needs finite ones for it, not {x!r}."
+                )
+        if len(set(values)) < len(values):
+            raise BayesziError(f"at[{name!r}] has a value twice. Give each once.")
+        return list(values)
+
+    def column(self, name: str, values: list[Any], places: Integers) -> Column:
+        """`values[places]`, of the same type as the fitted column."""
+        if isinstance(fitted := self.columns[name], pd.Categorical):
+            codes = fitted.categories.get_indexer(pd.Index(values))
+            return type(fitted).from_codes(codes[places], dtype=fitted.dtype)
+        return np.array(values, None if self.is_label(name) else float)[places]
