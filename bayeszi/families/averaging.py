@@ -12,39 +12,62 @@ from bayeszi.families.likelihood.densities import Arguments
 Spreads: TypeAlias = Mapping[str, Floats]
 """By parameter, the sd of its predictor. Those of different parameters are independent."""
 
-_REACH, _STEP_IN_SDS, _STEP_IN_ETA, _MOST_STEPS = 6.0, 0.75, 0.65, 1000
+_REACH, _STEP_IN_SDS, _STEP_IN_ETA = 5.5, 0.9, 0.65
+_LARGEST_SD = 100.0
+"""Beyond it the step shrinks no further, and a probability is right to about 1e-3."""
 
 
 def normal_average(
-    function: Callable[[Arguments], Floats], eta: Arguments, spreads: Spreads
+    function: Callable[[Arguments], Floats], eta: Arguments, spreads: Spreads, grows: bool = False
 ) -> Floats:
-    """E[function(eta + spreads * z)] for standard normal z, to about 1e-7."""
+    """E[function(eta + spreads * z)] for standard normal z, to about 1e-7.
+
+    Arrays broadcast to (draws, rows). The function is bounded, or else `grows` like e^eta.
+    """
     centre = function(eta)
 
     def matters(name: str) -> bool:
         ends = (function({**eta, name: eta[name] + z * spreads[name]}) for z in (-_REACH, _REACH))
         return any(np.any(end != centre) for end in ends)
 
-    def integral(eta: Arguments, names: list[str]) -> Floats:
-        if not names:
-            return function(eta)
-        name, *rest = names
-        pairs = zip(*_trapezoid_rule(float(spreads[name].max(initial=0.0))), strict=True)
-        terms = (w * integral({**eta, name: eta[name] + z * spreads[name]}, rest) for z, w in pairs)
-        return np.asarray(sum(terms))
+    if not (spreads := {name: spreads[name] for name in filter(matters, spreads)}):
+        return centre
+    # A few draws of an sd are often far above the rest, and only those need many nodes.
+    largest = np.max([sd.max(axis=1) for sd in spreads.values()], axis=0)
+    tiers = np.ceil(2 * np.log2(largest.clip(_STEP_IN_ETA / _STEP_IN_SDS, _LARGEST_SD)))
+    result = np.empty(np.broadcast_shapes(np.shape(centre), *map(np.shape, spreads.values())))
+    for tier in np.unique(tiers):
+        draws = tiers == tier
+        own = {name: x[draws] if np.ndim(x) == 2 else x for name, x in eta.items()}
+        sds = [(name, sd[draws]) for name, sd in spreads.items()]
+        result[draws] = _integral(function, own, sds, grows)
+    return result
 
-    names = list(filter(matters, spreads))
-    return integral(eta, names) if names else centre
+
+def _integral(
+    function: Callable[[Arguments], Floats],
+    eta: Arguments,
+    sds: list[tuple[str, Floats]],
+    grows: bool,
+) -> Floats:
+    if not sds:
+        return function(eta)
+    (name, sd), *rest = sds
+    terms = (
+        weight * _integral(function, {**eta, name: eta[name] + z * sd}, rest, grows)
+        for z, weight in zip(*_trapezoid_rule(min(sd.max(), _LARGEST_SD), grows), strict=True)
+    )
+    return np.asarray(sum(terms))
 
 
-def _trapezoid_rule(sd: float) -> tuple[Floats, Floats]:
+def _trapezoid_rule(sd: float, grows: bool) -> tuple[Floats, Floats]:
     """Nodes and weights. Its error falls exponentially (Trefethen and Weideman 2014).
 
     Gauss-Hermite nodes straddle the bend of an inverse link once the sd is large, where this rule
-    can shorten its step. It reaches further too, since exp(sd z) has its mass at z = sd.
+    can shorten its step. It can reach further too: exp(sd z) has its mass at z = sd.
     """
-    reach = _REACH + min(sd, 30.0)
-    steps = min(math.ceil(reach * max(1 / _STEP_IN_SDS, min(sd, 1e6) / _STEP_IN_ETA)), _MOST_STEPS)
+    reach = _REACH + min(sd, 30.0) if grows else _REACH
+    steps = math.ceil(reach * max(1 / _STEP_IN_SDS, sd / _STEP_IN_ETA))
     z = np.linspace(-reach, reach, 2 * steps + 1)
     weights = np.exp(-(z**2) / 2)
     return z, weights / weights.sum()

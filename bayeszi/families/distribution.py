@@ -84,7 +84,7 @@ class Distribution(ABC):
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
         """`mean`, over predictors that are normal about `eta`."""
-        return normal_average(self.mean, eta, spreads)
+        return normal_average(self.mean, eta, spreads, grows=self.support.is_scale)
 
     def average_prob_zero(self, eta: Arguments, spreads: Spreads) -> Floats:
         return normal_average(self.prob_zero, eta, spreads)

@@ -13,7 +13,8 @@ from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, choose, switch
 from bayeszi.families.predictions import KINDS
 from bayeszi.report.parameters import MOST_PANELS
-from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, legend_above, panels, plain
+from bayeszi.report.predictive import response_name
+from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, panels, plain
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.means import OBSERVED, Cells
 from bayeszi.results.predictions.quantity import FITTED, Quantity
@@ -66,17 +67,25 @@ def effect(
     values = thinned(
         posterior.values, max(_DRAWS, round(_DRAWS * (1 - PROB) / (1 - posterior.interval.prob)))
     )
-    figure, axes = panels(len(names), 2.3 if len(names) > 1 else 3.4)
+    figure, axes = panels(len(names), 2.3 if len(names) > 2 else 3.4)
     for axis, name in zip(axes, names, strict=True):
         settings = {name: list(settings_of(variables, name)[0])} | at
         cells = Cells.of(quantity, variables, [*second, name], settings, over, _MOST_ROWS)
         _draw_panel(axis, posterior, cells, cells.draws(values))
         if show_data:
             _draw_data(axis, cells)
-    figure.supylabel(plain(quantity, 44 if len(names) < 3 else 60, 200), fontsize="small")
-    if len(axes[0].get_legend_handles_labels()[0]) > 1:
-        legend_above(figure, axes[0], 3)
+    figure.suptitle("\n".join(plain(x, 95) for x in str(quantity).splitlines()), fontsize="small")
+    figure.supylabel(_axis_label(posterior, outcome), fontsize="medium")
+    handles, labels = axes[0].get_legend_handles_labels()
+    if len(labels) > 1:
+        figure.legend(handles, labels, loc="outside lower center", ncols=3)
     return figure
+
+
+def _axis_label(posterior: Posterior, outcome: str) -> str:
+    mean = "mean of" if posterior.specification.sample.labels is None else "probability of"
+    what = {"mean": mean, "prob_zero": "probability of zero for"}.get(outcome, f"{outcome} of")
+    return f"{what} {response_name(posterior)}"
 
 
 def _curves(variables: Variables, name: str, given: list[Any] | None) -> list[Any]:
@@ -158,6 +167,17 @@ def _draw_data(axis: Any, cells: Cells) -> None:
             + _dodge(curve.clip(0), count)
             + rng.uniform(-0.2, 0.2, rows.size) / count
         )
+    # A few large values would flatten the curves, and are marked at the top instead.
+    top = max(axis.get_ylim()[1], np.quantile(y, 0.99, method="higher"))
+    axis.plot(
+        1.0 * x[y > top],
+        np.full(np.sum(y > top), top),
+        "^",
+        color="0.5",
+        markersize=4,
+        fillstyle="none",
+    )
+    y = np.where(y > top, np.nan, y)
     style = {
         "markersize": 3,
         "markeredgewidth": 0,

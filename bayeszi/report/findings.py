@@ -5,7 +5,7 @@ import pandas as pd
 from bayeszi.errors import BayesziError, listing
 from bayeszi.report.page import Answer, Item, Table
 from bayeszi.results import sensitivity
-from bayeszi.results.headed import HEADING
+from bayeszi.results.headed import HEADING, HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.contrasts import contrasts
 from bayeszi.results.predictions.effects import average_effects, usual_kinds
@@ -48,8 +48,9 @@ def effects_and_contrasts(posterior: Posterior) -> list[Table]:
     tables, mean = [Table.of(effects, caption)], Quantity(specification)
     if factors := [x for x in shown if 0 < len(variables.levels(x) or ()) <= _FEW_LEVELS]:
         pairs = {x: contrasts(posterior, mean, x, most_rows=_MOST_ROWS) for x in factors}
-        caption = f"Contrasts: the difference between each two levels in {mean}."
-        tables.append(Table.of(pd.concat(pairs, names=["variable"]), caption))
+        table = pd.concat(pairs, names=["variable"])
+        heading = "Contrasts: differences between each two levels", str(mean)
+        tables.append(Table.of(table, _caption(HeadedTable.of(table, *heading))))
     return tables
 
 

@@ -45,10 +45,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def plain(label: object, width: int = 32, most: int = 0) -> str:
+def plain(label: object, width: int = 32) -> str:
     """A label that fits, and that matplotlib will not read as mathematics."""
     text = str(label)
-    if len(text) > (most or 3 * width):
+    if len(text) > 3 * width:
         text = f"{text[: 2 * width - 4]}...{text[-width // 2 :]}"
     pieces = text.replace("[", "\n[", 1) if len(text) > width else text
     return "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n")).replace(
@@ -71,5 +71,5 @@ def panels(count: int, height: float = 2.4, **options: Any) -> tuple[Figure, lis
     return figure, list(axes.flat[:count])
 
 
-def legend_above(figure: Figure, axis: Any, columns: int = 4) -> None:
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+def legend_above(figure: Figure, axis: Any) -> None:
+    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=4)

@@ -25,6 +25,8 @@ _WORTH_PROCESSES = 8.0
 """Seconds of work left. A new process spends a few on imports."""
 _IN_FLIGHT = 256
 _POLL_SECONDS = 0.5
+_ENVIRONMENT = ONE_THREAD_ENVIRONMENT | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
+"""By default loky takes a worker's imports for a leak, and restarts it with a warning."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def _on_processes(
     from loky import get_reusable_executor
 
     def pool() -> Any:
-        return get_reusable_executor(cores, timeout=2, env=ONE_THREAD_ENVIRONMENT)
+        return get_reusable_executor(cores, timeout=2, env=_ENVIRONMENT)
 
     def submit(*call: Any) -> Future[R]:
         return pool().submit(*call)

@@ -71,7 +71,9 @@ def contrasts(
     ]
     index = cells.index(dict(others), contrast=names)
     table = pd.DataFrame(np.vstack(rows), index, [*posterior.interval.columns, "prob_positive"])
-    return HeadedTable.of(table, f"{plural} between values of {variable} in {quantity}", str(cells))
+    return HeadedTable.of(
+        table, f"{plural} between values of {variable}", str(quantity), str(cells)
+    )
 
 
 def _names(variables: Variables, variable: Any, by: Any) -> list[str]:

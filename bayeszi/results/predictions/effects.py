@@ -44,7 +44,7 @@ def average_effects(
                 keys += [(name, change, each.prefix + each.kind) for each in quantity.outputs]
     index = pd.MultiIndex.from_tuples(keys, names=["variable", "change", "outcome"])
     table = pd.DataFrame(np.vstack(numbers), index=index, columns=interval.columns)
-    return HeadedTable.of(table, f"Effects on {quantity}", observed.description)
+    return HeadedTable.of(table, "Average effects", str(quantity), observed.description)
 
 
 def _of_levels(

@@ -110,7 +110,7 @@ def adjusted_means(
     cells = Cells.of(quantity, variables, variables.checked(by, "by"), at, over)
     numbers = np.vstack([posterior.interval.describe(x) for x in cells.draws(posterior.values)])
     table = pd.DataFrame(numbers, cells.index(cells.by), posterior.interval.columns)
-    return HeadedTable.of(table, f"Adjusted predictions of {quantity}", str(cells))
+    return HeadedTable.of(table, "Adjusted predictions", str(quantity), str(cells))
 
 
 def _require_an_effect_of_groups(

@@ -18,9 +18,9 @@ from bayeszi.target.specification import COLUMN, Specification
 
 FITTED, TYPICAL, AVERAGE = "fitted", "typical", "average"
 GROUPS = {
-    FITTED: "with each row's own group effects",
-    TYPICAL: "for a typical group, whose effects are 0",
-    AVERAGE: "averaged over the population of groups",
+    FITTED: "with their own effects",
+    TYPICAL: "with all group effects at 0",
+    AVERAGE: "averaged over their whole population",
 }
 
 
@@ -110,8 +110,10 @@ class Quantity:
         return words.format(y=f"each of {listing(self.specification.margins)}" if is_each else name)
 
     def __str__(self) -> str:
-        names = "; and ".join(map(self.name, self.kinds))
-        return f"{names}, {GROUPS[self.groups]}" if self.has_groups else names
+        lines = [f"Quantity ({kind}): {self.name(kind)}" for kind in self.kinds]
+        if self.has_groups:
+            lines.append(f"Groups ({self.groups}): {GROUPS[self.groups]}")
+        return "\n".join(lines)
 
     def evaluate(self, linked: Linked, predictors: Predictors, y: Any = None) -> list[Floats]:
         """For each of `outputs`, an array shaped (draws, rows)."""

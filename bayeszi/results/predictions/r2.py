@@ -27,9 +27,13 @@ def r_squared(posterior: Posterior) -> pd.DataFrame:
     }
     table = posterior.interval.table(np.column_stack(list(draws.values())), list(draws))
     note = (
-        "conditional is with group effects, and marginal with them at 0" if len(names) > 1 else ""
+        "Groups: conditional is with their own effects, and marginal with those at 0"
+        if len(names) > 1
+        else ""
     )
-    return HeadedTable.of(table, f"Share of the variance explained by {whole.name('mean')}", note)
+    return HeadedTable.of(
+        table, "Share of the variance explained", f"Quantity (mean): {whole.name('mean')}", note
+    )
 
 
 def _r_squared(quantity: Quantity, values: Floats) -> Floats:

@@ -40,16 +40,14 @@ class ReferenceRows:
     def observed(
         cls, variables: Variables, changing: Collection[str] = (), most: int | None = None
     ) -> "ReferenceRows":
-        """Those that differ only in the response and in `changing` predictors are merged.
+        """Those that differ only in the response and in `changing` variables are merged.
 
         With `most`, they are a systematic sample.
         """
-        fitted, ignored = (
-            variables.sample.observations.predictors,
-            {*changing} & {*variables.predictors},
-        )
-        kept = [x for name, x in variables.columns.items() if name not in ignored]
-        kept += filter(lambda x: x is not None, [*_group_levels(fitted), fitted.trials])
+        fitted = variables.sample.observations.predictors
+        kept = [x for name, x in variables.columns.items() if name not in changing]
+        kept += _group_levels(variables, changing)
+        kept += [] if fitted.trials is None else [fitted.trials]
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
@@ -73,7 +71,9 @@ class ReferenceRows:
         others = [x for x in variables.predictors if x not in changing]
         factors = {name: levels for name in others if (levels := variables.levels(name))}
         means = {name: variables.mean(name) for name in others if name not in factors}
-        groups = merge_rows(_group_levels(fitted) if with_groups else [], len(fitted)).first
+        groups = merge_rows(
+            _group_levels(variables, changing) if with_groups else [], len(fitted)
+        ).first
         shape = [groups.size, *map(len, factors.values())]
         size, width = math.prod(shape), sum(x.numbers().shape[1] for x in _first(fitted))
         limits.require_memory(
@@ -162,8 +162,11 @@ def written(setting: Setting) -> str:
     )
 
 
-def _group_levels(predictors: Predictors) -> list[Integers]:
-    return [term.level for x in predictors.designs.values() for term in x.of_kind(GROUP)]
+def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:
+    """Of the groups that rows stay in."""
+    designs = variables.sample.observations.predictors.designs.values()
+    left = set(map(term_label, factors_set_by(variables, changing)))
+    return [term.level for x in designs for term in x.of_kind(GROUP) if term.name not in left]
 
 
 def _first(predictors: Predictors) -> list[Design]:

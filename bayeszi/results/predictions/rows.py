@@ -75,7 +75,7 @@ def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str
 
 
 def _heading(quantity: Quantity) -> str:
-    return f"Predictions of {quantity}"
+    return f"Predictions\n{quantity}"
 
 
 def _rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:

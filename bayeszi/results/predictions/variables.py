@@ -63,7 +63,10 @@ class Variables:
         return name in self.grouping or "factor" in self.sample.formula.uses[name]
 
     def mean(self, name: str) -> float:
-        return float(np.average(self.columns[name], weights=self.weights))
+        """That of a centred column is 0, and not its rounding error."""
+        column = self.columns[name].astype(float)
+        mean = float(np.average(column, weights=self.weights))
+        return mean if abs(mean) > 1e-12 * np.ptp(column) else 0.0
 
     def usual_values(self, name: str) -> list[Any]:
         """Levels; a number's values if it has few; or else some of its percentiles."""
