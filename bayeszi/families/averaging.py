@@ -6,7 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Mask
+from bayeszi.data.merging import merge_rows
 from bayeszi.families.likelihood.densities import Arguments
 
 Spreads: TypeAlias = Mapping[str, Floats]
@@ -30,18 +31,26 @@ def normal_average(
         ends = (function({**eta, name: eta[name] + z * spreads[name]}) for z in (-_REACH, _REACH))
         return any(np.any(end != centre) for end in ends)
 
-    if not (spreads := {name: spreads[name] for name in filter(matters, spreads)}):
+    if not (spreads := {name: spreads[name] for name in spreads if name in eta and matters(name)}):
         return centre
+    # A zero part often has few distinct rows. Those that agree in the sum of all draws are alike.
+    arrays = [np.atleast_2d(x) for x in (*eta.values(), *spreads.values())]
+    count, rows = np.broadcast_shapes(*map(np.shape, arrays))
+    merge = merge_rows((y for x in arrays if x.shape[1] > 1 for y in (x[0], x.sum(axis=0))), rows)
+
+    def part(x: Floats, draws: Mask) -> Floats:
+        x = x[draws] if np.ndim(x) == 2 else x
+        return x[..., merge.first] if np.shape(x)[-1] > 1 else x
+
     # A few draws of an sd are often far above the rest, and only those need many nodes.
     largest = np.max([sd.max(axis=1) for sd in spreads.values()], axis=0)
     tiers = np.ceil(2 * np.log2(largest.clip(_STEP_IN_ETA / _STEP_IN_SDS, _LARGEST_SD)))
-    result = np.empty(np.broadcast_shapes(np.shape(centre), *map(np.shape, spreads.values())))
-    for tier in np.unique(tiers):
-        draws = tiers == tier
-        own = {name: x[draws] if np.ndim(x) == 2 else x for name, x in eta.items()}
-        sds = [(name, sd[draws]) for name, sd in spreads.items()]
+    result = np.empty((count, merge.first.size))
+    for draws in tiers == np.unique(tiers)[:, None]:
+        own = {name: part(x, draws) for name, x in eta.items()}
+        sds = [(name, part(sd, draws)) for name, sd in spreads.items()]
         result[draws] = _integral(function, own, sds, grows)
-    return result
+    return result[:, merge.kind]
 
 
 def _integral(

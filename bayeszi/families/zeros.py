@@ -128,7 +128,7 @@ class _PointMass(Distribution):
         return self.average_prob_zero(eta, {})
 
     def average_probability(self, eta: Arguments, spreads: Spreads) -> Floats:
-        return normal_average(self._extra, eta, spreads)
+        return normal_average(self._extra, self._own(eta), spreads)
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
         return self._blended(self.value, self.inner.average_mean(eta, spreads), eta, spreads)
@@ -139,7 +139,7 @@ class _PointMass(Distribution):
 
     def _blended(self, own: float, inner: Floats, eta: Arguments, spreads: Spreads) -> Floats:
         """The parts' predictors are independent, so that each is averaged by itself."""
-        ordinary = normal_average(self._ordinary, eta, spreads) * inner
+        ordinary = normal_average(self._ordinary, self._own(eta), spreads) * inner
         return ordinary + own * self.average_probability(eta, spreads) if own else ordinary
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
@@ -187,6 +187,9 @@ class _PointMass(Distribution):
         share = (data.weights[data.y == self.value].sum() + 0.5) / (data.count + 1)
         information = self.link.information * self.certainty**2
         return Default(uniform(UNIT), 0.0, self.link.of(self.certainty * share), information)
+
+    def _own(self, eta: Arguments) -> Arguments:
+        return {self.probability.name: eta[self.probability.name]}
 
     def _extra(self, eta: Arguments) -> Floats:
         return self.link.inverse(eta[self.probability.name])

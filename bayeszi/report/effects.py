@@ -74,7 +74,11 @@ def effect(
         _draw_panel(axis, posterior, cells, cells.draws(values))
         if show_data:
             _draw_data(axis, cells)
-    figure.suptitle("\n".join(plain(x, 95) for x in str(quantity).splitlines()), fontsize="small")
+    figure.suptitle(
+        "\n".join(plain(x, 95) for x in str(quantity).splitlines()),
+        fontsize="small",
+        weight="normal",
+    )
     figure.supylabel(_axis_label(posterior, outcome), fontsize="medium")
     handles, labels = axes[0].get_legend_handles_labels()
     if len(labels) > 1:

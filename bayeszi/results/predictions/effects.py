@@ -31,13 +31,13 @@ def average_effects(
 ) -> pd.DataFrame:
     sample, interval = posterior.specification.sample, posterior.interval
     variables, keys, numbers = Variables(sample), [], [np.zeros((0, 4))]
-    observed = ReferenceRows.observed(variables, most=most_rows)
+    observed = ReferenceRows.observed(variables, (), quantity.reads_groups, most_rows)
     with averaging(quantity, posterior.values) as averages:
         for name in names or sample.formula.explanatory_columns:
             if (levels := variables.levels(name)) is None:
                 changes = _of_a_number(averages, observed, name)
             else:
-                rows = ReferenceRows.observed(variables, [name], most_rows)
+                rows = ReferenceRows.observed(variables, [name], quantity.reads_groups, most_rows)
                 changes = _of_levels(averages, rows, name, levels)
             for change, draws in changes:
                 numbers.append(interval.describe(draws))

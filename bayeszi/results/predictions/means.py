@@ -15,7 +15,7 @@ from bayeszi.errors import BayesziError, choose, listing, warn
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.averages import averaging
-from bayeszi.results.predictions.quantity import FITTED, Quantity
+from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.results.predictions.reference import ReferenceRows, Setting, factors_set_by, written
 from bayeszi.results.predictions.variables import Variables
 
@@ -49,9 +49,9 @@ class Cells:
         changing = [*by, *held]
         _require_an_effect_of_groups(quantity, variables, changing)
         if over == OBSERVED:
-            rows = ReferenceRows.observed(variables, changing, most_rows)
+            rows = ReferenceRows.observed(variables, changing, quantity.reads_groups, most_rows)
         else:
-            rows = ReferenceRows.balanced(variables, changing, quantity.groups == FITTED)
+            rows = ReferenceRows.balanced(variables, changing, quantity.reads_groups)
         return cls(quantity, by, held, rows)
 
     def require_room(self, results: int, draws: int) -> None:
@@ -119,7 +119,7 @@ def _require_an_effect_of_groups(
     factors = factors_set_by(variables, names)
     in_use = {name for factor in factors for each in factor for name in each.columns}
     for name in (name for name in names if name in variables.grouping):
-        if quantity.groups != FITTED:
+        if not quantity.reads_groups:
             raise BayesziError(
                 f"{name} only names groups, and groups={quantity.groups!r} leaves their own "
                 "effects out. Use groups='fitted'."

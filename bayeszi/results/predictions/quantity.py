@@ -82,6 +82,10 @@ class Quantity:
     def has_groups(self) -> bool:
         return any(part.groups for part in self.specification.sample.formula.parts)
 
+    @property
+    def reads_groups(self) -> bool:
+        return self.groups == FITTED
+
     def axes(self, kind: str) -> dict[str, list[Any]]:
         """The responses and components of which a kind has one each."""
         specification, axes = self.specification, dict[str, list[Any]]()

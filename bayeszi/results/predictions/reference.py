@@ -38,15 +38,23 @@ class ReferenceRows:
 
     @classmethod
     def observed(
-        cls, variables: Variables, changing: Collection[str] = (), most: int | None = None
+        cls,
+        variables: Variables,
+        changing: Collection[str] = (),
+        with_groups: bool = True,
+        most: int | None = None,
     ) -> "ReferenceRows":
         """Those that differ only in the response and in `changing` variables are merged.
 
         With `most`, they are a systematic sample.
         """
         fitted = variables.sample.observations.predictors
-        kept = [x for name, x in variables.columns.items() if name not in changing]
-        kept += _group_levels(variables, changing)
+        kept = [
+            variables.columns[x]
+            for x in (*variables.predictors, *variables.trials)
+            if x not in changing
+        ]
+        kept += _group_levels(variables, changing) if with_groups else []
         kept += [] if fitted.trials is None else [fitted.trials]
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)

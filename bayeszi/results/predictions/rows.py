@@ -16,7 +16,7 @@ from bayeszi.results.batches import map_batches
 from bayeszi.results.headed import HEADING, HeadedTable
 from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.predictions.populations import linked_with_new_groups
-from bayeszi.results.predictions.quantity import FITTED, Quantity
+from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.target.specification import OBSERVATION
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def _heading(quantity: Quantity) -> str:
 def _rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
     specification, is_given = quantity.specification, quantity.needs_response
     read_response = specification.family.read_response if is_given else None
-    with_groups = quantity.groups == FITTED
+    with_groups = quantity.reads_groups
     return new_rows(specification.sample, data, read_response, new_levels, is_given, with_groups)
 
 
