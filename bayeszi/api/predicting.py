@@ -143,7 +143,7 @@ class Predicting:
             value, or averaged equally over several.
         over
             "observed" averages over the fitted rows. "balanced" weighs the other factors' levels
-            equally and holds the other numbers at their means, as emmeans does.
+            equally and holds the other numbers and the offsets at their means, as emmeans does.
         kind, groups, prob
             As for `predict`. Averages are taken on the scale of `kind`.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ class ReferenceRows:
     fitted: Predictors
     """They say each row's groups and trials."""
     description: str
+    offsets: Mapping[str, float] = field(default_factory=dict)
+    """By label, those that are held whatever their columns are."""
 
     @classmethod
     def observed(
@@ -71,12 +73,12 @@ class ReferenceRows:
     def balanced(
         cls, variables: Variables, changing: Collection[str], with_groups: bool
     ) -> "ReferenceRows":
-        """Each combination of the other factors' levels once, with other numbers at their means.
+        """Each combination of other factors' levels once, with numbers and offsets at their means.
 
         With groups, that grid is repeated for each combination of groups that was seen.
         """
         fitted = variables.sample.observations.predictors
-        others = [x for x in variables.predictors if x not in changing]
+        offsets, others = variables.mean_offsets(changing), _left_to_set(variables, changing)
         factors = {name: levels for name in others if (levels := variables.levels(name))}
         means = {name: variables.mean(name) for name in others if name not in factors}
         groups = merge_rows(
@@ -98,13 +100,15 @@ class ReferenceRows:
             [*factors, *(["the groups"] if groups.size > 1 else [])],
         )
         notes = [f"equal weights over {listing(equal)}"] if equal else []
-        notes += [f"numbers at their means ({written(means)})"] if means else []
+        notes += [f"at their means, {written(means | offsets)}"] if means or offsets else []
         if fitted.trials is not None and not {*changing} & {*variables.trials}:
             usual = round(np.average(fitted.trials, weights=variables.weights))
             grid = replace(grid, trials=np.full(size, float(usual)))
             notes.append(counted(usual, "trial"))
         description = f"Balanced: {'; '.join(notes)}" if notes else "Balanced"
-        return cls(variables, columns, pd.RangeIndex(size), np.ones(size), grid, description)
+        return cls(
+            variables, columns, pd.RangeIndex(size), np.ones(size), grid, description, offsets
+        )
 
     def filled(self, setting: Setting) -> dict[str, Column]:
         zeros = np.zeros(len(self.index), np.int64)
@@ -122,6 +126,8 @@ class ReferenceRows:
         designs, moves = {}, factors_set_by(self.variables, changes)
         for encoder, name in {x: name for name, x in sample.encoders.items()}.items():
             design = encoder.encode_in_groups_of(self.fitted[name], columns, self.index)
+            if any(each.label in self.offsets for each in encoder.part.offsets):
+                design = replace(design, offset=self._offset(encoder, columns))
             designs[encoder] = self._in_other_groups(encoder, design, columns, moves)
         result = self.fitted.with_designs({name: designs[x] for name, x in sample.encoders.items()})
         if not changes.keys() & {*self.variables.trials}:
@@ -135,6 +141,15 @@ class ReferenceRows:
         except BayesziError:
             return False
         return True
+
+    def _offset(self, encoder: Encoder, columns: Mapping[str, Column]) -> Floats:
+        terms = (
+            self.offsets[x.label]
+            if x.label in self.offsets
+            else x.evaluate(columns, encoder.memory)
+            for x in encoder.part.offsets
+        )
+        return np.asarray(sum(terms, np.zeros(len(self.index))))
 
     def _in_other_groups(
         self, encoder: Encoder, design: Design, columns: Mapping[str, Column], factors: list[Term]
@@ -168,6 +183,14 @@ def written(setting: Setting) -> str:
     return listing(
         (f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in setting.items()), 20
     )
+
+
+def _left_to_set(variables: Variables, changing: Collection[str]) -> list[str]:
+    """The other predictors, and the other columns of an offset that changes."""
+    formula = variables.sample.formula
+    offsets = (x for part in formula.parts for x in part.offsets if {*x.columns} & {*changing})
+    needed = {*formula.explanatory_columns, *(name for each in offsets for name in each.columns)}
+    return [name for name in variables.predictors if name in needed and name not in changing]
 
 
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:

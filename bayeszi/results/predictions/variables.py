@@ -1,7 +1,7 @@
 """The columns that can be set for a prediction, and the values that they can take."""
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Collection, Iterable, Mapping, Sized
 from numbers import Real
 from typing import Any
 
@@ -63,10 +63,22 @@ class Variables:
         return name in self.grouping or "factor" in self.sample.formula.uses[name]
 
     def mean(self, name: str) -> float:
+        return self._mean(self.columns[name])
+
+    def _mean(self, values: Any) -> float:
         """That of a centred column is 0, and not its rounding error."""
-        column = self.columns[name].astype(float)
-        mean = float(np.average(column, weights=self.weights))
-        return mean if abs(mean) > 1e-12 * np.ptp(column) else 0.0
+        numbers = np.broadcast_to(np.asarray(values, float), self.weights.shape)
+        mean = float(np.average(numbers, weights=self.weights))
+        return mean if abs(mean) > 1e-12 * np.ptp(numbers) else 0.0
+
+    def mean_offsets(self, changing: Collection[str]) -> dict[str, float]:
+        """By label, of those that read no `changing` column."""
+        return {
+            each.label: self._mean(each.evaluate(self.columns, encoder.memory))
+            for encoder in self.sample.encoders.values()
+            for each in encoder.part.offsets
+            if not {*each.columns} & {*changing}
+        }
 
     def usual_values(self, name: str) -> list[Any]:
         """Levels; a number's values if it has few; or else some of its percentiles."""
