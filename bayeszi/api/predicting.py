@@ -137,7 +137,8 @@ class Predicting:
         ----------
         by
             One or more columns. A factor takes each level, a number with up to ten values each of
-            them, and another number its 10th, 25th, 50th, 75th and 90th percentiles.
+            them, and another number its 10th, 25th, 50th, 75th and 90th percentiles. A column that
+            only names groups moves the rows to each group. For a predictor they stay in their own.
         at
             Values by column, in place of those. A column that is not in `by` is held at its
             value, or averaged equally over several.

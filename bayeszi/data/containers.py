@@ -117,6 +117,8 @@ def _from_polars(series: Any) -> pd.Series:
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    if columns and all(map(types.is_scalar, columns.values())):  # a single row
+        columns = {name: [value] for name, value in columns.items()}
     try:
         return pd.DataFrame({name: _from_values(values) for name, values in columns.items()})
     except (ValueError, TypeError):

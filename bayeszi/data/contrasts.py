@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.data.terms import Part, term_label
+from bayeszi.data.terms import Part, Term, term_label
 from bayeszi.errors import BayesziError, warn
 
 Piece = tuple[str, int | None]
@@ -52,6 +52,17 @@ def design_matrix(
         for piece in column.pieces[1:]:
             matrix[:, j] *= _piece(values, *piece)
     return matrix
+
+
+def places_of(term: Term, terms: tuple[Term, ...], columns: tuple[DesignColumn, ...]) -> list[int]:
+    """A column belongs to the shortest term that has all its variables."""
+    by_length = [(x, {each.label for each in x}) for x in sorted(terms, key=len)]
+
+    def owner(column: DesignColumn) -> Term | None:
+        labels = {label for label, _ in column.pieces}
+        return next((x for x, own in by_length if labels <= own), None)
+
+    return [i for i, column in enumerate(columns) if owner(column) == term]
 
 
 def is_complement(column: DesignColumn, values: Mapping[str, Any]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,20 @@ import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.data.columns import Column, finite_numbers, refuse_rows, refuse_text
-from bayeszi.data.contrasts import DesignColumn, design_columns, design_matrix, is_complement
+from bayeszi.data.contrasts import (
+    DesignColumn,
+    design_columns,
+    design_matrix,
+    is_complement,
+    places_of,
+)
 from bayeszi.data.design import Design
 from bayeszi.data.functions.factors import as_factor
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.grouping import GroupEncoder, Groups, Membership
 from bayeszi.data.labels import positions
 from bayeszi.data.penalised import GROUP, PenalisedTerm
-from bayeszi.data.rank import dependencies
+from bayeszi.data.rank import redundant
 from bayeszi.data.smooths import SmoothEncoder
 from bayeszi.data.terms import Part, term_label
 from bayeszi.errors import BayesziError, listing
@@ -66,8 +73,14 @@ class Encoder:
         # in x + s(x), the smooth needs no line.
         if spare := [x.name for x in encoder.columns if x in lines or is_complement(x, values)]:
             design = encoder._fixed(encoder._values(columns, rows), len(rows))
-            encoder = encoder._without_redundant(spare, design)
+            lost = redundant(design, np.isin(design.names, spare))
+            encoder = encoder.without(list(compress(design.names, lost)))
         return encoder
+
+    def baseline(self, design: Design) -> list[int]:
+        """The intercept's column, or those of a term that stands in for it, as g does in 0 + g."""
+        terms = (places_of(term, self.part.terms, self.columns) for term in self.part.terms)
+        return next((x for x in terms if np.allclose(design.matrix[:, x].sum(axis=1), 1)), [])
 
     def without(self, names: Collection[str]) -> "Encoder":
         return replace(self, columns=tuple(x for x in self.columns if x.name not in names))
@@ -142,15 +155,6 @@ class Encoder:
             f"The model was fitted without this level. It knows {listing(levels)}.",
         )  # fmt: skip
         return pd.Categorical.from_codes(codes, levels)
-
-    def _without_redundant(self, spare: list[str], design: Design) -> "Encoder":
-        names, matrix = np.array(design.names), design.matrix
-        while (
-            redundant := dependencies(matrix, design.has_intercept) & np.isin(names, spare)
-        ).any():
-            kept = np.arange(names.size) != redundant.argmax()
-            names, matrix = names[kept], matrix[:, kept]
-        return self.without(set(design.names) - set(names))
 
 
 def _factor_in_use(label: str, value: pd.Categorical, rows: pd.Index) -> pd.Categorical:

@@ -59,6 +59,14 @@ def dependencies(matrix: Floats, has_intercept: bool) -> Mask:
     return np.asarray(abs(null).max(axis=1, initial=0.0) > 1e-6)
 
 
+def redundant(design: Design, spare: Mask) -> Mask:
+    """As many of the `spare` columns as can go without loss, the first ones first."""
+    kept, matrix = np.arange(spare.size), design.matrix
+    while kept.size and (tied := dependencies(matrix, design.has_intercept) & spare[kept]).any():
+        kept, matrix = np.delete(kept, tied.argmax()), np.delete(matrix, tied.argmax(), axis=1)
+    return ~np.isin(np.arange(spare.size), kept)
+
+
 def require_full_rank(design: Design, which: str) -> None:
     """Refuse a design in which some columns determine another, naming them."""
     rows, columns = design.matrix.shape

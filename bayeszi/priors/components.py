@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.priors.distributions import Prior
+from bayeszi.priors.distributions import ZERO, Prior
 
 COMPONENT = "component"
-_ZERO = Prior("constant", (0.0,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +53,14 @@ class ByComponent:
 
         Each then keeps its prior, any two correlate by 1/2, and the reference is like the others.
         """
-        is_normal = all(x == _ZERO or (x.name == "normal" and not x.arguments[0]) for x in priors)
+        is_normal = all(x == ZERO or (x.name == "normal" and not x.arguments[0]) for x in priors)
         return self.are_contrasts and len(self.places) > 1 and is_normal and self._alike(priors)
 
     def is_free_of_reference(self, priors: Sequence[Prior]) -> bool:
         """Whether the contrasts' prior is the same whichever component they are taken against."""
         if len(self.places) == 1:
             return all(each.is_symmetric for each in priors)
-        is_flat = all(each.is_flat or each == _ZERO for each in priors)
+        is_flat = all(each.is_flat or each == ZERO for each in priors)
         return self.correlates(priors) or (is_flat and self._alike(priors))
 
     def contrast_root(self) -> Floats:

@@ -45,7 +45,7 @@ def coefficient_priors(
         priors.append(normal(0, scale / spread(column, shares)))
 
     starts = np.zeros(len(priors))
-    for j in range(baseline_columns(design)):
+    for j in range(_baseline_columns(design)):
         centred = design.has_intercept and len(priors) > 1
         priors[j] = normal(default.location - exposure, default.intercept_sd, at_centre=centred)
         priors[j] = replace(priors[j], tilt=default.prior.tilt)
@@ -70,7 +70,7 @@ def spread(column: Floats, shares: Floats) -> float:
     return max(float(np.sqrt(shares @ (column - shares @ column) ** 2)), np.ptp(column) / 10)
 
 
-def baseline_columns(design: Design) -> int:
+def _baseline_columns(design: Design) -> int:
     """How many leading columns act as intercepts: one, or every level of g in `0 + g`."""
     covered = np.zeros(len(design.matrix))
     for count, column in enumerate(design.matrix.T, 1):

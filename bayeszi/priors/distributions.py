@@ -226,3 +226,6 @@ def uniform(domain: Interval) -> Prior:
     """Over a finite domain, in the form that Gibbs samplers know to be conjugate."""
     conjugate = {UNIT: Prior("beta", (1.0, 1.0)), SIMPLEX: Prior("dirichlet", (1.0,))}
     return conjugate.get(domain) or Prior("uniform", domain.bounds)
+
+
+ZERO = Prior("constant", (0.0,))

@@ -1,6 +1,6 @@
 """A model's parameters as users see them: named, labelled, and laid end to end in one vector."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
@@ -14,7 +14,7 @@ from bayeszi.errors import BayesziError, choose, counted, listing
 from bayeszi.priors.columns import Columns
 from bayeszi.priors.components import ByComponent
 from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
-from bayeszi.priors.distributions import Prior
+from bayeszi.priors.distributions import ZERO, Prior
 from bayeszi.priors.intervals import REAL, SIMPLEX, UNIT, Interval
 
 
@@ -220,6 +220,26 @@ class Layout:
 
     def with_priors(self, priors: Mapping[str, tuple[Prior, ...]]) -> "Layout":
         return Layout(tuple(replace(p, priors=priors.get(p.name, p.priors)) for p in self))
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {label: x for p in self for label, x in zip(p.labels, p.priors, strict=True)}
+
+    def with_labelled_priors(self, priors: Mapping[str, Prior]) -> "Layout":
+        return self.with_priors({p.name: tuple(priors[x] for x in p.labels) for p in self})
+
+    def holding_at_zero(self, labels: Iterable[str]) -> "Layout":
+        return self.with_labelled_priors(self.priors | dict.fromkeys(labels, ZERO))
+
+    def free_coefficients(self, predictor: str, columns: Integers | list[int]) -> list[str]:
+        """The labels of those that multiply these columns of a predictor's design."""
+        return [
+            each.labels[entry]
+            for each in self
+            if each.predictor == predictor
+            for entry in np.unique(each.vectors[:, columns])
+            if each.free[entry]
+        ]
 
     def split(self, values: Floats) -> dict[str, Floats]:
         return {name: values[..., place] for name, place in self.slices.items()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats, systematic_sample, thinned
+from bayeszi.data.encoder import Encoder
 from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, choose, switch
 from bayeszi.families.predictions import KINDS
@@ -22,7 +24,7 @@ from bayeszi.results.predictions.reference import ReferenceRows, written
 from bayeszi.results.predictions.variables import Variables
 
 _DRAWS, _MOST_ROWS, _MOST_LEVELS, _MOST_POINTS = 200, 300, 20, 2000
-_POINTS_PER_KNOT = 4
+_POINTS_PER_BEND = 6
 
 
 def effect(
@@ -74,11 +76,12 @@ def effect(
         _draw_panel(axis, posterior, cells, cells.draws(values))
         if show_data:
             _draw_data(axis, cells)
-    figure.suptitle(
-        "\n".join(plain(x, 95) for x in str(quantity).splitlines()),
-        fontsize="small",
-        weight="normal",
-    )
+    if len(names) > 1 and over != OBSERVED:  # each panel has its own others
+        cells = replace(cells, rows=replace(cells.rows, description="Balanced over the others"))
+    lines = [*str(quantity).splitlines(), f"{cells}. Intervals are {posterior.interval}"]
+    lines += ["Small points are the data. Hollow triangles lie above the axis"] if show_data else []
+    figure.suptitle("\n".join(plain(x, 95) for x in lines), fontsize="small", weight="normal")
+    figure.set_figheight(figure.get_figheight() + 0.15 * len(lines))
     figure.supylabel(_axis_label(posterior, outcome), fontsize="medium")
     handles, labels = axes[0].get_legend_handles_labels()
     if len(labels) > 1:
@@ -88,8 +91,8 @@ def effect(
 
 def _axis_label(posterior: Posterior, outcome: str) -> str:
     mean = "mean of" if posterior.specification.sample.labels is None else "probability of"
-    what = {"mean": mean, "prob_zero": "probability of zero for"}.get(outcome, f"{outcome} of")
-    return f"{what} {response_name(posterior)}"
+    what = {"mean": mean, "prob_zero": "probability of zero for"}.get(outcome)
+    return f"{what} {response_name(posterior)}" if what else outcome
 
 
 def _curves(variables: Variables, name: str, given: list[Any] | None) -> list[Any]:
@@ -207,7 +210,7 @@ def label_levels(axis: Any, levels: list[Any]) -> None:
     axis.set_xlim(-0.5, len(levels) - 0.5)
 
 
-def settings_of(variables: Variables, name: str, points: int = 12) -> tuple[Any, bool]:
+def settings_of(variables: Variables, name: str, points: int = 20) -> tuple[Any, bool]:
     """The values at which to draw a variable, and whether they are levels."""
     if levels := variables.levels(name):
         return levels[:_MOST_LEVELS], True
@@ -221,6 +224,13 @@ def _numeric_settings(variables: Variables, name: str, points: int) -> Floats:
     if not rows.is_defined(rows.filled({name: np.mean(some[:2])})):
         return some
     low, high = np.quantile(seen, [0.005, 0.995] if len(seen) > 400 else [0, 1])
-    smooths = (x for encoder in variables.sample.encoders.values() for x in encoder.smooths)
-    knots = [each.spline.knots.size for each in smooths if name in each.term.variable.columns]
-    return np.unique(np.linspace(low, high, max(points, _POINTS_PER_KNOT * max(knots, default=0))))
+    bends = max(_bends(encoder, name) for encoder in variables.sample.encoders.values())
+    return np.unique(np.linspace(low, high, max(points, _POINTS_PER_BEND * bends)))
+
+
+def _bends(encoder: Encoder, name: str) -> int:
+    """How many knots or columns shape the curve along a variable."""
+    labels = {each.label for each in encoder.part.variables if name in each.columns}
+    pieces = {piece for column in encoder.columns for piece in column.pieces if piece[0] in labels}
+    knots = (x.spline.knots.size for x in encoder.smooths if name in x.term.variable.columns)
+    return max([len(pieces), *knots])

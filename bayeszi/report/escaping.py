@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,16 @@ import pandas as pd
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
 # An underscore inside a word is no emphasis, and brackets make a link only before another bracket.
 _MARKDOWN = re.compile(r"[\\`*|~$^@]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[{:]|(?<=[!\[])\[")
+_GREEK = [
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "mu",
+    "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
+    "Gamma", "Delta", "Theta", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega",
+]  # fmt: skip
+_MATHS = {
+    unicodedata.lookup(f"GREEK {'SMALL' if x.islower() else 'CAPITAL'} LETTER {x}"): x
+    for x in _GREEK
+} | {"λ": "lambda", "Λ": "Lambda", "≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty"}
+"""pdfLaTeX refuses these as text."""
 _LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "{}$&#_%"}
     | {sign: f"{{{sign}}}" for sign in "[]*`'"}  # after \\, or side by side, they mean more
@@ -21,7 +32,8 @@ _LATEX = str.maketrans(
             "|": "bar",
         }.items()
     }
-    | {'"': '\\texttt{"}'}
+    | {sign: f"$\\{name}$" for sign, name in _MATHS.items()}
+    | {'"': '\\texttt{"}', "\u2212": "$-$"}
 )  # fmt: skip
 
 

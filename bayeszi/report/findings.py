@@ -31,7 +31,7 @@ def ratio_tables(posterior: Posterior) -> list[Table]:
     return [Table.of(table[columns], _caption(table), "parameter")]
 
 
-def effects_and_contrasts(posterior: Posterior) -> list[Table]:
+def effects_and_contrasts(posterior: Posterior) -> list[Item]:
     specification, posterior = posterior.specification, posterior.thinned(_DRAWS)
     if not (names := specification.sample.formula.explanatory_columns):
         return []
@@ -45,12 +45,16 @@ def effects_and_contrasts(posterior: Posterior) -> list[Table]:
         caption += (
             f" These are the first {len(shown)} of {len(names)} variables; fit.effects() gives all."
         )
-    tables, mean = [Table.of(effects, caption)], Quantity(specification)
-    if factors := [x for x in shown if 0 < len(variables.levels(x) or ()) <= _FEW_LEVELS]:
+    tables: list[Item] = [Table.of(effects, caption)]
+    mean = Quantity(specification)
+    sizes = {name: len(variables.levels(name) or ()) for name in shown}
+    if factors := [name for name, size in sizes.items() if 0 < size <= _FEW_LEVELS]:
         pairs = {x: contrasts(posterior, mean, x, most_rows=_MOST_ROWS) for x in factors}
         table = pd.concat(pairs, names=["variable"])
         heading = "Contrasts: differences between each two levels", str(mean)
         tables.append(Table.of(table, _caption(HeadedTable.of(table, *heading))))
+    if larger := [name for name, size in sizes.items() if size > _FEW_LEVELS]:
+        tables.append(f"For the many pairs of levels of {listing(larger)}, call fit.contrasts().")
     return tables
 
 

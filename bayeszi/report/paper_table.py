@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -61,6 +62,8 @@ def notes(posterior: Posterior, table: pd.DataFrame) -> list[str]:
         f"Posterior means and sds, with {posterior.interval} equal-tailed credible intervals. "
         "Coefficients are on the scale of the link in brackets."
     )
+    if zero := posterior.specification.family.predictions.get("zero_prob"):
+        lines.append(f"The zero part models {zero.partition(',')[0]}.")
     if "ratio" in table:
         kinds = table[["part", "ratio_is"]].dropna().drop_duplicates().to_numpy()
         each = (f"{part.rpartition(' (')[0]}: {ratio}" for part, ratio in kinds)
@@ -124,22 +127,23 @@ def _markdown(cells: _Cells) -> str:
 
 
 def _latex(cells: _Cells) -> str:
-    """It needs no package."""
+    """It needs no package. Each part has a line of its own, so that the table fits a page."""
+    width, body = len(cells.header) - 1, []
 
-    def line(row: list[str]) -> str:
-        numbers = (escaping.latex(x) for x in row[_TEXT_COLUMNS:])
-        signed = (
-            " ".join(f"$-${x[1:]}" if x[:1] == "-" else x for x in each.split()) for each in numbers
-        )
-        return " & ".join([*map(escaping.latex, row[:_TEXT_COLUMNS]), *signed]) + r" \\"
+    def line(term: str, *numbers: str) -> str:
+        signed = (re.sub(r"(^| )-", r"\1$-$", escaping.latex(x)) for x in numbers)
+        return " & ".join([escaping.latex(term), *signed]) + r" \\"
 
-    columns = "l" * _TEXT_COLUMNS + "r" * (len(cells.header) - _TEXT_COLUMNS)
+    for part, *row in cells.rows:
+        if part:
+            body.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaping.latex(part)}}}}} \\")
+        body.append(rf"\quad {line(*row)}")
     return "\n".join([
-        r"\begin{table}", r"\centering\small", rf"\caption{{{escaping.latex(cells.caption)}}}",
-        rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(cells.header), r"\hline",
-        *map(line, cells.rows), r"\hline", r"\end{tabular}",
-        rf"\par\smallskip{{\footnotesize {escaping.latex(' '.join(cells.notes))}\par}}",
-        r"\end{table}", "",
+        r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{{escaping.latex(cells.caption)}}}",
+        rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\hline", line(*cells.header[1:]),
+        r"\hline", *body, r"\hline", r"\end{tabular}",
+        rf"\par\smallskip {escaping.latex(' '.join(cells.notes))}", r"\end{table}", "",
     ])  # fmt: skip
 
 

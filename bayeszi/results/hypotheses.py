@@ -35,7 +35,7 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     "exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs,
     "plogis": special.expit, "qlogis": special.logit, "pnorm": special.ndtr,
 }  # fmt: skip
-_EXAMPLE = "as in 'coef[a] - coef[b] > 0'"
+_EXAMPLE = "as in 'coef[a] - coef[b] > 0' or 'abs(coef[a]) < 0.1'"
 
 
 def hypotheses(posterior: Posterior, statements: Any) -> pd.DataFrame:

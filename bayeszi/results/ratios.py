@@ -1,22 +1,31 @@
 """Slopes as rate ratios and odds ratios."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.errors import BayesziError, listing
-from bayeszi.priors.defaults import baseline_columns
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 
 
+class _Slope(NamedTuple):
+    parameter: str
+    label: str
+    is_interaction: bool
+
+
 def ratio_names(specification: Specification) -> dict[str, str]:
     """By label, for the free slopes that have a ratio."""
     interpretations = specification.family.interpretations
-    found = {label: interpretations[name].ratio for name, label in _slopes(specification)}
-    return {label: ratio for label, ratio in found.items() if ratio}
+    return {
+        label: f"factor on the {ratio}" if is_interaction else ratio
+        for parameter, label, is_interaction in _slopes(specification)
+        if (ratio := interpretations[parameter].ratio)
+    }
 
 
 def ratios(posterior: Posterior) -> pd.DataFrame:
@@ -25,13 +34,20 @@ def ratios(posterior: Posterior) -> pd.DataFrame:
     lacking = listing(
         dict.fromkeys(
             f"{name} ({interpretations[name].link} link)"
-            for name, label in _slopes(specification)
+            for name, label, _ in _slopes(specification)
             if label not in names
         )
     )
+    if lacking and not names:
+        raise BayesziError(
+            f"The slopes of {lacking} have no ratios. For ratios of predictions, use contrasts "
+            "with a scale."
+        )
     if not names:
-        cause = f"The slopes of {lacking} have no ratios" if lacking else "This model has no slopes"
-        raise BayesziError(f"{cause}. For ratios of predictions, use contrasts with a scale.")
+        raise BayesziError(
+            "This model has no slope per unit or level. For a curve use contrasts with a scale, "
+            "and for the estimates summary."
+        )
     places = {label: i for i, label in enumerate(specification.layout.labels)}
     with np.errstate(over="ignore"):
         draws = np.exp(posterior.values[:, [places[label] for label in names]])
@@ -42,25 +58,29 @@ def ratios(posterior: Posterior) -> pd.DataFrame:
     )
     parts = specification.sample.formula.parts
     heading = "Ratios for one unit more, or against the baseline"
-    if len(specification.family.point_masses) or specification.family.components:
+    if specification.family.point_masses or specification.family.components:
         heading += ". Each is of its own part, not of the whole mean"
     notes = [
         "They hold within a group" if any(part.groups for part in parts) else "",
+        "Where terms interact, each holds with the other at 0 or at its baseline"
+        if any(each.is_interaction for each in _slopes(specification))
+        else "",
         f"The slopes of {lacking} have none" if lacking else "",
     ]
     return HeadedTable.of(table, heading, *notes)
 
 
-def _slopes(specification: Specification) -> Iterator[tuple[str, str]]:
-    """Each label with the parameter that it predicts. A smooth's line is no effect by itself."""
-    sample = specification.sample
-    for each in specification.layout:
-        if (name := each.predictor) is None or name not in sample.encoders:
-            continue
-        design, smooths = sample.observations.predictors[name], sample.encoders[name].smooths
-        lines = {column.name for smooth in smooths for column in smooth.unpenalised()}
-        terms = each.by_component.term_of_entry if each.by_component else range(each.size)
-        first = baseline_columns(design)
-        for label, term, is_free in zip(each.labels, terms, each.free, strict=True):
-            if is_free and term >= first and design.names[term] not in lines:
-                yield name, label
+def _slopes(specification: Specification) -> Iterator[_Slope]:
+    """A baseline is no ratio, and a piece of a smooth or of a basis has no meaning by itself."""
+    sample, layout = specification.sample, specification.layout
+    for name, encoder in sample.encoders.items():
+        baseline = encoder.baseline(sample.observations.predictors[name])
+        lines = {column for smooth in encoder.smooths for column in smooth.unpenalised()}
+        slopes = [
+            _Slope(name, label, len(column.pieces) > 1)
+            for j, column in enumerate(encoder.columns)
+            if j not in baseline and column not in lines
+            if all(variable in encoder.levels or not key for variable, key in column.pieces)
+            for label in layout.free_coefficients(name, [j])
+        ]
+        yield from sorted(slopes, key=lambda slope: layout.labels.index(slope.label))

@@ -38,7 +38,17 @@ def command(*arguments):
 
 
 DASHBOARDS = {
-    "hostile": (hostile, ["Not in every respect", "try zip or negbin", "&lt;script&gt;"]),
+    "hostile": (
+        hostile,
+        [
+            "Not in every respect",
+            "try zip or negbin",
+            "&lt;script&gt;",
+            "rate ratio",
+            "b vs a",
+            "Hardly.",
+        ],
+    ),
     "wide": (wide, ["Not yet", "The worst-behaved come first", "181 more rows"]),
     "saved": (saved, ["Yes. No diagnostic", "Yes, as far as checked", "Grid check"]),
     "mixture": (command("fit", str(ROOT / "models" / "faithful.toml")), ["Mixture components"]),
@@ -113,3 +123,11 @@ def test_loo_from_a_second_process_gives_the_same_page(tmp_path, monkeypatch):
         assert f"(ELPD) {fit.loo().elpd:,.1f}," in elsewhere
     assert "under LOO" in elsewhere
     assert fit.report(tmp_path / "page.html").read_text(encoding="utf-8") == elsewhere
+
+
+def test_the_verdict_names_the_estimates_that_lean_on_priors(tmp_path):
+    fit = example("zinb", "x + g", priors={"coef[x]": "normal(-1, 0.1)"}).fit(seed=1)
+    text = fit.report(tmp_path / "page.html", prob=0.95).read_text(encoding="utf-8")
+    verdict = text[text.index("Do the priors matter?") : text.index("What next?")]
+    assert "coef[x]" in verdict.partition("pull apart")[2]
+    assert ("97.5%" in text, "94.5%" in text, "{interval}" in text) == (True, False, False)

@@ -15,7 +15,7 @@ import bayeszi as bz
 from bayeszi.report import escaping
 from tests.support import example, table
 
-NAME, LEVEL = "=cost $1_a & 50% #2", r"z|*b* <i>x</i> [a](b) \input{x} ~^ -- é"
+NAME, LEVEL = "=cost $1_a & 50% #2", r"z|*b* <i>x</i> [a](b) \input{x} ~^ -- é ≥β"
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])
 
 
@@ -56,8 +56,8 @@ def test_any_markdown_cell_reads_as_written(text):
 def test_latex_has_no_live_character_of_the_users(tmp_path):
     text = hostile().table(tmp_path / "table.tex").read_text(encoding="utf-8")
     assert r"=cost \$1\_a \& 50\% \#2" in text
-    assert r"\textbackslash{}input\{x\} \textasciitilde{}\textasciicircum{} -{}- é" in text
-    assert {line.count(" & ") for line in text.splitlines() if line.endswith(r"\\")} == {6}
+    assert r"\textbackslash{}input\{x\} \textasciitilde{}\textasciicircum{} -{}- é $\geq$" in text
+    assert {line.count(" & ") for line in text.splitlines() if line.startswith(r"\quad")} == {5}
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")

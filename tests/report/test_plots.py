@@ -69,6 +69,40 @@ def test_draws_with_awkward_names_as_text(name, kind):
         assert r"\$\frac{a\$" in text
 
 
+def test_an_effect_plot_draws_the_means_for_each_level_of_a_second_variable():
+    fitted = example("zinb", "x * g + t").fit(seed=1)
+    options = {"at": {"t": 2}, "prob": 0.5}
+    figure = fitted.plot("effect", variable="x", by="g", outcome="base_mean", **options)
+    [axis], title = figure.axes, figure.get_suptitle()
+    assert [line.get_label() for line in axis.lines] == ["g = a", "g = b", "g = c"]
+    x, curve = axis.lines[2].get_data()
+    expected = fitted.means("x", {"x": x, "g": "c", "t": 2}, kind="base_mean")
+    assert np.all(abs(curve - expected["mean"]) < 4.5 * expected["sd"] / np.sqrt(200))
+    assert all(words in title for words in ("count part alone", "t = 2", "50%"))
+    with pytest.raises(bz.BayesziError, match="data show the whole response"):
+        fitted.plot("effect", outcome="base_mean", show_data=True)
+    lines = fitted.plot("effect", variable="g", by="t", show_data=True).axes[0].lines
+    assert sum(np.isfinite(line.get_ydata()).sum() for line in lines[3:]) == 300
+
+
+def test_an_effect_plot_follows_a_narrow_peak():
+    rng = np.random.default_rng(0)
+    day = rng.uniform(0, 365, 800)
+    data = {"day": day, "y": rng.poisson(np.exp(0.5 + 2.5 * np.exp(-(((day - 182) / 20) ** 2))))}
+    fitted = bz.model("y ~ bs(day, df=15)", data, "poisson").fit(seed=1)
+    peak = fitted.means("day", {"day": range(170, 195)})["mean"].max()
+    assert fitted.plot("effect").axes[0].lines[0].get_ydata().max() == pytest.approx(peak, rel=0.05)
+
+
+@pytest.mark.parametrize("kind", ["forest", "effect"])
+def test_intervals_widen_with_their_probability(kind):
+    fitted = example("negbin", "x").fit(seed=1)
+    narrow, wide = (fitted.plot(kind, prob=prob).axes[-1].dataLim.size for prob in (0.6, 0.99))
+    assert np.prod(wide) > np.prod(narrow)
+    with pytest.raises(bz.BayesziError, match="Unknown option"):
+        fitted.plot("trace", prob=0.95)
+
+
 def test_the_effect_curve_is_the_average_prediction():
     fitted = example("zip", "x + g").fit(draws=50, seed=1)
     x, curve = fitted.plot("effect", variable="x").axes[0].lines[0].get_data()

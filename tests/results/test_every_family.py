@@ -41,7 +41,7 @@ def test_a_mixture(form):
     np.testing.assert_allclose(whole * (40 if form == "binomial" else 1), fit.predict_draws())
     assert len(fit.means(kind="base_mean")) == 3 * len(fit.means()) == 3 * len(fit.r2())
     assert np.isfinite(fit.sensitivity()[["prior", "likelihood"]]).all(axis=None)
-    assert "weight" in fit.table()
+    assert len(fit.table(format="csv").splitlines()) == 1 + len(fit.summary())
 
 
 @pytest.mark.parametrize(

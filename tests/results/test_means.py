@@ -22,7 +22,7 @@ def two_part(family="zinb"):
 @cache
 def grouped():
     rng = np.random.default_rng(0)
-    data = table().assign(site=np.arange(300) % 12, plot=np.arange(300) // 12 % 2)
+    data = table().assign(site=np.arange(300) % 12)
     data["y"] = rng.poisson(np.exp(1 + 0.2 * data["x"] + rng.normal(0, 0.6, 12)[data["site"]]))
     return bz.model("y ~ x + g + (1 | site)", data, "poisson").fit(seed=1)
 
@@ -63,7 +63,7 @@ def test_balanced_means_and_contrasts_are_those_of_emmeans(family):
         "cell means": fit.means(["b", "a"], over="balanced"),
         "differences": fit.contrasts("a", over="balanced"),
         "ratios": fit.contrasts("a", "b", ratio, over="balanced"),
-        "means at": fit.means("x", {"x": [0, 2], "t": 1}, "balanced"),
+        "means at": fit.means("x", {"x": [0, 2]}, "balanced"),
     }
     theirs = pd.read_csv(EMMEANS / "results.csv").query("family == @family").set_index("name")
     noise = 4.5 / np.sqrt(fit.summary()["ess_bulk"].min())
@@ -181,6 +181,33 @@ def test_means_take_groups_as_predictions_do(groups):
     )
 
 
+def test_nested_groups_move_with_their_outer_group():
+    data = grouped().model.data.assign(plot=np.arange(300) // 12 % 2)
+    fit = bz.model("y ~ x + (1 | site/plot)", data, "poisson").fit(seed=1)
+    expected = flat(fit.predict_draws(data.assign(site=7))).mean(axis=1)
+    np.testing.assert_allclose(fit.means("site", {"site": 7}).loc[7], described(expected))
+    fit = bz.model("y ~ x + (1 | site/plot)", data.query("site > 0 or plot == 0"), "poisson").fit(
+        seed=1
+    )
+    with pytest.raises(bz.BayesziError, match="no site:plot 0:1"):
+        fit.means("site")
+
+
+def test_an_exposure_of_1_gives_a_rate():
+    fit = two_part()
+    mu, zero = by_hand(fit, pd.DataFrame({"g": ["b"], "x": table()["x"].mean(), "t": 1}))
+    found = fit.means("g", {"t": 1}, "balanced")
+    np.testing.assert_allclose(found.loc["b"], described((1 - zero) * mu))
+    assert "each with its own log(t)" in repr(fit.means("g"))
+
+
+def test_what_cannot_be_meant_is_pointed_out():
+    with pytest.warns(bz.BayesziWarning, match="overflow at g = a, x = 1e"):
+        two_part().means("g", {"x": 1e6})
+    with pytest.warns(bz.BayesziWarning, match="t has no part in zero_prob"):
+        two_part().contrasts("t", kind="zero_prob")
+
+
 def test_with_trials_odds_are_of_a_success():
     fit = example("binomial", "g").fit(seed=1)
     odds = fit.contrasts("g", scale="odds_ratio")
@@ -201,6 +228,8 @@ def test_r2_is_the_share_of_variance_in_each_draw():
     ("call", "message"),
     [
         (lambda fit: fit.means("G"), "Did you mean 'g'"),
+        (lambda fit: fit.means("amount"), "no predictor in this model"),
+        (lambda fit: fit.means("g", {"x": True}), "holds numbers"),
         (lambda fit: fit.means("g", {"X": 1}), "Did you mean 'x'"),
         (lambda fit: fit.means("g", {"g": ["B"]}), "level of g: 'B'. Did you mean 'b'"),
         (lambda fit: fit.means("g", {"x": "2"}), "holds numbers"),

@@ -86,20 +86,22 @@ def test_a_refit_that_cannot_be_trusted_is_reported_and_not_used():
         folds = fit.kfold(4)
     assert (folds.warning, folds.n_data_points, folds.elpd_i.isnull().sum()) == (True, 18, 6)
     assert folds.elpd == pytest.approx(folds.refits["elpd"].sum())
-    plain = bz.model("y ~ 1", data, "poisson").fit(seed=1).kfold(4)
+    plain = bz.model("y ~ 1", data, "negbin").fit(seed=1).kfold(4)
     with pytest.warns(bz.BayesziWarning, match="ranking leaves out 6"):
         ranking = bz.compare_models({"g": folds, "plain": plain})
     assert ranking.loc["plain", "elpd"] == pytest.approx(plain.elpd_i[folds.elpd_i.notnull()].sum())
 
 
 def test_each_fold_is_predicted_from_the_others_under_the_whole_fits_prior():
-    data = pd.DataFrame({"y": [1, 2, 2, 5, 7, 30], "w": [3, 1, 2, 2, 1, 1]})
+    data = pd.DataFrame({"y": [1, 2, 2, 5, 7, 60], "w": [3, 1, 2, 2, 1, 1]})
     model = bz.model("y ~ 1", data, "poisson", weights="w")
     shape, rate = map(float, model.priors["mu"].removeprefix("gamma(").rstrip(")").split(","))
-    result, y = model.fit(seed=1).kfold(3), np.repeat(data["y"], data["w"]).to_numpy()
+    with pytest.warns(bz.BayesziWarning, match="unreliable for 1 observation"):
+        result = model.fit(seed=1).kfold(3)
+    y = np.repeat(data["y"], data["w"]).to_numpy()
     folds = result.elpd_i["fold"].to_numpy()
     assert np.bincount(folds).tolist() == [4, 3, 3]
-    for i in np.flatnonzero(y < 30):  # the outlier's own mean likelihood is too noisy to test
+    for i in np.flatnonzero(y < 60):  # the outlier's own mean likelihood is too noisy to test
         known = y[folds != folds[i]]
         mu = np.random.default_rng(0).gamma(shape + known.sum(), 1 / (rate + known.size), 10**5)
         likelihood = stats.poisson.pmf(y[i], mu)
@@ -131,6 +133,31 @@ def test_leaving_out_groups_ranks_the_true_model_first():
     error = likelihood.std(axis=(0, 1)) / likelihood.mean(axis=(0, 1)) * np.sqrt(2 / 1000)
     gap = true.elpd_i[held_out] - np.log(likelihood.mean(axis=(0, 1)))
     assert np.all(abs(gap) < 4.5 * error)
+
+
+@pytest.mark.parametrize("sigma", [1.0, 0.02])
+def test_a_new_group_is_integrated_over_however_narrow_the_likelihood(sigma):
+    rng = np.random.default_rng(0)
+    group = np.arange(100) // 10
+    y = rng.normal(np.r_[5, rng.normal(size=9)][group], sigma)
+    priors = {"coef": "constant(0)", "group_sd": "constant(1)", "sigma": f"constant({sigma})"}
+    fit = bz.model("y ~ (1 | g)", {"y": y, "g": group}, "gaussian", priors=priors).fit(seed=1)
+    errors = fit.kfold(2, "g").elpd_i - stats.norm.logpdf(y, 0, np.hypot(1, sigma))
+    # At least a tenth of 4,000 independent draws carry each row.
+    assert abs(errors).max() < 4.5 / np.sqrt(400)
+
+
+def test_a_level_without_rows_is_predicted_from_its_prior():
+    data = pd.DataFrame({"g": ["a"] * 20 + ["b"], "y": [*np.linspace(-2, 2, 20), 6.0]})
+    priors = {"coef": "normal(0, 3)", "sigma": "constant(0.5)"}
+    fit = bz.model("y ~ 0 + g", data, "gaussian", priors=priors).fit(seed=1)
+    refit = fit.loo(refit=True).refits.loc[20]
+    assert abs(refit["elpd"] - stats.norm.logpdf(6, 0, np.hypot(3, 0.5))) < 4.5 * refit["mcse"]
+    with pytest.warns(bz.BayesziWarning, match=r"no row is left for coef\[g.*\(1 \| g\)"):
+        assert fit.kfold(by="g").n_data_points == 21
+    flat = bz.model("y ~ 0 + g", data, "gaussian", priors=priors | {"coef": "flat"}).fit(seed=1)
+    with pytest.warns(bz.BayesziWarning, match=r"No row is left for coef\[g\[b\]\]"):
+        flat.kfold(3)
 
 
 def test_rows_of_an_id_are_predicted_from_its_known_rows_alone():
@@ -188,6 +215,7 @@ def test_results_go_into_rankings_if_they_are_alike(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda fit: fit.kfold("g"), "write by='g'"),
         (lambda fit: fit.kfold(1), "at least 2"),
         (lambda fit: fit.kfold(301), "only 300 observations"),
         (lambda fit: fit.kfold(by="G"), "Did you mean 'g'"),
@@ -211,6 +239,7 @@ def test_refusals(call, message):
     [
         ("x * g + poly(amount, 2) + offset(t) | x", ["poly(amount, 2)", "x:g", "x"]),
         ("0 + g + x", ["x"]),
+        ("0 + x + g", ["x"]),
         ("x + s(x) + (1 | site)", ["s(x)", "(1 | site)"]),
         ("g + s(x) + s(x, by=g)", ["g", "s(x, by=g)"]),
         (
@@ -247,6 +276,25 @@ def test_a_reduced_model_is_the_smaller_formula(whole, term, smaller):
     labels = small._specification.layout.labels
     params = dict(zip(labels, np.random.default_rng(0).uniform(0.1, 0.4, len(labels)), strict=True))
     assert reduced.log_likelihood(params) == pytest.approx(small.log_likelihood(params))
+
+
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.parametrize(
+    ("formula", "term"),
+    [
+        ("g/x + s(x)", "g:x"),
+        ("g + h + g:x + h:x", "g:x"),
+        ("g + h + s(x, by=g) + s(x, by=h)", "s(x, by=h)"),
+        ("amount + s(x, by=amount)", "amount"),
+        ("(0 + g + h | site)", "g in (0 + g + h | site)"),
+    ],
+)
+def test_a_term_does_not_take_along_the_columns_of_another(formula, term):
+    data = table().assign(site=np.arange(300) % 9, h=lambda d: d["w"].astype(str) + "h")
+    specification = bz.model(f"count ~ {formula}", data, "poisson")._specification
+    reduction = next(x for x in reductions(specification) if x.term == term)
+    with pytest.raises(bz.BayesziError, match="another term needs"):
+        reduction.of(specification)
 
 
 @pytest.mark.parametrize("method", ["auto", slow("metropolis")])

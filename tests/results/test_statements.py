@@ -85,6 +85,11 @@ def test_draws_keep_the_rows_of_the_table():
     )
 
 
+def test_a_dict_of_single_values_is_one_row():
+    found = fitted().predict({"x": 1, "g": "a", "t": 2})
+    pd.testing.assert_frame_equal(found, fitted().predict({"x": [1], "g": "a", "t": 2}))
+
+
 def test_ratios_are_e_to_the_slopes():
     fit, found = fitted(), fitted().ratios()
     assert found["ratio"].tolist() == ["rate ratio"] * 3 + ["odds ratio of a structural zero"]
@@ -99,6 +104,8 @@ def test_ratios_are_e_to_the_slopes():
     ("model", "expected"),
     [
         (lambda: example("poisson", "0 + g + x"), {"coef[x]": "rate ratio"}),
+        (lambda: example("poisson", "0 + x + g"), {"coef[x]": "rate ratio"}),
+        (lambda: example("negbin", "poly(x, 2) + t:w"), {"coef[t:w]": "factor on the rate ratio"}),
         (lambda: example("negbin", "t + s(x)"), {"coef[t]": "rate ratio"}),
         (
             lambda: example("hurdle_lognormal", "x", zero_link="probit"),

@@ -30,7 +30,7 @@ def drop_terms(posterior: Posterior, execution: Execution) -> pd.DataFrame:
         )
     # The whole model is refitted too, unless its draws are as good as the others' will be.
     is_sound = posterior.method == METHOD and posterior.diagnostics.ok
-    tasks = list(enumerate(found if is_sound else [*found, Reduction("", "")]))
+    tasks = list(enumerate(found if is_sound else [*found, None]))
     results = execution.map(partial(_loo_without, replace(specification), posterior.seed), tasks)
     whole = _loo(posterior) if is_sound else results.pop()
     if isinstance(whole, str):
@@ -62,10 +62,10 @@ def _loo(posterior: Posterior) -> tuple[Pointwise, bool]:
 
 
 def _loo_without(
-    specification: Specification, seed: int, task: tuple[int, Reduction]
+    specification: Specification, seed: int, task: tuple[int, Reduction | None]
 ) -> tuple[Pointwise, bool]:
     number, reduction = task
-    reduced = reduction.of(specification)
+    reduced = specification if reduction is None else reduction.of(specification)
     draws = refit(reduced.target, seed, _STREAM, number)
     return _loo(Posterior(reduced, draws, Diagnostics([]), METHOD, seed))
 
@@ -74,8 +74,8 @@ def _report(table: pd.DataFrame) -> None:
     failed = table["problem"] != ""
     if failed.any():
         warn(
-            f"{counted(failed.sum(), 'refit')} cannot be trusted, so there is no result for "
-            f"{listing(table.index[failed])}. For the first: {table['problem'][failed].iloc[0]}"
+            f"{counted(failed.sum(), 'refit')} failed or cannot be trusted, so there is no result "
+            f"for {listing(table.index[failed])}. The first: {table['problem'][failed].iloc[0]}"
         )
     if (doubtful := table["warning"] & ~failed).any():
         warn(

@@ -1,53 +1,69 @@
 """K-fold cross-validation, which leaves out observations or whole groups."""
 
-import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayeszi.arrays import Floats, Integers, end_to_end
 from bayeszi.data.tables import select_columns
-from bayeszi.errors import BayesziError, counted, unknown, warn, whole_number
+from bayeszi.errors import BayesziError, counted, listing, unknown, warn, whole_number
 from bayeszi.results.arviz_versions import kfold_result
-from bayeszi.results.batches import batches
 from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, by_observation, totals, with_origin
-from bayeszi.results.crossvalidation.refits import Execution, refit
+from bayeszi.results.crossvalidation.held_out import (
+    Proposal,
+    Scores,
+    held_out_log_likelihood,
+    scores,
+)
+from bayeszi.results.crossvalidation.refits import Execution, refit, uninformed
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
+from bayeszi.target.target import Target
 
-_STREAM = 3
+_STREAM, _FEWEST_EFFECTIVE_DRAWS = 3, 10
 
 
 def k_fold(
     posterior: Posterior, k: int, by: Any, rng: np.random.Generator, execution: Execution
 ) -> Any:
     """`rng` makes the folds. The refits' seeds follow from the fit's."""
+    if isinstance(k, str):
+        raise BayesziError(f"k is the number of folds. To leave out groups, write by={k!r}.")
     specification = posterior.specification
     table_rows, rows = specification.sample.each_observation()
     groups = None if by is None else _groups(specification, by, table_rows)
     folds = _folds(whole_number("k", k, 2), rows.size, groups, rng)
     tasks = [(fold, rows[folds == fold]) for fold in range(folds.max() + 1)]
-    results = execution.map(partial(_held_out, replace(specification), posterior.seed), tasks)
+    if groups is not None:
+        _point_out_fixed_groups(specification, tasks)
+    work = partial(_held_out, replace(specification), Proposal.near_rows(posterior), posterior.seed)
 
-    elpd = np.full(rows.size, np.nan)
+    elpd, effective = np.full((2, rows.size), np.nan)
     refits = pd.DataFrame({"observations": np.bincount(folds), "elpd": np.nan, "problem": ""})
-    for fold, result in enumerate(results):
+    for fold, result in enumerate(execution.map(work, tasks)):
         if isinstance(result, str):
             refits.loc[fold, "problem"] = result
         else:
-            elpd[folds == fold], refits.loc[fold, "elpd"] = result, result.sum()
-    is_scored = ~np.isnan(elpd)
+            elpd[folds == fold], effective[folds == fold] = result
+            refits.loc[fold, "elpd"] = result.log_density.sum()
+    is_scored, noisy = ~np.isnan(elpd), int(np.sum(effective < _FEWEST_EFFECTIVE_DRAWS))
     _report(refits["problem"][refits["problem"] != ""], len(tasks), int(np.sum(~is_scored)))
-    fitted = _log_predictive(specification, posterior.values, rows)
+    if noisy:
+        warn(
+            f"K-fold is unreliable for {counted(noisy, 'observation')}, whose elpd is likely too "
+            "low: hardly any draw of the refit comes near. Look at the data, or try a family with "
+            "a longer tail."
+        )
+    values = posterior.values
+    fitted = scores(partial(specification.log_likelihood, values), rows, len(values)).log_density
     coords = {FOLD: folds} if groups is None else {FOLD: folds, GROUP: groups}
     result = kfold_result(
         **totals(elpd[is_scored], fitted[is_scored], None if groups is None else groups[is_scored]),
-        n_samples=len(posterior.values), n_folds=len(tasks), warning=not is_scored.all(),
-        elpd_i=by_observation(elpd, **coords),
+        n_samples=len(posterior.values), n_folds=len(tasks), elpd_i=by_observation(elpd, **coords),
+        warning=bool(noisy or not is_scored.all()),
     )  # fmt: skip
     return with_origin(result, posterior, refits.rename_axis(FOLD))
 
@@ -102,20 +118,34 @@ def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator)
     return rng.permutation(size) % k
 
 
-def _held_out(specification: Specification, seed: int, task: tuple[int, Integers]) -> Floats:
-    """A group without rows keeps its effects, which the refit then draws from their population."""
-    (fold, rows), data = task, specification.sample.observations
+def _without(specification: Specification, rows: Integers) -> tuple[Target, Floats]:
+    """And the weight that each distinct row has left."""
+    data = specification.sample.observations
     weights = data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
-    draws = refit(replace(specification.target, data=data.reweighted(weights)), seed, _STREAM, fold)
-    return _log_predictive(specification, end_to_end(draws.values), rows, weights)
+    return replace(specification.target, data=data.reweighted(weights)), weights
 
 
-def _log_predictive(
-    specification: Specification, values: Floats, rows: Integers, known: Floats | None = None
-) -> Floats:
-    distinct, places = np.unique(rows, return_inverse=True)
-    sums = [
-        special.logsumexp(specification.log_likelihood(values, distinct[batch], known), axis=0)
-        for batch in batches(distinct.size, len(values))
-    ]
-    return np.asarray(np.concatenate(sums)[places] - math.log(len(values)))
+def _point_out_fixed_groups(
+    specification: Specification, tasks: list[tuple[int, Integers]]
+) -> None:
+    lost = {
+        label: None for _, rows in tasks for label in uninformed(_without(specification, rows)[0])
+    }
+    if lost:
+        warn(
+            f"Without some of the groups no row is left for {listing(lost, 4)}, so those are "
+            "predicted from the prior. To learn about new groups, write the factor as (1 | g)."
+        )
+
+
+def _held_out(
+    specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
+) -> Scores:
+    """A group without rows keeps its effects, which the refit then draws from their population."""
+    fold, rows = task
+    target, known = _without(specification, rows)
+    values = end_to_end(refit(target, seed, _STREAM, fold).values)
+    rng = np.random.default_rng([seed, _STREAM, fold, 1])
+    return scores(
+        held_out_log_likelihood(specification, values, known, proposal, rng), rows, len(values)
+    )

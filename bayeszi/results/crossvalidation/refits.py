@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayeszi.errors import BayesziError, held_warnings
+from bayeszi.data.rank import redundant
+from bayeszi.errors import BayesziError, held_warnings, listing
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.contract import Draws
 from bayeszi.inference.registry import run_method
@@ -43,12 +44,25 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, BayesziError) else f"{type(error).__name__}: {error}"
 
 
+def uninformed(target: Target) -> list[str]:
+    """The coefficients left to their priors, as that of a level is once all its rows are gone."""
+    labels = []
+    for name, design in target.data.predictors.designs.items():
+        lost = redundant(design, np.arange(len(design.names)) >= design.has_intercept)
+        labels += target.layout.free_coefficients(name, np.flatnonzero(lost))
+    return labels
+
+
 def refit(target: Target, *seeds: int) -> Draws:
     """Raises unless the draws can be trusted."""
-    family, data, layout = target.family, target.data, target.layout
-    if any(each.flat.any() for each in layout) and (reason := family.why_improper(data, layout)):
+    family, data, layout, lost = target.family, target.data, target.layout, uninformed(target)
+    if flat := [label for label in lost if layout.priors[label].is_flat]:
+        raise BayesziError(f"No row is left for {listing(flat)}, whose prior is flat.")
+    # Those would look like a separation, but their priors are just what cross-validation asks for.
+    informed = layout.holding_at_zero(lost)
+    if any(each.flat.any() for each in layout) and (reason := family.why_improper(data, informed)):
         raise BayesziError(f"With flat priors the posterior is improper. {reason}")
-    if problems := family.data_problems(data, layout):
+    if problems := family.data_problems(data, informed):
         raise BayesziError(problems[0])
     seed = int(np.random.default_rng(seeds).integers(2**63))
     with start_workers(1, False) as workers:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.data import labels
-from bayeszi.errors import BayesziError, choose
+from bayeszi.errors import BayesziError, choose, warn
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.means import OBSERVED, Cells
@@ -53,16 +53,27 @@ def contrasts(
     cells.require_room(strata * math.comb(len(levels), 2), len(values))
 
     draws = cells.draws(values)
-    if scale == ODDS_RATIO and quantity.kind == "mean":
-        draws = draws / cells.trials()[:, None, None]
+    heading = f"{plural} between values of {variable}"
+    if (
+        scale == ODDS_RATIO
+        and quantity.kind == "mean"
+        and quantity.specification.family.support.has_trials
+    ):
+        draws, heading = (
+            draws / cells.trials()[:, None, None],
+            f"{heading}, for a success per trial",
+        )
     if scale != DIFFERENCE and (np.any(draws < 0) or not draws.any(axis=1).all()):
         raise BayesziError(
             f"{plural} need positive numbers, but {quantity.name(quantity.kind)} is not always "
             f"above 0. Use scale={DIFFERENCE!r}."
         )
+    draws = draws.reshape(strata, len(levels), *draws.shape[1:])
+    if np.all(draws == draws[:, :1]):
+        warn(f"{variable} has no part in {quantity.kind}, so its values cannot differ. Check kind.")
     pairs, rows = list(combinations(range(len(levels)), 2)), []
     with np.errstate(all="ignore"):
-        for own in draws.reshape(strata, len(levels), *draws.shape[1:]):
+        for own in draws:
             for earlier, later in pairs:
                 a, b = own[later], own[earlier]
                 rows.append(np.c_[posterior.interval.describe(compare(a, b)), (a > b).mean(axis=0)])
@@ -71,9 +82,7 @@ def contrasts(
     ]
     index = cells.index(dict(others), contrast=names)
     table = pd.DataFrame(np.vstack(rows), index, [*posterior.interval.columns, "prob_positive"])
-    return HeadedTable.of(
-        table, f"{plural} between values of {variable}", str(quantity), str(cells)
-    )
+    return HeadedTable.of(table, heading, str(quantity), str(cells))
 
 
 def _names(variables: Variables, variable: Any, by: Any) -> list[str]:
@@ -90,9 +99,10 @@ def _require_scale(quantity: Quantity, scale: str) -> None:
             "kind='base_mean' or 'mean'."
         )
     if scale == ODDS_RATIO and not quantity.is_probability:
+        other = ", or kind='prob_zero'" if 0 in quantity.specification.family.atoms else ""
         raise BayesziError(
-            f"Odds need a probability, which {quantity.name(quantity.kind)} is not. Use "
-            "scale='ratio', or kind='prob_zero'."
+            f"Odds need a probability, and this model's {quantity.kind} is none. Use "
+            f"scale='ratio'{other}."
         )
 
 

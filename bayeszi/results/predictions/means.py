@@ -16,7 +16,7 @@ from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.averages import averaging
 from bayeszi.results.predictions.quantity import Quantity
-from bayeszi.results.predictions.reference import ReferenceRows, Setting, factors_set_by, written
+from bayeszi.results.predictions.reference import ReferenceRows, Setting, written
 from bayeszi.results.predictions.variables import Variables
 
 OBSERVED, BALANCED = "observed", "balanced"
@@ -69,7 +69,11 @@ class Cells:
         """Shaped (cells, draws, outputs)."""
         settings = self.settings(len(values))
         with averaging(self.quantity, values) as averages:
-            return self._within_cells(averages.at_each(self.rows, settings))
+            draws = averages.at_each(self.rows, settings)
+        if (overflowed := ~np.isfinite(draws).all(axis=(1, 2))).any():
+            where = written(settings[overflowed.argmax()]) or "these rows"
+            warn(f"Some draws overflow at {where}. Check its units against those of the data.")
+        return self._within_cells(draws)
 
     def trials(self) -> Floats:
         """The mean number in each cell."""
@@ -116,19 +120,11 @@ def adjusted_means(
 def _require_an_effect_of_groups(
     quantity: Quantity, variables: Variables, names: list[str]
 ) -> None:
-    factors = factors_set_by(variables, names)
-    in_use = {name for factor in factors for each in factor for name in each.columns}
-    for name in (name for name in names if name in variables.grouping):
-        if not quantity.reads_groups:
-            raise BayesziError(
-                f"{name} only names groups, and groups={quantity.groups!r} leaves their own "
-                "effects out. Use groups='fitted'."
-            )
-        if name not in in_use:
-            raise BayesziError(
-                f"{name} names groups only together with other variables, as in (1 | a:b). Name "
-                "those too."
-            )
+    for name in () if quantity.reads_groups else {*names} & {*variables.grouping}:
+        raise BayesziError(
+            f"{name} only names groups, and groups={quantity.groups!r} leaves their own effects "
+            "out. Use groups='fitted'."
+        )
 
 
 def _point_out_extrapolation(variables: Variables, given: Axes) -> None:

@@ -61,6 +61,13 @@ class ReferenceRows:
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
+        left = list(variables.mean_offsets(changing))
+        left += (
+            ["trials"]
+            if fitted.trials is not None and not {*changing} & {*variables.trials}
+            else []
+        )
+        description += f" (each with its own {listing(left)})" if left else ""
         if most and rows.size > most:
             chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
             rows = rows[chosen]
@@ -123,7 +130,7 @@ class ReferenceRows:
     def predictors(self, changes: Mapping[str, Column]) -> Predictors:
         """A predictor changes only as such: rows keep their groups and trials, if those read it."""
         sample, columns = self.variables.sample, {**self.columns, **changes}
-        designs, moves = {}, factors_set_by(self.variables, changes)
+        designs, moves = {}, _factors_moved_by(self.variables, changes)
         for encoder, name in {x: name for name, x in sample.encoders.items()}.items():
             design = encoder.encode_in_groups_of(self.fitted[name], columns, self.index)
             if any(each.label in self.offsets for each in encoder.part.offsets):
@@ -161,22 +168,22 @@ class ReferenceRows:
                 [found] = alone.encode(columns, self.index, encoder.memory, Groups.ANY)
                 if found.unseen:
                     raise BayesziError(
-                        f"The fitted rows have no such {term_label(group.factor)}. Choose groups "
-                        "that they have, with at."
+                        f"The fitted rows have no {term_label(group.factor)} "
+                        f"{':'.join(found.unseen[0])}. For nested groups, average predict() or "
+                        "predict_draws() over each group's own rows."
                     )
                 terms[i] = replace(terms[i], level=found.level)
         return replace(design, penalised=tuple(terms))
 
 
-def factors_set_by(variables: Variables, names: Collection[str]) -> list[Term]:
-    """The grouping factors whose level follows from these variables, unless all are predictors."""
+def _factors_moved_by(variables: Variables, names: Collection[str]) -> list[Term]:
+    """The grouping factors that read one of these variables, other than a predictor."""
     factors = (factor for part in variables.sample.formula.parts for factor in part.factors)
-    return [
-        factor
-        for factor in factors
-        if (own := {name for each in factor for name in each.columns}) <= {*names}
-        and own & {*variables.grouping}
-    ]
+    return [x for x in factors if _columns(x) & {*names} & {*variables.grouping}]
+
+
+def _columns(factor: Term) -> set[str]:
+    return {name for each in factor for name in each.columns}
 
 
 def written(setting: Setting) -> str:
@@ -194,9 +201,14 @@ def _left_to_set(variables: Variables, changing: Collection[str]) -> list[str]:
 
 
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:
-    """Of the groups that rows stay in."""
+    """Of the groups that do not follow from the changes alone."""
     designs = variables.sample.observations.predictors.designs.values()
-    left = set(map(term_label, factors_set_by(variables, changing)))
+    left = set(
+        map(
+            term_label,
+            (x for x in _factors_moved_by(variables, changing) if _columns(x) <= {*changing}),
+        )
+    )
     return [term.level for x in designs for term in x.of_kind(GROUP) if term.name not in left]
 
 

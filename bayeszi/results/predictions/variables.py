@@ -14,7 +14,7 @@ from bayeszi.data.columns import Column
 from bayeszi.data.labels import plain, positions
 from bayeszi.data.new_rows import training_columns
 from bayeszi.data.sample import Sample
-from bayeszi.errors import BayesziError, unknown
+from bayeszi.errors import BayesziError, listing, unknown
 
 _FEW_VALUES, _QUANTILES = 10, (0.1, 0.25, 0.5, 0.75, 0.9)
 
@@ -36,7 +36,15 @@ class Variables:
         """From a name, several, or None."""
         names = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
         for i, name in enumerate(names):
-            if not isinstance(name, str) or name not in self.settable:
+            is_known = isinstance(name, str) and name in self.settable
+            if not is_known and (
+                not self.settable or str(name) in self.sample.formula.table_columns
+            ):
+                raise BayesziError(
+                    f"{name!r} is no predictor in this model, which has "
+                    f"{listing(self.settable, 20) or 'none'}. Add it to the formula, and fit again."
+                )
+            if not is_known:
                 raise unknown(f"variable in {argument}:", name, self.settable)
             if name in names[:i]:
                 raise BayesziError(f"{argument} has {name} twice. Name it once.")
@@ -69,7 +77,7 @@ class Variables:
         """That of a centred column is 0, and not its rounding error."""
         numbers = np.broadcast_to(np.asarray(values, float), self.weights.shape)
         mean = float(np.average(numbers, weights=self.weights))
-        return mean if abs(mean) > 1e-12 * np.ptp(numbers) else 0.0
+        return mean if abs(mean) > 1e-9 * np.ptp(numbers) else 0.0
 
     def mean_offsets(self, changing: Collection[str]) -> dict[str, float]:
         """By label, of those that read no `changing` column."""
@@ -115,7 +123,7 @@ class Variables:
                 raise unknown(f"level of {name}:", plain(values[i]), levels)
             values = [levels[place] for place in places]
         for x in () if self.is_label(name) else values:
-            if not (isinstance(x, Real) and math.isfinite(x)):
+            if isinstance(x, bool) or not (isinstance(x, Real) and math.isfinite(x)):
                 raise BayesziError(
                     f"{name} holds numbers, so at needs finite ones for it, not {x!r}."
                 )

@@ -53,7 +53,7 @@ for (family in names(fits)) {
   scale <- if (family == "logit") "logit" else "log"
   averaged <- regrid(emmeans(response, "a", by = "b"), scale)
   keep("ratios", summary(pairs(averaged, reverse = TRUE), type = "response"))
-  held <- as_responses(ref_grid(fits[[family]], at = list(x = c(0, 2)), offset = 0))
+  held <- as_responses(ref_grid(fits[[family]], at = list(x = c(0, 2))))
   keep("means at", emmeans(held, "x"))
 }
 write.csv(do.call(rbind, results), "results.csv", row.names = FALSE)
