@@ -153,7 +153,7 @@ class Robustness:
         -------
         By label: how far the posterior moves with the weight of the `prior`, and with that of the
         `likelihood`. The `diagnosis` is "ok" if the first is below 0.05. Otherwise it says whether
-        prior and data conflict, or the data are weak.
+        prior and data may conflict, or the data are weak.
 
         Examples
         --------

@@ -18,8 +18,9 @@ _PRIORS = "Do the priors matter?"
 _ADVICE = {
     sensitivity.WEAK: "The data say little about {}. Report the priors, and try others that you "
     "could defend.",
-    sensitivity.CONFLICT: "Priors and data pull apart on {}. See whether those priors say what you "
-    "believe, and try wider ones.",
+    sensitivity.CONFLICT: "Both the priors and the data move {}. They may conflict, or the data "
+    "may set a limit on one side only, as for rare structural zeros. Report the priors, and try "
+    "others.",
 }
 
 

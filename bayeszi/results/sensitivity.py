@@ -21,7 +21,7 @@ from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 
 THRESHOLD = 0.05
-OK, CONFLICT, WEAK = "ok", "prior and data conflict", "weak data, so the prior decides"
+OK, CONFLICT, WEAK = "ok", "prior and data may conflict", "weak data, so the prior decides"
 _POWERS = 0.99, 1.01
 _FEWEST_DRAWS = 50
 

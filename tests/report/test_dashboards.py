@@ -129,5 +129,5 @@ def test_the_verdict_names_the_estimates_that_lean_on_priors(tmp_path):
     fit = example("zinb", "x + g", priors={"coef[x]": "normal(-1, 0.1)"}).fit(seed=1)
     text = fit.report(tmp_path / "page.html", prob=0.95).read_text(encoding="utf-8")
     verdict = text[text.index("Do the priors matter?") : text.index("What next?")]
-    assert "coef[x]" in verdict.partition("pull apart")[2]
+    assert "coef[x]" in verdict.partition("the data move")[2]
     assert ("97.5%" in text, "94.5%" in text, "{interval}" in text) == (True, False, False)

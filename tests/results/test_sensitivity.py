@@ -41,7 +41,7 @@ def test_a_weakly_identified_zero_part_does():
 @pytest.mark.parametrize(
     ("prior", "diagnosis"),
     [
-        ("normal(-1, 0.2)", "prior and data conflict"),
+        ("normal(-1, 0.2)", "prior and data may conflict"),
         ("normal(0.3, 0.002)", "weak data"),
         ("flat", "ok"),
     ],
