@@ -189,14 +189,10 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
 
         `prob` is that of its credible intervals.
         """
-        from bayeszi.report.head_start import begin_loo
+        from bayeszi.report.fit_dashboard import write_fit_dashboard
 
         writable_path(path)
-        posterior = self._posterior.with_prob(prob)
-        with begin_loo(posterior, vars(self).get("_pointwise")) as loo:
-            from bayeszi.report.fit_dashboard import write_fit_dashboard
-
-            return write_fit_dashboard(posterior, loo, path)
+        return write_fit_dashboard(self._posterior.with_prob(prob), lambda: self._pointwise, path)
 
     def _track(self, name: str) -> "Track":
         from bayeszi.report.kinds import track

@@ -26,7 +26,7 @@ _TAKERS = {
     "covariance": "gaussian_mixture",
 }
 
-CRITERIA = ("loo", "kfold", "evidence")
+CRITERIA = ("loo", "evidence", "kfold")
 
 
 def compare_models(

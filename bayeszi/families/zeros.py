@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -192,7 +193,7 @@ class _PointMass(Distribution):
         return {self.probability.name: eta[self.probability.name]}
 
     def _extra(self, eta: Arguments) -> Floats:
-        return self.link.inverse(eta[self.probability.name])
+        return np.exp(self.link.kernel(1.0, eta[self.probability.name]))
 
     def _ordinary(self, eta: Arguments) -> Floats:
         return np.exp(self.link.kernel(0.0, eta[self.probability.name]))
@@ -272,8 +273,11 @@ class Inflated(_PointMass):
         return super().predictions | {"structural_zero": own}
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
-        extra, ordinary = self._log_chances(eta, ops)
-        ordinary = ordinary + self.base.log_density(y, eta, ops)
+        chance = partial(ops.kernel, self.link.kernel)
+        ordinary = chance(0.0, eta[ZERO_PROB]) + self.base.log_density(y, eta, ops)
+        if not ops.may_exceed(-y, -1.0):  # none is 0
+            return ordinary
+        extra = chance(1.0, eta[ZERO_PROB])
         return ops.where(ops.equal(y, 0), ops.logaddexp(extra, ordinary), ordinary)
 
     def structural_zero(self, y: Floats, eta: Arguments) -> Floats:

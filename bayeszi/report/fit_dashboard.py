@@ -1,12 +1,12 @@
 """The dashboard of one fit."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,11 @@ from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.inference.quadrature.placement import objection
 from bayeszi.report import findings, methods, parameters, predictive
 from bayeszi.report.group_effects import group_effects
-from bayeszi.report.head_start import MOST_LOO_ROWS
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
 from bayeszi.report.smooths import MOST_CURVES
 from bayeszi.results.checks import Checks, check_fit
-from bayeszi.results.crossvalidation.loo import leave_one_out
+from bayeszi.results.crossvalidation.loo import Pointwise, leave_one_out
 from bayeszi.results.curves import curves
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors
 from bayeszi.results.diagnostics import R_HAT, worst_first
@@ -29,25 +28,32 @@ from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath
 
-_MOST_RESPONSES = 3
+R = TypeVar("R")
+_MOST_RESPONSES, _MOST_LOO_ROWS = 3, 100_000
 
 
-def write_fit_dashboard(posterior: Posterior, loo: Callable[[], Any], path: FilePath) -> Path:
+def write_fit_dashboard(
+    posterior: Posterior, pointwise: Callable[[], Pointwise], path: FilePath
+) -> Path:
     specification = posterior.specification
-    # The page tells the warnings. Simulation releases the GIL, so it runs beside the drawing.
+    # The page tells the warnings. Computing releases the GIL, so it runs beside the drawing.
     with held_warnings(), ThreadPoolExecutor(1) as background:
-        checking = background.submit(
-            copy_context().run, check_fit, posterior, posterior.generator()
-        )
-        averaging = background.submit(copy_context().run, findings.effects_and_contrasts, posterior)
+
+        def begin(work: Callable[..., R], *arguments: Any) -> Future[R]:
+            return background.submit(copy_context().run, work, *arguments)
+
+        checking = begin(check_fit, posterior, posterior.generator())
+        averaging = begin(findings.effects_and_contrasts, posterior)
+        validating = begin(_leave_one_out, posterior, pointwise)
+        scaling = begin(findings.prior_sensitivity, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
         groups, smooths = _groups(posterior), _smooths(posterior)
-        priors, prior_items = findings.prior_sensitivity(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
         effect_items: list[Item] = [*_by_response(posterior, "effect"), *effects] if effects else []
         check_items = [*predictive_checks(posterior, checks), *_residuals(posterior, checks)]
-        loo_items, loo_doubts = _cross_validation(posterior, loo)  # last, as it may be under way
+        loo_items, loo_doubts = _cross_validation(validating.result())
+        priors, prior_items = scaling.result()
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
             "Estimates": estimates + prior_items,
@@ -196,13 +202,19 @@ def _convergence(posterior: Posterior) -> list[Item]:
     return items
 
 
-def _cross_validation(posterior: Posterior, loo: Callable[[], Any]) -> tuple[list[Item], list[str]]:
-    if (rows := len(posterior.specification.sample.observations.y)) > MOST_LOO_ROWS:
-        return [f"With {rows:,} distinct rows, LOO takes minutes. Call fit.loo() for it."], []
+def _leave_one_out(posterior: Posterior, pointwise: Callable[[], Pointwise]) -> Any:
+    """The result, or why there is none."""
+    if (rows := len(posterior.specification.sample.observations.y)) > _MOST_LOO_ROWS:
+        return f"With {rows:,} distinct rows, LOO takes a while. Call fit.loo() for it."
     try:
-        result = leave_one_out(posterior, loo())
+        return leave_one_out(posterior, pointwise())
     except BayesziError as error:
-        return [str(error)], []
+        return str(error)
+
+
+def _cross_validation(result: Any) -> tuple[list[Item], list[str]]:
+    if isinstance(result, str):
+        return [result], []
     doubtful = int((result.pareto_k > result.good_k).sum())
     items: list[Item] = [
         f"Expected log predictive density (ELPD) {result.elpd:,.1f}, with "

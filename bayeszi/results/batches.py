@@ -18,11 +18,9 @@ def batches(count: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, max(count, 1), step))
 
 
-def map_batches(
-    work: Callable[[slice], R], count: int, width: int, stage: str, cores: int | None = None
-) -> list[R]:
+def map_batches(work: Callable[[slice], R], count: int, width: int, stage: str) -> list[R]:
     """`work` on each batch, in order. Overflow is no fault here: a draw's mean may be infinite."""
-    with start_workers(cores) as workers:
+    with start_workers() as workers:
         return share_batches(workers, work, count, width, stage)
 
 

@@ -1,6 +1,6 @@
 """Posterior predictive checks: does the model reproduce the data, and if not, what to try."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ from scipy import special, stats
 from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.data.design import Predictors
 from bayeszi.data.formula import MEAN
-from bayeszi.data.penalised import SMOOTH
 from bayeszi.families.checking import Statistic
-from bayeszi.results.batches import batches
+from bayeszi.results.batches import map_batches
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.description import Described, Section
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.populations import without_group_effects
 from bayeszi.results.residuals import (
     follows_its_rows,
     predictive_cdf,
@@ -94,12 +94,17 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         calibration, statistics = _calibration(y, predicted, order, weights)
         if follows_its_rows(specification):  # replicates come from the draw that is judged
             values = np.broadcast_to(reference, values.shape)
-    replicated = []
+
+    def replicate(draws: slice) -> list[Floats]:
+        own = np.random.default_rng([seed, draws.start])  # whichever thread takes the batch
+        replicates = predictors.per_trial(
+            simulate_rows(specification, values[draws], predictors, own)
+        )
+        return [each.of(replicates, weights) for each in statistics.values()]
+
+    seed = rng.integers(2**63)
+    replicated = map_batches(replicate, len(values), rows.size, "Simulating")
     with np.errstate(all="ignore"):
-        for batch in batches(len(values), rows.size):
-            replicates = simulate_rows(specification, values[batch], predictors, rng)
-            replicates = predictors.per_trial(replicates)
-            replicated.append([each.of(replicates, weights) for each in statistics.values()])
         seen = predictors.per_trial(y[None])
         observed = [float(each.of(seen, weights)[0]) for each in statistics.values()]
     ordered = np.sort(np.hstack(replicated), axis=1)
@@ -202,10 +207,8 @@ def _order_for_bins(
     keys = predicted.round(12)  # so that rows with the same predictors share a bin
     if not any(part.groups for part in specification.sample.formula.parts):
         return keys
-    fixed = predictors.with_designs(
-        {name: replace(x, penalised=x.of_kind(SMOOTH)) for name, x in predictors.designs.items()}
-    )
-    typical = specification.outcome(values, fixed).mean().mean(axis=0).round(12)
+    typical = specification.outcome(values, without_group_effects(predictors)).mean()
+    typical = typical.mean(axis=0).round(12)
     return np.unique(
         np.c_[np.broadcast_to(typical, keys.shape), keys], axis=0, return_inverse=True
     )[1]

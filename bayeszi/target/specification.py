@@ -99,9 +99,14 @@ class Specification:
         data = self.sample.observations
         with np.errstate(all="ignore"):
             outcome = self.family.given_other_rows(self.layout.linked(values), data, rows, known)
-            weights = share if data.multipliers is None else share * data.multipliers[rows]
-            terms = self.family.weighted_log_density(outcome, data.y[rows], np.asarray(weights))
-        return np.where(np.isnan(terms), -np.inf, terms)
+            if data.multipliers is None and share == 1:
+                terms = outcome.log_density(data.y[rows])
+            else:
+                weights = share * np.asarray(
+                    1.0 if data.multipliers is None else data.multipliers[rows]
+                )
+                terms = self.family.weighted_log_density(outcome, data.y[rows], weights)
+        return np.asarray(np.fmax(terms, -np.inf))  # in place of NaN
 
     def total_log_likelihood(self, values: Floats) -> Floats:
         data = self.sample.observations

@@ -1,10 +1,10 @@
 import arviz_stats
 import numpy as np
 import pytest
-from bayeszi.results.stacking import stacking_weights
 
 import bayeszi as bz
 from bayeszi.results.crossvalidation.ranking import rank_models
+from bayeszi.results.crossvalidation.stacking import stacking_weights
 from tests.support import MLE, example, reference_model, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")

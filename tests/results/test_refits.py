@@ -120,7 +120,8 @@ def test_leaving_out_groups_ranks_the_true_model_first():
     true = results["true"]
     assert (true.elpd_i["fold"].groupby("group").std() == 0).all()
     by_site = true.elpd_i.groupby("group").sum().to_numpy()
-    assert ranking.loc["true", "se"] == pytest.approx(np.sqrt(30 * by_site.var())) == true.se
+    assert ranking.loc["true", "se"] == true.se
+    assert true.se**2 / 30 in (pytest.approx(by_site.var(ddof=d)) for d in (0, 1))  # by version
 
     # A left-out site is a new one: its rows are predicted over the population of sites.
     held_out = (true.elpd_i["fold"] == 0).to_numpy()
@@ -198,7 +199,7 @@ def test_results_go_into_rankings_if_they_are_alike(tmp_path):
     for results in (folds, exact):
         ours, theirs = bz.compare_models(results), arviz_stats.compare(results)
         assert ours.index.tolist() == theirs.index.tolist() == ["zinb", "poisson"]
-        np.testing.assert_allclose(ours["dse"], theirs["dse"].astype(float), rtol=0.05)
+        np.testing.assert_allclose(ours["dse"], theirs["dse"].astype(float), atol=0.05)
         assert ours.loc["zinb", "elpd"] == pytest.approx(results["zinb"].elpd)
     for other, message in (
         (fits["zinb"].kfold(3, seed=1), "different folds"),

@@ -1,13 +1,20 @@
 """From columns of text to numbers, truth values and labels."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
-from bayeszi.arrays import Integers
+from bayeszi.arrays import Integers, Mask
+from bayeszi.data.files.layout import Cells
 from bayeszi.data.labels import as_number
 from bayeszi.data.spellings import (
     ANSWERS,
@@ -20,10 +27,14 @@ from bayeszi.data.spellings import (
     trimmed,
 )
 from bayeszi.errors import BayesziError, listing, unknown, warn
+from bayeszi.runtime.cores import available_cores
 
 _KEEP = "To choose for yourself, set na_values (--na)."
 _PADDED = re.compile(r"\+.*|-?0[0-9].*|[0-9]+[eE][0-9]+|.*\.(?![0-9]{2}[1-9]0$)[0-9]+0")
 """What a number would forget: 003, 12E3 or 1.10. A workbook's 1.125 comes as 1.1250."""
+_PLAIN = r"^-?[0-9]{1,15}([.,][0-9]{1,40})?([eE][-+]?[0-9]{1,2})?$"
+"""Numbers that need no thought, except about their decimal mark."""
+_SAMPLE = 10_000
 MERGED_SPELLINGS = "bayeszi_merged_spellings"
 """In a table's `attrs`: for each column in which two spellings became one number, the first two."""
 
@@ -37,43 +48,88 @@ class Labels(NamedTuple):
     """Columns that are text in any case, each with labels that are not to be taken as missing."""
 
 
-class _Column(NamedTuple):
-    """Each distinct cell is looked at once."""
+@dataclass(frozen=True, eq=False)
+class _Column:
+    """A cell that recurs is looked at once. Plain numbers, which can be millions, only by Arrow."""
 
     name: str
     codes: Integers
-    cells: list[str]
-    present: list[str]
-    """The cells that are not missing, if this is a column of numbers or of yes/no."""
-    marks: set[str]
-    """The decimal marks under which every present cell is a number."""
+    untrimmed: pa.Array
+    is_plain: Mask
+    others: list[str]
+    """The cells that are not plain numbers, trimmed."""
+    is_present: Mask
+    """Whether a cell is not missing, if this is a column of numbers or of yes/no."""
+    has: dict[str, Mask]
+    """For each decimal mark, the cells with that sign."""
+    decimal: str | None
+
+    @cached_property
+    def cells(self) -> list[str]:
+        cells = self.untrimmed.to_numpy(zero_copy_only=False)
+        cells[~self.is_plain] = self.others
+        return list(cells)
+
+    @cached_property
+    def present(self) -> list[str]:
+        return list(compress(self.cells, self.is_present))
+
+    def is_plain_with(self, mark: str) -> Mask:
+        return self.is_plain & ~self.has["," if mark == "." else "."]
+
+    def present_among(self, chosen: Mask) -> Iterator[str]:
+        """A few at a time, since the first often settles a question."""
+        places = np.flatnonzero(chosen & self.is_present)
+        for first in range(0, places.size, _SAMPLE):
+            yield from map(
+                trimmed, self.untrimmed.take(places[first : first + _SAMPLE]).to_pylist()
+            )
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks under which every present cell is a number."""
+        others = compress(self.others, self.is_present[~self.is_plain])
+        if any(len(x) > 15 and x.isdecimal() for x in others):
+            return set()  # identifiers, which a float would merge
+        return {
+            mark
+            for mark in self.decimal or ".,"
+            if all(map(NUMBER[mark].fullmatch, self.present_among(~self.is_plain_with(mark))))
+        }
 
 
 def typed_columns(
-    table: pd.DataFrame, sep: str, decimal: str | None, na_values: set[str] | None, labels: Labels
+    table: Cells, sep: str, decimal: str | None, na_values: set[str] | None, labels: Labels
 ) -> pd.DataFrame:
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
     given = None if na_values is None else {"", *na_values}
-    columns = [_survey(series, given, decimal) for _, series in table.items()]
-    uses = [_about(column.name, labels.uses, table.columns) or {"value"} for column in columns]
-    # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
-    evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
-    evidence = evidence or _evidence(columns)
-    typed, merged = {}, {}
-    for j, column in enumerate(columns):
-        if (known := _about(column.name, labels.text, table.columns)) is not None:
-            values = _as_written(column, _text_cells(column, known, given))
-        elif not (column.marks and column.present):
-            values = _labels(column, given)
-        elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
-            values = _as_written(column, column.present)
-        else:
-            values = _numbers(column, _decimal_mark(column, evidence, sep))
-            if twins := _twins(column.cells, values):
-                merged[column.name] = twins
-        typed[j] = values.take(column.codes)
-    result = pd.DataFrame(typed).set_axis(table.columns, axis="columns").set_axis(table.index)
+    with ThreadPoolExecutor(available_cores()) as threads:  # Arrow and NumPy release the GIL
+        survey = partial(_survey, given=given, decimal=decimal)
+        columns = list(threads.map(survey, table.names, table.columns))
+        uses = [_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
+        # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
+        evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
+        evidence = evidence or _evidence(columns)
+        typed, pending = {}, {}
+        for j, column in enumerate(columns):
+            if (known := _about(column.name, labels.text, table.names)) is not None:
+                typed[j] = _as_written(column, _text_cells(column, known, given))
+            elif not (column.marks and column.is_present.any()):
+                typed[j] = _labels(column, given)
+            elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
+                typed[j] = _as_written(column, column.present)
+            else:
+                pending[j] = threads.submit(_numbers, column, _decimal_mark(column, evidence, sep))
+    merged = {}
+    for j, future in pending.items():
+        typed[j], twins = future.result()
+        if twins:
+            merged[columns[j].name] = twins
+    # pandas infers a type for each distinct cell, and not for each row.
+    whole = {j: pd.Series(typed[j], copy=False).array.take(x.codes) for j, x in enumerate(columns)}
+    result = pd.DataFrame(whole, copy=False).set_axis(table.names, axis="columns")
+    result = result if table.row_names is None else result.set_axis(table.row_names)
     if merged:
         result.attrs[MERGED_SPELLINGS] = merged
     return result
@@ -115,33 +171,42 @@ def _as_written(column: _Column, present: list[str]) -> Any:
     return pd.Categorical(cells, sorted(numbers, key=lambda cell: (numbers[cell], cell)))
 
 
-def _twins(cells: list[str], numbers: Any) -> list[str]:
+def _twins(column: _Column, numbers: Any) -> list[str]:
     """Two spellings of one number, if there are any."""
-    if np.unique(numbers).size == len(cells):
+    ordered = np.sort(numbers)
+    if not (recurring := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         return []
-    spellings = pd.Series(numbers, cells).dropna()
+    places = np.flatnonzero(pd.Series(numbers).isin(recurring))
+    spellings = pd.Series(
+        numbers[places], [trimmed(x) for x in column.untrimmed.take(places).to_pylist()]
+    )
     spellings = spellings[~spellings.index.duplicated()]
     repeated = spellings[spellings.duplicated()]
     return [] if repeated.empty else list(spellings.index[spellings == repeated.iloc[0]][:2])
 
 
-def _survey(series: pd.Series, given: set[str] | None, decimal: str | None) -> _Column:
-    codes, distinct = pd.factorize(series.to_numpy())
-    cells, usual = [trimmed(cell) for cell in distinct], MISSING | MISSING_OR_LEVEL
-    present = [x for x in cells if not (x.casefold() in usual if given is None else x in given)]
-    marks = {mark for mark in decimal or ".," if all(map(NUMBER[mark].fullmatch, present))}
-    if any(
-        len(x) > 15 and x.isdecimal() for x in present
-    ):  # identifiers, which a float would merge
-        marks = set()
-    return _Column(str(series.name), codes, cells, present, marks)
+def _survey(name: str, cells: pa.Array, given: set[str] | None, decimal: str | None) -> _Column:
+    codes, distinct, usual = np.arange(len(cells)), cells, MISSING | MISSING_OR_LEVEL
+    if len(cells[:_SAMPLE].unique()) < _SAMPLE:  # else looking for repeats costs more than it saves
+        encoded = cells.dictionary_encode()
+        codes, distinct = np.asarray(encoded.indices), encoded.dictionary
+    is_plain = np.array(compute.match_substring_regex(distinct, _PLAIN))
+    if given:
+        is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(given, distinct.type)))
+    others = list(map(trimmed, distinct.filter(~is_plain).to_numpy(zero_copy_only=False)))
+    is_present = is_plain.copy()
+    is_present[~is_plain] = [
+        not (x.casefold() in usual if given is None else x in given) for x in others
+    ]
+    has = {sign: np.asarray(compute.match_substring(distinct, sign)) for sign in ".,"}
+    return _Column(name, codes, distinct, is_plain, others, is_present, has, decimal)
 
 
 def _decimal_mark(column: _Column, evidence: set[str], sep: str) -> str:
     """A column such as 1,234 follows the other columns, or else its separator's custom."""
     if len(column.marks) == 1:
         return next(iter(column.marks))
-    cell = next((x for x in column.present if "," in x or "." in x), None)
+    cell = next(column.present_among(column.has[","] | column.has["."]), None)
     if cell is None or len(evidence) == 1:
         return next(iter(evidence), ".")
     if "." in cell and sep != ";" and not evidence:
@@ -157,13 +222,23 @@ def _decimal_mark(column: _Column, evidence: set[str], sep: str) -> str:
     raise BayesziError(f"{question}. Set decimal (--decimal) to '.' or ','.")
 
 
-def _numbers(column: _Column, mark: str) -> Any:
-    plain = {cell: cell.translate(TO_PLAIN[mark]) for cell in column.present}
-    values = np.array([float(plain.get(cell, "nan")) for cell in column.cells])
-    is_whole = np.all(abs(values) < 2**53) and all(
-        x.lstrip("+-").isdecimal() for x in plain.values()
+def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
+    """With `_twins`."""
+    is_plain, values = column.is_plain_with(mark), np.full(len(column.untrimmed), np.nan)
+    plain = column.untrimmed if is_plain.all() else column.untrimmed.filter(is_plain)
+    plain = plain if mark == "." else compute.replace_substring(plain, mark, ".")
+    others = [cell.translate(TO_PLAIN[mark]) for cell in column.present_among(~is_plain)]
+    values[is_plain] = plain.cast(pa.float64())
+    values[column.is_present & ~is_plain] = list(map(float, others))
+    is_whole = (
+        np.all(abs(values) < 2**53)
+        and not np.any(column.has[mark] & is_plain)
+        and compute.all(
+            compute.ascii_is_decimal(compute.ascii_ltrim(plain, "-")), min_count=0
+        ).as_py()
+        and all(x.lstrip("+-").isdecimal() for x in others)
     )
-    return values.astype(np.int64) if is_whole else values
+    return values.astype(np.int64) if is_whole else values, _twins(column, values)
 
 
 def _labels(column: _Column, given: set[str] | None) -> Any:
@@ -176,13 +251,13 @@ def _labels(column: _Column, given: set[str] | None) -> Any:
         return np.array([x.casefold() if x in present else None for x in column.cells], object)
     # Numbers with a stray word stay text, and a model that uses them names the cell.
     if given is None and 2 * sum(map(is_number, present)) <= len(present):
-        if kept := [x for x in column.cells if x.casefold() in MISSING_OR_LEVEL]:
+        if kept := [x for x in dict.fromkeys(column.cells) if x.casefold() in MISSING_OR_LEVEL]:
             warn(
                 f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a "
                 f"level, not as missing. {_KEEP}"
             )
         present |= set(kept)
-        if present and (gone := [x for x in column.cells if x and x not in present]):
+        if present and (gone := [x for x in dict.fromkeys(column.cells) if x and x not in present]):
             warn(
                 f"In column {column.name!r}, {listing(map(repr, gone))} is read as "
                 f"missing, not as a level. {_KEEP}"

@@ -40,10 +40,16 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
         raise BayesziError(
             f"{name} is not in {encoding} ({error}). Set encoding, or save it as UTF-8."
         ) from None
-    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a\x00"))
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    # A plain search is far quicker than a pattern, and most files need none.
+    if "\r" in text:
+        text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+        text = text.replace("\r", "\n")
     if "\x00" in text:
         raise _not_text(name, text[: text.index("\x00")].count("\n"))
-    return unicodedata.normalize("NFC", re.sub(r"\A\s*```.*|```\s*\Z", "", text))
+    if "```" in text:
+        text = re.sub(r"\A\s*```.*|```\s*\Z", "", text)
+    return unicodedata.normalize("NFC", text)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -55,7 +61,8 @@ def _marked_encoding(content: bytes) -> str | None:
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return encoding
     try:
-        content.decode()
+        if not content.isascii():
+            content.decode()
     except UnicodeError:
         return None
     return "utf-8"

@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from itertools import zip_longest
+from typing import NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
 from bayeszi.data.files.delimited import WHITESPACE, Line
 from bayeszi.data.spellings import is_number, is_word, trimmed
@@ -14,8 +16,52 @@ _LINES_SEARCHED = 60
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|mean|average", re.IGNORECASE)
 
 
-def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> pd.DataFrame:
+class Lines(NamedTuple):
+    """A table's lines."""
+
+    header: Line
+    names: list[str]
+    body: list[Line]
+
+    def columns(self) -> list[pa.Array]:
+        cells = list(zip_longest(*(line.cells for line in self.body), fillvalue=""))
+        cells += [("",) * len(self.body)] * (len(self.names) - len(cells))
+        return [pa.array(own, pa.large_string()) for own in cells[: len(self.names)]]
+
+
+class Cells(NamedTuple):
     """A table of untrimmed text."""
+
+    names: list[str]
+    columns: list[pa.Array]
+    row_names: pd.Index | None
+
+    @classmethod
+    def of(cls, names: list[str], columns: list[pa.Array]) -> "Cells":
+        """Without empty columns that have no name, and with row names as the index."""
+        kept = [
+            (name, column)
+            for name, column in zip(names, columns, strict=True)
+            if name or any(trimmed(cell.as_py()) for cell in column.unique())
+        ]
+        index = None
+        if (
+            len(kept) > 1
+            and kept[0][0] in ("", "Unnamed: 0")
+            and len(kept[0][1].unique()) == len(kept[0][1])
+        ):
+            labels = list(map(trimmed, kept.pop(0)[1].to_numpy(zero_copy_only=False)))
+            index = pd.Index(list(map(int, labels)) if all(map(str.isdecimal, labels)) else labels)
+        named = [name or f"column_{j}" for j, (name, _) in enumerate(kept, 1)]
+        return cls(named, [column for _, column in kept], index)
+
+
+def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> Cells:
+    found = find_lines(lines, header, sep, name)
+    return Cells.of(found.names, found.columns())
+
+
+def find_lines(lines: list[Line], header: int | None, sep: str, name: str) -> Lines:
     lines = [line for line in lines if any(map(trimmed, line.cells))]
     if not lines:
         raise BayesziError(f"{name} is empty. It needs a line of column names, and rows below it.")
@@ -37,24 +83,7 @@ def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> pd
     if has_extra and len({line.cells[0] for line in body}) == len(body):
         names.insert(0, "")
     _require_even(body, len(names), sep, name)
-
-    cells = list(zip_longest(*(line.cells for line in body), fillvalue=""))
-    columns = [(x, cells[j] if j < len(cells) else [""] * len(body)) for j, x in enumerate(names)]
-    columns = [(x, column) for x, column in columns if x or any(map(trimmed, column))]
-    index = None
-    if (
-        len(columns) > 1
-        and columns[0][0] in ("", "Unnamed: 0")
-        and len(set(columns[0][1])) == len(body)
-    ):
-        labels = [trimmed(cell) for cell in columns.pop(0)[1]]
-        index = pd.Index([int(x) for x in labels] if all(map(str.isdecimal, labels)) else labels)
-    table = pd.DataFrame(
-        dict(enumerate(list(column) for _, column in columns)), index, dtype=object
-    )
-    return table.set_axis(
-        [x or f"column_{j}" for j, (x, _) in enumerate(columns, 1)], axis="columns"
-    )
+    return Lines(lines[top], names, body)
 
 
 def _header_place(lines: list[Line], name: str) -> int:

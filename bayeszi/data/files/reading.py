@@ -18,10 +18,11 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.data.containers import from_arrow
+from bayeszi.data.files.bulk import read_in_bulk
 from bayeszi.data.files.cells import Labels, typed_columns
 from bayeszi.data.files.decoding import decode
 from bayeszi.data.files.delimited import split_text
-from bayeszi.data.files.layout import find_table
+from bayeszi.data.files.layout import Cells, find_table
 from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.workbooks import read_sheet
 from bayeszi.errors import BayesziError, BayesziWarning, listing, unknown, warn
@@ -127,12 +128,18 @@ class TableFile:
         if content.startswith((_ZIP, _OLD_EXCEL)):
             self._refuse_all_but("a workbook", [*common, "sheet"])
             lines, sep = read_sheet(content, option("sheet"), name), ","
+            cells = find_table(lines, option("header"), sep, name)
         else:
             self._refuse_all_but("text", [*common, "sep", "encoding"])
-            text = decode(content, option("encoding"), name)
-            lines, sep = split_text(text, option("sep"), option("header"), name)
-        cells = find_table(lines, option("header"), sep, name)
+            cells, sep = self._cells_of_text(decode(content, option("encoding"), name))
         return typed_columns(cells, sep, option("decimal"), missing, labels)
+
+    def _cells_of_text(self, text: str) -> tuple[Cells, str]:
+        sep, header = self.options.get("sep"), self.options.get("header")
+        if found := read_in_bulk(text, sep, header, self.name):
+            return found
+        lines, sep = split_text(text, sep, header, self.name)
+        return find_table(lines, header, sep, self.name), sep
 
     def _refuse_all_but(self, kind: str, usable: list[str]) -> None:
         if extra := [key for key, x in self.options.items() if x is not None and key not in usable]:

@@ -1,5 +1,6 @@
 """Two ways to evaluate a row's log density, so that its formula is written once."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Integers, Tensor
-from bayeszi.families.likelihood.kernel import Kernel
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.runtime.vectormath import logaddexp, select
 
 
 class Backend(NamedTuple):
@@ -25,6 +27,13 @@ class Backend(NamedTuple):
     """`(values, units) ->` for each row, the sum of the values over the rows of its unit."""
 
 
+@Kernel
+def _log_sum(a: float, b: float) -> Results:
+    """NumPy's `logaddexp` is not vectorised, and takes longer than the rest of a density."""
+    value, d_a, d_b = logaddexp(a, b)
+    return select(a == b, a + math.log(2), value), d_a, d_b  # both may be infinite
+
+
 def _exceeds(x: Tensor, bound: float) -> bool:
     return bool(np.any(x > bound))
 
@@ -36,7 +45,7 @@ def _unit_totals(values: Floats, units: Integers) -> Floats:
 
 
 NUMPY = Backend(
-    Kernel.__call__, np.where, np.equal, np.log, np.log1p, np.logaddexp, special.gammaln, _exceeds,
+    Kernel.__call__, np.where, np.equal, np.log, np.log1p, _log_sum, special.gammaln, _exceeds,
     _unit_totals,
 )  # fmt: skip
 
@@ -49,13 +58,13 @@ def pytensor_backend() -> Backend:
         doubles = (pt.as_tensor(x).astype("float64") for x in inputs)
         return kernel.symbolic(pt, *doubles)
 
-    def logaddexp(a: Tensor, b: Tensor) -> Tensor:
+    def log_sum(a: Tensor, b: Tensor) -> Tensor:
         return pt.where(a > b, a, b) + pt.softplus(pt.where(a > b, b - a, a - b))
 
     def unit_totals(values: Tensor, units: Tensor) -> Tensor:
         return pt.zeros_like(values)[..., units].inc(values)[..., units]
 
     return Backend(
-        kernel, pt.where, pt.eq, pt.log, pt.log1p, logaddexp, pt.gammaln, lambda *_: True,
+        kernel, pt.where, pt.eq, pt.log, pt.log1p, log_sum, pt.gammaln, lambda *_: True,
         unit_totals,
     )  # fmt: skip

@@ -81,18 +81,27 @@ class Kernel:
     def __call__(self, *inputs: Any) -> Floats:
         """The value, for statistics and arguments that broadcast. Rows run along the last axis."""
         shape = np.broadcast_shapes(*map(np.shape, inputs))
-        values = np.empty(shape)
-        if values.size:
-            tables = [_as_table(x, shape) for x in inputs]
-            statistics, arguments = tables[: self.statistics], tables[self.statistics :]
-            _apply(
-                self.address(tuple(x.shape[1] > 1 for x in arguments)),
-                _padded(statistics, MOST_STATISTICS),
-                _padded(arguments, MOST_ARGUMENTS),
-                values.reshape(-1, shape[-1] if shape else 1),
-                np.empty(TILE_SIZE + MOST_STATISTICS * TILE),
-            )
-        return values
+        if not math.prod(shape):
+            return np.empty(shape)
+        # Long rows are the quickest, and one value for a whole row is quicker still.
+        tables = [_as_table(x, shape) for x in inputs]
+        tables[: self.statistics] = map(_without_repeats, tables[: self.statistics])
+        size = np.broadcast_shapes(*(x.shape for x in tables))
+        values = np.empty(size)
+        lines: Floats = values
+        if all(x.size in (1, values.size) for x in tables):
+            lines, *tables = (x.reshape(1, -1) for x in (values, *tables))
+        statistics, arguments = tables[: self.statistics], tables[self.statistics :]
+        _apply(
+            self.address(tuple(x.shape[1] > 1 for x in arguments)),
+            _padded(statistics, MOST_STATISTICS),
+            _padded(arguments, MOST_ARGUMENTS),
+            lines,
+            np.empty(TILE_SIZE + MOST_STATISTICS * TILE),
+        )
+        if values.size == math.prod(shape):
+            return values.reshape(shape)
+        return np.broadcast_to(values.reshape(*shape[:-1], -1) if size[0] > 1 else values[0], shape)
 
     def _loop(self, varies: tuple[bool, ...]) -> Callable[..., None]:
         """numba takes what a closure captures as constants, and so leaves out the other cases."""
@@ -154,6 +163,11 @@ def _as_table(x: Any, shape: tuple[int, ...]) -> Floats:
     if math.prod(array.shape[:-1]) > 1 and array.shape[:-1] != shape[:-1]:
         array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
     return np.require(array, float, ["C_CONTIGUOUS", "WRITEABLE"]).reshape(-1, array.shape[-1])
+
+
+def _without_repeats(table: Floats) -> Floats:
+    is_constant = len(table) == 1 and table[0, 0] == table[0, -1] and not np.ptp(table)
+    return table[:, :1] if is_constant else table
 
 
 def _padded(tables: Sequence[Floats], length: int) -> tuple[Floats, ...]:

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from bayeszi.arrays import Floats
 
@@ -38,17 +37,34 @@ def has_heavy_tail(log_weights: Floats) -> bool:
 def pareto_k(log_weights: Floats) -> float:
     """The shape of the weights' upper tail, as in PSIS. Weights have 1/k finite moments.
 
-    A generalised Pareto fit by the profile-likelihood average of Zhang and Stephens (2009), drawn
-    a little towards 1/2 (Vehtari et al. 2024). Equal to ArviZ's, which is slow to import.
+    Equal to ArviZ's, which is slow to import.
     """
     size = max(5, int(min(log_weights.size / 5, 3 * math.sqrt(log_weights.size))))
     top = np.sort(normalised(log_weights.ravel()))[-size - 1 :]
     excess = top[1:] - top[0]
-    quartile = excess[int(size / 4 - 0.5)]
-    if quartile <= 0:
+    if _quartile(excess) <= 0:
         return math.inf if excess[-1] > 1e-9 * top[0] or top[0] == 0 else 0.0
+    return float(generalised_pareto(excess[None])[0][0])
+
+
+def generalised_pareto(excess: Floats) -> tuple[Floats, Floats]:
+    """The shape and scale that fit each ascending row. They are NaN where a quarter of it is 0.
+
+    By the profile-likelihood average of Zhang and Stephens (2009), with the shape drawn a little
+    towards 1/2 (Vehtari et al. 2024).
+    """
+    size = excess.shape[1]
     nodes = 30 + math.isqrt(size)
-    rates = 1 / excess[-1] + (1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))) / (3 * quartile)
-    shapes = np.log1p(-np.outer(rates, excess)).mean(axis=1)
-    rate = special.softmax(size * (np.log(-rates / shapes) - shapes - 1)) @ rates
-    return float((np.log1p(-rate * excess).sum() + 5) / (size + 10))
+    steps = (1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))) / 3
+    rates = 1 / excess[:, -1:] + steps / _quartile(excess)[:, None]
+    terms = -rates[:, :, None] * excess[:, None]
+    shapes = np.log1p(terms, out=terms) @ np.full(size, 1 / size)
+    profile = size * (np.log(-rates / shapes) - shapes - 1)
+    weights = np.exp(profile - profile.max(axis=1, keepdims=True))
+    rate = np.sum(weights * rates, axis=1) / weights.sum(axis=1)
+    shape = np.log1p(-rate[:, None] * excess).mean(axis=1)
+    return (size * shape + 5) / (size + 10), -shape / rate
+
+
+def _quartile(ascending: Floats) -> Floats:
+    return ascending[..., int(ascending.shape[-1] / 4 - 0.5)]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, listing, warn
-from bayeszi.results.crossvalidation.elpd import standard_error
+from bayeszi.results.crossvalidation.elpd import error_of_difference
 from bayeszi.results.crossvalidation.loo import Pointwise, good_k, importance_sampled
 from bayeszi.results.crossvalidation.ranking import is_within_noise
 from bayeszi.results.crossvalidation.refits import METHOD, Execution, refit
@@ -45,7 +45,7 @@ def drop_terms(posterior: Posterior, execution: Execution) -> pd.DataFrame:
             rows.append((np.nan, np.nan, False, True, result))
             continue
         differences = (result[0].elpd - whole[0].elpd)[observations]
-        total, error = differences.sum(), standard_error(differences)
+        total, error = differences.sum(), error_of_difference(differences)
         rows.append((total, error, is_within_noise(total, error), result[1] or whole[1], ""))
     names = pd.Index([term_name(x.parameter, x.term) for x in found], name="term")
     table = pd.DataFrame(rows, names, _COLUMNS)

@@ -1,12 +1,12 @@
 """What the results of LOO and of K-fold have in common."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.results.posterior import Posterior
@@ -22,11 +22,23 @@ def by_observation(numbers: Floats, **coords: Integers) -> xr.DataArray:
 
 
 def standard_error(terms: Floats, groups: Integers | None = None) -> float:
-    """Of their sum. Those of one group are not independent, and count as one."""
-    if groups is not None:
-        terms = np.bincount(np.unique(groups, return_inverse=True)[1], terms)
+    """Of their sum, as this version of ArviZ has it."""
+    terms = _independent(terms, groups)
     with np.errstate(invalid="ignore"):  # an impossible observation leaves none
-        return math.sqrt(terms.size * terms.var())
+        return float(array_stats.loo_summary(terms, terms)[1])
+
+
+def error_of_difference(differences: Floats, groups: Integers | None = None) -> float:
+    terms = _independent(differences, groups)
+    with np.errstate(invalid="ignore"):
+        return float(np.sqrt(terms.size * terms.var()))
+
+
+def _independent(terms: Floats, groups: Integers | None) -> Floats:
+    """Those of one group count as one."""
+    return (
+        terms if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], terms)
+    )
 
 
 def totals(elpd: Floats, fitted: Floats, groups: Integers | None = None) -> dict[str, Any]:

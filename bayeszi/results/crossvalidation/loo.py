@@ -1,12 +1,10 @@
-"""Leave-one-out cross-validation by ArviZ's PSIS, on distinct rows."""
+"""Leave-one-out cross-validation by importance sampling, on distinct rows."""
 
 import math
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from arviz_stats.base import array_stats
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, counted, warn
@@ -14,6 +12,7 @@ from bayeszi.inference.diagnostics.convergence import ess
 from bayeszi.results.arviz_versions import loo_result
 from bayeszi.results.batches import map_batches
 from bayeszi.results.crossvalidation.elpd import by_observation, totals, with_origin
+from bayeszi.results.crossvalidation.psis import leave_each_out, tail_size
 from bayeszi.results.posterior import Posterior
 
 _FEWEST_DRAWS = 50
@@ -36,18 +35,19 @@ def importance_sampled(posterior: Posterior) -> Pointwise:
     specification, values = posterior.specification, posterior.values
     if len(values) < _FEWEST_DRAWS:
         raise BayesziError(f"LOO needs at least {_FEWEST_DRAWS} draws. Fit again with more.")
-    r_eff = _relative_efficiency(posterior)
+    tail = tail_size(len(values), _relative_efficiency(posterior))
+
+    # A batch of equal responses needs only one branch of a density, and its constants once.
+    y = specification.sample.observations.y
+    order = np.argsort(y, kind="stable") if y.ndim == 1 else np.arange(len(y))
 
     def smooth(batch: slice) -> Floats:
-        log_likelihood = np.array(specification.log_likelihood(values, batch).T, order="C")
-        log_likelihood.sort()  # the draws' order is immaterial, and ArviZ is quickest with this one
-        return np.array([_one_row(row[::-1], r_eff) for row in log_likelihood])
+        log_likelihood = specification.log_likelihood(values, order[batch])
+        return leave_each_out(np.array(log_likelihood.T, order="C"), tail)
 
-    # ArviZ's loop holds the GIL, so that a second thread would only get in its way.
-    results = map_batches(
-        smooth, len(specification.sample.observations.y), len(values), "Cross-validating", 1
-    )
-    return Pointwise(*np.vstack(results).T)
+    results = np.empty((order.size, len(Pointwise._fields)))
+    results[order] = np.vstack(map_batches(smooth, order.size, len(values), "Cross-validating"))
+    return Pointwise(*results.T)
 
 
 def leave_one_out(
@@ -71,28 +71,6 @@ def leave_one_out(
         good_k=limit, elpd_i=by_observation(elpd), pareto_k=by_observation(k),
     )  # fmt: skip
     return with_origin(result, posterior, refits)
-
-
-def _one_row(log_likelihood: Floats, r_eff: float) -> tuple[float, float, float]:
-    """The log predictive density without the row and with it, and Pareto k. The draws descend."""
-    count = log_likelihood.size
-    fitted = _log_sum_exp(log_likelihood) - math.log(count)
-    if log_likelihood[-1] == -math.inf:
-        return -math.inf, fitted, math.inf
-    with suppress(ValueError):
-        log_weights, k = array_stats.psislw(log_likelihood, r_eff=r_eff)
-        if math.isfinite(elpd := _log_sum_exp(log_weights + log_likelihood)) and math.isfinite(k):
-            return elpd, fitted, float(k)
-    # The largest weights are equal, or so unequal that they underflow, and cannot be smoothed.
-    # Hill's (1975) estimate of k needs only their logarithms.
-    tail = log_likelihood[-int(min(count / 5, 3 * math.sqrt(count))) :]
-    return math.log(count) - _log_sum_exp(-log_likelihood), fitted, float(np.mean(tail[0] - tail))
-
-
-def _log_sum_exp(x: Floats) -> float:
-    """SciPy's spends as long on its checks as PSIS takes."""
-    largest = x.max()
-    return float(largest + np.log(np.exp(x - largest).sum()) if np.isfinite(largest) else largest)
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

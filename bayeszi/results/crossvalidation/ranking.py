@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, listing, warn
-from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, standard_error
+from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, error_of_difference, standard_error
 from bayeszi.results.crossvalidation.stacking import stacking_weights
 from bayeszi.target.specification import Specification
 
@@ -78,7 +78,7 @@ def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
             "se": [standard_error(own, groups) for own in elpd],
             "p": [float(each.p) for each in results.values()],
             "elpd_diff": sums - sums.max(),
-            "dse": [standard_error(own - elpd[sums.argmax()], groups) for own in elpd],
+            "dse": [error_of_difference(own - elpd[sums.argmax()], groups) for own in elpd],
             "weight": stacking_weights(elpd.T),
             "warning": [each.warning for each in results.values()],
         },

@@ -1,6 +1,6 @@
 """For each draw, a prediction's average over some rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -41,7 +41,7 @@ class Averages:
             self.workers.bar.show(_STAGE, i + 1, len(settings))
         return result
 
-    def of(self, function: Callable[[Linked, slice], list[Floats]], weights: Floats) -> Floats:
+    def of(self, function: Callable[[Linked, slice], Iterable[Floats]], weights: Floats) -> Floats:
         """`function` takes some of the draws and some of the rows, so that memory stays small."""
         tiles = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, weights.size, _ROWS_AT_ONCE)]
 
@@ -51,7 +51,7 @@ class Averages:
             return np.transpose(sum(sums))
 
         components = self.quantity.specification.family.components
-        width = min(weights.size, _ROWS_AT_ONCE) * max(components, len(self.quantity.outputs), 4)
+        width = min(weights.size, _ROWS_AT_ONCE) * max(components, 1)
         totals = share_batches(self.workers, total, self.draws, width, _STAGE)
         return np.vstack(totals) / weights.sum()
 

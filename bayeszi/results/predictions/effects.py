@@ -1,20 +1,18 @@
 """Average marginal effects: how a prediction responds to each variable, through every part."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Design
-from bayeszi.errors import BayesziError, warn
-from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.arrays import Floats
+from bayeszi.errors import warn
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.averages import Averages, averaging
 from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.results.predictions.reference import ReferenceRows
-from bayeszi.results.predictions.tangents import Tangent, tangent
+from bayeszi.results.predictions.slopes import average_slopes
 from bayeszi.results.predictions.variables import Variables
 from bayeszi.target.specification import Specification
 
@@ -33,9 +31,14 @@ def average_effects(
     variables, keys, numbers = Variables(sample), [], [np.zeros((0, 4))]
     observed = ReferenceRows.observed(variables, (), quantity.reads_groups, most_rows)
     with averaging(quantity, posterior.values) as averages:
-        for name in names or sample.formula.explanatory_columns:
-            if (levels := variables.levels(name)) is None:
-                changes = _of_a_number(averages, observed, name)
+        levels_of = {x: variables.levels(x) for x in names or sample.formula.explanatory_columns}
+        slopes = average_slopes(averages, observed, [x for x, own in levels_of.items() if not own])
+        for name, levels in levels_of.items():
+            changes: Iterable[tuple[str, Floats]]
+            if name in slopes:
+                changes = [("slope", slopes[name])]
+            elif levels is None:
+                changes = _of_adding_one(averages, observed, name)
             else:
                 rows = ReferenceRows.observed(variables, [name], quantity.reads_groups, most_rows)
                 changes = _of_levels(averages, rows, name, levels)
@@ -55,59 +58,14 @@ def _of_levels(
         yield f"{level} vs {levels[0]}", draws - baseline
 
 
-def _of_a_number(
+def _of_adding_one(
     averages: Averages, rows: ReferenceRows, name: str
 ) -> Iterator[tuple[str, Floats]]:
     x = rows.columns[name].astype(float)
-    if (slope := _slope(averages, rows, name)) is not None:
-        yield "slope", slope
-    elif rows.is_defined({name: x + 1}):
+    if rows.is_defined({name: x + 1}):
         after, before = (
             averages.over(rows.predictors({name: x + d}), rows.weights) for d in (1, 0)
         )
         yield "+1", after - before
     else:
         warn(f"{name} gets no effect, since the formula is undefined next to its values.")
-
-
-def _slope(averages: Averages, rows: ReferenceRows, name: str) -> Floats | None:
-    """None where a derivative would miss a step, or be infinite.
-
-    Each part has a step of its own: one that suits log(x) may not move x in another part.
-    """
-    slope = np.zeros((averages.draws, len(averages.quantity.outputs)))
-    for parameter, encoder in rows.variables.sample.encoders.items():
-        if uses := [each for each in encoder.part.variables if name in each.columns]:
-            is_smooth = all(each.is_smooth for each in uses)
-            line = _tangent(rows, name, parameter) if is_smooth else None
-            if line is None:
-                return None
-            slope += _slope_along(averages, rows, parameter, line)
-    return slope
-
-
-def _tangent(rows: ReferenceRows, name: str, parameter: str) -> Tangent | None:
-    encoder, fitted = rows.variables.sample.encoders[parameter], rows.fitted[parameter]
-
-    def encode(values: Floats, some: Integers) -> Design:
-        columns = {key: column[some] for key, column in rows.columns.items()} | {name: values}
-        return encoder.encode_in_groups_of(
-            fitted.take(some), columns, rows.index[some], allow_undefined=True
-        )
-
-    x = rows.columns[name].astype(float)
-    x_range = float(np.ptp(rows.variables.columns[name].astype(float)))
-    try:
-        return tangent(encode, x, fitted, x_range or abs(x[0]) or 1.0)
-    except BayesziError:  # as when the number is also read as a factor
-        return None
-
-
-def _slope_along(averages: Averages, rows: ReferenceRows, parameter: str, line: Tangent) -> Floats:
-    ends = [rows.fitted.with_designs({parameter: x}) for x in (line.before, line.after)]
-
-    def derivatives(linked: Linked, some: slice) -> list[Floats]:
-        before, after = (averages.quantity.evaluate(linked, each.take(some)) for each in ends)
-        return [(b - a) / line.length[some] for a, b in zip(before, after, strict=True)]
-
-    return averages.of(derivatives, rows.weights)

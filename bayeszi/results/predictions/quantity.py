@@ -1,5 +1,6 @@
 """What is predicted: the whole mean or one part's, and for which groups."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -22,6 +23,15 @@ GROUPS = {
     TYPICAL: "with all group effects at 0",
     AVERAGE: "averaged over their whole population",
 }
+
+
+Inputs = dict[Hashable, Floats]
+
+
+class _Spread(NamedTuple):
+    """Among the `Inputs`, the key of a predictor's sd over all groups."""
+
+    parameter: str
 
 
 class Output(NamedTuple):
@@ -121,16 +131,32 @@ class Quantity:
 
     def evaluate(self, linked: Linked, predictors: Predictors, y: Any = None) -> list[Floats]:
         """For each of `outputs`, an array shaped (draws, rows)."""
-        specification, spreads = self.specification, {}
+        shape = len(next(iter(linked.values()))), len(predictors)
+        return [np.broadcast_to(x, shape) for x in self.given(self.inputs(linked, predictors), y)]
+
+    def inputs(self, linked: Linked, predictors: Predictors, only: str | None = None) -> Inputs:
+        """The family's arguments and any spreads: all, or those from one parameter's design."""
+        family, spreads = self.specification.family, dict[str, Floats]()
         if self.groups == AVERAGE:
-            spreads = dict(spreads_over_groups(specification.layout, linked, predictors))
+            spreads = dict(spreads_over_groups(self.specification.layout, linked, predictors))
         if self.groups != FITTED:
             predictors = without_group_effects(predictors)
-        eta, found = specification.family.arguments(linked, predictors), []
+        inputs: Inputs = {_Spread(name): x for name, x in spreads.items() if only in (None, name)}
+        if only is None:
+            return inputs | family.arguments(linked, predictors)
+        linears = family.linears(predictors).items()
+        return inputs | {
+            key: x.evaluate(linked) for key, x in linears if x.design is predictors[only]
+        }
+
+    def given(self, inputs: Inputs, y: Any = None) -> list[Floats]:
+        """As `evaluate`, in shapes that broadcast to its."""
+        specification, found = self.specification, []
+        spreads = {key.parameter: x for key, x in inputs.items() if isinstance(key, _Spread)}
+        eta = {key: x for key, x in inputs.items() if not isinstance(key, _Spread)}
         for kind in self.kinds:
             axes = self.axes(kind)
             for own in specification.margins.values() if COLUMN in axes else [specification]:
                 draws = KINDS[kind].of(own.family.expectations(eta, spreads), y)
                 found += list(draws) if COMPONENT in axes else [draws]
-        shape = len(next(iter(linked.values()))), len(predictors)
-        return [np.broadcast_to(each, shape) for each in found]
+        return found

@@ -1,0 +1,100 @@
+"""The middle of a long text file by Arrow's reader, where that must agree with the careful one.
+
+Titles, names, notes and totals are at the ends, which are read line by line as always. The middle
+must be nothing but full rows. If there is any doubt of that, the whole file is read line by line.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, csv
+
+from bayeszi.data.files.delimited import WHITESPACE, Line, split_text
+from bayeszi.data.files.layout import Cells, find_lines
+from bayeszi.errors import BayesziError, held_warnings, warn
+
+LONG = 200_000
+"""Characters, from which it pays."""
+_END_LINES, _SEAM_LINES = 400, 250
+"""No decision about an end looks further than a seam of ordinary rows reaches."""
+_LONGEST_CELL = 100_000
+
+
+def read_in_bulk(
+    text: str, sep: str | None, header: int | None, name: str
+) -> tuple[Cells, str] | None:
+    """With the separator. None leaves the text, and any error in it, to the careful reader."""
+    if len(text) < LONG or not (header is None or header in range(_END_LINES - 300)):
+        return None
+    # Splitting would copy the whole text several times.
+    start, end = -1, len(text)
+    for _ in range(_END_LINES):
+        start, end = text.find("\n", start + 1), text.rfind("\n", 0, end)
+        if not 0 <= start < end:
+            return None
+    found = None
+    with held_warnings() as notes, suppress(BayesziError, pa.ArrowInvalid):
+        found = _read(
+            text[:start], text[start + 1 : end].encode(), text[end + 1 :], sep, header, name
+        )
+    for note in notes if found else ():
+        warn(note)
+    return found
+
+
+def _read(
+    first: str, middle: bytes, last: str, sep: str | None, header: int | None, name: str
+) -> tuple[Cells, str] | None:
+    top, sep = split_text(first, sep, header, name)
+    if sep == WHITESPACE or not sep.isascii():
+        return None
+    above = _END_LINES + int(np.count_nonzero(np.frombuffer(middle, np.uint8) == ord("\n"))) + 1
+    bottom = [Line(above + x.number, x.cells) for x in split_text(last, sep, None, name)[0]]
+    found = find_lines(top + bottom, header, sep, name)
+    seams = {*range(_END_LINES - _SEAM_LINES, _END_LINES), *range(above, above + _SEAM_LINES)}
+    width = len(found.header.cells)
+    if not seams <= {line.number - 1 for line in found.body if len(line.cells) == width}:
+        return None
+    if (columns := _full_rows(middle, sep, found.header.cells)) is None:
+        return None
+    cut = sum(line.number <= _END_LINES for line in found.body)
+    whole = [
+        pa.concat_arrays([ends[:cut], *own.chunks, ends[cut:]])
+        for ends, own in zip(found.columns(), columns, strict=True)
+    ]
+    return Cells.of(found.names, whole), sep
+
+
+def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedArray] | None:
+    """Arrow itself refuses a line with too few or too many cells."""
+    if not _is_plainly_quoted(content, sep):
+        return None
+    names = list(map(str, range(len(header))))
+    columns = csv.read_csv(
+        pa.py_buffer(content),
+        csv.ReadOptions(column_names=names),
+        csv.ParseOptions(delimiter=sep),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+    ).columns
+    blank, repeated = pa.table(columns, names), pa.table(columns, names)
+    for name, cell in zip(names, header, strict=True):
+        blank = blank.filter(
+            compute.invert(compute.match_substring_regex(blank[name], "[0-9A-Za-z]"))
+        )
+        repeated = repeated.filter(compute.equal(repeated[name], cell))
+    has_comment = compute.any(compute.starts_with(columns[0], "# ")).as_py()
+    longest = max(compute.max(compute.binary_length(x)).as_py() or 0 for x in columns)
+    return (
+        None if len(blank) or len(repeated) or has_comment or longest > _LONGEST_CELL else columns
+    )
+
+
+def _is_plainly_quoted(content: bytes, sep: str) -> bool:
+    """The readers differ on cells that begin with a space, and on stray or unclosed quotes."""
+    if b'"' not in content and b" " not in content:
+        return True
+    mark = f"\\x{ord(sep):02x}"
+    cell = rf'(?:(?:"[^"\n]*")+|[^ "{mark}\n][^"{mark}\n]*)?'
+    text = pa.array([content], pa.large_binary())
+    return bool(compute.match_substring_regex(text, rf"\A{cell}(?:[{mark}\n]{cell})*\z")[0].as_py())

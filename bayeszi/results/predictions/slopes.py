@@ -1,0 +1,108 @@
+"""Average slopes by the chain rule, so that many variables cost little more than one.
+
+d prediction / d x = sum over linear predictors of (d prediction / d eta) (d eta / d x)
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Integers
+from bayeszi.data.design import Design, Predictors
+from bayeszi.errors import BayesziError
+from bayeszi.families.likelihood.blocks import Linked
+from bayeszi.results.predictions.averages import Averages
+from bayeszi.results.predictions.quantity import Inputs, Quantity
+from bayeszi.results.predictions.reference import ReferenceRows
+from bayeszi.results.predictions.tangents import Tangent, tangent
+
+_STEP = 1e-5
+"""Of a linear predictor, or as a share of one above 1."""
+_NUMBERS_AT_ONCE = 10_000_000
+"""In the designs of the tangents."""
+
+
+class _Line(NamedTuple):
+    """How one parameter's design changes with a variable."""
+
+    parameter: str
+    before: Predictors
+    after: Predictors
+    length: Floats
+
+
+def average_slopes(
+    averages: Averages, rows: ReferenceRows, names: Sequence[str]
+) -> dict[str, Floats]:
+    """Of the variables that have one. In others a derivative would miss a step, or be infinite."""
+    width = sum(design.numbers().shape[1] for design in rows.fitted.take(slice(1)).designs.values())
+    count, found = max(1, _NUMBERS_AT_ONCE // (2 * width * len(rows.fitted))), dict[str, Floats]()
+    for first in range(0, len(names), count):
+        lines = {name: own for name in names[first : first + count] if (own := _lines(rows, name))}
+        if lines:
+            slopes = _slopes(averages, rows, list(lines.values()))
+            found |= dict(zip(lines, np.split(slopes, len(lines), axis=1), strict=True))
+    return found
+
+
+def _lines(rows: ReferenceRows, name: str) -> list[_Line]:
+    """Each part has a step of its own: one that suits log(x) may not move x in another part."""
+    lines = []
+    for parameter, encoder in rows.variables.sample.encoders.items():
+        if uses := [each for each in encoder.part.variables if name in each.columns]:
+            is_smooth = all(each.is_smooth for each in uses)
+            if (found := _tangent(rows, name, parameter) if is_smooth else None) is None:
+                return []
+            before, after = (
+                rows.fitted.with_designs({parameter: x}) for x in (found.before, found.after)
+            )
+            lines.append(_Line(parameter, before, after, found.length))
+    return lines
+
+
+def _tangent(rows: ReferenceRows, name: str, parameter: str) -> Tangent | None:
+    encoder, fitted = rows.variables.sample.encoders[parameter], rows.fitted[parameter]
+
+    def encode(values: Floats, some: Integers) -> Design:
+        columns = {key: column[some] for key, column in rows.columns.items()} | {name: values}
+        return encoder.encode_in_groups_of(
+            fitted.take(some), columns, rows.index[some], allow_undefined=True
+        )
+
+    x = rows.columns[name].astype(float)
+    x_range = float(np.ptp(rows.variables.columns[name].astype(float)))
+    try:
+        return tangent(encode, x, fitted, x_range or abs(x[0]) or 1.0)
+    except BayesziError:  # as when the number is also read as a factor
+        return None
+
+
+def _slopes(averages: Averages, rows: ReferenceRows, variables: list[list[_Line]]) -> Floats:
+    """Shaped (draws, variables times outputs)."""
+    quantity = averages.quantity
+
+    def slopes(linked: Linked, some: slice) -> Iterator[Floats]:
+        here, gradients = (
+            quantity.inputs(linked, rows.fitted.take(some)),
+            dict[Hashable, list[Floats]](),
+        )
+        shape = len(next(iter(linked.values()))), len(rows.weights[some])
+        for lines in variables:
+            totals = [np.zeros((1, 1))] * len(quantity.outputs)
+            for parameter, *ends, length in lines:
+                before, after = (quantity.inputs(linked, x.take(some), parameter) for x in ends)
+                for key in after:
+                    if key not in gradients:
+                        gradients[key] = _gradient(quantity, here, key)
+                    change = (after[key] - before[key]) / length[some]
+                    totals = [a + b * change for a, b in zip(totals, gradients[key], strict=True)]
+            yield from (np.broadcast_to(each, shape) for each in totals)
+
+    return averages.of(slopes, rows.weights)
+
+
+def _gradient(quantity: Quantity, here: Inputs, key: Hashable) -> list[Floats]:
+    step = _STEP * np.maximum(abs(here[key]), 1.0)
+    below, above = (quantity.given(here | {key: here[key] + x}) for x in (-step, step))
+    return [(b - a) / (2 * step) for a, b in zip(below, above, strict=True)]
