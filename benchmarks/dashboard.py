@@ -15,7 +15,7 @@ def run(seeds: range) -> Iterator[Row]:
         peaks: list[float] = []
         seconds = {
             "load and report": median_seconds(
-                lambda _: peaks.append(peak_megabytes(script, with_helper=True)), seeds
+                lambda _: peaks.append(peak_megabytes(script)), seeds
             ),
             "import pymc, arviz, nutpie": median_seconds(
                 lambda _: in_new_process("import pymc, arviz, nutpie"), seeds
@@ -27,4 +27,4 @@ def run(seeds: range) -> Iterator[Row]:
         listed(seconds, " s"),
         ours / imports,
     )
-    yield Row("peak memory of the same, with its second process", f"{figure(max(peaks))} MB")
+    yield Row("peak memory of the same", f"{figure(max(peaks))} MB")

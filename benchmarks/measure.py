@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,23 @@ def in_new_process(script: str, **options: object) -> str:
 
 # Linux's high-water mark. `ru_maxrss` would include the parent's, which a child inherits.
 PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-PRINT_HELPERS_PEAK = "\nimport resource as r; print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
 
 
-def peak_megabytes(script: str, with_helper: bool = False) -> float:
-    """`with_helper` adds the peak of the largest process that the script started and ended."""
-    printed = in_new_process(script + PRINT_HELPERS_PEAK + PRINT_PEAK).split()
-    helper, own = map(float, printed[-2:])
-    return (own + helper * with_helper) * 1024 / 1e6
+def peak_megabytes(script: str) -> float:
+    return float(in_new_process(script + PRINT_PEAK).split()[-1]) * 1024 / 1e6
+
+
+def seconds_and_growth(work: Callable[[], object]) -> tuple[float, float]:
+    """With the megabytes by which this process grows at its peak."""
+
+    def high_water_mark() -> float:
+        return (
+            float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        )
+
+    Path("/proc/self/clear_refs").write_text("5")  # which resets it
+    before, (seconds, _) = high_water_mark(), timed(work)
+    return seconds, high_water_mark() - before
 
 
 def more(seeds: range) -> range:

@@ -15,6 +15,7 @@ from bayeszi.inference.contract import Draws, Settings, Stats
 from bayeszi.inference.diagnostics.convergence import summarise
 from bayeszi.inference.labels import aligned, relabelled
 from bayeszi.priors.parameters import Layout
+from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000
@@ -37,13 +38,15 @@ class Segment(NamedTuple):
         return cls(np.concatenate([each.values for each in segments], axis=1), stats)
 
 
-def report(target: Target, values: Floats, stats: Stats) -> Draws:
-    return summarised(target.layout, relabelled(target, values), stats)
+def report(target: Target, values: Floats, stats: Stats, workers: Workers | None = None) -> Draws:
+    return summarised(target.layout, relabelled(target, values), stats, workers)
 
 
-def summarised(layout: Layout, values: Floats, stats: Stats) -> Draws:
+def summarised(
+    layout: Layout, values: Floats, stats: Stats, workers: Workers | None = None
+) -> Draws:
     free = values if layout.free.all() else values[..., layout.free]
-    return Draws(values, stats, summarise(free, layout.free_labels))
+    return Draws(values, stats, summarise(free, layout.free_labels, workers))
 
 
 def draw_enough(
@@ -60,7 +63,7 @@ def draw_enough(
     most = settings.draws or min(most, room)
     segment = advance(settings.draws or min(first, most))
     while True:
-        draws = report(target, segment.values, segment.stats)
+        draws = report(target, segment.values, segment.stats, settings.workers)
         count, shortfall = segment.values.shape[1], _shortfall(draws.summary)
         if count >= most or shortfall <= 1 or give_up(draws):
             return draws

@@ -1,9 +1,10 @@
 """Family, data and priors together: all that an inference method is given."""
 
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -146,6 +147,16 @@ class Target:
         """The target for compiled code, with scratch space for one thread."""
         return Density.of(*self._packed)
 
+    @cached_property
+    def _scratch(self) -> threading.local:
+        return threading.local()
+
+    def _density_of_this_thread(self) -> Density:
+        """To make one takes as long as a few points do."""
+        if not hasattr(self._scratch, "density"):
+            self._scratch.density = self.density()
+        return cast(Density, self._scratch.density)
+
     def log_density(
         self, points: Floats, workers: Workers | None = None, stage: str = ""
     ) -> Floats:
@@ -165,7 +176,7 @@ class Target:
         values, gradients = np.empty(len(points)), np.empty(points.shape if with_gradient else 0)
 
         def run(pieces: Iterator[slice], monitor: Integers) -> None:
-            density = self.density()
+            density = self._density_of_this_thread()
             for piece in pieces:
                 room = gradients[piece] if with_gradient else np.empty((BATCH, self.size))
                 evaluate_many(density, points[piece], values[piece], room, with_gradient, monitor)

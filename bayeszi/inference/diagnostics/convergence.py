@@ -15,6 +15,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import dot
 from bayeszi.runtime.sorting import argsort_rows
+from bayeszi.runtime.workers import Workers
 
 INTERVAL = (0.055, 0.945)
 COLUMNS = [
@@ -28,17 +29,23 @@ _NUMBERS_AT_ONCE = 50_000
 _EARLY_LAGS, _UNSETTLED = 40, -1.0
 
 
-def summarise(values: Floats, labels: list[str]) -> pd.DataFrame:
+def summarise(values: Floats, labels: list[str], workers: Workers | None = None) -> pd.DataFrame:
     """A row for each label, from draws shaped (chains, draws, labels)."""
     chains, draws, size = values.shape
     halves = 2 * chains * (draws // 2)
     scores = special.ndtri((np.arange(2 * halves - 1) / 2 + 5 / 8) / (halves + 1 / 4))
     step = max(1, _NUMBERS_AT_ONCE // (chains * draws))
-    with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
-        rows = [
-            _summary_rows(np.moveaxis(values[..., start : start + step], -1, 0).copy(), scores)
-            for start in range(0, size, step)
-        ]
+
+    def some(start: int, monitor: Integers | None = None) -> Floats:
+        own = np.moveaxis(values[..., start : start + step], -1, 0).copy()
+        with np.errstate(all="ignore"):  # a chain that never moved gives NaN, which is reported
+            return _summary_rows(own, scores)
+
+    starts = range(0, size, step)
+    if workers and len(starts) > 2:
+        rows = workers.map(some, starts, "Summarising")
+    else:
+        rows = list(map(some, starts))
     return pd.DataFrame(np.vstack(rows), index=labels, columns=COLUMNS)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -47,10 +48,8 @@ class ProposalComponent:
         z = self.whitening.whiten(points)
         radii = np.vecdot(z, z)
         body, guard = self._log_parts(radii)
-        of_body, of_guard = (
-            (dof + z.shape[1]) / (dof * spread + radii)
-            for dof, spread in ((self.dof, self.spread), (_GUARD_DOF, _GUARD_VARIANCE))
-        )
+        _, powers, scales = self._shapes
+        of_body, of_guard = 2 * powers / (scales + radii)
         precision = of_guard + special.expit(body - guard) * (of_body - of_guard)
         return (
             np.logaddexp(body, guard) - self.whitening.log_volume,
@@ -58,9 +57,20 @@ class ProposalComponent:
         )
 
     def _log_parts(self, radii: Floats) -> tuple[Floats, Floats]:
-        size = self.whitening.centre.size
-        body = math.log1p(-_GUARD_SHARE) + _log_t(radii, size, self.dof, self.spread)
-        return body, math.log(_GUARD_SHARE) + _log_t(radii, size, _GUARD_DOF, _GUARD_VARIANCE)
+        at_centre, powers, scales = self._shapes
+        body, guard = at_centre - powers * np.log1p(radii / scales)
+        return body, guard
+
+    @cached_property
+    def _shapes(self) -> tuple[Floats, Floats, Floats]:
+        """Of the body and of the guard, as columns."""
+        dof, spread = np.array([[[self.dof], [_GUARD_DOF]], [[self.spread], [_GUARD_VARIANCE]]])
+        size, shares = self.whitening.centre.size, [[1 - _GUARD_SHARE], [_GUARD_SHARE]]
+        return (
+            np.log(shares) + _log_t(np.zeros(1), size, dof, spread),
+            (dof + size) / 2,
+            dof * spread,
+        )
 
     def along(self, direction: Floats, distance: float) -> "ProposalComponent":
         """A copy further out along a whitened unit vector, and drawn out along it."""
