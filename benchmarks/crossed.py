@@ -33,7 +33,7 @@ def run(seeds: range) -> Iterator[Row]:
         for n in sorted({1, available_cores()})
     }
     yield Row(
-        f"seconds for InstEval, over the fastest point estimate; {sound} of {len(runs)} fits are ok",
+        f"seconds for InstEval over the fastest point estimate; {sound} of {len(runs)} fits ok",
         listed({"bayeszi": ours} | peers, " s"),
         ours / min(peers.values()),
     )

@@ -95,3 +95,16 @@ def test_odd_lines_anywhere(insertions, options):
 def test_numbers_keep_every_digit(numbers):
     text = "x,y\n" + "".join(f"{x!r},{x:.20e}\n" for x in numbers)
     assert bz.read_table(io.StringIO(text)).to_numpy().tolist() == [[x, x] for x in numbers]
+
+
+@pytest.mark.parametrize("options", [{"sep": "\0"}, {"sep": "\u00a7"}, {"na_values": "\udce9"}])
+def test_options_that_arrow_cannot_take(options):
+    assert_alike(ORDINARY["one column"], **options)
+
+
+def test_columns_too_long_to_look_for_repeats_in():
+    x = rng.normal(size=12_000)
+    text = "x,y\n" + "".join(f"{each!r},1\n" for each in x.tolist()) + "NA,1\n2.50,1\n2.5,1\n"
+    found, notes = outcome(text, 0)
+    np.testing.assert_array_equal(found["x"], [*x, np.nan, 2.5, 2.5])
+    assert (notes, [*found.attrs.values()]) == ([], [{"x": ["2.50", "2.5"]}])

@@ -47,7 +47,7 @@ def _read(
     first: str, middle: bytes, last: str, sep: str | None, header: int | None, name: str
 ) -> tuple[Cells, str] | None:
     top, sep = split_text(first, sep, header, name)
-    if sep == WHITESPACE or not sep.isascii():
+    if sep == WHITESPACE or not 0 < ord(sep) < 128:
         return None
     above = _END_LINES + int(np.count_nonzero(np.frombuffer(middle, np.uint8) == ord("\n"))) + 1
     bottom = [Line(above + x.number, x.cells) for x in split_text(last, sep, None, name)[0]]

@@ -1,12 +1,12 @@
 """From columns of text to numbers, truth values and labels."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import compress
-from typing import Any, NamedTuple
+from itertools import compress, starmap
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ from bayeszi.data.spellings import (
 from bayeszi.errors import BayesziError, listing, unknown, warn
 from bayeszi.runtime.cores import available_cores
 
+R = TypeVar("R")
 _KEEP = "To choose for yourself, set na_values (--na)."
 _PADDED = re.compile(r"\+.*|-?0[0-9].*|[0-9]+[eE][0-9]+|.*\.(?![0-9]{2}[1-9]0$)[0-9]+0")
 """What a number would forget: 003, 12E3 or 1.10. A workbook's 1.125 comes as 1.1250."""
@@ -104,26 +105,26 @@ def typed_columns(
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
     given = None if na_values is None else {"", *na_values}
-    with ThreadPoolExecutor(available_cores()) as threads:  # Arrow and NumPy release the GIL
-        survey = partial(_survey, given=given, decimal=decimal)
-        columns = list(threads.map(survey, table.names, table.columns))
-        uses = [_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
-        # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
-        evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
-        evidence = evidence or _evidence(columns)
-        typed, pending = {}, {}
-        for j, column in enumerate(columns):
-            if (known := _about(column.name, labels.text, table.names)) is not None:
-                typed[j] = _as_written(column, _text_cells(column, known, given))
-            elif not (column.marks and column.is_present.any()):
-                typed[j] = _labels(column, given)
-            elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
-                typed[j] = _as_written(column, column.present)
-            else:
-                pending[j] = threads.submit(_numbers, column, _decimal_mark(column, evidence, sep))
-    merged = {}
-    for j, future in pending.items():
-        typed[j], twins = future.result()
+    is_long = bool(table.columns) and len(table.columns[0]) > _SAMPLE
+    survey = partial(_survey, given=given, decimal=decimal)
+    columns = _each_column(survey, zip(table.names, table.columns, strict=True), is_long)
+    uses = [_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
+    # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
+    evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
+    evidence = evidence or _evidence(columns)
+    typed, numeric, merged = {}, {}, {}
+    for j, column in enumerate(columns):
+        if (known := _about(column.name, labels.text, table.names)) is not None:
+            typed[j] = _as_written(column, _text_cells(column, known, given))
+        elif not (column.marks and column.is_present.any()):
+            typed[j] = _labels(column, given)
+        elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
+            typed[j] = _as_written(column, column.present)
+        else:
+            numeric[j] = column, _decimal_mark(column, evidence, sep)
+    numbers = _each_column(_numbers, numeric.values(), is_long)
+    for j, (values, twins) in zip(numeric, numbers, strict=True):
+        typed[j] = values
         if twins:
             merged[columns[j].name] = twins
     # pandas infers a type for each distinct cell, and not for each row.
@@ -133,6 +134,13 @@ def typed_columns(
     if merged:
         result.attrs[MERGED_SPELLINGS] = merged
     return result
+
+
+def _each_column(work: Callable[..., R], arguments: Iterable[Any], is_long: bool) -> list[R]:
+    if not is_long:
+        return list(starmap(work, arguments))
+    with ThreadPoolExecutor(available_cores()) as threads:  # Arrow and NumPy release the GIL
+        return list(threads.map(lambda each: work(*each), arguments))
 
 
 def _about(name: str, facts: Mapping[str, Any], names: Collection[str]) -> Any:
@@ -191,8 +199,8 @@ def _survey(name: str, cells: pa.Array, given: set[str] | None, decimal: str | N
         encoded = cells.dictionary_encode()
         codes, distinct = np.asarray(encoded.indices), encoded.dictionary
     is_plain = np.array(compute.match_substring_regex(distinct, _PLAIN))
-    if given:
-        is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(given, distinct.type)))
+    if codes_for_missing := [x for x in given or () if re.match(_PLAIN, x)]:
+        is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(codes_for_missing, distinct.type)))
     others = list(map(trimmed, distinct.filter(~is_plain).to_numpy(zero_copy_only=False)))
     is_present = is_plain.copy()
     is_present[~is_plain] = [
