@@ -87,6 +87,11 @@ class Predictors:
             return self.designs[parameter]
         return Design(Part(), ("Intercept",), np.broadcast_to(1.0, (len(self), 1)))
 
+    @property
+    def width(self) -> int:
+        """How many numbers a row has, in all designs."""
+        return sum(design.take(slice(1)).numbers().shape[1] for design in self.designs.values())
+
     def varying(self, parameter: str) -> Design | None:
         """The design, unless the parameter is one number for all rows."""
         design = self.designs.get(parameter)

@@ -45,13 +45,8 @@ def effect(
     second, at = variables.checked(by, "by"), variables.given_values(at)
     usual = [x for x in sample.formula.explanatory_columns if x not in (*second, *at)]
     known = dict.fromkeys(variables.settable)
-    names = (
-        [variable]
-        if isinstance(variable, str)
-        else usual[:MOST_PANELS]
-        if variable is None
-        else variable
-    )
+    given = [variable] if isinstance(variable, str) else variable
+    names = usual[:MOST_PANELS] if given is None else given
     for name in names:
         choose("predictor", name, known)
     if not names:
@@ -176,25 +171,12 @@ def _draw_data(axis: Any, cells: Cells) -> None:
         )
     # A few large values would flatten the curves, and are marked at the top instead.
     top = max(axis.get_ylim()[1], np.quantile(y, 0.99, method="higher"))
-    axis.plot(
-        1.0 * x[y > top],
-        np.full(np.sum(y > top), top),
-        "^",
-        color="0.5",
-        markersize=4,
-        fillstyle="none",
-    )
-    y = np.where(y > top, np.nan, y)
-    style = {
-        "markersize": 3,
-        "markeredgewidth": 0,
-        "alpha": min(0.5, 8 / rows.size**0.5),
-        "zorder": 1,
-    }
+    x, is_above = 1.0 * x, y > top
+    axis.plot(x[is_above], np.full(is_above.sum(), top), "^", color="0.5", ms=4, fillstyle="none")
+    y, alpha = np.where(is_above, np.nan, y), min(0.5, 8 / rows.size**0.5)
+    style = {"markersize": 3, "markeredgewidth": 0, "alpha": alpha, "zorder": 1}
     for k in np.unique(curve):
-        axis.plot(
-            1.0 * x[curve == k], y[curve == k], "o", color=DATA if k < 0 else COLOURS[k], **style
-        )
+        axis.plot(x[curve == k], y[curve == k], "o", color=DATA if k < 0 else COLOURS[k], **style)
 
 
 def places_among(levels: list[Any], column: Any) -> Floats:

@@ -114,6 +114,16 @@ def test_works_offline_on_a_phone(dashboard, browser):
     assert [url for url in requests if not url.startswith("data:")] == [dashboard[0].as_uri()]
 
 
+def test_a_page_has_the_fits_loo_and_leaves_it_its_warning(tmp_path):
+    data = {"y": [2, 3, 4, 1, 3, 2, 4, 3, 90]}
+    fit = bz.model("y ~ 1", data, "poisson").fit(draws=200, seed=1)
+    page = fit.report(tmp_path / "page.html").read_text(encoding="utf-8")
+    with pytest.warns(bz.BayesziWarning, match="LOO is unreliable"):
+        assert f"(ELPD) {fit.loo().elpd:,.1f}," in page
+    assert "refit=True" in page
+    assert fit.report(tmp_path / "page.html").read_text(encoding="utf-8") == page
+
+
 def test_the_verdict_names_the_estimates_that_lean_on_priors(tmp_path):
     fit = example("zinb", "x + g", priors={"coef[x]": "normal(-1, 0.1)"}).fit(seed=1)
     text = fit.report(tmp_path / "page.html", prob=0.95).read_text(encoding="utf-8")

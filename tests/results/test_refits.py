@@ -14,6 +14,7 @@ from scipy import special, stats
 
 import bayeszi as bz
 from bayeszi.errors import held_warnings
+from bayeszi.results.arviz_versions import if_known
 from bayeszi.target.reductions import reductions
 from tests.support import example, slow, table
 
@@ -196,10 +197,11 @@ def test_results_go_into_rankings_if_they_are_alike(tmp_path):
     }
     folds = {name: fit.kfold(3) for name, fit in fits.items()}
     exact = {name: fit.loo(refit=True) for name, fit in fits.items()}
+    unrounded = if_known(arviz_stats.compare, round_to="none")
     for results in (folds, exact):
-        ours, theirs = bz.compare_models(results), arviz_stats.compare(results)
+        ours, theirs = bz.compare_models(results), arviz_stats.compare(results, **unrounded)
         assert ours.index.tolist() == theirs.index.tolist() == ["zinb", "poisson"]
-        np.testing.assert_allclose(ours["dse"], theirs["dse"].astype(float), atol=0.05)
+        np.testing.assert_allclose(ours["dse"], theirs["dse"].astype(float))
         assert ours.loc["zinb", "elpd"] == pytest.approx(results["zinb"].elpd)
     for other, message in (
         (fits["zinb"].kfold(3, seed=1), "different folds"),

@@ -76,11 +76,8 @@ def held_out_log_likelihood(
     rng: np.random.Generator,
 ) -> Callable[[Integers], Floats]:
     """For each draw, the log of an unbiased estimate. `known` weighs the rows that were fitted."""
-    family, layout, data = (
-        specification.family,
-        specification.layout,
-        specification.sample.observations,
-    )
+    family, layout = specification.family, specification.layout
+    data = specification.sample.observations
     terms = data.predictors[MEAN].of_kind(GROUP)
     is_new = [np.bincount(x.level, known, x.level_count)[x.level] == 0 for x in terms]
     if proposal is None or not np.any(is_new):

@@ -42,11 +42,8 @@ def leave_each_out(log_likelihood: Floats, tail: int) -> Floats:
     is_raw = ~(np.isfinite(elpd) & np.isfinite(k))
     raw = least[:, 0] + math.log(draws) - np.log(body + weights.sum(axis=1))
     hill = np.mean(lowest[:, 1:2] - lowest[:, 1:], axis=1)
-    elpd, k, is_impossible = (
-        np.where(is_raw, raw, elpd),
-        np.where(is_raw, hill, k),
-        least[:, 0] == -np.inf,
-    )
+    elpd, k = np.where(is_raw, raw, elpd), np.where(is_raw, hill, k)
+    is_impossible = least[:, 0] == -np.inf
     return np.c_[np.where(is_impossible, -np.inf, elpd), fitted, np.where(is_impossible, np.inf, k)]
 
 

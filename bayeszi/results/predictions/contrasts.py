@@ -54,15 +54,10 @@ def contrasts(
 
     draws = cells.draws(values)
     heading = f"{plural} between values of {variable}"
-    if (
-        scale == ODDS_RATIO
-        and quantity.kind == "mean"
-        and quantity.specification.family.support.has_trials
-    ):
-        draws, heading = (
-            draws / cells.trials()[:, None, None],
-            f"{heading}, for a success per trial",
-        )
+    counts_successes = quantity.kind == "mean" and quantity.specification.family.support.has_trials
+    if scale == ODDS_RATIO and counts_successes:
+        draws = draws / cells.trials()[:, None, None]
+        heading += ", for a success per trial"
     if scale != DIFFERENCE and (np.any(draws < 0) or not draws.any(axis=1).all()):
         raise BayesziError(
             f"{plural} need positive numbers, but {quantity.name(quantity.kind)} is not always "

@@ -62,11 +62,8 @@ class ReferenceRows:
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
         left = list(variables.mean_offsets(changing))
-        left += (
-            ["trials"]
-            if fitted.trials is not None and not {*changing} & {*variables.trials}
-            else []
-        )
+        if fitted.trials is not None and not {*changing} & {*variables.trials}:
+            left.append("trials")
         description += f" (each with its own {listing(left)})" if left else ""
         if most and rows.size > most:
             chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
@@ -88,11 +85,10 @@ class ReferenceRows:
         offsets, others = variables.mean_offsets(changing), _left_to_set(variables, changing)
         factors = {name: levels for name in others if (levels := variables.levels(name))}
         means = {name: variables.mean(name) for name in others if name not in factors}
-        groups = merge_rows(
-            _group_levels(variables, changing) if with_groups else [], len(fitted)
-        ).first
+        levels_seen = _group_levels(variables, changing) if with_groups else []
+        groups = merge_rows(levels_seen, len(fitted)).first
         shape = [groups.size, *map(len, factors.values())]
-        size, width = math.prod(shape), sum(x.numbers().shape[1] for x in _first(fitted))
+        size, width = math.prod(shape), fitted.width
         limits.require_memory(
             f"A balanced grid of {size:,} rows", size * (3 * width + 2 * len(variables.columns)),
             limits.GRID_BYTES, "Use over='observed', or hold some factors at one level with at.",
@@ -102,10 +98,8 @@ class ReferenceRows:
         for (name, levels), own in zip(factors.items(), places, strict=True):
             columns[name] = variables.column(name, levels, own)
         columns |= {name: np.full(size, mean) for name, mean in means.items()}
-        grid, equal = (
-            fitted.take(groups[group]),
-            [*factors, *(["the groups"] if groups.size > 1 else [])],
-        )
+        grid = fitted.take(groups[group])
+        equal = [*factors, "the groups"] if groups.size > 1 else list(factors)
         notes = [f"equal weights over {listing(equal)}"] if equal else []
         notes += [f"at their means, {written(means | offsets)}"] if means or offsets else []
         if fitted.trials is not None and not {*changing} & {*variables.trials}:
@@ -203,14 +197,6 @@ def _left_to_set(variables: Variables, changing: Collection[str]) -> list[str]:
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:
     """Of the groups that do not follow from the changes alone."""
     designs = variables.sample.observations.predictors.designs.values()
-    left = set(
-        map(
-            term_label,
-            (x for x in _factors_moved_by(variables, changing) if _columns(x) <= {*changing}),
-        )
-    )
+    moved = _factors_moved_by(variables, changing)
+    left = {term_label(factor) for factor in moved if _columns(factor) <= {*changing}}
     return [term.level for x in designs for term in x.of_kind(GROUP) if term.name not in left]
-
-
-def _first(predictors: Predictors) -> list[Design]:
-    return list(predictors.take(slice(1)).designs.values())

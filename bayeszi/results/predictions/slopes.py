@@ -36,8 +36,8 @@ def average_slopes(
     averages: Averages, rows: ReferenceRows, names: Sequence[str]
 ) -> dict[str, Floats]:
     """Of the variables that have one. In others a derivative would miss a step, or be infinite."""
-    width = sum(design.numbers().shape[1] for design in rows.fitted.take(slice(1)).designs.values())
-    count, found = max(1, _NUMBERS_AT_ONCE // (2 * width * len(rows.fitted))), dict[str, Floats]()
+    count = max(1, _NUMBERS_AT_ONCE // (2 * rows.fitted.width * len(rows.fitted)))
+    found: dict[str, Floats] = {}
     for first in range(0, len(names), count):
         lines = {name: own for name in names[first : first + count] if (own := _lines(rows, name))}
         if lines:
@@ -83,10 +83,8 @@ def _slopes(averages: Averages, rows: ReferenceRows, variables: list[list[_Line]
     quantity = averages.quantity
 
     def slopes(linked: Linked, some: slice) -> Iterator[Floats]:
-        here, gradients = (
-            quantity.inputs(linked, rows.fitted.take(some)),
-            dict[Hashable, list[Floats]](),
-        )
+        here = quantity.inputs(linked, rows.fitted.take(some))
+        gradients: dict[Hashable, list[Floats]] = {}
         shape = len(next(iter(linked.values()))), len(rows.weights[some])
         for lines in variables:
             totals = [np.zeros((1, 1))] * len(quantity.outputs)
