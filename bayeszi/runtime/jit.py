@@ -13,13 +13,20 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic, register_jitable
 
 from bayeszi.runtime.kernel_cache import KernelCache, notify_once
+from bayeszi.runtime.pipelines import EntryPoint, SharedSubroutine, Subroutine
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Only flags that keep infinities and NaN meaningful.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_REORDERED = {**_INNER, "fastmath": {"contract", "reassoc"}}
+_INNER = _OPTIONS | {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Subroutine,
+}
+# Unless it is set, a function takes `forceinline` from its first caller.
+_VECTOR_LOOP = _INNER | {"pipeline_class": SharedSubroutine, "forceinline": False}
+_REORDERED = _VECTOR_LOOP | {"fastmath": {"contract", "reassoc"}}
 _OTHER = "bayeszi:compile"
 _MACHINE_CODE: dict[Callable[..., None], Any] = {}
 _COMPILING = threading.Lock()
@@ -31,10 +38,7 @@ def inline(function: F) -> F:
 
 
 def spliced(function: F) -> F:
-    """Paste a function into its caller before compiling.
-
-    numba optimises a function again with each level of calls above it, which for long ones is slow.
-    """
+    """Paste a function into its caller, which compiles sooner than passing it large records."""
     return cast(F, numba.njit(function, inline="always", _nrt=False, **_INNER))
 
 
@@ -48,8 +52,13 @@ def managed(function: F) -> F:
     return cast(F, numba.njit(function, _nrt=True, **_INNER))
 
 
+def vector_loop(function: F) -> F:
+    """Like `routine`, but never inlined: to vectorise a loop anew at each call takes long."""
+    return cast(F, numba.njit(function, _nrt=False, **_VECTOR_LOOP))
+
+
 def reduction(function: F) -> F:
-    """Like `routine`, but sums may be taken in vector lanes."""
+    """Like `vector_loop`, and sums may be taken in vector lanes."""
     return cast(F, numba.njit(function, _nrt=False, **_REORDERED))
 
 
@@ -60,7 +69,9 @@ def also_compiled(function: F) -> F:
 
 def compiled(function: F) -> F:
     """Compile a function for Python to call."""
-    dispatcher = numba.njit(function, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(
+        function, nogil=True, no_cfunc_wrapper=True, pipeline_class=EntryPoint, **_OPTIONS
+    )
     dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)
 
@@ -70,7 +81,7 @@ def address_of(function: Callable[..., None], *examples: Any) -> int:
     with _COMPILING:
         if function not in _MACHINE_CODE:
             signature = tuple(map(numba.typeof, examples)), numba.void
-            code = CFunc(function, signature, locals={}, options={"_nrt": False, **_OPTIONS})
+            code = CFunc(function, signature, {}, {"_nrt": False, **_OPTIONS}, EntryPoint)
             code._cache = KernelCache(function)
             code.compile()
             _MACHINE_CODE[function] = code

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bayeszi.arrays import Floats
-from bayeszi.runtime.jit import reduction, routine
+from bayeszi.runtime.jit import reduction, vector_loop
 
 _LANES = 8
 
@@ -48,25 +48,25 @@ def in_lanes(typing: Any, body: Any, count: Any, arguments: Any) -> Any:
     return types.void(body, types.int64, arguments), emit
 
 
-@routine
+@vector_loop
 def fill(out: Floats, value: float) -> None:
     for i in range(out.size):
         out[i] = value
 
 
-@routine
+@vector_loop
 def copy(out: Floats, source: Floats) -> None:
     for i in range(out.size):
         out[i] = source[i]
 
 
-@routine
+@vector_loop
 def add_scaled(out: Floats, scale: float, source: Floats) -> None:
     for i in range(out.size):
         out[i] += scale * source[i]
 
 
-@routine
+@vector_loop
 def add_products(out: Floats, left: Floats, right: Floats) -> None:
     for i in range(out.size):
         out[i] += left[i] * right[i]
@@ -80,7 +80,7 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@routine
+@vector_loop
 def add_rows(out: Floats, scales: Floats, rows: Floats) -> None:
     """out += scales @ rows, for rows laid end to end. Four at a time spares loads and stores."""
     n, whole = out.size, scales.size & ~3

@@ -1,0 +1,68 @@
+"""numba's compiler, less the work that it would do twice.
+
+numba optimises each function by itself, then again in its module, and emits its machine code, even
+if its only use is to be linked into a caller, where all that is repeated. Should it rename the
+methods that are overridden here, it will just do that work again.
+"""
+
+from typing import Any
+
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+def _functions(module: Any, linkage: Linkage) -> list[Any]:
+    return [x for x in module.functions if not x.is_declaration and x.linkage == linkage]
+
+
+class _OptimisedOnce(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """LLVM drops a private function's unused arguments, as most of an array's fields are."""
+        for callee in _functions(self._final_module, Linkage.linkonce_odr):
+            callee.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _LinkedOnly(_OptimisedOnce):
+    def _optimize_final_module(self) -> None:
+        """Keep the module as it is for callers, and emit no code from it here."""
+        for own in _functions(self._final_module, Linkage.external):
+            own.linkage = Linkage.linkonce_odr
+        self._shared_module = self._final_module.clone()
+        for function in _functions(self._final_module, Linkage.linkonce_odr):
+            function.linkage = Linkage.available_externally
+
+
+class _NeverInlined(_LinkedOnly):
+    def _optimize_final_module(self) -> None:
+        for own in _functions(self._final_module, Linkage.external):
+            own.add_function_attribute("noinline")
+        super()._optimize_final_module()
+
+
+class EntryPoint(Compiler):
+    """For a function that Python calls, or that is called by its address."""
+
+    library_class = _OptimisedOnce
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class Subroutine(EntryPoint):
+    """For a function that only compiled code calls."""
+
+    library_class = _LinkedOnly
+
+
+class SharedSubroutine(Subroutine):
+    """For one of which a caller holds a single copy, however often it calls it."""
+
+    library_class = _NeverInlined
