@@ -9,7 +9,7 @@ from bayeszi.arrays import Integers
 from bayeszi.runtime.workers import DONE, STOP, Workers, start_workers
 
 R = TypeVar("R")
-_NUMBERS = 250_000
+_NUMBERS = 125_000
 
 
 def batches(count: int, width: int) -> Iterator[slice]:

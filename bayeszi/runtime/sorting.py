@@ -1,4 +1,4 @@
-"""A sort for draws, whose smooth distribution tells nearly where each belongs."""
+"""Sorting and selecting among draws, in a fraction of NumPy's time."""
 
 import math
 
@@ -12,7 +12,7 @@ _BUCKETS_PER_VALUE, _MOST_MOVES_PER_VALUE = 2, 8
 
 
 def argsort_rows(x: Floats) -> Integers:
-    """As NumPy's, up to the order of ties, in a fraction of its time."""
+    """As NumPy's, up to the order of ties. A smooth distribution tells where a draw belongs."""
     orders, is_sorted = np.empty(x.shape, np.int64), np.empty(len(x), bool)
     buckets, ends = np.empty((2, _BUCKETS_PER_VALUE * x.shape[1] + 1), np.uint32)
     _bucket_sort(x, orders, is_sorted, buckets, ends, np.empty(x.shape[1]))
@@ -67,3 +67,28 @@ def _insertion_sort(held: Floats, order: Integers) -> bool:
         if (moves_left := moves_left - (i - j)) < 0:
             return False
     return True
+
+
+@compiled
+def move_lowest_first(x: Floats, count: int) -> None:
+    """In each row, by Hoare's (1961) selection. They come in no order, and none may be NaN."""
+    for row in range(len(x)):
+        values, low, high = x[row], 0, x.shape[1]
+        while low < count < high:
+            a, b, c = values[low], values[(low + high) // 2], values[high - 1]
+            pivot = max(min(a, b), min(max(a, b), c))
+            split = low + _partition(values[low:high], pivot, math.nan)
+            if split == low:  # the pivot is the least, so its equals go first
+                split = min(low + _partition(values[low:high], pivot, pivot), count)
+            low, high = (split, high) if split <= count else (low, split)
+
+
+@routine
+def _partition(values: Floats, pivot: float, also: float) -> int:
+    """Move first those below `pivot` or equal to `also`, without a branch. Gives their number."""
+    moved = np.uint64(0)
+    for i in range(values.size):
+        value = values[i]
+        values[i], values[moved] = values[moved], value
+        moved += np.uint64((value < pivot) | (value == also))
+    return int(np.int64(moved))

@@ -43,12 +43,15 @@ class Averages:
 
     def of(self, function: Callable[[Linked, slice], Iterable[Floats]], weights: Floats) -> Floats:
         """`function` takes some of the draws and some of the rows, so that memory stays small."""
+        return self.of_sums(lambda x, rows: [y @ weights[rows] for y in function(x, rows)], weights)
+
+    def of_sums(self, function: Callable[[Linked, slice], list[Floats]], weights: Floats) -> Floats:
+        """For a function that takes the weighted sum over its rows by itself."""
         tiles = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, weights.size, _ROWS_AT_ONCE)]
 
         def total(draws: slice) -> Floats:
             some = {name: x[draws] for name, x in self.linked.items()}
-            sums = (np.array([x @ weights[rows] for x in function(some, rows)]) for rows in tiles)
-            return np.transpose(sum(sums))
+            return np.transpose(sum(np.array(function(some, rows)) for rows in tiles))
 
         components = self.quantity.specification.family.components
         width = min(weights.size, _ROWS_AT_ONCE) * max(components, 1)

@@ -3,7 +3,8 @@
 d prediction / d x = sum over linear predictors of (d prediction / d eta) (d eta / d x)
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from bayeszi.results.predictions.quantity import Inputs, Quantity
 from bayeszi.results.predictions.reference import ReferenceRows
 from bayeszi.results.predictions.tangents import Tangent, tangent
 
-_STEP = 1e-5
-"""Of a linear predictor, or as a share of one above 1."""
+_STEP, _LARGE = 1e-5, 100.0
+"""The step of a linear predictor. Where some are large, it is a share of those above 1."""
 _NUMBERS_AT_ONCE = 10_000_000
 """In the designs of the tangents."""
 
@@ -30,6 +31,15 @@ class _Line(NamedTuple):
     before: Predictors
     after: Predictors
     length: Floats
+    is_straight: bool
+
+    def rates(self, quantity: Quantity, linked: Linked, rows: slice) -> Inputs:
+        """Of change in the inputs. On a straight line the first row stands for all."""
+        rows = slice(1) if self.is_straight else rows
+        before, after = (
+            quantity.inputs(linked, x.take(rows), self.parameter) for x in (self.before, self.after)
+        )
+        return {key: (after[key] - before[key]) / self.length[rows] for key in after}
 
 
 def average_slopes(
@@ -57,7 +67,7 @@ def _lines(rows: ReferenceRows, name: str) -> list[_Line]:
             before, after = (
                 rows.fitted.with_designs({parameter: x}) for x in (found.before, found.after)
             )
-            lines.append(_Line(parameter, before, after, found.length))
+            lines.append(_Line(parameter, before, after, found.length, found.is_straight))
     return lines
 
 
@@ -82,25 +92,31 @@ def _slopes(averages: Averages, rows: ReferenceRows, variables: list[list[_Line]
     """Shaped (draws, variables times outputs)."""
     quantity = averages.quantity
 
-    def slopes(linked: Linked, some: slice) -> Iterator[Floats]:
-        here = quantity.inputs(linked, rows.fitted.take(some))
-        gradients: dict[Hashable, list[Floats]] = {}
-        shape = len(next(iter(linked.values()))), len(rows.weights[some])
-        for lines in variables:
-            totals = [np.zeros((1, 1))] * len(quantity.outputs)
-            for parameter, *ends, length in lines:
-                before, after = (quantity.inputs(linked, x.take(some), parameter) for x in ends)
-                for key in after:
-                    if key not in gradients:
-                        gradients[key] = _gradient(quantity, here, key)
-                    change = (after[key] - before[key]) / length[some]
-                    totals = [a + b * change for a, b in zip(totals, gradients[key], strict=True)]
-            yield from (np.broadcast_to(each, shape) for each in totals)
+    def sums(linked: Linked, some: slice) -> list[Floats]:
+        here, weights = quantity.inputs(linked, rows.fitted.take(some)), rows.weights[some]
+        gradient = cache(partial(_gradient, quantity, here))
+        draws = len(next(iter(linked.values())))
+        totals = np.zeros((len(variables), len(quantity.outputs), draws))
+        for own, lines in zip(totals, variables, strict=True):
+            for line in lines:
+                for key, rate in line.rates(quantity, linked, some).items():
+                    for total, derivative in zip(own, gradient(key), strict=True):
+                        total += _weighted_sum(derivative, rate, weights)
+        return list(totals.reshape(-1, draws))
 
-    return averages.of(slopes, rows.weights)
+    return averages.of_sums(sums, rows.weights)
+
+
+def _weighted_sum(derivative: Floats, rate: Floats, weights: Floats) -> Floats:
+    """Of their product, over rows."""
+    if rate.shape[-1] > 1:
+        return (derivative * rate) @ weights
+    return np.broadcast_to(derivative, (len(rate), weights.size)) @ weights * rate[:, 0]
 
 
 def _gradient(quantity: Quantity, here: Inputs, key: Hashable) -> list[Floats]:
-    step = _STEP * np.maximum(abs(here[key]), 1.0)
-    below, above = (quantity.given(here | {key: here[key] + x}) for x in (-step, step))
-    return [(b - a) / (2 * step) for a, b in zip(below, above, strict=True)]
+    eta = here[key]
+    is_small = -_LARGE < eta.min() <= eta.max() < _LARGE
+    step = _STEP if is_small else _STEP * np.maximum(abs(eta), 1.0)
+    below, above = (quantity.given(here | {key: eta + x}) for x in (-step, step))
+    return [(b - a) * (0.5 / step) for a, b in zip(below, above, strict=True)]

@@ -17,6 +17,7 @@ _TOLERANCE = 1e-3
 """For the bend within a step. A central difference errs by about its square."""
 _NEGLIGIBLE, _SMALL = 1e-11, 1e-5
 """Changes in a column, as shares of its range."""
+_ROUNDING = 1e-10
 
 
 class Tangent(NamedTuple):
@@ -25,6 +26,8 @@ class Tangent(NamedTuple):
     before: Design
     after: Design
     length: Floats
+    is_straight: bool
+    """Whether the predictor changes at one rate in all rows, as it does with a plain slope."""
 
 
 def tangent(
@@ -49,9 +52,11 @@ def tangent(
     step = 1 / np.where(speed > 1e-300, speed, 1.0)
 
     change = step[:, None] * derivatives
-    return Tangent(
-        fitted.with_numbers(centre - change), fitted.with_numbers(centre + change), 2 * step
-    )
+    before, after = fitted.with_numbers(centre - change), fitted.with_numbers(centre + change)
+    # A penalised term's effects differ by level, even where its basis changes alike in all rows.
+    fixed, penalised = np.split(derivatives, [len(fitted.names)], axis=1)
+    is_straight = not penalised.any() and np.allclose(fixed, fixed[0], rtol=_ROUNDING, atol=0)
+    return Tangent(before, after, 2 * step, is_straight)
 
 
 def _derivative(
