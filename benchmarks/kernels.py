@@ -19,6 +19,13 @@ _RESPONSES = {
     "proportions": "share",
     "reals": "amount",
 }
+_MIXTURES = {
+    "counts": "y ~ offset(x0)",
+    "successes": "y | trials(n) ~ x0",
+    "amounts": "exp(x0) ~ 1",
+    "reals": "x0 ~ 1",
+}
+"""In each, no two rows can be merged."""
 
 
 def run(seeds: range) -> Iterator[Row]:
@@ -41,14 +48,13 @@ def run(seeds: range) -> Iterator[Row]:
         n=y.max(), share=y / (y.max() + 1), amount=y * np.exp(case.data["x0"] / 9)
     )
     for name, family in FAMILIES.items():
-        if 0 in family.impossible:  # its hurdle has the same kernels
+        if 0 in family.impossible and not family.components:  # its hurdle has the same kernels
             continue
         formula, options = f"{_RESPONSES[family.support.name]} ~ {case.parts[1]}", {}
         if "zero_link" in family.options:
             formula += f" | {case.parts[2]}"
         if family.components:
-            formula = "y ~ offset(x0)" if family.support.is_discrete else "x0 ~ 1"
-            options = {"components": 2}
+            formula, options = _MIXTURES[family.support.name], {"components": 2}
         target = bz.model(formula, data, name, **options)._specification.target
         points = np.tile(target.coordinates.start(), (_POINTS, 1))
         own = {
