@@ -23,3 +23,7 @@ def require_memory(what: str, numbers: float, limit: int, fix: str) -> None:
             f"{what} would take {min(8 * numbers, 1e300) / 2**30:,.1f} GiB, and the limit is "
             f"{limit / 2**30:g} GiB. {fix}"
         )
+
+
+def require_file_size(name: str, unpacked_bytes: float) -> None:
+    require_memory(f"{name}, unpacked,", unpacked_bytes / 8, FILE_BYTES, "Save it as Parquet.")

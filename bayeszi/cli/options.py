@@ -54,7 +54,9 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Reading:
-    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or from 1.")] = None
+    sheet: Annotated[str | None, Option(help="A sheet or an R data frame, by name or from 1.")] = (
+        None
+    )
     header: Annotated[int | None, Option(help="The line with the column names, from 1.")] = None
     sep: Annotated[str | None, Option(help="A character, tab or whitespace.")] = None
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None

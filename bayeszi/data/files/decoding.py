@@ -111,6 +111,6 @@ def _changes_case(text: str) -> bool:
 
 def _not_text(name: str, lines_before: int) -> BayesziError:
     return BayesziError(
-        f"{name} is not text (line {lines_before + 1} has a zero byte), Excel, Parquet or Stata. "
-        "Export it again as one of these."
+        f"{name} is not text (line {lines_before + 1} has a zero byte), nor a file of Excel, "
+        "Parquet, R, SPSS, SAS or Stata. Export it again as one of these."
     )

@@ -17,15 +17,14 @@ from typing import IO, Any
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.data.containers import from_arrow
 from bayeszi.data.files.bulk import read_in_bulk
 from bayeszi.data.files.cells import Labels, typed_columns
 from bayeszi.data.files.decoding import decode
 from bayeszi.data.files.delimited import split_text
+from bayeszi.data.files.formats import typed_format
 from bayeszi.data.files.layout import Cells, find_table
-from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.workbooks import read_sheet
-from bayeszi.errors import BayesziError, BayesziWarning, listing, unknown, warn
+from bayeszi.errors import BayesziError, listing, unknown, warn
 
 Source = str | os.PathLike[str] | IO[Any]
 _PACKINGS: dict[bytes, Any] = {
@@ -47,16 +46,17 @@ def read_table(
     na_values: str | Sequence[str] | None = None,
     labels: str | Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Read delimited text, Excel, Parquet or Stata, perhaps compressed. Rows count from 1.
+    """Read a table from delimited text, Excel, Parquet, R, SPSS, SAS or Stata.
 
-    Everything is detected. Where a file is ambiguous, the message names the option that settles it.
+    The format, any compression and the options are detected. Where a file is ambiguous, the message
+    names the option that settles it.
 
     Parameters
     ----------
     path
         A path, an open file, or "-" for standard input.
     sheet
-        A workbook's sheet: its name, or its position from 1.
+        A workbook's sheet, or a data frame in an R workspace: its name, or its position from 1.
     header
         The line, from 1, that holds the column names.
     sep
@@ -67,10 +67,15 @@ def read_table(
         Such as "cp1250".
     na_values
         The spellings of a missing value besides an empty cell, instead of the usual ones. For
-        Stata, the codes or value labels that mean missing.
+        R, SPSS, SAS and Stata, further codes or value labels that mean missing.
     labels
         Columns of identifiers, such as 003 or 1.10, to keep as they are written. A model that is
         given the file's path finds these in its formula.
+
+    Returns
+    -------
+    DataFrame
+        The table. Its rows count from 1, unless the file names them.
 
     Examples
     --------
@@ -108,7 +113,9 @@ class TableFile:
         return "standard input" if str(self.source) == "-" else str(self.source)
 
     def read(self, labels: Labels) -> pd.DataFrame:
-        table = self._table(_unpacked(read_bytes(self.source), self.name), labels)
+        # Twice, since R compresses its files and a download may zip them again.
+        content = _unpacked(_unpacked(read_bytes(self.source), self.name), self.name)
+        table = self._table(content, labels)
         if table.columns.has_duplicates:
             repeated = listing(map(repr, table.columns[table.columns.duplicated()].unique()))
             warn(
@@ -121,9 +128,10 @@ class TableFile:
     def _table(self, content: bytes, labels: Labels) -> pd.DataFrame:
         name, option = self.name, self.options.get
         missing = None if option("na_values") is None else _as_set(self.options["na_values"])
-        if kind := _typed_format(content):
-            self._refuse_all_but(f"a {kind} file", ["na_values"] if kind == "Stata" else [])
-            return _read_typed(kind, content, name, missing or set())
+        if typed := typed_format(content, name):
+            self._refuse_all_but(f"in {typed.name}'s format", typed.options)
+            given = {**self.options, "na_values": missing}
+            return typed.read(content, name, {k: x for k, x in given.items() if x is not None})
         common = ["header", "decimal", "na_values"]
         if content.startswith((_ZIP, _OLD_EXCEL)):
             self._refuse_all_but("a workbook", [*common, "sheet"])
@@ -141,7 +149,7 @@ class TableFile:
         lines, sep = split_text(text, sep, header, self.name)
         return find_table(lines, header, sep, self.name), sep
 
-    def _refuse_all_but(self, kind: str, usable: list[str]) -> None:
+    def _refuse_all_but(self, kind: str, usable: Sequence[str]) -> None:
         if extra := [key for key, x in self.options.items() if x is not None and key not in usable]:
             raise BayesziError(
                 f"{self.name} is {kind}, to which {listing(extra)} does not apply. Leave it out."
@@ -174,16 +182,11 @@ def _unpacked(content: bytes, name: str) -> bytes:
             members = [
                 x for x in archive.infolist() if not x.is_dir() and "__MACOSX" not in x.filename
             ]
-            size = sum(member.file_size for member in members)
-            limits.require_memory(
-                f"{name}, unpacked,", size / 8, limits.FILE_BYTES, "Save it as Parquet."
-            )
+            limits.require_file_size(name, sum(member.file_size for member in members))
             return archive.read(members[0]) if len(members) == 1 else content
         if opener:
             content = opener(io.BytesIO(content)).read(limits.FILE_BYTES + 1)
-            limits.require_memory(
-                f"{name}, unpacked,", len(content) / 8, limits.FILE_BYTES, "Save it as Parquet."
-            )
+            limits.require_file_size(name, len(content))
     except (
         OSError,
         EOFError,
@@ -194,23 +197,3 @@ def _unpacked(content: bytes, name: str) -> bytes:
     ) as error:
         raise BayesziError(f"Cannot unpack {name}: {error}. Save or download it again.") from None
     return content
-
-
-def _typed_format(content: bytes) -> str | None:
-    if content.startswith(b"PAR1") and b"\x00" in content:
-        return "Parquet"
-    is_old_stata = content[1:4] in (b"\x01\x01\x00", b"\x02\x01\x00") and 104 <= content[0] <= 115
-    return "Stata" if content.startswith(b"<stata_dta>") or is_old_stata else None
-
-
-def _read_typed(kind: str, content: bytes, name: str, missing: set[str]) -> pd.DataFrame:
-    try:
-        if kind == "Stata":
-            return read_stata(content, missing)
-        from pyarrow import parquet
-
-        return from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
-    except BayesziWarning:  # where the caller has made errors of them
-        raise
-    except Exception as error:  # these readers raise many kinds for a broken file
-        raise BayesziError(f"Cannot read {name} as {kind}: {error}. Export it again.") from None

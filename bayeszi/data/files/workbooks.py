@@ -16,13 +16,7 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None:
-            places = {str(i): title for i, title in enumerate(book.sheet_names, 1)}
-            titles = {title: title for title in book.sheet_names}
-            known = places if isinstance(sheet, int) else titles
-            return _lines(
-                book,
-                choose("sheet", str(sheet), known if str(sheet) not in places else places | known),
-            )
+            return _lines(book, chosen_sheet(sheet, book.sheet_names))
         visible = [x.name for x in book.sheets_metadata if x.visible == SheetVisibleEnum.Visible]
         sheets = {title: _lines(book, title) for title in visible}
     except CalamineError as error:
@@ -41,6 +35,13 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]
             "one with sheet (--sheet)."
         )
     return sheets[candidates[0]] if candidates else []
+
+
+def chosen_sheet(sheet: str | int, names: list[str], noun: str = "sheet") -> str:
+    """By name, or by position from 1. The command line gives a position as text."""
+    places = {str(i): name for i, name in enumerate(names, 1)}
+    known = places if isinstance(sheet, int) else {name: name for name in names}
+    return choose(noun, str(sheet), places | known if str(sheet) in places else known)
 
 
 def _lines(book: Any, title: str) -> list[Line]:

@@ -1,0 +1,87 @@
+"""File formats whose columns have types, and those that are refused, told by their first bytes."""
+
+import io
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayeszi.data.containers import from_arrow
+from bayeszi.data.files.r_tables import read_r
+from bayeszi.data.files.spss_and_sas import read_sas, read_spss
+from bayeszi.data.files.stata import read_stata
+from bayeszi.errors import BayesziError, BayesziWarning
+
+
+class TypedFormat(NamedTuple):
+    name: str
+    signature: bytes
+    reader: Callable[..., pd.DataFrame]
+    options: tuple[str, ...] = ()
+    """Those of `read_table` that its reader takes."""
+
+    def read(self, content: bytes, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
+        try:
+            return self.reader(content, **options)
+        except BayesziWarning:  # where the caller has made errors of them
+            raise
+        except BayesziError as error:
+            raise BayesziError(f"Cannot read {name}. {error}") from None
+        except Exception as error:  # these readers raise many kinds for a broken file
+            fix = "Export it again."
+            if "encoding" in self.options and re.search("codec|encoding", str(error)):
+                fix = "Set encoding, to a name such as cp1252."
+            raise BayesziError(f"Cannot read {name} as {self.name}: {error}. {fix}") from None
+
+
+def _read_parquet(content: bytes) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    return from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
+
+
+_SAS = rb"\0{12}\xc2\xea\x81"
+_TYPED = (
+    TypedFormat("Parquet", rb"PAR1[^\0]*\0", _read_parquet),
+    TypedFormat("Stata", rb"<stata_dta>|[h-s][\1\2]\x01\0", read_stata, ("na_values",)),
+    TypedFormat(
+        "SPSS", rb"\$FL[23].{60}[\0\2\3]|.{440,480}SPSSPORT", read_spss, ("na_values", "encoding")
+    ),
+    TypedFormat("SAS", _SAS + rb"\x60|HEADER RECORD\*{7}LIB", read_sas, ("na_values", "encoding")),
+    TypedFormat(
+        "R",
+        rb"(RD[ABX][23]\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n(\d{6}\r?\n){2})",
+        read_r,
+        ("na_values", "encoding", "sheet"),
+    ),
+)
+_EXPORT, _UNPACK = "Export its table as CSV or Parquet.", "Unpack it first."
+_REFUSED = {
+    rb"ARROW1\0|FEA1.{0,200}\0": ("a Feather file", "Open it with pandas.read_feather."),
+    rb"\x89HDF|CDF[\1\2\5]": (
+        "an HDF5 or netCDF file",
+        f"A fit opens with bayeszi.load. {_EXPORT}",
+    ),
+    rb"MATLAB [\d.]+ MAT-file": ("a MATLAB file", _EXPORT),
+    rb"SQLite format 3\0": ("an SQLite database", _EXPORT),
+    rb"\0\x01\0\0Standard (Jet|ACE) DB": ("an Access database", _EXPORT),
+    rb"\x93NUMPY": ("a NumPy array", _EXPORT),
+    rb"\x80[\2-\5]": ("a Python pickle, which could run code", _EXPORT),
+    rb"\x0b\x0e\x0a[\x0c\xc1]": ("a file of R's package qs", "Save it with saveRDS."),
+    _SAS + rb"\x63": ("a SAS catalog, which holds no data", "Give the .sas7bdat file."),
+    rb"\*\*COMPRESSED\*\* ": ("a SAS CPORT file", "Export it as .sas7bdat or XPORT."),
+    rb".{8}ENCRYPTEDSAV": ("an encrypted SPSS file", "Save it without a password."),
+    rb"%PDF-\d": ("a PDF document", _EXPORT),
+    rb"\x28\xb5\x2f\xfd": ("compressed by Zstandard", _UNPACK),
+    rb"7z\xbc\xaf\x27\x1c": ("a 7-Zip archive", _UNPACK),
+    rb"Rar!\x1a\x07": ("a RAR archive", _UNPACK),
+}
+
+
+def typed_format(content: bytes, name: str) -> TypedFormat | None:
+    """None leaves a workbook or text. A format that is known and not read is refused."""
+    for signature, (kind, fix) in _REFUSED.items():
+        if re.match(signature, content, re.DOTALL):
+            raise BayesziError(f"{name} is {kind}, and bayeszi does not read it. {fix}")
+    return next((x for x in _TYPED if re.match(x.signature, content, re.DOTALL)), None)

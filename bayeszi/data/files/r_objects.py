@@ -1,0 +1,75 @@
+"""R's serialised objects, parsed by rdata. Functions in them stay data, and nothing is run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from rdata.parser import CharFlags, RObjectType
+
+from bayeszi.data.files.r_parser import parse
+
+_ASCII = (None, "ANSI_X3.4-1968", "ASCII", "US-ASCII", "unknown")
+"""What R records if it has no locale. The text that it has read is then usually UTF-8."""
+
+
+@dataclass(frozen=True, eq=False)
+class RObject:
+    """A view of rdata's tree. Its own converter would fail on a whole file for one odd object."""
+
+    node: Any
+    encoding: str
+    """Of the text that is not marked with its own."""
+
+    @classmethod
+    def parsed(cls, content: bytes, encoding: str | None) -> "RObject":
+        data = parse(content)
+        native = "utf-8" if data.extra.encoding in _ASCII else data.extra.encoding
+        return cls(data.object, encoding or str(native))
+
+    @property
+    def type(self) -> str:
+        """As in R's sources: LGL, INT, REAL, STR, VEC for a list, LIST for a pairlist."""
+        return str(self.node.info.type.name)
+
+    @cached_property
+    def attributes(self) -> dict[str, "RObject"]:
+        return dict(self._pairs(self.node.attributes))
+
+    @property
+    def classes(self) -> list[str]:
+        return self.attribute("class")
+
+    def attribute(self, name: str) -> list[Any]:
+        return self.attributes[name].values().tolist() if name in self.attributes else []
+
+    def items(self) -> list[tuple[str, "RObject"]]:
+        """Of a list or a workspace. An entry without a name gets its position, from 1."""
+        if self.type != "VEC":
+            return list(self._pairs(self.node))
+        names = self.attribute("names") or [None] * len(self.node.value)
+        entries = enumerate(zip(names, self.node.value, strict=True), 1)
+        return [(name or str(place), self._view(node)) for place, (name, node) in entries]
+
+    def values(self) -> Any:
+        """Of a vector, as an array. Missing integers and logicals are masked, and text is None."""
+        if self.type == "STR":
+            return np.array([self._text(each) for each in self.node.value], object)
+        return self.node.value
+
+    def _view(self, node: Any) -> "RObject":
+        return RObject(node.referenced_object or node, self.encoding)
+
+    def _pairs(self, node: Any) -> Iterator[tuple[str, "RObject"]]:
+        while node is not None and node.info.type == RObjectType.LIST:
+            name = self._text(self._view(node.tag).node.value) if node.tag else None
+            first, node = node.value
+            yield name or "", self._view(first)
+
+    def _text(self, node: Any) -> str | None:
+        if node.value is None:
+            return None
+        if node.info.gp & CharFlags.LATIN1:
+            return str(node.value.decode("latin-1"))
+        return str(node.value.decode("utf-8" if node.info.gp & CharFlags.UTF8 else self.encoding))

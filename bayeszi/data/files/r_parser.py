@@ -1,0 +1,114 @@
+"""rdata's parser of R's serialisation, with what it lacks for the files that people really save."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser._xdr import ParserXDR
+
+from bayeszi import limits
+from bayeszi.errors import BayesziError
+
+# Type codes, as in R's serialize.c.
+_LIST, _LANG, _BYTECODE, _RAW, _ATTRLIST, _ATTRLANG = 2, 6, 21, 24, 239, 240
+_REPEATED, _TO_BE_REPEATED, _BASE_NAMESPACE, _UNBOUND = 243, 244, 250, 252
+_TYPE_BITS, _HAS_ATTRIBUTES = 0xFF, 1 << 9
+
+
+def parse(content: bytes) -> Any:
+    try:
+        if header := re.match(rb"(RDX[23]\n)?X\n", content):
+            body = memoryview(content)[header.end() :]
+            parser = _Skipping(body, expand_altrep=True, altrep_constructor_dict=_expanders())
+            return parser.parse_all()
+        extension = ".rda" if content.startswith(b"RD") else ".rds"
+        return parse_data(content, altrep_constructor_dict=_expanders(), extension=extension)
+    except BayesziError:
+        raise
+    except (KeyError, NotImplementedError, RecursionError, ValueError) as error:
+        raise BayesziError(
+            f"It is damaged, or holds an object that only R can read ({error}). Save the data "
+            "frame by itself, with saveRDS."
+        ) from None
+
+
+def _info(kind: RObjectType) -> RObjectInfo:
+    return RObjectInfo(kind, object=False, attributes=False, tag=False, gp=0, reference=0)
+
+
+class _Skipping(ParserXDR):
+    """Passes over the parts of a fitted model at which rdata would lose the whole workspace."""
+
+    def parse_R_object(self, reference_list: Any = None, *_: Any, **__: Any) -> RObject:
+        references = [] if reference_list is None else reference_list
+        flags = self.parse_int()
+        kind = flags & _TYPE_BITS
+        if kind == _BYTECODE:
+            self.parse_int()  # how many of its parts are repeated
+            self._skip_bytecode(references)
+        elif kind == _RAW:
+            self.parse_string(self.parse_int())
+        elif kind not in (_BASE_NAMESPACE, _UNBOUND):
+            self.file.seek(-4, io.SEEK_CUR)
+            return super().parse_R_object(references)
+        if flags & _HAS_ATTRIBUTES:
+            self.parse_R_object(references)
+        return RObject(_info(RObjectType.NILVALUE), None, None)
+
+    def _skip_bytecode(self, references: list[RObject]) -> None:
+        self.parse_R_object(references)
+        for _ in range(self.parse_int()):
+            if (kind := self.parse_int()) == _BYTECODE:
+                self._skip_bytecode(references)
+            else:
+                self._skip_constant(kind, references)
+
+    def _skip_constant(self, kind: int, references: list[RObject]) -> None:
+        while kind in (_TO_BE_REPEATED, _LIST, _LANG, _ATTRLIST, _ATTRLANG):
+            if kind == _TO_BE_REPEATED:
+                _, kind = self.parse_int(), self.parse_int()
+            if kind in (_ATTRLIST, _ATTRLANG):
+                self.parse_R_object(references)
+            self.parse_R_object(references)  # the tag
+            self._skip_constant(self.parse_int(), references)
+            kind = self.parse_int()
+        if kind == _REPEATED:
+            self.parse_int()
+        else:
+            self.parse_R_object(references)
+
+
+def _expanders() -> dict[bytes, Any]:
+    """For R's compact vectors. rdata's know no limit, and misread 9:1 and as.character(NA)."""
+    expanded = 0
+
+    def sequence(state: Any, kind: RObjectType, dtype: type) -> tuple[RObjectInfo, Any]:
+        nonlocal expanded
+        length, start, step = state.value
+        expanded += 8 * max(length, 0)
+        limits.require_file_size("The file's sequences", expanded)
+        return _info(kind), (start + step * np.arange(length)).astype(dtype)
+
+    def numbers_as_text(state: Any) -> tuple[RObjectInfo, Any]:
+        source, penalty = state.value
+        numbers = np.ma.filled(source.value.astype(float), np.nan)
+        # R writes 15 digits, and each distinct number needs writing only once.
+        distinct, places = np.unique(numbers, return_inverse=True)
+        rounded = replace(source, value=[float(f"{x:.15g}") for x in distinct])
+        info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](
+            replace(state, value=(rounded, penalty))
+        )
+        for place in np.flatnonzero(np.isnan(distinct)):
+            texts[place].value = None
+        return info, [texts[place] for place in places]
+
+    return {
+        **DEFAULT_ALTREP_MAP,
+        b"compact_intseq": lambda state: sequence(state, RObjectType.INT, np.int32),
+        b"compact_realseq": lambda state: sequence(state, RObjectType.REAL, float),
+        b"deferred_string": numbers_as_text,
+        b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
+    }

@@ -1,0 +1,46 @@
+"""Codes with labels, as Stata, SPSS and R's haven keep them. One rule serves them all."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import pandas as pd
+
+from bayeszi.data.labels import written
+from bayeszi.errors import listing, warn
+
+
+def decoded(column: pd.Series, labels: Mapping[Any, str], missing: Collection[str]) -> pd.Series:
+    """Empty text is missing, and so are the codes and labels in `missing`."""
+    if labels or missing or not pd.api.types.is_numeric_dtype(column):
+        values = column.dropna().unique().tolist()
+        if gone := [x for x in values if x == "" or {written(x), labels.get(x)} & set(missing)]:
+            column = column.mask(column.isin(gone))
+    return _labelled(column, labels) if labels else column
+
+
+def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    """A factor in the order of its codes if every value is labelled, and otherwise the codes."""
+    codes = sorted(column.dropna().unique().tolist())
+    named = {code: labels[code] for code in codes if labels.get(code)}
+    if not named:
+        return column
+    if len(named) < len(codes):
+        pairs = listing(f"{written(code)} ({label})" for code, label in named.items())
+        kind, advice = "numbers", f" For levels, write factor({column.name})."
+        if isinstance(codes[0], str):
+            kind, advice = "its codes", ""
+        warn(
+            f"Column {column.name!r} is read as {kind}, among them the labelled {pairs}. If such "
+            f"a code means missing, name it in na_values (--na).{advice}"
+        )
+        return column
+    uses = Counter(named.values())
+    if repeated := [label for label, count in uses.items() if count > 1]:
+        warn(
+            f"In column {column.name!r}, several codes have the label "
+            f"{listing(map(repr, repeated))}. They are kept apart, each with its code."
+        )
+    levels = [x if uses[x] == 1 else f"{x} ({written(code)})" for code, x in named.items()]
+    places = pd.Index(codes).get_indexer(column)
+    return pd.Series(pd.Categorical.from_codes(places, levels, ordered=True), column.index)
