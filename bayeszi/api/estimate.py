@@ -25,8 +25,8 @@ class Estimate(Described):
 
     Attributes
     ----------
-    params, std_err
-        By label, for the free parameters. Standard errors come from the observed information.
+    params
+        By label, for the free parameters.
     log_likelihood, aic, bic
         All constants included.
     converged
@@ -58,21 +58,69 @@ class Estimate(Described):
 
     @cached_property
     def std_err(self) -> pd.Series:
+        """Standard errors by label, from the observed information."""
         errors = self._maximum.std_err()[self._specification.layout.free]
         return pd.Series(errors, self.params.index, name="std_err")
 
     def summary(self) -> pd.DataFrame:
-        """Estimates beside their standard errors."""
+        """Estimates beside their standard errors.
+
+        Returns
+        -------
+        DataFrame
+            `estimate` and `std_err`, by label.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> list(model.mle().summary())
+        ['estimate', 'std_err']
+        """
         return pd.concat([self.params, self.std_err], axis="columns")
 
     def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
-        """As `Fit.predict`, at the estimate, and so without sd or interval."""
+        """As `Fit.predict`, at the estimate, and so without sd or interval.
+
+        Parameters
+        ----------
+        data, kind
+            As for `Fit.predict`.
+
+        Returns
+        -------
+        DataFrame
+            The prediction for each row, under the data's index.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.mle().predict(kind="prob_zero").round(2).iloc[0].item()
+        0.49
+        """
         return predict(Quantity(self._specification, (kind,)), self._maximum.values[None], data)
 
     def plot(self, kind: str = "convergence", *, paths: Any = ()) -> "Figure":
-        """`convergence`, or for two free parameters the likelihood's `surface` or `surface3d`.
+        """Draw the optimiser's way to the maximum.
 
-        A surface shows this run's path, and those of the estimates and fits in `paths`.
+        Parameters
+        ----------
+        kind
+            convergence, or for two free parameters the likelihood's surface or surface3d.
+        paths
+            Other estimates and fits, as a list or dict, to show on a surface beside this run.
+
+        Returns
+        -------
+        Figure
+            The figure, to change or to save with `savefig`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.mle("em").plot("surface", paths=[model.mle()]).savefig("surface.png")
         """
         from bayeszi.report import methods, style, surface
 

@@ -64,6 +64,11 @@ def model(
     covariance
         For several columns: full (the default), shared, diagonal or spherical.
 
+    Returns
+    -------
+    Model
+        Print it to see its equations and priors, and call `fit` for the posterior.
+
     Examples
     --------
     >>> import bayeszi as bz
@@ -82,13 +87,49 @@ def model(
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a TOML file whose keys are the arguments of `model`.
 
-    `data` is a path relative to the file. `dataset` names an example table instead.
+    Parameters
+    ----------
+    path
+        The model file. Its key `data` is a path relative to it, and `dataset` names an example
+        table instead.
+
+    Returns
+    -------
+    Model
+        The model, not yet fitted.
+
+    Examples
+    --------
+    >>> import bayeszi as bz
+    >>> from pathlib import Path
+    >>> text = 'dataset = "plots"\\nformula = "plants ~ 1"\\nfamily = "zip"'
+    >>> _ = Path("plots.toml").write_text(text)
+    >>> bz.load_model("plots.toml").family
+    'zip'
     """
     return model(**read_model_file(path))
 
 
 def load(path: str | os.PathLike[str]) -> Fit[Model]:
-    """Open a fit that `Fit.save` wrote. Nothing in the file is executed."""
+    """Open a fit that `Fit.save` wrote. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path
+        The saved fit, from this release or any earlier one.
+
+    Returns
+    -------
+    Fit
+        The whole fit, with its model and data.
+
+    Examples
+    --------
+    >>> import bayeszi as bz
+    >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+    >>> bz.load(fit.save("plots.nc")).summary().equals(fit.summary())
+    True
+    """
     from bayeszi.results.storage import load_fit
 
     posterior, idata = load_fit(path)

@@ -77,8 +77,18 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     def validate(self) -> pd.DataFrame:
         """Hold the draws against the grid posterior, for up to three free parameters.
 
-        The `z_` columns give the error of the mean, the sd and both interval ends in Monte Carlo
-        standard errors. `ok` is true where all four are within 4.5.
+        Returns
+        -------
+        DataFrame
+            By label. The `z_` columns give the error of the mean, the sd and both interval ends in
+            Monte Carlo standard errors. `ok` is true where all four are within 4.5.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+        >>> fit.validate()["ok"].tolist()
+        [True, True]
         """
         grid = Quadrature.of(self._specification.target)
         for problem in grid.problems:
@@ -86,7 +96,25 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         return against_grid(self._posterior.draws, self._specification.layout, grid.marginals)
 
     def check(self, seed: Seed = None) -> "Checks":
-        """Compare the data with data simulated from the fit. By default it uses the fit's seed."""
+        """Posterior predictive checks: compare the data with data simulated from the fit.
+
+        Parameters
+        ----------
+        seed
+            By default the fit's own, so that the result repeats.
+
+        Returns
+        -------
+        Checks
+            The statistics, the residuals, and what to try for each check that failed.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "poisson").fit(seed=1)
+        >>> fit.check().ok
+        False
+        """
         from bayeszi.results.checks import check_fit
 
         return check_fit(self._posterior, self._generator(seed))
@@ -109,8 +137,9 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
 
         Returns
         -------
-        The named tuple `(value, standard_error)`. The error is Monte Carlo error, and includes
-        that of the posterior's draws. To lower it, fit with more draws.
+        LogEvidence
+            The named tuple `(value, standard_error)`. The error is Monte Carlo error, and includes
+            that of the posterior's draws. To lower it, fit with more draws.
 
         Examples
         --------
@@ -134,13 +163,27 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     def extend_idata(
         self, groups: str | Sequence[str] | None = None, seed: Seed = None
     ) -> "xr.DataTree":
-        """Add groups to `idata` for ArviZ's own functions, and return it.
+        """Add groups to `idata` for ArviZ's own functions.
 
         Parameters
         ----------
         groups
             By default all of `log_likelihood`, `posterior_predictive`, `log_prior` and `prior`,
             which brings `prior_predictive` with it. They grow as rows times draws.
+        seed
+            By default the fit's own, so that the result repeats.
+
+        Returns
+        -------
+        DataTree
+            `idata`, with the new groups.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+        >>> "log_likelihood" in fit.extend_idata("log_likelihood").children
+        True
         """
         from bayeszi.results.groups import MAKERS
 
@@ -155,7 +198,25 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         return self.idata
 
     def save(self, path: FilePath) -> Path:
-        """Write one netCDF file for `bayeszi.load` or ArviZ. It includes the data columns used."""
+        """Write one netCDF file for `bayeszi.load` or ArviZ. It includes the data columns used.
+
+        Parameters
+        ----------
+        path
+            Where to write it. A file that is there is replaced only once the new one is whole.
+
+        Returns
+        -------
+        Path
+            The path.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+        >>> fit.save("plots.nc").name
+        'plots.nc'
+        """
         from bayeszi.results.storage import save_fit
 
         return save_fit(self._posterior, self.idata, path)
@@ -177,6 +238,17 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
             `prob`. With several responses, effect, frequencies and residuals take `response`.
             Surfaces take `of` (posterior or likelihood) and `paths` (other estimates and fits, a
             list or dict).
+
+        Returns
+        -------
+        Figure
+            The figure, to change or to save with `savefig`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+        >>> fit.plot("rootogram").savefig("rootogram.png")
         """
         from bayeszi.report.kinds import plot_fit
 
@@ -187,7 +259,24 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     def report(self, path: FilePath, *, prob: float = PROB) -> Path:
         """Write the dashboard: one HTML file that opens offline, with the verdict first.
 
-        `prob` is that of its credible intervals.
+        Parameters
+        ----------
+        path
+            Where to write it.
+        prob
+            Of the equal-tailed intervals.
+
+        Returns
+        -------
+        Path
+            The path.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
+        >>> fit.report("plots.html").name
+        'plots.html'
         """
         from bayeszi.report.fit_dashboard import write_fit_dashboard
 

@@ -63,7 +63,25 @@ class Grid(Described):
         return xr.DataArray(density, coords, dims, name="density")
 
     def summary(self, prob: float = PROB) -> pd.DataFrame:
-        """Mean, sd and the equal-tailed interval of probability `prob`, for each free parameter."""
+        """Summarise the marginal posteriors.
+
+        Parameters
+        ----------
+        prob
+            Of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            Mean, sd and interval for each free parameter.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> list(model.grid().summary(prob=0.95))
+        ['mean', 'sd', 'eti95_lb', 'eti95_ub']
+        """
         interval = CredibleInterval.checked(prob)
         rows = [
             (each.mean, each.sd, *each.quantile(interval.levels))
@@ -72,12 +90,48 @@ class Grid(Described):
         return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=interval.columns)
 
     def marginal(self, label: str) -> pd.Series:
-        """One parameter's density, indexed by its value."""
+        """One parameter's marginal posterior.
+
+        Parameters
+        ----------
+        label
+            As in `summary`.
+
+        Returns
+        -------
+        Series
+            The density, indexed by the parameter's value.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> round(float(model.grid().marginal("mu").idxmax()))
+        3
+        """
         values, densities = choose("parameter", label, self._quadrature.marginals).density()
         return pd.Series(densities, pd.Index(values, name=label), name="density")
 
     def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
-        """A row for each free parameter and a column for each level."""
+        """Quantiles of the marginal posteriors.
+
+        Parameters
+        ----------
+        levels
+            Probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each free parameter and a column for each level.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.grid().quantiles([0.05, 0.95]).shape
+        (2, 2)
+        """
         wanted = np.atleast_1d(levels)
         if wanted.dtype.kind != "f" or not np.all((wanted > 0) & (wanted < 1)):
             raise BayesziError(f"levels must lie strictly between 0 and 1, not {levels!r}.")
@@ -85,7 +139,24 @@ class Grid(Described):
         return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=wanted)
 
     def plot(self, fit: Fit[Any] | None = None) -> "Figure":
-        """Each marginal, with the Laplace approximation and, if given, a fit's draws."""
+        """Draw each marginal, with the Laplace approximation.
+
+        Parameters
+        ----------
+        fit
+            A fit of the same model, whose draws are shown as histograms.
+
+        Returns
+        -------
+        Figure
+            The figure, to change or to save with `savefig`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.grid().plot(model.fit(seed=1)).savefig("marginals.png")
+        """
         from bayeszi.report.methods import grid_marginals
         from bayeszi.report.style import styled
 

@@ -36,14 +36,17 @@ class Model(Described):
 
     @property
     def formula(self) -> str:
+        """As it was given."""
         return self._specification.sample.formula.text
 
     @property
     def family(self) -> str:
+        """The family's name."""
         return self._specification.family_name
 
     @property
     def components(self) -> int | None:
+        """How many a mixture has, and otherwise None."""
         return self._specification.options.components
 
     @property
@@ -83,6 +86,9 @@ class Model(Described):
             Warm-up iterations for each chain.
         chains, cores
             The draws depend on the seed and on `chains`, never on `cores`.
+        seed
+            A whole number or a NumPy generator, which makes the result repeatable. Without one, the
+            fit records the seed that it made up.
         init
             Starting values by parameter name: one dict for all chains, or a list with one each.
         progress
@@ -91,6 +97,11 @@ class Model(Described):
             The method's own. For nuts, `target_accept`. For gibbs, `expansion` and
             `keep_warmup`. For metropolis, `step_size` and `keep_warmup`. For grid, `points` and
             `bounds`.
+
+        Returns
+        -------
+        Fit
+            The draws, with their diagnostics. Each problem is also a warning.
 
         Examples
         --------
@@ -119,6 +130,8 @@ class Model(Described):
     ) -> Estimate:
         """Maximise the likelihood. Priors play no part, except that constants stay fixed.
 
+        It takes no group terms (random effects) or smooths: use `fit` for those.
+
         Parameters
         ----------
         method
@@ -127,6 +140,20 @@ class Model(Described):
             Starting values by parameter name. Without `restarts`, the only start.
         restarts
             How many starts to try in all; the best run is returned.
+        seed
+            For the random starts.
+
+        Returns
+        -------
+        Estimate
+            The estimates, with their standard errors, AIC and BIC.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.mle().params.round(2).to_dict()
+        {'mu': 3.07, 'zero_prob': 0.47}
         """
         target = self._specification.target
         with start_workers() as workers:
@@ -145,18 +172,66 @@ class Model(Described):
         bounds
             `(low, high)` by parameter name or label, or a list of such pairs in order. Without
             bounds the grid finds its own, and follows the posterior's correlation.
+
+        Returns
+        -------
+        Grid
+            The density, its marginals and the evidence, free of Monte Carlo error.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.grid().summary()["mean"].round(1).to_dict()
+        {'mu': 3.1, 'zero_prob': 0.5}
         """
         return Grid(self._specification, points, bounds)
 
     def log_likelihood(self, params: Params) -> float:
-        """The log-likelihood, constants included, at values given by name or by label."""
+        """The log-likelihood, constants included.
+
+        Parameters
+        ----------
+        params
+            Values by parameter name or by label. An estimate's `params` will do.
+
+        Returns
+        -------
+        float
+            The sum over all observations.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.log_likelihood({"mu": 3, "zero_prob": 0.5}) < model.mle().log_likelihood
+        True
+        """
         values = self._specification.layout.read(params, "params")
         return float(self._specification.total_log_likelihood(values))
 
     def simulate(self, params: Params | None = None, seed: Seed = None) -> pd.DataFrame:
-        """The table with its response drawn anew, at `params` or at one draw from the prior.
+        """The table with its response drawn anew, as for a power analysis.
 
-        Group effects and splines that `params` leaves out are drawn, given its sds.
+        Parameters
+        ----------
+        params
+            Values by parameter name or by label. Group effects and splines that are left out are
+            drawn, given the sds. By default, one draw from the prior.
+        seed
+            A whole number or a NumPy generator, which makes the result repeatable.
+
+        Returns
+        -------
+        DataFrame
+            The columns that the model reads.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.simulate({"mu": 3, "zero_prob": 0.5}, seed=1).shape
+        (600, 1)
         """
         layout, rng = self._specification.layout, generator(seed)
         if params is None:
@@ -166,7 +241,27 @@ class Model(Described):
         return simulation.simulate(self._specification, values, rng)
 
     def prior_predictive(self, draws: int = 1000, seed: Seed = None) -> "xr.DataArray":
-        """Responses simulated from the prior, shaped (1, draws, observations)."""
+        """Responses simulated from the prior, to see whether it allows what is plausible.
+
+        Parameters
+        ----------
+        draws
+            How many data sets to simulate.
+        seed
+            A whole number or a NumPy generator, which makes the result repeatable.
+
+        Returns
+        -------
+        DataArray
+            Shaped (1, draws, observations).
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> model.prior_predictive(50, seed=1).shape
+        (1, 50, 600)
+        """
         from bayeszi.results.groups import predictive
 
         rng = generator(seed)
@@ -182,6 +277,18 @@ class Model(Described):
             True: the likelihood is a potential on sufficient statistics. False: it is one
             observed variable with an entry for each observation, on which PyMC's predictive and
             log-likelihood functions work.
+
+        Returns
+        -------
+        pymc.Model
+            A new model, to sample or to extend.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> sorted(variable.name for variable in model.to_pymc().free_RVs)
+        ['mu', 'zero_prob']
         """
         from bayeszi.target.pymc_model import compressed_model, row_by_row_model
 

@@ -59,9 +59,10 @@ class Predicting:
 
         Returns
         -------
-        Mean, sd and interval, under the data's index. With several responses or components there
-        are such columns for each, and for `membership` only their means. A row with a missing
-        input has missing values.
+        DataFrame
+            Mean, sd and interval, under the data's index. With several responses or components
+            there are such columns for each, and for `membership` only their means. A row with a
+            missing input has missing values.
 
         Examples
         --------
@@ -90,8 +91,9 @@ class Predicting:
 
         Returns
         -------
-        An array shaped (chain, draw, observation), and then `column` and `component` if there is a
-        prediction for each. The coordinate `row` holds the table's index.
+        DataArray
+            An array shaped (chain, draw, observation), and then `column` and `component` if there
+            is a prediction for each. The coordinate `row` holds the table's index.
 
         Examples
         --------
@@ -106,10 +108,28 @@ class Predicting:
     def posterior_predictive(
         self, data: Any = None, seed: Seed = None, *, new_levels: str = "raise"
     ) -> "xr.DataArray":
-        """Simulated responses, shaped (chain, draw, observation). A binary event is 1.
+        """Simulate a response for each draw and row. A binary event is 1.
 
-        There is an entry for each row of `data`, or without it for each fitted observation. The
-        coordinate `row` holds the table's index.
+        Parameters
+        ----------
+        data
+            A table, a dict of columns or a file. By default the fitted observations.
+        seed
+            A whole number or a NumPy generator, which makes the result repeatable.
+        new_levels
+            As for `predict`.
+
+        Returns
+        -------
+        DataArray
+            Shaped (chain, draw, observation). The coordinate `row` holds the table's index.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fit = bz.model("art ~ ment", bz.load_dataset("articles"), "zip").fit(seed=1)
+        >>> fit.posterior_predictive({"ment": [0, 10]}, seed=1).sizes["observation"]
+        2
         """
         from bayeszi.results.groups import predictive
 
@@ -150,7 +170,8 @@ class Predicting:
 
         Returns
         -------
-        Mean, sd and interval, indexed by the values of `by`.
+        DataFrame
+            Mean, sd and interval, indexed by the values of `by`.
 
         Examples
         --------
@@ -189,8 +210,9 @@ class Predicting:
 
         Returns
         -------
-        Mean, sd, interval and `prob_positive`, the probability that the first of the pair is the
-        higher. The index has the values of `by`, and then the pair, as in `yes vs no`.
+        DataFrame
+            Mean, sd, interval and `prob_positive`, the probability that the first of the pair is
+            the higher. The index has the values of `by`, and then the pair, as in `yes vs no`.
 
         Examples
         --------
@@ -223,8 +245,10 @@ class Predicting:
 
         Returns
         -------
-        Mean, sd and interval, indexed by (variable, change, outcome). A change is the `slope` of a
-        number, one level `vs` the baseline, or `+1` where the formula has a step or no derivative.
+        DataFrame
+            Mean, sd and interval, indexed by (variable, change, outcome). A change is the `slope`
+            of a number, one level `vs` the baseline, or `+1` where the formula has a step or no
+            derivative.
 
         Examples
         --------
@@ -248,8 +272,9 @@ class Predicting:
 
         Returns
         -------
-        Mean, sd and interval of `r2`. With group terms there are two rows instead: `conditional`
-        with the group effects, and `marginal` with them at 0.
+        DataFrame
+            Mean, sd and interval of `r2`. With group terms there are two rows instead:
+            `conditional` with the group effects, and `marginal` with them at 0.
 
         Examples
         --------

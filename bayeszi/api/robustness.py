@@ -38,9 +38,10 @@ class Robustness:
 
         Returns
         -------
-        ArviZ's `ELPDData`, with an entry for each observation. `compare_models` takes it. With
-        `refit`, its table `refits` has each such observation's `elpd`, Monte Carlo error and any
-        `problem`.
+        ELPDData
+            ArviZ's `ELPDData`, with an entry for each observation. `compare_models` takes it. With
+            `refit`, its table `refits` has each such observation's `elpd`, Monte Carlo error and
+            any `problem`.
 
         Examples
         --------
@@ -99,8 +100,9 @@ class Robustness:
 
         Returns
         -------
-        ArviZ's `ELPDData`, with an entry for each observation. `compare_models` takes it. Its table
-        `refits` has each fold's `elpd` and any `problem`.
+        ELPDData
+            ArviZ's `ELPDData`, with an entry for each observation. `compare_models` takes it. Its
+            table `refits` has each fold's `elpd` and any `problem`.
 
         Examples
         --------
@@ -128,9 +130,10 @@ class Robustness:
 
         Returns
         -------
-        By term: `elpd_diff`, which is negative if the model predicts worse without it, its
-        standard error `dse`, and `within_noise` and `warning` as in `compare_models`. A refit that
-        failed or was flagged has no figures, but a `problem`.
+        DataFrame
+            By term: `elpd_diff`, which is negative if the model predicts worse without it, its
+            standard error `dse`, and `within_noise` and `warning` as in `compare_models`. A refit
+            that failed or was flagged has no figures, but a `problem`.
 
         Examples
         --------
@@ -151,9 +154,10 @@ class Robustness:
 
         Returns
         -------
-        By label: how far the posterior moves with the weight of the `prior`, and with that of the
-        `likelihood`. The `diagnosis` is "ok" if the first is below 0.05. Otherwise it says whether
-        prior and data may conflict, or the data are weak.
+        DataFrame
+            By label: how far the posterior moves with the weight of the `prior`, and with that of
+            the `likelihood`. The `diagnosis` is "ok" if the first is below 0.05. Otherwise it says
+            whether prior and data may conflict, or the data are weak.
 
         Examples
         --------

@@ -25,7 +25,8 @@ class Summarising:
 
         Returns
         -------
-        A row for each free parameter.
+        DataFrame
+            A row for each free parameter.
 
         Examples
         --------
@@ -49,8 +50,9 @@ class Summarising:
 
         Returns
         -------
-        By label: mean, sd, interval, `median`, the probability of being above 1 as
-        `prob_positive`, and which kind of `ratio` it is.
+        DataFrame
+            By label: mean, sd, interval, `median`, the probability of being above 1 as
+            `prob_positive`, and which kind of `ratio` it is.
 
         Examples
         --------
@@ -74,7 +76,8 @@ class Summarising:
 
         Returns
         -------
-        For each: mean, sd and interval of its left side less its right, and its `probability`.
+        DataFrame
+            For each: mean, sd and interval of its left side less its right, and its `probability`.
 
         Examples
         --------
@@ -109,7 +112,8 @@ class Summarising:
 
         Returns
         -------
-        The path, or without one the text.
+        str or Path
+            The path, or without one the text.
 
         Examples
         --------

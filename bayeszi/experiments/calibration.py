@@ -77,10 +77,36 @@ class Calibration(Described):
         return self.p_value > _LEVEL and not self.errors
 
     def summary(self) -> pd.DataFrame:
+        """The test of uniform ranks and the coverage, for each quantity.
+
+        Returns
+        -------
+        DataFrame
+            A copy of `table`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "poisson")
+        >>> list(bz.calibrate(model, simulations=10, seed=1).summary())
+        ['p_value', 'coverage']
+        """
         return self.table.copy()
 
     def plot(self) -> "Figure":
-        """Each rank ECDF less the uniform's, in a 99% simultaneous band. The worst come first."""
+        """Each rank ECDF less the uniform's, in a 99% simultaneous band. The worst come first.
+
+        Returns
+        -------
+        Figure
+            The figure, to change or to save with `savefig`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "poisson")
+        >>> bz.calibrate(model, simulations=10, seed=1).plot().savefig("ranks.png")
+        """
         from bayeszi.report.methods import rank_ecdfs
         from bayeszi.report.style import styled
 
@@ -123,12 +149,34 @@ def calibrate(
 
     Parameters
     ----------
+    model
+        From `bayeszi.model`, with proper priors.
+    method
+        As in `Model.fit`.
+    simulations
+        How many data sets to simulate and fit, at least 10.
+    seed
+        A whole number or a NumPy generator, which makes the result repeatable.
     truth
         The same model with other priors, to simulate from instead: a control that should fail.
     executor, cores
         As in `fit_many`. The result depends on neither.
+    progress
+        As in `Model.fit`.
     draws, tune, chains, **options
         As in `Model.fit`.
+
+    Returns
+    -------
+    Calibration
+        The ranks of the true values among the draws, and whether they are uniform.
+
+    Examples
+    --------
+    >>> import bayeszi as bz
+    >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "poisson")
+    >>> bz.calibrate(model, simulations=20, seed=1).ok
+    True
     """
     if not isinstance(model, Model) or not isinstance(truth, Model | None):
         raise BayesziError("calibrate takes models made by bayeszi.model.")

@@ -46,17 +46,30 @@ def fit_many(
 
     Parameters
     ----------
+    formula, data, family
+        As for `bayeszi.model`.
     by
         The column, or columns, that name the groups.
     executor
         A `concurrent.futures` executor or a Dask client. By default, local processes on `cores`
         cores. Results depend on neither, nor on the order of rows or on the other groups.
+    seed
+        Each group's seed follows from this and its key.
     output
         A folder for the groups as they finish. Run again, only the rest are fitted.
+    method, progress
+        As in `Model.fit`.
+    cores
+        How many local processes to use. By default, one for each core.
     prob
         Of the summaries' intervals.
     **options
         Those of `bayeszi.model` and of `Model.fit`.
+
+    Returns
+    -------
+    ManyFits
+        Each group's summary and verdict, and the errors of any that failed.
 
     Examples
     --------

@@ -49,9 +49,25 @@ class ManyFits(Described):
         )
 
     def summary(self, prob: float | None = None) -> pd.DataFrame:
-        """`Fit.summary` by group and parameter, with each group's `ok` and `problems`.
+        """The estimates of all groups in one table.
 
-        Draws are not kept, so a `prob` other than that given to `fit_many` fits the groups again.
+        Parameters
+        ----------
+        prob
+            Of the intervals. Draws are not kept, so one other than that given to `fit_many` fits
+            the groups again.
+
+        Returns
+        -------
+        DataFrame
+            `Fit.summary` by group and parameter, with each group's `ok` and `problems`.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fits = bz.fit_many("art ~ ment", bz.load_dataset("articles"), "negbin", "fem", seed=1)
+        >>> fits.summary().xs("alpha", level="parameter").index.tolist()
+        ['Men', 'Women']
         """
         if prob is not None and prob != self._recipe.interval.prob:
             return self._again(CredibleInterval.checked(prob)).summary()
@@ -66,7 +82,25 @@ class ManyFits(Described):
         return table.assign(ok=verdicts["ok"].to_numpy(), problems=verdicts["problems"].to_numpy())
 
     def fit(self, group: Hashable) -> Fit[Model]:
-        """One group's whole `Fit`. Draws are not kept, so it is made again, to the same result."""
+        """One group's whole `Fit`. Draws are not kept, so it is made again, to the same result.
+
+        Parameters
+        ----------
+        group
+            Its value of `by`, or a tuple of them.
+
+        Returns
+        -------
+        Fit
+            That group's fit.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> fits = bz.fit_many("art ~ ment", bz.load_dataset("articles"), "negbin", "fem", seed=1)
+        >>> fits.fit("Women").diagnostics.ok
+        True
+        """
         if group not in self._groups.rows:
             raise unknown("group", group, self._groups.rows)
         return self._recipe.fit(*self._groups.task(group)[1:])

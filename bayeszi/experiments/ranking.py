@@ -47,16 +47,17 @@ def compare_models(
 
     Returns
     -------
-    A table, unrounded and indexed by name.
+    DataFrame
+        A table, unrounded and indexed by name.
 
-    By cross-validation it is ArviZ's ranking. `elpd_diff` is 0 for the best and negative for the
-    rest. `within_noise` marks the models that cannot be told from the best, `warning` those whose
-    elpd is unreliable, and `trusted` those whose diagnostics are ok.
+        By cross-validation it is ArviZ's ranking. `elpd_diff` is 0 for the best and negative for
+        the rest. `within_noise` marks the models that cannot be told from the best, `warning` those
+        whose elpd is unreliable, and `trusted` those whose diagnostics are ok.
 
-    By evidence it has `rank`, `log_evidence` with its standard error `se`, `log_evidence_diff`
-    from the best with its `dse`, and each model's posterior `probability` under equal prior odds.
-    `within_noise` marks the models that trail the best by less than a Bayes factor of 3 plus two
-    `dse`, and `trusted` those whose evidence gave no warning.
+        By evidence it has `rank`, `log_evidence` with its standard error `se`, `log_evidence_diff`
+        from the best with its `dse`, and each model's posterior `probability` under equal prior
+        odds. `within_noise` marks the models that trail the best by less than a Bayes factor of 3
+        plus two `dse`, and `trusted` those whose evidence gave no warning.
 
     Examples
     --------

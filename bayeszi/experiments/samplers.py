@@ -48,7 +48,25 @@ class SamplerComparison(Described):
         self.reference, self.reference_summary = reference, reference_summary
 
     def report(self, path: FilePath) -> Path:
-        """Write the comparison's dashboard, as one HTML file."""
+        """Write the comparison's dashboard, as one HTML file.
+
+        Parameters
+        ----------
+        path
+            Where to write it.
+
+        Returns
+        -------
+        Path
+            The path.
+
+        Examples
+        --------
+        >>> import bayeszi as bz
+        >>> model = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip")
+        >>> bz.compare_samplers(model, ["auto", "gibbs"], seed=1).report("samplers.html").name
+        'samplers.html'
+        """
         from bayeszi.report.comparison_dashboards import write_sampler_dashboard
 
         posteriors = {name: fit._posterior for name, fit in self.fits.items()}
@@ -69,10 +87,19 @@ def compare_samplers(
 
     Parameters
     ----------
+    model
+        From `bayeszi.model`.
     methods
         By default, all that apply to the model.
+    seed
+        A whole number or a NumPy generator, which makes the result repeatable.
     **settings
         Passed to every `Model.fit`: `draws`, `chains`, `cores` or `progress`.
+
+    Returns
+    -------
+    SamplerComparison
+        Each method's speed, and its errors against the grid posterior or a long run of NUTS.
 
     Examples
     --------

@@ -40,9 +40,15 @@ def load_dataset(name: str) -> pd.DataFrame:
         stays, ticks, seizures, contraception, motorcycle, galaxies, discoveries, patents,
         betablocker, curves, plots, probit15, two_normals or three_poissons.
 
+    Returns
+    -------
+    DataFrame
+        A new copy of the table.
+
     Examples
     --------
-    >>> load_dataset("articles").shape
+    >>> import bayeszi as bz
+    >>> bz.load_dataset("articles").shape
     (915, 6)
     """
     return pd.read_csv(choose("dataset", name, dataset_paths()))
