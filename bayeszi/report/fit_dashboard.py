@@ -80,9 +80,9 @@ def _verdict(
         "Yes. No diagnostic found a problem, and every estimate rests on at least "
         f"{counted(summary['ess_bulk'].min(), 'effective draw')}."
     )
-    passed = (
-        f"Yes, as far as checked: {listing(name.replace('_', ' ') for name in checks.table.index)}."
-    )
+    # Several responses each have the same checks, after their own name.
+    checked = dict.fromkeys(x.rpartition(": ")[2].replace("_", " ") for x in checks.table.index)
+    passed = f"Yes, as far as checked: {listing(checked)}."
     if problems:
         step = "Deal with the first problem above and fit again, before reading the estimates."
     elif not checks.ok:

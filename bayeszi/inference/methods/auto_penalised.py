@@ -57,7 +57,7 @@ def run(target: Target, modes: Modes, settings: Settings) -> Draws:
     return replace(
         draws,
         sampler="compiled NUTS",
-        reason="no single t covers the effects of penalised terms together with their sds",
+        reason="group effects and smooths need a sampler that follows gradients",
         problems=() if settings.draws or _least_ess(draws) >= LEAST_ESS else (_stopped(draws),),
         facts={"target_accept": goal},
     )
