@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, thinned
+from bayeszi.arrays import Floats, Integers, systematic_sample, thinned
 from bayeszi.data.sample import Observations
 from bayeszi.families.predictions import KINDS
 from bayeszi.priors.relabelling import Relabelling
@@ -73,11 +73,9 @@ def _telling_rows(target: Target, pivot: Floats) -> Observations:
     if len(data.y) <= _ROWS:
         return data
     shares = _memberships(target, pivot, data)[0] * data.weights
-    chances = (shares / (shares.sum(axis=1, keepdims=True) + 1)).sum(
-        axis=0
-    ) + data.weights / data.count
-    marks = (np.arange(_ROWS) + 0.5) / _ROWS * chances.sum()
-    rows = np.searchsorted(chances.cumsum(), marks)
+    of_components = shares / (shares.sum(axis=1, keepdims=True) + 1)
+    chances = of_components.sum(axis=0) + data.weights / data.count
+    rows = systematic_sample(chances, _ROWS)
     some = data.take(rows, data.predictors.designs)
     return replace(some, weights=some.weights / chances[rows])
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Mask
+from bayeszi.arrays import Floats, Mask, systematic_sample
 from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
 from bayeszi.families.mixtures.weights import count_units
@@ -113,7 +113,7 @@ def _counts(family: "Mixture", data: Observations, layout: Layout, values: Float
     shares = data.weights / data.count
     if (units := data.predictors.units) is not None:
         shares = 1 / np.bincount(units)[units] / count_units(data)
-    rows = np.searchsorted(shares.cumsum(), (np.arange(_ROWS) + 0.5) / _ROWS)
+    rows = systematic_sample(shares, _ROWS)
     blend = family.outcome(family.arguments(layout.linked(values), data.predictors.take(rows)))
     return count_units(data) * np.array([np.exp(x).mean(axis=-1) for x in blend.log_weights()]).T
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, systematic_sample
 from bayeszi.data.design import Design
 from bayeszi.data.formula import MEAN
 from bayeszi.data.merging import merge_rows
@@ -79,8 +79,7 @@ def _leverages(design: Design, weights: Floats) -> Floats:
 
 def _some_rows(data: Observations, chances: Floats, wanted: int) -> Observations:
     """Systematically, and weighted to stand for all."""
-    marks = np.searchsorted(chances.cumsum(), (np.arange(wanted) + 0.5) / wanted)
-    rows, counts = np.unique(marks, return_counts=True)
+    rows, counts = np.unique(systematic_sample(chances, wanted), return_counts=True)
     expected = wanted * chances[rows]
     weights = data.weights[rows] * np.where(expected < 1, counts / expected, 1.0)
     return Observations(data.y[rows], weights, data.predictors.take(rows))

@@ -29,7 +29,6 @@ class Bridge(NamedTuple):
     """The part of the variance of `log_constant` that comes from the posterior's draws."""
     proposal_variance: float
     """The part that comes from the proposal's."""
-    overlap: float
     overlapping_draws: float
     """How many equal, independent terms the weaker of the two means is worth."""
 
@@ -60,7 +59,6 @@ def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
         root,
         posterior_variance,
         _relative_variance(proposal_terms) / at_proposal.size,
-        float(proposal_terms.mean() / special.expit(log_odds)),
         min(
             effective / (1 + _relative_variance(posterior_terms)),
             at_proposal.size / (1 + _relative_variance(proposal_terms)),
