@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint bench bench-all calibrate notebooks
+.PHONY: run test test-slow lint bench bench-all calibrate notebooks docs docs-output
 
 run: $(VENV)/.has-test
 	$(BIN)/bayeszi fit models/articles_zip.toml --seed 1
@@ -31,6 +31,12 @@ calibrate: $(VENV)/.has-test
 
 notebooks: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter execute $(NOTEBOOK_FLAGS) notebooks/*.ipynb
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
+
+docs-output: $(VENV)/.has-test
+	$(BIN)/python -P tests/pages.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

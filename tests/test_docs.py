@@ -8,22 +8,31 @@ import pytest
 
 import bayeszi
 from bayeszi.cli.app import run
-from tests.support import ROOT
+from tests.pages import EXAMPLE, PAGES, printed
+from tests.support import ROOT, slow
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+def heading(output):
+    """The words of the first line. Figures differ between machines, by Monte Carlo error."""
+    return re.findall("[A-Za-z_]+", output.partition("\n")[0])
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [slow(x) if "analyses" in x.parts or x.stem == "coming-from" else x for x in PAGES],
+    ids=lambda page: page.name,
+)
 def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     for name in ("models", "bayeszi"):
         (tmp_path / name).symlink_to(ROOT / name)
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {}
+    for example in EXAMPLE.finditer(text):
+        output = printed(example["code"], namespace)
+        assert example["output"] is None or heading(output) == heading(example["output"])
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        elif language == "toml":
+        if language == "toml":
             (tmp_path / "model.toml").write_text(code)
             bayeszi.load_model(tmp_path / "model.toml")
         for line in code.splitlines() if language == "sh" else []:
@@ -36,6 +45,4 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
 
 def test_the_interface_page_names_everything_public():
     text = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
-    assert [
-        name for name in bayeszi.__all__ if name not in text or not getattr(bayeszi, name)
-    ] == []
+    assert sorted(re.findall(r"^::: bayeszi\.(\w+)$", text, re.MULTILINE)) == bayeszi.__all__
