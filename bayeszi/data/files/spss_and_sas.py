@@ -1,5 +1,6 @@
 """Files from SPSS and SAS, through ReadStat. The codes that they declare missing are missing."""
 
+import faulthandler
 import io
 import re
 from collections.abc import Collection
@@ -61,6 +62,8 @@ def _read_within(
 ) -> tuple[pd.DataFrame, Any, int]:
     """The table, its metadata and its size in bytes. Past the limit, only the size counts."""
     import pyreadstat
+
+    faulthandler.disable()  # the caller explains a crash
 
     def read(**options: Any) -> Any:
         options |= {"encoding": encoding} if encoding else {}
