@@ -64,6 +64,9 @@ class Reading:
     na_values: Annotated[
         list[str] | None, Option("--na", help="Text that means missing; repeatable.")
     ] = None
+    codes: Annotated[
+        list[str] | None, Option(help="A column with value labels to keep as numbers; repeatable.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value not in (None, [])}

@@ -79,16 +79,21 @@ def new_rows(
 
 
 def new_table(sample: Sample, data: Any) -> pd.DataFrame:
-    """In a file, the columns that were labels when fitted are labels again, whatever they hold."""
+    """In a file, the columns that were labels when fitted are labels again, whatever they hold.
+
+    Numbers stay numbers too, even if all those in the new rows have value labels.
+    """
     if not is_file(data):
         return as_table(data, Labels({}))
-    labelled = {}
+    labelled, numbers = {}, []
     for name, column in sample.table.items():
         is_factor = isinstance(column.dtype, pd.CategoricalDtype)
         values = column.cat.categories if is_factor else column
         if types.infer_dtype(values) == "string":
             labelled[name] = set(values.dropna().unique())
-    return as_table(data, Labels(sample.formula.uses, labelled))
+        elif types.is_numeric_dtype(column):
+            numbers.append(str(name))
+    return as_table(data, Labels(sample.formula.uses, labelled, numbers))
 
 
 def _with_some_trials(sample: Sample, table: pd.DataFrame, complete: Mask) -> Mask:

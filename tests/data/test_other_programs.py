@@ -60,10 +60,11 @@ def test_every_kind_of_r_column_keeps_its_values():
         "flag": [True, None, False, True],
         "text": ["a", None, None, "NA"],
         "latin": ["é"] * 4,
+        "whole": ["100000", "100001", None, "-1"],
         "digits": ["1", None, "0.3", "20"],
         "grade": ["b", "a", "a", None],
         "with_na": ["u", None, "u", "v"],
-        "day": [*pd.date_range("2021-05-01", periods=3), None],
+        "day": [*pd.date_range("2021-05-01", periods=2), None, None],
         "time": list(pd.date_range("2021-05-01 00:30", periods=4, freq="h")),
         "answer": ["no", "yes", None, None],
         "id": [2**53 + 1, None, 1, 2],
@@ -145,6 +146,12 @@ def test_spss_labels_and_declared_missing_codes(tmp_path):
         ["male", "female", None],
         ["a", None, "b"],
     ]
+
+
+def test_a_duration_keeps_its_whole_days(tmp_path):
+    columns = {"effort": [3600.0, 90_000.0], "y": [1.0, 2.0]}
+    path = written(tmp_path, columns, variable_format={"effort": "TIME8"})
+    assert bz.read_table(path).to_dict("list") == columns
 
 
 def test_sas_codes_whose_labels_are_elsewhere_are_announced(tmp_path):

@@ -43,3 +43,22 @@ def test_codes_with_one_label_are_kept_apart():
 def test_a_label_repeated_on_an_unused_code_is_no_matter():
     found = read({"g": [2, 1]}, {"g": {1: "no", 2: "yes", 3: "yes"}})
     assert found["g"].tolist() == ["yes", "no"]
+
+
+def test_a_count_whose_values_are_all_labelled_can_keep_its_codes():
+    arguments = {"kids": [0, 1, 9]}, {"kids": {0: "none", 1: "one", 9: "refused"}}
+    found = read(*arguments, codes="kids", na_values="9.0")
+    np.testing.assert_array_equal(found["kids"], [0, 1, np.nan])
+    with pytest.raises(bz.BayesziError, match="column in codes"):
+        read(*arguments, codes="kid")
+
+
+@pytest.mark.parametrize("term", ["k", "factor(k)"])
+def test_new_rows_that_are_all_labelled_stay_the_numbers_that_were_fitted(term, tmp_path):
+    table = pd.DataFrame({"k": [1, 2, 3, 4] * 5, "y": [1, 3, 9, 20] * 5})
+    options = {"write_index": False, "value_labels": {"k": {1: "0", 2: "1", 3: "2"}}}
+    table.to_stata(tmp_path / "all.dta", **options)
+    table[2:3].to_stata(tmp_path / "new.dta", **options)
+    with pytest.warns(bz.BayesziWarning, match="read as numbers"):
+        estimate = bz.model(f"y ~ {term}", tmp_path / "all.dta", "poisson").mle()
+    np.testing.assert_allclose(estimate.predict(tmp_path / "new.dta"), estimate.predict({"k": 3}))

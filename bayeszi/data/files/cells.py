@@ -47,6 +47,8 @@ class Labels(NamedTuple):
     """As in `Formula.uses`."""
     text: Mapping[str, Collection[str]] = {}
     """Columns that are text in any case, each with labels that are not to be taken as missing."""
+    numbers: Collection[str] = ()
+    """Columns that were fitted as numbers, and stay so whatever value labels they have."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,6 +11,7 @@ from bayeszi.data.containers import from_arrow
 from bayeszi.data.files.r_tables import read_r
 from bayeszi.data.files.spss_and_sas import read_sas, read_spss
 from bayeszi.data.files.stata import read_stata
+from bayeszi.data.files.value_labels import Decoder
 from bayeszi.errors import BayesziError, BayesziWarning
 
 
@@ -19,9 +20,12 @@ class TypedFormat(NamedTuple):
     signature: bytes
     reader: Callable[..., pd.DataFrame]
     options: tuple[str, ...] = ()
-    """Those of `read_table` that its reader takes."""
+    """Those of `read_table` that apply. A reader gets `na_values` and `codes` as a `Decoder`."""
 
-    def read(self, content: bytes, name: str, options: Mapping[str, Any]) -> pd.DataFrame:
+    def read(self, content: bytes, name: str, decode: Decoder, **given: Any) -> pd.DataFrame:
+        options = {key: x for key, x in given.items() if x is not None and key not in _CODED}
+        if "codes" in self.options:
+            options["decode"] = decode
         try:
             return self.reader(content, **options)
         except BayesziWarning:  # where the caller has made errors of them
@@ -42,19 +46,15 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 
 
 _SAS = rb"\0{12}\xc2\xea\x81"
+_R = rb"(RD[ABX][23]\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n(\d{6}\r?\n){2})"
+_CODED = ("na_values", "codes")
 _TYPED = (
     TypedFormat("Parquet", rb"PAR1[^\0]*\0", _read_parquet),
-    TypedFormat("Stata", rb"<stata_dta>|[h-s][\1\2]\x01\0", read_stata, ("na_values",)),
-    TypedFormat(
-        "SPSS", rb"\$FL[23].{60}[\0\2\3]|.{440,480}SPSSPORT", read_spss, ("na_values", "encoding")
-    ),
-    TypedFormat("SAS", _SAS + rb"\x60|HEADER RECORD\*{7}LIB", read_sas, ("na_values", "encoding")),
-    TypedFormat(
-        "R",
-        rb"(RD[ABX][23]\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n(\d{6}\r?\n){2})",
-        read_r,
-        ("na_values", "encoding", "sheet"),
-    ),
+    TypedFormat("Stata", rb"<stata_dta>|[h-s][\1\2]\x01\0", read_stata, _CODED),
+    TypedFormat("SPSS", rb"\$FL[23].{60}[\0\2\3]", read_spss, (*_CODED, "encoding")),
+    TypedFormat("portable SPSS", rb".{440,480}SPSSPORT", read_spss, _CODED),
+    TypedFormat("SAS", _SAS + rb"\x60|HEADER RECORD\*{7}LIB", read_sas, (*_CODED, "encoding")),
+    TypedFormat("R", _R, read_r, (*_CODED, "encoding", "sheet")),
 )
 _EXPORT, _UNPACK = "Export its table as CSV or Parquet.", "Unpack it first."
 _REFUSED = {

@@ -70,6 +70,6 @@ class RObject:
     def _text(self, node: Any) -> str | None:
         if node.value is None:
             return None
-        if node.info.gp & CharFlags.LATIN1:
-            return str(node.value.decode("latin-1"))
+        if node.info.gp & CharFlags.LATIN1:  # by which R means Windows' extension of it
+            return str(node.value.decode("cp1252", "backslashreplace"))
         return str(node.value.decode("utf-8" if node.info.gp & CharFlags.UTF8 else self.encoding))

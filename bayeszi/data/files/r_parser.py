@@ -95,14 +95,16 @@ def _expanders() -> dict[bytes, Any]:
     def numbers_as_text(state: Any) -> tuple[RObjectInfo, Any]:
         source, penalty = state.value
         numbers = np.ma.filled(source.value.astype(float), np.nan)
-        # R writes 15 digits, and each distinct number needs writing only once.
         distinct, places = np.unique(numbers, return_inverse=True)
-        rounded = replace(source, value=[float(f"{x:.15g}") for x in distinct])
+        rounded = replace(source, value=[float(f"{x:.15g}") for x in distinct])  # as R writes them
         info, texts = DEFAULT_ALTREP_MAP[b"deferred_string"](
             replace(state, value=(rounded, penalty))
         )
-        for place in np.flatnonzero(np.isnan(distinct)):
-            texts[place].value = None
+        for text, number in zip(texts, distinct, strict=True):
+            if np.isnan(number):
+                text.value = None
+            elif source.info.type == RObjectType.INT:  # which never get an exponent
+                text.value = b"%d" % number
         return info, [texts[place] for place in places]
 
     return {

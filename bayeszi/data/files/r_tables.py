@@ -1,12 +1,12 @@
 """Data frames in R's .rds and .rda files."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.data.files.value_labels import decoded
+from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.files.workbooks import chosen_sheet
 from bayeszi.errors import BayesziError, listing, warn
 
@@ -18,7 +18,7 @@ _VECTORS = ("LGL", "INT", "REAL", "STR")
 
 def read_r(
     content: bytes,
-    na_values: Collection[str] = (),
+    decode: Decoder,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
@@ -28,11 +28,11 @@ def read_r(
     columns, others = list[pd.Series](), []
     for name, column in frame.items():
         if column.type in _VECTORS:
-            columns += _columns(name, column, na_values)
+            columns += _columns(name, column, decode)
         else:
             others.append(name)
     if others:
-        warn(f"Left out {listing(map(repr, others))}: such columns hold no numbers or labels.")
+        warn(f"Left out {listing(map(repr, others))}: a model cannot use a column of lists.")
     if len({len(column) for column in columns}) != 1:
         raise BayesziError("Its data frame has no columns, or ones of unequal lengths.")
     table, row_names = pd.concat(columns, axis="columns"), frame.attribute("row.names")
@@ -56,17 +56,17 @@ def _chosen_frame(saved: "RObject", sheet: str | int | None) -> "RObject":
     return next(iter(frames.values()))
 
 
-def _columns(name: str, vector: "RObject", missing: Collection[str]) -> Iterator[pd.Series]:
+def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Series]:
     """A matrix gives several, under the names that write.csv would give them."""
     column, shape = pd.Series(_values(vector), name=name), vector.attribute("dim")
-    if "haven_labelled" in vector.classes:
+    labels = {}
+    if {"haven_labelled", "labelled"} & set(vector.classes):
         column = column.mask(column.isin(vector.attribute("na_values")))
         if ends := vector.attribute("na_range"):
             column = column.mask(column.between(*ends))
-    labels = {}
-    if "haven_labelled" in vector.classes and (codes := vector.attributes.get("labels")):
-        labels = dict(zip(codes.values().tolist(), codes.attribute("names"), strict=True))
-    column = decoded(column, labels, missing).rename(name)
+        if codes := vector.attributes.get("labels"):
+            labels = dict(zip(codes.values().tolist(), codes.attribute("names"), strict=True))
+    column = decode(column, labels).rename(name)
     if not shape or shape[0] == len(column):
         yield column
         return
@@ -93,6 +93,8 @@ def _values(vector: "RObject") -> Any:
         values = (
             values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values.astype(int)
         )
+    if {"Date", "POSIXct"} & set(classes):  # infinite, as the latest of no dates is
+        values = np.where(np.isinf(values), np.nan, values)
     if "Date" in classes:
         return pd.to_datetime(values, unit="D")
     if "POSIXct" in classes:

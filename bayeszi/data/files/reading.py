@@ -23,6 +23,7 @@ from bayeszi.data.files.decoding import decode
 from bayeszi.data.files.delimited import split_text
 from bayeszi.data.files.formats import typed_format
 from bayeszi.data.files.layout import Cells, find_table
+from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.files.workbooks import read_sheet
 from bayeszi.errors import BayesziError, listing, unknown, warn
 
@@ -45,6 +46,7 @@ def read_table(
     encoding: str | None = None,
     na_values: str | Sequence[str] | None = None,
     labels: str | Sequence[str] = (),
+    codes: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Read a table from delimited text, Excel, Parquet, R, SPSS, SAS or Stata.
 
@@ -71,6 +73,9 @@ def read_table(
     labels
         Columns of identifiers, such as 003 or 1.10, to keep as they are written. A model that is
         given the file's path finds these in its formula.
+    codes
+        Columns with value labels that should stay numbers, such as a count whose every value is
+        labelled.
 
     Returns
     -------
@@ -91,6 +96,7 @@ def read_table(
         "decimal": decimal,
         "encoding": encoding,
         "na_values": na_values,
+        "codes": codes,
     }
     names = _as_set(labels)
     table = TableFile(path, options).read(Labels({}, dict.fromkeys(names, ())))
@@ -130,8 +136,12 @@ class TableFile:
         missing = None if option("na_values") is None else _as_set(self.options["na_values"])
         if typed := typed_format(content, name):
             self._refuse_all_but(f"in {typed.name}'s format", typed.options)
-            given = {**self.options, "na_values": missing}
-            return typed.read(content, name, {k: x for k, x in given.items() if x is not None})
+            codes = _as_set(option("codes") or ())
+            decoder = Decoder(missing or (), codes | set(labels.numbers))
+            table = typed.read(content, name, decoder, **self.options)
+            for absent in sorted(codes - set(table.columns)):
+                raise unknown("column in codes", absent, table.columns)
+            return table
         common = ["header", "decimal", "na_values"]
         if content.startswith((_ZIP, _OLD_EXCEL)):
             self._refuse_all_but("a workbook", [*common, "sheet"])

@@ -3,13 +3,13 @@
 import faulthandler
 import io
 import re
-from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from bayeszi import limits
-from bayeszi.data.files.value_labels import decoded
+from bayeszi.data.files.value_labels import Decoder
 from bayeszi.errors import BayesziError, listing, warn
 
 _PLAIN_SAS_FORMAT = re.compile(
@@ -18,18 +18,14 @@ _PLAIN_SAS_FORMAT = re.compile(
 )
 
 
-def read_spss(
-    content: bytes, na_values: Collection[str] = (), encoding: str | None = None
-) -> pd.DataFrame:
+def read_spss(content: bytes, decode: Decoder, encoding: str | None = None) -> pd.DataFrame:
     reader = "read_sav" if content.startswith(b"$FL") else "read_por"
-    return _read(reader, content, na_values, encoding)[0]
+    return _read(reader, content, decode, encoding)[0]
 
 
-def read_sas(
-    content: bytes, na_values: Collection[str] = (), encoding: str | None = None
-) -> pd.DataFrame:
+def read_sas(content: bytes, decode: Decoder, encoding: str | None = None) -> pd.DataFrame:
     reader = "read_xport" if content.startswith(b"HEADER") else "read_sas7bdat"
-    table, metadata = _read(reader, content, na_values, encoding)
+    table, metadata = _read(reader, content, decode, encoding)
     formats = {x: metadata.original_variable_types.get(x) for x in table.select_dtypes("number")}
     if coded := [name for name, x in formats.items() if not _PLAIN_SAS_FORMAT.fullmatch(x or "")]:
         warn(
@@ -40,7 +36,7 @@ def read_sas(
 
 
 def _read(
-    reader: str, content: bytes, missing: Collection[str], encoding: str | None
+    reader: str, content: bytes, decode: Decoder, encoding: str | None
 ) -> tuple[pd.DataFrame, Any]:
     """In a process of its own, since a damaged file can crash ReadStat."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -53,7 +49,7 @@ def _read(
         raise BayesziError("It is damaged, and its reader crashed. Export it again.") from None
     limits.require_file_size("The table", size)
     for name, column in table.items():
-        table[name] = decoded(column, metadata.variable_value_labels.get(name, {}), missing)
+        table[name] = decode(column, metadata.variable_value_labels.get(name, {}))
     return table, metadata
 
 
@@ -75,4 +71,8 @@ def _read_within(
     if (size := row_bytes * (metadata.number_rows or 0)) > limit:
         return table, metadata, size
     table, metadata = read(row_limit=limit // row_bytes + 1, dates_as_pandas_datetime=True)
+    # Read as a time of day, a duration would lose its whole days. In R it is in seconds too.
+    if times := [name for name, column in table.items() if infer_dtype(column) == "time"]:
+        seconds, _ = read(row_limit=len(table), usecols=times, disable_datetime_conversion=True)
+        table[times] = seconds[times]
     return table, metadata, row_bytes * len(table)

@@ -2,21 +2,30 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from bayeszi.data.labels import written
+from bayeszi.data.labels import as_number, written
 from bayeszi.errors import listing, warn
 
 
-def decoded(column: pd.Series, labels: Mapping[Any, str], missing: Collection[str]) -> pd.Series:
-    """Empty text is missing, and so are the codes and labels in `missing`."""
-    if labels or missing or not pd.api.types.is_numeric_dtype(column):
-        values = column.dropna().unique().tolist()
-        if gone := [x for x in values if x == "" or {written(x), labels.get(x)} & set(missing)]:
-            column = column.mask(column.isin(gone))
-    return _labelled(column, labels) if labels else column
+@dataclass(frozen=True)
+class Decoder:
+    missing: Collection[str] = ()
+    """The codes and labels that mean missing, as empty text does."""
+    codes: Collection[str] = ()
+    """The columns that keep their codes."""
+
+    def __call__(self, column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+        if labels or self.missing or not pd.api.types.is_numeric_dtype(column):
+            words = {"", *self.missing}
+            gone = {*words, *map(as_number, words)} - {None}
+            values = column.dropna().unique().tolist()
+            if found := [x for x in values if x in gone or labels.get(x) in self.missing]:
+                column = column.mask(column.isin(found))
+        return _labelled(column, labels) if labels and column.name not in self.codes else column
 
 
 def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
