@@ -38,10 +38,12 @@ class _LinkedOnly(_OptimisedOnce):
 
 
 class _NeverInlined(_LinkedOnly):
-    def _optimize_final_module(self) -> None:
-        for own in _functions(self._final_module, Linkage.external):
-            own.add_function_attribute("noinline")
-        super()._optimize_final_module()
+    def add_ir_module(self, module: Any) -> None:
+        """Before parsing, since older llvmlite would put the attribute on the return value."""
+        for function in module.functions:
+            if not function.is_declaration and not function.linkage:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
 
 class EntryPoint(Compiler):
