@@ -148,9 +148,10 @@ def test_spss_labels_and_declared_missing_codes(tmp_path):
     ]
 
 
-def test_a_duration_keeps_its_whole_days(tmp_path):
+@pytest.mark.parametrize("writer", [pyreadstat.write_sav, pyreadstat.write_xport])
+def test_a_duration_keeps_its_whole_days(writer, tmp_path):
     columns = {"effort": [3600.0, 90_000.0], "y": [1.0, 2.0]}
-    path = written(tmp_path, columns, variable_format={"effort": "TIME8"})
+    path = written(tmp_path, columns, writer, variable_format={"effort": "TIME8"})
     assert bz.read_table(path).to_dict("list") == columns
 
 

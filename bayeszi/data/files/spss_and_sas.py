@@ -13,7 +13,8 @@ from bayeszi.data.files.value_labels import Decoder
 from bayeszi.errors import BayesziError, listing, warn
 
 _PLAIN_SAS_FORMAT = re.compile(
-    r"(BESTD?|BESTX|COMMAX?|DOLLARX?|EUROX?|NEGPAREN|NL\w+|NUMX|PERCENTN?|PVALUE|[DEFZ])?[\d.]*",
+    r"(BESTD?|BESTX|COMMAX?|DOLLARX?|EUROX?|NEGPAREN|NL\w+|NUMX|PERCENTN?|PVALUE|[DEFZ]"
+    r"|TIME(AMPM)?|TOD|HHMM|MMSS|HOUR)?[\d.]*",
     re.IGNORECASE,
 )
 
