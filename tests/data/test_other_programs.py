@@ -94,6 +94,7 @@ def test_a_zipped_rds_is_read_and_takes_missing_values():
     table = bz.read_table(io.BytesIO(out.getvalue()), na_values=["mid", 0])
     assert set(table["dose"].dropna()) == {"low", "high"}
     assert table["y"].min() == 1
+    assert set(table["wet"]) == {False, True}
 
 
 @pytest.mark.parametrize(

@@ -62,3 +62,11 @@ def test_new_rows_that_are_all_labelled_stay_the_numbers_that_were_fitted(term, 
     with pytest.warns(bz.BayesziWarning, match="read as numbers"):
         estimate = bz.model(f"y ~ {term}", tmp_path / "all.dta", "poisson").mle()
     np.testing.assert_allclose(estimate.predict(tmp_path / "new.dta"), estimate.predict({"k": 3}))
+
+
+def test_a_date_can_be_declared_missing():
+    days = pd.to_datetime(["1900-01-01", "2021-05-01"])
+    assert read({"day": days}, na_values="1900-01-01 00:00:00")["day"].isna().tolist() == [
+        True,
+        False,
+    ]

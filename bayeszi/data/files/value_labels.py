@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -20,12 +21,20 @@ class Decoder:
 
     def __call__(self, column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
         if labels or self.missing or not pd.api.types.is_numeric_dtype(column):
-            words = {"", *self.missing}
-            gone = {*words, *map(as_number, words)} - {None}
             values = column.dropna().unique().tolist()
-            if found := [x for x in values if x in gone or labels.get(x) in self.missing]:
+            if found := [x for x in values if self._is_missing(x) or labels.get(x) in self.missing]:
                 column = column.mask(column.isin(found))
         return _labelled(column, labels) if labels and column.name not in self.codes else column
+
+    def _is_missing(self, value: Any) -> bool:
+        """A number goes by its value, so that -99.0 is -99. FALSE is no number."""
+        if isinstance(value, str) or as_number(value) is None:
+            return value == "" or written(value) in self.missing
+        return value in self._missing_numbers
+
+    @cached_property
+    def _missing_numbers(self) -> set[float | None]:
+        return set(map(as_number, self.missing))
 
 
 def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
