@@ -94,9 +94,9 @@ def test_format_1_opens_for_good():
 
 
 RECORDED = {
-    (folder, name): results
-    for folder in ("format1", "format2", "format3", "format4", "format5")
-    for name, results in json.loads((FIXTURES / folder / "results.json").read_text()).items()
+    (path.parent.name, name): results
+    for path in sorted(FIXTURES.glob("format*/results.json"))
+    for name, results in json.loads(path.read_text()).items()
 }
 UNCHANGED = ("bases", "interactions", "groups", "dot", "arrow_dictionary", "arrow_decimal")
 
@@ -111,9 +111,11 @@ def test_a_recorded_fit_gives_what_it_gave_also_when_saved_again(folder, name, t
     assert ["otherwise than R does" in each for each in said] == ([True] * 2 if has_changed else [])
     pd.testing.assert_frame_equal(fit.predict(), again.predict())
     found = record.results(again)
-    assert found["labels"] == expected["labels"]
-    for key in ("summary", "fitted", "new", "elpd"):
-        np.testing.assert_allclose(found[key], expected[key], rtol=1e-7, err_msg=key)
+    for key, recorded in expected.items():
+        if key in ("labels", "priors"):
+            assert found[key] == recorded
+        else:
+            np.testing.assert_allclose(found[key], recorded, rtol=1e-7, err_msg=key)
 
 
 def test_loading_does_not_read_the_formula_again(saved):
