@@ -1,6 +1,7 @@
 """A model: data, formula, family and priors, ready to be fitted."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
@@ -15,9 +16,11 @@ from bayeszi.inference.optimisers.penalised import tuned
 from bayeszi.inference.registry import run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results import simulation
-from bayeszi.results.description import Described, Section, model_sections, written_priors
+from bayeszi.results.description import Described, Section, model_sections
 from bayeszi.results.diagnostics import diagnose
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.prior_influence import prior_notices
+from bayeszi.results.written_priors import written_priors
 from bayeszi.runtime.workers import start_workers
 from bayeszi.target.specification import Specification
 
@@ -101,7 +104,7 @@ class Model(Described):
         Returns
         -------
         Fit
-            The draws, with their diagnostics. Each problem is also a warning.
+            The draws, with their diagnostics. Each problem and notice is also a warning.
 
         Examples
         --------
@@ -116,8 +119,9 @@ class Model(Described):
             settings = checked_settings(target, draws, tune, chains, init, seed, workers)
             result = run_method(method, target, settings, options)
             diagnostics = diagnose(result, specification.layout, specification.data_problems)
-        for problem in diagnostics.problems:
-            warn(problem)
+            diagnostics = replace(diagnostics, notices=prior_notices(specification, result.values))
+        for message in (*diagnostics.problems, *diagnostics.notices):
+            warn(message)
         return Fit(self, Posterior(specification, result, diagnostics, method, seed))
 
     def mle(

@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ def print_bytes(content: bytes) -> None:
 
 
 def verdict(fit: Any) -> dict[str, Any]:
-    return {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems}
+    return {"ok": fit.diagnostics.ok, **asdict(fit.diagnostics)}
 
 
 def _finite(value: Any) -> Any:
@@ -44,8 +45,8 @@ def finish(trusted: bool) -> None:
 
 def finish_with_saved(fit: Any) -> None:
     """A saved fit's problems were last heard when it was made, perhaps by someone else."""
-    for problem in fit.diagnostics.problems:
-        warn(problem)
+    for message in (*fit.diagnostics.problems, *fit.diagnostics.notices):
+        warn(message)
     finish(fit.diagnostics.ok)
 
 

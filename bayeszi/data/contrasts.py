@@ -86,6 +86,14 @@ def has_levels(value: Any) -> bool:
     return isinstance(value, pd.Categorical) or _is_logical(value)
 
 
+def has_two_values(value: Any) -> bool:
+    """Whether it is one column of numbers, of which at most two are distinct."""
+    if not isinstance(value, np.ndarray) or len(set(value[:16].tolist())) > 2:
+        return False
+    others = value[value != value[:1]]
+    return bool(np.all(others == others[:1]))
+
+
 def columns_of(label: str, value: Any, reduced: bool = False) -> list[DesignColumn]:
     keys: list[tuple[str, int | None]] = [("", None)]
     if isinstance(value, pd.Categorical):

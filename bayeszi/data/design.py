@@ -21,10 +21,20 @@ class Design:
     offset: Floats | None = None
     penalised: tuple[PenalisedTerm, ...] = ()
     """The part's group terms in their order, and then its smooths."""
+    factors: tuple[frozenset[str] | None, ...] = (frozenset(),)
+    """For each column, the variables whose product it is, or None if one of them is numeric.
+
+    A variable with only two values counts as a factor.
+    """
 
     @property
     def has_intercept(self) -> bool:
         return () in self.part.terms
+
+    @property
+    def is_discrete(self) -> Mask:
+        """For each column, whether it is made of factors alone, as the intercept is."""
+        return np.array([each is not None for each in self.factors])
 
     @property
     def constant(self) -> Floats:

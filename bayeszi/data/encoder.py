@@ -14,6 +14,7 @@ from bayeszi.data.contrasts import (
     DesignColumn,
     design_columns,
     design_matrix,
+    has_two_values,
     is_complement,
     places_of,
 )
@@ -122,13 +123,26 @@ class Encoder:
         return values | {smooth.term.name: smooth.line(values) for smooth in self.smooths}
 
     def _fixed(self, values: Mapping[str, Any], rows: int) -> Design:
-        offsets = [values[each.label] for each in self.part.offsets]
+        offsets, factors = [values[x.label] for x in self.part.offsets], self._factors(values)
+        variables = (frozenset(label for label, _ in column.pieces) for column in self.columns)
         return Design(
             self.part,
             tuple(column.name for column in self.columns),
             design_matrix(self.columns, values, rows),
             np.sum(offsets, axis=0) if offsets else None,
+            factors=tuple(each if each <= factors else None for each in variables),
         )
+
+    def _factors(self, values: Mapping[str, Any]) -> set[str]:
+        """The labels of the factors, and of the variables that have only two values.
+
+        I(x^2) beside x is numeric even so, as it has two values only for one origin of x.
+        """
+        numbers = [x for x in self.part.explanatory if x.label not in self.levels]
+        two_valued = [x for x in numbers if has_two_values(values[x.label])]
+        measured = {name for x in numbers if x not in two_valued for name in x.columns}
+        own = (x for x in two_valued if x.columns == (x.label,) or measured.isdisjoint(x.columns))
+        return {*self.levels, *(each.label for each in own)}
 
     def _design(self, values: Mapping[str, Any], rows: int, groups: list[Membership]) -> Design:
         terms = [

@@ -8,7 +8,7 @@ from bayeszi.arrays import Floats, Mask
 from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, listing
 
-_TOLERANCE = 1e-9
+RANK_TOLERANCE = 1e-9
 _BATCH_ROWS = 8192
 
 
@@ -33,7 +33,7 @@ def triangular_factor(
 def null_space(matrix: Floats) -> Floats:
     """Columns that span the directions d with matrix @ d = 0, for columns of like scale."""
     _, spread, directions = np.linalg.svd(triangular_factor(matrix))
-    return directions[spread <= _TOLERANCE * spread.max(initial=0.0)].T
+    return directions[spread <= RANK_TOLERANCE * spread.max(initial=0.0)].T
 
 
 def standardised(matrix: Floats, has_intercept: bool) -> Floats:

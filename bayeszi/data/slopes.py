@@ -1,5 +1,7 @@
 """Group slopes that the data cannot inform, which are refused, and those that may mislead."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayeszi import limits
@@ -27,8 +29,13 @@ def scrutinise_slopes(design: Design, weights: Floats) -> None:
         for name, column in zip(term.columns, term.basis.T, strict=True):
             if name != "Intercept" and has_slopes:
                 _require_variation(group, term, name, column)
-                _point_out_a_far_origin(group, name, column, weights)
         require_full_rank(Design(Part(group.varying), term.columns, term.basis), f"term {group}")
+    for group, name, mean in far_origins(design, weights):
+        warn(
+            f"In {group}, the groups' intercepts are their values where {name} is 0, far from "
+            f"its mean of {mean:.4g}. That holds the slopes together. Unless it is meant, write "
+            f"center({name})."
+        )
 
 
 def _is_one_hot(basis: Floats) -> bool:
@@ -47,12 +54,13 @@ def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column:
         )
 
 
-def _point_out_a_far_origin(group: GroupTerm, name: str, column: Floats, weights: Floats) -> None:
-    mean = np.average(column, weights=weights)
-    sd = np.sqrt(np.cov(column, aweights=weights, ddof=0))
-    if () in group.varying and abs(mean) > _FAR_FROM_ZERO * sd and np.unique(column).size > 2:
-        warn(
-            f"In {group}, the groups' intercepts are their values where {name} is 0, far from "
-            f"its mean of {mean:.4g}. The priors then hold the slopes together. Unless that "
-            f"is meant, write center({name})."
-        )
+def far_origins(design: Design, weights: Floats) -> Iterator[tuple[GroupTerm, str, float]]:
+    """Find the group slopes whose intercepts lie far outside the data, each with its mean."""
+    for group, term in zip(design.part.groups, design.penalised, strict=False):
+        if term.basis is None or () not in group.varying:
+            continue
+        for name, column in zip(term.columns[1:], term.basis.T[1:], strict=True):
+            mean = float(np.average(column, weights=weights))
+            sd = np.sqrt(np.cov(column, aweights=weights, ddof=0))
+            if abs(mean) > _FAR_FROM_ZERO * sd and np.all(column * mean > 0):
+                yield group, name, mean

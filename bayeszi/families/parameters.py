@@ -13,9 +13,9 @@ from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.blocks import Linear
 from bayeszi.families.links import IDENTITY, LOG, Link
-from bayeszi.priors.defaults import WIDE, Default, coefficient_priors
+from bayeszi.priors.coefficients import coefficients
+from bayeszi.priors.defaults import WIDE, Default
 from bayeszi.priors.distributions import Prior, normal
-from bayeszi.priors.intervals import REAL
 from bayeszi.priors.parameters import Parameter
 
 
@@ -65,12 +65,7 @@ class DistributionalParameter:
             return Parameter(
                 self.name, self.link.domain, (default.prior,), start, default.information
             )
-        design = data.predictors[self.name]
-        priors, starts, means = coefficient_priors(design, data.weights, default)
-        return Parameter(
-            self.coefficients, REAL, priors, starts, default.information, f"{self.prefix}term",
-            design.names, self.name, means,
-        )  # fmt: skip
+        return coefficients(self.prefix, self.name, data, default)
 
 
 def positive_mean(

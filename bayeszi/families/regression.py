@@ -107,9 +107,7 @@ class Regression(Family):
         for each in self._parameters:
             design, default = data.predictors[each.name], defaults[each.name]
             own.append(each.reported(data, default))
-            penalised += penalised_parameters(
-                each.prefix, each.coefficients, design, data.weights, default
-            )
+            penalised += penalised_parameters(each.prefix, each.coefficients, design, data, default)
         return Layout((*own, *sorted(penalised, key=lambda x: x.population is not None)))
 
     def likelihood(self, data: Observations) -> Likelihood:

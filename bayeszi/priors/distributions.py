@@ -6,11 +6,21 @@ from math import lgamma, log, pi
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats
 from bayeszi.priors.intervals import CORRELATION, POSITIVE, REAL, SIMPLEX, UNIT, Interval
 
 NO_SHAPE, NORMAL, STUDENT, LOGISTIC, LOG_NORMAL, LINEAR, RECIPROCAL = range(7)
+_SHAPES: dict[int, Callable[[Floats, float], Floats | float]] = {
+    NO_SHAPE: lambda z, dof: 0.0,
+    NORMAL: lambda z, dof: -(z**2) / 2,
+    STUDENT: lambda z, dof: -(dof + 1) / 2 * np.log1p(z**2 / dof),
+    LOGISTIC: lambda z, dof: 2 * special.log_expit(z) - z,
+    LOG_NORMAL: lambda z, dof: -(z**2) / 2,
+    LINEAR: lambda z, dof: -z,
+    RECIPROCAL: lambda z, dof: -1 / z,
+}
 
 
 class Form(NamedTuple):
@@ -24,6 +34,12 @@ class Form(NamedTuple):
     log_power: float = 0.0
     log1m_power: float = 0.0
 
+    def log_density(self, x: Floats) -> Floats:
+        """Evaluate it within its support, without the slow import of `scipy.stats`."""
+        z = ((np.log(x) if self.shape == LOG_NORMAL else x) - self.location) / self.scale
+        powers = special.xlogy(self.log_power, x) + special.xlog1py(self.log1m_power, -x)
+        return np.asarray(self.constant + _SHAPES[self.shape](z, self.dof) + powers)
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -35,6 +51,8 @@ class Distribution:
     """Given `scipy.stats` and the arguments, a frozen distribution."""
     pymc: tuple[str, ...] = ()
     """PyMC's class, then its names for the arguments."""
+    cdf: Callable[..., Floats] | None = None
+    """Given numbers within the support, and then the arguments."""
 
 
 def _log_gauss(sd: float) -> float:
@@ -53,6 +71,7 @@ DISTRIBUTIONS = {
         lambda mean, sd: Form(_log_gauss(sd), NORMAL, mean, sd),
         lambda stats, mean, sd: stats.norm(mean, sd),
         ("Normal", "mu", "sigma"),
+        lambda x, mean, sd: special.ndtr((x - mean) / sd),
     ),
     "student_t": Distribution(
         ("df", "mean", "scale"),
@@ -60,6 +79,7 @@ DISTRIBUTIONS = {
         _student,
         lambda stats, df, mean, scale: stats.t(df, mean, scale),
         ("StudentT", "nu", "mu", "sigma"),
+        lambda x, df, mean, scale: special.stdtr(df, (x - mean) / scale),
     ),
     "logistic": Distribution(
         ("mean", "scale"),
@@ -67,6 +87,7 @@ DISTRIBUTIONS = {
         lambda mean, scale: Form(-log(scale), LOGISTIC, mean, scale),
         lambda stats, mean, scale: stats.logistic(mean, scale),
         ("Logistic", "mu", "s"),
+        lambda x, mean, scale: special.expit((x - mean) / scale),
     ),
     "half_normal": Distribution(
         ("sd",),
@@ -74,6 +95,7 @@ DISTRIBUTIONS = {
         lambda sd: Form(log(2) + _log_gauss(sd), NORMAL, 0.0, sd),
         lambda stats, sd: stats.halfnorm(scale=sd),
         ("HalfNormal", "sigma"),
+        lambda x, sd: special.erf(x / sd / np.sqrt(2)),
     ),
     "lognormal": Distribution(
         ("mean", "sd"),
@@ -81,6 +103,7 @@ DISTRIBUTIONS = {
         lambda mean, sd: Form(_log_gauss(sd), LOG_NORMAL, mean, sd, log_power=-1.0),
         lambda stats, mean, sd: stats.lognorm(sd, scale=np.exp(mean)),
         ("LogNormal", "mu", "sigma"),
+        lambda x, mean, sd: special.ndtr((np.log(x) - mean) / sd),
     ),
     "exponential": Distribution(
         ("rate",),
@@ -88,6 +111,7 @@ DISTRIBUTIONS = {
         lambda rate: Form(log(rate), LINEAR, scale=1 / rate),
         lambda stats, rate: stats.expon(scale=1 / rate),
         ("Exponential", "lam"),
+        lambda x, rate: -np.expm1(-rate * x),
     ),
     "gamma": Distribution(
         ("shape", "rate"),
@@ -95,6 +119,7 @@ DISTRIBUTIONS = {
         lambda a, rate: Form(a * log(rate) - lgamma(a), LINEAR, scale=1 / rate, log_power=a - 1),
         lambda stats, a, rate: stats.gamma(a, scale=1 / rate),
         ("Gamma", "alpha", "beta"),
+        lambda x, a, rate: special.gammainc(a, rate * x),
     ),
     "inv_gamma": Distribution(
         ("shape", "scale"),
@@ -102,6 +127,7 @@ DISTRIBUTIONS = {
         lambda a, b: Form(a * log(b) - lgamma(a), RECIPROCAL, scale=b, log_power=-a - 1),
         lambda stats, a, b: stats.invgamma(a, scale=b),
         ("InverseGamma", "alpha", "beta"),
+        lambda x, a, b: special.gammaincc(a, b / x),
     ),
     "beta": Distribution(
         ("a", "b"),
@@ -111,6 +137,7 @@ DISTRIBUTIONS = {
         ),
         lambda stats, a, b: stats.beta(a, b),
         ("Beta", "alpha", "beta"),
+        lambda x, a, b: special.betainc(a, b, x),
     ),
     "uniform": Distribution(
         ("low", "high"),
@@ -118,6 +145,7 @@ DISTRIBUTIONS = {
         lambda low, high: Form(-log(high - low)),
         lambda stats, low, high: stats.uniform(low, high - low),
         ("Uniform", "lower", "upper"),
+        lambda x, low, high: (x - low) / (high - low),
     ),
     # Held one component at a time; the vector adds log Gamma(sum of concentrations).
     "dirichlet": Distribution(
@@ -152,6 +180,8 @@ class Prior:
     at_centre: bool = False
     """For an intercept: the prior is on the linear predictor at the predictors' means."""
     tilt: Tilt | None = None
+    is_joint: bool = False
+    """For a default of a coefficient: it is one link in the chain of a `JointNormal`."""
 
     def __str__(self) -> str:
         text = self.written("{:.4g}")
@@ -195,6 +225,13 @@ class Prior:
 
     def mass(self, domain: Interval) -> float:
         return float(-np.diff(self._frozen().sf(domain.bounds))[0])
+
+    def cdf(self, x: float, domain: Interval) -> float:
+        assert self.distribution.cdf is not None
+        low, high = (domain & self.support).bounds
+        with np.errstate(divide="ignore"):
+            below, at, above = self.distribution.cdf(np.array([low, x, high]), *self.arguments)
+        return float((at - below) / (above - below))
 
     def log_density(self, values: Floats, domain: Interval) -> Floats:
         if self.distribution.scipy is None:

@@ -64,8 +64,8 @@ def draw_parameter(parameter: Parameter, count: int, rng: np.random.Generator) -
     else:
         values = np.stack([each.draw(parameter.domain, count, rng) for each in parameter.priors], 1)
     if parameter.prior_basis is not None:
-        drawn = values @ np.linalg.inv(parameter.prior_basis).T
-        values = np.where(parameter.free, drawn, values)
+        is_mixed = np.any(parameter.prior_basis != np.eye(parameter.size), axis=1) & parameter.free
+        values = np.where(is_mixed, np.linalg.solve(parameter.prior_basis, values.T).T, values)
     # Vague priors on positive numbers yield draws that round to zero.
     return values if parameter.domain == REAL else values.clip(min=_TINY)
 

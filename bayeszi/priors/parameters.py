@@ -16,6 +16,7 @@ from bayeszi.priors.components import ByComponent
 from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
 from bayeszi.priors.distributions import ZERO, Prior
 from bayeszi.priors.intervals import REAL, SIMPLEX, UNIT, Interval
+from bayeszi.priors.joint_normal import JointNormal
 
 
 class Covariance(NamedTuple):
@@ -85,6 +86,8 @@ class Parameter:
     """For coefficients: the parameter of the distribution that they predict."""
     means: Floats | None = None
     """For coefficients that begin with an intercept: each column's mean, and 0 for that."""
+    joint: JointNormal | None = None
+    """For coefficients: the default prior of each of their `vectors`."""
     population: Population | None = None
     matrices: tuple[Covariance, ...] = ()
     """For correlations: the covariances to which they belong."""
@@ -127,18 +130,71 @@ class Parameter:
                 row[entries] = self.means[entries]
         return result
 
+    def with_priors(self, priors: tuple[Prior, ...]) -> "Parameter":
+        """Give it these priors. The joint defaults among them become conditional on the rest.
+
+        So a prior that a user gives is that entry's marginal prior, whatever stands beside it.
+        """
+        changed = replace(self, priors=priors)
+        if not any(prior.is_joint for prior in priors):
+            return changed
+        _, means, sds = changed._joint_defaults
+        normals = zip(priors, means.tolist(), sds.tolist(), strict=True)
+        priors = tuple(replace(x, arguments=(m, sd)) if x.is_joint else x for x, m, sd in normals)
+        return replace(self, priors=priors)
+
     @cached_property
-    def prior_basis(self) -> Floats | None:
-        """The matrix P such that P x has independent priors, unless x itself has."""
+    def _joint_defaults(self) -> tuple[Floats, Floats, Floats]:
+        """For each entry, a row, mean and sd: its joint default makes `row @ values` so normal.
+
+        What components share must not depend on any one of them. So it comes last in the chain,
+        and where components differ in which priors were given, it takes the average over them.
+        """
+        assert self.joint is not None
+        rows, moments = np.zeros((self.size, self.size)), np.zeros((2, self.size))
+        is_joint = np.array([prior.is_joint for prior in self.priors])
+        users = np.bincount(self.vectors.ravel())
+        for entries in self.vectors:
+            order = np.flatnonzero(is_joint[entries])
+            order = order[np.argsort(users[entries[order]], kind="stable")]
+            (own, sds), places = self.joint.conditionals(order), entries[order]
+            rows[np.ix_(places, entries)] += own / users[places, None]
+            moments[:, places] += np.array([own @ self.joint.mean, sds]) / users[places]
+        np.fill_diagonal(rows, 1.0)
+        return rows, moments[0], moments[1]
+
+    @cached_property
+    def _basis(self) -> Floats:
+        """`prior_basis`, but for the correlation between components."""
+        has_joint = any(prior.is_joint for prior in self.priors)
+        basis = self._joint_defaults[0].copy() if has_joint else np.eye(self.size)
         intercepts = self.vectors[:, 0]
         at_centre = np.array([self.priors[i].at_centre for i in intercepts])
-        if not (at_centre.any() or self.has_correlated_contrasts):
-            return None
-        basis = np.eye(self.size)
         basis[intercepts] += self.centring * at_centre[:, None]
-        if self.by_component and self.has_correlated_contrasts:
-            return np.asarray(np.linalg.solve(self.by_component.contrast_root(), basis))
         return basis
+
+    @cached_property
+    def prior_basis(self) -> Floats | None:
+        """The matrix P such that P x has the independent `priors`, unless x itself has."""
+        if self.predictor is None:
+            return None
+        if self.by_component and self.has_correlated_contrasts:
+            return np.asarray(np.linalg.solve(self.by_component.contrast_root(), self._basis))
+        return None if np.count_nonzero(self._basis) == self.size else self._basis
+
+    @cached_property
+    def centred_basis(self) -> Floats:
+        """Like `prior_basis`, for entries as samplers hold them: with intercepts at the centre."""
+        return np.asarray(self._basis - self._basis[:, self.vectors[:, 0]] @ self.centring)
+
+    def default_marginals(self) -> tuple[Floats, Floats]:
+        """The mean and sd of each entry under the defaults, with other free entries at 0."""
+        means, sds = np.nan_to_num(self.constants), np.zeros(self.size)
+        for i, prior in enumerate(self.priors):
+            if prior.is_joint or prior.at_centre:
+                means[i], sds[i] = prior.arguments
+        inverse = np.linalg.inv(self._basis)
+        return inverse @ means, np.linalg.norm(inverse * sds, axis=1)
 
     @cached_property
     def has_correlated_contrasts(self) -> bool:
@@ -219,7 +275,7 @@ class Layout:
         return np.concatenate([each.constants for each in self])
 
     def with_priors(self, priors: Mapping[str, tuple[Prior, ...]]) -> "Layout":
-        return Layout(tuple(replace(p, priors=priors.get(p.name, p.priors)) for p in self))
+        return Layout(tuple(p.with_priors(priors[p.name]) if p.name in priors else p for p in self))
 
     @property
     def priors(self) -> dict[str, Prior]:

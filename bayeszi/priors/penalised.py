@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.data.contrasts import has_two_values
 from bayeszi.data.design import Design
 from bayeszi.data.penalised import GROUP, SMOOTH, PenalisedTerm
-from bayeszi.priors.defaults import Default, spread
+from bayeszi.data.sample import Observations
+from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.intervals import CORRELATION, POSITIVE, REAL
 from bayeszi.priors.parameters import Covariance, Parameter, Population
+from bayeszi.priors.typical_rows import typical_rows
 
 _STARTING_SD, _LKJ_ETA = 0.5, 2.0
 
@@ -20,13 +23,13 @@ def effect_name(prefix: str, kind: str) -> str:
 
 
 def penalised_parameters(
-    prefix: str, coefficients: str, design: Design, weights: Floats, default: Default
+    prefix: str, coefficients: str, design: Design, data: Observations, default: Default
 ) -> Iterator[Parameter]:
     for kind, unit in ((GROUP, "level"), (SMOOTH, "basis")):
         if not (terms := design.of_kind(kind)):
             continue
         stem, covariances = prefix + kind, tuple(_covariances(design, kind))
-        yield _sds(stem, terms, weights / weights.sum(), default.unit)
+        yield _sds(stem, terms, data, default.unit)
         if pairs := tuple(name for term in terms for name in term.correlation_names):
             yield Parameter(
                 f"{stem}_cor", CORRELATION, (Prior("lkj", (_LKJ_ETA,)),) * len(pairs),
@@ -41,7 +44,7 @@ def penalised_parameters(
         )  # fmt: skip
 
 
-def _sds(stem: str, terms: tuple[PenalisedTerm, ...], shares: Floats, unit: float) -> Parameter:
+def _sds(stem: str, terms: tuple[PenalisedTerm, ...], data: Observations, unit: float) -> Parameter:
     """A smooth's prior has a heavy tail, since a curve with many bends needs a large sd."""
     scales, priors = [], []
     for term in terms:
@@ -49,12 +52,20 @@ def _sds(stem: str, terms: tuple[PenalisedTerm, ...], shares: Floats, unit: floa
             scales.append(unit)
             priors.append(Prior("student_t", (3.0, 0.0, unit)))
             continue
-        for size in [1.0] if term.basis is None else (spread(x, shares) for x in term.basis.T):
+        for size in [1.0] if term.basis is None else (_spread(x, data) for x in term.basis.T):
             scales.append(unit / size)
             priors.append(Prior("exponential", (1 / scales[-1],)))
     names = tuple(name for term in terms for name in term.sd_names)
     start = np.log(_STARTING_SD * np.array(scales))
     return Parameter(f"{stem}_sd", POSITIVE, tuple(priors), start, 0.0, stem, names)
+
+
+def _spread(column: Floats, data: Observations) -> float:
+    """A typical change in a column: the step between its two values, or else its sd."""
+    if has_two_values(column):
+        return float(np.ptp(column) or abs(column[0]))
+    is_typical = typical_rows(column[:, None], np.array([False]), data.weights, data.frequencies)
+    return float(np.sqrt(np.cov(column, aweights=data.weights * is_typical, ddof=0)))
 
 
 def _covariances(design: Design, kind: str) -> Iterator[Covariance]:

@@ -1,6 +1,7 @@
 """Models and fits in words, for terminals and notebooks."""
 
 import html
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -11,11 +12,12 @@ import pandas as pd
 from bayeszi.data.formula import MEAN
 from bayeszi.data.penalised import GROUP, SMOOTH
 from bayeszi.errors import counted
-from bayeszi.priors.parameters import Layout, Population
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.written_priors import defaults_in_words, written_priors
 from bayeszi.target.specification import Specification
 
 Section: TypeAlias = str | pd.DataFrame
+_WIDTH = 100
 _EFFECTS = {GROUP: "group effect", SMOOTH: "spline coefficient"}
 
 
@@ -53,45 +55,8 @@ def model_sections(specification: Specification) -> list[Section]:
         model_heading(specification),
         "\n  ".join(["Likelihood", *equations]),
         "\n  ".join(["Priors", *priors]),
+        *(textwrap.fill(x, _WIDTH) for x in defaults_in_words(specification.layout)),
     ]
-
-
-def written_priors(layout: Layout) -> dict[str, str]:
-    priors = {}
-    for each in layout:
-        if each.priors[0].name == "dirichlet":
-            values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
-            priors[each.name] = f"dirichlet({values})"
-            continue
-        if each.columns:
-            priors[each.name] = "as the inv_wishart of the sds implies"
-            continue
-        if population := each.population:
-            priors |= _written_population(each.name, population, layout)
-            continue
-        for label, prior in zip(each.labels, each.priors, strict=True):
-            priors[label] = str(prior)
-            if tilt := prior.tilt:
-                unit, exponent = (
-                    np.exp(tilt.log_unit),
-                    f"({layout[tilt.by].domain.high:g} - {tilt.by})",
-                )
-                on_logs = f", plus {exponent} log({unit:.4g})"
-                priors[label] += on_logs if each.predictor else f" times {unit:.4g}^{exponent}"
-            if each.has_correlated_contrasts and not prior.is_fixed:
-                priors[label] += ", correlated by 1/2 with other components'"
-            if prior.is_truncated(each.domain):
-                priors[label] += f", truncated to be {each.domain.phrase}"
-    return priors
-
-
-def _written_population(name: str, population: Population, layout: Layout) -> dict[str, str]:
-    priors = {}
-    for own in population.covariances:
-        note = f", correlated by {population.correlation}" if own.width > 1 else ""
-        for sd in layout[population.sd].coords[own.sds]:
-            priors[f"{name}[{sd}]"] = f"normal(0, {population.sd}[{sd}]){note}"
-    return priors
 
 
 def sampler_sentence(posterior: Posterior) -> str:

@@ -1,7 +1,7 @@
 """The verdict on a fit: can it be trusted, and if not, why, and what to do."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,13 @@ class Diagnostics:
     ----------
     problems
         A sentence or two for each fault, with its cause and remedy.
+    notices
+        A message if a prior decides a main coefficient or conflicts with the data. The draws are
+        still right for that prior, so `ok` does not depend on it.
     """
 
     problems: list[str]
+    notices: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -33,9 +37,10 @@ class Diagnostics:
         return not self.problems
 
     def __repr__(self) -> str:
-        if self.ok:
+        if not (messages := [*self.problems, *self.notices]):
             return "Diagnostics: ok. No check found a problem."
-        return "\n- ".join(["Diagnostics: do not trust this fit yet.", *self.problems])
+        verdict = "ok, but the priors matter." if self.ok else "do not trust this fit yet."
+        return "\n- ".join([f"Diagnostics: {verdict}", *messages])
 
 
 def diagnose(draws: Draws, layout: Layout, data_problems: tuple[str, ...]) -> Diagnostics:

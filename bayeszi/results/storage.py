@@ -20,18 +20,19 @@ from bayeszi.errors import BayesziError, held_warnings, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import configure_family
 from bayeszi.inference.drawing import summarised
-from bayeszi.priors.distributions import Prior, Tilt
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.datatree import to_datatree
 from bayeszi.results.diagnostics import Diagnostics
 from bayeszi.results.migration import from_format_1, from_format_2, from_format_3
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.prior_influence import prior_notices
+from bayeszi.results.stored_priors import priors_record, with_recorded_priors
 from bayeszi.results.stored_table import decode_table, encode_table
 from bayeszi.runtime.atomic import FilePath, write_atomically
 from bayeszi.target.specification import Specification
 from bayeszi.version import __version__
 
-FORMAT = 5
+FORMAT = 6
 _TABLE = "bayeszi_table"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"bayeszi-sha256:"
@@ -62,6 +63,7 @@ def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
         "reason": draws.reason,
         "facts": draws.facts,
         "problems": posterior.diagnostics.problems,
+        "notices": posterior.diagnostics.notices,
         "versions": {"bayeszi": __version__, "python": platform.python_version()}
         | {name: metadata.version(name) for name in _LIBRARIES},
     }
@@ -83,7 +85,6 @@ def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
 
 
 def model_record(specification: Specification) -> dict[str, Any]:
-    """Priors are kept as resolved, so that a change of the defaults cannot alter a saved fit."""
     sample, layout = specification.sample, specification.layout
     return {
         "formula": sample.formula.text,
@@ -92,16 +93,8 @@ def model_record(specification: Specification) -> dict[str, Any]:
         **specification.options._asdict(),
         "weights": sample.weights_column,
         "labels": layout.labels,
-        "priors": {p.name: list(map(_prior_record, p.priors)) for p in layout},
+        **priors_record(layout),
     }
-
-
-def _prior_record(prior: Prior) -> list[Any]:
-    return [prior.name, prior.arguments, prior.at_centre, *(prior.tilt or ())]
-
-
-def _prior(name: str, arguments: list[float], at_centre: bool, *tilt: Any) -> Prior:
-    return Prior(name, tuple(arguments), at_centre, Tilt(*tilt) if tilt else None)
 
 
 def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
@@ -180,8 +173,7 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
     family, _ = configure_family(name, encodings.formula, options)
     rows = distinct_rows(encodings.formula, table, model["weights"])
     sample = encoded_sample(encodings, rows, family.read_response)
-    priors = {name: tuple(_prior(*x) for x in each) for name, each in model["priors"].items()}
-    layout = family.layout(sample.observations).with_priors(priors)
+    layout = with_recorded_priors(family.layout(sample.observations), model, sample.observations)
     if layout.labels != model["labels"]:
         raise ValueError("its parameters do not match its formula")
     return Specification(name, options, family, sample, layout)
@@ -201,9 +193,9 @@ def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Poste
         if "warmup_posterior" in tree.children
         else None,
     )
-    return Posterior(
-        specification, draws, Diagnostics(record["problems"]), record["method"], record["seed"]
-    )
+    notices = record["notices"] if version >= 6 else prior_notices(specification, draws.values)
+    diagnostics = Diagnostics(record["problems"], notices)
+    return Posterior(specification, draws, diagnostics, record["method"], record["seed"])
 
 
 def _values(layout: Layout, group: Any) -> Floats:

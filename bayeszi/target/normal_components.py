@@ -107,9 +107,7 @@ class Regressions(NamedTuple):
 
 
 def _prior(parameter: Parameter, origin: Floats) -> Floats:
-    uncentring = np.eye(parameter.size)
-    uncentring[parameter.vectors[:, 0]] -= parameter.centring
-    basis = uncentring if parameter.prior_basis is None else parameter.prior_basis @ uncentring
+    basis = parameter.centred_basis
     means, sds = np.array(
         [x.arguments if x.name == "normal" else (0.0, np.inf) for x in parameter.priors]
     ).T

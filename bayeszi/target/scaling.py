@@ -23,7 +23,8 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     place = coordinates.layout.slices[parameter.name]
     has_coordinate, size = coordinates.has_coordinate[place], parameter.size
     real = np.array([support == REAL for support in parameter.supports])
-    from_data, from_prior = np.eye(size) * np.sqrt(data.count), np.eye(size)
+    from_data = np.eye(size) * np.sqrt(data.count)
+    from_prior = np.where(real, parameter.centred_basis, np.eye(size))
     if parameter.predictor is not None:
         matrix, (count, width) = (
             data.predictors[parameter.predictor].matrix,
@@ -36,8 +37,6 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
             if (key := row[entries].tobytes()) not in factors:
                 factors[key] = triangular_factor(matrix, row[entries], data.weights)
             rows[:, entries] = factors[key] * real[entries]
-            if not parameter.priors[entries[0]].at_centre:
-                from_prior[entries[0]] -= row * real
         from_data = from_data.reshape(-1, size)
     for row, prior, is_real in zip(from_prior, parameter.priors, real, strict=True):
         form = prior.distribution.form(*prior.arguments)

@@ -11,7 +11,7 @@ from bayeszi.priors.distributions import Form
 from bayeszi.priors.intervals import Interval
 from bayeszi.runtime.jit import routine
 
-FIXED = SHARED = -1
+FIXED = NO_ROW = -1
 SLOT = np.dtype(
     [
         ("coordinate", "i8"),  # its place in a point, or FIXED
@@ -20,7 +20,8 @@ SLOT = np.dtype(
         *((name, "f8") for name in ("domain_low", "domain_high")),  # where its parameter does
         *((name, "i8" if name == "shape" else "f8") for name in Form._fields),
         ("jacobian", "f8"),  # 1, or 0 for a likelihood, which has none
-        ("owner", "i8"),  # which of its parameter's vectors it is in, or SHARED
+        ("row", "i8"),  # if its prior is on a weighted sum of entries, where those weights begin
+        ("vectors", "i8"),  # in a parameter's last slot: how many vectors or matrices it has
         ("related", "i8"),  # these two mean what its transform says
         ("factor", "f8"),
         ("tilted_by", "i8"),  # and these are a shear's

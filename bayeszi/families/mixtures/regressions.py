@@ -262,9 +262,8 @@ def _uncentred(one: Parameter) -> Parameter:
     """An intercept that lines of different slopes share is where they meet: at the origin."""
     if one.means is None:
         return one
-    (location, sd), slope_sds = one.priors[0].arguments, [x.arguments[1] for x in one.priors]
-    wider = normal(location, math.hypot(sd, *(one.means * slope_sds)))
-    return replace(one, priors=(wider, *one.priors[1:]), means=None)
+    means, sds = one.default_marginals()
+    return replace(one, priors=(normal(means[0], sds[0]), *one.priors[1:]), means=None)
 
 
 def _spread_out(parameters: list[Parameter], sd: float) -> list[Parameter]:

@@ -51,9 +51,8 @@ def for_each_component(one: Parameter, size: int, is_shared: Mask | None = None)
         return one
     divided = ByComponent.of(size, one.coords, is_shared)
     terms = divided.term_of_entry
-    return replace(
+    every = replace(
         one,
-        priors=tuple(one.priors[j] for j in terms),
         start=one.start[terms],
         information=np.broadcast_to(one.information, one.size)[terms],
         dim=one.dim or COMPONENT,
@@ -61,6 +60,7 @@ def for_each_component(one: Parameter, size: int, is_shared: Mask | None = None)
         means=None if one.means is None else one.means[terms],
         by_component=divided,
     )
+    return every.with_priors(tuple(one.priors[j] for j in terms))
 
 
 def places(size: int, is_shared: Mask) -> list[tuple[int, ...]]:

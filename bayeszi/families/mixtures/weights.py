@@ -14,9 +14,10 @@ from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import identity
 from bayeszi.families.mixtures.sharing import for_each_component
-from bayeszi.priors.defaults import Default, coefficient_priors
+from bayeszi.priors.coefficients import coefficients
+from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import REAL, SIMPLEX
+from bayeszi.priors.intervals import SIMPLEX
 from bayeszi.priors.parameters import Parameter
 
 COEFFICIENTS = f"{WEIGHT}_coef"
@@ -40,19 +41,13 @@ def design_of(predictors: Predictors, size: int) -> Design | None:
 
 
 def parameter(data: Observations, size: int, are_equal: bool) -> Parameter:
-    if (design := design_of(data.predictors, size)) is None:
+    if design_of(data.predictors, size) is None:
         is_fixed = are_equal or size == 1
         prior = Prior("constant", (1 / size,)) if is_fixed else Prior("dirichlet", (2.0,))
         share = Parameter(WEIGHT, SIMPLEX, (prior,), -np.log([size]), 1 / size)
         return for_each_component(share, size)
-    default = Default(Prior("flat"), 0.0, 0.0, _INFORMATION)
-    priors, starts, means = coefficient_priors(design, data.weights, default)
-    share_of_rows = count_units(data) / data.count
-    one = Parameter(
-        COEFFICIENTS, REAL, priors, starts, _INFORMATION * share_of_rows, f"{WEIGHT}_term",
-        design.names, WEIGHT, means,
-    )  # fmt: skip
-    every = for_each_component(one, size - 1)
+    default = Default(Prior("flat"), 0.0, 0.0, _INFORMATION * count_units(data) / data.count)
+    every = for_each_component(coefficients(f"{WEIGHT}_", WEIGHT, data, default), size - 1)
     assert every.by_component is not None
     contrasts = replace(every.by_component, are_contrasts=True)
     return replace(every, by_component=contrasts, coords=contrasts.coords())

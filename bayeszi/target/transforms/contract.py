@@ -40,6 +40,7 @@ class Map(ABC):
     @abstractmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,
@@ -49,6 +50,8 @@ class Map(ABC):
         backwards: bool,
     ) -> None:
         """For numba. `slots` are this parameter's, and its entries in `linked` begin at `first`.
+
+        `basis` holds the rows that its slots point to.
 
         Forwards, fill those entries from `point`. Backwards, add the log prior and Jacobian to
         `log_prior[0]`, and fill `gradient` with theirs plus the likelihood's, given as `d_linked`.

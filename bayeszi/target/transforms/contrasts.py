@@ -25,11 +25,13 @@ class Contrasts(Map):
         values[..., self.entries] = values[..., self.entries] @ np.linalg.inv(self._root)
 
     def pack(self, slots: Records, with_density: bool) -> float:
+        slots["vectors"][-1] = len(self.parameter.vectors)
         return 0.0
 
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,
@@ -38,7 +40,7 @@ class Contrasts(Map):
         log_prior: Floats,
         backwards: bool,
     ) -> None:
-        count, end = slots[slots.size - 1]["owner"] + 1, first + slots.size
+        count, end = slots[slots.size - 1]["vectors"], first + slots.size
         _apply_root(d_linked[first:end] if backwards else linked[first:end], count, 1.0)
         if backwards:  # the transform before this one reads its own numbers again
             _apply_root(linked[first:end], count, -1.0)

@@ -60,6 +60,7 @@ class Correlations(Transform):
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,

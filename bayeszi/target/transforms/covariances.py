@@ -84,7 +84,7 @@ class Covariances(Transform):
         The last slot has the number of columns as `related`, and that of matrices as `owner`.
         """
         columns = self._columns
-        slots["related"][-1], slots["owner"][-1] = columns.width, columns.matrices
+        slots["related"][-1], slots["vectors"][-1] = columns.width, columns.matrices
         if not with_density:
             return 0.0
         scales, dofs = self._prior.scales, self._prior.conditional_dofs
@@ -100,6 +100,7 @@ class Covariances(Transform):
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,
@@ -108,7 +109,7 @@ class Covariances(Transform):
         log_prior: Floats,
         backwards: bool,
     ) -> None:
-        width, matrices = slots[slots.size - 1]["related"], slots[slots.size - 1]["owner"]
+        width, matrices = slots[slots.size - 1]["related"], slots[slots.size - 1]["vectors"]
         pairs, x, d_x = width * (width - 1) // 2, linked[first:], d_linked[first:]
         slopes = slots.size - matrices * pairs
         sds = slopes - matrices * width

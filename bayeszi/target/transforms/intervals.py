@@ -15,7 +15,8 @@ from bayeszi.arrays import Floats, Integers, Records, Tensor
 from bayeszi.priors.distributions import LOG_NORMAL, NO_SHAPE
 from bayeszi.priors.intervals import REAL, Interval
 from bayeszi.runtime.jit import routine
-from bayeszi.target.slots import FIXED, SHARED, log_expit, shape_at
+from bayeszi.runtime.loops import add_scaled, dot
+from bayeszi.target.slots import FIXED, NO_ROW, log_expit, shape_at
 from bayeszi.target.transforms.contract import Transform
 
 
@@ -66,18 +67,12 @@ class Intervals(Transform):
         return total
 
     def pack(self, slots: Records, with_density: bool) -> float:
-        """`factor` is an entry's centre. `related` counts the entries to uncentre an intercept."""
-        own = self.parameter
-        slots["factor"], slots["owner"] = 0.0 if own.means is None else own.means, SHARED
-        for k, (entries, centres) in enumerate(zip(own.vectors, own.centring, strict=True)):
-            slots["owner"][entries[own.by_component.is_own] if own.by_component else entries] = k
-            if centres.any() and not own.priors[entries[0]].at_centre:
-                slots["related"][entries[0]] = slots.size
         return 0.0
 
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,
@@ -86,6 +81,13 @@ class Intervals(Transform):
         log_prior: Floats,
         backwards: bool,
     ) -> None:
+        own, d_own = linked[first : first + slots.size], d_linked[first : first + slots.size]
+        for i in range(slots.size if backwards else 0):
+            if slots[i]["row"] != NO_ROW:
+                row = basis[slots[i]["row"] : slots[i]["row"] + slots.size]
+                value, derivative = shape_at(slots[i], dot(row, own))
+                log_prior[0] += value
+                add_scaled(d_own, derivative, row)
         for i in range(slots.size):
             slot, entry = slots[i], first + i
             if slot["coordinate"] == FIXED:
@@ -96,12 +98,10 @@ class Intervals(Transform):
             if not backwards:
                 linked[entry] = _on_link_scale(slot, u)[0] if is_narrowed else u
                 continue
-            if slot["low"] == -math.inf:
-                for j in range(1, slot["related"]):
-                    u -= _centre(slot, slots[j]) * linked[first + j]
+            if slot["row"] != NO_ROW:
+                value = derivative = 0.0
+            elif slot["low"] == -math.inf:
                 value, derivative = shape_at(slot, u)
-                for j in range(1, slot["related"]):
-                    d_linked[first + j] -= _centre(slot, slots[j]) * derivative
             else:
                 value, derivative = _bounded_log_prior(slot, u)
             chain = _on_link_scale(slot, u)[1] if is_narrowed else 1.0
@@ -152,12 +152,6 @@ def _symbolic_log_jacobian(pt: Any, interval: Interval, u: Tensor) -> Tensor:
     if interval.is_finite:
         return np.log(interval.high - interval.low) + u - 2 * pt.softplus(u)
     return u
-
-
-@routine
-def _centre(intercept: Any, slope: Any) -> float:
-    is_its_own = slope["owner"] == intercept["owner"] or slope["owner"] == SHARED
-    return float(slope["factor"]) if is_its_own else 0.0
 
 
 @routine

@@ -31,6 +31,7 @@ class Shear(Map):
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,
@@ -42,8 +43,9 @@ class Shear(Map):
         for i in range(slots.size):
             by, tilt = slots[i]["tilted_by"], slots[i]["tilt"]
             rest = 1 / (1 + math.exp(linked[by]))
-            if backwards:
+            if backwards:  # the transform before this one reads its own numbers again
                 d_linked[by] -= d_linked[first + i] * tilt * rest * (1 - rest)
+                linked[first + i] -= tilt * rest
             else:
                 linked[first + i] += tilt * rest
 

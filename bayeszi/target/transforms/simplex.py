@@ -41,6 +41,7 @@ class Simplex(Transform):
     @staticmethod
     def compiled(
         slots: Records,
+        basis: Floats,
         first: int,
         point: Floats,
         linked: Floats,

@@ -53,10 +53,7 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
     priors = [prior for prior in coef.priors if not prior.is_fixed]
     # b is the coefficients with the intercept moved to the centres, as in the target's coordinates.
     first = np.eye(coef.size)[:, :1]
-    to_reported = np.eye(coef.size) - first * centres
-    to_prior = to_reported
-    if coef.priors[0].at_centre and coef.means is not None:
-        to_prior = (np.eye(coef.size) + first * coef.means) @ to_reported
+    to_reported, to_prior = np.eye(coef.size) - first * centres, coef.centred_basis
     x = design.matrix - centres
     offset = x @ fixed + (0.0 if design.offset is None else design.offset)
     rows, shift = to_prior[free][:, free], to_prior[free] @ fixed

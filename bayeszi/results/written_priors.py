@@ -1,0 +1,93 @@
+"""A model's priors as text: a line for each number, and joint defaults in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayeszi.errors import counted, listing
+from bayeszi.priors.parameters import Layout, Parameter, Population
+
+
+def written_priors(layout: Layout) -> dict[str, str]:
+    """Give the marginal prior of each parameter, by its label."""
+    priors = {}
+    for each in layout:
+        if each.priors[0].name == "dirichlet":
+            values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
+            priors[each.name] = f"dirichlet({values})"
+        elif each.columns:
+            priors[each.name] = "as the inv_wishart of the sds implies"
+        elif population := each.population:
+            priors |= _written_population(each.name, population, layout)
+        else:
+            priors |= dict(zip(each.labels, _written_entries(each, layout), strict=True))
+    return priors
+
+
+def _written_entries(parameter: Parameter, layout: Layout) -> Iterator[str]:
+    if has_joint := any(prior.is_joint for prior in parameter.priors):
+        means, sds = parameter.default_marginals()
+    is_linked = has_joint and _is_linked(parameter)
+    for i, prior in enumerate(parameter.priors):
+        text = str(prior)
+        if prior.is_joint:
+            mean = means[i] if abs(means[i]) > 1e-9 * sds[i] else 0.0
+            text = f"normal({mean:.4g}, {sds[i]:.4g})" + ", jointly with the others" * is_linked
+        if tilt := prior.tilt:
+            unit, exponent = np.exp(tilt.log_unit), f"({layout[tilt.by].domain.high:g} - {tilt.by})"
+            on_logs = f", plus {exponent} log({unit:.4g})"
+            text += on_logs if parameter.predictor else f" times {unit:.4g}^{exponent}"
+        if parameter.has_correlated_contrasts and not prior.is_fixed:
+            text += ", correlated by 1/2 with other components'"
+        if prior.is_truncated(parameter.domain):
+            text += f", truncated to be {parameter.domain.phrase}"
+        yield text
+
+
+def _is_linked(parameter: Parameter) -> bool:
+    """Whether the joint default is about more than one coefficient of a vector."""
+    return parameter.joint is not None and len(parameter.joint.root) > 1
+
+
+def _written_population(name: str, population: Population, layout: Layout) -> dict[str, str]:
+    priors = {}
+    for own in population.covariances:
+        note = f", correlated by {population.correlation}" if own.width > 1 else ""
+        for sd in layout[population.sd].coords[own.sds]:
+            priors[f"{name}[{sd}]"] = f"normal(0, {population.sd}[{sd}]){note}"
+    return priors
+
+
+def defaults_in_words(layout: Layout) -> list[str]:
+    """Describe each vector of coefficients that has a default prior, as for a methods section."""
+    return [" ".join(sentences) for each in layout if (sentences := list(_sentences(each)))]
+
+
+def _sentences(parameter: Parameter) -> Iterator[str]:
+    joint, pairs = parameter.joint, list(zip(parameter.labels, parameter.priors, strict=True))
+    if joint is None or not any(prior.is_joint for prior in parameter.priors):
+        return
+    is_linked = _is_linked(parameter)
+    yield f"The default prior of {parameter.name} is {'jointly ' * is_linked}normal."
+    if joint.level_sd:
+        yield (
+            "Any two levels of a factor, or the two values of a binary predictor, differ with sd "
+            f"{joint.level_sd:.4g}."
+        )
+    if joint.slope_sd and not is_linked:
+        yield f"The slope has sd {joint.slope_sd:.4g} per sd of its predictor."
+    elif joint.slope_sd:
+        adjusted = ", adjusted for the factors" if joint.level_sd else ""
+        yield (
+            f"The numeric columns have Zellner's g-prior: once they are centred{adjusted} and made "
+            f"uncorrelated, each has an independent slope with sd {joint.slope_sd:.4g} per sd."
+        )
+    if joint.outliers:
+        yield f"These means and sds leave out {counted(joint.outliers, 'outlying observation')}."
+    intercepts = {*parameter.vectors[:, 0]} if len(joint.root) < joint.mean.size else ()
+    given = [x for i, (x, prior) in enumerate(pairs) if not (prior.is_joint or i in intercepts)]
+    if given:
+        yield (
+            f"It is conditional on {listing(given)}, whose priors were given. The lines above "
+            "take those as 0, unless they are fixed."
+        )
