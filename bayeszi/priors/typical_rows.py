@@ -14,7 +14,7 @@ from bayeszi.data.rank import RANK_TOLERANCE, triangular_factor
 
 _FAR, _FAR_PER_COLUMN = 36.0, 3.0
 """A squared distance of six sds, plus room for each further column. Normal rows never reach it."""
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.5
 """Far rows stay if they hold less than this of a column's variance, as in a mildly skewed one."""
 
 

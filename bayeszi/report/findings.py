@@ -60,6 +60,14 @@ def effects_and_contrasts(posterior: Posterior) -> list[Item]:
 
 
 def prior_sensitivity(posterior: Posterior) -> tuple[Answer, list[Item]]:
+    """Answer whether the priors matter: by the fit's own notice, and by power scaling."""
+    answer, items = _power_scaling(posterior)
+    if notices := posterior.diagnostics.notices:
+        answer = Answer(_PRIORS, "bad", "Yes.", [*notices, *answer.details])
+    return answer, items
+
+
+def _power_scaling(posterior: Posterior) -> tuple[Answer, list[Item]]:
     try:
         if (sensitivity.to_prior(posterior) < sensitivity.THRESHOLD).all():
             headline = "Hardly. No estimate moves much when the priors count for more or less."

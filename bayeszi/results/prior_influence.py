@@ -26,8 +26,9 @@ from bayeszi.priors.tilts import apply_tilts
 from bayeszi.target.specification import Specification
 
 _DRAWS = 1000
-_DECISIVE_SHIFT, _DECISIVE_SHARE = 0.75, 0.5
-"""In standard errors, and of the precision. The first leaves a margin below one standard error."""
+_DECISIVE_SHIFT, _DECISIVE_SHARE = 2 / 3, 0.5
+"""In standard errors, and of the precision. Where the data set a limit on one side only, the real
+gap to the maximum likelihood was up to 1.5 times the shift, so this one notices a gap of 1."""
 _CONFLICT = 3.5
 """How many sds the data may lie from what a prior expects: 1 time in 2,000 if the prior is true."""
 _LEAST_SLOPE = 0.1

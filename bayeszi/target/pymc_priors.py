@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 from pymc.distributions.transforms import Transform
 
 from bayeszi.arrays import Floats, Tensor
@@ -40,23 +42,52 @@ class PymcTransform(Transform):
 
 def declare_alike(parameter: Parameter, shift: Tensor) -> Tensor:
     """A parameter whose entries all have one prior, under PyMC's own transform."""
+    if parameter.priors[0].is_truncated(parameter.domain):
+        return pt.atleast_1d(_declare_truncated(parameter))
     kind, arguments = _distribution([parameter.priors[0]], parameter.domain)
     if shift is not None:  # a lognormal, which is the only such prior that is ever tilted
         arguments["mu"] = arguments["mu"] + shift[0]
     return pt.atleast_1d(kind(parameter.name, **arguments, dims=parameter.dim))
 
 
+def _declare_truncated(parameter: Parameter) -> Tensor:
+    """It starts at its median. `pm.Truncated` starts at the uncut mean, which can be the bound."""
+    prior, domain = parameter.priors[0], parameter.domain
+    support, shape = domain & prior.support, (parameter.size,) if parameter.dim else ()
+
+    def draw(rng: np.random.Generator, size: tuple[int, ...] | None) -> Floats:
+        return prior.quantiles(domain, rng.random(size))
+
+    return pm.CustomDist(
+        parameter.name,
+        logp=lambda values: _log_density([prior], domain, values),
+        random=draw,
+        support_point=lambda *_: pt.as_tensor(np.full(shape, prior.quantiles(domain, 0.5))),
+        default_transform=transforms.Interval(
+            np.float64(support.low), np.float64(support.high) if support.is_finite else None
+        ),
+        shape=shape,
+        dims=parameter.dim,
+    )
+
+
 def _distribution(priors: list[Prior], domain: Interval) -> tuple[Any, dict[str, Any]]:
-    """PyMC's class and arguments for priors of one kind."""
+    """PyMC's class and arguments for priors of one kind, before any truncation."""
     if priors[0].is_flat:
         return (pm.Flat if domain == REAL else pm.HalfFlat), {}
     kind, *names = priors[0].distribution.pymc
     columns = np.array([prior.arguments for prior in priors]).T
-    arguments = {name: column.squeeze() for name, column in zip(names, columns, strict=True)}
+    return getattr(pm, kind), {x: own.squeeze() for x, own in zip(names, columns, strict=True)}
+
+
+def _log_density(priors: list[Prior], domain: Interval, values: Tensor) -> Tensor:
+    kind, arguments = _distribution(priors, domain)
+    log_density = pm.logp(kind.dist(**arguments), values)
     if not priors[0].is_truncated(domain):
-        return getattr(pm, kind), arguments
-    bounds = {"lower": domain.low, "upper": domain.high if domain.is_finite else None}
-    return pm.Truncated, {"dist": getattr(pm, kind).dist(**arguments), **bounds}
+        return log_density
+    log_masses = np.log([prior.mass(domain) for prior in priors]).squeeze()
+    is_inside = (values >= np.float64(domain.low)) & (values <= np.float64(domain.high))
+    return pt.switch(is_inside, log_density - log_masses, -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +137,10 @@ class Vector:
             kinds[prior.name, prior.is_truncated(self.parameter.domain)].append(i)
         terms = pt.zeros_like(values)
         for places in kinds.values():
-            kind, arguments = _distribution([priors[i] for i in places], self.parameter.domain)
+            own = partial(_log_density, [priors[i] for i in places], self.parameter.domain)
             if len(kinds) == 1:
-                return pm.logp(kind.dist(**arguments), values)
-            terms = terms[..., places].set(pm.logp(kind.dist(**arguments), values[..., places]))
+                return own(values)
+            terms = terms[..., places].set(own(values[..., places]))
         return terms
 
     def _draw(self, *shift: Floats, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:

@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
+from bayeszi.priors.distributions import DISTRIBUTIONS, Prior
+from bayeszi.priors.intervals import POSITIVE, REAL, UNIT
 from tests.support import disagreements, example, table
 
 
@@ -35,7 +37,8 @@ def test_an_entry_overrides_its_parameter_and_printing_shows_both():
 
 
 def test_a_given_intercept_prior_is_on_the_intercept_as_reported():
-    fit = example("poisson", priors={"coef[Intercept]": "normal(1, 0.0001)"}).fit(seed=1)
+    with pytest.warns(bz.BayesziWarning, match="The prior decides"):
+        fit = example("poisson", priors={"coef[Intercept]": "normal(1, 0.0001)"}).fit(seed=1)
     assert fit.summary().loc["coef[Intercept]", "mean"] == pytest.approx(1, abs=2e-4)
 
 
@@ -77,6 +80,16 @@ def test_a_rare_indicator_gives_plausible_prior_simulations():
     largest = [model.simulate(seed=seed)["count"].max() for seed in range(100)]
     assert np.median(largest) < 1e3
     assert max(largest) < 1e10
+
+
+@pytest.mark.parametrize("domain", [REAL, POSITIVE, UNIT])
+@pytest.mark.parametrize("name", [name for name, x in DISTRIBUTIONS.items() if x.scipy])
+def test_the_quick_density_and_cdf_are_scipys(name, domain):
+    prior = Prior(name, (0.1, 0.7, 2.0)[-len(DISTRIBUTIONS[name].arguments) :])
+    levels = np.array([0.001, 0.3, 0.9])
+    x = prior.quantiles(domain, levels)
+    np.testing.assert_allclose([prior.cdf(each, domain) for each in x], levels, rtol=1e-4)
+    np.testing.assert_allclose(prior.form(domain).log_density(x), prior.log_density(x, domain))
 
 
 def test_nothing_is_simulated_from_a_flat_prior():

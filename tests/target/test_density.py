@@ -11,7 +11,7 @@ import bayeszi as bz
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.mixtures import FORMS, TABLE, mixture
-from tests.support import REGRESSIONS, example, finite_differences, slow, target_of
+from tests.support import REGRESSIONS, example, finite_differences, slow, table, target_of
 
 ODD_PRIORS = {
     "coef[Intercept]": "student_t(3, 0, 2)",
@@ -78,6 +78,21 @@ MODELS = {
         },
     ),
     "flat": lambda: example("hurdle_lognormal", priors="flat"),
+    "powers and interactions": lambda: example("zip", "(x + I(x^2)) * g", "x * I(t > 1)"),
+    "given beside joint defaults": lambda: example(
+        "negbin",
+        "x * g + t",
+        priors={"coef[x]": "half_normal(1)", "coef[t]": "constant(0.2)", "alpha": "normal(0, 3)"},
+    ),
+    "levels after a slope": lambda: example("tweedie", "0 + x + g", others="; phi ~ 0 + t + g"),
+    "mixture: a shared power": lambda: example(
+        "gaussian_mixture",
+        "x + I(x^2) + g | x + t",
+        data=table(48),
+        components=3,
+        shared=["coef[I(x^2)]"],
+        priors={"coef[1, x]": "normal(1, 2)"},
+    ),
 }
 
 
@@ -143,6 +158,17 @@ def test_pymc_has_the_same_log_density(model, compress):
         arguments = [x.reshape([-1] * len(shape)) for x, shape in zip(theirs, shapes, strict=True)]
         expected = target.log_density(point[None])[0] - log_jacobian(target, point)
         assert density(*arguments) == pytest.approx(expected, rel=1e-9)
+
+
+def test_pymc_starts_where_the_density_is_finite(model):
+    assert_pymc_can_start(model.to_pymc())
+
+
+def assert_pymc_can_start(twin):
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        start = twin.initial_point()
+    density = pytensor.function(twin.value_vars, twin.logp(), mode=PLAIN)
+    assert np.isfinite(density(*(start[value.name] for value in twin.value_vars)))
 
 
 @pytest.mark.parametrize("compress", [True, False])

@@ -1,5 +1,6 @@
 """The density of models with group terms and smooths: compiled, by formulas, and in PyMC."""
 
+import arviz_stats
 import numpy as np
 import pymc as pm
 import pytensor
@@ -12,6 +13,7 @@ from bayeszi.priors.joint import log_prior
 from bayeszi.target.effects.cholesky import Pattern
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.support import example, finite_differences, slow, table, target_of
+from tests.target.test_density import assert_pymc_can_start
 
 DATA = table().assign(
     site=lambda d: d.index % 7, a=lambda d: d.index % 41, b=lambda d: d.index % 37
@@ -61,6 +63,22 @@ def test_the_compiled_density_is_the_joint_one_times_the_jacobian(name):
     log_jacobian = np.linalg.slogdet(moves)[1] - whitening.log_volume
     assert coordinates.log_jacobian(values) == pytest.approx(log_jacobian, abs=1e-5)
     assert log_density == pytest.approx(log_joint(model, values) + log_jacobian, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["smooths", *map(slow, sorted(set(MODELS) - {"smooths"}))])
+def test_pymc_starts_where_the_density_is_finite(name):
+    assert_pymc_can_start(MODELS[name]().to_pymc())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_pymc_samples_a_smooth_with_a_truncated_prior():
+    model = example("gaussian", "s(x, k=5)", data=table(60), priors={"sigma": "normal(0, 9)"})
+    trace = pm.sample(300, tune=300, chains=2, cores=1, random_seed=1, model=model.to_pymc())
+    theirs = arviz_stats.summary(trace.posterior, ["sigma"], round_to="none").iloc[0]
+    ours = model.fit(seed=1).summary().loc["sigma"]
+    error = np.hypot(theirs["mcse_mean"], ours["mcse_mean"])
+    assert theirs["mean"] == pytest.approx(ours["mean"], abs=4.5 * error)
 
 
 @pytest.mark.parametrize("name", ["slopes", *map(slow, sorted(set(MODELS) - {"slopes"}))])

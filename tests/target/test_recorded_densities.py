@@ -10,8 +10,10 @@ import pytest
 
 from tests.support import ROOT, example, table, target_of
 from tests.target.test_density import MODELS, random_points
+from tests.target.test_penalised_terms import MODELS as PENALISED_MODELS
 
 RECORD = ROOT / "tests" / "reference" / "log_densities.json"
+RECORDED = json.loads(RECORD.read_text())
 
 
 def with_large_counts(family, *parts, **options):
@@ -22,6 +24,7 @@ def with_large_counts(family, *parts, **options):
 
 RECORDED_MODELS = {
     **MODELS,
+    **{f"penalised: {name}": make for name, make in PENALISED_MODELS.items()},
     "groups": lambda: example("zinb", "x + (1 | g) + (1 | t:w)", "x + (1 | w)"),
     "binary groups": lambda: example("probit", "x + (1 | g / t)"),
     "constant probit": lambda: example("probit", "1"),
@@ -32,9 +35,9 @@ RECORDED_MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", json.loads(RECORD.read_text()))
+@pytest.mark.parametrize("name", RECORDED_MODELS)
 def test_density_and_gradient_are_as_recorded(name):
-    recorded, target = json.loads(RECORD.read_text())[name], target_of(RECORDED_MODELS[name]())
+    recorded, target = RECORDED[name], target_of(RECORDED_MODELS[name]())
     log_densities, gradients = target.with_gradient(np.array(recorded["points"]))
     assert target.layout.labels == recorded["labels"]
     np.testing.assert_allclose(log_densities, recorded["log_densities"], rtol=1e-12)
@@ -55,9 +58,8 @@ def measured(model):
 
 
 if __name__ == "__main__":
-    record = json.loads(RECORD.read_text())
-    record |= {
-        name: measured(make()) for name, make in RECORDED_MODELS.items() if name not in record
+    record = {
+        name: RECORDED.get(name) or measured(make()) for name, make in RECORDED_MODELS.items()
     }
     lines = (f"{json.dumps(name)}: {json.dumps(each)}" for name, each in record.items())
     RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
