@@ -34,6 +34,7 @@ def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Mo
     data = pd.DataFrame({"y": y, "x": rng.normal(size=rows), "site": np.arange(rows) % 6})
     data["plot"] = np.arange(rows) // 18
     data["z"] = rng.normal(size=rows)
+    data["year"], data["arm"] = 1980 + np.arange(rows) // 2, np.resize(["a", "b", "c"], rows)
     data["n"] = 5 + np.arange(rows) % 11
     return bz.model(formula, data, family, **options)
 
@@ -103,6 +104,16 @@ def runs() -> Iterator[tuple[str, str, bz.Model]]:
         )
         yield f"{family}, a smooth", "auto", model("y ~ s(x)", family, 60)
     yield from further_mixtures()
+    yield from far_origins()
+
+
+def far_origins() -> Iterator[tuple[str, str, bz.Model]]:
+    cubic = "y ~ year + I(year^2) + I(year^3)"
+    yield "gaussian, raw cubic in years", "auto", model(cubic, "gaussian")
+    yield "poisson, raw interaction of years", "auto", model("y ~ year * arm", "poisson", 60)
+    yield "probit, raw interaction of years", "gibbs", model("y ~ year * arm", "probit", 60)
+    two_part = "y ~ year + I(year^2) + arm | year * z"
+    yield "zinb, raw power and interaction of years", "auto", model(two_part, "zinb", 80)
 
 
 def further_mixtures() -> Iterator[tuple[str, str, bz.Model]]:

@@ -9,7 +9,7 @@ from bayeszi.data.design import Design
 from bayeszi.errors import BayesziError, listing
 
 RANK_TOLERANCE = 1e-9
-_BATCH_ROWS = 8192
+BATCH_ROWS = 8192
 
 
 def upper_triangle(matrix: Floats) -> Floats:
@@ -22,10 +22,10 @@ def triangular_factor(
 ) -> Floats:
     """The square R with R'R = X'WX for X = matrix - centres, by QR in batches that stay cached."""
     factor = np.zeros((matrix.shape[1],) * 2)
-    for start in range(0, len(matrix), _BATCH_ROWS):
-        batch = matrix[start : start + _BATCH_ROWS] - centres
+    for start in range(0, len(matrix), BATCH_ROWS):
+        batch = matrix[start : start + BATCH_ROWS] - centres
         if weights is not None:
-            batch *= np.sqrt(weights[start : start + _BATCH_ROWS, None])
+            batch *= np.sqrt(weights[start : start + BATCH_ROWS, None])
         factor = upper_triangle(np.vstack([factor, batch]))
     return factor
 

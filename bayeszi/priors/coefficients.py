@@ -13,7 +13,6 @@ design's columns express that: on units, origins, baseline levels or the order o
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from bayeszi.arrays import Floats, Mask
 from bayeszi.data.design import Design
@@ -37,14 +36,18 @@ def coefficients(prefix: str, predictor: str, data: Observations, default: Defau
     replaced = in_constant[np.argsort(is_discrete[in_constant], kind="stable")][:1]
     is_slope = ~np.isin(np.arange(constant.size), replaced)
 
-    matrix, frequencies = design.matrix[:, is_slope], data.frequencies
-    is_typical = typical_rows(matrix, is_discrete[is_slope], data.weights, frequencies)
+    discrete, numeric = (np.flatnonzero(is_slope & x) for x in (is_discrete, ~is_discrete))
+    columns = design.matrix[:, np.r_[0, discrete, numeric]]
+    columns[:, 0] = 1.0
+    is_typical = typical_rows(columns, numeric.size, data)
     shares = data.weights * is_typical / (data.weights @ is_typical)
     means = shares @ design.matrix
     exposure = 0.0 if design.offset is None else float(shares @ design.offset)
     location = default.location - exposure
 
-    root = _slopes_root(design, is_slope, means, shares, default)
+    order, cells = np.r_[discrete, numeric], _cell_effects(design, is_slope)[:, discrete]
+    root = np.zeros((order.size, constant.size))
+    root[:, order] = _slopes_root(columns[:, 1:], means[order], shares, cells, default)
     priors = [Prior("normal", is_joint=True)] * constant.size
     if design.has_intercept:
         priors[0] = normal(location, default.intercept_sd, at_centre=constant.size > 1)
@@ -58,9 +61,9 @@ def coefficients(prefix: str, predictor: str, data: Observations, default: Defau
     joint = JointNormal(
         root,
         location * constant,
-        default.intercept_sd if np.any(is_discrete & is_slope) else None,
-        default.slope_sd if np.any(~is_discrete & is_slope) else None,
-        int(frequencies @ ~is_typical),
+        default.intercept_sd if discrete.size else None,
+        default.slope_sd if numeric.size else None,
+        int(data.frequencies @ ~is_typical),
     )
     parameter = Parameter(
         f"{prefix}coef",
@@ -94,24 +97,19 @@ def _constant(design: Design) -> Floats:
 
 
 def _slopes_root(
-    design: Design, is_slope: Mask, means: Floats, shares: Floats, default: Default
+    columns: Floats, means: Floats, shares: Floats, cell_effects: Floats, default: Default
 ) -> Floats:
-    """A root of the slopes' precision, with a column of zeros for what is not a slope."""
-    is_discrete = design.is_discrete
-    discrete, numeric = (np.flatnonzero(is_slope & x) for x in (is_discrete, ~is_discrete))
-    order, count = np.r_[discrete, numeric], discrete.size
-    root = np.eye(order.size)
-    if numeric.size:
-        root = triangular_factor(design.matrix[:, order], means[order], shares)
+    """A root of the slopes' precision. The columns of factors, for which the cells are, lead."""
+    root, count = np.eye(means.size), cell_effects.shape[1]
+    if count < means.size:
+        root = triangular_factor(columns, means, shares)
         root[count:] /= default.slope_sd
     if count:
         # A level's effect then includes what the numeric columns add to it on average.
-        adjusted = linalg.solve_triangular(root[:count, :count], root[:count])
-        spread = upper_triangle(_cell_effects(design, is_slope)[:, discrete])
-        root[:count] = linalg.solve_triangular(spread * default.intercept_sd, adjusted, trans="T")
-    result = np.zeros((order.size, is_slope.size))
-    result[:, order] = root
-    return result
+        adjusted = np.linalg.solve(root[:count, :count], root[:count])
+        spread = upper_triangle(cell_effects) * default.intercept_sd
+        root[:count] = np.linalg.inv(spread).T @ adjusted
+    return root
 
 
 def _cell_effects(design: Design, is_slope: Mask) -> Floats:
@@ -119,7 +117,7 @@ def _cell_effects(design: Design, is_slope: Mask) -> Floats:
 
     They raise it by the root of 1/2, so that two independent cells differ with an sd of 1.
     """
-    blocks = []
+    blocks = [np.zeros((0, is_slope.size))]
     for term in dict.fromkeys(filter(None, design.factors)):
         is_within = np.array([x is not None and x <= term for x in design.factors])
         cells = merge_rows(design.matrix.T[is_within], len(design.matrix)).first

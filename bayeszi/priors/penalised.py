@@ -64,7 +64,7 @@ def _spread(column: Floats, data: Observations) -> float:
     """A typical change in a column: the step between its two values, or else its sd."""
     if has_two_values(column):
         return float(np.ptp(column) or abs(column[0]))
-    is_typical = typical_rows(column[:, None], np.array([False]), data.weights, data.frequencies)
+    is_typical = typical_rows(np.c_[np.ones(column.size), column], 1, data)
     return float(np.sqrt(np.cov(column, aweights=data.weights * is_typical, ddof=0)))
 
 

@@ -88,6 +88,6 @@ def _sentences(parameter: Parameter) -> Iterator[str]:
     given = [x for i, (x, prior) in enumerate(pairs) if not (prior.is_joint or i in intercepts)]
     if given:
         yield (
-            f"It is conditional on {listing(given)}, whose priors were given. The lines above "
-            "take those as 0, unless they are fixed."
+            f"It is conditional on {listing(given)}, for which priors were given. The lines above "
+            "take those coefficients as 0, unless they are fixed."
         )

@@ -205,5 +205,5 @@ def test_a_model_prints_its_defaults_in_words():
     text = " ".join(repr(example("zip", "x * g", priors={"coef[x]": "flat"})).split())
     assert "The default prior of coef is jointly normal. Any two levels of a factor" in text
     assert "g-prior" in text
-    assert "It is conditional on coef[x], whose" in text
+    assert "It is conditional on coef[x], for which" in text
     assert "The default prior of zero_coef is normal. The slope has sd 2.5 per sd" in text

@@ -87,8 +87,8 @@ def test_a_default_that_decides_is_noticed_and_the_fit_stays_ok(tmp_path):
 
 def test_a_prior_that_acts_through_another_parameter_is_named():
     """The smaller a truncated negative binomial's alpha, the smaller its mean before truncation."""
-    y = np.arange(1, 40)
-    data = {"y": y, "w": np.round(3000 * 0.8**y / y)}  # the limit of alpha = 0
+    y = np.arange(1, 90)
+    data = {"y": y, "w": np.round(300_000 * 0.8**y / y)}  # the limit of alpha = 0
     model = bz.model("y ~ 1", data, "truncated_negbin", weights="w")
     assert "The prior of alpha decides" in notices(model)
 
