@@ -145,7 +145,9 @@ def test_informative_data_win_against_outliers_in_a_predictor(terms, outliers):
 
 
 def test_the_few_rows_of_a_small_group_are_no_outliers():
-    data = table(900).assign(g=lambda d: d.g.where(d.index >= 4, "rare"))
+    data = table(900).assign(
+        g=lambda d: d.g.where(d.index >= 4, "rare"), x=lambda d: d.x.clip(0, 4)
+    )
     assert "outlying" not in repr(bz.model("count ~ x * g", data, "poisson"))
     data.loc[10, "x"] = 1e6
     assert "out 1 outlying" in " ".join(repr(bz.model("count ~ x * g", data, "poisson")).split())
