@@ -1,11 +1,16 @@
 """Penalised cubic splines as mixed models (Wood 2017, sections 5.3.1, 5.3.2 and 5.8)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from bayeszi.arrays import Floats
+
+_BATCH_CELLS = 2**22
+"""Long data are taken in batches of this many numbers, so that no whole basis is copied."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,11 @@ class Spline:
         curve = self._curve()
         if self.is_cyclic:
             return np.asarray(curve(x))
-        inside = x.clip(self.knots[0], self.knots[-1])
-        return np.asarray(curve(inside) + (x - inside)[:, None] * curve(inside, 1))
+        basis = np.empty((x.size, self.values.shape[1]))
+        for rows in _batches(x.size, self.knots.size):
+            inside = x[rows].clip(self.knots[0], self.knots[-1])
+            basis[rows] = curve(inside) + (x[rows] - inside)[:, None] * curve(inside, 1)
+        return basis
 
     def penalty_root(self) -> Floats:
         """R such that |R b|^2 is the integral of f''(x)^2, for f = splines @ b.
@@ -51,6 +59,19 @@ class Spline:
         return CubicSpline(self.knots, self.values, bc_type=ends)
 
 
+def _batches(rows: int, width: int) -> list[slice]:
+    step = _BATCH_CELLS // width
+    return [slice(first, first + step) for first in range(0, rows, step)]
+
+
+def _weighted_rows(
+    basis: Callable[[Floats], Floats], x: Floats, shares: Floats, width: int
+) -> Floats:
+    """Return M with M'M = B'WB, for B = basis(x) and W = diag(shares), by QR over the batches."""
+    batches = (np.sqrt(shares[rows, None]) * basis(x[rows]) for rows in _batches(x.size, width))
+    return reduce(lambda done, more: np.vstack([np.linalg.qr(done, mode="r"), more]), batches)
+
+
 def wiggles(knots: Floats, is_cyclic: bool, x: Floats, shares: Floats) -> Spline:
     """The penalised part of a smooth, for data that have these shares of their weight at x.
 
@@ -58,16 +79,21 @@ def wiggles(knots: Floats, is_cyclic: bool, x: Floats, shares: Floats) -> Spline
     are orthogonal to one another and to what is unpenalised: a line, or in a cycle a constant.
     Their mean squares add up to 1, so that the sd is the typical departure from that line.
     """
-    spline, roots = Spline.cardinal(knots, is_cyclic), np.sqrt(shares)[:, None]
+    spline, centre = Spline.cardinal(knots, is_cyclic), shares @ x
     _, stiffness, axes = np.linalg.svd(spline.penalty_root(), full_matrices=False)
     count = knots.size - 2
     spline = spline.combined(axes[:count].T / stiffness[:count])
 
     def unpenalised(at: Floats) -> Floats:
-        return np.vander((at - shares @ x) / np.ptp(knots), 1 if is_cyclic else 2)
+        return np.vander((at - centre) / np.ptp(knots), 1 if is_cyclic else 2)
 
-    trend = np.linalg.lstsq(roots * unpenalised(x), roots * spline(x))[0]
+    both = _weighted_rows(
+        lambda at: np.hstack([unpenalised(at), spline(at)]), x, shares, knots.size
+    )
+    trend = np.linalg.lstsq(both[:, :-count], both[:, -count:])[0]
     spline = replace(spline, values=spline.values - unpenalised(knots) @ trend)
-    _, sizes, axes = np.linalg.svd(roots * spline(x), full_matrices=False)
+    _, sizes, axes = np.linalg.svd(
+        _weighted_rows(spline, x, shares, knots.size), full_matrices=False
+    )
     signs = np.where(axes @ spline.values[0] < 0, -1.0, 1.0)  # which LAPACK leaves open
     return spline.combined(axes.T * signs / np.linalg.norm(sizes))

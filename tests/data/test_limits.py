@@ -64,3 +64,33 @@ def test_a_design_is_built_up_to_the_limit(term, columns, message, monkeypatch):
     peak = peak_bytes_of_refusal(lambda: bz.model(f"y ~ {term}", data, "poisson"), message)
     if "factor" in term:  # a smooth's basis at its distinct values comes first
         assert peak < size / 2
+
+
+@pytest.mark.parametrize(
+    ("term", "rows", "message"),
+    [
+        ("ns(x, df=1900)", 100, "1,900 columns for only 100 distinct values"),
+        ("ns(x, df=1900)", 200_000, "1,900 columns for 200,000 distinct rows would take"),
+        ("bs(x, df=1900)", 200_000, "1,900 columns for 200,000 distinct rows would take"),
+        ("bs(x, knots=1:50000)", 200_000, "50,003 columns, and the limit is 2,000"),
+    ],
+)
+def test_a_vast_basis_is_refused_before_it_is_made(term, rows, message):
+    with pytest.raises(bz.BayesziError, match=message):
+        bz.model(f"y ~ {term}", {"x": np.arange(rows), "y": np.arange(rows) % 3}, "poisson")
+
+
+@pytest.mark.parametrize(
+    "term", ["ns(x, df=5)", "bs(x, df=5)", "poly(x, 4)", "s(x)", "s(x, bs='cc')"]
+)
+def test_a_basis_made_in_batches_is_the_same(term, monkeypatch):
+    def columns():
+        data = {"x": np.random.default_rng(0).normal(size=200), "y": np.arange(200) % 3}
+        model = bz.model(f"y ~ {term}", data, "poisson")
+        design = model._specification.sample.observations.predictors["mu"]
+        return np.hstack([design.matrix, *(x.basis for x in design.penalised)])
+
+    whole = columns()
+    monkeypatch.setattr("bayeszi.data.functions.bases._BATCH_CELLS", 70)
+    monkeypatch.setattr("bayeszi.data.splines._BATCH_CELLS", 70)
+    np.testing.assert_allclose(columns(), whole, atol=1e-9)

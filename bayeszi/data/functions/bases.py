@@ -1,5 +1,6 @@
 """Scalings, polynomials and splines, whose centres and knots come from the fitted rows."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,13 @@ from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.functions.values import Basis, flag, number_list, numbers, one_number, size
+
+_BATCH_CELLS = 2**22
+"""formulaic holds about six copies of what it computes, so a long basis is made in batches."""
+_COPIES = 3
+"""A basis is held by itself, in the design, and once more while the design is checked."""
+_WIDE_BYTES = 3 * 2**29
+"""The limit for hundreds of columns, whose check of rank takes half a minute at this size."""
 
 
 def mean(x: Any, *, memory: Memory) -> float:
@@ -55,13 +63,18 @@ def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
     def learn(seen: Floats) -> dict[str, list[float]]:
         if np.unique(seen).size <= order:
             raise ValueError("the degree must be below the number of distinct values.")
+        _require_room(x, order)
         state: dict[str, Any] = {}
         polynomials(seen, order, _state=state)
         return {name: [float(own[k]) for k in sorted(own)] for name, own in state.items()}
 
-    recurrence = memory.recall(numbers(x), learn)
-    basis = polynomials(numbers(x), order, is_raw, _state=dict(recurrence))
-    return dict(enumerate(np.asarray(basis).T, 1))
+    x = numbers(x)
+    recurrence = memory.recall(x, learn)
+    return _in_batches(
+        x,
+        order,
+        lambda part: np.asarray(polynomials(part, order, is_raw, _state=dict(recurrence))).T,
+    )
 
 
 def bs(
@@ -78,14 +91,14 @@ def bs(
     from formulaic.transforms import basis_spline
 
     order, is_full = size("degree", degree, 1, 10), flag("intercept", intercept)
-    placed = memory.recall(
-        numbers(x), lambda seen: _knots(seen, df, knots, Boundary_knots, order + is_full)
+    x, least = numbers(x), order + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
+    options = {"degree": order, "include_intercept": is_full, "extrapolation": "extend", **placed}
+    return _in_batches(
+        x,
+        len(placed["knots"]) + least,
+        lambda part: basis_spline(part, _state={}, **options).values(),
     )
-    basis = basis_spline(
-        numbers(x), degree=order, include_intercept=is_full, extrapolation="extend", _state={},
-        **placed,
-    )  # fmt: skip
-    return dict(enumerate(map(np.asarray, basis.values()), 1))
 
 
 def ns(
@@ -101,17 +114,51 @@ def ns(
     from formulaic.transforms import natural_cubic_spline
 
     x, is_full = numbers(x), flag("intercept", intercept)
-    placed = memory.recall(x, lambda seen: _knots(seen, df, knots, Boundary_knots, 1 + is_full))
-    if placed["knots"]:
-        basis = list(natural_cubic_spline(x, _state={}, **placed).values())
-    else:
-        line = (x - placed["lower_bound"]) / (placed["upper_bound"] - placed["lower_bound"])
-        basis = [1 - line, line]
-    # The full basis sums to one, which is the intercept's job.
-    return dict(enumerate(map(np.asarray, basis if is_full else basis[1:]), 1))
+    least = 1 + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
+
+    def splines(part: Floats) -> list[Floats]:
+        if placed["knots"]:
+            basis = list(natural_cubic_spline(part, _state={}, **placed).values())
+        else:
+            line = (part - placed["lower_bound"]) / (placed["upper_bound"] - placed["lower_bound"])
+            basis = [1 - line, line]
+        # The full basis sums to one, which is the intercept's job.
+        return basis if is_full else basis[1:]
+
+    return _in_batches(x, len(placed["knots"]) + least, splines)
 
 
-def _knots(x: Floats, df: Any, knots: Any, boundary: Any, least_df: int) -> dict[str, Any]:
+def _in_batches(x: Floats, width: int, columns_at: Callable[[Floats], Iterable[Any]]) -> Basis:
+    limits.require_memory("the basis", x.size * width, limits.DESIGN_BYTES, "Use fewer rows.")
+    basis, step = np.empty((width, x.size)), _BATCH_CELLS // width
+    for first in range(0, x.size, step):
+        for whole, column in zip(basis, columns_at(x[first : first + step]), strict=True):
+            whole[first : first + step] = column
+    return dict(enumerate(basis, 1))
+
+
+def _require_room(x: Floats, width: int) -> None:
+    """Refuse a new model's basis before it is computed, if it could not be held or fitted."""
+    fix = "Use fewer columns, or write s(x), whose penalty chooses the flexibility."
+    if width > limits.DESIGN_COLUMNS:
+        raise ValueError(
+            f"it has {width:,} columns, and the limit is {limits.DESIGN_COLUMNS:,}. {fix}"
+        )
+    what = f"a basis of {width:,} columns for {x.size:,} distinct rows"
+    limits.require_memory(what, _COPIES * x.size * width, limits.DESIGN_BYTES, fix)
+    if width > limits.SMOOTH_KNOTS:
+        if width > (distinct := np.unique(x).size):
+            raise ValueError(
+                f"it has {width:,} columns for only {distinct:,} distinct values. {fix}"
+            )
+        limits.require_memory(what, _COPIES * x.size * width, _WIDE_BYTES, fix)
+
+
+def _knots(
+    rows: Floats, x: Floats, df: Any, knots: Any, boundary: Any, least_df: int
+) -> dict[str, Any]:
+    """`rows` has the value of each distinct row, and `x` repeats it as often as it was seen."""
     if df is not None and knots is not None:
         raise ValueError("give df or knots, not both.")
     ends = [x.min(), x.max()] if boundary is None else number_list("Boundary.knots", boundary)
@@ -122,6 +169,7 @@ def _knots(x: Floats, df: Any, knots: Any, boundary: Any, least_df: int) -> dict
         inner = np.quantile(inside, np.linspace(0, 1, columns - least_df + 2)[1:-1])
     else:
         inner = np.sort(number_list("knots", knots))
+    _require_room(rows, inner.size + least_df)
     low, high = sorted(map(float, ends))
     if not np.all(np.diff([low, *inner, high]) > 0):
         raise ValueError("knots must differ and lie inside the data. Lower df, or give knots.")
