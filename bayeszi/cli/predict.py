@@ -37,7 +37,8 @@ def predict(
         )
     loaded = bz.load(fit)
     sample = loaded._specification.sample
-    table = loaded.model.data if data is None else new_table(sample, reading.file(data))
+    names = sample.formula.columns_to_predict(True, True, True)
+    table = loaded.model.data if data is None else new_table(sample, reading.file(data), names)
     predictions = loaded.predict(
         None if data is None else table, kind, groups, new_levels=new_levels, prob=prob
     )

@@ -7,8 +7,10 @@ import pandas as pd
 from pandas.api import types
 
 from bayeszi.arrays import Floats, Mask
+from bayeszi.data.labels import Label, as_number, written
+from bayeszi.data.provenance import Provenance
 from bayeszi.data.spellings import is_number
-from bayeszi.errors import BayesziError
+from bayeszi.errors import BayesziError, listing
 
 Column: TypeAlias = Any
 """A NumPy array of numbers or booleans, or a `pandas.Categorical`."""
@@ -25,11 +27,51 @@ class Times(Text):
     """Dates and times, which serve only as labels."""
 
 
+class Labelled(pd.Categorical):
+    """A file's column of numbers with value labels: a factor by itself, and numbers in a call."""
+
+
+class TextForNumbersError(ValueError):
+    """A function of formulas needs numbers, and was given text.
+
+    As the cause of an expression's refusal, it holds that expression's label and columns.
+    """
+
+
+def has_codes(value: Any) -> bool:
+    """Say whether a value is a factor whose levels are value labels, which know their codes."""
+    if not isinstance(value, pd.Categorical) or value.categories.dtype != object:
+        return False
+    return any(isinstance(level, Label) for level in value.categories)
+
+
+def advice_on_codes(column: Any, name: str = "the column") -> str:
+    """Write a sentence on `codes` for a factor that has value labels, or may have had them."""
+    if has_codes(column):
+        labels = [x for x in column.categories if getattr(x, "code", None) is not None]
+        pairs = listing((f"{written(x.code)} is {x!r}" for x in labels), 4)
+        subject = f"{name} has value labels ({pairs})" if pairs else f"{name} has value labels"
+        return f" Here {subject}. To read it as its codes, name it in codes (--codes)."
+    if isinstance(column, pd.Categorical) and column.ordered:
+        return f" If {name} has value labels in its file, codes (--codes) reads it as numbers."
+    return ""
+
+
+def _with_codes(column: pd.Categorical, codes: dict[str, Any]) -> pd.Categorical:
+    if not codes or not set(column.categories) <= codes.keys():
+        return column
+    levels = pd.Index([Label(level, codes[level]) for level in column.categories], dtype=object)
+    are_numbers = all(code is None or as_number(code) is not None for code in codes.values())
+    kind = Labelled if are_numbers else pd.Categorical
+    return kind.from_codes(column.codes, dtype=pd.CategoricalDtype(levels, column.ordered))
+
+
 def read_column(series: pd.Series, keep_unused: bool = False) -> Column:
     """The values of a column that has no missing cells."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         column = pd.Categorical(series)
-        return column if keep_unused else column.remove_unused_categories()
+        column = column if keep_unused else column.remove_unused_categories()
+        return _with_codes(column, Provenance.of(series).codes.get(series.name, {}))
     kind = types.infer_dtype(series)
     if kind == "boolean":
         return series.to_numpy(dtype=bool)
@@ -63,6 +105,17 @@ def _time_label(time: Any) -> str:
 
 def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
     """One finite number per row. A single number stands for all rows."""
+    if isinstance(value, pd.Categorical) and len(value) == len(rows):
+        stray = word_levels(value)[value.codes]
+        fix = (
+            "Correct or empty the cell, or use a column of numbers"
+            if stray.any()
+            else "Convert the text to numbers"
+        )
+        refuse_rows(
+            stray | ~stray.any(), label, value, rows,
+            f"It must give one number for each row.{advice_on_codes(value) or f' {fix}.'}",
+        )  # fmt: skip
     array = np.asarray(value)
     if isinstance(value, list) or array.dtype.kind not in "biuf":
         raise BayesziError(f"{label} must give one number for each row. Use a numeric column.")

@@ -1,6 +1,6 @@
 """Every kind of table as plain pandas, so that the container makes no difference to the model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayeszi.errors import BayesziError, listing
+from bayeszi.errors import BayesziError, listing, warn
 
 _EXACT_IN_A_FLOAT = 2**53
+_CONVERSION_ERRORS = (ArithmeticError, LookupError, NotImplementedError, ValueError)
 
 
 def to_pandas(data: Any) -> pd.DataFrame:
@@ -18,7 +19,9 @@ def to_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
         data = _from_columns(data)
     elif library == "polars" and hasattr(data, "get_columns"):
-        data = pd.DataFrame({x.name: _from_polars(x) for x in data.get_columns()})
+        data = pd.DataFrame(
+            _converted(zip(data.columns, data.get_columns(), strict=True), _from_polars)
+        )
     elif library == "pyarrow" and hasattr(data, "schema"):
         data = from_arrow(data)
     elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
@@ -53,7 +56,14 @@ def plain_column(series: pd.Series) -> pd.Series:
 def from_arrow(table: Any) -> pd.DataFrame:
     import pyarrow
 
-    frame, metadata = table.to_pandas(), table.schema.pandas_metadata or {}
+    try:
+        frame = table.to_pandas()
+    except _CONVERSION_ERRORS:
+        columns = zip(table.column_names, table.columns, strict=True)
+        usable = _converted(columns, lambda column: column.to_pandas())
+        table = table.select([i for i, name in enumerate(table.column_names) if name in usable])
+        frame = table.to_pandas()
+    metadata = table.schema.pandas_metadata or {}
     factors = {x["name"] for x in metadata.get("columns", []) if x["pandas_type"] == "categorical"}
     names = list(map(str, frame.columns))
     for field, column in zip(table.schema, table.columns, strict=True):
@@ -65,6 +75,19 @@ def from_arrow(table: Any) -> pd.DataFrame:
         elif pyarrow.types.is_dictionary(field.type) or _has_null_integers(column):
             frame.isetitem(place, _from_arrow_array(column).array)
     return frame
+
+
+def _converted(
+    columns: Iterable[tuple[str, Any]], convert: Callable[[Any], pd.Series]
+) -> dict[str, pd.Series]:
+    """Convert each column. One that pandas cannot hold, such as a date in 20000, is left out."""
+    converted = {}
+    for name, column in columns:
+        try:
+            converted[name] = convert(column)
+        except _CONVERSION_ERRORS as error:
+            warn(f"Left out {name!r}, which pandas cannot hold ({error}). Correct or convert it.")
+    return converted
 
 
 def _from_arrow_array(array: Any) -> pd.Series:

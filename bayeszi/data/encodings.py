@@ -14,7 +14,7 @@ from bayeszi.data.formula import Formula
 from bayeszi.data.functions import registry
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.grouping import GroupEncoder
-from bayeszi.data.labels import plain
+from bayeszi.data.labels import Label, plain
 from bayeszi.data.left_side import LeftSide
 from bayeszi.data.smooths import SmoothEncoder
 from bayeszi.data.splines import Spline
@@ -88,6 +88,11 @@ def _expression(record: Record) -> Expression:
 def _encoder_record(encoder: Encoder) -> Record:
     part = encoder.part
     variables = [*part.variables, *(each for term in part.factors for each in term)]
+    codes = {
+        label: own
+        for label, levels in encoder.levels.items()
+        if (own := {level: level.code for level in levels if isinstance(level, Label)})
+    }
     return {
         "variables": {each.label: _tree_record(each.tree) for each in variables},
         "terms": list(map(_labels, part.terms)),
@@ -104,6 +109,7 @@ def _encoder_record(encoder: Encoder) -> Record:
         "smooths": list(map(_smooth_record, encoder.smooths)),
         "learned": encoder.memory.learned,
         "levels": {label: list(map(plain, own)) for label, own in encoder.levels.items()},
+        **({"codes": codes} if codes else {}),
         "columns": encoder.columns,
         "group_levels": encoder.grouping.levels,
     }
@@ -137,15 +143,22 @@ def _encoder(record: Record) -> Encoder:
     terms = tuple(map(variables, record["terms"]))
     part = Part(terms, variables(record["offsets"]), groups, tuple(x.term for x in smooths))
     group_levels = {name: tuple(map(tuple, own)) for name, own in record["group_levels"].items()}
+    codes = record.get("codes", {})
     return Encoder(
         part,
         Memory(learned=record["learned"]),
-        {label: pd.Index(own) for label, own in record["levels"].items()},
+        {label: _levels(own, codes.get(label)) for label, own in record["levels"].items()},
         _columns(record["columns"]),
         GroupEncoder(part.factors, group_levels),
         tuple(_columns(group["columns"]) for group in record["groups"]),
         smooths,
     )
+
+
+def _levels(levels: list[Any], codes: Record | None) -> pd.Index:
+    if not codes:
+        return pd.Index(levels)
+    return pd.Index([Label(x, codes[x]) if x in codes else x for x in levels], dtype=object)
 
 
 def _columns(record: list[Any]) -> tuple[DesignColumn, ...]:

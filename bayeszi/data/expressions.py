@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayeszi import limits
+from bayeszi.data.columns import TextForNumbersError, advice_on_codes, has_codes
 from bayeszi.data.functions import registry
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.syntax import Call, Constant, Name, Node, Parser, Precedence, label_of, nodes
@@ -78,4 +79,11 @@ class Expression:
             with np.errstate(all="ignore"):  # the caller reports values that are not finite
                 return value(self.tree)
         except (ValueError, TypeError, IndexError, OverflowError) as error:
-            raise BayesziError(f"Cannot compute {self.label}: {error}") from None
+            labelled = (name for name in self.columns if has_codes(columns[name]))
+            advice = next((advice_on_codes(columns[name], name) for name in labelled), "")
+            message = f"Cannot compute {self.label}: {error}{advice}"
+            raise BayesziError(message) from (
+                TextForNumbersError(self.label, self.columns)
+                if isinstance(error, TextForNumbersError)
+                else None
+            )

@@ -1,5 +1,6 @@
 """Rows to predict for, encoded exactly as the training rows were."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,13 +11,16 @@ from pandas.api import types
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data import trials
 from bayeszi.data.columns import Column, read_column
+from bayeszi.data.conforming import conformed
 from bayeszi.data.design import Predictors
 from bayeszi.data.files.cells import Labels
 from bayeszi.data.grouping import Groups
 from bayeszi.data.merging import merge_rows
+from bayeszi.data.provenance import Provenance
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.sample import Sample, encode, encode_response
-from bayeszi.data.tables import as_table, is_file, select_columns, with_names
+from bayeszi.data.stray_cells import naming_stray_words, refuse_unsavable_text
+from bayeszi.data.tables import as_table, is_file, select_columns, spelt_in, with_names
 from bayeszi.errors import BayesziError, choose, listing, warn
 
 NEW_LEVELS = {"raise": Groups.FITTED, "sample": Groups.ANY}
@@ -51,7 +55,7 @@ def new_rows(
     groups = choose("choice for new_levels", new_levels, NEW_LEVELS)
     groups = groups if with_groups else Groups.UNREAD
     names = sample.formula.columns_to_predict(bool(read_response), with_units, with_groups)
-    table = sample.table if data is None else with_names(new_table(sample, data), names)
+    table = sample.table if data is None else with_names(new_table(sample, data, names), names)
     if absent := [name for name in names if name not in table.columns]:
         totals, why = sample.formula.left.trials, ""
         if totals and set(absent) & set(totals.columns):
@@ -67,6 +71,8 @@ def new_rows(
             f"needs.{why} They have: {listing(table.columns, 20)}."
         )
     table = select_columns(table, names)
+    if data is not None:
+        refuse_unsavable_text(table)
     complete = table.notna().all(axis="columns").to_numpy()
     try:
         complete = _with_some_trials(sample, table, complete)
@@ -78,22 +84,24 @@ def new_rows(
         return _encoded(sample, table, sample.used, read_response, groups)
 
 
-def new_table(sample: Sample, data: Any) -> pd.DataFrame:
-    """In a file, the columns that were labels when fitted are labels again, whatever they hold.
+def new_table(sample: Sample, data: Any, names: Sequence[str]) -> pd.DataFrame:
+    """Read new rows by the rules of the fitted ones. `names` are the columns that will be used."""
+    fitted = sample.table
+    table = as_table(data, _expected(sample, names) if is_file(data) else Labels({}))
+    repeated = set(table.columns[table.columns.duplicated()])
+    found = {name: own for name, own in spelt_in(table, names).items() if own not in repeated}
+    return conformed(table, fitted, found, is_file(data))
 
-    Numbers stay numbers too, even if all those in the new rows have value labels.
-    """
-    if not is_file(data):
-        return as_table(data, Labels({}))
-    labelled, numbers = {}, []
+
+def _expected(sample: Sample, names: Sequence[str]) -> Labels:
+    """Columns that were labels when fitted are labels in a new file, whatever they hold."""
+    labelled, earlier = {}, Provenance.of(sample.table)
     for name, column in sample.table.items():
         is_factor = isinstance(column.dtype, pd.CategoricalDtype)
         values = column.cat.categories if is_factor else column
         if types.infer_dtype(values) == "string":
             labelled[name] = set(values.dropna().unique())
-        elif types.is_numeric_dtype(column):
-            numbers.append(str(name))
-    return as_table(data, Labels(sample.formula.uses, labelled, numbers))
+    return Labels(sample.formula.uses, labelled, names, earlier)
 
 
 def _with_some_trials(sample: Sample, table: pd.DataFrame, complete: Mask) -> Mask:
@@ -102,9 +110,9 @@ def _with_some_trials(sample: Sample, table: pd.DataFrame, complete: Mask) -> Ma
     if left.trials and complete.any():
         rows = table[complete]
         columns = {name: read_column(rows[name]) for name in left.trials.columns}
-        complete[complete] = (
-            trials.read(left, columns, rows.index, sample.encodings.response_memory) > 0
-        )
+        with naming_stray_words(columns, rows.index):
+            totals = trials.read(left, columns, rows.index, sample.encodings.response_memory)
+        complete[complete] = totals > 0
     return complete
 
 
@@ -129,11 +137,11 @@ def _encoded(
     merge = merge_rows(columns.values(), len(rows))
     columns, index = {name: x[merge.first] for name, x in columns.items()}, rows.index[merge.first]
     y = None
-    if read_response:
-        y = encode_response(sample.encodings, read_response, columns, index)
-    return NewRows(
-        table.index, complete, merge.kind, encode(sample.encodings, columns, index, groups), y
-    )
+    with naming_stray_words(columns, index):
+        if read_response:
+            y = encode_response(sample.encodings, read_response, columns, index)
+        predictors = encode(sample.encodings, columns, index, groups)
+    return NewRows(table.index, complete, merge.kind, predictors, y)
 
 
 def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Column, finite_numbers, refuse_rows
+from bayeszi.data.columns import Column, advice_on_codes, finite_numbers, has_codes, refuse_rows
+from bayeszi.data.labels import Label
 from bayeszi.data.scrutiny import refuse_disguised_numbers
 from bayeszi.errors import BayesziError, listing
 
@@ -27,10 +28,11 @@ ResponseReader = Callable[[str, Column, pd.Index], Response]
 
 def reals(name: str, column: Column, rows: pd.Index) -> Response:
     if isinstance(column, pd.Categorical):
-        refuse_disguised_numbers(name, column.remove_unused_categories(), rows)
+        if not has_codes(column):
+            refuse_disguised_numbers(name, column.remove_unused_categories(), rows)
         raise BayesziError(
             f"The response {name!r} is {column[0]!r} in row {rows[0]}, but this family needs "
-            "numbers. For two labels use probit or logit."
+            f"numbers.{advice_on_codes(column, name)} For two labels use probit or logit."
         )
     return Response(name, finite_numbers(f"The response {name!r}", column, rows))
 
@@ -95,7 +97,7 @@ def binary(name: str, column: Column, rows: pd.Index) -> Response:
             )  # fmt: skip
         column = pd.Categorical(values.astype(np.int64))
     column = column.remove_unused_categories()
-    labels = column.categories.tolist()
+    labels = [str(x) if isinstance(x, Label) else x for x in column.categories.tolist()]
     if len(labels) != 2:
         rarest = column.codes == np.bincount(column.codes).argmin()
         refuse_rows(

@@ -12,6 +12,7 @@ from bayeszi.data.formula import Formula
 from bayeszi.data.functions.memory import Memory
 from bayeszi.data.left_side import LeftSide
 from bayeszi.data.merging import merge_rows
+from bayeszi.data.stray_cells import naming_stray_words
 from bayeszi.data.tables import complete_rows, select_columns
 from bayeszi.errors import BayesziError, counted, warn
 
@@ -49,7 +50,8 @@ def distinct_rows(
     columns = {name: column[merge.first] for name, column in columns.items()}
     index = rows.index[merge.first]
     distinct = Rows(table, weights_column, used, merge.kind, columns, index, merge.total(weights))
-    return _with_multipliers(formula.left, _with_some_trials(formula.left, distinct))
+    with naming_stray_words(columns, index):
+        return _with_multipliers(formula.left, _with_some_trials(formula.left, distinct))
 
 
 def _with_some_trials(left: LeftSide, rows: Rows) -> Rows:

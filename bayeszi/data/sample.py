@@ -24,6 +24,11 @@ from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows
 from bayeszi.data.scrutiny import scrutinise
 from bayeszi.data.slopes import scrutinise_slopes
+from bayeszi.data.stray_cells import (
+    naming_stray_words,
+    refuse_unsavable_names,
+    refuse_unsavable_text,
+)
 from bayeszi.data.units import with_units
 
 
@@ -118,8 +123,11 @@ class Sample:
 
 def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) -> Sample:
     """For a new model, whose data are checked."""
+    refuse_unsavable_names([*formula.columns, formula.text])
+    refuse_unsavable_text(rows.table, rows.used)
     scrutinise(formula, rows.columns, rows.index, rows.weights, rows.table.attrs)
-    sample = encoded_sample(learn_encodings(formula, rows, read_response), rows, read_response)
+    with naming_stray_words(rows.columns, rows.index):
+        sample = encoded_sample(learn_encodings(formula, rows, read_response), rows, read_response)
     designs = sample.observations.predictors.designs
     for design, name in {design: name for name, design in reversed(list(designs.items()))}.items():
         require_full_rank(design, "design" if name == MEAN else f"design of {name}")

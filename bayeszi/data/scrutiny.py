@@ -61,7 +61,8 @@ def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) 
         raise BayesziError(
             f"Column {name!r} holds dates or times, such as {column[0]!r} in row {rows[0]}, which "
             "are neither numbers nor labels. Convert them to days since a start, or write "
-            f"factor({name}) for an effect of each."
+            f"factor({name}) for an effect of each. From Stata, SPSS or SAS, codes (--codes) reads "
+            "the stored count of months, days or seconds."
         )
     if _is_mostly_words(column):
         return

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
+from bayeszi.data.columns import advice_on_codes
 from bayeszi.data.contrasts import DesignColumn, columns_of, design_matrix, has_levels
 from bayeszi.data.expressions import Expression
 from bayeszi.data.penalised import PenalisedTerm
@@ -39,12 +40,12 @@ class SmoothEncoder:
         """`values` are those of the part's variables, by label."""
         x, place = np.unique(_smoothed(term, values, weights.size), return_inverse=True)
         shares = np.bincount(place, weights) / weights.sum()
-        spline = wiggles(_knots(term, x), term.is_cyclic, x, shares)
-        curves = _curves(term, part, values)
+        knots, curves = _knots(term, x), _curves(term, part, values)
         limits.require_memory(
-            f"The splines of {term}", weights.size * spline.values.shape[1] * len(curves),
+            f"The splines of {term}", weights.size * (knots.size - 2) * len(curves),
             limits.DESIGN_BYTES, "Lower k, or use fewer rows or levels.",
         )  # fmt: skip
+        spline = wiggles(knots, term.is_cyclic, x, shares)
         if term.by and not has_levels(by := values[term.by.label]):  # take out its units
             typical = np.sqrt(weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum())
             spline = replace(spline, values=spline.values / typical)
@@ -69,7 +70,7 @@ class SmoothEncoder:
     def encode(self, values: Mapping[str, Any], rows: int) -> Iterator[PenalisedTerm]:
         basis = self.spline(values[self.term.variable.label])
         for curve, by in zip(self.curves, design_matrix(self.curves, values, rows).T, strict=True):
-            yield PenalisedTerm.smooth(curve.name, basis * by[:, None])
+            yield PenalisedTerm.smooth(curve.name, basis * by[:, None] if curve.pieces else basis)
 
     def point_out_extrapolation(self, values: Mapping[str, Any]) -> None:
         x = values[self.term.variable.label]
@@ -91,6 +92,7 @@ def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
         raise BayesziError(
             f"{term} needs numbers, but {name} is a factor. Write {name} alone for an effect of "
             f"each level, (1 | {name}) to pool those, or s(x, by={name}) for a curve in each."
+            f"{advice_on_codes(x, name)}"
         )
     if np.shape(x) != (rows,) or (term.by and isinstance(values[term.by.label], dict)):
         raise BayesziError(f"Each variable of {term} must be one column. Remove the inner basis.")

@@ -13,6 +13,7 @@ from bayeszi.data.containers import plain_column, to_pandas
 from bayeszi.data.files.cells import Labels
 from bayeszi.data.files.reading import TableFile
 from bayeszi.data.formula import read_formula
+from bayeszi.data.provenance import Provenance
 from bayeszi.data.syntax import PRECEDENCE
 from bayeszi.data.tokens import tokenise
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn
@@ -62,19 +63,29 @@ def table_for(formula: Any, data: Any, by: Iterable[Any] = ()) -> pd.DataFrame:
     return with_names(as_table(data, labels), names)
 
 
-def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    names, renaming = list(names), {}
-    for name in (name for name in names if name not in table.columns):
+def spelt_in(table: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
+    """Find each name among the table's columns, in another letter case if need be."""
+    names, found = list(names), {}
+    for name in names:
+        if name in table.columns:
+            found[name] = name
+            continue
         alike = [x for x in table.columns if x.casefold() == name.casefold()]
         if len(alike) == 1 and alike[0] not in names:
-            renaming[alike[0]] = name
+            found[name] = alike[0]
+    return found
+
+
+def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    renaming = {own: name for name, own in spelt_in(table, names).items() if own != name}
     if not renaming:
         return table
     warn(
         "Letter case differs, so took the column "
         f"{listing(f'{a} for {b}' for a, b in renaming.items())}."
     )
-    return table.rename(columns=renaming)
+    provenance = Provenance.of(table).renamed({x: x for x in table.columns} | renaming)
+    return provenance.attached_to(table.rename(columns=renaming))
 
 
 def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -89,7 +100,7 @@ def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     for place, (_, column) in enumerate(selected.items()):
         if (plain := plain_column(column)) is not column:
             selected.isetitem(place, plain.array)
-    return selected
+    return Provenance.of(table).about(table, selected.columns).attached_to(selected)
 
 
 def complete_rows(table: pd.DataFrame, missing: str) -> Mask:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayeszi.arrays import Floats
 from bayeszi.data.labels import plain
+from bayeszi.data.provenance import Provenance
 
 
 def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -22,6 +23,8 @@ def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
     description: dict[str, Any] = {"column": [], "index": []}
     if not levels:
         description["range"] = [index.start, index.stop, index.step, plain(index.name)]
+    if provenance := Provenance.of(table).to_record():
+        description["provenance"] = provenance
     variables = {}
     for role, members in (("column", [table[name] for name in table]), ("index", levels)):
         for i, series in enumerate(members):
@@ -41,7 +44,8 @@ def decode_table(dataset: xr.Dataset, description: dict[str, Any]) -> pd.DataFra
         index = pd.RangeIndex(*span, name=name)
     else:
         index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
-    return pd.concat(columns, axis="columns").set_axis(index)
+    table = pd.concat(columns, axis="columns").set_axis(index)
+    return Provenance(**description.get("provenance", {})).attached_to(table)
 
 
 def _encode(series: pd.Series) -> tuple[Floats, dict[str, Any]]:

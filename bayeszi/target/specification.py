@@ -12,6 +12,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Predictors
 from bayeszi.data.expressions import Expression
 from bayeszi.data.formula import Formula, parse_formula, point_out_a_lone_dot
+from bayeszi.data.narrow_floats import with_widened
 from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import Sample, build_sample
 from bayeszi.data.tables import Source, table_for
@@ -134,7 +135,7 @@ def read_model(
         if name not in table.columns:
             raise unknown("column in membership_by:", name, table.columns)
         parsed = replace(parsed, left=parsed.left._replace(unit=Expression.column(name)))
-    return parsed, table
+    return parsed, with_widened(table, parsed.columns)
 
 
 def specify(

@@ -14,8 +14,10 @@ import pyarrow as pa
 from pyarrow import compute
 
 from bayeszi.arrays import Integers, Mask
+from bayeszi.data.files.delimited import ONE_COLUMN
 from bayeszi.data.files.layout import Cells
 from bayeszi.data.labels import as_number
+from bayeszi.data.provenance import Provenance
 from bayeszi.data.spellings import (
     ANSWERS,
     MISSING,
@@ -47,8 +49,15 @@ class Labels(NamedTuple):
     """As in `Formula.uses`."""
     text: Mapping[str, Collection[str]] = {}
     """Columns that are text in any case, each with labels that are not to be taken as missing."""
-    numbers: Collection[str] = ()
-    """Columns that were fitted as numbers, and stay so whatever value labels they have."""
+    needed: Collection[str] = ()
+    """For new rows, the fitted columns that they are to have."""
+    earlier: Provenance = Provenance()
+    """For new rows, how the fitted file was read."""
+
+    @property
+    def missing(self) -> set[str]:
+        """The further spellings of a missing value that the fitted file had."""
+        return set(self.earlier.options.get("na_values", ()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +117,7 @@ def typed_columns(
         raise unknown("decimal mark", decimal, ".,")
     given = None if na_values is None else {"", *na_values}
     is_long = bool(table.columns) and len(table.columns[0]) > _SAMPLE
-    survey = partial(_survey, given=given, decimal=decimal)
+    survey = partial(_survey, given=given, further=labels.missing, decimal=decimal)
     columns = _each_column(survey, zip(table.names, table.columns, strict=True), is_long)
     uses = [_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
     # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
@@ -119,11 +128,11 @@ def typed_columns(
         if (known := _about(column.name, labels.text, table.names)) is not None:
             typed[j] = _as_written(column, _text_cells(column, known, given))
         elif not (column.marks and column.is_present.any()):
-            typed[j] = _labels(column, given)
+            typed[j] = _labels(column, given, labels.missing)
         elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
             typed[j] = _as_written(column, column.present)
         else:
-            numeric[j] = column, _decimal_mark(column, evidence, sep)
+            numeric[j] = column, _decimal_mark(column, evidence, sep, labels.earlier)
     numbers = _each_column(_numbers, numeric.values(), is_long)
     for j, (values, twins) in zip(numeric, numbers, strict=True):
         typed[j] = values
@@ -135,6 +144,11 @@ def typed_columns(
     result = result if table.row_names is None else result.set_axis(table.row_names)
     if merged:
         result.attrs[MERGED_SPELLINGS] = merged
+    marks = {mark for column, mark in numeric.values() if mark == "," or column.has[","].any()}
+    if decimal or len(marks) == 1:
+        return Provenance(dialect={"sep": sep, "decimal": decimal or marks.pop()}).attached_to(
+            result
+        )
     return result
 
 
@@ -195,32 +209,48 @@ def _twins(column: _Column, numbers: Any) -> list[str]:
     return [] if repeated.empty else list(spellings.index[spellings == repeated.iloc[0]][:2])
 
 
-def _survey(name: str, cells: pa.Array, given: set[str] | None, decimal: str | None) -> _Column:
+def _survey(
+    name: str, cells: pa.Array, given: set[str] | None, further: set[str], decimal: str | None
+) -> _Column:
     codes, distinct, usual = np.arange(len(cells)), cells, MISSING | MISSING_OR_LEVEL
     if len(cells[:_SAMPLE].unique()) < _SAMPLE:  # else looking for repeats costs more than it saves
         encoded = cells.dictionary_encode()
         codes, distinct = np.asarray(encoded.indices), encoded.dictionary
     is_plain = np.array(compute.match_substring_regex(distinct, _PLAIN))
-    if codes_for_missing := [x for x in given or () if re.match(_PLAIN, x)]:
+    if codes_for_missing := [x for x in {*(given or ()), *further} if re.match(_PLAIN, x)]:
         is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(codes_for_missing, distinct.type)))
     others = list(map(trimmed, distinct.filter(~is_plain).to_numpy(zero_copy_only=False)))
     is_present = is_plain.copy()
     is_present[~is_plain] = [
-        not (x.casefold() in usual if given is None else x in given) for x in others
+        x not in further and not (x.casefold() in usual if given is None else x in given)
+        for x in others
     ]
     has = {sign: np.asarray(compute.match_substring(distinct, sign)) for sign in ".,"}
     return _Column(name, codes, distinct, is_plain, others, is_present, has, decimal)
 
 
-def _decimal_mark(column: _Column, evidence: set[str], sep: str) -> str:
-    """A column such as 1,234 follows the other columns, or else its separator's custom."""
+def _decimal_mark(column: _Column, evidence: set[str], sep: str, earlier: Provenance) -> str:
+    """A column such as 1,234 follows the other columns, the fitted file, or else custom."""
     if len(column.marks) == 1:
         return next(iter(column.marks))
     cell = next(column.present_among(column.has[","] | column.has["."]), None)
-    if cell is None or len(evidence) == 1:
+    if cell is None:
         return next(iter(evidence), ".")
-    if "." in cell and sep != ";" and not evidence:
-        return "."
+    is_customary = "." in cell and sep != ";" and not evidence
+    own = next(iter(evidence)) if len(evidence) == 1 else "." if is_customary else None
+    if mark := earlier.dialect.get("decimal"):
+        is_same_kind = sep == earlier.dialect["sep"]
+        if own in (None, mark) or (is_same_kind and not evidence):
+            return mark
+        if (is_same_kind and "decimal" in earlier.options) or (sep == ONE_COLUMN and not evidence):
+            warn(
+                f"In column {column.name!r}, {cell!r} is read as {cell.translate(TO_PLAIN[mark])}, "
+                f"since the fitted file had the decimal mark {mark!r}. If this file has another, "
+                "set decimal (--decimal)."
+            )
+            return mark
+    if own:
+        return own
     readings = " or ".join(cell.translate(TO_PLAIN[mark]) for mark in ".,")
     question = f"In column {column.name!r}, {cell!r} could be {readings}"
     if sep == "," and not evidence:
@@ -251,7 +281,7 @@ def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
     return values.astype(np.int64) if is_whole else values, _twins(column, values)
 
 
-def _labels(column: _Column, given: set[str] | None) -> Any:
+def _labels(column: _Column, given: set[str] | None, further: set[str]) -> Any:
     present = set(column.present)
     folded = {cell.casefold() for cell in present}
     if folded and folded <= TRUTHS.keys():
@@ -261,13 +291,14 @@ def _labels(column: _Column, given: set[str] | None) -> Any:
         return np.array([x.casefold() if x in present else None for x in column.cells], object)
     # Numbers with a stray word stay text, and a model that uses them names the cell.
     if given is None and 2 * sum(map(is_number, present)) <= len(present):
-        if kept := [x for x in dict.fromkeys(column.cells) if x.casefold() in MISSING_OR_LEVEL]:
+        cells = [x for x in dict.fromkeys(column.cells) if x not in further]
+        if kept := [x for x in cells if x.casefold() in MISSING_OR_LEVEL]:
             warn(
                 f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a "
                 f"level, not as missing. {_KEEP}"
             )
         present |= set(kept)
-        if present and (gone := [x for x in dict.fromkeys(column.cells) if x and x not in present]):
+        if present and (gone := [x for x in cells if x and x not in present]):
             warn(
                 f"In column {column.name!r}, {listing(map(repr, gone))} is read as "
                 f"missing, not as a level. {_KEEP}"

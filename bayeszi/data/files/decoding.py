@@ -52,6 +52,11 @@ def decode(content: bytes, encoding: str | None, name: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def code_page(content: bytes, name: str, likely: str | None) -> str | None:
+    """Return None for text in Unicode, and for other text the `likely` encoding or else a guess."""
+    return None if _marked_encoding(content) else likely or _guessed_code_page(content, name)
+
+
 def _marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

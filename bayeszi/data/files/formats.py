@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -12,6 +13,8 @@ from bayeszi.data.files.r_tables import read_r
 from bayeszi.data.files.spss_and_sas import read_sas, read_spss
 from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.value_labels import Decoder
+from bayeszi.data.narrow_floats import narrow_type, with_widened
+from bayeszi.data.provenance import Provenance
 from bayeszi.errors import BayesziError, BayesziWarning
 
 
@@ -24,10 +27,10 @@ class TypedFormat(NamedTuple):
 
     def read(self, content: bytes, name: str, decode: Decoder, **given: Any) -> pd.DataFrame:
         options = {key: x for key, x in given.items() if x is not None and key not in _CODED}
-        if "codes" in self.options:
-            options["decode"] = decode
         try:
-            return self.reader(content, **options)
+            if "codes" not in self.options:
+                return self.reader(content, **options)
+            return decode.found.attached_to(self.reader(content, decode, **options))
         except BayesziWarning:  # where the caller has made errors of them
             raise
         except BayesziError as error:
@@ -42,7 +45,11 @@ class TypedFormat(NamedTuple):
 def _read_parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
-    return from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
+    table = from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
+    narrow = {
+        name: dtype.name for name, x in table.items() if (dtype := narrow_type(x)) is not None
+    }
+    return replace(Provenance.of(table), widened=narrow).attached_to(with_widened(table, narrow))
 
 
 _SAS = rb"\0{12}\xc2\xea\x81"

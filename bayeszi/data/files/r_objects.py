@@ -39,10 +39,13 @@ class RObject:
 
     @property
     def classes(self) -> list[str]:
-        return self.attribute("class")
+        """Its classes. An S4 object lists those that it inherits from S3 apart."""
+        return self.attribute("class") + self.attribute(".S3Class")
 
     def attribute(self, name: str) -> list[Any]:
-        return self.attributes[name].values().tolist() if name in self.attributes else []
+        """Return an attribute's values, or none if it is absent or is no vector."""
+        values = self.attributes[name].values() if name in self.attributes else None
+        return values.tolist() if isinstance(values, np.ndarray) else []
 
     def items(self) -> list[tuple[str, "RObject"]]:
         """Of a list or a workspace. An entry without a name gets its position, from 1."""

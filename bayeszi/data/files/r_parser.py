@@ -1,12 +1,15 @@
 """rdata's parser of R's serialisation, with what it lacks for the files that people really save."""
 
-import io
 import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType
+from rdata.parser._ascii import ParserASCII
+from rdata.parser._binary import ParserBinary
+from rdata.parser._parser import Parser, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from bayeszi import limits
@@ -15,17 +18,17 @@ from bayeszi.errors import BayesziError
 # Type codes, as in R's serialize.c.
 _LIST, _LANG, _BYTECODE, _RAW, _ATTRLIST, _ATTRLANG = 2, 6, 21, 24, 239, 240
 _REPEATED, _TO_BE_REPEATED, _BASE_NAMESPACE, _UNBOUND = 243, 244, 250, 252
+_WEAK_REFERENCE, _PACKAGE, _NAMESPACE = 23, 248, 249
 _TYPE_BITS, _HAS_ATTRIBUTES = 0xFF, 1 << 9
 
 
 def parse(content: bytes) -> Any:
+    header = re.match(rb"(?:RD[ABX][23]\n)?([ABX])\r?\n", content)
+    assert header is not None  # the format was told by it
+    parser: Any = {b"A": _Ascii, b"B": _Binary, b"X": _Xdr}[header[1]]
+    body = memoryview(content)[header.end() :]
     try:
-        if header := re.match(rb"(RDX[23]\n)?X\n", content):
-            body = memoryview(content)[header.end() :]
-            parser = _Skipping(body, expand_altrep=True, altrep_constructor_dict=_expanders())
-            return parser.parse_all()
-        extension = ".rda" if content.startswith(b"RD") else ".rds"
-        return parse_data(content, altrep_constructor_dict=_expanders(), extension=extension)
+        return parser(body, expand_altrep=True, altrep_constructor_dict=_expanders()).parse_all()
     except BayesziError:
         raise
     except (KeyError, NotImplementedError, RecursionError, ValueError) as error:
@@ -39,24 +42,51 @@ def _info(kind: RObjectType) -> RObjectInfo:
     return RObjectInfo(kind, object=False, attributes=False, tag=False, gp=0, reference=0)
 
 
-class _Skipping(ParserXDR):
+class _Skipping(Parser):
     """Passes over the parts of a fitted model at which rdata would lose the whole workspace."""
+
+    _has_raw_bytes = True
+    _unread: int | None = None
+    """Flags that were looked at, and that the next call of `parse_int` gives again."""
+
+    def parse_int(self) -> int:
+        number, self._unread = self._unread, None
+        return super().parse_int() if number is None else number
 
     def parse_R_object(self, reference_list: Any = None, *_: Any, **__: Any) -> RObject:
         references = [] if reference_list is None else reference_list
         flags = self.parse_int()
-        kind = flags & _TYPE_BITS
+        kind, nothing = flags & _TYPE_BITS, RObject(_info(RObjectType.NILVALUE), None, None)
+        if kind == _LIST:
+            return self._parse_pairlist(flags, references)
         if kind == _BYTECODE:
             self.parse_int()  # how many of its parts are repeated
             self._skip_bytecode(references)
-        elif kind == _RAW:
+        elif kind == _RAW and self._has_raw_bytes:
             self.parse_string(self.parse_int())
+        elif kind == _WEAK_REFERENCE:
+            references.append(nothing)
         elif kind not in (_BASE_NAMESPACE, _UNBOUND):
-            self.file.seek(-4, io.SEEK_CUR)
+            self._unread = _NAMESPACE if kind == _PACKAGE else flags  # the two are written alike
             return super().parse_R_object(references)
         if flags & _HAS_ATTRIBUTES:
             self.parse_R_object(references)
-        return RObject(_info(RObjectType.NILVALUE), None, None)
+        return nothing
+
+    def _parse_pairlist(self, flags: int, references: list[RObject]) -> RObject:
+        """Read it in a loop. rdata recurses for each entry, and a workspace can have thousands."""
+        entries = []
+        while flags & _TYPE_BITS == _LIST:
+            info = parse_r_object_info(flags)
+            attributes = self.parse_R_object(references) if info.attributes else None
+            tag = self.parse_R_object(references) if info.tag else None
+            entries.append((info, attributes, tag, self.parse_R_object(references)))
+            flags = self.parse_int()
+        self._unread = flags
+        rest = self.parse_R_object(references)
+        for info, attributes, tag, first in reversed(entries):
+            rest = RObject(info, (first, rest), attributes, tag)
+        return rest
 
     def _skip_bytecode(self, references: list[RObject]) -> None:
         self.parse_R_object(references)
@@ -79,6 +109,20 @@ class _Skipping(ParserXDR):
             self.parse_int()
         else:
             self.parse_R_object(references)
+
+
+class _Xdr(_Skipping, ParserXDR):
+    """R's usual format."""
+
+
+class _Binary(_Skipping, ParserBinary):
+    """The format of `xdr = FALSE`."""
+
+
+class _Ascii(_Skipping, ParserASCII):
+    """The format of `ascii = TRUE`, which does not write raw bytes as it writes text."""
+
+    _has_raw_bytes = False
 
 
 def _expanders() -> dict[bytes, Any]:
@@ -107,10 +151,12 @@ def _expanders() -> dict[bytes, Any]:
                 text.value = b"%d" % number
         return info, [texts[place] for place in places]
 
-    return {
+    known = {
         **DEFAULT_ALTREP_MAP,
         b"compact_intseq": lambda state: sequence(state, RObjectType.INT, np.int32),
         b"compact_realseq": lambda state: sequence(state, RObjectType.REAL, float),
         b"deferred_string": numbers_as_text,
         b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
     }
+    # Only its own package can expand any other kind, so that vector is left out.
+    return defaultdict(lambda: lambda _: (_info(RObjectType.NILVALUE), None), known)

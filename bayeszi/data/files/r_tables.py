@@ -1,11 +1,11 @@
 """Data frames in R's .rds and .rda files."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
+from bayeszi.data.files.r_classes import declares_contrasts, unit_of, values_of
 from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.files.workbooks import chosen_sheet
 from bayeszi.errors import BayesziError, listing, warn
@@ -25,18 +25,40 @@ def read_r(
     from bayeszi.data.files.r_objects import RObject
 
     frame = _chosen_frame(RObject.parsed(content, encoding), sheet)
-    columns, others = list[pd.Series](), []
-    for name, column in frame.items():
-        if column.type in _VECTORS:
-            columns += _columns(name, column, decode)
+    row_names, columns, others = frame.attribute("row.names"), list[pd.Series](), []
+    is_compact = len(row_names) == 2 and row_names[0] is None  # NA, and the number of rows
+    rows = abs(row_names[1]) if is_compact else len(row_names)
+    for name, vector in frame.items():
+        try:
+            own = list(_columns(name, vector, decode)) if vector.type in _VECTORS else []
+        except UnicodeError:  # which the option `encoding` mends
+            raise
+        except (ArithmeticError, LookupError, TypeError, ValueError):  # it belies its class
+            own = []
+        if own and (not row_names or all(len(column) == rows for column in own)):
+            columns += own
         else:
             others.append(name)
     if others:
-        warn(f"Left out {listing(map(repr, others))}: a model cannot use a column of lists.")
+        warn(
+            f"Left out {listing(map(repr, others))}: a model cannot use a column of lists, or of "
+            "other objects than one number or label for each row."
+        )
     if len({len(column) for column in columns}) != 1:
         raise BayesziError("Its data frame has no columns, or ones of unequal lengths.")
-    table, row_names = pd.concat(columns, axis="columns"), frame.attribute("row.names")
+    if not decode.for_new_rows:
+        _point_out_contrasts(frame)
+    table = pd.concat(columns, axis="columns")
     return table.set_axis(row_names) if row_names and isinstance(row_names[0], str) else table
+
+
+def _point_out_contrasts(frame: "RObject") -> None:
+    if names := [name for name, vector in frame.items() if declares_contrasts(vector)]:
+        warn(
+            f"The contrasts that R declares for {listing(map(repr, names))} are not used, so "
+            "coefficients will differ from R's: each level is compared with the first. Choose "
+            f"that level with relevel({names[0]}, ref=...), or save the contrasts as columns."
+        )
 
 
 def _chosen_frame(saved: "RObject", sheet: str | int | None) -> "RObject":
@@ -58,15 +80,16 @@ def _chosen_frame(saved: "RObject", sheet: str | int | None) -> "RObject":
 
 def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Series]:
     """A matrix gives several, under the names that write.csv would give them."""
-    column, shape = pd.Series(_values(vector), name=name), vector.attribute("dim")
-    labels = {}
+    column, shape = pd.Series(values_of(name, vector), name=name), vector.attribute("dim")
+    labels, declared = {}, []
     if {"haven_labelled", "labelled"} & set(vector.classes):
-        column = column.mask(column.isin(vector.attribute("na_values")))
-        if ends := vector.attribute("na_range"):
-            column = column.mask(column.between(*ends))
+        declared = [[code, code] for code in vector.attribute("na_values")]
+        declared += filter(None, [vector.attribute("na_range")])
         if codes := vector.attributes.get("labels"):
             labels = dict(zip(codes.values().tolist(), codes.attribute("names"), strict=True))
-    column = decode(column, labels).rename(name)
+    if unit := unit_of(vector):
+        decode.found.units[name] = unit
+    column = decode(column, labels, declared).rename(name)
     if not shape or shape[0] == len(column):
         yield column
         return
@@ -76,28 +99,3 @@ def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Serie
     for j in range(len(column) // rows):
         part = column.iloc[j * rows : (j + 1) * rows].reset_index(drop=True)
         yield part.rename(f"{name}.{titles[j] if titles else j + 1}")
-
-
-def _values(vector: "RObject") -> Any:
-    values, classes = vector.values(), vector.classes
-    if "factor" in classes:
-        levels = np.array([*vector.attribute("levels"), None], object)
-        declared = pd.unique(levels[pd.notna(levels)])
-        return pd.Categorical(levels[np.ma.filled(values, 0) - 1], declared, "ordered" in classes)
-    if "integer64" in classes:  # their bits are kept in doubles
-        whole = values.view(np.int64)
-        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
-    if vector.type == "LGL" and np.ma.is_masked(values):
-        return pd.arrays.BooleanArray(values.data, values.mask)
-    if vector.type == "INT":
-        values = (
-            values.astype(float).filled(np.nan) if np.ma.is_masked(values) else values.astype(int)
-        )
-    if {"Date", "POSIXct"} & set(classes):  # infinite, as the latest of no dates is
-        values = np.where(np.isinf(values), np.nan, values)
-    if "Date" in classes:
-        return pd.to_datetime(values, unit="D")
-    if "POSIXct" in classes:
-        zone = next(iter(vector.attribute("tzone")), None) or "UTC"
-        return pd.to_datetime(values, unit="s", utc=True).tz_convert(zone).tz_localize(None)
-    return values

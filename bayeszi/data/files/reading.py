@@ -10,7 +10,8 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,13 +20,15 @@ import pandas as pd
 from bayeszi import limits
 from bayeszi.data.files.bulk import read_in_bulk
 from bayeszi.data.files.cells import Labels, typed_columns
-from bayeszi.data.files.decoding import decode
+from bayeszi.data.files.decoding import code_page, decode
 from bayeszi.data.files.delimited import split_text
 from bayeszi.data.files.formats import typed_format
 from bayeszi.data.files.layout import Cells, find_table
 from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.files.workbooks import read_sheet
-from bayeszi.errors import BayesziError, listing, unknown, warn
+from bayeszi.data.labels import plain
+from bayeszi.data.provenance import Provenance
+from bayeszi.errors import BayesziError, held_warnings, listing, unknown, warn
 
 Source = str | os.PathLike[str] | IO[Any]
 _PACKINGS: dict[bytes, Any] = {
@@ -34,6 +37,8 @@ _PACKINGS: dict[bytes, Any] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LAYOUT = ("sheet", "header", "sep", "encoding")
+"""The options that say where a file's cells are, and not what they mean."""
 
 
 def read_table(
@@ -75,12 +80,13 @@ def read_table(
         given the file's path finds these in its formula.
     codes
         Columns with value labels that should stay numbers, such as a count whose every value is
-        labelled.
+        labelled. A date of Stata, SPSS or SAS that is named here stays the number that is stored.
 
     Returns
     -------
     DataFrame
-        The table. Its rows count from 1, unless the file names them.
+        The table. Its rows count from 1, unless the file names them. Its `attrs` hold the codes of
+        value labels and how the file was read, which a model of the table keeps for new rows.
 
     Examples
     --------
@@ -121,7 +127,7 @@ class TableFile:
     def read(self, labels: Labels) -> pd.DataFrame:
         # Twice, since R compresses its files and a download may zip them again.
         content = _unpacked(_unpacked(read_bytes(self.source), self.name), self.name)
-        table = self._table(content, labels)
+        table = self._as_before(content, labels)
         if table.columns.has_duplicates:
             repeated = listing(map(repr, table.columns[table.columns.duplicated()].unique()))
             warn(
@@ -131,29 +137,57 @@ class TableFile:
         is_unnamed = table.index.equals(pd.RangeIndex(len(table)))
         return table.set_axis(pd.RangeIndex(1, len(table) + 1)) if is_unnamed else table
 
-    def _table(self, content: bytes, labels: Labels) -> pd.DataFrame:
-        name, option = self.name, self.options.get
-        missing = None if option("na_values") is None else _as_set(self.options["na_values"])
+    def _as_before(self, content: bytes, labels: Labels) -> pd.DataFrame:
+        """Read new rows with the fitted file's layout if that finds their columns, else afresh."""
+        layout = {key: x for key, x in labels.earlier.options.items() if key in _LAYOUT}
+        if layout:
+            table = pd.DataFrame()
+            with held_warnings() as held, suppress(BayesziError):
+                table = self._table(content, labels, layout)
+            found = {str(name).casefold() for name in table.columns}
+            if found & {name.casefold() for name in labels.needed or labels.uses}:
+                for message in held:
+                    warn(message)
+                return table
+        return self._table(content, labels, {})
+
+    def _table(self, content: bytes, labels: Labels, layout: Mapping[str, Any]) -> pd.DataFrame:
+        """`layout` stands in for options that were not given, where the format has them."""
+        name, given = self.name, {key: x for key, x in self.options.items() if x is not None}
+        missing = _as_set(given["na_values"]) if "na_values" in given else None
+        common = ["header", "decimal", "na_values"]
+
+        def options_for(kind: str, usable: Sequence[str]) -> dict[str, Any]:
+            self._refuse_all_but(kind, usable)
+            return {key: x for key, x in layout.items() if key in usable} | given
+
         if typed := typed_format(content, name):
-            self._refuse_all_but(f"in {typed.name}'s format", typed.options)
-            codes = _as_set(option("codes") or ())
-            decoder = Decoder(missing or (), codes | set(labels.numbers))
-            table = typed.read(content, name, decoder, **self.options)
+            options = options_for(f"in {typed.name}'s format", typed.options)
+            codes = _as_set(given.get("codes") or ())
+            needed = {each.casefold() for each in labels.needed}
+            decoder = Decoder({*(missing or ()), *labels.missing}, codes, needed, labels.earlier)
+            table = typed.read(content, name, decoder, **options)
             for absent in sorted(codes - set(table.columns)):
                 raise unknown("column in codes", absent, table.columns)
-            return table
-        common = ["header", "decimal", "na_values"]
-        if content.startswith((_ZIP, _OLD_EXCEL)):
-            self._refuse_all_but("a workbook", [*common, "sheet"])
-            lines, sep = read_sheet(content, option("sheet"), name), ","
-            cells = find_table(lines, option("header"), sep, name)
         else:
-            self._refuse_all_but("text", [*common, "sep", "encoding"])
-            cells, sep = self._cells_of_text(decode(content, option("encoding"), name))
-        return typed_columns(cells, sep, option("decimal"), missing, labels)
+            if content.startswith((_ZIP, _OLD_EXCEL)):
+                options = options_for("a workbook", [*common, "sheet"])
+                lines, sep = read_sheet(content, options.get("sheet"), name), ","
+                cells = find_table(lines, options.get("header"), sep, name)
+            else:
+                options = options_for("text", [*common, "sep", "encoding"])
+                if not given.get("encoding"):
+                    options["encoding"] = code_page(content, name, layout.get("encoding"))
+                cells, sep = self._cells_of_text(
+                    decode(content, options["encoding"], name), options
+                )
+            table = typed_columns(cells, sep, options.get("decimal"), missing, labels)
+        kept = {key: plain(x) for key in (*_LAYOUT, "decimal") if (x := options.get(key))}
+        kept |= {"na_values": sorted(missing)} if missing else {}
+        return replace(Provenance.of(table), options=kept).attached_to(table)
 
-    def _cells_of_text(self, text: str) -> tuple[Cells, str]:
-        sep, header = self.options.get("sep"), self.options.get("header")
+    def _cells_of_text(self, text: str, options: Mapping[str, Any]) -> tuple[Cells, str]:
+        sep, header = options.get("sep"), options.get("header")
         if found := read_in_bulk(text, sep, header, self.name):
             return found
         lines, sep = split_text(text, sep, header, self.name)

@@ -1,30 +1,73 @@
 """Codes with labels, as Stata, SPSS and R's haven keep them. One rule serves them all."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayeszi.data.labels import as_number, written
+from bayeszi.data.narrow_floats import narrow_type, widened
+from bayeszi.data.provenance import Provenance, mark_with_codes
 from bayeszi.errors import listing, warn
 
 
 @dataclass(frozen=True)
 class Decoder:
+    """Applies that rule to one column after another, and notes in `found` what it learns."""
+
     missing: Collection[str] = ()
     """The codes and labels that mean missing, as empty text does."""
     codes: Collection[str] = ()
     """The columns that keep their codes."""
+    for_new_rows: Collection[str] = ()
+    """The columns of a fitted model, in lower case. They keep their codes, to be matched later."""
+    earlier: Provenance = field(default_factory=Provenance)
+    """For new rows, how the fitted file was read."""
+    found: Provenance = field(default_factory=Provenance)
 
-    def __call__(self, column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-        if labels or self.missing or not pd.api.types.is_numeric_dtype(column):
+    def __call__(
+        self, column: pd.Series, labels: Mapping[Any, str], declared: Sequence[list[Any]] = ()
+    ) -> pd.Series:
+        """`declared` holds the first and last code of each range that the file calls missing."""
+        name = column.name
+        # haven labels its tagged missing values, which are no codes.
+        labels = {code: label for code, label in labels.items() if label and pd.notna(code)}
+        if (narrow := narrow_type(column)) is not None:
+            self.found.widened[name] = narrow.name
+            with np.errstate(over="ignore"):  # a code of many digits was rounded as it was stored
+                stored = np.array([x for x in self._missing_numbers if x is not None], narrow)
+            column = widened(column.mask(column.isin(stored)))
+        named = ([code, code] for code, label in labels.items() if label in self.missing)
+        if column.dtype.kind != "M" and (ranges := [*declared, *named]):
+            self.found.missing[name] = ranges
+            for low, high in ranges:
+                column = column.mask(
+                    column.isin([low]) if low == high else column.between(low, high)
+                )
+        if self.missing or not pd.api.types.is_numeric_dtype(column):
             values = column.dropna().unique().tolist()
-            if found := [x for x in values if self._is_missing(x) or labels.get(x) in self.missing]:
+            if found := [x for x in values if self._is_missing(x)]:
                 column = column.mask(column.isin(found))
-        return _labelled(column, labels) if labels and column.name not in self.codes else column
+        if not labels or column.dtype.kind == "M":
+            return column
+        codes = sorted(column.dropna().unique().tolist())
+        levels = _levels(labels, set(codes))
+        self.found.codes[name] = {level: code for code, level in levels.items()}
+        return column if self.keeps_codes(name) else _labelled(column, codes, labels, levels)
+
+    def keeps_codes(self, name: Any) -> bool:
+        return name in self.codes or str(name).casefold() in self.for_new_rows
+
+    def keeps_count(self, name: Any, unit: str) -> bool:
+        """Say whether a date stays the stored count of this unit, as `codes` asks now or did."""
+        fitted = {key.casefold(): x for key, x in self.earlier.units.items()}
+        if is_kept := name in self.codes or fitted.get(str(name).casefold()) == unit:
+            self.found.units[name] = unit
+        return is_kept
 
     def _is_missing(self, value: Any) -> bool:
         """A number goes by its value, so that -99.0 is -99. FALSE is no number."""
@@ -37,10 +80,21 @@ class Decoder:
         return set(map(as_number, self.missing))
 
 
-def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
-    """A factor in the order of its codes if every value is labelled, and otherwise the codes."""
-    codes = sorted(column.dropna().unique().tolist())
-    named = {code: labels[code] for code in codes if labels.get(code)}
+def _levels(labels: Mapping[Any, str], used: set[Any]) -> dict[Any, str]:
+    """Name each code by its label, and add the code to a label that would not tell it apart."""
+    among_all = Counter(labels.values())
+    among_used = Counter(label for code, label in labels.items() if code in used)
+    return {
+        code: x if (among_used if code in used else among_all)[x] == 1 else f"{x} ({written(code)})"
+        for code, x in labels.items()
+    }
+
+
+def _labelled(
+    column: pd.Series, codes: list[Any], labels: Mapping[Any, str], levels: Mapping[Any, str]
+) -> pd.Series:
+    """Make a factor in the order of the codes if every one is labelled, or else keep the codes."""
+    named = {code: labels[code] for code in codes if code in labels}
     if not named:
         return column
     if len(named) < len(codes):
@@ -59,6 +113,7 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
             f"In column {column.name!r}, several codes have the label "
             f"{listing(map(repr, repeated))}. They are kept apart, each with its code."
         )
-    levels = [x if uses[x] == 1 else f"{x} ({written(code)})" for code, x in named.items()]
-    places = pd.Index(codes).get_indexer(column)
-    return pd.Series(pd.Categorical.from_codes(places, levels, ordered=True), column.index)
+    places, names = pd.Index(codes).get_indexer(column), [levels[code] for code in codes]
+    factor = pd.Series(pd.Categorical.from_codes(places, names, ordered=True), column.index)
+    mark_with_codes(factor, {level: code for code, level in levels.items()})
+    return factor

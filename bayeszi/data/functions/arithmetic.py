@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Text
+from bayeszi.data.columns import Labelled, Text
 from bayeszi.data.functions.values import by_row, is_text, logical, numbers
 
 _SIGNIFICANT_DIGITS = 15
@@ -68,6 +68,8 @@ def or_(x: Any, y: Any) -> Any:
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
     test = numbers(test)
+    if any(isinstance(x, Labelled) for x in (yes, no)) and is_text(yes) != is_text(no):
+        yes, no = numbers(yes), numbers(no)
     chosen = np.where(test != 0, np.asarray(by_row(yes)), np.asarray(by_row(no)))
     if np.isnan(test).any():
         if is_text(chosen):

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Text
+from bayeszi.data.columns import Labelled, Text, TextForNumbersError, has_codes
 from bayeszi.data.functions.memory import Memory
-from bayeszi.data.functions.values import by_row, constants, flag, is_text, numbers
-from bayeszi.data.labels import as_number, plain, positions, written
+from bayeszi.data.functions.values import by_row, codes_of, constants, flag, is_text, numbers
+from bayeszi.data.labels import as_number, plain, positions, spell_other_numbers, written
 from bayeszi.errors import listing, warn
 
 CONTRASTS = (
@@ -34,6 +34,12 @@ def as_factor(x: Any) -> pd.Categorical:
     return pd.Categorical(x.astype(np.int64) if whole else x)
 
 
+def as_labels(values: list[Any], x: pd.Categorical) -> list[str]:
+    """Replace each value that is a code of the factor by its value label."""
+    found = zip(values, positions(values, x.categories), strict=True)
+    return [x.categories[place] if place >= 0 else written(value) for value, place in found]
+
+
 def factor(x: Any, levels: Any = None, labels: Any = None, *, ordered: Any = None) -> Any:
     """Treat values as levels, the first of which is the baseline."""
     x = as_factor(x).remove_unused_categories()
@@ -44,6 +50,8 @@ def factor(x: Any, levels: Any = None, labels: Any = None, *, ordered: Any = Non
             raise ValueError("labels needs levels too, to say which value gets which label.")
         return x
     levels = list(np.asarray(as_factor(np.array(constants("levels", levels)))))
+    if has_codes(x) and (positions(x.categories, levels) < 0).any():
+        levels = pd.Index(as_labels(levels, x), dtype=object)
     if len(set(levels)) < len(levels):
         raise ValueError("levels names a level twice.")
     places = positions(x.categories, levels)
@@ -91,7 +99,8 @@ def _reference(levels: pd.Index, ref: Any) -> Any:
         if place >= 0:
             raise ValueError(
                 f"R reads ref={written(ref)} as a position, which is the level "
-                f"{written(counted_level)!r}. Quote the level you mean: ref={written(ref)!r}."
+                f"{written(counted_level)!r}. Quote the level you mean: "
+                f"ref={written(levels[place])!r}."
             )
         return counted_level
     if place < 0:
@@ -110,15 +119,17 @@ def level_numbers(x: Any, levels: list[Any]) -> Floats:
 
 
 def as_numeric(x: Any, *, memory: Memory) -> Floats:
-    """Of a factor, the positions of its levels. Of text, the numbers that it spells."""
+    """Give the codes of value labels, the positions of other levels, or what text spells."""
     if (levels := memory.keep(lambda: _counted_levels(x))) is not None:
         return level_numbers(x, levels)
+    if isinstance(x, Labelled):
+        return codes_of(x)
     if not is_text(by_row(x)):
         return numbers(x)
     text = as_factor(x)
     spelt = list(map(as_number, text.categories))
     if None in spelt:
-        raise ValueError(
+        raise TextForNumbersError(
             f"{text.categories[spelt.index(None)]!r} is no number. To number the levels, write "
             "as.numeric(factor(x, levels=c('low', 'high')))."
         )
@@ -127,6 +138,13 @@ def as_numeric(x: Any, *, memory: Memory) -> Floats:
 
 def _counted_levels(x: Any) -> list[Any] | None:
     if not is_factor(x):
+        return None
+    if isinstance(x, Labelled):
+        if spell_other_numbers(x.categories):
+            warn(
+                f"The value labels {listing(x.categories)} become their codes, which are other "
+                "numbers. For the labels' own values write as.numeric(as.character(x))."
+            )
         return None
     levels = list(map(plain, x.categories))
     spelt = list(map(as_number, levels))
@@ -142,6 +160,9 @@ def as_integer(x: Any, *, memory: Memory) -> Floats:
     return np.trunc(as_numeric(x, memory=memory))
 
 
-def as_character(x: Any) -> Text:
+def as_character(x: Any) -> Any:
     x = as_factor(x)
+    if has_codes(x):  # whose labels can still be named by their codes
+        order = x.categories.argsort()
+        return Text.from_codes(order.argsort()[x.codes], x.categories[order])
     return Text(np.array(list(map(written, x.categories)), object)[x.codes])

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.labels import written
+from bayeszi.data.columns import Labelled, TextForNumbersError
+from bayeszi.data.labels import as_number, spell_other_numbers, written
 
 Basis = dict[int, Floats]
 
@@ -27,9 +28,27 @@ def is_text(value: Any) -> bool:
 
 
 def numbers(value: Any) -> Floats:
+    if isinstance(value, Labelled):
+        if spell_other_numbers(value.categories):
+            raise ValueError(
+                "its labels are other numbers than its codes. Write as.numeric(x) for the codes, "
+                "or as.numeric(as.character(x)) for the labels."
+            )
+        return codes_of(value)
     if is_text(value := by_row(value)):
-        raise ValueError("arithmetic needs numbers, and this is text. Compare it: I(g == 'a').")
+        raise TextForNumbersError(
+            "arithmetic needs numbers, and this is text. Compare it: I(g == 'a')."
+        )
     return np.asarray(value, dtype=float)
+
+
+def codes_of(factor: Any) -> Floats:
+    """Return the code of each row of a factor whose levels are value labels."""
+    codes = [as_number(getattr(level, "code", level)) for level in factor.categories]
+    values = np.array(codes, float)[factor.codes]
+    if (is_unknown := np.isnan(values)).any():
+        raise ValueError(f"the label {factor[is_unknown.argmax()]!r} has no number for a code.")
+    return np.asarray(values)
 
 
 def logical(truth: Mask, undefined: Mask | bool) -> Mask | Floats:

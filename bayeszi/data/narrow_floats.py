@@ -1,0 +1,46 @@
+"""Floats of 32 or 16 bits, as the decimal numbers that were written into them."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def narrow_type(column: pd.Series) -> Any:
+    """Return the NumPy type of a column of narrow floats, or None for any other column."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        dtype = dtype.categories.dtype
+    dtype = getattr(dtype, "subtype" if isinstance(dtype, pd.SparseDtype) else "numpy_dtype", dtype)
+    return (
+        dtype if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8 else None
+    )
+
+
+def widened(column: pd.Series) -> pd.Series:
+    """Replace each narrow float by the shortest decimal that rounds to it.
+
+    A plain cast would make 0.10000000149 of 0.1, which is then neither equal to 0.1 nor below it.
+    """
+    if (dtype := narrow_type(column)) is None:
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.rename_categories(widened(column.cat.categories.to_series()).to_numpy())
+    values = column.to_numpy(dtype, na_value=np.nan)
+    if dtype == np.float32:
+        import pyarrow
+
+        # Arrow prints numbers several times faster than NumPy, but knows no shortest 16-bit form.
+        wide = pyarrow.array(values).cast(pyarrow.large_string()).cast(pyarrow.float64())
+    else:
+        wide = values.astype(str)
+    return pd.Series(np.array(wide, float), column.index, name=column.name)
+
+
+def with_widened(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    table = table.copy(deep=False)
+    for place, name in enumerate(table.columns):
+        if name in names and narrow_type(column := table.iloc[:, place]) is not None:
+            table.isetitem(place, widened(column).array)
+    return table
