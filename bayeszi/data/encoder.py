@@ -57,7 +57,9 @@ class Encoder:
                 _numeric(each.label, value, rows, allow_undefined=False)
             values[each.label] = value
         for each in part.offsets:
-            if isinstance(values[each.label], pd.Categorical | dict):
+            if isinstance(values[each.label], pd.Categorical):
+                finite_numbers(f"The offset {each.label}", values[each.label], rows)
+            if isinstance(values[each.label], dict):
                 raise BayesziError(f"The offset {each.label} must be one column of numbers.")
         grouping = GroupEncoder.learn(part.factors, columns, len(rows), memory)
         varying = tuple(design_columns(Part(group.varying), values) for group in part.groups)
