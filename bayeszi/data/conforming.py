@@ -69,7 +69,7 @@ class _Rules:
         if not types.is_numeric_dtype(column := widened(column)):
             return column
         if new == YEAR and types.is_datetime64_dtype(self.fitted):
-            return pd.to_datetime(column, format="%Y", errors="coerce")
+            return pd.to_datetime(column.map(written), format="%Y", errors="coerce")
         if old != new and old in SECONDS and new in SECONDS:
             return column * SECONDS[new] / SECONDS[old]
         return column
