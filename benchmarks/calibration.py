@@ -111,7 +111,7 @@ def far_origins() -> Iterator[tuple[str, str, bz.Model]]:
     cubic = "y ~ year + I(year^2) + I(year^3)"
     yield "gaussian, raw cubic in years", "auto", model(cubic, "gaussian")
     yield "poisson, raw interaction of years", "auto", model("y ~ year * arm", "poisson", 60)
-    yield "probit, raw interaction of years", "gibbs", model("y ~ year * arm", "probit", 60)
+    yield "probit, raw interaction of years", "auto", model("y ~ year * arm", "probit", 60)
     two_part = "y ~ year + I(year^2) + arm | year * z"
     yield "zinb, raw power and interaction of years", "auto", model(two_part, "zinb", 80)
 

@@ -80,7 +80,9 @@ def require_full_rank(design: Design, which: str) -> None:
         cause = f"{tied[0]} has the same value in every row used"
     else:
         cause = f"the columns {listing(tied)} determine one another"
+    fix = "Remove a redundant term from the formula, or merge levels."
+    if any("^" in name or "**" in name for name in tied):
+        fix += " Powers of numbers far from 0 can differ only in their rounding: write poly()."
     raise BayesziError(
-        f"The {which} is singular: {cause}, so the effects cannot be told apart. "
-        "Remove a redundant term from the formula, or merge levels."
+        f"The {which} is singular: {cause}, so the effects cannot be told apart. {fix}"
     )

@@ -21,6 +21,7 @@ from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.registry import configure_family
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.resolution import PriorSpec, resolve_priors
+from bayeszi.runtime.workers import ONE_BLAS_THREAD
 from bayeszi.target.target import Target
 
 OBSERVATION = "observation"
@@ -161,7 +162,8 @@ def specify(
     rows = distinct_rows(parsed, table, weights, missing)
     configured.scrutinise(parsed, rows)
     sample = build_sample(parsed, rows, configured.read_response)
-    layout = resolve_priors(configured.layout(sample.observations), priors)
+    with ONE_BLAS_THREAD:  # else the priors' last digits would depend on the number of cores
+        layout = resolve_priors(configured.layout(sample.observations), priors)
     any_flat = any(each.flat.any() for each in layout)
     if any_flat and (reason := configured.why_improper(sample.observations, layout)):
         raise BayesziError(

@@ -117,6 +117,13 @@ def test_a_raw_polynomial_in_years_agrees_with_least_squares():
     assert fit.diagnostics == bz.Diagnostics([], [])
 
 
+def test_powers_that_rounding_has_spoiled_are_refused_with_the_remedy():
+    data = DATA.assign(day=2_460_000 + DATA.index)
+    with pytest.raises(bz.BayesziError, match=r"write poly\(\)"):
+        bz.model("count ~ day + I(day^2) + I(day^3)", data, "poisson")
+    assert bz.model("count ~ poly(day, 3)", data, "poisson").fit(seed=1).diagnostics.ok
+
+
 def test_any_two_levels_differ_alike_and_a_slope_is_per_sd():
     prior = prior_of_linear_predictor("g")[1:]
     variances = np.add.outer(prior.diagonal(), prior.diagonal()) - 2 * prior
