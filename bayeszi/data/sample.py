@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data import trials
 from bayeszi.data.columns import Column
@@ -112,6 +113,7 @@ class Sample:
         rows = np.flatnonzero(self.used)
         if self.weights_column is None:
             return rows, self.distinct_row
+        limits.require_listing(self.observations.frequencies.sum(), rows.size)
         times = self.table[self.weights_column].iloc[rows].to_numpy(dtype=np.int64)
         return np.repeat(rows, times), np.repeat(self.distinct_row, times)
 
