@@ -1,5 +1,6 @@
 """Example data that ship with the package. README.md in this folder credits each set."""
 
+from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
@@ -26,7 +27,8 @@ _ORIGINAL_NAMES = {
 
 
 def dataset_paths() -> dict[str, Path]:
-    paths = {path.stem: path for path in sorted(_FOLDER.glob("*.csv"))}
+    names = sorted(x.name for x in files(__name__).iterdir() if x.name.endswith(".csv"))
+    paths = {name.removesuffix(".csv"): _FOLDER / name for name in names}
     return paths | {original: paths[name] for original, name in _ORIGINAL_NAMES.items()}
 
 
@@ -51,4 +53,6 @@ def load_dataset(name: str) -> pd.DataFrame:
     >>> bz.load_dataset("articles").shape
     (915, 6)
     """
-    return pd.read_csv(choose("dataset", name, dataset_paths()))
+    path = choose("dataset", name, dataset_paths())
+    with (files(__name__) / path.name).open("rb") as file:  # the package may be in a zip file
+        return pd.read_csv(file)
