@@ -9,7 +9,7 @@ from bayeszi.results.headed import HEADING, HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.contrasts import contrasts
 from bayeszi.results.predictions.effects import average_effects, usual_kinds
-from bayeszi.results.predictions.quantity import Quantity
+from bayeszi.results.predictions.quantity import FITTED, Quantity
 from bayeszi.results.predictions.variables import Variables
 from bayeszi.results.ratios import ratio_names, ratios
 
@@ -32,25 +32,28 @@ def ratio_tables(posterior: Posterior) -> list[Table]:
     return [Table.of(table[columns], _caption(table), "parameter")]
 
 
-def effects_and_contrasts(posterior: Posterior) -> list[Item]:
+def effects_and_contrasts(
+    posterior: Posterior, groups: str = FITTED, most_rows: int = _MOST_ROWS
+) -> list[Item]:
     specification, posterior = posterior.specification, posterior.thinned(_DRAWS)
     if not (names := specification.sample.formula.explanatory_columns):
         return []
     # P(y = 0) would only mirror the mean of a yes/no response, or always be 0.
     has_zeros = specification.sample.labels is None and 0 in specification.family.atoms
-    quantity = Quantity(specification, usual_kinds(specification) if has_zeros else ("mean",))
+    kinds = usual_kinds(specification) if has_zeros else ("mean",)
+    quantity = Quantity(specification, kinds, groups)
     shown, variables = names[:_MOST_VARIABLES], Variables(specification.sample)
-    effects = average_effects(posterior, quantity, shown, _MOST_ROWS)
+    effects = average_effects(posterior, quantity, shown, most_rows)
     caption = _caption(effects)
     if len(names) > len(shown):
         caption += (
             f" These are the first {len(shown)} of {len(names)} variables; fit.effects() gives all."
         )
     tables: list[Item] = [Table.of(effects, caption)]
-    mean = Quantity(specification)
+    mean = Quantity(specification, groups=groups)
     sizes = {name: len(variables.levels(name) or ()) for name in shown}
     if factors := [name for name, size in sizes.items() if 0 < size <= _FEW_LEVELS]:
-        pairs = {x: contrasts(posterior, mean, x, most_rows=_MOST_ROWS) for x in factors}
+        pairs = {x: contrasts(posterior, mean, x, most_rows=most_rows) for x in factors}
         table = pd.concat(pairs, names=["variable"])
         heading = "Contrasts: differences between each two levels", str(mean)
         tables.append(Table.of(table, _caption(HeadedTable.of(table, *heading))))
