@@ -116,7 +116,7 @@ def write_page(
     sections: dict[str, list[Item]],
 ) -> Path:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.PackageLoader("bayeszi.report", "."),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,

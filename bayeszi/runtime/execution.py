@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from bayeszi.errors import BayesziError, counted, switch, warn, whole_number
 from bayeszi.runtime.cores import available_cores
+from bayeszi.runtime.dask_watch import DaskWatch
 from bayeszi.runtime.jit import compile_clock
 from bayeszi.runtime.progress import ProgressBar
 from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT
@@ -88,8 +89,9 @@ def _on_executor(
     executor: Any, work: Callable[[T], R], tasks: Iterable[T], cores: int
 ) -> Iterator[tuple[T, R | Exception]]:
     """What it loses goes to our own processes: it may be broken for good, or be broken again."""
+    why_stalled = None
     if hasattr(executor, "get_executor"):  # a Dask client
-        submit = executor.get_executor(pure=False).submit
+        submit, why_stalled = executor.get_executor(pure=False).submit, DaskWatch(executor).stall
     elif isinstance(executor, Executor):
         submit = executor.submit
     else:
@@ -97,11 +99,8 @@ def _on_executor(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
         )
 
-    def is_closed() -> bool:  # a Dask client that closes can leave its futures pending for ever
-        return getattr(executor, "status", None) == "closed"
-
     lost, cause = [], None
-    for task, result in _submitted(submit, work, tasks, _IN_FLIGHT, is_closed):
+    for task, result in _submitted(submit, work, tasks, _IN_FLIGHT, why_stalled):
         if isinstance(result, _Lost):
             lost.append(task)
             cause = cause or result.cause
@@ -162,9 +161,12 @@ def _submitted(
     work: Callable[[T], R],
     tasks: Iterable[T],
     room: int,
-    is_closed: Callable[[], bool] = lambda: False,
+    why_stalled: Callable[[], Exception | None] | None = None,
 ) -> Iterator[tuple[T, R | _Lost]]:
-    """Submit each task once, with at most `room` in flight."""
+    """Submit each task once, with at most `room` in flight.
+
+    Once `why_stalled` gives a cause, all tasks without a result count as lost.
+    """
     waiting = iter(tasks)
     pending: dict[Future[R], T] = {}
     done: SimpleQueue[Future[R]] = SimpleQueue()  # `wait` misses those that a shutdown cancels
@@ -181,15 +183,17 @@ def _submitted(
             if not pending:
                 return
             try:
-                ended = [done.get(timeout=_POLL_SECONDS)]
+                future = done.get(timeout=_POLL_SECONDS)
             except Empty:
-                ended = list(pending) if is_closed() else []
-            for future in ended:
+                if why_stalled and (cause := why_stalled()):
+                    break
+            else:
                 if future in pending:
                     yield pending.pop(future), _outcome(future)
     finally:
         for future in pending:
             future.cancel()
+    yield from ((task, _Lost(cause)) for task in itertools.chain(pending.values(), waiting))
 
 
 def _outcome(future: Future[R]) -> R | _Lost:

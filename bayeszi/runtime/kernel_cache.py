@@ -15,9 +15,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from types import CodeType
 from typing import Any
+from zipimport import zipimporter
 
 import llvmlite
 import numba
@@ -44,7 +47,7 @@ class KernelCache(NullCache):
         self._identity = (
             function.__qualname__,
             function.__code__.co_firstlineno,
-            _file_digest(function.__code__.co_filename),
+            source_digest(function.__code__),
         )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -130,10 +133,18 @@ def _user_id() -> int:
 
 @cache
 def _version_digest() -> str:
-    package = Path(__file__).parents[1]
-    sources = [path for name in _COMPILED_PACKAGES for path in (package / name).rglob("*.py")]
+    sources = [x for name in _COMPILED_PACKAGES for x in _modules(files("bayeszi") / name)]
     libraries = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
-    return _digest([libraries, [_file_digest(str(path)) for path in sorted(sources)]])
+    return _digest([libraries, [hashlib.sha256(x.read_bytes()).hexdigest() for x in sources]])
+
+
+def _modules(folder: Traversable) -> Iterator[Traversable]:
+    """Yield the modules under a folder in order. It may be inside a zip file."""
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
+        if entry.name.endswith((".py", ".pyc")):
+            yield entry
+        elif entry.is_dir() and entry.name != "__pycache__":
+            yield from _modules(entry)
 
 
 def source_digest(code: CodeType) -> str:
@@ -146,7 +157,14 @@ def source_digest(code: CodeType) -> str:
 
 @cache
 def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+    try:
+        source = Path(path).read_bytes()
+    except (NotADirectoryError, FileNotFoundError):
+        try:
+            source = zipimporter(os.path.dirname(path)).get_data(path)
+        except ImportError:
+            raise FileNotFoundError(path) from None
+    return hashlib.sha256(source).hexdigest()
 
 
 def _digest(value: object) -> str:

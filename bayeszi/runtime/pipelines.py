@@ -8,8 +8,17 @@ methods that are overridden here, it will just do that work again.
 from typing import Any
 
 from llvmlite.binding import Linkage
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from bayeszi.errors import BayesziError
+
+if getattr(config, "DISABLE_JIT", False):
+    raise BayesziError(
+        "numba's compiler is switched off, by NUMBA_DISABLE_JIT or by .numba_config.yaml, and "
+        "bayeszi's kernels cannot run without it. Set NUMBA_DISABLE_JIT=0, and start Python again."
+    )
 
 
 def _functions(module: Any, linkage: Linkage) -> list[Any]:
