@@ -115,9 +115,7 @@ def test_contrasts_compare_the_averages_draw_by_draw():
 
 def test_a_balanced_mean_weighs_levels_equally_and_holds_numbers_at_their_means():
     fit, data = two_part(), table()
-    grid = pd.DataFrame(product("abc", [0, 4]), columns=["g", "x"]).assign(
-        t=np.exp(np.log(data["t"]).mean())
-    )
+    grid = pd.DataFrame(product("abc", [0, 4]), columns=["g", "x"]).assign(t=data["t"].mean())
     mu, zero = by_hand(fit, grid)
     found = fit.means(at={"x": [0, 4]}, over="balanced")
     np.testing.assert_allclose(found.iloc[0], described(((1 - zero) * mu).mean(axis=1)))
@@ -267,3 +265,27 @@ def test_a_balanced_grid_too_large_for_memory_is_refused():
     fit = bz.model("y ~ .", data, "poisson").fit(seed=1)
     with pytest.raises(bz.BayesziError, match=r"grid of 549,755,813,888 rows.*observed"):
         fit.means("f0", over="balanced")
+
+
+@pytest.mark.parametrize("right", ["g", "g + log(hours)"])
+@pytest.mark.parametrize("hours", [[1, 99], [1, 9, 140]])
+def test_a_balanced_row_has_one_value_of_an_exposure(right, hours):
+    """It is the mean, unless the exposure is also a predictor with two values."""
+    data = pd.DataFrame(product("ab", hours * 8), columns=["g", "hours"])
+    data["y"] = np.random.default_rng(0).poisson(2 * data["hours"])
+    fit = bz.model(f"y ~ {right} + offset(log(hours))", data, "poisson").fit(seed=1)
+    held = hours if "hours" in right and len(hours) == 2 else [50]
+    for kind in ("mean", "link"):
+        expected = flat(fit.predict_draws({"g": "b", "hours": held}, kind)).mean(axis=1)
+        found = fit.means("g", over="balanced", kind=kind)
+        np.testing.assert_allclose(found.loc["b"], described(expected))
+
+
+@pytest.mark.parametrize(("sizes", "held"), [([4, 20], [4, 20]), ([4, 9, 21], [11])])
+def test_a_balanced_row_has_one_value_of_trials_that_are_a_predictor_too(sizes, held):
+    data = pd.DataFrame(product("ab", sizes * 8), columns=["g", "n"])
+    data["y"] = np.random.default_rng(0).binomial(data["n"], data["n"] / 30)
+    fit = bz.model("y | trials(n) ~ g + n", data, "binomial").fit(seed=1)
+    for at, values in ((None, held), ({"n": 6}, [6])):
+        expected = flat(fit.predict_draws({"g": "b", "n": values})).mean(axis=1)
+        np.testing.assert_allclose(fit.means("g", at, "balanced").loc["b"], described(expected))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +35,8 @@ class ReferenceRows:
     fitted: Predictors
     """They say each row's groups and trials."""
     description: str
-    offsets: Mapping[str, float] = field(default_factory=dict)
-    """By label, those that are held whatever their columns are."""
+    trial_columns: Collection[str] = ()
+    """Those whose values decide the trials when they are set."""
 
     @classmethod
     def observed(
@@ -61,30 +61,39 @@ class ReferenceRows:
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
-        left = list(variables.mean_offsets(changing))
-        if fitted.trials is not None and not {*changing} & {*variables.trials}:
+        left = variables.offsets_apart_from(changing)
+        # When a predictor changes, an observed row keeps its trials, as it does in effects.
+        trial_columns = {*variables.trials} - {*variables.sample.formula.predictor_columns}
+        if fitted.trials is not None and not trial_columns & {*changing}:
             left.append("trials")
         description += f" (each with its own {listing(left)})" if left else ""
         if most and rows.size > most:
             chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
             rows = rows[chosen]
         columns = {name: x[rows] for name, x in variables.columns.items()}
+        index = variables.index[rows]
         return cls(
-            variables, columns, variables.index[rows], weights, fitted.take(rows), description
+            variables, columns, index, weights, fitted.take(rows), description, trial_columns
         )
 
     @classmethod
     def balanced(
         cls, variables: Variables, changing: Collection[str], with_groups: bool
     ) -> "ReferenceRows":
-        """Each combination of other factors' levels once, with numbers and offsets at their means.
+        """Each combination of other factors' levels once, with numbers at their means.
 
+        Every term is computed from those values, so offset(log(t)) is the log of the mean of t.
         With groups, that grid is repeated for each combination of groups that was seen.
         """
         fitted = variables.sample.observations.predictors
-        offsets, others = variables.mean_offsets(changing), _left_to_set(variables, changing)
-        factors = {name: levels for name in others if (levels := variables.levels(name))}
+        others = [name for name in variables.predictors if name not in changing]
+        sets_trials = bool({*changing, *others} & {*variables.trials})
+        if sets_trials:
+            taken = {*changing, *others, *variables.grouping}
+            others += [name for name in variables.trials if name not in taken]
+        factors = {name: levels for name in others if (levels := variables.balanced_levels(name))}
         means = {name: variables.mean(name) for name in others if name not in factors}
+        means |= {name: float(round(means[name])) for name in variables.trials if name in means}
         levels_seen = _group_levels(variables, changing) if with_groups else []
         groups = merge_rows(levels_seen, len(fitted)).first
         shape = [groups.size, *map(len, factors.values())]
@@ -101,40 +110,52 @@ class ReferenceRows:
         grid = fitted.take(groups[group])
         equal = [*factors, "the groups"] if groups.size > 1 else list(factors)
         notes = [f"equal weights over {listing(equal)}"] if equal else []
-        notes += [f"at their means, {written(means | offsets)}"] if means or offsets else []
-        if fitted.trials is not None and not {*changing} & {*variables.trials}:
+        notes += [f"at their means, {written(means)}"] if means else []
+        if fitted.trials is not None and not sets_trials:
             usual = round(np.average(fitted.trials, weights=variables.weights))
             grid = replace(grid, trials=np.full(size, float(usual)))
             notes.append(counted(usual, "trial"))
         description = f"Balanced: {'; '.join(notes)}" if notes else "Balanced"
-        return cls(
-            variables, columns, pd.RangeIndex(size), np.ones(size), grid, description, offsets
+        rows = cls(
+            variables,
+            columns,
+            pd.RangeIndex(size),
+            np.ones(size),
+            grid,
+            description,
+            variables.trials,
         )
+        if sets_trials and not {*changing} & {*variables.trials}:
+            return replace(rows, fitted=replace(grid, trials=rows._trials(columns)))
+        return rows
 
     def filled(self, setting: Setting) -> dict[str, Column]:
         zeros = np.zeros(len(self.index), np.int64)
         return {name: self.variables.column(name, [x], zeros) for name, x in setting.items()}
 
     def at(self, setting: Setting) -> Predictors:
+        """Encode the rows as they would be with these values."""
         try:
-            return self.predictors(self.filled(setting))
+            predictors = self.predictors(changes := self.filled(setting))
+            if changes.keys() & {*self.trial_columns}:
+                return replace(predictors, trials=self._trials(self.columns | changes))
+            return predictors
         except BayesziError as error:
             raise BayesziError(f"There is no prediction at {written(setting)}. {error}") from None
 
     def predictors(self, changes: Mapping[str, Column]) -> Predictors:
-        """A predictor changes only as such: rows keep their groups and trials, if those read it."""
+        """Change predictors. Rows keep their trials, and any groups that a predictor names."""
         sample, columns = self.variables.sample, {**self.columns, **changes}
         designs, moves = {}, _factors_moved_by(self.variables, changes)
         for encoder, name in {x: name for name, x in sample.encoders.items()}.items():
             design = encoder.encode_in_groups_of(self.fitted[name], columns, self.index)
-            if any(each.label in self.offsets for each in encoder.part.offsets):
-                design = replace(design, offset=self._offset(encoder, columns))
             designs[encoder] = self._in_other_groups(encoder, design, columns, moves)
-        result = self.fitted.with_designs({name: designs[x] for name, x in sample.encoders.items()})
-        if not changes.keys() & {*self.variables.trials}:
-            return result
+        return self.fitted.with_designs({name: designs[x] for name, x in sample.encoders.items()})
+
+    def _trials(self, columns: Mapping[str, Column]) -> Floats:
+        sample = self.variables.sample
         memory = sample.encodings.response_memory
-        return replace(result, trials=trials.read(sample.formula.left, columns, self.index, memory))
+        return trials.read(sample.formula.left, columns, self.index, memory)
 
     def is_defined(self, changes: Mapping[str, Column]) -> bool:
         try:
@@ -142,15 +163,6 @@ class ReferenceRows:
         except BayesziError:
             return False
         return True
-
-    def _offset(self, encoder: Encoder, columns: Mapping[str, Column]) -> Floats:
-        terms = (
-            self.offsets[x.label]
-            if x.label in self.offsets
-            else x.evaluate(columns, encoder.memory)
-            for x in encoder.part.offsets
-        )
-        return np.asarray(sum(terms, np.zeros(len(self.index))))
 
     def _in_other_groups(
         self, encoder: Encoder, design: Design, columns: Mapping[str, Column], factors: list[Term]
@@ -184,14 +196,6 @@ def written(setting: Setting) -> str:
     return listing(
         (f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in setting.items()), 20
     )
-
-
-def _left_to_set(variables: Variables, changing: Collection[str]) -> list[str]:
-    """The other predictors, and the other columns of an offset that changes."""
-    formula = variables.sample.formula
-    offsets = (x for part in formula.parts for x in part.offsets if {*x.columns} & {*changing})
-    needed = {*formula.explanatory_columns, *(name for each in offsets for name in each.columns)}
-    return [name for name in variables.predictors if name in needed and name not in changing]
 
 
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:

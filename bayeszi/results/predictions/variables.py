@@ -27,10 +27,10 @@ class Variables:
         self.predictors = formula.variable_columns
         self.grouping = tuple(x for x in formula.predictor_columns if x not in self.predictors)
         """Those that only name groups."""
-        trials = () if formula.left.failures else self.columns
-        self.trials = tuple(x for x in trials if x not in formula.predictor_columns)
-        """Those that only count trials."""
-        self.settable = (*self.predictors, *self.grouping, *self.trials)
+        trials = None if formula.left.failures else formula.left.trials
+        self.trials = () if trials is None else trials.columns
+        """Those that count trials. They can be predictors too."""
+        self.settable = tuple(dict.fromkeys((*self.predictors, *self.grouping, *self.trials)))
 
     def checked(self, names: Any, argument: str) -> list[str]:
         """From a name, several, or None."""
@@ -70,23 +70,27 @@ class Variables:
             return True
         return name in self.grouping or "factor" in self.sample.formula.uses[name]
 
-    def mean(self, name: str) -> float:
-        return self._mean(self.columns[name])
+    def balanced_levels(self, name: str) -> list[Any] | None:
+        """The levels that a balanced grid weighs equally, or None for a number held at its mean.
 
-    def _mean(self, values: Any) -> float:
-        """That of a centred column is 0, and not its rounding error."""
-        numbers = np.broadcast_to(np.asarray(values, float), self.weights.shape)
+        An exposure is a number even if it has only two values.
+        """
+        parts = self.sample.formula.parts
+        is_exposure = name not in self.sample.formula.explanatory_columns and all(
+            each.is_smooth for part in parts for each in part.offsets if name in each.columns
+        )
+        return None if is_exposure and not self.is_label(name) else self.levels(name)
+
+    def mean(self, name: str) -> float:
+        """The mean over the observations. That of a centred column is 0, not its rounding error."""
+        numbers = np.asarray(self.columns[name], float)
         mean = float(np.average(numbers, weights=self.weights))
         return mean if abs(mean) > 1e-9 * np.ptp(numbers) else 0.0
 
-    def mean_offsets(self, changing: Collection[str]) -> dict[str, float]:
-        """By label, of those that read no `changing` column."""
-        return {
-            each.label: self._mean(each.evaluate(self.columns, encoder.memory))
-            for encoder in self.sample.encoders.values()
-            for each in encoder.part.offsets
-            if not {*each.columns} & {*changing}
-        }
+    def offsets_apart_from(self, changing: Collection[str]) -> list[str]:
+        """The labels of the offsets that read no `changing` column."""
+        offsets = (each for part in self.sample.formula.parts for each in part.offsets)
+        return list(dict.fromkeys(x.label for x in offsets if not {*x.columns} & {*changing}))
 
     def usual_values(self, name: str) -> list[Any]:
         """Levels; a number's values if it has few; or else some of its percentiles."""

@@ -25,6 +25,10 @@ fits <- list(
   logit = glm(formula("logit"), binomial, data)
 )
 
+# Versions 1.8.4 to 1.8.6 of emmeans hold the offset at the mean of log(t). All others hold t at its
+# mean, as bayeszi does. Given like this, the offset is the same in every version.
+grid_of <- function(fit, ...) ref_grid(fit, offset = log(mean(t)), ...)
+
 # emmeans 1.8.4 absorbs the offset here, but still lists it among the grid's variables, and fails.
 as_responses <- function(grid) {
   grid <- regrid(grid, "response")
@@ -42,7 +46,7 @@ for (family in names(fits)) {
       estimate = signif(table[[last - 1]], 7), se = signif(table$SE, 7)
     )
   }
-  link <- ref_grid(fits[[family]])
+  link <- grid_of(fits[[family]])
   response <- as_responses(link)
   keep("link", emmeans(link, "a"))
   keep("link contrasts", pairs(emmeans(link, "a", by = "b"), reverse = TRUE))
@@ -53,7 +57,7 @@ for (family in names(fits)) {
   scale <- if (family == "logit") "logit" else "log"
   averaged <- regrid(emmeans(response, "a", by = "b"), scale)
   keep("ratios", summary(pairs(averaged, reverse = TRUE), type = "response"))
-  held <- as_responses(ref_grid(fits[[family]], at = list(x = c(0, 2))))
+  held <- as_responses(grid_of(fits[[family]], at = list(x = c(0, 2))))
   keep("means at", emmeans(held, "x"))
 }
 write.csv(do.call(rbind, results), "results.csv", row.names = FALSE)
