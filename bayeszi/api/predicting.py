@@ -40,7 +40,8 @@ class Predicting:
         Parameters
         ----------
         data
-            A table, a dict of columns or a file. By default the training table.
+            A table, a dict of columns or a file. By default the training table. It needs only the
+            columns on which `kind` depends.
         kind
             Of the whole response: `mean` is E[y], which with trials counts successes, and
             `prob_zero` is P(y = 0). Of one part: `base_mean` is the mean before any zero part or
@@ -164,7 +165,7 @@ class Predicting:
             value, or averaged equally over several.
         over
             "observed" averages over the fitted rows. "balanced" weighs the other factors' levels
-            equally and holds the other numbers and the offsets at their means, as emmeans does.
+            equally and holds the other numbers, exposures too, at their means, as emmeans does.
         kind, groups, prob
             As for `predict`. Averages are taken on the scale of `kind`.
 

@@ -1,6 +1,8 @@
 """Equal-tailed credible intervals, and the columns in which tables give them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -9,7 +11,9 @@ import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.defaults import PROB
-from bayeszi.errors import BayesziError, positive_number
+from bayeszi.errors import BayesziError, counted, listing, positive_number, warn
+
+_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,22 @@ class CredibleInterval:
         with np.errstate(invalid="ignore", over="ignore"):
             ends = np.quantile(ordered, self.levels, axis=1) if ordered.size else np.zeros((2, 0))
             sds = ordered.std(axis=1, ddof=min(1, len(draws) - 1))
+            if (is_infinite := np.isinf(ordered[:, [0, -1]]).any(axis=1)).any():
+                # Interpolation and deviations would subtract one infinity from another.
+                nearest = np.quantile(ordered[is_infinite], self.levels, axis=1, method="nearest")
+                ends[:, is_infinite], sds[is_infinite] = nearest, np.inf
             return np.c_[ordered.mean(axis=1), sds, ends.T]
 
     def table(self, draws: Floats, index: Any) -> pd.DataFrame:
         return pd.DataFrame(self.describe(draws), index, self.columns)
+
+
+def point_out_overflow(labels: Collection[Any], noun: str) -> None:
+    """Warn of the results with these labels, if there are any: their draws are not all finite."""
+    if len(labels):
+        more = ", ..." if len(labels) > _NAMED else ""
+        warn(
+            f"Some draws overflow for {counted(len(labels), noun)} "
+            f"({listing(islice(labels, _NAMED))}{more}), so the result there cannot be used. "
+            "Check the predictors' units and ranges against those of the fitted data."
+        )

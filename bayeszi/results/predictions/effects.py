@@ -8,6 +8,7 @@ import pandas as pd
 from bayeszi.arrays import Floats
 from bayeszi.errors import warn
 from bayeszi.results.headed import HeadedTable
+from bayeszi.results.intervals import point_out_overflow
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.averages import Averages, averaging
 from bayeszi.results.predictions.quantity import Quantity
@@ -47,6 +48,9 @@ def average_effects(
                 keys += [(name, change, each.prefix + each.kind) for each in quantity.outputs]
     index = pd.MultiIndex.from_tuples(keys, names=["variable", "change", "outcome"])
     table = pd.DataFrame(np.vstack(numbers), index=index, columns=interval.columns)
+    point_out_overflow(
+        index[~np.isfinite(table).all(axis="columns")].unique("variable"), "variable"
+    )
     return HeadedTable.of(table, "Average effects", str(quantity), observed.description)
 
 

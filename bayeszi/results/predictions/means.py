@@ -70,7 +70,9 @@ class Cells:
         settings = self.settings(len(values))
         with averaging(self.quantity, values) as averages:
             draws = averages.at_each(self.rows, settings)
-        if (overflowed := ~np.isfinite(draws).all(axis=(1, 2))).any():
+            # A variance can overflow where the draws themselves do not.
+            overflowed = ~np.isfinite(draws.var(axis=1)).all(axis=1)
+        if overflowed.any():
             where = written(settings[overflowed.argmax()]) or "these rows"
             warn(f"Some draws overflow at {where}. Check its units against those of the data.")
         return self._within_cells(draws)

@@ -1,6 +1,5 @@
 """A prediction for each of the training rows, or of new ones."""
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -8,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.arrays import Floats, end_to_end
+from bayeszi.arrays import Floats, Mask, end_to_end
 from bayeszi.data.new_rows import NewRows, new_rows
 from bayeszi.data.sample import Observations, Sample
 from bayeszi.families.predictions import KINDS
 from bayeszi.results.batches import map_batches
 from bayeszi.results.headed import HEADING, HeadedTable
-from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.intervals import CredibleInterval, point_out_overflow
+from bayeszi.results.predictions.needs import needed_rows
 from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.target.specification import OBSERVATION
@@ -44,6 +44,7 @@ def predict(
         return np.column_stack([interval.describe(x) if interval else x.mean(0) for x in draws])
 
     numbers = np.vstack(_map_draws(summarise, quantity, values, rows, data is None))
+    _point_out_overflow(rows, np.isfinite(numbers).all(axis=1))
     table = pd.DataFrame(rows.spread(numbers), index=rows.index, columns=columns)
     return HeadedTable.of(table, _heading(quantity))
 
@@ -55,16 +56,17 @@ def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str
     rows, values = _rows(quantity, data, new_levels), end_to_end(chains)
     shape = len(values), len(rows.index), len(quantity.outputs)
     fix = "Pass fewer rows at a time, or use predict, which does not hold them all at once."
-    limits.require_memory("The predictions' draws", math.prod(shape), limits.DRAW_BYTES, fix)
-    result, order = np.full(shape, np.nan), np.argsort(rows.distinct_row)
+    result = limits.room_for_draws("The predictions' draws", shape, fix)
+    result[:, ~rows.complete], order = np.nan, np.argsort(rows.distinct_row)
     places, sources = np.flatnonzero(rows.complete)[order], rows.distinct_row[order]
 
-    def store(batch: slice, draws: list[Floats]) -> None:
+    def store(batch: slice, draws: list[Floats]) -> Mask:
         own = slice(*np.searchsorted(sources, [batch.start, batch.stop]))
         for k, each in enumerate(draws):
             result[:, places[own], k] = each[:, sources[own] - batch.start]
+        return np.asarray(np.isfinite(draws).all(axis=(0, 1)))
 
-    _map_draws(store, quantity, values, rows, data is None)
+    _point_out_overflow(rows, np.hstack(_map_draws(store, quantity, values, rows, data is None)))
     sizes = {"chain": len(chains), "draw": chains.shape[1], OBSERVATION: len(rows.index)}
     axes = {name: np.arange(size) for name, size in sizes.items()} | quantity.axes(quantity.kind)
     array = xr.DataArray(
@@ -72,6 +74,10 @@ def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str
         {HEADING: _heading(quantity)},
     )  # fmt: skip
     return array.assign_coords({"row": (OBSERVATION, rows.index.to_flat_index())})
+
+
+def _point_out_overflow(rows: NewRows, is_finite: Mask) -> None:
+    point_out_overflow(rows.index[rows.complete][~is_finite[rows.distinct_row]], "row")
 
 
 def _heading(quantity: Quantity) -> str:
@@ -82,7 +88,10 @@ def _rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
     specification, is_given = quantity.specification, quantity.needs_response
     read_response = specification.family.read_response if is_given else None
     with_groups = quantity.reads_groups
-    return new_rows(specification.sample, data, read_response, new_levels, is_given, with_groups)
+    if data is None or is_given:
+        sample = specification.sample
+        return new_rows(sample, data, read_response, new_levels, is_given, with_groups)
+    return needed_rows(quantity, data, new_levels)
 
 
 def _map_draws(

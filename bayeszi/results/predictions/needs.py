@@ -1,0 +1,70 @@
+"""Read from new rows only the columns on which a kind of prediction depends.
+
+The probability of a success needs no trials, that of a structural zero no exposure, and a mean no
+predictor of the dispersion. No family has to declare this: it is found by trial.
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayeszi.data.encoder import Encoder
+from bayeszi.data.new_rows import NewRows, new_rows
+from bayeszi.data.sample import Sample
+from bayeszi.data.terms import Part
+from bayeszi.families.likelihood.densities import TRIALS
+from bayeszi.results.predictions.quantity import Inputs, Quantity
+
+
+def needed_rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
+    """Encode new rows. The parts that make no difference are filled in from a fitted row."""
+    sample = quantity.specification.sample
+    unused, has_trials = _unused_parameters(quantity)
+    reduced = _without(sample, unused, has_trials)
+    rows = new_rows(reduced, data, new_levels=new_levels, with_groups=quantity.reads_groups)
+    first = np.zeros(len(rows.predictors), np.int64)
+    spare = sample.observations.predictors.only(unused).take(first)
+    predictors = rows.predictors.with_designs(spare.designs)
+    return replace(
+        rows, predictors=predictors if has_trials else replace(predictors, trials=spare.trials)
+    )
+
+
+def _unused_parameters(quantity: Quantity) -> tuple[list[str], bool]:
+    """Find the parameters with predictors that the quantity ignores, and whether it uses trials.
+
+    Each linear predictor is moved in turn, from values near 0, where no inverse link is flat.
+    """
+    specification = quantity.specification
+    row = specification.sample.observations.predictors.take(slice(1))
+    linears = specification.family.linears(row)
+    starts = np.linspace(0.1, 0.9, len(linears))
+    inputs: Inputs = {key: np.full((1, 1), x) for key, x in zip(linears, starts, strict=True)}
+    if row.trials is not None:
+        inputs[TRIALS] = np.array([3.0])
+
+    def matter(keys: Iterable[Hashable]) -> bool:
+        moved = (quantity.given(inputs | {key: 2 * inputs[key]}) for key in keys)
+        return any(not np.allclose(x, quantity.given(inputs), 1e-12, 0) for x in moved)
+
+    unused = [
+        name
+        for name, design in row.designs.items()
+        if design.part.columns and not matter(k for k, x in linears.items() if x.design is design)
+    ]
+    return unused, row.trials is not None and matter([TRIALS])
+
+
+def _without(sample: Sample, unused: list[str], has_trials: bool) -> Sample:
+    """The sample as a reader of new rows, in which the unused parameters have only an intercept."""
+    formula, encoders = sample.formula, dict(sample.encoders)
+    for name in unused:
+        encoders[name] = Encoder.learn(Part(), {}, sample.table.index[:1], np.ones(1))
+    formula = replace(
+        formula,
+        left=formula.left if has_trials else formula.left._replace(trials=None, failures=None),
+        predictors=tuple((name, Part() if name in unused else x) for name, x in formula.predictors),
+    )
+    return replace(sample, encodings=replace(sample.encodings, formula=formula, encoders=encoders))
