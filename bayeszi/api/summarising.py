@@ -41,7 +41,9 @@ class Summarising:
         """Rate ratios and odds ratios: e to each slope, where its link gives that a meaning.
 
         Each holds for its own part of the model, and within a group. For a ratio of whole means,
-        use `contrasts`.
+        use `contrasts`. Use that too for a variable that is in several terms, as in `x + I(x^2)`
+        or `x + s(x)`, since no coefficient gives its ratio. For `log(y) ~ x` with normal errors,
+        they are ratios of geometric means of y.
 
         Parameters
         ----------

@@ -13,7 +13,7 @@ from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.report import escaping
 from bayeszi.results.description import model_heading
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.ratios import ratio_names, ratios
+from bayeszi.results.ratios import ratio_names, ratio_notes, ratios
 from bayeszi.runtime.atomic import FilePath
 
 _TEXT_COLUMNS = 2
@@ -68,6 +68,7 @@ def notes(posterior: Posterior, table: pd.DataFrame) -> list[str]:
         kinds = table[["part", "ratio_is"]].dropna().drop_duplicates().to_numpy()
         each = (f"{part.rpartition(' (')[0]}: {ratio}" for part, ratio in kinds)
         lines.append(f"Ratios are posterior medians ({'; '.join(each)}).")
+        lines += (f"{x}." for x in ratio_notes(posterior.specification))
     if posterior.specification.family.components:
         lines.append("Terms begin with the number of their component, unless they are shared.")
     return lines + [f"Not to be trusted yet: {x}" for x in posterior.diagnostics.problems[:1]]

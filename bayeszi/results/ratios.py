@@ -1,86 +1,104 @@
 """Slopes as rate ratios and odds ratios."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
+from bayeszi.data.formula import MEAN
 from bayeszi.errors import BayesziError, listing
 from bayeszi.results.headed import HeadedTable
+from bayeszi.results.intervals import point_out_overflow
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.response_scale import advice_on_ratios, is_transformed, log_of_base
+from bayeszi.results.unit_slopes import Slope, slopes
 from bayeszi.target.specification import Specification
-
-
-class _Slope(NamedTuple):
-    parameter: str
-    label: str
-    is_interaction: bool
 
 
 def ratio_names(specification: Specification) -> dict[str, str]:
     """By label, for the free slopes that have a ratio."""
-    interpretations = specification.family.interpretations
-    return {
-        label: f"factor on the {ratio}" if is_interaction else ratio
-        for parameter, label, is_interaction in _slopes(specification)
-        if (ratio := interpretations[parameter].ratio)
-    }
+    return {slope.label: name for slope, name in _named(specification).items() if name}
 
 
 def ratios(posterior: Posterior) -> pd.DataFrame:
     specification = posterior.specification
-    names, interpretations = ratio_names(specification), specification.family.interpretations
-    lacking = listing(
-        dict.fromkeys(
-            f"{name} ({interpretations[name].link} link)"
-            for name, label, _ in _slopes(specification)
-            if label not in names
-        )
-    )
-    if lacking and not names:
-        raise BayesziError(
-            f"The slopes of {lacking} have no ratios. For ratios of predictions, use contrasts "
-            "with a scale."
-        )
-    if not names:
-        raise BayesziError(
-            "This model has no slope per unit or level. For a curve use contrasts with a scale, "
-            "and for the estimates summary."
-        )
+    named = _named(specification)
+    if not (shown := {slope: name for slope, name in named.items() if name}):
+        raise BayesziError(_why_none(specification, named))
     places = {label: i for i, label in enumerate(specification.layout.labels)}
+    scales = [_meaning(specification, slope.parameter)[1] for slope in shown]
     with np.errstate(over="ignore"):
-        draws = np.exp(posterior.values[:, [places[label] for label in names]])
-    table = posterior.interval.table(draws, list(names)).assign(
-        median=np.median(draws, axis=0),
-        prob_positive=(draws > 1).mean(axis=0),
-        ratio=list(names.values()),
-    )
-    parts = specification.sample.formula.parts
+        draws = np.exp(posterior.values[:, [places[slope.label] for slope in shown]] * scales)
+        table = posterior.interval.table(draws, [slope.label for slope in shown]).assign(
+            median=np.median(draws, axis=0),
+            prob_positive=(draws > 1).mean(axis=0),
+            ratio=list(shown.values()),
+        )
+    point_out_overflow(table.index[np.isinf(table["mean"])], "ratio")
     heading = "Ratios for one unit more, or against the baseline"
     if specification.family.point_masses or specification.family.components:
         heading += ". Each is of its own part, not of the whole mean"
-    notes = [
-        "They hold within a group" if any(part.groups for part in parts) else "",
-        "Where terms interact, each holds with the other at 0 or at its baseline"
-        if any(each.is_interaction for each in _slopes(specification))
-        else "",
-        f"The slopes of {lacking} have none" if lacking else "",
-    ]
-    return HeadedTable.of(table, heading, *notes)
+    return HeadedTable.of(table, heading, *ratio_notes(specification))
 
 
-def _slopes(specification: Specification) -> Iterator[_Slope]:
-    """A baseline is no ratio, and a piece of a smooth or of a basis has no meaning by itself."""
-    sample, layout = specification.sample, specification.layout
-    for name, encoder in sample.encoders.items():
-        baseline = encoder.baseline(sample.observations.predictors[name])
-        lines = {column for smooth in encoder.smooths for column in smooth.unpenalised()}
-        slopes = [
-            _Slope(name, label, len(column.pieces) > 1)
-            for j, column in enumerate(encoder.columns)
-            if j not in baseline and column not in lines
-            if all(variable in encoder.levels or not key for variable, key in column.pieces)
-            for label in layout.free_coefficients(name, [j])
-        ]
-        yield from sorted(slopes, key=lambda slope: layout.labels.index(slope.label))
+def _meaning(specification: Specification, parameter: str) -> tuple[str, float]:
+    """What e to a slope is, or nothing, and the factor that puts the slope on the scale of e."""
+    own = specification.family.interpretations[parameter]
+    response = specification.sample.formula.response
+    if parameter != MEAN or not is_transformed(response):
+        return own.ratio, 1.0
+    if own.link == "identity" and (scale := log_of_base(response)):
+        return "ratio of geometric means", scale
+    return own.ratio and f"{own.ratio} of {response.label}", 1.0
+
+
+def _named(specification: Specification) -> dict[Slope, str]:
+    """Every slope with the name of its ratio, which is empty if it has none."""
+    named = {}
+    for slope in slopes(specification):
+        ratio = "" if slope.is_of_a_curve else _meaning(specification, slope.parameter)[0]
+        named[slope] = ratio and "factor on the " * (slope.order - 1) + ratio
+    return named
+
+
+def ratio_notes(specification: Specification) -> list[str]:
+    """Say under which conditions the ratios hold, and which slopes have none."""
+    named = _named(specification)
+    shown = [slope for slope, name in named.items() if name]
+    formula = specification.sample.formula
+    parts = [formula.part(name) for name in {slope.parameter for slope in shown}]
+    notes = []
+    if any(group.has_slopes for part in parts for group in part.groups):
+        notes.append("They hold within a group, and where groups have slopes in the typical one")
+    elif any(part.groups for part in formula.parts):
+        notes.append("They hold within a group")
+    if any(len(term) > 1 for part in parts for term in part.terms):
+        notes.append("Where terms interact, each holds with the other at 0 or at its baseline")
+    if computed := dict.fromkeys(x for slope in shown for x in slope.computed):
+        notes.append(
+            f"A unit is one of the term as written, not of its column: {listing(computed)}"
+        )
+    return [*notes, *_omissions(specification, named)]
+
+
+def _omissions(specification: Specification, named: dict[Slope, str]) -> list[str]:
+    interpretations = specification.family.interpretations
+    links = dict.fromkeys(
+        f"{x.parameter} ({interpretations[x.parameter].link} link)"
+        for x in named
+        if not _meaning(specification, x.parameter)[0]
+    )
+    curves = [x.label for x in named if x.is_of_a_curve and _meaning(specification, x.parameter)[0]]
+    notes = [f"The slopes of {listing(links)} have no ratios"] if links else []
+    if curves:
+        notes.append(
+            f"There is no ratio for {listing(curves)}: with a smooth, a basis or another term of "
+            "the same column, the effect follows a curve"
+        )
+    return notes
+
+
+def _why_none(specification: Specification, named: dict[Slope, str]) -> str:
+    causes = _omissions(specification, named) or ["This model has no slope per unit or level"]
+    advice = "For ratios of predictions, as between points of a curve, use contrasts with a scale."
+    if is_transformed(response := specification.sample.formula.response):
+        advice = advice_on_ratios(response, has_ratios=False)
+    return ". ".join([*causes, advice])

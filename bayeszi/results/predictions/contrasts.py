@@ -11,11 +11,14 @@ import pandas as pd
 from bayeszi.arrays import Floats
 from bayeszi.data import labels
 from bayeszi.errors import BayesziError, choose, warn
+from bayeszi.families.predictions import KINDS
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.means import OBSERVED, Cells
 from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.results.predictions.variables import Variables
+from bayeszi.results.ratios import ratio_names
+from bayeszi.results.response_scale import advice_on_ratios, is_transformed
 
 
 class Scale(NamedTuple):
@@ -58,11 +61,14 @@ def contrasts(
     if scale == ODDS_RATIO and counts_successes:
         draws = draws / cells.trials()[:, None, None]
         heading += ", for a success per trial"
+    advice = "" if scale == DIFFERENCE else _on_transformed_responses(quantity)
     if scale != DIFFERENCE and (np.any(draws < 0) or not draws.any(axis=1).all()):
         raise BayesziError(
             f"{plural} need positive numbers, but {quantity.name(quantity.kind)} is not always "
-            f"above 0. Use scale={DIFFERENCE!r}."
+            f"above 0. Use scale={DIFFERENCE!r}. {advice}".rstrip()
         )
+    if advice:
+        warn(advice)
     draws = draws.reshape(strata, len(levels), *draws.shape[1:])
     if np.all(draws == draws[:, :1]):
         warn(f"{variable} has no part in {quantity.kind}, so its values cannot differ. Check kind.")
@@ -99,6 +105,15 @@ def _require_scale(quantity: Quantity, scale: str) -> None:
             f"Odds need a probability, and this model's {quantity.kind} is none. Use "
             f"scale='ratio'{other}."
         )
+
+
+def _on_transformed_responses(quantity: Quantity) -> str:
+    """Advice, if the quantity is a mean of something like log(y), and otherwise nothing."""
+    specification = quantity.specification
+    responses = specification.sample.formula.left.responses
+    if KINDS[quantity.kind].is_probability or not (found := [*filter(is_transformed, responses)]):
+        return ""
+    return advice_on_ratios(found[0], has_ratios=bool(ratio_names(specification)))
 
 
 def _written(value: Any) -> str:
