@@ -23,6 +23,7 @@ from bayeszi.report.style import (
     plain,
 )
 from bayeszi.results.datatree import SAMPLE_DIMS, group
+from bayeszi.results.frequencies import checked_observations
 from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.residuals import predictive_cdf, quantile_residuals, residual_draws
@@ -40,7 +41,7 @@ def _some_of(observations: Any, rng: np.random.Generator) -> Any:
 
 def some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
     """Distinct rows, one for each observation shown."""
-    return _some_of(posterior.specification.sample.each_observation()[1], rng)
+    return _some_of(checked_observations(posterior.specification.sample)[1], rng)
 
 
 def _replicates(
@@ -164,8 +165,8 @@ def residuals(posterior: Posterior) -> Figure:
 
 
 def given_residuals(posterior: Posterior, z: Floats) -> Figure:
-    """The same plot, from a residual for each observation."""
-    _, rows = posterior.specification.sample.each_observation()
+    """The same plot, from a residual for each observation that was checked."""
+    _, rows = checked_observations(posterior.specification.sample)
     shown = _some_of(np.arange(rows.size), np.random.default_rng(posterior.seed))
     return _residual_panels(posterior, rows[shown], z[shown])
 

@@ -13,6 +13,7 @@ from bayeszi.families.checking import Statistic
 from bayeszi.results.batches import map_batches
 from bayeszi.results.curves import Curve, curves
 from bayeszi.results.description import Described, Section
+from bayeszi.results.frequencies import checked_observations
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.populations import without_group_effects
 from bayeszi.results.residuals import (
@@ -45,7 +46,8 @@ class Checks(Described):
         A sentence with a next step for each check that failed.
     residuals
         Randomised quantile residuals, one per observation: standard normal if the model is right.
-        Several responses each have their own, under a first level of the index.
+        Several responses each have their own, under a first level of the index. Where frequencies
+        add up to more than a million, the checks are of a proportional sample of that size.
     calibration
         For a binary response: `predicted` and `observed` shares of events, in up to ten bins.
     """
@@ -75,7 +77,7 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     if specification.response_dims:
         return _check_columns(posterior, rng)
     data = specification.sample.observations
-    table_rows, rows = specification.sample.each_observation()
+    table_rows, rows = checked_observations(specification.sample)
     values = thinned(
         posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
     )

@@ -8,6 +8,7 @@ import xarray as xr
 
 from bayeszi.arrays import Floats
 from bayeszi.priors.parameters import Layout, Parameter
+from bayeszi.results.frequencies import can_list, row_frequencies
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.simulation import whole_if_discrete
 from bayeszi.target.specification import OBSERVATION, Specification
@@ -18,19 +19,32 @@ SAMPLE_DIMS = ("chain", "draw")
 
 def to_datatree(posterior: Posterior) -> xr.DataTree:
     specification, draws = posterior.specification, posterior.draws
-    layout, sample = specification.layout, specification.sample
-    y = sample.observations.y[sample.each_observation()[1]]
-    observed = whole_if_discrete(specification, y)
+    layout = specification.layout
     groups = {
         "posterior": parameter_group(layout, draws.values).assign_attrs(_attributes(posterior)),
         "sample_stats": group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()}),
-        "observed_data": response_group(specification, observed, ()),
+        "observed_data": _observed_data(specification),
     }
     if fixed := [each for each in layout if not each.free.any()]:
         groups["constant_data"] = group({p.name: _labelled(p, p.constants, ()) for p in fixed})
     if draws.warmup is not None:
         groups["warmup_posterior"] = parameter_group(layout, draws.warmup)
     return xr.DataTree.from_dict(groups)
+
+
+def _observed_data(specification: Specification) -> xr.Dataset:
+    """The response of each observation, or if those are too many of each row with its frequency."""
+    sample, is_listed = specification.sample, can_list(specification.sample)
+    rows = sample.each_observation()[1] if is_listed else sample.distinct_row
+    y = whole_if_discrete(specification, sample.observations.y[rows])
+    dataset = response_group(specification, y, ())
+    if not is_listed:
+        frequencies = {f"{specification.observed_name}_frequency": ("row", row_frequencies(sample))}
+        return dataset.rename({OBSERVATION: "row"}).assign_coords(frequencies)
+    if rows.size > sample.distinct_row.size:  # repeats then take hardly any room in a file
+        for name in (specification.observed_name, OBSERVATION):
+            dataset[name].encoding = {"zlib": True, "shuffle": True}
+    return dataset
 
 
 def parameter_group(layout: Layout, values: Floats) -> xr.Dataset:

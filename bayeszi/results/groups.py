@@ -41,10 +41,7 @@ def _log_likelihood(posterior: Posterior, rng: np.random.Generator) -> Groups:
     specification, values = posterior.specification, posterior.values
     _, rows = specification.sample.each_observation()
     fix = "Use fit.loo(), which does not hold it all at once."
-    limits.require_memory(
-        "The pointwise log-likelihood", len(values) * rows.size, limits.DRAW_BYTES, fix
-    )
-    table = np.empty((len(values), rows.size))
+    table = limits.room_for_draws("The pointwise log-likelihood", (len(values), rows.size), fix)
     for batch in batches(rows.size, len(values)):
         table[:, batch] = specification.log_likelihood(values, rows[batch])
     return {"log_likelihood": _by_observation(specification, table, posterior.draws.values)}

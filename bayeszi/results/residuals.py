@@ -7,6 +7,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.results.batches import map_batches
+from bayeszi.results.frequencies import checked_observations
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 
@@ -75,5 +76,5 @@ def sequential_residuals(posterior: Posterior) -> Floats:
 
     levels = map_batches(average, len(data.y), len(values) * data.y.shape[1], "Computing residuals")
     return special.ndtri(np.hstack(levels).clip(1e-15, 1 - 1e-15))[
-        :, specification.sample.each_observation()[1]
+        :, checked_observations(specification.sample)[1]
     ]

@@ -1,22 +1,26 @@
 """Responses drawn from the model."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.design import Predictors
 from bayeszi.data.new_rows import NEW_LEVELS, new_rows
 from bayeszi.errors import choose, listing, warn
 from bayeszi.priors.joint import coloured
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.batches import batches
+from bayeszi.results.intervals import point_out_overflow
 from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.target.specification import Specification
+
+_OVERFLOWED = 1e299
+"""Counts are drawn near 1e300 where their mean is infinite."""
 
 
 def given_values(layout: Layout, params: Any, rng: np.random.Generator) -> Floats:
@@ -44,7 +48,7 @@ def simulate(
     if specification.response_dims:
         table[list(specification.margins)] = y
     elif sample.labels is None:
-        table[name] = whole_if_discrete(specification, y)
+        table[name] = whole_if_discrete(specification, y.copy())
     elif isinstance(sample.labels[0], str):
         table[name] = pd.Categorical.from_codes(y.astype(int), sample.labels)
     else:
@@ -67,20 +71,41 @@ def simulate_rows(
     specification: Specification, values: Floats, predictors: Predictors, rng: np.random.Generator
 ) -> Floats:
     """A response for each draw and row."""
-    shape = (len(values), len(predictors), *specification.sample.observations.y.shape[1:])
-    fix = "Pass fewer rows at a time, or fit with fewer draws."
-    limits.require_memory("The simulated responses", math.prod(shape), limits.DRAW_BYTES, fix)
-    result, family = np.empty(shape), specification.family
-    linked, everything = linked_with_new_groups(specification, values, predictors), slice(None)
-    pieces = ((everything, rows) for rows in batches(shape[1], shape[0]))
-    if predictors.units is not None:  # whose rows must be drawn together
-        pieces = ((draws, everything) for draws in batches(shape[0], shape[1]))
-    with np.errstate(all="ignore"):  # prior draws can overflow, which the samplers allow for
-        for draws, rows in pieces:
-            some = {name: x[draws] for name, x in linked.items()}
-            outcome = family.outcome(family.arguments(some, predictors.take(rows)))
-            result[draws, rows] = outcome.sample(result[draws, rows].shape[:2], rng)
+    result = _room(specification, len(values), len(predictors))
+    for draws, rows, y in _simulated(specification, values, predictors, None, rng):
+        result[draws, rows] = y
     return result
+
+
+def _room(specification: Specification, draws: int, rows: int) -> Floats:
+    shape = (draws, rows, *specification.sample.observations.y.shape[1:])
+    fix = "Pass fewer rows at a time, or fit with fewer draws."
+    return limits.room_for_draws("The simulated responses", shape, fix)
+
+
+def _simulated(
+    specification: Specification,
+    values: Floats,
+    predictors: Predictors,
+    sources: Integers | None,
+    rng: np.random.Generator,
+) -> Iterator[tuple[slice, slice, Floats]]:
+    """Yield responses in small tiles, each with the draws and the rows that it covers.
+
+    `sources` gives each row's place among the `predictors`, if those are shared by several.
+    """
+    family, count = specification.family, len(predictors if sources is None else sources)
+    linked = linked_with_new_groups(specification, values, predictors)
+    pieces = ((slice(0, len(values)), rows) for rows in batches(count, len(values)))
+    if predictors.units is not None:  # whose rows must be drawn together
+        pieces = ((draws, slice(0, count)) for draws in batches(len(values), count))
+    for draws, rows in pieces:
+        some = {name: x[draws] for name, x in linked.items()}
+        own = predictors.take(rows if sources is None else sources[rows])
+        with np.errstate(all="ignore"):  # prior draws can overflow, which the samplers allow for
+            outcome = family.outcome(family.arguments(some, own))
+            y = outcome.sample((draws.stop - draws.start, len(own)), rng)
+        yield draws, rows, y
 
 
 def predictive_draws(
@@ -94,21 +119,31 @@ def predictive_draws(
     sample = specification.sample
     if data is None:
         choose("choice for new_levels", new_levels, NEW_LEVELS)
-        table_rows, rows = sample.each_observation()
-        y = simulate_rows(specification, values, sample.observations.predictors.take(rows), rng)
-        return whole_if_discrete(specification, y), sample.table.index[table_rows]
-    new = new_rows(sample, data, new_levels=new_levels, with_units=True)
-    y = np.full((len(values), len(new.index), *sample.observations.y.shape[1:]), np.nan)
-    y[:, new.complete] = simulate_rows(
-        specification, values, new.predictors.take(new.distinct_row), rng
-    )
-    return whole_if_discrete(specification, y), new.index
+        table_rows, sources = sample.each_observation()
+        index, predictors = sample.table.index[table_rows], sample.observations.predictors
+        complete = np.ones(sources.size, bool)
+    else:
+        new = new_rows(sample, data, new_levels=new_levels, with_units=True)
+        index, predictors = new.index, new.predictors
+        sources, complete = new.distinct_row, new.complete
+    result, places = _room(specification, len(values), len(index)), np.flatnonzero(complete)
+    result[:, ~complete], overflows = np.nan, np.zeros(len(index), bool)
+    for draws, rows, y in _simulated(specification, values, predictors, sources, rng):
+        result[draws, places[rows]] = y
+        overflows[places[rows]] |= ~(abs(y) < _OVERFLOWED).all(axis=(0, *range(2, y.ndim)))
+    if data is not None:
+        point_out_overflow(index[overflows], "row")
+    return whole_if_discrete(specification, result), index
 
 
 def whole_if_discrete(specification: Specification, y: Floats) -> Floats:
-    """Integers, unless a value is missing or too large for one."""
-    return (
-        y.astype(np.int64)
-        if specification.family.support.is_discrete and y.max(initial=0) < 2**62
-        else y
-    )
+    """Turn counts into integers, unless one is missing or too large. `y` is overwritten.
+
+    A copy would double the memory that the largest results take.
+    """
+    if not (specification.family.support.is_discrete and y.max(initial=0) < 2**62):
+        return y
+    whole = y.view(np.int64)
+    for batch in batches(len(y), math.prod(y.shape[1:])):
+        whole[batch] = y[batch].astype(np.int64)
+    return whole

@@ -1,10 +1,12 @@
 """Group effects beyond those that were fitted: of new groups, of none, and of all."""
 
 import hashlib
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.data.design import Predictors
 from bayeszi.data.penalised import GROUP, SMOOTH
@@ -29,7 +31,13 @@ def linked_with_new_groups(
             continue
         unseen, blocks = [term.unseen for term in terms for _ in term.sd_names], []
         for own in population.covariances:
-            z = np.empty((len(values), own.width, len(unseen[own.first_sd])))
+            shape = len(values), own.width, len(unseen[own.first_sd])
+            # The effects are held up to four times over while they are put together.
+            limits.require_memory(
+                f"The effects of {shape[2]:,} new groups", 4 * math.prod(shape), limits.DRAW_BYTES,
+                "Pass fewer rows at a time, or set groups to 'average'.",
+            )  # fmt: skip
+            z = np.empty(shape)
             for k, j in np.ndindex(z.shape[1:]):
                 name = population.coefficients, own.first_sd + k, unseen[own.first_sd][j]
                 key = hashlib.sha256(repr(name).encode()).digest()
