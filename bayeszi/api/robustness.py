@@ -123,6 +123,10 @@ class Robustness:
         A term cannot go while an interaction contains it. Smooths, group terms and group slopes
         can. The other priors and the encodings stay those of the whole fit.
 
+        With `membership_by`, whole ids are left out. Where group effects can stand in for a term,
+        as for a predictor that is constant within groups, whole groups are, in 5 folds that each
+        take a refit. The heading says so.
+
         Parameters
         ----------
         executor, cores, progress

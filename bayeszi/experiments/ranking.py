@@ -16,6 +16,7 @@ from bayeszi.families.contract import Options
 from bayeszi.families.registry import find_family
 from bayeszi.results.evidence import why_no_evidence
 from bayeszi.results.evidence_ranking import rank_by_evidence
+from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.atomic import FilePath
 from bayeszi.target.specification import Specification, read_model
@@ -41,7 +42,8 @@ def compare_models(
     criterion
         For fits: "loo" ranks by how well the models predict, by PSIS-LOO, and "kfold" by
         `Fit.kfold` with its defaults. "evidence" ranks by `Fit.log_evidence`, which depends on the
-        priors however much data there is.
+        priors however much data there is. If mixtures have the same `membership_by` and differ in
+        the predictors of their weights, cross-validation leaves out whole ids.
     report
         Where to write the ranking's dashboard, if it is wanted.
 
@@ -111,15 +113,26 @@ def _by_cross_validation(
     criterion: str,
     report: FilePath | None,
 ) -> pd.DataFrame:
-    from bayeszi.results.crossvalidation.ranking import rank_models
+    from bayeszi.results.crossvalidation.group_questions import ids_in_question
+    from bayeszi.results.crossvalidation.loo import leave_one_id_out
+    from bayeszi.results.crossvalidation.ranking import point_out_hidden_terms, rank_models
 
-    results = dict(fits)
+    results, specifications = dict(fits), {name: x.specification for name, x in posteriors.items()}
+    are_fits = all(isinstance(x, Fit) for x in fits.values())
+    ids = ids_in_question(list(specifications.values())) if are_fits else None
     for name, fit in fits.items():
-        if isinstance(fit, Fit):
-            with warnings_about(name):
-                results[name] = fit.loo() if criterion == "loo" else fit.kfold()
+        with warnings_about(name):
+            if isinstance(fit, Fit) and criterion == "kfold":
+                results[name] = fit.kfold(by=ids)
+            elif isinstance(fit, Fit):
+                results[name] = leave_one_id_out(fit._posterior, ids) if ids else fit.loo()
     table = rank_models(results)
     table["trusted"] = [posteriors[name].diagnostics.ok for name in table.index]
+    if ids:
+        heading = f"Whole ids ({ids}) were left out, since the models differ in their weights"
+        table = HeadedTable.of(table, heading)
+    else:
+        point_out_hidden_terms(table, results, specifications)
     if report is not None:
         from bayeszi.report.comparison_dashboards import write_ranking_dashboard
 

@@ -1,14 +1,22 @@
-"""What each term adds to a model's predictions: LOO without it, against LOO with it."""
+"""What each term adds to a model's predictions: its elpd without the term, against that with it.
+
+Observations are left out one at a time, unless the other rows of their id or group would hide what
+the term does. Then whole ids are left out by LOO, or whole groups by K-fold cross-validation.
+"""
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import BayesziError, counted, listing, warn
-from bayeszi.results.crossvalidation.elpd import error_of_difference
-from bayeszi.results.crossvalidation.loo import Pointwise, good_k, importance_sampled
+from bayeszi.results.crossvalidation.group_questions import Grouping, hiding_groups, ids_of
+from bayeszi.results.crossvalidation.held_out import Proposal, Scores
+from bayeszi.results.crossvalidation.kfold import FEWEST_EFFECTIVE_DRAWS, held_out_groups
+from bayeszi.results.crossvalidation.loo import good_k, importance_sampled, importance_sampled_ids
 from bayeszi.results.crossvalidation.ranking import is_within_noise
 from bayeszi.results.crossvalidation.refits import METHOD, Execution, refit
 from bayeszi.results.description import term_name
@@ -19,55 +27,138 @@ from bayeszi.target.reductions import Reduction, reductions
 from bayeszi.target.specification import Specification
 
 _STREAM = 4
+_FOLDS = 5
+"""Each costs a refit for every term about groups. With 5, a refit still has 80% of the groups."""
 _COLUMNS = ["elpd_diff", "dse", "within_noise", "warning", "problem"]
+
+
+class _Elpd(NamedTuple):
+    """The elpd of each kind of unit that was left out, and how many units there are of each."""
+
+    elpd: Floats
+    counts: Floats
+    is_doubtful: bool
+
+
+_Row = tuple[float, float, bool, bool, str]
 
 
 def drop_terms(posterior: Posterior, execution: Execution) -> pd.DataFrame:
     specification = posterior.specification
-    if not (found := list(reductions(specification))):
+    if not (found := dict(enumerate(reductions(specification)))):
         raise BayesziError(
             "This model has no term that can go. Compare models with compare_models."
         )
+    names = [term_name(x.parameter, x.term) for x in found.values()]
+    hidden = {
+        i: grouping
+        for i, x in found.items()
+        if (grouping := hiding_groups(specification.sample, x.parameter, x.encoder.part))
+    }
+    ids = ids_of(specification)
+    how = f"by LOO of whole ids ({ids.name})" if ids else "by LOO"
+    lines = [f"Change in elpd, {how}, without each term. Below 0, the term helps to predict"]
+    rows = _by_loo(posterior, {i: x for i, x in found.items() if i not in hidden}, execution)
+    for name, grouping in {x.name: x for x in hidden.values()}.items():
+        own = {i: found[i] for i, x in hidden.items() if x.name == name}
+        rows |= _by_groups(posterior, own, grouping, execution)
+        lines.append(
+            f"For {listing(names[i] for i in own)}, whole groups of {name} are left out by K-fold "
+            "cross-validation, since their own effects can stand in for the term"
+        )
+    table = pd.DataFrame([rows[i] for i in found], pd.Index(names, name="term"), _COLUMNS)
+    _report(table)
+    return HeadedTable.of(table, *lines)
+
+
+def _failed(problem: str) -> _Row:
+    return np.nan, np.nan, False, True, problem
+
+
+def _change(without: _Elpd | str, whole: _Elpd) -> _Row:
+    if isinstance(without, str):
+        return _failed(without)
+    with np.errstate(invalid="ignore"):  # an impossible observation leaves no difference
+        differences, counts = without.elpd - whole.elpd, whole.counts
+        total = float(counts @ differences)
+        error = float(np.sqrt(counts @ (differences - total / counts.sum()) ** 2))
+    return total, error, is_within_noise(total, error), without.is_doubtful or whole.is_doubtful, ""
+
+
+def _by_loo(
+    posterior: Posterior, found: dict[int, Reduction], execution: Execution
+) -> dict[int, _Row]:
+    if not found:
+        return {}
     # The whole model is refitted too, unless its draws are as good as the others' will be.
     is_sound = posterior.method == METHOD and posterior.diagnostics.ok
-    tasks = list(enumerate(found if is_sound else [*found, None]))
-    results = execution.map(partial(_loo_without, replace(specification), posterior.seed), tasks)
+    tasks: list[tuple[int, Reduction | None]] = list(found.items())
+    tasks += [] if is_sound else [(max(found) + 1, None)]
+    work = partial(_loo_without, replace(posterior.specification), posterior.seed)
+    results = execution.map(work, tasks)
     whole = _loo(posterior) if is_sound else results.pop()
     if isinstance(whole, str):
         raise BayesziError(
             f"The whole model cannot be trusted, so nothing can be held against it. {whole}"
         )
-
-    _, observations = specification.sample.each_observation()
-    rows: list[tuple[object, ...]] = []
-    for result in results:
-        if isinstance(result, str):
-            rows.append((np.nan, np.nan, False, True, result))
-            continue
-        differences = (result[0].elpd - whole[0].elpd)[observations]
-        total, error = differences.sum(), error_of_difference(differences)
-        rows.append((total, error, is_within_noise(total, error), result[1] or whole[1], ""))
-    names = pd.Index([term_name(x.parameter, x.term) for x in found], name="term")
-    table = pd.DataFrame(rows, names, _COLUMNS)
-    _report(table)
-    return HeadedTable.of(
-        table, "Change in elpd, by LOO, without each term. Below 0, the term helps to predict"
-    )
+    return {i: _change(result, whole) for i, result in zip(found, results, strict=True)}
 
 
-def _loo(posterior: Posterior) -> tuple[Pointwise, bool]:
-    """And whether it is unreliable."""
-    pointwise = importance_sampled(posterior)
-    return pointwise, bool(np.any(pointwise.pareto_k > good_k(posterior)))
+def _loo(posterior: Posterior) -> _Elpd:
+    if ids_of(posterior.specification):
+        pointwise = importance_sampled_ids(posterior)
+        counts = np.ones(pointwise.elpd.size)
+    else:
+        pointwise = importance_sampled(posterior)
+        counts = posterior.specification.sample.observations.frequencies
+    return _Elpd(pointwise.elpd, counts, bool(np.any(pointwise.pareto_k > good_k(posterior))))
 
 
 def _loo_without(
     specification: Specification, seed: int, task: tuple[int, Reduction | None]
-) -> tuple[Pointwise, bool]:
+) -> _Elpd:
     number, reduction = task
     reduced = specification if reduction is None else reduction.of(specification)
     draws = refit(reduced.target, seed, _STREAM, number)
     return _loo(Posterior(reduced, draws, Diagnostics([]), METHOD, seed))
+
+
+def _by_groups(
+    posterior: Posterior, found: dict[int, Reduction], grouping: Grouping, execution: Execution
+) -> dict[int, _Row]:
+    specification, level = posterior.specification, grouping.level
+    folds = np.random.default_rng(0).permutation(level.max() + 1)[level] % _FOLDS
+    pieces = [(fold, np.flatnonzero(folds == fold)) for fold in np.unique(folds).tolist()]
+    work = partial(
+        _fold_without, replace(specification), Proposal.near_rows(posterior), posterior.seed
+    )
+    results = iter(execution.map(work, [(x, y) for x in (None, *found.values()) for y in pieces]))
+    frequencies = specification.sample.observations.frequencies
+
+    def of_next_model() -> _Elpd | str:
+        elpd, effective = np.empty((2, level.size))
+        own = [next(results) for _ in pieces]
+        for (_, rows), result in zip(pieces, own, strict=True):
+            if isinstance(result, str):
+                return f"Without some groups of {grouping.name}: {result}"
+            elpd[rows], effective[rows] = result
+        sums = np.bincount(level, frequencies * elpd)
+        return _Elpd(sums, np.ones(sums.size), bool(np.any(effective < FEWEST_EFFECTIVE_DRAWS)))
+
+    if isinstance(whole := of_next_model(), str):
+        return dict.fromkeys(found, _failed(whole))
+    return {i: _change(of_next_model(), whole) for i in found}
+
+
+def _fold_without(
+    specification: Specification,
+    proposal: Proposal | None,
+    seed: int,
+    task: tuple[Reduction | None, tuple[int, Integers]],
+) -> Scores:
+    reduction, fold = task
+    reduced = specification if reduction is None else reduction.of(specification)
+    return held_out_groups(reduced, proposal, seed, fold)
 
 
 def _report(table: pd.DataFrame) -> None:
@@ -79,7 +170,7 @@ def _report(table: pd.DataFrame) -> None:
         )
     if (doubtful := table["warning"] & ~failed).any():
         warn(
-            f"Pareto k is too high for some observations, so the change is unreliable for "
+            f"Some of what was left out sways the fit too much, so the change is unreliable for "
             f"{listing(table.index[doubtful])}. Where it matters, fit that model and compare the "
             "two by loo(refit=True) or kfold()."
         )

@@ -43,6 +43,7 @@ class _Estimate(NamedTuple):
 def refitted_loo(posterior: Posterior, pointwise: Pointwise, execution: Execution) -> Any:
     """As in ArviZ's `reloo`, a row that was refitted gets a Pareto k of 0."""
     sample = posterior.specification.sample
+    table_rows, distinct = sample.each_observation()
     rows = np.flatnonzero(pointwise.pareto_k > good_k(posterior))
     estimates = pd.DataFrame(
         _estimates(posterior, rows.tolist(), execution), rows, _Estimate._fields
@@ -52,7 +53,6 @@ def refitted_loo(posterior: Posterior, pointwise: Pointwise, execution: Executio
 
     exact, done = Pointwise(*map(np.copy, pointwise)), estimates[estimates["problem"] == ""]
     exact.elpd[done.index], exact.pareto_k[done.index] = done["elpd"], 0.0
-    table_rows, distinct = sample.each_observation()
     observations = np.flatnonzero(np.isin(distinct, rows))
     refits = estimates.loc[distinct[observations]].set_axis(
         pd.Index(observations, name=OBSERVATION)

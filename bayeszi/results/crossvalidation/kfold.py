@@ -23,7 +23,7 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 from bayeszi.target.target import Target
 
-_STREAM, _FEWEST_EFFECTIVE_DRAWS = 3, 10
+_STREAM, FEWEST_EFFECTIVE_DRAWS = 3, 10
 
 
 def k_fold(
@@ -49,7 +49,7 @@ def k_fold(
         else:
             elpd[folds == fold], effective[folds == fold] = result
             refits.loc[fold, "elpd"] = result.log_density.sum()
-    is_scored, noisy = ~np.isnan(elpd), int(np.sum(effective < _FEWEST_EFFECTIVE_DRAWS))
+    is_scored, noisy = ~np.isnan(elpd), int(np.sum(effective < FEWEST_EFFECTIVE_DRAWS))
     _report(refits["problem"][refits["problem"] != ""], len(tasks), int(np.sum(~is_scored)))
     if noisy:
         warn(
@@ -118,19 +118,21 @@ def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator)
     return rng.permutation(size) % k
 
 
-def _without(specification: Specification, rows: Integers) -> tuple[Target, Floats]:
-    """And the weight that each distinct row has left."""
+def _weights_without(specification: Specification, rows: Integers) -> Floats:
+    """The weight that each distinct row has left, once these observations are gone."""
     data = specification.sample.observations
-    weights = data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
-    return replace(specification.target, data=data.reweighted(weights)), weights
+    return data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
+
+
+def _reweighted(specification: Specification, weights: Floats) -> Target:
+    return replace(specification.target, data=specification.sample.observations.reweighted(weights))
 
 
 def _point_out_fixed_groups(
     specification: Specification, tasks: list[tuple[int, Integers]]
 ) -> None:
-    lost = {
-        label: None for _, rows in tasks for label in uninformed(_without(specification, rows)[0])
-    }
+    targets = (_reweighted(specification, _weights_without(specification, x)) for _, x in tasks)
+    lost = {label: None for target in targets for label in uninformed(target)}
     if lost:
         warn(
             f"Without some of the groups no row is left for {listing(lost, 4)}, so those are "
@@ -138,12 +140,33 @@ def _point_out_fixed_groups(
         )
 
 
+def held_out_groups(
+    specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
+) -> Scores:
+    """Refit without every observation at some distinct rows, and score one at each of those."""
+    fold, rows = task
+    weights = specification.sample.observations.weights.copy()
+    weights[rows] = 0.0
+    return _scored(specification, proposal, seed, fold, rows, weights)
+
+
 def _held_out(
     specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
 ) -> Scores:
-    """A group without rows keeps its effects, which the refit then draws from their population."""
     fold, rows = task
-    target, known = _without(specification, rows)
+    return _scored(specification, proposal, seed, fold, rows, _weights_without(specification, rows))
+
+
+def _scored(
+    specification: Specification,
+    proposal: Proposal | None,
+    seed: int,
+    fold: int,
+    rows: Integers,
+    known: Floats,
+) -> Scores:
+    """A group without rows keeps its effects, which the refit then draws from their population."""
+    target = _reweighted(specification, known)
     values = end_to_end(refit(target, seed, _STREAM, fold).values)
     rng = np.random.default_rng([seed, _STREAM, fold, 1])
     return scores(

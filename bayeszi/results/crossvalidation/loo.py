@@ -10,7 +10,7 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, counted, warn
 from bayeszi.inference.diagnostics.convergence import ess
 from bayeszi.results.arviz_versions import loo_result
-from bayeszi.results.batches import map_batches
+from bayeszi.results.batches import batches, map_batches
 from bayeszi.results.crossvalidation.elpd import by_observation, totals, with_origin
 from bayeszi.results.crossvalidation.psis import leave_each_out, tail_size
 from bayeszi.results.posterior import Posterior
@@ -19,7 +19,7 @@ _FEWEST_DRAWS = 50
 
 
 class Pointwise(NamedTuple):
-    """For one observation at each distinct row."""
+    """For one observation at each distinct row, or for each id."""
 
     elpd: Floats
     fitted: Floats
@@ -32,10 +32,7 @@ def good_k(posterior: Posterior) -> float:
 
 
 def importance_sampled(posterior: Posterior) -> Pointwise:
-    specification, values = posterior.specification, posterior.values
-    if len(values) < _FEWEST_DRAWS:
-        raise BayesziError(f"LOO needs at least {_FEWEST_DRAWS} draws. Fit again with more.")
-    tail = tail_size(len(values), _relative_efficiency(posterior))
+    specification, values, tail = posterior.specification, posterior.values, _tail(posterior)
 
     # A batch of equal responses needs only one branch of a density, and its constants once.
     y = specification.sample.observations.y
@@ -50,27 +47,66 @@ def importance_sampled(posterior: Posterior) -> Pointwise:
     return Pointwise(*results.T)
 
 
+def importance_sampled_ids(posterior: Posterior) -> Pointwise:
+    """Leave out all rows of each id of `membership_by`, and score them together."""
+    specification, values, tail = posterior.specification, posterior.values, _tail(posterior)
+    family, data = specification.family, specification.sample.observations
+    ids = np.asarray(data.predictors.units)
+    order = np.argsort(ids, kind="stable")
+    starts = np.searchsorted(ids[order], np.arange(ids.max() + 2))
+
+    def smooth(batch: slice) -> Floats:
+        own = data.take(order[starts[batch.start] : starts[batch.stop]], data.predictors.designs)
+        firsts, sums = starts[batch] - starts[batch.start], []
+        for draws in batches(len(values), len(own.y)):
+            outcome = specification.outcome(values[draws], own.predictors)
+            terms = family.log_likelihood_terms(outcome, own.y, own.weights)
+            sums.append(np.add.reduceat(np.fmax(terms, -np.inf), firsts, axis=1))
+        return leave_each_out(np.array(np.vstack(sums).T, order="C"), tail)
+
+    results = map_batches(smooth, starts.size - 1, len(values), "Cross-validating")
+    return Pointwise(*np.vstack(results).T)
+
+
+def leave_one_id_out(posterior: Posterior, name: str) -> Any:
+    """ArviZ's result, with an entry for each id. `name` is that of their column."""
+    pointwise = importance_sampled_ids(posterior)
+    remedy = f"To leave them out exactly, compare by kfold(by={name!r}). Look at them too"
+    return _result(posterior, pointwise, "id", remedy)
+
+
 def leave_one_out(
     posterior: Posterior, pointwise: Pointwise, refits: pd.DataFrame | None = None
 ) -> Any:
     """ArviZ's result, in which each distinct row's figures are repeated for its observations."""
     _, rows = posterior.specification.sample.each_observation()
-    (elpd, fitted, k), limit = (x[rows] for x in pointwise), good_k(posterior)
+    remedy = "Use loo(refit=True) to leave them out exactly. Look at them too"
+    if refits is not None and len(problems := refits["problem"][refits["problem"] != ""]):
+        remedy = (
+            f"Their refits were not used; see refits in the result. {problems.iloc[0]} Look at them"
+        )
+    result = _result(posterior, Pointwise(*(x[rows] for x in pointwise)), "observation", remedy)
+    return with_origin(result, posterior, refits)
+
+
+def _result(posterior: Posterior, pointwise: Pointwise, noun: str, remedy: str) -> Any:
+    (elpd, fitted, k), limit = pointwise, good_k(posterior)
     if doubtful := int(np.sum(k > limit)):
-        remedy = "Use loo(refit=True) to leave them out exactly. Look at them too"
-        if refits is not None:
-            problem = refits["problem"][refits["problem"] != ""].iloc[0]
-            remedy = f"Their refits were not used; see refits in the result. {problem} Look at them"
         warn(
-            f"LOO is unreliable for {counted(doubtful, 'observation')} with Pareto k above "
+            f"LOO is unreliable for {counted(doubtful, noun)} with Pareto k above "
             f"{limit:.2f}: they sway the fit too much. {remedy}, or try a family with a longer "
             "tail."
         )
-    result = loo_result(
+    return loo_result(
         **totals(elpd, fitted), n_samples=len(posterior.values), warning=bool(doubtful),
         good_k=limit, elpd_i=by_observation(elpd), pareto_k=by_observation(k),
     )  # fmt: skip
-    return with_origin(result, posterior, refits)
+
+
+def _tail(posterior: Posterior) -> int:
+    if len(posterior.values) < _FEWEST_DRAWS:
+        raise BayesziError(f"LOO needs at least {_FEWEST_DRAWS} draws. Fit again with more.")
+    return tail_size(len(posterior.values), _relative_efficiency(posterior))
 
 
 def _relative_efficiency(posterior: Posterior) -> float:

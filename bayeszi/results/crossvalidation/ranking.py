@@ -8,7 +8,10 @@ import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, listing, warn
 from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, error_of_difference, standard_error
+from bayeszi.results.crossvalidation.group_questions import groups_in_question
 from bayeszi.results.crossvalidation.stacking import stacking_weights
+from bayeszi.results.frequencies import row_frequencies
+from bayeszi.results.headed import HEADING
 from bayeszi.target.specification import Specification
 
 
@@ -21,10 +24,15 @@ def require_same_data(specifications: Mapping[str, Specification]) -> None:
 
 def _difference(one: Specification, other: Specification) -> str | None:
     a, b = one.sample, other.sample
-    (rows_a, distinct_a), (rows_b, distinct_b) = a.each_observation(), b.each_observation()
     same_rows = "Fit both to one table, from which incomplete rows have been dropped"
-    if rows_a.size != rows_b.size:
-        return f"they use different rows ({rows_a.size:,} and {rows_b.size:,}). {same_rows}"
+    times_a, times_b = row_frequencies(a), row_frequencies(b)
+    if (count_a := times_a.sum()) != (count_b := times_b.sum()):
+        return f"they use different rows ({count_a:,.0f} and {count_b:,.0f}). {same_rows}"
+    is_alike = np.array_equal(times_a, times_b)  # then a row can stand for its observations
+    (rows_a, distinct_a), (rows_b, distinct_b) = (
+        (np.flatnonzero(x.used), x.distinct_row) if is_alike else x.each_observation()
+        for x in (a, b)
+    )
     if not np.array_equal(a.observations.y[distinct_a], b.observations.y[distinct_b]):
         return "their responses differ, or their rows do. Model the same values, in the same order"
     shared = [name for name in a.formula.predictor_columns if name in b.formula.predictor_columns]
@@ -88,6 +96,23 @@ def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
     return table.assign(within_noise=is_within_noise(table["elpd_diff"], table["dse"]))
 
 
+def point_out_hidden_terms(
+    table: pd.DataFrame, results: Mapping[str, Any], specifications: Mapping[str, Specification]
+) -> None:
+    """Warn if models seem tied only because single rows were left out, and not whole groups."""
+    best, *tied = table.index[table["within_noise"]]
+    for name in [] if GROUP in results[best].elpd_i.coords else tied:
+        if groups := groups_in_question(specifications[best], specifications[name]):
+            is_column = groups in specifications[best].sample.table
+            by = repr(groups) if is_column else f"a label of each row's {groups}"
+            warn(
+                f"{best} and {name} differ in a term about whole groups of {groups}. Leaving out "
+                "single rows hides its worth, since a group's other rows stand in for it, so their "
+                f"tie means little. Compare the fits' kfold(by={by})."
+            )
+            return
+
+
 def _require_same_folds(results: Mapping[str, Any]) -> None:
     (first, one), *others = ((name, x.elpd_i.coords) for name, x in results.items())
     for name, other in others:
@@ -107,12 +132,13 @@ def recommendation(
 ) -> tuple[str, str]:
     """The simplest model that cannot be told from the best, and a sentence that says so."""
     best, *tied = table.index[table["within_noise"]]
+    note = f" {table.attrs[HEADING]}." if HEADING in table.attrs else ""
     if not tied:
         second = table.iloc[1]
         lead = f"{-second['elpd_diff']:.1f} (standard error {second['dse']:.1f})"
-        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}."
+        return best, f"{best} predicts best, ahead of {table.index[1]} by {lead}.{note}"
     simplest = min([best, *tied], key=lambda name: specifications[name].target.size)
     return simplest, (
         f"{best} ranks first, but its lead over {listing(tied)} is within noise. "
-        f"Of these, {simplest} is the simplest, or as simple as any."
+        f"Of these, {simplest} is the simplest, or as simple as any.{note}"
     )
