@@ -221,20 +221,23 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
 
         return save_fit(self._posterior, self.idata, path)
 
-    def plot(self, kind: str = "trace", **options: Any) -> "Figure":
+    def plot(self, name: str | None = None, /, kind: str | None = None, **options: Any) -> "Figure":
         """Draw a matplotlib figure.
 
         Parameters
         ----------
+        name
+            Of parameters: trace (the default), rank, forest, pair, energy, prior_posterior. Of
+            group terms: caterpillar. Of smooths: smooth. Of the data: rootogram, frequencies,
+            residuals, calibration, effect, components. For two free parameters: surface, surface3d.
         kind
-            Of parameters: trace, rank, forest, pair, energy, prior_posterior. Of group terms:
-            caterpillar. Of smooths: smooth. Of the data: rootogram, frequencies, residuals,
-            calibration, effect, components. For two free parameters: surface, surface3d.
+            After the name "effect", the kind of prediction, as in `predict`. Without a name before
+            it, it names the plot.
         **options
             `var_names` chooses parameters; without it, a large model shows its worst-behaved.
             forest takes `standardised`. caterpillar and smooth take `term`, and components
-            `variable`. effect takes `variable`, a second one as `by`, the kind of prediction as
-            `outcome`, `show_data`, and `at`, `over` and `groups` as `means` does. These five take
+            `variable`. effect takes `variable`, a second one as `by`, `outcome` as another name for
+            `kind`, `show_data`, and `at`, `over` and `groups` as `means` does. These five take
             `prob`. With several responses, effect, frequencies and residuals take `response`.
             Surfaces take `of` (posterior or likelihood) and `paths` (other estimates and fits, a
             list or dict).
@@ -254,7 +257,11 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
 
         if "paths" in options:
             options["paths"] = tracks(options["paths"], self._specification)
-        return plot_fit(self._posterior, kind, options)
+        if name is None:
+            name = "trace" if kind is None else kind
+        elif kind is not None:
+            options["kind"] = kind
+        return plot_fit(self._posterior, name, options)
 
     def report(self, path: FilePath, *, prob: float = PROB) -> Path:
         """Write the dashboard: one HTML file that opens offline, with the verdict first.

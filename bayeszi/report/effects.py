@@ -16,7 +16,16 @@ from bayeszi.errors import BayesziError, choose, switch
 from bayeszi.families.predictions import KINDS
 from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import response_name
-from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, panels, plain
+from bayeszi.report.style import (
+    COLOURS,
+    DASHES,
+    DATA,
+    MARKERS,
+    legend,
+    legend_entries,
+    panels,
+    plain,
+)
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.means import OBSERVED, Cells
 from bayeszi.results.predictions.quantity import FITTED, Quantity
@@ -32,15 +41,22 @@ def effect(
     *,
     variable: str | Sequence[str] | None = None,
     by: str | None = None,
-    outcome: str = "mean",
+    outcome: str | None = None,
+    kind: str | None = None,
     groups: str = FITTED,
     at: Any = None,
     over: str = OBSERVED,
     show_data: bool = False,
 ) -> Figure:
-    """`Fit.means` along each variable, for each value of `by`. `outcome` is the kind."""
+    """`Fit.means` along each variable, for each value of `by`.
+
+    `kind` and `outcome` are two names for the kind of prediction.
+    """
     sample = posterior.specification.sample
-    choose("outcome", outcome, KINDS)
+    if outcome is not None and kind is not None:
+        raise BayesziError("kind and outcome are two names for one option. Give only one.")
+    outcome = next(x for x in (outcome, kind, "mean") if x is not None)
+    choose("outcome" if kind is None else "kind of prediction", outcome, KINDS)
     quantity, variables = Quantity(posterior.specification, (outcome,), groups), Variables(sample)
     second, at = variables.checked(by, "by"), variables.given_values(at)
     usual = [x for x in sample.formula.explanatory_columns if x not in (*second, *at)]
@@ -56,7 +72,7 @@ def effect(
     if switch("show_data", show_data) and outcome not in ("mean", "prob_zero"):
         raise BayesziError(
             f"The data show the whole response, and not {quantity.name(outcome)}. Leave out "
-            "show_data, or use outcome='mean' or 'prob_zero'."
+            "show_data, or use kind='mean' or 'prob_zero'."
         )
     for name in second:
         at[name] = _curves(variables, name, at.get(name))
@@ -78,9 +94,8 @@ def effect(
     figure.suptitle("\n".join(plain(x, 95) for x in lines), fontsize="small", weight="normal")
     figure.set_figheight(figure.get_figheight() + 0.15 * len(lines))
     figure.supylabel(_axis_label(posterior, outcome), fontsize="medium")
-    handles, labels = axes[0].get_legend_handles_labels()
-    if len(labels) > 1:
-        figure.legend(handles, labels, loc="outside lower center", ncols=3)
+    if len(legend_entries(axes[0])) > 1:
+        legend(figure, axes[0], "outside lower center", 3)
     return figure
 
 
@@ -203,7 +218,7 @@ def _numeric_settings(variables: Variables, name: str, points: int) -> Floats:
     """Even steps; or values that were seen, if the formula has no meaning between them."""
     seen, rows = 1.0 * variables.columns[name], ReferenceRows.observed(variables, most=_MOST_ROWS)
     some = np.unique(np.quantile(seen, np.linspace(0, 1, 9), method="lower"))
-    if not rows.is_defined(rows.filled({name: np.mean(some[:2])})):
+    if name in variables.trials or not rows.is_defined(rows.filled({name: np.mean(some[:2])})):
         return some
     low, high = np.quantile(seen, [0.005, 0.995] if len(seen) > 400 else [0, 1])
     bends = max(_bends(encoder, name) for encoder in variables.sample.encoders.values())

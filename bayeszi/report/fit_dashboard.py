@@ -23,13 +23,26 @@ from bayeszi.results.crossvalidation.loo import Pointwise, leave_one_out
 from bayeszi.results.curves import curves
 from bayeszi.results.description import model_heading, sampler_sentence, written_priors
 from bayeszi.results.diagnostics import R_HAT, worst_first
+from bayeszi.results.frequencies import can_list
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.predictions.quantity import AVERAGE, Quantity
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
 from bayeszi.runtime.atomic import FilePath
 
 R = TypeVar("R")
-_MOST_RESPONSES, _MOST_LOO_ROWS = 3, 100_000
+_MOST_RESPONSES, _MOST_LOO_ROWS, _MOST_LOO_OBSERVATIONS = 3, 100_000, 1_000_000
+_MOST_POPULATION_ROWS = 500
+"""An average over the population of groups costs some tens of predictions for each row."""
+_FOR_THE_POPULATION = (
+    "For the population of groups. Report these if your groups are a sample, and the conclusion is "
+    "meant for others like them, as it usually is. The intervals allow for other groups being "
+    "different. fit.effects(groups='average') gives them."
+)
+_FOR_THESE_GROUPS = (
+    "For the fitted groups only. Report the plot and tables below only if these very groups are "
+    "all that matter. Their intervals can be far too narrow for a claim about the population."
+)
 
 
 def write_fit_dashboard(
@@ -43,14 +56,14 @@ def write_fit_dashboard(
             return background.submit(copy_context().run, work, *arguments)
 
         checking = begin(check_fit, posterior, posterior.generator())
-        averaging = begin(findings.effects_and_contrasts, posterior)
+        averaging = begin(_effect_tables, posterior)
         validating = begin(_leave_one_out, posterior, pointwise)
         scaling = begin(findings.prior_sensitivity, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
         groups, smooths = _groups(posterior), _smooths(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
         checks, effects = checking.result(), averaging.result()
-        effect_items: list[Item] = [*_by_response(posterior, "effect"), *effects] if effects else []
+        effect_items = _effects(posterior, *effects)
         check_items = [*predictive_checks(posterior, checks), *_residuals(posterior, checks)]
         loo_items, loo_doubts = _cross_validation(validating.result())
         priors, prior_items = scaling.result()
@@ -139,6 +152,22 @@ def _estimates(posterior: Posterior) -> list[Item]:
     return items
 
 
+def _effect_tables(posterior: Posterior) -> tuple[list[Item], list[Item]]:
+    """The tables for the fitted rows, and with group terms those for the population of groups."""
+    fitted = findings.effects_and_contrasts(posterior)
+    if not Quantity(posterior.specification).has_groups:
+        return fitted, []
+    return fitted, findings.effects_and_contrasts(posterior, AVERAGE, _MOST_POPULATION_ROWS)
+
+
+def _effects(posterior: Posterior, fitted: list[Item], population: list[Item]) -> list[Item]:
+    items: list[Item] = [*_by_response(posterior, "effect"), *fitted] if fitted else []
+    if not population:
+        return items
+    tables = [x for x in population if not isinstance(x, str)]
+    return [_FOR_THE_POPULATION, *tables, _FOR_THESE_GROUPS, *items]
+
+
 def _groups(posterior: Posterior) -> list[Item]:
     if not (tables := group_effects(posterior)):
         return []
@@ -204,8 +233,14 @@ def _convergence(posterior: Posterior) -> list[Item]:
 
 def _leave_one_out(posterior: Posterior, pointwise: Callable[[], Pointwise]) -> Any:
     """The result, or why there is none."""
-    if (rows := len(posterior.specification.sample.observations.y)) > _MOST_LOO_ROWS:
+    sample = posterior.specification.sample
+    count = sample.observations.frequencies.sum()
+    if not can_list(sample):
+        return f"LOO has an entry for each observation, and {count:,.0f} are too many."
+    if (rows := len(sample.observations.y)) > _MOST_LOO_ROWS:
         return f"With {rows:,} distinct rows, LOO takes a while. Call fit.loo() for it."
+    if count > max(_MOST_LOO_OBSERVATIONS, sample.distinct_row.size):
+        return f"With {count:,.0f} observations, LOO takes a while. Call fit.loo() for it."
     try:
         return leave_one_out(posterior, pointwise())
     except BayesziError as error:

@@ -1,6 +1,7 @@
 """One look for ArviZ's plots and ours, and labels that stay text."""
 
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -11,7 +12,10 @@ from typing import Any
 import arviz_plots  # noqa: F401  (it registers its styles)
 import matplotlib.pyplot as plt
 from cycler import cycler
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
@@ -19,6 +23,8 @@ MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#222222"
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "o^sDv<>"
 WIDTH = 7.0
+_UNNAMED = re.compile(r"|_nolegend_|_(child|container)\d+")
+"""The labels that matplotlib makes up."""
 _SETTINGS = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.titleweight": "normal",
@@ -71,5 +77,24 @@ def panels(count: int, height: float = 2.4, **options: Any) -> tuple[Figure, lis
     return figure, list(axes.flat[:count])
 
 
+def legend_entries(axis: Any) -> list[Any]:
+    """The lines and shapes that were given a label.
+
+    matplotlib's own search skips every label that starts with an underscore, as a column's may.
+    """
+    drawn = (x for x in axis.get_children() if isinstance(x, Line2D | Patch | Collection))
+    return [
+        x for x in (*drawn, *axis.containers) if not _UNNAMED.fullmatch(str(x.get_label() or ""))
+    ]
+
+
+def legend(figure: Figure, axis: Any, place: str, columns: int) -> None:
+    entries = legend_entries(axis)
+    # Before version 3.10, matplotlib drops such a label even if it is passed by hand.
+    box = figure.legend(entries, ["entry"] * len(entries), loc=place, ncols=columns)
+    for text, entry in zip(box.get_texts(), entries, strict=True):
+        text.set_text(entry.get_label())
+
+
 def legend_above(figure: Figure, axis: Any) -> None:
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    legend(figure, axis, "outside upper center", 4)

@@ -19,7 +19,7 @@ from bayeszi.target.specification import COLUMN, Specification
 
 FITTED, TYPICAL, AVERAGE = "fitted", "typical", "average"
 GROUPS = {
-    FITTED: "with their own effects",
+    FITTED: "with their own effects, so for these groups only; 'average' is for the population",
     TYPICAL: "with all group effects at 0",
     AVERAGE: "averaged over their whole population",
 }
