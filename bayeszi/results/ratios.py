@@ -6,7 +6,6 @@ import pandas as pd
 from bayeszi.data.formula import MEAN
 from bayeszi.errors import BayesziError, listing
 from bayeszi.results.headed import HeadedTable
-from bayeszi.results.intervals import point_out_overflow
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.response_scale import advice_on_ratios, is_transformed, log_of_base
 from bayeszi.results.unit_slopes import Slope, slopes
@@ -32,7 +31,6 @@ def ratios(posterior: Posterior) -> pd.DataFrame:
             prob_positive=(draws > 1).mean(axis=0),
             ratio=list(shown.values()),
         )
-    point_out_overflow(table.index[np.isinf(table["mean"])], "ratio")
     heading = "Ratios for one unit more, or against the baseline"
     if specification.family.point_masses or specification.family.components:
         heading += ". Each is of its own part, not of the whole mean"

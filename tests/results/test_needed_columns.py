@@ -17,6 +17,7 @@ MODELS = {
     "trials": ("y | trials(n) ~ x | g", "zi_binomial", {}),
     "failures": ("cbind(y, rest) ~ x", "binomial", {}),
     "groups": ("count ~ x + (1 | site) | g", "zip", {}),
+    "columns": ("cbind(x, amount) ~ 1 | w", "gaussian_mixture", {"components": 2}),
     "mixture": ("y | trials(n) ~ x | w", "binomial_mixture", {"components": 2}),
 }
 pytestmark = pytest.mark.filterwarnings("ignore:Component:bayeszi.BayesziWarning")
@@ -52,6 +53,8 @@ def fitted(name):
         ("failures", "link", "x"),
         ("groups", "zero_prob", "g"),
         ("groups", "base_mean", "x site"),
+        ("columns", "mean", "w"),
+        ("columns", "base_mean", ""),
         ("mixture", "weight", "w"),
         ("mixture", "base_mean", "x"),
         ("mixture", "mean", "x w n"),
@@ -59,7 +62,7 @@ def fitted(name):
 )
 def test_just_the_columns_that_matter_are_asked_for(name, kind, needed):
     fit, data = fitted(name), rows()[needed.split()]
-    pd.testing.assert_frame_equal(fit.predict(data, kind), fit.predict(None, kind))
+    pd.testing.assert_frame_equal(fit.predict(data.assign(other=1), kind), fit.predict(None, kind))
     for column in data:
         with pytest.raises(bz.BayesziError, match=f"lack the column '{column}'"):
             fit.predict(data.drop(columns=column).assign(other=1), kind)

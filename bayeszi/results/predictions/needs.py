@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from bayeszi.arrays import Floats
 from bayeszi.data.encoder import Encoder
 from bayeszi.data.new_rows import NewRows, new_rows
 from bayeszi.data.sample import Sample
 from bayeszi.data.terms import Part
 from bayeszi.families.likelihood.densities import TRIALS
-from bayeszi.results.predictions.quantity import Inputs, Quantity
+from bayeszi.results.predictions.quantity import Quantity
 
 
-def needed_rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
+def needed_rows(quantity: Quantity, values: Floats, data: Any, new_levels: str) -> NewRows:
     """Encode new rows. The parts that make no difference are filled in from a fitted row."""
     sample = quantity.specification.sample
-    unused, has_trials = _unused_parameters(quantity)
+    unused, has_trials = _unused_parameters(quantity, values)
     reduced = _without(sample, unused, has_trials)
     rows = new_rows(reduced, data, new_levels=new_levels, with_groups=quantity.reads_groups)
     first = np.zeros(len(rows.predictors), np.int64)
@@ -32,7 +33,7 @@ def needed_rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
     )
 
 
-def _unused_parameters(quantity: Quantity) -> tuple[list[str], bool]:
+def _unused_parameters(quantity: Quantity, values: Floats) -> tuple[list[str], bool]:
     """Find the parameters with predictors that the quantity ignores, and whether it uses trials.
 
     Each linear predictor is moved in turn, from values near 0, where no inverse link is flat.
@@ -40,8 +41,9 @@ def _unused_parameters(quantity: Quantity) -> tuple[list[str], bool]:
     specification = quantity.specification
     row = specification.sample.observations.predictors.take(slice(1))
     linears = specification.family.linears(row)
-    starts = np.linspace(0.1, 0.9, len(linears))
-    inputs: Inputs = {key: np.full((1, 1), x) for key, x in zip(linears, starts, strict=True)}
+    inputs = specification.family.arguments(specification.layout.linked(values[:1]), row)
+    for key, start in zip(linears, np.linspace(0.1, 0.9, len(linears)), strict=True):
+        inputs[key] = np.full(np.shape(inputs[key]), start)
     if row.trials is not None:
         inputs[TRIALS] = np.array([3.0])
 

@@ -34,7 +34,8 @@ def predict(
     interval: CredibleInterval | None = None,
 ) -> pd.DataFrame:
     """Without an interval it has only the means, as it has for memberships."""
-    rows, prefixes = _rows(quantity, data, new_levels), [x.prefix for x in quantity.outputs]
+    rows = _rows(quantity, values, data, new_levels)
+    prefixes = [x.prefix for x in quantity.outputs]
     interval = None if quantity.kind == _MEMBERSHIP else interval
     columns = [x + name for x in prefixes for name in (interval.columns if interval else ["mean"])]
     if quantity.kind == _MEMBERSHIP:
@@ -53,7 +54,8 @@ def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str
     """For values shaped (chains, draws, labels)."""
     import xarray as xr
 
-    rows, values = _rows(quantity, data, new_levels), end_to_end(chains)
+    values = end_to_end(chains)
+    rows = _rows(quantity, values, data, new_levels)
     shape = len(values), len(rows.index), len(quantity.outputs)
     fix = "Pass fewer rows at a time, or use predict, which does not hold them all at once."
     result = limits.room_for_draws("The predictions' draws", shape, fix)
@@ -84,14 +86,14 @@ def _heading(quantity: Quantity) -> str:
     return f"Predictions\n{quantity}"
 
 
-def _rows(quantity: Quantity, data: Any, new_levels: str) -> NewRows:
+def _rows(quantity: Quantity, values: Floats, data: Any, new_levels: str) -> NewRows:
     specification, is_given = quantity.specification, quantity.needs_response
     read_response = specification.family.read_response if is_given else None
     with_groups = quantity.reads_groups
     if data is None or is_given:
         sample = specification.sample
         return new_rows(sample, data, read_response, new_levels, is_given, with_groups)
-    return needed_rows(quantity, data, new_levels)
+    return needed_rows(quantity, values, data, new_levels)
 
 
 def _map_draws(
