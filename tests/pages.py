@@ -22,18 +22,18 @@ EXAMPLE = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 """A block of Python, perhaps followed by what it prints, and by the last figure that it draws."""
-_WIDTH = 100
+WIDTH = 100
 
 
 def printed(code, namespace):
     """With bayeszi's warnings where a terminal would show them."""
-    wide = pd.option_context("display.width", _WIDTH, "display.max_columns", None)
+    wide = pd.option_context("display.width", WIDTH, "display.max_columns", None)
     with redirect_stdout(io.StringIO()) as out, warnings.catch_warnings(), wide:
         warnings.filterwarnings("always", category=BayesziWarning)
         warnings.showwarning = lambda text, kind, *_: print(f"{kind.__name__}: {text}")
         exec(code, namespace)
     lines = (line.rstrip() for line in out.getvalue().splitlines())
-    return "".join(f"{x if '  ' in x else textwrap.fill(x, _WIDTH)}\n" for x in lines)
+    return "".join(f"{x if '  ' in x else textwrap.fill(x, WIDTH)}\n" for x in lines)
 
 
 def renew(page):
