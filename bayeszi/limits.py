@@ -19,7 +19,7 @@ GRID_BYTES = 2**30
 """For the rows, and for the results, of means and contrasts."""
 FILE_BYTES = 2 * 2**30
 DRAW_BYTES = 4 * 2**30
-LISTED_OBSERVATIONS = 10_000_000
+LISTED_OBSERVATIONS = 20_000_000
 """For results with an entry for each observation, where frequencies make those outnumber rows."""
 
 

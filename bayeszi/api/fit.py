@@ -46,7 +46,7 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     sampler, reason
         What ran, and for `auto` why it was chosen.
     diagnostics
-        `ok`, and the `problems` that were also warned of.
+        `ok`, and the `problems` and `notices` that were also warned of.
     """
 
     def __init__(self, model: ModelT, posterior: Posterior) -> None:

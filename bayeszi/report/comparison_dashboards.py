@@ -15,10 +15,11 @@ from bayeszi.report.parameters import MOST_PANELS, chosen_labels, columns_of
 from bayeszi.results import evidence_ranking
 from bayeszi.results.checks import check_fit
 from bayeszi.results.crossvalidation.ranking import recommendation
-from bayeszi.results.description import model_heading, written_priors
+from bayeszi.results.description import model_heading
 from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.evidence import EvidenceEstimate
 from bayeszi.results.posterior import Posterior
+from bayeszi.results.written_priors import written_priors
 from bayeszi.runtime.atomic import FilePath
 
 _MOST_MODELS_DRAWN = 8

@@ -21,13 +21,14 @@ from bayeszi.report.smooths import MOST_CURVES
 from bayeszi.results.checks import Checks, check_fit
 from bayeszi.results.crossvalidation.loo import Pointwise, leave_one_out
 from bayeszi.results.curves import curves
-from bayeszi.results.description import model_heading, sampler_sentence, written_priors
+from bayeszi.results.description import model_heading, sampler_sentence
 from bayeszi.results.diagnostics import R_HAT, worst_first
 from bayeszi.results.frequencies import can_list
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.quantity import AVERAGE, Quantity
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.results.validation import against_grid
+from bayeszi.results.written_priors import defaults_in_words, written_priors
 from bayeszi.runtime.atomic import FilePath
 
 R = TypeVar("R")
@@ -133,7 +134,8 @@ def _model(posterior: Posterior) -> list[Item]:
     specification = posterior.specification
     priors = pd.DataFrame({"prior": written_priors(specification.layout)})
     equations = "\n".join(specification.family.equations(specification.sample.formula))
-    return [Code(equations), Table.of(priors, "Priors, as resolved.", "parameter")]
+    table = Table.of(priors, "Priors, as resolved.", "parameter")
+    return [Code(equations), table, *defaults_in_words(specification.layout)]
 
 
 def _estimates(posterior: Posterior) -> list[Item]:

@@ -71,6 +71,7 @@ def notes(posterior: Posterior, table: pd.DataFrame) -> list[str]:
         lines += (f"{x}." for x in ratio_notes(posterior.specification))
     if posterior.specification.family.components:
         lines.append("Terms begin with the number of their component, unless they are shared.")
+    lines += posterior.diagnostics.notices
     return lines + [f"Not to be trusted yet: {x}" for x in posterior.diagnostics.problems[:1]]
 
 
