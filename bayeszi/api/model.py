@@ -120,7 +120,9 @@ class Model(Described):
             result = run_method(method, target, settings, options)
             diagnostics = diagnose(result, specification.layout, specification.data_problems)
             diagnostics = replace(diagnostics, notices=prior_notices(specification, result.values))
-        for message in (*diagnostics.problems, *diagnostics.notices):
+        # Under separation and the like, a problem already sends the user to the priors.
+        is_said = any("prior" in problem for problem in specification.data_problems)
+        for message in diagnostics.problems + ([] if is_said else diagnostics.notices):
             warn(message)
         return Fit(self, Posterior(specification, result, diagnostics, method, seed))
 

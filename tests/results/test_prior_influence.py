@@ -85,6 +85,13 @@ def test_a_default_that_decides_is_noticed_and_the_fit_stays_ok(tmp_path):
     assert "decides much of" in fit.report(tmp_path / "fit.html").read_text()
 
 
+def test_under_separation_the_verdict_has_the_notice_and_one_warning_serves():
+    with held_warnings() as said:
+        fit = bz.model("y ~ x", {"x": range(40), "y": [0] * 20 + [1] * 20}, "logit").fit(seed=1)
+    assert "coef[x]" in fit.diagnostics.notices[0]
+    assert ["prior" in each for each in said] == [True]
+
+
 def test_a_prior_that_acts_through_another_parameter_is_named():
     """The smaller a truncated negative binomial's alpha, the smaller its mean before truncation."""
     y = np.arange(1, 90)
