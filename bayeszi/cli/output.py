@@ -4,7 +4,6 @@ import json
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,8 @@ def print_bytes(content: bytes) -> None:
 
 
 def verdict(fit: Any) -> dict[str, Any]:
-    return {"ok": fit.diagnostics.ok, **asdict(fit.diagnostics)}
+    notices = {"notices": fit.diagnostics.notices} if fit.diagnostics.notices else {}
+    return {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems, **notices}
 
 
 def _finite(value: Any) -> Any:

@@ -60,7 +60,8 @@ def fit_to_its_own_simulation(family):
     return bz.model(source.formula, data, family).fit(seed=1)
 
 
-@pytest.mark.filterwarnings("ignore:The Laplace", "ignore:LOO is unreliable")
+# For two truncated families these data have no finite maximum, so a prior does decide.
+@pytest.mark.filterwarnings("ignore:The Laplace", "ignore:LOO is unreliable", "ignore:The prior")
 def test_a_true_model_converges_passes_and_survives_saving(family, tmp_path):
     fit = fit_to_its_own_simulation(family)
     summary, checks = fit.summary(), fit.check()
