@@ -20,6 +20,8 @@ MLE, POSTERIOR = (
 )
 REGRESSIONS = [name for name, family in FAMILIES.items() if not family.components]
 TWO_PART = [name for name in REGRESSIONS if "zero_link" in FAMILIES[name].options]
+PRIORS_MAY_MATTER = pytest.mark.filterwarnings("ignore:The prior|The data conflict")
+"""For tests whose priors are firm on purpose, or whose data are few."""
 
 
 def slow(*values):

@@ -9,7 +9,14 @@ from scipy import integrate, stats
 
 import bayeszi as bz
 from bayeszi.families.registry import FAMILIES
-from tests.support import REGRESSIONS, as_reference, disagreements, example, table
+from tests.support import (
+    PRIORS_MAY_MATTER,
+    REGRESSIONS,
+    as_reference,
+    disagreements,
+    example,
+    table,
+)
 
 pytestmark = pytest.mark.parametrize("family", REGRESSIONS)
 
@@ -60,8 +67,8 @@ def fit_to_its_own_simulation(family):
     return bz.model(source.formula, data, family).fit(seed=1)
 
 
-# For two truncated families these data have no finite maximum, so a prior does decide.
-@pytest.mark.filterwarnings("ignore:The Laplace", "ignore:LOO is unreliable", "ignore:The prior")
+@PRIORS_MAY_MATTER  # for two truncated families, these data have no finite maximum
+@pytest.mark.filterwarnings("ignore:The Laplace", "ignore:LOO is unreliable")
 def test_a_true_model_converges_passes_and_survives_saving(family, tmp_path):
     fit = fit_to_its_own_simulation(family)
     summary, checks = fit.summary(), fit.check()

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.errors import held_warnings
-from tests.support import example, slow
+from tests.support import PRIORS_MAY_MATTER, example, slow
 
 COMPONENTS_MAY_OVERLAP = pytest.mark.filterwarnings("ignore:Component:bayeszi.BayesziWarning")
 
@@ -78,6 +78,7 @@ def test_is_the_exact_evidence(case):
 
 
 @COMPONENTS_MAY_OVERLAP
+@PRIORS_MAY_MATTER
 def test_three_components_of_the_galaxies_agree_with_tempered_smc():
     priors = {"weight": "dirichlet(2)", "mu": "normal(20.8, 12.5)", "sigma": "inv_gamma(2, 0.75)"}
     value, error = galaxies(3, priors).fit(seed=1).log_evidence()

@@ -16,7 +16,7 @@ import bayeszi as bz
 from bayeszi.errors import held_warnings
 from bayeszi.results.arviz_versions import if_known
 from bayeszi.target.reductions import reductions
-from tests.support import example, slow, table
+from tests.support import PRIORS_MAY_MATTER, example, slow, table
 
 PRIORS = {"coef": "normal(0, 2)"}
 
@@ -162,6 +162,7 @@ def test_a_level_without_rows_is_predicted_from_its_prior():
         flat.kfold(3)
 
 
+@PRIORS_MAY_MATTER
 def test_rows_of_an_id_are_predicted_from_its_known_rows_alone():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"id": np.arange(120) // 4, "other": np.arange(120) % 4 // 2})
@@ -301,6 +302,7 @@ def test_a_term_does_not_take_along_the_columns_of_another(formula, term):
 
 
 @pytest.mark.parametrize("method", ["auto", slow("metropolis")])
+@PRIORS_MAY_MATTER
 def test_dropping_a_term_is_comparing_two_fits(method):
     priors = {"coef": "normal(0, 0.3)"}
     whole, smaller = (

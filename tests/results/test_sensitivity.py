@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
-from tests.support import ROOT, example
+from tests.support import PRIORS_MAY_MATTER, ROOT, example
 
 
 def assert_is_arvizs(fit, names):
@@ -46,6 +46,7 @@ def test_a_weakly_identified_zero_part_does():
         ("flat", "ok"),
     ],
 )
+@PRIORS_MAY_MATTER
 def test_a_conflict_is_told_from_weak_data(prior, diagnosis):
     rng = np.random.default_rng(0)
     x = rng.normal(size=100)
