@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayeszi as bz
+from tests.support import ROOT
 
 
 def grouped_table(ids=60, visits=4, seed=0):
@@ -75,3 +76,15 @@ FORMS = {
 def mixture(name, data=TABLE, **changes):
     formula, base, options = FORMS[name]
     return bz.model(formula, data, f"{base}_mixture", **{"components": 3} | options | changes)
+
+
+def tone():
+    """Cohen's (1980) tone perception data, in which one of the two lines is very narrow."""
+    data, priors = ROOT / "tests" / "reference" / "tone.csv", {"sigma": "inv_gamma(2, 0.01)"}
+    return bz.model("tuned ~ stretchratio", data, "gaussian_mixture", components=2, priors=priors)
+
+
+def crabs():
+    """Campbell and Mahon's (1974) crabs of two species and two sexes, which overlap in size."""
+    data = ROOT / "tests" / "reference" / "crabs.csv"
+    return bz.model("cbind(FL, RW, CL, CW, BD) ~ 1", data, "gaussian_mixture", components=4)

@@ -34,7 +34,8 @@ class Estimate(Described):
     path
         The parameters and `log_likelihood` at every iteration of the best run.
     optima
-        The distinct optima that the runs reached, best first, with how many `runs` reached each.
+        The distinct optima at which the starts ended, best first, with how many `runs` ended at
+        each. A mixture's starts move on from lesser optima until the best is confirmed.
     problems
         What was warned of, such as a maximum at a boundary.
     """

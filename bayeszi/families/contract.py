@@ -223,6 +223,12 @@ class Family(ABC):
         """Rows of reported values to search from, if the family knows better than chance."""
         return None
 
+    def moves(
+        self, data: Observations, layout: Layout, values: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """For each row of values at an optimum, propose a start that may lead to a better one."""
+        return values
+
     def sketch(self, data: Observations) -> Observations:
         """Fewer rows with nearly the same likelihood, on which to search."""
         return data

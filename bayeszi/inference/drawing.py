@@ -58,17 +58,28 @@ def draw_enough(
     most: int = MOST_DRAWS,
     give_up: Callable[[Draws], bool] = lambda draws: False,
 ) -> Draws:
-    """Take `settings.draws` from `advance`, or else extend the chains until they have converged."""
+    """Take `settings.draws` from `advance`, or else extend the chains until they have converged.
+
+    A sampler that has spent its budget gives fewer draws than it is asked for, which ends the run.
+    """
     room = limits.DRAW_BYTES // (8 * settings.chains * len(target.layout.labels))
     most = settings.draws or min(most, room)
-    segment = advance(settings.draws or min(first, most))
+    segment = advance(wanted := settings.draws or min(first, most))
     while True:
         draws = report(target, segment.values, segment.stats, settings.workers)
         count, shortfall = segment.values.shape[1], _shortfall(draws.summary)
-        if count >= most or shortfall <= 1 or give_up(draws):
+        if count >= most or count < wanted or shortfall <= 1 or give_up(draws):
             return draws
-        wanted = 100 * math.ceil(count * min(1.25 * shortfall, 4.0) / 100)
-        segment = Segment.joined([segment, advance(min(wanted, most) - count)])
+        wanted = min(100 * math.ceil(count * min(1.25 * shortfall, 4.0) / 100), most)
+        segment = Segment.joined([segment, advance(wanted - count)])
+
+
+def least_ess(draws: Draws) -> float:
+    return float(draws.summary[["ess_bulk", "ess_tail"]].to_numpy().min())
+
+
+def has_mixed(draws: Draws) -> bool:
+    return not (draws.summary["r_hat"] > _R_HAT).any()
 
 
 def draw_after_warm_up(

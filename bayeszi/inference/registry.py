@@ -68,4 +68,4 @@ def run_method(name: str, target: Target, settings: Settings, options: Mapping[s
     found = modes.problems(target, values) or target.family.fit_problems(
         target.data, target.layout, values
     )
-    return replace(draws, problems=(*found, *draws.problems))
+    return replace(draws, problems=(*found, *modes.search_problems(), *draws.problems))

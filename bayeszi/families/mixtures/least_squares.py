@@ -77,7 +77,8 @@ class LeastSquares:
         gram = _weighted_products(weighted, x, x) + 1e-12 * np.eye(x.shape[1])
         return np.linalg.solve(gram, _weighted_products(weighted, x, self.residuals))
 
-    def guess(self, memberships: Floats) -> Guess:
+    def guess(self, memberships: Floats, caution: float = 1.0) -> Guess:
+        """Fit each component to its rows, and to `caution` more rows of a typical spread."""
         weighted, departures = self._weighted(memberships), self.departures(memberships)
         errors = self.residuals - self.own_design @ departures
         counts = weighted.sum(axis=-1)[..., None, None] + 1
@@ -85,7 +86,9 @@ class LeastSquares:
         typical = np.diag((self.sds / memberships.shape[-2]) ** 2)
         shares = counts[..., 0, 0] / counts.sum(axis=(-3, -2, -1))[..., None]
         return Guess(
-            shares, self.pooled + self.own_basis @ departures, (scatter + typical) / counts
+            shares,
+            self.pooled + self.own_basis @ departures,
+            (scatter + caution * typical) / counts,
         )
 
     def _weighted(self, memberships: Floats) -> Floats:

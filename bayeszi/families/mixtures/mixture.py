@@ -23,6 +23,7 @@ from bayeszi.families.mixtures import problems, sketches, weights
 from bayeszi.families.mixtures.blend import Blend
 from bayeszi.families.mixtures.kinds import Kind
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
+from bayeszi.families.mixtures.moves import moved_memberships
 from bayeszi.families.mixtures.sharing import checked_names
 from bayeszi.families.mixtures.starts import first_memberships
 from bayeszi.families.parameters import spellings
@@ -33,6 +34,8 @@ from bayeszi.priors.parameters import Layout, Parameter
 MOST_COMPONENTS = 20
 _UNITS = "units"
 _NUMBERS_AT_ONCE = 1_000_000
+_CAUTION_OF_MOVES = 0.01
+"""In rows of a typical spread. It keeps a start from being singular, yet lets it be narrow."""
 Alternatives = list[tuple[Term, ...]]
 
 
@@ -264,9 +267,29 @@ class Mixture(Family):
             [self.fitted(rough, first_memberships(rough, self.size, n, rng)) for n in batches]
         )
 
-    def fitted(self, rough: LeastSquares, memberships: Floats) -> Floats:
+    def moves(
+        self, data: Observations, layout: Layout, values: Floats, rng: np.random.Generator
+    ) -> Floats:
+        rough, found = self.rough(data), []
+        step = max(_NUMBERS_AT_ONCE // (self.size * rough.responses.size), 8)
+        for some in np.split(values, range(step, len(values), step)):
+            with np.errstate(all="ignore"):
+                blend = self.outcome(self.arguments(layout.linked(some), data.predictors))
+                log_joints = self.log_joints(blend, data).swapaxes(0, 1)
+            log_joints = np.nan_to_num(log_joints, nan=-1e100, neginf=-1e100, posinf=1e100)
+            memberships = moved_memberships(rough, log_joints, rng)
+            found.append(self.fitted(rough, memberships, _CAUTION_OF_MOVES))
+        return np.vstack(found)
+
+    def log_joints(self, blend: Blend, data: Observations) -> Floats:
+        """For each component, the log of its weight times its density of each row or its id."""
+        has_units = blend.units is not None
+        joints = blend.joint_of_units(data.y, data.weights) if has_units else blend.joint(data.y)
+        return np.array(np.broadcast_arrays(*joints))
+
+    def fitted(self, rough: LeastSquares, memberships: Floats, caution: float = 1.0) -> Floats:
         """Rough values for memberships shaped (guesses, components, rows)."""
-        guess, data = rough.guess(memberships), rough.data
+        guess, data = rough.guess(memberships, caution), rough.data
         shares = weights.values(guess.shares, data.predictors)
         return np.hstack([shares, *self.component_values(data, guess)])
 

@@ -6,6 +6,7 @@ from itertools import combinations, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats, Mask, systematic_sample
 from bayeszi.data.sample import Observations
@@ -67,6 +68,8 @@ def of_components(
     if blurred:
         named = listing(f"{j} and {k}" for j, k in blurred)
         yield f"Components {named} {finding}. Predictions still hold. {_FEWER}"
+    elif len(values) == 1 and not vanished.any():
+        yield from _spurious(family, data, layout, typical)
 
 
 def _named(chosen: Mask) -> str:
@@ -82,9 +85,8 @@ def collapsed_components(
     They fit their rows exactly, or are narrow about a few rows that lie within another component,
     as some always do by chance.
     """
-    found = np.zeros(family.size, bool)
     if (spread := family.kind.spread) is None:
-        return found
+        return np.zeros(family.size, bool)
     parameter = layout.parameters[2]
     with np.errstate(all="ignore"):
         linked = layout.linked(values)
@@ -92,6 +94,8 @@ def collapsed_components(
     is_narrow = np.any((own < _NARROW) & parameter.free[parameter.vectors], axis=1)
     if parameter.predictor:
         is_narrow = parameter.free[parameter.vectors].any(axis=1)
+    # A covariance that is singular to rounding leaves no sd of a column given the others.
+    found: Mask = np.isnan(own).any(axis=1)
     if not is_narrow.any():
         return found
     rough = family.rough(data)
@@ -99,7 +103,7 @@ def collapsed_components(
     log_densities = np.array([part.log_density(data.y) for part in parts])
     width = rough.responses.shape[1]
     held = log_densities >= log_densities.max(axis=1, keepdims=True) - _REACH - width + 1
-    for k in np.flatnonzero(is_narrow & held.any(axis=1)):
+    for k in np.flatnonzero(is_narrow & ~found & held.any(axis=1)):
         is_few = data.frequencies[held[k]].sum() <= 2 * (rough.is_own.sum() + width) + 1
         is_chance = (
             is_few and bool(parameter.by_component) and held[:, held[k]].sum(axis=0).min() > 1
@@ -156,6 +160,34 @@ def _indistinct(labels: Relabelling, values: Floats, pairs: Pairs) -> Pairs:
     return [pair for pair in pairs if distance(*pair) <= _LEAST_GAP]
 
 
+def _spurious(
+    family: "Mixture", data: Observations, layout: Layout, values: Floats
+) -> Iterator[str]:
+    """Name the components of a maximum that can simply be dropped at no loss in BIC.
+
+    A thorough search finds narrow components on rows that lie close together by chance (McLachlan
+    and Peel 2000, section 3.10). Without component k, a row's density changes by the factor
+    (1 - its responsibility) / (1 - its weight).
+    """
+    if family.size == 1 or not layout.parameters[0].free.any():
+        return
+    count, data = count_units(data), family.sketch(data)
+    blend = family.outcome(family.arguments(layout.linked(values), data.predictors))
+    shares = data.weights
+    if (units := data.predictors.units) is not None:
+        shares = count / count_units(data) / np.bincount(units)[units]
+    with np.errstate(all="ignore"):
+        responsibilities = special.softmax(family.log_joints(blend, data), axis=0)
+        weights = blend.weights().reshape(family.size, -1)
+        losses = (np.log1p(-weights) - np.log1p(-responsibilities)) @ shares
+    if (is_spare := losses < _bic_penalty(Relabelling(layout), count)).any():
+        yield (
+            f"{_named(is_spare)} may be spurious: BIC prefers the model without "
+            f"{'it' if is_spare.sum() == 1 else 'any one of them'}, since a few rows can lie that "
+            "close together by chance. Use fewer components, or model.fit()."
+        )
+
+
 def _mergeable(
     family: "Mixture", data: Observations, labels: Relabelling, values: Floats, pairs: Pairs
 ) -> Pairs:
@@ -181,8 +213,13 @@ def _mergeable(
         blend = family.outcome(family.arguments(layout.linked(trials), data.predictors))
         whole, *merged = family.log_likelihood_terms(blend, data.y, data.weights).sum(axis=1)
     losses = whole - np.fmax.reduce(np.reshape(merged, (2, -1)))
-    spared = (
-        layout.free[places[0]].sum()
-        + layout.parameters[0].free[layout.parameters[0].vectors[0]].sum()
-    )
-    return [x for x, loss in zip(pairs, losses, strict=True) if loss < spared * math.log(count) / 2]
+    penalty = _bic_penalty(labels, count)
+    return [pair for pair, loss in zip(pairs, losses, strict=True) if loss < penalty]
+
+
+def _bic_penalty(labels: Relabelling, count: float) -> float:
+    """The log-likelihood that one component must add to pay for its parameters."""
+    places = np.hstack([labels.own_places(p) for p in labels.parameters if p.domain != SIMPLEX])
+    weights = labels.layout.parameters[0]
+    spared = labels.layout.free[places[0]].sum() + weights.free[weights.vectors[0]].sum()
+    return float(spared * math.log(count) / 2)

@@ -29,7 +29,9 @@ def first_memberships(
         memberships[0] = _slices(rough, size)
     is_refined = numbers % 2 == 0
     for number in range(_ROUNDS):
-        distances = _distances(rough, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2)
+        distances = squared_distances(
+            rough, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2
+        )
         memberships[is_refined] = _nearest(distances, has_background[is_refined])
     if rough.responses.shape[1] > 1:
         best = numbers[is_refined][_misfit(rough, memberships[is_refined]).argmin()]
@@ -40,7 +42,7 @@ def first_memberships(
     return np.asarray(memberships[:count] + 1e-4 * rng.random(memberships[:count].shape))
 
 
-def _by_unit(rough: LeastSquares, values: Floats) -> Floats:
+def by_unit(rough: LeastSquares, values: Floats) -> Floats:
     """Averaged over each unit's rows, which run last."""
     units, weights = rough.data.predictors.units, rough.data.weights
     if units is None:
@@ -52,7 +54,7 @@ def _by_unit(rough: LeastSquares, values: Floats) -> Floats:
 
 def _slices(rough: LeastSquares, size: int) -> Floats:
     """Equal shares of the rows, from the lowest residuals to the highest."""
-    [x], weights = _by_unit(rough, rough.residuals.T), rough.data.weights
+    [x], weights = by_unit(rough, rough.residuals.T), rough.data.weights
     levels = (np.arange(size) + 0.5) / size
     centres = np.quantile(x, levels, weights=weights, method="inverted_cdf")
     return 1.0 * (abs(x - centres[:, None]).argmin(axis=0) == np.arange(size)[:, None])
@@ -63,7 +65,7 @@ def _seeded_distances(
 ) -> Floats:
     """Squared, from each row to each seed. Starts differ in how much each column counts."""
     residuals, design = rough.residuals / rough.sds, rough.own_design
-    features = _by_unit(rough, np.vstack([residuals.T, 2 * design.T]))
+    features = by_unit(rough, np.vstack([residuals.T, 2 * design.T]))
     importance = rng.exponential(size=(numbers.size, len(features))) ** (numbers[:, None] % 4 > 1)
     importance[numbers % 3 == 0, residuals.shape[1] :] = 0.0
     distances = np.empty((numbers.size, size, len(residuals)))
@@ -78,29 +80,29 @@ def _seeded_distances(
     return distances
 
 
-def _distances(rough: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
+def squared_distances(rough: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
     """Squared, from each row to each component's regression.
 
     With several columns they can go by each component's own covariance, as its deviance does.
     """
     errors = rough.residuals - rough.own_design @ rough.departures(memberships)
     if not is_elliptical or errors.shape[-1] == 1:
-        return _by_unit(rough, errors**2 @ rough.sds**-2)
+        return by_unit(rough, errors**2 @ rough.sds**-2)
     guess = rough.guess(memberships)
     z = errors @ np.linalg.inv(roots := np.linalg.cholesky(guess.covariances)).mT
     volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1) - np.log(guess.shares)
-    return _by_unit(rough, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
+    return by_unit(rough, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
 
 
 def _misfit(rough: LeastSquares, memberships: Floats) -> Floats:
     """Minus the log-likelihood of each start's normal components, up to a constant."""
-    log_densities = -_distances(rough, memberships, is_elliptical=True) / 2
+    log_densities = -squared_distances(rough, memberships, is_elliptical=True) / 2
     return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ rough.data.weights)
 
 
 def _with_background(rough: LeastSquares, memberships: Floats) -> Floats:
     """The last component takes part of every row, and more of those that the others fit badly."""
-    misfit = _distances(rough, memberships, is_elliptical=False)[:, :-1].min(axis=1)
+    misfit = squared_distances(rough, memberships, is_elliptical=False)[:, :-1].min(axis=1)
     share = _BACKGROUND * misfit / (misfit + misfit.mean(axis=1, keepdims=True) + 1e-300)
     return np.concatenate([memberships[:, :-1] * (1 - share[:, None]), share[:, None]], axis=1)
 

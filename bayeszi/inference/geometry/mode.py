@@ -38,8 +38,13 @@ class Mode:
             + self.point.size * math.log(2 * math.pi) / 2
         )
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Modes are compared by their mass, and any maximum ranks above a point that is none."""
+        return self.converged and not self.is_saddle, self.log_mass
+
     def is_about_as_dense(self, log_density: float) -> bool:
-        return self.log_density - log_density < 3 + self.point.size
+        return -0.01 < self.log_density - log_density < 3 + self.point.size
 
     def captures(self, point: Floats, log_density: float) -> bool:
         """Whether a point lies in this mode's basin: near, and about as low as predicted."""

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.inference.diagnostics.convergence import FEWEST_DRAWS
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.mcmc.independence import IndependenceChains
 
@@ -19,6 +20,10 @@ class LocalChains(Protocol):
     points: Floats
     takes_any_labels: bool
     """Whether it moves as well under one labelling of the components as under another."""
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether it has done all the work that it may."""
 
     def advance(self, count: int) -> Segment: ...
 
@@ -46,6 +51,8 @@ def advance_with_jumps(
     is_walled = bool(target.relabelling.classes) and not local.takes_any_labels
     stride = 1 if is_walled else _DRAWS_BETWEEN_JUMPS
     for done in range(0, count, stride):
+        if local.is_spent and done >= FEWEST_DRAWS:
+            break
         jumper.settings.workers.bar.show("Sampling", done, count)
         local.points = before = target.sorted(local.points)
         if target.relabelling.classes and not is_walled:

@@ -26,7 +26,11 @@ from bayeszi.target.target import Target
 TUNE = 250
 _WINDOWS = (0.12, 0.23, 0.45, 0.2)
 """The first settles in, the last fixes the step size, and those between estimate the whitening."""
-_SHORTEST_WINDOW = 10
+_SHORTEST_RUN = 10
+"""A budget cuts no run shorter than this, which is the least that a window can learn from."""
+OVERRUN = 2.0
+"""A run's length is planned from the cost of earlier transitions, and it is cut off at this many
+times its allowance. A smaller factor would often cut runs whose chains differ in cost by chance."""
 _NUMBERS_AT_ONCE = 5_000_000
 """Of a chain's whitened draws, which are held only until they have been mapped to values."""
 
@@ -45,6 +49,12 @@ class NutsChains:
         """How many a chain has taken so far, on average."""
         self.cost = 1.0
         """Gradients per transition, of late."""
+        self.limit = math.inf
+        """The count of `gradients` at which `advance` stops short."""
+
+    @property
+    def is_spent(self) -> bool:
+        return self.gradients > self.limit
 
     def tune(self, count: int, goal: float, allowance: float = math.inf) -> None:
         """Adapt the whitening, and the step size towards a mean acceptance of `goal`.
@@ -53,9 +63,9 @@ class NutsChains:
         """
         self.skews = np.zeros(0)
         for number, planned in enumerate(windows(count, _WINDOWS)):
-            if length := int(min(planned, max(allowance / self.cost, _SHORTEST_WINDOW))):
-                z, scores, _ = self._run(length, goal, "Tuning")
-                if 0 < number < len(_WINDOWS) - 1 and length >= _SHORTEST_WINDOW:
+            if length := int(min(planned, max(allowance / self.cost, _SHORTEST_RUN))):
+                z, scores, _ = self._run(length, goal, "Tuning", OVERRUN * allowance)
+                if 0 < number < len(_WINDOWS) - 1 and length >= _SHORTEST_RUN:
                     self._adapt(end_to_end(z), end_to_end(scores), number == len(_WINDOWS) - 2)
 
     def _adapt(self, z: Floats, scores: Floats, is_last: bool) -> None:
@@ -64,27 +74,38 @@ class NutsChains:
     def advance(self, count: int) -> Segment:
         values = np.empty((len(self.points), count, len(self.target.layout.labels)))
         length = max(_NUMBERS_AT_ONCE // self.target.size, 100)
-        pieces = np.split(values, range(length, count, length), axis=1)
-        stats = [self._run(each.shape[1], math.nan, "Sampling", each)[2] for each in pieces]
-        return Segment(values, {name: np.hstack([x[name] for x in stats]) for name in stats[0]})
+        stats, done = list[Stats](), 0
+        for piece in np.split(values, range(length, count, length), axis=1):
+            allowance = self.limit - self.gradients
+            stats.append(self._run(piece.shape[1], math.nan, "Sampling", allowance, piece)[2])
+            done += (taken := stats[-1]["lp"].shape[1])
+            if taken < piece.shape[1]:
+                break
+        joined = {name: np.hstack([each[name] for each in stats]) for name in stats[0]}
+        return Segment(values[:, :done], joined)
 
     def _run(
-        self, count: int, goal: float, stage: str, values: Floats | None = None
+        self, count: int, goal: float, stage: str, allowance: float, values: Floats | None = None
     ) -> tuple[Floats, Floats, Stats]:
-        """Whitened draws, their scores and their statistics. It fills `values` too, if given."""
+        """Give whitened draws, their scores and their statistics, and fill `values` if given.
+
+        A chain stops once it has taken `allowance` gradients, and all are cut to the shortest.
+        """
         chains, whitening = len(self.points), self.whitening
         z, scores = np.empty((2, chains, count, self.target.size))
         info = np.zeros((chains, count), INFO)
-        starts = unskewed(whitening.whiten(self.points), self.skews)
+        starts, lengths = unskewed(whitening.whiten(self.points), self.skews), [0] * chains
 
         def run(c: int, monitor: Integers) -> float:
             state = NutsState.at(starts[c], Frame.of(whitening, self.skews))
             averager = new_averager(self.step, goal, self.longest_step)
             density, rng = self.target.density(), self.rngs[c]
-            _run_chain(density, state, averager, rng, z[c], scores[c], info[c], monitor)
+            lengths[c] = end = _run_chain(
+                density, state, averager, rng, float(allowance), z[c], scores[c], info[c], monitor
+            )
             if values is not None and not monitor[STOP]:
-                values[c] = self.target.coordinates.values(
-                    whitening.colour(skewed(z[c], self.skews))
+                values[c, :end] = self.target.coordinates.values(
+                    whitening.colour(skewed(z[c, :end], self.skews))
                 )
             return float(averager[0]["mean_log_step"])
 
@@ -93,9 +114,10 @@ class NutsChains:
         else:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
+        self.gradients += float(info["n_steps"].sum()) / chains
+        z, scores, info = (each[:, : min(lengths)] for each in (z, scores, info))
         self.points = whitening.colour(skewed(z[:, -1], self.skews))
         self.cost = float(info["n_steps"].mean())
-        self.gradients += self.cost * count
         stats: Stats = {name: info[name].copy() for name in INFO.names or ()}
         stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH
         return z, scores, stats
@@ -107,16 +129,19 @@ def _run_chain(
     state: NutsState,
     averager: Records,
     rng: np.random.Generator,
+    allowance: float,
     z: Floats,
     scores: Floats,
     info: Records,
     monitor: Integers,
-) -> None:
+) -> int:
     for i in range(len(z)):
-        if monitor[STOP]:
-            return
+        if monitor[STOP] or (allowance < 0 and i >= _SHORTEST_RUN):
+            return i
         transition(density, state, math.exp(averager[0]["log_step"]), rng, info[i], monitor)
         adapt_step(averager[0], info[i]["acceptance_rate"])
         copy(z[i], state.states.position[CURRENT])
         copy(scores[i], state.states.gradient[CURRENT])
+        allowance -= info[i]["n_steps"]
         monitor[DONE] += 1
+    return len(z)

@@ -11,19 +11,22 @@ from functools import partial
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.errors import listing
+from bayeszi.errors import counted, listing
 from bayeszi.inference.contract import Draws, Settings
+from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.inference.diagnostics.importance import efficiency, pareto_k
-from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough
-from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS, windows
+from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, draw_enough, has_mixed, least_ess
+from bayeszi.inference.mcmc.adaptation import windows
 from bayeszi.inference.mcmc.gibbs import slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.inference.mcmc.gibbs.choice import sampler_for
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.jumping import advance_with_jumps, draws_for_jumps
-from bayeszi.inference.mcmc.nuts import TUNE, NutsChains
+from bayeszi.inference.mcmc.nuts import NutsChains
+from bayeszi.inference.mcmc.regional_nuts import RegionalChains, regions_of
 from bayeszi.inference.mcmc.scouts import find_tail
 from bayeszi.inference.methods import auto_penalised
+from bayeszi.inference.methods.auto_nuts import draw_within_budget
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
@@ -41,11 +44,35 @@ _LEAST_EFFICIENCY = 0.1
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
 _LEAST_ESS_SHARE = 0.05
 _MOST_WIDENINGS = 2
+_NUTS_BUDGET = 2_000_000
+"""In gradients, for four chains. It pays for the most draws at about 20 gradients each, which is
+what the long tail of an inflated model can need."""
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
-    if target.layout.has_penalised_terms:
-        return auto_penalised.run(target, modes, settings)
+    path = auto_penalised.run if target.layout.has_penalised_terms else _run_without_effects
+    draws = path(target, modes, settings)
+    return replace(draws, problems=(*draws.problems, *_budget_problems(draws, settings)))
+
+
+def _budget_problems(draws: Draws, settings: Settings) -> list[str]:
+    """Chains that are too short for the diagnostics, or than was asked, ended for lack of work."""
+    count = draws.values.shape[1]
+    stopped = f"Sampling stopped early, at {counted(count, 'draw')} a chain, since"
+    if settings.draws and count < settings.draws:
+        return [
+            f"{stopped} it had spent its budget of work: each draw took thousands of gradients. "
+            "Simplify the model, or try another method."
+        ]
+    if not settings.draws and not (least_ess(draws) >= LEAST_ESS and has_mixed(draws)):
+        return [
+            f"{stopped} it was not on course to converge within its budget of work. To go on "
+            "regardless, give draws."
+        ]
+    return []
+
+
+def _run_without_effects(target: Target, modes: Modes, settings: Settings) -> Draws:
     modes = modes.that_matter()
     starts = (
         np.tile(modes.best.point, (settings.chains, 1)) if settings.init is None else settings.init
@@ -162,21 +189,18 @@ def _gibbs(target: Target, jumper: IndependenceChains, settings: Settings) -> Dr
 
 
 def _nuts(target: Target, modes: Modes, jumper: IndependenceChains, settings: Settings) -> Draws:
-    """Start afresh with shorter steps for as long as trajectories diverge."""
-    chains = NutsChains(target, modes.best.whitening, jumper.points, settings)
-    advance, most, sampler = chains.advance, MOST_DRAWS, "compiled NUTS"
-    first = _FIRST_DRAWS_WITH_TAIL if len(modes.found) == 1 else FIRST_DRAWS
+    """With several modes, NUTS alternates with jumps between them."""
+    proposal = modes.proposal()
+    chains: NutsChains | RegionalChains
+    if len(modes.found) > 1 and len(regions_of(proposal)[0]) > 1:
+        chains = RegionalChains(target, proposal, jumper.points, settings)
+    else:
+        chains = NutsChains(target, modes.best.whitening, jumper.points, settings)
+    advance, sampler = chains.advance, "compiled NUTS"
+    first, most = _FIRST_DRAWS_WITH_TAIL, MOST_DRAWS
     if len(modes.found) > 1:
-        advance, most = partial(advance_with_jumps, chains, jumper), _MOST_JUMPING_DRAWS
+        advance = partial(advance_with_jumps, chains, jumper)
+        first, most = FIRST_DRAWS, _MOST_JUMPING_DRAWS
         sampler += f" with jumps between {len(modes.found)} modes"
-    for goal in ACCEPTANCE_GOALS:
-        may_retry = goal < ACCEPTANCE_GOALS[-1] and settings.tune != 0
-
-        def retry(draws: Draws, may_retry: bool = may_retry) -> bool:
-            return may_retry and bool(draws.stats["diverging"].any())
-
-        chains.tune(settings.warm_up(TUNE), goal)
-        draws = draw_enough(advance, target, settings, first=first, most=most, give_up=retry)
-        if not retry(draws):
-            break
-    return replace(draws, sampler=sampler, facts={"target_accept": goal})
+    draws = draw_within_budget(chains, advance, settings, _NUTS_BUDGET, first, most)
+    return replace(draws, sampler=sampler)

@@ -1,7 +1,7 @@
 """Maximum likelihood, with standard errors from the observed information."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,12 +12,14 @@ from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import require_free_parameters, starting_point
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.optimisers.mode_search import location
+from bayeszi.inference.optimisers.multistart import Confirmation
 from bayeszi.inference.optimisers.optima import (
     SAME_LOG_DENSITY,
     Optimiser,
     Optimum,
     choose_optimiser,
     find_optima,
+    plain_optima,
     quickest,
     refined,
     settled,
@@ -25,8 +27,9 @@ from bayeszi.inference.optimisers.optima import (
 from bayeszi.runtime.workers import Workers, start_workers
 from bayeszi.target.target import Target
 
-_MORE_BATCHES = 4
-"""Of starts for a mixture, when their number is left to us."""
+_LEAST_CONFIRMATION = 0.3
+"""There is a warning if fewer than this share of the usual number of starts reach the maximum. On
+real data sets, lesser maxima were seldom confirmed so often, and the true one nearly always."""
 _COSTLY_HESSIAN = 2e7
 """In rows times parameters squared."""
 
@@ -68,16 +71,16 @@ def maximise(
             f"The likelihood has no maximum. {reason} Simplify the model, or see whether the "
             "priors of model.fit() keep the estimates finite."
         )
-    may_go_on = restarts is None and init is None and target.family.components > 1
     if restarts is None:
         restarts = target.family.restarts if init is None else 1
     restarts = whole_number("restarts", restarts, 1, 100_000)
     given = [] if init is None else [starting_point(target, init)]
-    optima = _search(target, optimiser, given, restarts, _MORE_BATCHES * may_go_on, rng)
+    optima, confirmation = _search(target, optimiser, given, restarts, rng)
 
     best, mode = _examined(target, optimiser, optima[0], workers)
     while mode and mode.is_saddle and len(optima) > 1:  # as where two components are one
         optima = optima[1:]
+        confirmation = confirmation and confirmation._replace(agreeing=max(optima[0].runs, 1))
         best, mode = _examined(target, optimiser, optima[0], workers)
     coordinates, points, log_densities = target.coordinates, best.run.points, best.run.log_densities
     converged = not best.is_degenerate
@@ -93,6 +96,9 @@ def maximise(
     problems = [*(_problems(target, mode, order) if mode else ()), *better]
     if best.is_degenerate or not better:
         problems += target.family.fit_problems(target.data, posterior.layout, path[-1:])
+    if confirmation and not best.is_degenerate:
+        problems += _unconfirmed(target, confirmation)
+    optima = [replace(best, runs=max(best.runs, 1)), *(each for each in optima[1:] if each.runs)]
     ends = posterior.relabelling.sorted(
         coordinates.values(np.array([each.point for each in optima]))
     )
@@ -115,16 +121,32 @@ def _search(
     optimiser: Optimiser,
     given: list[Floats],
     restarts: int,
-    more_batches: int,
     rng: np.random.Generator,
-) -> list[Optimum]:
-    """On a sketch of the data first, unless the user's start is the only one."""
+) -> tuple[list[Optimum], Confirmation | None]:
+    """Search a sketch of the data first, unless the user's start is the only one.
+
+    Whoever asks for fewer starts than usual gets just those runs, without moves.
+    """
     if len(given) == restarts:
-        return find_optima(target, optimiser, np.array(given))
+        return plain_optima(target, optimiser, np.array(given)), None
     sketch = target.sketch()
-    batch = partial(scattered_starts, sketch, restarts - len(given), rng)
-    optima = find_optima(sketch, optimiser, np.vstack([*given, batch()]), [batch] * more_batches)
-    return optima if sketch is target else refined(target, optimiser, optima)
+    starts = np.vstack([*given, scattered_starts(sketch, restarts - len(given), rng)])
+    if restarts < target.family.restarts:
+        optima, confirmation = plain_optima(sketch, optimiser, starts), None
+    else:
+        optima, confirmation = find_optima(sketch, optimiser, starts, rng)
+    return optima if sketch is target else refined(target, optimiser, optima), confirmation
+
+
+def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
+    agreeing, starts = confirmation
+    if agreeing >= _LEAST_CONFIRMATION * target.family.restarts:
+        return []
+    return [
+        f"Only {agreeing} of {starts} starts had reached this maximum when the search had spent "
+        "its budget. There may be a higher one, and another seed may give another answer. Give "
+        f"restarts={5 * starts}, or use fewer components."
+    ]
 
 
 def _examined(
@@ -157,11 +179,13 @@ def _is_plainly_a_maximum(
 def _better_optimum(
     target: Target, found: Optimum, lacking: int, rng: np.random.Generator
 ) -> list[str]:
-    """With few starts, the user's result stands, but the rest say if it is a lesser one."""
+    """With few starts the user's result stands, but a brief search says if it is a lesser one."""
     if lacking < 1:
         return []
     sketch = target.sketch()
-    rival = find_optima(sketch, quickest(sketch), scattered_starts(sketch, lacking + 1, rng))[0]
+    count = target.family.restarts if target.family.components else lacking + 1
+    starts = scattered_starts(sketch, count, rng)
+    [rival, *_], _ = find_optima(sketch, quickest(sketch), starts, rng, is_brief=True)
     log_density = target.log_density(rival.point[None])[0]
     if rival.is_degenerate or not log_density > found.log_density + 10 * SAME_LOG_DENSITY:
         return []

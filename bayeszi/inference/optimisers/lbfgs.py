@@ -71,15 +71,16 @@ def optimise(
     tolerance: float = 1e-3,
     whitening: Whitening | None = None,
     until: Callable[[Floats, float], bool] = lambda point, log_density: False,
+    most: int = _MOST_ITERATIONS,
 ) -> OptimiserPath:
     """Go on until the whitened gradient is below `tolerance`, or rounding hides the increase."""
     frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
     density, state = target.density(), _State.at_origin(start.size)
-    points, log_densities = np.empty((_MOST_ITERATIONS, start.size)), np.empty(_MOST_ITERATIONS)
+    points, log_densities = np.empty((most, start.size)), np.empty(most)
     stride = _NUMBERS_PER_STRIDE // (density.likelihood.numbers.size + 100)
     stride = min(max(stride, _SHORTEST_STRIDE), _LONGEST_STRIDE)
-    for begin in range(0, _MOST_ITERATIONS, stride):
-        stop = min(begin + stride, _MOST_ITERATIONS)
+    for begin in range(0, most, stride):
+        stop = min(begin + stride, most)
         done = _iterate(density, frame, state, tolerance, points, log_densities, begin, stop)
         if done < stop or until(points[done - 1], log_densities[done - 1]):
             break

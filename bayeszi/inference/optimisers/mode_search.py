@@ -1,6 +1,6 @@
 """Search for the modes of a posterior before sampling it, and estimate the mass of each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -13,6 +13,7 @@ from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scatter
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers.lbfgs import optimise
+from bayeszi.inference.optimisers.multistart import Confirmation, search
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
@@ -21,7 +22,17 @@ _HOPELESS = 20.0
 """Modes with this much less log mass than the best are not looked at more closely."""
 _DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 _MOST_SWAPS = 400
-_MOST_BATCHES, _MOST_MODES_WITH_IMAGES = 5, 8
+_MOST_MODES, _MOST_MODES_WITH_IMAGES = 25, 8
+"""How many modes are weighed and proposed from, and how many of those get relabelled copies. The
+cost of a proposal grows with the square of their number. A mode left out can still be visited."""
+_SHORTEST_LEG, _MOST_LEGS = 100, 10
+"""The iterations of L-BFGS between two Hessians, and how many such legs a start gets. Nearly all
+well-scaled problems end within the first."""
+_AS_MASSIVE = 1.0
+"""Modes whose log masses are this close confirm one another. Laplace's method is no more exact."""
+_FEWEST_CONFIRMATIONS = 3
+"""A fit is flagged if fewer starts reach its best mode. That is lenient, since the chains also
+explore: the textbook mixtures that were tried all have at least twice as many."""
 _REMEDIES = {
     False: "Use method='auto', which moves between modes; if this was that, raise draws.",
     True: "The data allow both readings. Choose one by the prior of the sd in which they differ.",
@@ -42,13 +53,14 @@ class Modes:
     """Well enough to judge draws by. Modes that run into one another are hard to weigh."""
     doubts: Floats | float = 0.0
     """How much of each share may be the luck of a few importance draws."""
+    confirmation: Confirmation | None = None
 
     @property
     def best(self) -> Mode:
         return self.found[0]
 
     def that_matter(self) -> "Modes":
-        count = int(np.sum(self.shares > _NEGLIGIBLE))
+        count = min(int(np.sum(self.shares > _NEGLIGIBLE)), _MOST_MODES)
         images = tuple(each for each in self.images if each[0] < count)
         shares = self.shares[:count] / self.shares[:count].sum()
         return Modes(self.found[:count], shares, images=images)
@@ -111,6 +123,17 @@ class Modes:
             )
         return problems
 
+    def search_problems(self) -> list[str]:
+        """Say so if the search ended before it could vouch for its best mode."""
+        if self.confirmation is None or self.confirmation.agreeing >= _FEWEST_CONFIRMATIONS:
+            return []
+        agreeing, starts = self.confirmation
+        return [
+            f"The posterior has many modes, and only {agreeing} of {starts} starts had reached the "
+            "best when the search had spent its budget. A mode with more mass may have been "
+            "missed, whatever R-hat says. See whether other seeds agree, or use fewer components."
+        ]
+
 
 def location(target: Target, point: Floats) -> str:
     """A point in words: its component means, or failing those every free parameter."""
@@ -131,45 +154,90 @@ def find_ordered_modes(
     target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
 ) -> tuple[Target, Modes]:
     """With the target in order by whatever holds its components apart at the best mode."""
-    modes, is_complete = _search(target, rng, workers, init)
+    modes, is_complete, confirmation = _search(target, rng, workers, init)
     target, modes = _clearly_ordered(target, modes, rng)
-    return target, _weighed(target, modes, is_complete, rng, workers)
+    return target, _weighed(target, modes, is_complete, confirmation, rng, workers)
 
 
 def _search(
     target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None
-) -> tuple[list[Mode], bool]:
-    """Optimise from scattered starts, from `init`, and from good modes with components swapped.
+) -> tuple[list[Mode], bool, Confirmation | None]:
+    """Search from scattered starts and `init`, and then from good modes with components swapped.
 
-    A mixture with rival modes gets further batches of starts, for as long as those find more.
+    It gives the modes, whether every swap was tried, and how well the best mode is confirmed.
     """
     sketch, count = target.sketch(), target.family.restarts
-    starts = list(scattered_starts(sketch, count, rng))
+    starts = scattered_starts(sketch, count, rng)
     if init is not None and count > 1:
-        starts += list(np.unique(init, axis=0))
-    modes, known = _explore(sketch, starts, [], workers), 1
-    for _ in range(_MOST_BATCHES - 1 if target.family.components else 0):
-        if (rivals := _count_rivals(_ranked(modes))) <= known:
-            break
-        known = rivals
-        modes = _explore(sketch, list(scattered_starts(sketch, 2 * count, rng)), modes, workers)
-    swaps, expanded = 0, 0
+        starts = np.vstack([starts, np.unique(init, axis=0)])
+    climber = _Climber(sketch, workers)
+    _, confirmation = search(sketch, climber.climb, starts, rng, _AS_MASSIVE)
+    modes, swaps, expanded = climber.modes, 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
         if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
-            starts = [target.permuted(modes[expanded].point, x) for x in target.relabelling.swaps()]
-            modes, swaps = _explore(sketch, starts, modes, workers), swaps + len(starts)
+            for order in target.relabelling.swaps():
+                climber.climb(target.permuted(modes[expanded].point, order))
+                swaps += 1
         expanded += 1
     is_complete = expanded == len(modes)
     if sketch is not target:
         points = np.array([mode.point for mode in _ranked(modes)[:8]])
-        log_densities = target.log_density(points)
-        points = points[target.may_lead(log_densities, log_densities.max())]
-        modes = _explore(target, list(points), [], workers)
-    return _ranked(modes), is_complete
+        log_densities, climber = target.log_density(points), _Climber(target, workers)
+        for point in points[target.may_lead(log_densities, log_densities.max())]:
+            climber.climb(point)
+    return _ranked(climber.modes), is_complete, confirmation
+
+
+@dataclass
+class _Climber:
+    """Optimises from one start after another, and keeps the distinct modes that it reaches."""
+
+    target: Target
+    workers: Workers
+    modes: list[Mode] = field(default_factory=list)
+
+    def climb(self, start: Floats) -> tuple[Mode, int]:
+        """Give the mode above a start, and about how many evaluations that took."""
+        end, log_density, cost = self._ascend(start)
+        if self.modes and not np.isfinite(log_density):
+            return replace(self.modes[0], log_density=-np.inf, converged=False), cost
+        if known := self._captor(end, log_density):
+            return known, cost
+        mode = laplace_approximation(self.target, self.target.sorted(end), self.workers)
+        if (known := self._captor(mode.point, mode.log_density)) is None:
+            self.modes.append(mode)
+        return known or mode, cost + 4 * self.target.size  # two Hessians by central differences
+
+    def _ascend(self, point: Floats) -> tuple[Floats, float, int]:
+        """Run L-BFGS until it ends or enters a known basin. Gives its end, the height and the cost.
+
+        The rough scale knows nothing of a narrow component. So whenever a run has cost as much as
+        a Hessian would, it takes one, and goes on in the coordinates that this whitens.
+        """
+        target, whitening, cost = self.target, None, 0
+        most = max(2 * target.size, _SHORTEST_LEG)
+        for _ in range(_MOST_LEGS):
+            run = optimise(target, point, whitening=whitening, until=self._is_known, most=most)
+            point, log_density = run.points[-1], float(run.log_densities[-1])
+            cost += len(run.points)
+            if len(run.points) < most or self._is_known(point, log_density):
+                break
+            whitening = laplace_approximation(target, point, self.workers, rounds=1).whitening
+            cost += 2 * target.size
+        return point, log_density, cost
+
+    def _is_known(self, point: Floats, log_density: float) -> bool:
+        return self._captor(point, log_density) is not None
+
+    def _captor(self, point: Floats, log_density: float) -> Mode | None:
+        """Give the known mode in whose basin a point lies, if there is one."""
+        near = [mode for mode in self.modes if mode.is_about_as_dense(log_density)]
+        in_order = self.target.sorted(point) if near else point
+        return next((mode for mode in near if mode.captures(in_order, log_density)), None)
 
 
 def _count_rivals(ranked: list[Mode]) -> int:
-    return sum(mode.log_mass > ranked[0].log_mass - _HOPELESS for mode in ranked)
+    return sum(mode.log_mass > ranked[0].log_mass - _HOPELESS for mode in ranked[:_MOST_MODES])
 
 
 def _clearly_ordered(
@@ -186,26 +254,6 @@ def _clearly_ordered(
     return ordered, [replace(x, whitening=image(target, x.whitening, order)) for x, order in pairs]
 
 
-def _explore(
-    target: Target, starts: list[Floats], known: list[Mode], workers: Workers
-) -> list[Mode]:
-    modes = list(known)
-
-    def is_known(point: Floats, log_density: float) -> bool:
-        near = [mode for mode in modes if mode.is_about_as_dense(log_density)]
-        in_order = target.sorted(point) if near else point
-        return any(mode.captures(in_order, log_density) for mode in near)
-
-    for start in starts:
-        run = optimise(target, start, until=is_known)
-        end, log_density = run.points[-1], run.log_densities[-1]
-        if not modes or (np.isfinite(log_density) and not is_known(end, log_density)):
-            mode = laplace_approximation(target, target.sorted(end), workers)
-            if not is_known(mode.point, mode.log_density):
-                modes.append(mode)
-    return modes
-
-
 def _ranked(modes: list[Mode]) -> list[Mode]:
     highest = max(modes, key=lambda mode: mode.log_density)
     maxima = [mode for mode in modes if mode is highest or (mode.converged and not mode.is_saddle)]
@@ -213,7 +261,12 @@ def _ranked(modes: list[Mode]) -> list[Mode]:
 
 
 def _weighed(
-    target: Target, modes: list[Mode], is_complete: bool, rng: np.random.Generator, workers: Workers
+    target: Target,
+    modes: list[Mode],
+    is_complete: bool,
+    confirmation: Confirmation | None,
+    rng: np.random.Generator,
+    workers: Workers,
 ) -> Modes:
     """Masses by Laplace's method, and for close rivals by importance sampling, which is surer."""
     log_masses = np.array([mode.log_mass for mode in modes])
@@ -227,7 +280,7 @@ def _weighed(
     if rivals > 1:
         even = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals), images=images)
         proposal = even.proposal()
-        points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), 25), rng)
+        points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), _MOST_MODES), rng)
         log_densities = target.in_order(
             points, target.log_density(points, workers, "Weighing the modes")
         )
@@ -240,4 +293,5 @@ def _weighed(
     order = np.argsort(-shares, kind="stable")
     images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
     found = tuple(modes[i] for i in order)
-    return Modes(found, shares[order] / shares.sum(), is_complete, images, is_known, doubts[order])
+    shares = shares[order] / shares.sum()
+    return Modes(found, shares, is_complete, images, is_known, doubts[order], confirmation)

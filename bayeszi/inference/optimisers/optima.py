@@ -1,8 +1,8 @@
 """Maximise a likelihood from many starts, and keep a record of the distinct optima."""
 
-from collections.abc import Callable, Sequence
+from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers import em, mixture_em, normal_em
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath, optimise
+from bayeszi.inference.optimisers.multistart import Confirmation, search
 from bayeszi.target import memberships, normal_components
 from bayeszi.target.target import Target
 
 Optimiser = Callable[[Target, Floats], OptimiserPath]
 SAME_LOG_DENSITY = 1e-3
-_CONFIRMATIONS, _CONFIRMED_SHARE, _MOST_REFINED = 4, 0.4, 3
+_MOST_SCREENED, _MOST_REFINED = 12, 3
+"""How many of a sketch's optima are evaluated on all rows, and how many are optimised there. A
+sketch can misjudge their order, and an evaluation costs about a hundredth of an optimisation."""
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Optimum:
     """The highest of the runs that ended here."""
     is_degenerate: bool
     runs: int = 1
+    """How many starts ended here. It is 0 if all that came by moved on to a better optimum."""
 
     @property
     def point(self) -> Floats:
@@ -33,6 +37,11 @@ class Optimum:
     @property
     def log_density(self) -> float:
         return float(np.nan_to_num(self.run.log_densities[-1], nan=-np.inf, neginf=-np.inf))
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """A spike in the likelihood ranks below every sound optimum, however high it is."""
+        return not self.is_degenerate and self.log_density > -np.inf, self.log_density
 
 
 def _closed_form(target: Target) -> Optimiser | None:
@@ -47,9 +56,7 @@ def lbfgs(target: Target, start: Floats) -> OptimiserPath:
     if not ((takes_over := _closed_form(target)) and target.is_degenerate(run.points[-1])):
         return run
     # From the last sound point, since one step can take sigma far below the floor that EM keeps.
-    last = len(run.points) - 1
-    while last and target.is_degenerate(run.points[last]):
-        last -= 1
+    last = max(bisect_left(run.points, True, key=target.is_degenerate) - 1, 0)
     return run.continued(takes_over(target, run.points[last]), last)
 
 
@@ -65,28 +72,41 @@ def choose_optimiser(method: str, target: Target) -> Optimiser:
     return optimiser
 
 
-def find_optima(
-    target: Target, optimiser: Optimiser, starts: Floats, more: Sequence[Callable[[], Floats]] = ()
-) -> list[Optimum]:
-    """The best first. A spike in the likelihood ranks below every sound optimum, however high.
+def plain_optima(target: Target, optimiser: Optimiser, starts: Floats) -> list[Optimum]:
+    """Run the optimiser once from each start, and give the distinct ends, the best first."""
+    return _distinct(target, [_end(target, optimiser(target, start)) for start in starts])
 
-    `more` makes further batches of starts, which are tried while few runs have reached the best.
-    """
-    ends = [_end(target, optimiser(target, start)) for start in starts]
-    for batch in more:
-        best = min(ends, key=_rank)
-        agree = sum(abs(each.log_density - best.log_density) < SAME_LOG_DENSITY for each in ends)
-        if agree >= max(_CONFIRMATIONS, len(ends) * _CONFIRMED_SHARE) and not best.is_degenerate:
-            break
-        ends += [_end(target, optimiser(target, start)) for start in batch()]
-    return _distinct(target, ends)
+
+def find_optima(
+    target: Target,
+    optimiser: Optimiser,
+    starts: Floats,
+    rng: np.random.Generator,
+    is_brief: bool = False,
+) -> tuple[list[Optimum], Confirmation | None]:
+    """Search on from each start by moves, and give the distinct optima, the best first."""
+    verdicts = dict[float, bool]()  # by height, since to judge an end can cost more than its run
+    visited = list[Optimum]()
+
+    def climb(start: Floats) -> tuple[Optimum, int]:
+        run = optimiser(target, start)
+        if (level := round(run.log_densities[-1], 4)) not in verdicts:
+            verdicts[level] = target.is_degenerate(run.points[-1])
+            visited[:] = _best_first([*visited, Optimum(run, verdicts[level], 0)])[:_MOST_SCREENED]
+        return Optimum(run, verdicts[level]), len(run.points)
+
+    ends, confirmation = search(target, climb, starts, rng, 10 * SAME_LOG_DENSITY, is_brief)
+    return _distinct(target, ends + visited), confirmation
 
 
 def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[Optimum]:
-    """The optima of a sketch on all rows: the best few that could still come first."""
-    log_densities = target.log_density(np.array([each.point for each in rough[:_MOST_REFINED]]))
-    sound = [x for x, each in zip(log_densities, rough, strict=False) if not each.is_degenerate]
-    chosen = compress(rough, target.may_lead(log_densities, max(sound, default=-np.inf)))
+    """Optimise on all rows the few optima of a sketch that could still come first."""
+    rough = rough[:_MOST_SCREENED]
+    log_densities = target.log_density(np.array([each.point for each in rough]))
+    sound = [x for x, each in zip(log_densities, rough, strict=True) if not each.is_degenerate]
+    may_lead = target.may_lead(log_densities, max(sound, default=-np.inf))
+    order = np.lexsort([-log_densities, [each.is_degenerate for each in rough]])
+    chosen = [rough[i] for i in order[may_lead[order]][:_MOST_REFINED]]
     return _distinct(target, [_end(target, optimiser(target, x.point), x.runs) for x in chosen])
 
 
@@ -107,12 +127,12 @@ def _end(target: Target, run: OptimiserPath, runs: int = 1) -> Optimum:
     return Optimum(run, target.is_degenerate(run.points[-1]), runs)
 
 
-def _rank(end: Optimum) -> tuple[bool, float]:
-    return end.is_degenerate, -end.log_density
+def _best_first(ends: list[Optimum]) -> list[Optimum]:
+    return sorted(ends, key=lambda end: end.rank, reverse=True)
 
 
 def _distinct(target: Target, ends: list[Optimum]) -> list[Optimum]:
-    ends, optima = sorted(ends, key=_rank), dict[int, Optimum]()
+    ends, optima = _best_first(ends), dict[int, Optimum]()
     with np.errstate(all="ignore"):
         points = target.sorted(np.array([end.point for end in ends]))
         z = Whitening(points[0], target.scale).whiten(points)

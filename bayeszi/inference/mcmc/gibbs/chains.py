@@ -17,6 +17,8 @@ class PointSweep(partial[None]):
 
 class GibbsChains:
     takes_any_labels = True
+    is_spent = False
+    """A sweep does a bounded amount of work, so the limit on draws is budget enough."""
 
     def __init__(
         self,

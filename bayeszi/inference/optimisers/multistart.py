@@ -1,0 +1,130 @@
+"""Search a density with many peaks for the highest, within a budget of work.
+
+Each start climbs to a peak. In a mixture it then tries moves that rearrange the components, climbs
+again, and keeps the result if that is higher: monotonic basin hopping (Leary 2000). Starts never
+see one another's peaks, so those that arrive at the same one confirm it independently. Maximum
+likelihood and the search for a posterior's modes differ only in how they climb.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.geometry.mode import scattered_starts
+from bayeszi.target.target import Target
+
+_CONFIRMING_SHARE = 0.4
+"""Of the usual number of starts, how many must reach the best peak before the search may end. A
+lower share ends sooner, and more often at a wide peak beside a higher one that is hard to find."""
+_FEWEST_PROBING_ROUNDS, _MOST_PROBING_ROUNDS, _RIVAL, _SAME_HEIGHT = 2, 5, 10.0, 0.01
+"""Rounds of moves from a confirmed peak go on while they find new peaks within `_RIVAL` of it.
+Easy problems pay for the fewest. One round misses the narrow line of Cohen's tone data about one
+time in 30, and so two are made."""
+_FRESH_SHARE, _SWAP_SHARE = 1 / 8, 1 / 3
+"""The shares of moves that start afresh, and that exchange two components with different priors.
+On real data a fresh start improves a peak about as often as any one kind of move does."""
+_BUDGET, _WORK_PER_CLIMB, _WORK_PER_FAILURE = 1.5e9, 3e5, 3e6
+"""In evaluations times rows times parameters, for the usual number of starts. The budget is a few
+seconds' work, in which four clusters of the crabs are confirmed twice over. Each climb also counts
+for its fixed cost, which is most of it when rows are few. That was timed, and is ten times as much
+for a climb that ends on a spike, whose path must be examined."""
+_FEWEST_ROUNDS = 4
+"""However costly the model, an unconfirmed peak gets this many rounds of moves."""
+
+
+class Peak(Protocol):
+    @property
+    def point(self) -> Floats: ...
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Whether it is a sound maximum, and then its height on a log scale. Larger is better."""
+
+
+AnyPeak = TypeVar("AnyPeak", bound=Peak)
+
+
+class Confirmation(NamedTuple):
+    """How many of a search's starts arrived at its best peak."""
+
+    agreeing: int
+    starts: int
+
+
+def search(
+    target: Target,
+    climb: Callable[[Floats], tuple[AnyPeak, int]],
+    starts: Floats,
+    rng: np.random.Generator,
+    tolerance: float,
+    is_brief: bool = False,
+) -> tuple[list[AnyPeak], Confirmation | None]:
+    """Climb from every start, and then make rounds of moves until the best peak is confirmed.
+
+    `climb` gives a peak and how many evaluations of the density that took. Peaks whose heights are
+    within `tolerance` confirm one another. The result has the best peak that each start reached.
+    Only a mixture has moves, and a confirmation. A brief search ends after its first rounds.
+    """
+    work = 0.0
+
+    def climbed(start: Floats) -> AnyPeak:
+        nonlocal work
+        peak, evaluations = climb(start)
+        work += evaluations * len(target.data.y) * target.size
+        work += _WORK_PER_CLIMB if peak.rank[0] else _WORK_PER_FAILURE
+        return peak
+
+    ends, usual = [climbed(start) for start in starts], target.family.restarts
+    if target.family.components < 2:
+        return ends, None
+    # More starts ask for more confirmations, but not in proportion, or they would gain no margin.
+    needed, budget = _CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
+    heights, probing_rounds = [each.rank[1] for each in ends], 0
+    for number in count():
+        is_sound, best = max(each.rank for each in ends)
+        if number >= _FEWEST_ROUNDS and (is_brief or work > budget or not is_sound):
+            break
+        agreeing = _agreeing(ends, tolerance)
+        is_confirmed = is_sound and len(agreeing) >= needed
+        movers = np.resize(agreeing, len(ends)) if is_confirmed else np.arange(len(ends))
+        has_new_rival = False
+        for i, start in zip(movers, _moved(target, [ends[i] for i in movers], rng), strict=True):
+            peak = climbed(start)
+            ends[i] = max(ends[i], peak, key=lambda each: each.rank)
+            if peak.rank > (True, best - _RIVAL) and _is_new(peak.rank[1], heights):
+                has_new_rival = True
+                heights.append(peak.rank[1])
+        has_held = is_confirmed and max(each.rank for each in ends) <= (True, best + tolerance)
+        probing_rounds = probing_rounds + 1 if has_held else 0
+        if probing_rounds >= (_MOST_PROBING_ROUNDS if has_new_rival else _FEWEST_PROBING_ROUNDS):
+            break
+    return ends, Confirmation(len(_agreeing(ends, tolerance)), len(ends))
+
+
+def _is_new(height: float, heights: list[float]) -> bool:
+    return all(abs(height - known) > _SAME_HEIGHT for known in heights)
+
+
+def _agreeing(ends: list[AnyPeak], tolerance: float) -> list[int]:
+    is_sound, height = max(each.rank for each in ends)
+    return [i for i, each in enumerate(ends) if each.rank >= (is_sound, height - tolerance)]
+
+
+def _moved(target: Target, peaks: list[AnyPeak], rng: np.random.Generator) -> Floats:
+    """Give a new start near each peak. Some are fresh instead, as are all from unsound peaks."""
+    starts = np.array([each.point for each in peaks])
+    is_fresh = np.array([not each.rank[0] or rng.random() < _FRESH_SHARE for each in peaks])
+    if is_fresh.any():  # without the first of them, which is always the same
+        starts[is_fresh] = scattered_starts(target, is_fresh.sum() + 1, rng)[1:]
+    if not is_fresh.all():
+        values = target.coordinates.values(starts[~is_fresh])
+        moved = target.family.moves(target.data, target.layout, values, rng)
+        if swaps := list(target.relabelling.swaps()):
+            for i in np.flatnonzero(rng.random(len(values)) < _SWAP_SHARE):
+                moved[i] = target.relabelling.permuted(values[i], swaps[rng.integers(len(swaps))])
+        starts[~is_fresh] = target.coordinates.nearest(moved)
+    return starts
