@@ -10,6 +10,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayeszi as bz
 from bayeszi.inference.geometry.mode import scattered_starts
@@ -104,13 +105,20 @@ def test_a_covariance_that_is_singular_to_rounding_has_collapsed():
     assert target.family.is_degenerate(target.data, target.layout, values)
 
 
-def test_narrow_components_that_chance_explains_are_not_returned_in_silence():
-    """Those of the galaxies' best maximum with six components hold five or six rows each."""
-    model = bz.model("velocity ~ 1", bz.load_dataset("galaxies"), "gaussian_mixture", components=6)
-    init = {
-        "weight": np.array([7, 6, 5, 5, 56, 3]) / 82,
-        "mu": [9.7, 19.44, 19.9, 20.19, 21.8, 33.0],
-        "sigma": [0.42, 0.095, 0.05, 0.02, 2.3, 0.92],
-    }
-    with pytest.warns(bz.BayesziWarning, match="may be spurious"):
+@lenient
+def test_a_very_narrow_line_through_a_few_rows_of_noise_is_passed_over():
+    """The highest maximum has eight rows within 0.004 of a line, and BIC would keep it."""
+    _, _, x, noise = np.random.default_rng(0).normal(size=(4, 200))
+    model = bz.model("y ~ x", {"x": x, "y": x + noise}, "gaussian_mixture", components=2)
+    estimate = model.mle(seed=1)
+    assert estimate.params.filter(like="sigma").min() > 0.03
+    assert "fewer components" in " ".join(estimate.problems)
+
+
+def test_a_component_that_adds_little_is_named_though_it_merges_with_no_neighbour():
+    quantiles = stats.norm.ppf((np.arange(300) + 0.5) / 300)
+    y = np.r_[quantiles, 0.5 + 0.1 * quantiles[1::3], 1.5 + 0.1 * quantiles[25::50]]
+    model = bz.model("y ~ 1", {"y": y}, "gaussian_mixture", components=3)
+    init = {"weight": [0.74, 0.245, 0.015], "mu": [0, 0.5, 1.5], "sigma": [1, 0.1, 0.1]}
+    with pytest.warns(bz.BayesziWarning, match="Component 2 may be spurious"):
         model.mle("em", init=init, seed=1)

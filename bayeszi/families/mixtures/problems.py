@@ -11,6 +11,7 @@ from scipy import special
 from bayeszi.arrays import Floats, Mask, systematic_sample
 from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
+from bayeszi.families.mixtures.blend import Blend
 from bayeszi.families.mixtures.weights import count_units
 from bayeszi.priors.columns import COR, SIGMA
 from bayeszi.priors.intervals import SIMPLEX
@@ -27,6 +28,11 @@ _NARROW = -1.5
 """The log of a component's sd over that expected, above which it cannot have collapsed."""
 _REACH = 8.0
 """A component holds the rows whose log density is within this of its highest: 4 sds."""
+_SHARPER, _CHANCE_PENALTY = 3.0, 2.0
+"""A component is due to chance if, for each column, its highest log density is this far above
+that of the one around it (an sd 20 times smaller), and it adds less than this many times BIC's
+penalty. BIC is too lenient, since so narrow a component has had its choice among all handfuls of
+rows: on pure noise one line added 1.3 times the penalty. A higher one discards real components."""
 _MOST_FROM_PRIOR = 0.25
 _DRAWS, _ROWS = 400, 100
 _FEWER = "Use fewer components, or tell them apart by their priors."
@@ -83,7 +89,7 @@ def collapsed_components(
     """Those on a spike of the likelihood.
 
     They fit their rows exactly, or are narrow about a few rows that lie within another component,
-    as some always do by chance.
+    as some always do by chance, or are far narrower than that component and add little to it.
     """
     if (spread := family.kind.spread) is None:
         return np.zeros(family.size, bool)
@@ -99,10 +105,16 @@ def collapsed_components(
     if not is_narrow.any():
         return found
     rough = family.rough(data)
-    parts = family.outcome(family.arguments(linked, data.predictors)).parts
-    log_densities = np.array([part.log_density(data.y) for part in parts])
+    blend = family.outcome(family.arguments(linked, data.predictors))
+    log_densities = np.array([part.log_density(data.y) for part in blend.parts])
     width = rough.responses.shape[1]
-    held = log_densities >= log_densities.max(axis=1, keepdims=True) - _REACH - width + 1
+    peaks = log_densities.max(axis=1)
+    held = log_densities >= peaks[:, None] - _REACH - width + 1
+    at_peaks = log_densities[:, log_densities.argmax(axis=1)]
+    hosts = np.where(np.eye(family.size, dtype=bool), -np.inf, at_peaks).argmax(axis=0)
+    if (is_sharp := is_narrow & (peaks > peaks[hosts] + _SHARPER * width)).any():
+        penalty = _CHANCE_PENALTY * _bic_penalty(Relabelling(layout), count_units(data))
+        found |= is_sharp & (_losses_without(family, blend, data) < penalty)
     for k in np.flatnonzero(is_narrow & ~found & held.any(axis=1)):
         is_few = data.frequencies[held[k]].sum() <= 2 * (rough.is_own.sum() + width) + 1
         is_chance = (
@@ -166,26 +178,32 @@ def _spurious(
     """Name the components of a maximum that can simply be dropped at no loss in BIC.
 
     A thorough search finds narrow components on rows that lie close together by chance (McLachlan
-    and Peel 2000, section 3.10). Without component k, a row's density changes by the factor
-    (1 - its responsibility) / (1 - its weight).
+    and Peel 2000, section 3.10).
     """
     if family.size == 1 or not layout.parameters[0].free.any():
         return
     count, data = count_units(data), family.sketch(data)
     blend = family.outcome(family.arguments(layout.linked(values), data.predictors))
-    shares = data.weights
-    if (units := data.predictors.units) is not None:
-        shares = count / count_units(data) / np.bincount(units)[units]
-    with np.errstate(all="ignore"):
-        responsibilities = special.softmax(family.log_joints(blend, data), axis=0)
-        weights = blend.weights().reshape(family.size, -1)
-        losses = (np.log1p(-weights) - np.log1p(-responsibilities)) @ shares
+    losses = _losses_without(family, blend, data) * count / count_units(data)
     if (is_spare := losses < _bic_penalty(Relabelling(layout), count)).any():
         yield (
             f"{_named(is_spare)} may be spurious: BIC prefers the model without "
             f"{'it' if is_spare.sum() == 1 else 'any one of them'}, since a few rows can lie that "
             "close together by chance. Use fewer components, or model.fit()."
         )
+
+
+def _losses_without(family: "Mixture", blend: Blend, data: Observations) -> Floats:
+    """Give the fall in log-likelihood when each component is dropped, and nothing is refitted.
+
+    The density of a row or id changes by the factor (1 - responsibility) / (1 - weight).
+    """
+    units = data.predictors.units
+    shares = data.weights if units is None else 1 / np.bincount(units)[units]
+    with np.errstate(all="ignore"):
+        responsibilities = special.softmax(family.log_joints(blend, data), axis=0)
+        weights = blend.weights().reshape(family.size, -1)
+        return np.asarray((np.log1p(-weights) - np.log1p(-responsibilities)) @ shares)
 
 
 def _mergeable(

@@ -12,9 +12,11 @@ from bayeszi.inference.geometry.images import image, images_in_order
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.optimisers import normal_em
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.multistart import Confirmation, search
 from bayeszi.runtime.workers import Workers
+from bayeszi.target import normal_components
 from bayeszi.target.target import Target
 
 _NEGLIGIBLE, _MATTERS = 1e-4, 0.02
@@ -216,6 +218,10 @@ class _Climber:
         """
         target, whitening, cost = self.target, None, 0
         most = max(2 * target.size, _SHORTEST_LEG)
+        if target.layout.columns and normal_components.applies(target):
+            # With several columns, EM comes near the mode in far fewer evaluations.
+            near = normal_em.expectation_maximisation(target, point).points
+            point, cost = near[-1], len(near)
         for _ in range(_MOST_LEGS):
             run = optimise(target, point, whitening=whitening, until=self._is_known, most=most)
             point, log_density = run.points[-1], float(run.log_densities[-1])
