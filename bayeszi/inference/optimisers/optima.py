@@ -105,7 +105,7 @@ def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[
     log_densities = target.log_density(np.array([each.point for each in rough]))
     sound = [x for x, each in zip(log_densities, rough, strict=True) if not each.is_degenerate]
     may_lead = target.may_lead(log_densities, max(sound, default=-np.inf))
-    order = np.lexsort([-log_densities, [each.is_degenerate for each in rough]])
+    order = np.lexsort(np.array([-log_densities, [each.is_degenerate for each in rough]]))
     chosen = [rough[i] for i in order[may_lead[order]][:_MOST_REFINED]]
     return _distinct(target, [_end(target, optimiser(target, x.point), x.runs) for x in chosen])
 
