@@ -115,7 +115,8 @@ class NutsChains:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
         self.gradients += float(info["n_steps"].sum()) / chains
-        z, scores, info = (each[:, : min(lengths)] for each in (z, scores, info))
+        shortest = min(lengths)
+        z, scores, info = z[:, :shortest], scores[:, :shortest], info[:, :shortest]
         self.points = whitening.colour(skewed(z[:, -1], self.skews))
         self.cost = float(info["n_steps"].mean())
         stats: Stats = {name: info[name].copy() for name in INFO.names or ()}

@@ -29,7 +29,7 @@ from bayeszi.target.target import Target
 
 _LEAST_CONFIRMATION = 0.3
 """There is a warning if fewer than this share of the usual number of starts reach the maximum. On
-real data sets, lesser maxima were seldom confirmed so often, and the true one nearly always."""
+real data sets, lesser maxima were seldom confirmed so often, and the true one usually was."""
 _COSTLY_HESSIAN = 2e7
 """In rows times parameters squared."""
 

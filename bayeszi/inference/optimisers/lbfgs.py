@@ -73,7 +73,10 @@ def optimise(
     until: Callable[[Floats, float], bool] = lambda point, log_density: False,
     most: int = _MOST_ITERATIONS,
 ) -> OptimiserPath:
-    """Go on until the whitened gradient is below `tolerance`, or rounding hides the increase."""
+    """Go on until the whitened gradient is below `tolerance`, or rounding hides the increase.
+
+    The run also ends when `until` says so, and after `most` iterations.
+    """
     frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
     density, state = target.density(), _State.at_origin(start.size)
     points, log_densities = np.empty((most, start.size)), np.empty(most)

@@ -25,11 +25,11 @@ _FEWEST_PROBING_ROUNDS, _MOST_PROBING_ROUNDS, _RIVAL, _SAME_HEIGHT = 2, 5, 10.0,
 Easy problems pay for the fewest. One round misses the narrow line of Cohen's tone data about one
 time in 30, and so two are made."""
 _FRESH_SHARE, _SWAP_SHARE = 1 / 8, 1 / 3
-"""The shares of moves that start afresh, and that exchange two components with different priors.
-On real data a fresh start improves a peak about as often as any one kind of move does."""
+"""The shares of moves that start afresh until a peak is confirmed, and that exchange two components
+with different priors. On real data a fresh start helps about as often as any one kind of move."""
 _BUDGET, _WORK_PER_CLIMB, _WORK_PER_FAILURE = 1.5e9, 3e5, 3e6
 """In evaluations times rows times parameters, for the usual number of starts. The budget is a few
-seconds' work, in which four clusters of the crabs are confirmed twice over. Each climb also counts
+seconds' work, and about twice what four clusters of the crabs need. Each climb also counts
 for its fixed cost, which is most of it when rows are few. That was timed, and is ten times as much
 for a climb that ends on a spike, whose path must be examined."""
 _FEWEST_ROUNDS = 4
@@ -91,8 +91,9 @@ def search(
         agreeing = _agreeing(ends, tolerance)
         is_confirmed = is_sound and len(agreeing) >= needed
         movers = np.resize(agreeing, len(ends)) if is_confirmed else np.arange(len(ends))
+        moved = _moved(target, [ends[i] for i in movers], 0 if is_confirmed else _FRESH_SHARE, rng)
         has_new_rival = False
-        for i, start in zip(movers, _moved(target, [ends[i] for i in movers], rng), strict=True):
+        for i, start in zip(movers, moved, strict=True):
             peak = climbed(start)
             ends[i] = max(ends[i], peak, key=lambda each: each.rank)
             if peak.rank > (True, best - _RIVAL) and _is_new(peak.rank[1], heights):
@@ -114,10 +115,12 @@ def _agreeing(ends: list[AnyPeak], tolerance: float) -> list[int]:
     return [i for i, each in enumerate(ends) if each.rank >= (is_sound, height - tolerance)]
 
 
-def _moved(target: Target, peaks: list[AnyPeak], rng: np.random.Generator) -> Floats:
+def _moved(
+    target: Target, peaks: list[AnyPeak], fresh_share: float, rng: np.random.Generator
+) -> Floats:
     """Give a new start near each peak. Some are fresh instead, as are all from unsound peaks."""
     starts = np.array([each.point for each in peaks])
-    is_fresh = np.array([not each.rank[0] or rng.random() < _FRESH_SHARE for each in peaks])
+    is_fresh = np.array([not each.rank[0] or rng.random() < fresh_share for each in peaks])
     if is_fresh.any():  # without the first of them, which is always the same
         starts[is_fresh] = scattered_starts(target, is_fresh.sum() + 1, rng)[1:]
     if not is_fresh.all():

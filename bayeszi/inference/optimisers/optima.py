@@ -1,5 +1,6 @@
 """Maximise a likelihood from many starts, and keep a record of the distinct optima."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -36,7 +37,8 @@ class Optimum:
 
     @property
     def log_density(self) -> float:
-        return float(np.nan_to_num(self.run.log_densities[-1], nan=-np.inf, neginf=-np.inf))
+        height = float(self.run.log_densities[-1])
+        return height if math.isfinite(height) else -math.inf
 
     @property
     def rank(self) -> tuple[bool, float]:
