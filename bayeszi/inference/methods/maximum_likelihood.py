@@ -12,7 +12,7 @@ from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import require_free_parameters, starting_point
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
 from bayeszi.inference.optimisers.mode_search import location
-from bayeszi.inference.optimisers.multistart import Confirmation
+from bayeszi.inference.optimisers.multistart import CONFIRMING_SHARE, Confirmation
 from bayeszi.inference.optimisers.optima import (
     SAME_LOG_DENSITY,
     Optimiser,
@@ -27,9 +27,6 @@ from bayeszi.inference.optimisers.optima import (
 from bayeszi.runtime.workers import Workers, start_workers
 from bayeszi.target.target import Target
 
-_LEAST_CONFIRMATION = 0.3
-"""There is a warning if fewer than this share of the usual number of starts reach the maximum. On
-real data sets, lesser maxima were seldom confirmed so often, and the true one usually was."""
 _COSTLY_HESSIAN = 2e7
 """In rows times parameters squared."""
 
@@ -140,7 +137,7 @@ def _search(
 
 def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
     agreeing, starts = confirmation
-    if agreeing >= _LEAST_CONFIRMATION * target.family.restarts:
+    if agreeing >= CONFIRMING_SHARE * target.family.restarts:
         return []
     return [
         f"Only {agreeing} of {starts} starts had reached this maximum when the search had spent "

@@ -17,9 +17,12 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.geometry.mode import scattered_starts
 from bayeszi.target.target import Target
 
-_CONFIRMING_SHARE = 0.4
+CONFIRMING_SHARE = 0.4
 """Of the usual number of starts, how many must reach the best peak before the search may end. A
 lower share ends sooner, and more often at a wide peak beside a higher one that is hard to find."""
+_SLOW_ROUNDS = 50
+"""Over this many rounds, the confirmations that end a search early rise to twice as many. Where
+agreement came slowly, as for four classes of epilepsy counts, it was at times on a lesser peak."""
 _FEWEST_PROBING_ROUNDS, _MOST_PROBING_ROUNDS, _RIVAL, _SAME_HEIGHT = 2, 5, 10.0, 0.01
 """Rounds of moves from a confirmed peak go on while they find new peaks within `_RIVAL` of it.
 Easy problems pay for the fewest. One round misses the narrow line of Cohen's tone data about one
@@ -29,7 +32,7 @@ _FRESH_SHARE, _SWAP_SHARE = 1 / 8, 1 / 3
 with different priors. On real data a fresh start helps about as often as any one kind of move."""
 _BUDGET, _WORK_PER_CLIMB, _WORK_PER_FAILURE = 1.5e9, 3e5, 3e6
 """In evaluations times rows times parameters, for the usual number of starts. The budget is a few
-seconds' work, and about twice what four clusters of the crabs need. Each climb also counts
+seconds' work, and enough to confirm four clusters of the crabs. Each climb also counts
 for its fixed cost, which is most of it when rows are few. That was timed, and is ten times as much
 for a climb that ends on a spike, whose path must be examined."""
 _FEWEST_ROUNDS = 4
@@ -82,14 +85,14 @@ def search(
     if target.family.components < 2:
         return ends, None
     # More starts ask for more confirmations, but not in proportion, or they would gain no margin.
-    needed, budget = _CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
+    needed, budget = CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
     heights, probing_rounds = [each.rank[1] for each in ends], 0
     for number in count():
         is_sound, best = max(each.rank for each in ends)
         if number >= _FEWEST_ROUNDS and (is_brief or work > budget or not is_sound):
             break
         agreeing = _agreeing(ends, tolerance)
-        is_confirmed = is_sound and len(agreeing) >= needed
+        is_confirmed = is_sound and len(agreeing) >= needed * min(1 + number / _SLOW_ROUNDS, 2)
         movers = np.resize(agreeing, len(ends)) if is_confirmed else np.arange(len(ends))
         moved = _moved(target, [ends[i] for i in movers], 0 if is_confirmed else _FRESH_SHARE, rng)
         has_new_rival = False

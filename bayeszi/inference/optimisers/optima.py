@@ -88,17 +88,18 @@ def find_optima(
 ) -> tuple[list[Optimum], Confirmation | None]:
     """Search on from each start by moves, and give the distinct optima, the best first."""
     verdicts = dict[float, bool]()  # by height, since to judge an end can cost more than its run
-    visited = list[Optimum]()
+    visited = {False: list[Optimum](), True: list[Optimum]()}  # by verdict, the best few
 
     def climb(start: Floats) -> tuple[Optimum, int]:
         run = optimiser(target, start)
         if (level := round(run.log_densities[-1], 4)) not in verdicts:
             verdicts[level] = target.is_degenerate(run.points[-1])
-            visited[:] = _best_first([*visited, Optimum(run, verdicts[level], 0)])[:_MOST_SCREENED]
+            alike = visited[verdicts[level]]
+            alike[:] = _best_first([*alike, Optimum(run, verdicts[level], 0)])[:_MOST_SCREENED]
         return Optimum(run, verdicts[level]), len(run.points)
 
     ends, confirmation = search(target, climb, starts, rng, 10 * SAME_LOG_DENSITY, is_brief)
-    return _distinct(target, ends + visited), confirmation
+    return _distinct(target, ends + visited[False] + visited[True]), confirmation
 
 
 def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[Optimum]:
