@@ -9,6 +9,8 @@ import pytest
 from scipy import special, stats
 
 import bayeszi as bz
+from bayeszi.arrays import thinned
+from bayeszi.report import components
 from tests.mixtures import FORMS, TABLE, mixture
 
 
@@ -154,10 +156,12 @@ def drawn_components(axis):
 def test_lines_are_each_components_mean():
     fit = fitted("gamma")
     [axis] = fit.plot("components").axes
-    coef = fit.summary()["mean"].filter(like="coef").to_numpy().reshape(3, 2)
-    for line, (intercept, slope) in zip(drawn_components(axis), coef, strict=True):
+    coef = thinned(fit.idata.posterior["coef"].values.reshape(-1, 6), components._DRAWS)
+    for line, (intercept, slope) in zip(
+        drawn_components(axis), coef.T.reshape(3, 2, -1, 1), strict=True
+    ):
         x, y = line.get_data()
-        np.testing.assert_allclose(y, np.exp(intercept + slope * x), rtol=0.02)
+        np.testing.assert_allclose(y, np.median(np.exp(intercept + slope * x), axis=0), rtol=1e-6)
     plt.close("all")
 
 
