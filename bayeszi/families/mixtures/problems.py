@@ -6,10 +6,12 @@ from itertools import combinations, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats, Mask, systematic_sample
 from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
+from bayeszi.families.mixtures.blend import Blend
 from bayeszi.families.mixtures.weights import count_units
 from bayeszi.priors.columns import COR, SIGMA
 from bayeszi.priors.intervals import SIMPLEX
@@ -26,6 +28,11 @@ _NARROW = -1.5
 """The log of a component's sd over that expected, above which it cannot have collapsed."""
 _REACH = 8.0
 """A component holds the rows whose log density is within this of its highest: 4 sds."""
+_SHARPER, _CHANCE_PENALTY = 3.0, 2.0
+"""A component is due to chance if, for each column, its highest log density is this far above
+that of the one around it (an sd 20 times smaller), and it adds less than this many times BIC's
+penalty. BIC is too lenient, since so narrow a component has had its choice among all handfuls of
+rows: on pure noise one line added 1.3 times the penalty. A higher one discards real components."""
 _MOST_FROM_PRIOR = 0.25
 _DRAWS, _ROWS = 400, 100
 _FEWER = "Use fewer components, or tell them apart by their priors."
@@ -67,6 +74,8 @@ def of_components(
     if blurred:
         named = listing(f"{j} and {k}" for j, k in blurred)
         yield f"Components {named} {finding}. Predictions still hold. {_FEWER}"
+    elif len(values) == 1 and not vanished.any():
+        yield from _spurious(family, data, layout, typical)
 
 
 def _named(chosen: Mask) -> str:
@@ -80,11 +89,10 @@ def collapsed_components(
     """Those on a spike of the likelihood.
 
     They fit their rows exactly, or are narrow about a few rows that lie within another component,
-    as some always do by chance.
+    as some always do by chance, or are far narrower than that component and add little to it.
     """
-    found = np.zeros(family.size, bool)
     if (spread := family.kind.spread) is None:
-        return found
+        return np.zeros(family.size, bool)
     parameter = layout.parameters[2]
     with np.errstate(all="ignore"):
         linked = layout.linked(values)
@@ -92,14 +100,22 @@ def collapsed_components(
     is_narrow = np.any((own < _NARROW) & parameter.free[parameter.vectors], axis=1)
     if parameter.predictor:
         is_narrow = parameter.free[parameter.vectors].any(axis=1)
+    # A covariance that is singular to rounding leaves no sd of a column given the others.
+    found: Mask = np.isnan(own).any(axis=1)
     if not is_narrow.any():
         return found
     rough = family.rough(data)
-    parts = family.outcome(family.arguments(linked, data.predictors)).parts
-    log_densities = np.array([part.log_density(data.y) for part in parts])
+    blend = family.outcome(family.arguments(linked, data.predictors))
+    log_densities = np.array([part.log_density(data.y) for part in blend.parts])
     width = rough.responses.shape[1]
-    held = log_densities >= log_densities.max(axis=1, keepdims=True) - _REACH - width + 1
-    for k in np.flatnonzero(is_narrow & held.any(axis=1)):
+    peaks = log_densities.max(axis=1)
+    held = log_densities >= peaks[:, None] - _REACH - width + 1
+    at_peaks = log_densities[:, log_densities.argmax(axis=1)]
+    hosts = np.where(np.eye(family.size, dtype=bool), -np.inf, at_peaks).argmax(axis=0)
+    if (is_sharp := is_narrow & (peaks > peaks[hosts] + _SHARPER * width)).any():
+        penalty = _CHANCE_PENALTY * _bic_penalty(Relabelling(layout), count_units(data))
+        found |= is_sharp & (_losses_without(family, blend, data) < penalty)
+    for k in np.flatnonzero(is_narrow & ~found & held.any(axis=1)):
         is_few = data.frequencies[held[k]].sum() <= 2 * (rough.is_own.sum() + width) + 1
         is_chance = (
             is_few and bool(parameter.by_component) and held[:, held[k]].sum(axis=0).min() > 1
@@ -156,6 +172,40 @@ def _indistinct(labels: Relabelling, values: Floats, pairs: Pairs) -> Pairs:
     return [pair for pair in pairs if distance(*pair) <= _LEAST_GAP]
 
 
+def _spurious(
+    family: "Mixture", data: Observations, layout: Layout, values: Floats
+) -> Iterator[str]:
+    """Name the components of a maximum that can simply be dropped at no loss in BIC.
+
+    A thorough search finds narrow components on rows that lie close together by chance (McLachlan
+    and Peel 2000, section 3.10).
+    """
+    if family.size == 1 or not layout.parameters[0].free.any():
+        return
+    count, data = count_units(data), family.sketch(data)
+    blend = family.outcome(family.arguments(layout.linked(values), data.predictors))
+    losses = _losses_without(family, blend, data) * count / count_units(data)
+    if (is_spare := losses < _bic_penalty(Relabelling(layout), count)).any():
+        yield (
+            f"{_named(is_spare)} may be spurious: BIC prefers the model without "
+            f"{'it' if is_spare.sum() == 1 else 'any one of them'}, since a few rows can lie that "
+            "close together by chance. Use fewer components, or model.fit()."
+        )
+
+
+def _losses_without(family: "Mixture", blend: Blend, data: Observations) -> Floats:
+    """Give the fall in log-likelihood when each component is dropped, and nothing is refitted.
+
+    The density of a row or id changes by the factor (1 - responsibility) / (1 - weight).
+    """
+    units = data.predictors.units
+    shares = data.weights if units is None else 1 / np.bincount(units)[units]
+    with np.errstate(all="ignore"):
+        responsibilities = special.softmax(family.log_joints(blend, data), axis=0)
+        weights = blend.weights().reshape(family.size, -1)
+        return np.asarray((np.log1p(-weights) - np.log1p(-responsibilities)) @ shares)
+
+
 def _mergeable(
     family: "Mixture", data: Observations, labels: Relabelling, values: Floats, pairs: Pairs
 ) -> Pairs:
@@ -181,8 +231,13 @@ def _mergeable(
         blend = family.outcome(family.arguments(layout.linked(trials), data.predictors))
         whole, *merged = family.log_likelihood_terms(blend, data.y, data.weights).sum(axis=1)
     losses = whole - np.fmax.reduce(np.reshape(merged, (2, -1)))
-    spared = (
-        layout.free[places[0]].sum()
-        + layout.parameters[0].free[layout.parameters[0].vectors[0]].sum()
-    )
-    return [x for x, loss in zip(pairs, losses, strict=True) if loss < spared * math.log(count) / 2]
+    penalty = _bic_penalty(labels, count)
+    return [pair for pair, loss in zip(pairs, losses, strict=True) if loss < penalty]
+
+
+def _bic_penalty(labels: Relabelling, count: float) -> float:
+    """The log-likelihood that one component must add to pay for its parameters."""
+    places = np.hstack([labels.own_places(p) for p in labels.parameters if p.domain != SIMPLEX])
+    weights = labels.layout.parameters[0]
+    spared = labels.layout.free[places[0]].sum() + weights.free[weights.vectors[0]].sum()
+    return float(spared * math.log(count) / 2)

@@ -1,0 +1,124 @@
+"""The search finds narrow and rare optima of mixtures, and says when it cannot vouch for one.
+
+The data are public. The tone perception data are Cohen's (1980), as `tonedata` in the R package
+mixtools. The crabs are Campbell and Mahon's (1974) and the absences from school are Quine's (Aitkin
+1978), both as in the R package MASS. Each maximum is the best of several thousand runs.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayeszi as bz
+from bayeszi.inference.geometry.mode import scattered_starts
+from bayeszi.inference.optimisers import multistart
+from bayeszi.inference.optimisers.lbfgs import optimise
+from bayeszi.inference.optimisers.optima import find_optima
+from tests.mixtures import crabs, tone
+from tests.support import ROOT, slow, target_of
+
+lenient = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+
+
+def absences(components):
+    """Components can pair up differently at each level of a factor, which makes many optima."""
+    data = pd.read_csv(ROOT / "tests" / "reference" / "quine.csv")
+    return bz.model("Days ~ Eth + Sex + Age", data, "poisson_mixture", components=components)
+
+
+@pytest.mark.parametrize("method", ["em", "lbfgs"])
+def test_a_narrow_line_is_found_though_nearly_all_plain_starts_miss_it(method):
+    """They end at 141.20, and would confirm one another there."""
+    found = np.array([tone().mle(method, seed=seed).log_likelihood for seed in range(10)])
+    assert np.sum(abs(found - 145.417) < 1e-3) >= 9
+
+
+def test_a_narrow_mode_gets_its_share_of_the_posterior():
+    """The share is from importance sampling in each mode."""
+    for seed in range(5):
+        fit = tone().fit(seed=seed)
+        is_narrow = fit.idata.posterior["sigma"].values.min(axis=-1) < 0.02
+        error = np.sqrt(0.913 * 0.087 / fit.summary()[["ess_bulk", "ess_tail"]].min(axis=None))
+        assert is_narrow.mean() == pytest.approx(0.913, abs=4.5 * error)
+
+
+@lenient
+@pytest.mark.parametrize("seed", [1, *map(slow, range(2, 7))])
+def test_four_clusters_of_crabs_reach_a_maximum_that_one_plain_start_in_seventy_does(seed):
+    assert crabs().mle(seed=seed).log_likelihood == pytest.approx(-1223.693, abs=1e-2)
+
+
+@lenient
+@pytest.mark.slow
+def test_regressions_on_factors_reach_the_best_pairing_of_levels():
+    assert absences(3).mle(seed=1).log_likelihood == pytest.approx(-545.23, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "message"),
+    [
+        (lambda model: model.mle(seed=1), r"Only \d of 30 starts.*restarts=150"),
+        (lambda model: model.fit(draws=20, tune=0, seed=1), r"only \d of 30 starts.*other seeds"),
+    ],
+    ids=["mle", "fit"],
+)
+def test_a_search_that_spends_its_budget_unconfirmed_says_so(estimate, message, monkeypatch):
+    monkeypatch.setattr(multistart, "_BUDGET", 0)
+    with pytest.warns(bz.BayesziWarning) as caught:
+        estimate(absences(6))
+    assert any(re.search(message, str(each.message)) for each in caught)
+
+
+def test_an_easy_search_ends_after_two_rounds_of_moves():
+    target, climbs = target_of(bz.load_model(ROOT / "models" / "faithful.toml")), []
+    rng = np.random.default_rng(1)
+
+    def optimiser(target, start):
+        climbs.append(start)
+        return optimise(target, start)
+
+    starts = scattered_starts(target, 14, rng)
+    _, confirmation = find_optima(target, optimiser, starts, rng)
+    assert len(climbs) == 3 * len(starts)
+    assert confirmation.agreeing > 10
+
+
+def test_every_start_is_counted_once_among_the_optima():
+    runs = tone().mle(restarts=30, seed=1).optima["runs"]
+    assert runs.sum() == 30
+    assert runs.min() > 0
+
+
+def test_one_start_that_misses_a_narrow_line_is_told_so():
+    with pytest.warns(bz.BayesziWarning, match=r"lesser optimum.*141\.198.*145\.417"):
+        tone().mle(restarts=1, seed=1)
+
+
+def test_a_covariance_that_is_singular_to_rounding_has_collapsed():
+    target = target_of(crabs())
+    values = target.coordinates.values(target.coordinates.start())
+    assert not target.family.is_degenerate(target.data, target.layout, values)
+    values[target.layout.slices["cor"].start] = 1.0 + 1e-12
+    assert target.family.is_degenerate(target.data, target.layout, values)
+
+
+@lenient
+def test_a_very_narrow_line_through_a_few_rows_of_noise_is_passed_over():
+    """The highest maximum has eight rows within 0.004 of a line, and BIC would keep it."""
+    _, _, x, noise = np.random.default_rng(0).normal(size=(4, 200))
+    model = bz.model("y ~ x", {"x": x, "y": x + noise}, "gaussian_mixture", components=2)
+    estimate = model.mle(seed=1)
+    assert estimate.params.filter(like="sigma").min() > 0.03
+    assert "fewer components" in " ".join(estimate.problems)
+
+
+def test_a_component_that_adds_little_is_named_though_it_merges_with_no_neighbour():
+    quantiles = stats.norm.ppf((np.arange(300) + 0.5) / 300)
+    y = np.r_[quantiles, 0.5 + 0.1 * quantiles[1::3], 1.5 + 0.1 * quantiles[25::50]]
+    model = bz.model("y ~ 1", {"y": y}, "gaussian_mixture", components=3)
+    init = {"weight": [0.74, 0.245, 0.015], "mu": [0, 0.5, 1.5], "sigma": [1, 0.1, 0.1]}
+    with pytest.warns(bz.BayesziWarning, match="Component 2 may be spurious"):
+        model.mle("em", init=init, seed=1)
