@@ -1,8 +1,7 @@
 """What Stan and PyMC both need for two mixtures of two regressions, with bayeszi's default priors.
 
 Predictors are centred and made orthonormal by a QR decomposition, with `theta` as their
-coefficients, one row to a component. The priors are on `to_standard @ theta[k]`: the intercept at
-the predictors' means, and slopes per sd. That map is linear, so it needs no Jacobian. Chains start
+coefficients, one row to a component. bayeszi's g-prior is independent in these. Chains start
 near the main mode, which keeps their labels alike.
 """
 
@@ -28,11 +27,9 @@ def _orthonormal(x: Floats) -> dict[str, Floats]:
     ones = np.ones(len(x))
     q = np.linalg.qr(np.c_[ones, x]).Q * np.sqrt(len(x))
     q *= np.sign(q[0, 0])
-    standardised = (x - x.mean(axis=0)) / x.std(axis=0)
     return {
         "Q": q,
         "to_coef": np.linalg.lstsq(np.c_[ones, x], q)[0],
-        "to_standard": np.linalg.lstsq(np.c_[ones, standardised], q)[0],
     }
 
 

@@ -11,7 +11,7 @@ def _predictors(data: dict) -> list[pt.TensorVariable]:
     """Each component's linear predictor. Adds its coefficients to the model."""
     theta = pm.Flat("theta", shape=(2, data["Q"].shape[1]))
     prior = pm.Normal.dist(data["prior_mean"], data["prior_sd"])
-    pm.Potential("coef_prior", pm.logp(prior, (theta[:, None] * data["to_standard"]).sum(axis=-1)))
+    pm.Potential("coef_prior", pm.logp(prior, theta))
     pm.Deterministic("coef", theta @ data["to_coef"].T)
     # With so few columns, sums that fuse into one loop are faster than calls of BLAS.
     columns = data["Q"].T.copy()

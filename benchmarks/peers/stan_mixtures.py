@@ -11,12 +11,12 @@ from benchmarks.peers.mixture_data import Mixture
 
 _PROGRAM = Template("""
 data {
-  int N; int K; matrix[N, K] Q; matrix[K, K] to_coef, to_standard;
+  int N; int K; matrix[N, K] Q; matrix[K, K] to_coef;
   vector[N] y; vector[K] prior_mean, prior_sd; $data
 }
 parameters { array[2] vector[K] theta; $parameters }
 model {
-  for (k in 1:2) to_standard * theta[k] ~ normal(prior_mean, prior_sd);
+  for (k in 1:2) theta[k] ~ normal(prior_mean, prior_sd);
   $model
 }
 generated quantities {

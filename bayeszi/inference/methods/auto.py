@@ -1,7 +1,7 @@
 """The tuned path: independence Metropolis if its proposal covers the posterior, else a local one.
 
-The sampler is chosen before any draw is kept. To choose by the kept draws' own importance weights
-would favour the runs that missed a tail.
+The sampler is chosen from pilot runs. To choose by the kept draws' own importance weights would
+favour the runs that missed a tail, so a finished run is discarded only if it stuck or diverged.
 """
 
 import math
