@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from bayeszi.errors import BayesziError, listing
+from bayeszi.errors import BayesziError, listing, warn
 from bayeszi.runtime.atomic import FilePath, write_atomically
 
-_FORMAT, _MANIFEST = 1, "manifest.json"
+_FORMAT, _MANIFEST = 2, "manifest.json"
+"""Format 1 is alike, but its fits had independent default priors for coefficients."""
 
 
 def digest(value: Any) -> str:
@@ -58,11 +59,19 @@ class Checkpoints:
         """Refuse a folder that holds another run."""
         wanted = _manifest(run)
         found = self.manifest or wanted
+        if is_older := found["bayeszi_groups"] == 1:
+            found = found | {"bayeszi_groups": _FORMAT}
         if differing := [key for key in wanted | found if found.get(key) != wanted.get(key)]:
             raise BayesziError(
                 f"{self.folder} holds the fits of another run, which differs in: "
                 f"{listing(differing)}. "
                 "Choose a new folder, or delete this one."
+            )
+        if is_older:
+            warn(
+                f"{self.folder} was begun by an earlier bayeszi, whose default priors could "
+                "overrule raw powers and interactions. Its results are kept. To fit every group "
+                "with the present defaults, choose a new folder."
             )
 
     def read(self, key: list[str]) -> dict[str, Any] | None:

@@ -87,6 +87,14 @@ def test_a_rerun_does_only_the_rest_and_refuses_another_run(tmp_path):
         fit_many(output=ROOT / "models")
 
 
+def test_a_folder_from_before_the_joint_defaults_is_kept_with_a_warning(tmp_path):
+    first, manifest = fit_many(output=tmp_path), tmp_path / "manifest.json"
+    manifest.write_text(manifest.read_text().replace('"bayeszi_groups": 2', '"bayeszi_groups": 1'))
+    with pytest.warns(bz.BayesziWarning, match="begun by an earlier bayeszi"):
+        again = fit_many(output=tmp_path)
+    pd.testing.assert_frame_equal(again.summary(), first.summary(), check_exact=True)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
