@@ -2,12 +2,11 @@
 
 It stands in for numba's own cache, which serves stale code after a change in an inlined file,
 runs whatever a damaged file holds, and lets processes that race on an index swap their entries.
-Here there is no index. An entry is one checksummed file, in a folder named for the compiled
-sources and for the processor. It is outside the install, which may be read-only.
+Here there is no index. An entry is one checksummed file, named for its function's fingerprint, in a
+folder named for the compiler and the processor. It is outside the install, which may be read-only.
 """
 
 import hashlib
-import marshal
 import os
 import pickle
 import sys
@@ -16,11 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.resources import files
-from importlib.resources.abc import Traversable
 from pathlib import Path
-from types import CodeType
 from typing import Any
-from zipimport import zipimporter
 
 import llvmlite
 import numba
@@ -28,12 +24,14 @@ import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.sigutils import normalize_signature
 
 from bayeszi.errors import BayesziError
 from bayeszi.runtime.atomic import write_atomically
+from bayeszi.runtime.fingerprints import fingerprint
 
-_COMPILED_PACKAGES = ("runtime", "priors", "families", "target", "inference")
-"""Whole packages, since compiled code also freezes the constants that it imports."""
+_COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py")
+"""The modules that decide how any function is compiled and stored."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -41,14 +39,9 @@ class KernelCache(NullCache):
     """The entries of one function, behind the interface that numba asks of a cache."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = function.__name__
+        self._function = function
         # Sources are read now, since an upgrade may replace them while this process runs.
-        self._version = _version_digest()
-        self._identity = (
-            function.__qualname__,
-            function.__code__.co_firstlineno,
-            source_digest(function.__code__),
-        )
+        self._compiler = _compiler_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -75,9 +68,10 @@ class KernelCache(NullCache):
         )
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
-        processor = _digest(codegen.magic_tuple())  # the system, the CPU's name and its features
-        name = f"{self._name}-{_digest((self._identity, str(signature)))}.nbc"
-        return [folder / name for folder in _folders(self._version, processor)]
+        processor = fingerprint(codegen.magic_tuple())  # the system, the CPU and its features
+        arguments, _ = normalize_signature(signature)
+        name = f"{self._function.__name__}-{fingerprint(self._function, arguments)}.nbc"
+        return [folder / name for folder in _folders(self._compiler, processor)]
 
 
 @cache
@@ -93,7 +87,7 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 
 
 @cache
-def _folders(version: str, processor: str) -> list[Path]:
+def _folders(compiler: str, processor: str) -> list[Path]:
     """The first writable folder, after any read-only ones, which may have been filled already."""
     folders = []
     for root in _roots():
@@ -102,7 +96,7 @@ def _folders(version: str, processor: str) -> list[Path]:
             # Cached code gets executed, so a shared temporary folder must be our own.
             if root.parent == _temporary_folder() and root.lstat().st_uid != _user_id():
                 continue
-            folders.append(folder := root / version / processor)
+            folders.append(folder := root / compiler / processor)
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
             break
@@ -132,40 +126,9 @@ def _user_id() -> int:
 
 
 @cache
-def _version_digest() -> str:
-    sources = [x for name in _COMPILED_PACKAGES for x in _modules(files("bayeszi") / name)]
-    libraries = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
-    return _digest([libraries, [hashlib.sha256(x.read_bytes()).hexdigest() for x in sources]])
-
-
-def _modules(folder: Traversable) -> Iterator[Traversable]:
-    """Yield the modules under a folder in order. It may be inside a zip file."""
-    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith((".py", ".pyc")):
-            yield entry
-        elif entry.is_dir() and entry.name != "__pycache__":
-            yield from _modules(entry)
-
-
-def source_digest(code: CodeType) -> str:
-    """Of a function's file, or in a notebook, where it has none, of its own code."""
-    try:
-        return _file_digest(code.co_filename)
-    except OSError:
-        return _digest(marshal.dumps(code))
-
-
-@cache
-def _file_digest(path: str) -> str:
-    try:
-        source = Path(path).read_bytes()
-    except (NotADirectoryError, FileNotFoundError):
-        try:
-            source = zipimporter(os.path.dirname(path)).get_data(path)
-        except ImportError:
-            raise FileNotFoundError(path) from None
-    return hashlib.sha256(source).hexdigest()
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+def _compiler_digest() -> str:
+    folder = files("bayeszi") / "runtime"  # which may be inside a zip file
+    sources = [x.read_bytes() for name in _COMPILER_SETUP if (x := folder / name).is_file()]
+    return fingerprint(
+        sys.version, numba.__version__, llvmlite.__version__, np.__version__, sources
+    )

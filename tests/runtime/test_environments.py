@@ -19,7 +19,7 @@ from bayeszi.runtime import kernel_cache
 
 fit = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").fit(seed=1)
 assert "Can this be trusted?" in bz.load(fit.save("fit.nc")).report("fit.html").read_text()
-print(bz.__file__, kernel_cache._version_digest(), fit.summary().loc["mu", "mean"], sep="\\n")
+print(bz.__file__, kernel_cache._compiler_digest(), fit.summary().loc["mu", "mean"], sep="\\n")
 """
 
 
@@ -31,7 +31,7 @@ def python(*arguments, folder, **environment):
 
 
 def test_a_zipped_package_works_and_shares_the_kernels_of_the_same_sources(tmp_path):
-    from bayeszi.runtime.kernel_cache import _version_digest
+    from bayeszi.runtime.kernel_cache import _compiler_digest
 
     archive = shutil.make_archive(tmp_path / "package", "zip", ROOT, "bayeszi")
     path = os.pathsep.join(filter(None, [archive, os.environ.get("PYTHONPATH")]))
@@ -40,7 +40,7 @@ def test_a_zipped_package_works_and_shares_the_kernels_of_the_same_sources(tmp_p
     assert done.returncode == 0, done.stderr
     location, digest, mean = done.stdout.splitlines()
     assert location.startswith(archive)
-    assert (digest, float(mean)) == (_version_digest(), expected.loc["mu", "mean"])
+    assert (digest, float(mean)) == (_compiler_digest(), expected.loc["mu", "mean"])
 
 
 def test_a_switched_off_compiler_is_named():

@@ -67,7 +67,7 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
         return part(log_y, symbolic(pt, 1, eta)) + part(log_rest, symbolic(pt, 0, eta))
 
-    kernel = Kernel(beta, variant=link.name).in_pytensor(twin)
+    kernel = Kernel(beta).in_pytensor(twin)
     return LogDensity(
         (
             Summand(kernel, (MEAN, "phi"), at_mean, _logs),

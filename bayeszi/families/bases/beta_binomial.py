@@ -77,7 +77,7 @@ def _at_zero(link: ProbabilityLink) -> Summand:
         near = -p / (1 - p / 2) * (n + (above - below) / (2 * step))
         return pt.where(p < step, near, n * log_q + (of_f - of_all))
 
-    kernel = Kernel(beta_binomial_zero, variant=link.name).in_pytensor(twin)
+    kernel = Kernel(beta_binomial_zero).in_pytensor(twin)
     return Summand(kernel, (MEAN, "phi"), statistics=lambda y, trials, ops: (trials,))
 
 
@@ -116,8 +116,8 @@ def _density(link: ProbabilityLink) -> LogDensity:
     def summands(kernel: Kernel) -> tuple[Summand]:
         return (Summand(kernel, (MEAN, "phi"), statistics=successes_and_failures),)
 
-    ordinary = Kernel(beta_binomial, variant=link.name).in_pytensor(twin)
-    large = Kernel(large_beta_binomial, variant=link.name).in_pytensor(large_twin)
+    ordinary = Kernel(beta_binomial).in_pytensor(twin)
+    large = Kernel(large_beta_binomial).in_pytensor(large_twin)
     many_trials = LogDensity(summands(large), log_saturated)
     return LogDensity(summands(ordinary), log_choose, many_trials, _at_zero(link))
 

@@ -73,8 +73,8 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
         return -part(s, 1) - part(f, 0)
 
-    ordinary = Kernel(binomial, variant=link.name).in_pytensor(binomial_twin)
-    large = Kernel(large_binomial, variant=link.name).in_pytensor(large_twin)
+    ordinary = Kernel(binomial).in_pytensor(binomial_twin)
+    large = Kernel(large_binomial).in_pytensor(large_twin)
     return LogDensity(
         (Summand(ordinary, (MEAN,), at_mean, successes_and_failures),),
         log_choose,

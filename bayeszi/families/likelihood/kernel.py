@@ -8,7 +8,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.runtime import jit
-from bayeszi.runtime.kernel_cache import source_digest
+from bayeszi.runtime.fingerprints import fingerprint
 from bayeszi.runtime.loops import copy, fill, in_lanes
 
 TILE = 256
@@ -38,11 +38,10 @@ class Kernel:
         self,
         function: Callable[..., Results],
         *,
-        variant: str = "",
         like: "Kernel | None" = None,
         has_memo: bool = False,
     ) -> None:
-        """`variant` tells closures apart. With `like`, it wraps that kernel and has its inputs.
+        """With `like`, it wraps that kernel and has its inputs.
 
         With `has_memo` it takes a last array, in which rows can share work. That begins with NaN.
         """
@@ -58,9 +57,8 @@ class Kernel:
             )
         self.has_memo = has_memo
         self.name = function.__name__
-        # Its file may lie outside the package, whose sources the cache watches by itself.
-        source = source_digest(code)[:12]
-        self.identity: str = f"{self.name}_{variant}{source}{like.identity if like else ''}"
+        # The linker goes by name, so different code must never share one.
+        self.identity: str = f"{self.name}_{fingerprint(function)}"
         function.__qualname__ = self.identity
         self.scalar = jit.inline(function)
         self.symbolic: Callable[..., Tensor]
@@ -141,7 +139,7 @@ class Kernel:
                 in_lanes(value_body, rows, inputs)
 
         pattern = "".join("r" if each else "c" for each in varies)
-        for function in (results, value, with_derivatives, loop):  # the linker and cache go by name
+        for function in (results, value, with_derivatives, loop):
             function.__qualname__ = f"{self.identity}_{pattern}_{function.__name__}"
         loop.__name__ = f"{self.name}_loop"
         at_row = jit.inline(results)
