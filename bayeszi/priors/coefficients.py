@@ -99,7 +99,7 @@ def _constant(design: Design) -> Floats:
 def _slopes_root(
     columns: Floats, means: Floats, shares: Floats, cell_effects: Floats, default: Default
 ) -> Floats:
-    """A root of the slopes' precision. The columns of factors, for which the cells are, lead."""
+    """Give a root of the slopes' precision. The factors' columns come first in `columns`."""
     root, count = np.eye(means.size), cell_effects.shape[1]
     if count < means.size:
         root = triangular_factor(columns, means, shares)

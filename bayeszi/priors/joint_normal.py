@@ -15,7 +15,7 @@ class JointNormal:
     root: Floats
     mean: Floats
     level_sd: float | None
-    """Of the difference between two levels, if there are factors. The rest serve to describe it."""
+    """Of the difference between two levels, if there are factors. It is kept for printing."""
     slope_sd: float | None
     """Per sd of a numeric column, if there are any."""
     outliers: int

@@ -267,6 +267,11 @@ class Layout:
         return bool(self.populations)
 
     @cached_property
+    def outliers(self) -> int:
+        """The most observations that the default of any coefficients left out of its scaling."""
+        return max((each.joint.outliers for each in self if each.joint), default=0)
+
+    @cached_property
     def effect_labels(self) -> list[str]:
         return [label for each, _ in self.populations for label in each.labels]
 

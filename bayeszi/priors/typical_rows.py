@@ -3,8 +3,12 @@
 One mistyped value can raise a column's sd a thousandfold, and a prior per sd would then forbid the
 slope that all other rows show. So rows far from the rest are left out of the scaling, though never
 of the likelihood. Distance is Mahalanobis's, which no linear change of the columns alters.
+
+First go the rows that a gap parts from the rest, such as a missing code that was read as a number.
+Several of those hide one another from a plain distance. Then long tails are trimmed.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +19,12 @@ from bayeszi.data.sample import Observations
 
 _FAR, _FAR_PER_COLUMN = 36.0, 3.0
 """A squared distance of six sds, plus room for each further column. Normal rows never reach it."""
-_LEAST_SHARE = 0.5
-"""Far rows stay if they hold less than this of a column's variance, as in a mildly skewed one."""
+_LEAST_GROWTH = 0.5
+"""Far rows stay unless they raise a variance by this share, which those of a mild skew do not."""
+_MOST_BEYOND_A_GAP = 0.2
+"""A larger share of the rows is a second group, and no mistake."""
+_MOST_DIRECTIONS, _TURNS = 20, 4
+"""How many lines are searched for a gap, each by a sort, and how often each is turned."""
 
 
 class _Whitening(NamedTuple):
@@ -42,39 +50,136 @@ class _Whitening(NamedTuple):
         batches = (columns[i : i + BATCH_ROWS] for i in range(0, len(columns), BATCH_ROWS))
         return np.concatenate([np.square((x - self.origin) @ axes).sum(axis=1) for x in batches])
 
+    def products(self, columns: Floats, shares: Floats) -> Floats:
+        """Give the inner product of each row with this weighted mean of the rows."""
+        direction = self.axes @ ((shares @ columns - self.origin) @ self.axes)
+        return np.asarray(columns @ direction - self.origin @ direction)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cloud:
+    """All rows, as seen from those that are kept, once the factors' means are taken out."""
+
+    columns: Floats
+    numeric: int
+    data: Observations
+    kept: Mask
+    whole: _Whitening
+    factors: _Whitening
+    distances: Floats
+    """Squared, of each row from the kept ones."""
+    leverages: Floats
+
+    @classmethod
+    def of(cls, columns: Floats, numeric: int, data: Observations, kept: Mask) -> "_Cloud":
+        shares, discrete = data.weights * kept / (data.weights @ kept), columns[:, :-numeric]
+        whole, factors = _Whitening.of(columns, shares), _Whitening.of(discrete, shares)
+        lengths = whole.squared_lengths(columns, whole.axes)
+        distances = lengths - factors.squared_lengths(discrete, factors.axes)
+        leverages = lengths / (data.frequencies @ kept)
+        return cls(columns, numeric, data, kept, whole, factors, distances, leverages)
+
+    def keeping(self, kept: Mask) -> "_Cloud":
+        return self.of(self.columns, self.numeric, self.data, kept)
+
+    @property
+    def limit(self) -> float:
+        return _FAR + _FAR_PER_COLUMN * (self.numeric - 1)
+
+    @property
+    def needed(self) -> Mask:
+        """The rows that vary in a direction in which the kept ones do not."""
+        return self.whole.squared_lengths(self.columns, self.whole.unseen) > 1e-12
+
+    @property
+    def has_every_slope(self) -> bool:
+        return self.whole.unseen.shape[1] == self.factors.unseen.shape[1]
+
+    def towards(self, emphasis: Floats) -> Floats:
+        """Give each row's coordinate along a line from the centre to a weighted mean of the rows.
+
+        The line is then turned towards the rows that lie far along it, as in projection pursuit
+        for skewness. Rows with one missing code share that direction, and differ in all others.
+        """
+        for _ in range(1 + _TURNS):
+            shares = self.data.weights * self.kept * emphasis
+            shares /= shares.sum() or 1.0
+            of_factors = self.factors.products(self.columns[:, : -self.numeric], shares)
+            along = self.whole.products(self.columns, shares) - of_factors
+            emphasis = along.clip(0.0) ** 2
+        return along
+
+    def matter(self, rows: Mask) -> bool:
+        return bool(self.data.weights @ (self.distances * rows) >= _LEAST_GROWTH * self.data.count)
+
 
 def typical_rows(columns: Floats, numeric: int, data: Observations) -> Mask:
-    """Leave out the rows that lie far from the rest in the last `numeric` columns, until none do.
+    """Leave out the rows that lie far from the rest in the last `numeric` columns.
 
-    The first column is all ones, and any others code factors. Rows return if the rest cannot
-    estimate every coefficient without them, as with the slope in a small group.
+    The first column is all ones, and any others code factors. The rows that remain can estimate
+    every coefficient.
     """
-    kept = everything = np.ones(len(columns), bool)
-    while numeric and kept.any():
-        whitening, distances, of_others = _distances(columns, numeric, data, kept)
-        is_far = kept & (distances > (_FAR + _FAR_PER_COLUMN * (numeric - 1)) * of_others)
-        if not _matter(is_far, distances, data):
-            break
-        kept = kept & ~is_far
-    if kept.all() or not kept.any():
+    everything = np.ones(len(columns), bool)
+    if not numeric:
         return everything
-    kept |= whitening.squared_lengths(columns, whitening.unseen) > 1e-12
-    return kept if _matter(~kept, distances, data) else everything
+    return _without_tails(_without_strays(_Cloud.of(columns, numeric, data, everything)))
 
 
-def _matter(rows: Mask, distances: Floats, data: Observations) -> bool:
-    return bool(data.weights @ (distances * rows) >= _LEAST_SHARE * data.count)
+def _without_strays(cloud: _Cloud) -> _Cloud:
+    """Look for gaps towards the farthest rows in turn, and then along the cloud's skew."""
+    examined = ~cloud.kept
+    for _ in range(_MOST_DIRECTIONS):
+        row = int(np.argmax(cloud.distances * ~examined))
+        squares = cloud.towards(1.0 * (np.arange(examined.size) == row)) ** 2
+        if (found := _within_gap(cloud, squares)) is None:
+            if cloud.distances[row] >= cloud.limit and not examined[row]:
+                examined = examined | (squares >= squares[row] / 100)
+                continue
+            if (found := _within_gap(cloud, cloud.towards(cloud.distances) ** 2)) is None:
+                break
+        cloud, examined = found, ~found.kept
+    return cloud
 
 
-def _distances(
-    columns: Floats, numeric: int, data: Observations, kept: Mask
-) -> tuple[_Whitening, Floats, Floats]:
-    """Give each row's squared distance from the kept rows, and 1 less its leverage among them.
+def _within_gap(cloud: _Cloud, squares: Floats) -> _Cloud | None:
+    smaller = (_without(cloud, rows) for rows in _beyond_gaps(squares * cloud.kept, cloud))
+    return next((each for each in smaller if each.kept.sum() < cloud.kept.sum()), None)
 
-    The first over the second is a kept row's distance from the other rows alone.
+
+def _beyond_gaps(squares: Floats, cloud: _Cloud) -> list[Mask]:
+    """Give the rows beyond the innermost gap and beyond the outermost, if there are any.
+
+    The rest are measured by their fourth moment over their second, which is 3 variances for normal
+    rows. Unlike a variance it ignores zeros, as of the rows outside the group that has this slope.
     """
-    shares, discrete = data.weights * kept / (data.weights @ kept), columns[:, :-numeric]
-    whole, factors = _Whitening.of(columns, shares), _Whitening.of(discrete, shares)
-    lengths = whole.squared_lengths(columns, whole.axes)
-    distances = lengths - factors.squared_lengths(discrete, factors.axes)
-    return whole, distances, 1 - lengths / (data.frequencies @ kept)
+    order = np.argsort(squares)
+    squares, weights = squares[order], (cloud.data.weights * cloud.kept)[order]
+    count, second, fourth = (np.cumsum(weights * squares**k) for k in range(3))
+    is_gap = squares[1:] * second[:-1] > _FAR / 3 * fourth[:-1]
+    is_gap &= count[:-1] >= (1 - _MOST_BEYOND_A_GAP) * count[-1]
+    is_gap &= second[-1] >= (1 + _LEAST_GROWTH) * second[:-1]
+    gaps, ranks = np.flatnonzero(is_gap).tolist(), np.argsort(order)
+    return [ranks > gap for gap in dict.fromkeys(gaps[:1] + gaps[-1:])]
+
+
+def _without(cloud: _Cloud, rows: Mask) -> _Cloud:
+    """Leave out these rows, unless a slope needs them. A level keeps its nearest row at least."""
+    smaller = cloud.keeping(cloud.kept & ~rows)
+    if not smaller.has_every_slope:
+        return cloud
+    while (needed := smaller.needed & ~smaller.kept).any():
+        nearest = np.where(needed, smaller.distances, np.inf).argmin()
+        smaller = smaller.keeping(smaller.kept | (np.arange(needed.size) == nearest))
+    return smaller.keeping(smaller.kept | (rows & (smaller.distances < smaller.limit)))
+
+
+def _without_tails(first: _Cloud) -> Mask:
+    """Leave out far rows until none is. They return if the rest cannot do without them."""
+    cloud = first
+    # Over 1 - leverage, a distance is from the other rows alone.
+    while cloud.matter(far := cloud.kept & (cloud.distances > cloud.limit * (1 - cloud.leverages))):
+        if not np.any(cloud.kept & ~far):
+            return first.kept
+        cloud = cloud.keeping(cloud.kept & ~far)
+    tails = first.kept & ~(cloud.kept | cloud.needed)
+    return first.kept & ~tails if cloud.matter(tails) else first.kept

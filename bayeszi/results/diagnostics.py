@@ -46,8 +46,17 @@ class Diagnostics:
 def diagnose(draws: Draws, layout: Layout, data_problems: tuple[str, ...]) -> Diagnostics:
     """Causes come before their symptoms: the data, a term, the method, then the chains."""
     symptoms = [*_trajectory_problems(draws.stats), *_mixing_problems(draws.summary)]
-    terms = troublesome_term(draws, layout) if symptoms else ()
-    return Diagnostics([*data_problems, *terms, *draws.problems, *symptoms])
+    causes = [*troublesome_term(draws, layout), *_outliers(layout)] if symptoms else []
+    return Diagnostics([*data_problems, *causes, *draws.problems, *symptoms])
+
+
+def _outliers(layout: Layout) -> Iterator[str]:
+    if layout.outliers:
+        yield (
+            f"The predictors of {counted(layout.outliers, 'observation')} lie far from the rest, "
+            "which can make the posterior hard to sample. Look for mistyped values and missing "
+            "codes, or take the log of a skewed predictor."
+        )
 
 
 def worst_first(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """Notice when a prior decides a main coefficient or conflicts with the data.
 
-It reads only the draws' moments, so that every fit can afford it. Each prior is taken as a parabola
-through three points, one posterior sd apart. Its slope then says how far the prior has moved its
-own number, and its curvature what share of that number's precision it supplies. Both pass on to the
-main coefficients through the posterior's correlations. This is exact for a normal posterior, where
-it equals power scaling (Kallioinen and others 2023), which `sensitivity` does in full.
+It reads mostly the draws' moments, so that every fit can afford it. Each prior is taken as a
+parabola through three points, one posterior sd apart. Its slope then says how far the prior has
+moved its own number, and its curvature what share of that number's precision it supplies. Both pass
+on to the main coefficients through the posterior's correlations. This is exact for a normal
+posterior, where it equals power scaling (Kallioinen and others 2023), which `sensitivity` does in
+full.
 """
 
 import math
@@ -19,20 +20,21 @@ from bayeszi.data.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.data.slopes import far_origins
 from bayeszi.errors import listing
-from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import REAL, Interval
-from bayeszi.priors.parameters import Layout
+from bayeszi.priors.intervals import REAL
+from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.tilts import apply_tilts
+from bayeszi.results.prior_probes import likelihood_objects
 from bayeszi.target.specification import Specification
 
 _DRAWS = 1000
-_DECISIVE_SHIFT, _DECISIVE_SHARE = 2 / 3, 0.5
-"""In standard errors, and of the precision. Where the data set a limit on one side only, the real
-gap to the maximum likelihood was up to 1.5 times the shift, so this one notices a gap of 1."""
-_CONFLICT = 3.5
-"""How many sds the data may lie from what a prior expects: 1 time in 2,000 if the prior is true."""
-_LEAST_SLOPE = 0.1
-"""A vague prior can have next to no mass below an estimate, but it is flat there and harmless."""
+_DECISIVE_SHIFT, _DECISIVE_SHARE = 2 / 3, 0.3
+"""In standard errors, and of the precision. The first noticed every gap of one standard error on 70
+textbook models. The second notices a prior that the data only cut in half, whose share is 0.36."""
+_CONFLICTS = (3.5, 0.1), (2.5, 0.75)
+"""How many sds the data may lie from what a prior expects, if it also moves its number by so many
+posterior sds. A vague prior can have next to no mass below an estimate, and yet be flat there."""
+_TIGHT, _MOST_PROBES, _PROBE_LEVEL = 0.5, 8, 5e-4
+"""The likelihood is asked about the priors that supply this share of their own precision."""
 _PILED_UP, _FILLED = 1.15, 2.0
 """Distances from a prior's bound, in sds. An exponential's mean is 1 from it, and a half normal's
 1.32. A uniform's is 1.73 from both of its bounds."""
@@ -45,6 +47,8 @@ _ADVICE = (
 class _Pull(NamedTuple):
     """What one prior does to the number that it is about."""
 
+    parameter: Parameter
+    entry: int
     label: str
     draws: Floats
     """Of that number, standardised on its link scale."""
@@ -60,14 +64,14 @@ def prior_notices(specification: Specification, values: Floats) -> list[str]:
     layout, values = specification.layout, thinned(end_to_end(values), _DRAWS)
     with np.errstate(all="ignore"):
         pulls = list(_pulls(layout, values))
-        findings = [*_conflicts(pulls), *_decisions(layout, values, pulls)] if pulls else []
+        findings = [*_conflicts(specification, values, pulls), *_decisions(layout, values, pulls)]
     findings += [_ADVICE] * bool(findings)
     findings += _far_origins(specification.sample.observations)
     return [" ".join(findings)] if findings else []
 
 
 def _far_origins(data: Observations) -> Iterator[str]:
-    """This prior acts on a correlation very near to -1, where no parabola would show it."""
+    """Name a group slope whose origin needs a correlation near -1, which the LKJ prior resists."""
     for group, name, _ in far_origins(data.predictors[MEAN], data.weights):
         if group.is_correlated:
             yield (
@@ -78,32 +82,44 @@ def _far_origins(data: Observations) -> Iterator[str]:
             return
 
 
-def _conflicts(pulls: list[_Pull]) -> Iterator[str]:
-    if labels := [pull.label for pull in pulls if pull.conflicts]:
+def _conflicts(specification: Specification, values: Floats, pulls: list[_Pull]) -> Iterator[str]:
+    tight = [x for x in pulls if not x.conflicts and (x.is_bounded or x.share > _TIGHT)]
+    objected = {
+        pull.label
+        for pull in sorted(tight, key=lambda x: (not x.is_bounded, -x.share))[:_MOST_PROBES]
+        if likelihood_objects(specification, values, pull.parameter, pull.entry, _PROBE_LEVEL)
+    }
+    if labels := [pull.label for pull in pulls if pull.conflicts or pull.label in objected]:
         yield f"The data conflict with the prior of {listing(labels, 4)}."
 
 
 def _decisions(layout: Layout, values: Floats, pulls: list[_Pull]) -> Iterator[str]:
+    """Judge the main coefficients as reported, and also as their priors have them.
+
+    Only the second finds the same whatever the predictors' origins are.
+    """
     main = next((each for each in layout if MEAN in (each.name, each.predictor)), None)
-    if main is None:
+    if main is None or not pulls or not main.free.any():
         return
+    own = [pull for pull in pulls if pull.parameter is main]
     linked = main.link(layout.split(values)[main.name][:, main.free])
-    standardised = (linked - linked.mean(axis=0)) / linked.std(axis=0)
-    correlations = np.array([pull.draws for pull in pulls]) @ standardised / len(values)
+    judged = np.column_stack([(linked - linked.mean(0)) / linked.std(0), *(x.draws for x in own)])
+    labels = np.r_[np.array(main.labels)[main.free], [pull.label for pull in own]]
+    correlations = np.array([pull.draws for pull in pulls]) @ judged / len(values)
     slopes, shares = np.array([(pull.slope, pull.share) for pull in pulls]).T
     share = shares @ correlations**2
-    # Without the priors the sd would be 1 / sqrt(1 - share), and the shift 1 / (1 - share).
+    # In standard errors. Without the priors, the shift in posterior sds would be 1 / (1 - share)
+    # times as large, and the sd 1 / sqrt(1 - share) times.
     shift = abs(slopes @ correlations) / np.sqrt(1 - share.clip(0.0, _DECISIVE_SHARE))
-    bounded = {pull.label for pull in pulls if pull.is_bounded}
-    labels = [label for label, is_free in zip(main.labels, main.free, strict=True) if is_free]
     is_decided = (share > _DECISIVE_SHARE) | (shift > _DECISIVE_SHIFT)
-    if decided := [x for x, flag in zip(labels, is_decided, strict=True) if flag or x in bounded]:
+    decided = {*labels[is_decided], *(pull.label for pull in own if pull.is_bounded)}
+    if decided:
         weights = (slopes**2 + shares) * np.max(correlations**2 * is_decided, axis=1)
-        cause = pulls[np.nan_to_num(weights).argmax()].label
-        through = "" if cause in labels or not is_decided.any() else f" of {cause}"
+        cause = pulls[np.nan_to_num(weights).argmax()]
+        through = f" of {cause.label}" if is_decided.any() and cause.parameter is not main else ""
         yield (
             f"The prior{through} decides much of the estimate or the interval of "
-            f"{listing(decided, 4)}."
+            f"{listing((x for x in main.labels if x in decided), 4)}."
         )
 
 
@@ -116,12 +132,13 @@ def _pulls(layout: Layout, values: Floats) -> Iterator[_Pull]:
             continue
         own = values[:, layout.slices[each.name]]
         own = own if each.prior_basis is None else own @ each.prior_basis.T
-        for label, prior, draws in zip(each.labels, each.priors, own.T, strict=True):
-            if prior.distribution.cdf and (pull := _pull(label, prior, each.domain, draws)):
+        for entry, (label, draws) in enumerate(zip(each.labels, own.T, strict=True)):
+            if each.priors[entry].distribution.cdf and (pull := _pull(each, entry, label, draws)):
                 yield pull
 
 
-def _pull(label: str, prior: Prior, domain: Interval, draws: Floats) -> _Pull | None:
+def _pull(parameter: Parameter, entry: int, label: str, draws: Floats) -> _Pull | None:
+    prior, domain = parameter.priors[entry], parameter.domain
     support = domain & prior.support
     linked = support.link(draws)
     centre, sd = linked.mean(), linked.std()
@@ -134,12 +151,13 @@ def _pull(label: str, prior: Prior, domain: Interval, draws: Floats) -> _Pull | 
     slope, share = (above - below) / 2, 2 * middle - below - above
     if not math.isfinite(share):
         return None
-    # If the prior is true, the posterior's mean varies by what the prior does not keep for itself.
+    # Over data drawn from the prior, a posterior mean has 1 - share of the prior's variance.
     surprise = special.ndtri(prior.cdf(points[1], domain)) / math.sqrt(np.clip(1 - share, 0.1, 1))
-    conflicts = abs(surprise) > _CONFLICT and slope * np.sign(surprise) < -_LEAST_SLOPE
-    is_bounded = False
+    pull_back = -slope * np.sign(surprise)
+    conflicts = any(abs(surprise) > far and pull_back > firm for far, firm in _CONFLICTS)
+    standardised, is_bounded = (linked - centre) / sd, False
     if support != REAL:
         gaps = abs(np.array(support.bounds) - draws.mean()) / draws.std()
         own_gaps = gaps[np.not_equal(support.bounds, domain.bounds)]
         is_bounded = bool(own_gaps.size) and (own_gaps.min() < _PILED_UP or gaps.max() < _FILLED)
-    return _Pull(label, (linked - centre) / sd, slope, share, bool(conflicts), is_bounded)
+    return _Pull(parameter, entry, label, standardised, slope, share, conflicts, is_bounded)

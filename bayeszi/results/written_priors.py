@@ -69,11 +69,15 @@ def _sentences(parameter: Parameter) -> Iterator[str]:
         return
     is_linked = _is_linked(parameter)
     yield f"The default prior of {parameter.name} is {'jointly ' * is_linked}normal."
+    if len(joint.root) == joint.mean.size and joint.mean.any():
+        yield "At the predictors' means, the linear predictor has the default of an intercept."
     if joint.level_sd:
         yield (
-            "Any two levels of a factor, or the two values of a binary predictor, differ with sd "
-            f"{joint.level_sd:.4g}."
+            "Each level of a factor or binary predictor, and each cell of their interactions, adds "
+            f"an independent normal effect. Two such effects differ with sd {joint.level_sd:.4g}."
         )
+    if joint.level_sd and joint.slope_sd:
+        yield "Levels are compared each at its own means of the numeric predictors."
     if joint.slope_sd and not is_linked:
         yield f"The slope has sd {joint.slope_sd:.4g} per sd of its predictor."
     elif joint.slope_sd:
@@ -88,6 +92,6 @@ def _sentences(parameter: Parameter) -> Iterator[str]:
     given = [x for i, (x, prior) in enumerate(pairs) if not (prior.is_joint or i in intercepts)]
     if given:
         yield (
-            f"It is conditional on {listing(given)}, for which priors were given. The lines above "
-            "take those coefficients as 0, unless they are fixed."
+            f"It is conditional on {listing(given)}, for which priors were given. The defaults "
+            "above are shown as they are where those coefficients are 0, or at their fixed values."
         )

@@ -8,7 +8,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.registry import applicable_methods
 from bayeszi.results.validation import against_grid
-from tests.support import example, table, target_of
+from tests.support import PRIORS_MAY_MATTER, example, table, target_of
 
 SMALL = table(25)
 PROBIT15 = bz.load_dataset("probit15").assign(w=np.arange(15) % 3 + 1, o=np.linspace(-1, 2, 15))
@@ -59,6 +59,7 @@ RUNS = [
 
 
 @pytest.mark.parametrize(("name", "method"), [*RUNS, ("probit, non-normal priors", "nuts")])
+@PRIORS_MAY_MATTER
 def test_draws_match_the_grid(name, method):
     check = model(name).fit(method, draws=10_000, seed=1).validate()
     assert check["ok"].all(), check

@@ -14,7 +14,15 @@ from bayeszi.inference.mcmc import nuts
 from bayeszi.inference.methods import auto_penalised
 from bayeszi.inference.optimisers.penalised import tuned
 from bayeszi.runtime.jit import compiled
-from tests.support import ROOT, disagreements, finite_differences, reference_model, slow, target_of
+from tests.support import (
+    PRIORS_MAY_MATTER,
+    ROOT,
+    disagreements,
+    finite_differences,
+    reference_model,
+    slow,
+    target_of,
+)
 
 REFERENCE = ROOT / "tests" / "reference"
 STAN = json.loads((REFERENCE / "posterior_groups.json").read_text())
@@ -158,12 +166,14 @@ def many_bends(k):
     return bz.model(f"y ~ s(x, k={k})", {"x": x, "y": y}, "gaussian")
 
 
+@PRIORS_MAY_MATTER
 def test_a_curve_that_could_pass_for_noise_is_found():
     """By quadrature sigma is 0.202. In the other mode, which has no mass, it is 0.71."""
     sigma = many_bends(40).fit(seed=1).summary().loc["sigma"]
     assert sigma["mean"] == pytest.approx(0.202, abs=0.0005 + 4.5 * sigma["mcse_mean"])
 
 
+@PRIORS_MAY_MATTER
 def test_where_noise_and_signal_both_have_mass_the_fit_says_so():
     with pytest.warns(bz.BayesziWarning, match="whatever R-hat says. The data allow both"):
         many_bends(30).fit(seed=1)

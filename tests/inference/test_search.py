@@ -14,11 +14,11 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.inference.geometry.mode import scattered_starts
-from bayeszi.inference.optimisers import multistart
+from bayeszi.inference.optimisers import mode_search, multistart
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.optima import find_optima
 from tests.mixtures import crabs, tone
-from tests.support import ROOT, slow, target_of
+from tests.support import PRIORS_MAY_MATTER, ROOT, slow, target_of
 
 lenient = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 
@@ -36,6 +36,7 @@ def test_a_narrow_line_is_found_though_nearly_all_plain_starts_miss_it(method):
     assert np.sum(abs(found - 145.417) < 1e-3) >= 9
 
 
+@PRIORS_MAY_MATTER
 def test_a_narrow_mode_gets_its_share_of_the_posterior():
     """The share is from importance sampling in each mode."""
     for seed in range(5):
@@ -60,15 +61,17 @@ def test_regressions_on_factors_reach_the_best_pairing_of_levels():
 @pytest.mark.parametrize(
     ("estimate", "message"),
     [
-        (lambda model: model.mle(seed=1), r"Only \d of 30 starts.*restarts=150"),
-        (lambda model: model.fit(draws=20, tune=0, seed=1), r"only \d of 30 starts.*other seeds"),
+        (lambda model: model.mle(seed=1), r"Only \d of 38 starts.*restarts=190"),
+        (lambda model: model.fit(draws=20, tune=0, seed=1), r"only \d of 38 starts.*other seeds"),
     ],
     ids=["mle", "fit"],
 )
 def test_a_search_that_spends_its_budget_unconfirmed_says_so(estimate, message, monkeypatch):
     monkeypatch.setattr(multistart, "_BUDGET", 0)
+    monkeypatch.setattr(multistart, "_FEWEST_ROUNDS", 0)
+    monkeypatch.setattr(mode_search, "_FEWEST_CONFIRMATIONS", 10)  # by chance, 3 often agree
     with pytest.warns(bz.BayesziWarning) as caught:
-        estimate(absences(6))
+        estimate(absences(8))
     assert any(re.search(message, str(each.message)) for each in caught)
 
 

@@ -160,6 +160,39 @@ def test_the_few_rows_of_a_small_group_are_no_outliers():
     assert "out 1 outlying" in " ".join(repr(bz.model("count ~ x * g", data, "poisson")).split())
 
 
+@pytest.mark.parametrize(
+    ("terms", "group", "codes"),
+    [("x + g", 2, 1), ("x + g", 3, 1), ("x * g", 10, 1), ("x", 0, 7), ("x + z", 0, 30)],
+)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_missing_code_is_found_in_a_small_group_and_in_many_rows(terms, group, codes, seed):
+    x, z = np.random.default_rng(seed).normal(size=(2, 200))
+    data = pd.DataFrame({"y": 1 + np.arange(200) % 3, "x": x + 2000, "z": z})
+    data["g"] = np.where(data.index < group, "a", "b")
+    spoiled = data.assign(x=data.x.where(data.index >= codes, -9999))
+    found, expected = (bz.model(f"y ~ {terms}", x, "poisson") for x in (spoiled, data[codes:]))
+    assert found.priors["coef[x]"] == expected.priors["coef[x]"]
+
+
+def test_a_long_tail_without_a_gap_does_not_narrow_the_prior():
+    x = stats.lognorm(2).ppf(np.linspace(0.001, 0.999, 999))
+    prior = bz.model("y ~ x", {"x": x, "y": np.arange(999) % 2}, "logit").priors["coef[x]"]
+    scale = 2.5 / float(prior.removeprefix("normal(0, ").removesuffix(")"))
+    assert 1.5 * scale**2 < x.var()
+
+
+@pytest.mark.parametrize("far", [9999, 99_999, 9_999_999])
+def test_a_saturated_far_row_leaves_the_standard_errors_alone(far):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=200)
+    y = x > rng.logistic(0, 0.7, 200)
+    clean, spoiled = (
+        bz.model("y ~ x", data, "logit").mle()
+        for data in ({"x": x, "y": y}, {"x": [*x, far], "y": [*y, True]})
+    )
+    np.testing.assert_allclose(spoiled.std_err, clean.std_err, rtol=1e-3)
+
+
 def test_an_outlier_does_not_narrow_the_prior_of_a_group_slope():
     far = pd.concat([DATA, DATA[:1].assign(x=1e5)])
     clean, spoiled = (bz.model("count ~ (x | site)", x, "poisson").priors for x in (DATA, far))
@@ -212,7 +245,7 @@ def test_separation_leaves_modest_coefficients_wherever_the_origin_is():
 
 def test_a_model_prints_its_defaults_in_words():
     text = " ".join(repr(example("zip", "x * g", priors={"coef[x]": "flat"})).split())
-    assert "The default prior of coef is jointly normal. Any two levels of a factor" in text
+    assert "The default prior of coef is jointly normal. Each level of a factor" in text
     assert "g-prior" in text
     assert "It is conditional on coef[x], for which" in text
     assert "The default prior of zero_coef is normal. The slope has sd 2.5 per sd" in text

@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayeszi as bz
 from bayeszi.errors import held_warnings
@@ -31,7 +32,10 @@ def articles(priors, family="zinb", formula="art ~ fem + ment"):
 
 @pytest.mark.parametrize("family", REGRESSIONS)
 def test_informative_data_get_no_notice(family):
-    assert not notices(example(family, "x * g", data=table(600)))
+    data = table(600)
+    if family.startswith("truncated"):  # a pile of ones would leave the mean open
+        data = data.query("count > 0").eval("count = count - 1")
+    assert not notices(example(family, "x * g", data=data))
 
 
 @pytest.mark.parametrize(
@@ -58,6 +62,8 @@ def test_vague_or_fixed_priors_get_no_notice(priors):
         ({"coef[ment]": "uniform(0.025, 0.026)"}, "interval of coef[ment]"),
         ({"zero_prob": "beta(900, 100)"}, "conflict with the prior of zero_prob"),
         ({"alpha": "gamma(100, 1000)"}, "conflict with the prior of alpha"),
+        ({"alpha": "gamma(10000, 100)"}, "conflict with the prior of alpha"),
+        ({"zero_prob": "uniform(0.5, 1)"}, "conflict with the prior of zero_prob"),
     ],
 )
 def test_a_given_prior_that_decides_or_conflicts_is_named(priors, words):
@@ -98,6 +104,27 @@ def test_a_prior_that_acts_through_another_parameter_is_named():
     data = {"y": y, "w": np.round(300_000 * 0.8**y / y)}  # the limit of alpha = 0
     model = bz.model("y ~ 1", data, "truncated_negbin", weights="w")
     assert "The prior of alpha decides" in notices(model)
+
+
+@pytest.mark.parametrize(
+    ("prior", "is_noticed"),
+    [("half_normal(0.03)", True), ("uniform(0, 0.2)", True), ("lognormal(0, 0.02)", False)],
+)
+def test_a_tight_prior_on_a_groups_sd_is_held_against_the_likelihood(prior, is_noticed):
+    site = np.arange(200) % 20
+    y = np.random.default_rng(0).normal(stats.norm.ppf((site + 0.5) / 20))
+    model = bz.model(
+        "y ~ (1 | site)", {"y": y, "site": site}, "gaussian", priors={"group_sd": prior}
+    )
+    assert ("conflict with the prior of group_sd[site]" in notices(model)) == is_noticed
+
+
+@pytest.mark.parametrize("terms", ["poly(year, 2)", "year + I(year^2)"])
+def test_the_notice_does_not_depend_on_the_origin(terms):
+    t = np.linspace(-15, 15, 150)
+    y = t > 0
+    y[[70, 73, 76, 79]] ^= True
+    assert "decides" in notices(bz.model(f"y ~ {terms}", {"y": y, "year": 2000 + t}, "logit"))
 
 
 def test_a_mixtures_prior_is_noticed():

@@ -94,7 +94,9 @@ def laplace_approximation(
         if is_saddle or not log_density >= values[0]:
             stepped, log_density = frame.refined(still, root), float(values[0])
         frame, converged = stepped, bool(newton @ newton < 1e-4)
-        if is_saddle or (converged and np.all(spectrum < 100)):
+        # A far row that the fit has saturated makes the first guess at the scale far too small.
+        is_resolved = not (target.layout.outliers and np.any(spectrum < _FLATTEST))
+        if is_saddle or (converged and is_resolved and np.all(spectrum < 100)):
             break
     return Mode(frame, log_density, converged, is_saddle)
 
