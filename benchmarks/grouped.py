@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import bayeszi as bz
-from bayeszi.inference.optimisers.penalised import tuned
+from bayeszi.inference.optimisers.penalised_mode import tuned
 from benchmarks.cases import Case, many_fits
 from benchmarks.measure import Row, figure, listed, median_seconds, peak_megabytes
 

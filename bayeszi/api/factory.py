@@ -6,7 +6,7 @@ from typing import Any
 
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.model_file import read_model_file
+from bayeszi.data.files.model_file import read_model_file
 from bayeszi.priors.resolution import PriorSpec
 from bayeszi.target.specification import specify
 

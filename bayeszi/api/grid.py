@@ -11,8 +11,8 @@ from bayeszi.api.fit import Fit
 from bayeszi.api.paths import tracks
 from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, choose, warn
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.description import Described, Section, model_heading
-from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.quadrature import Quadrature
 from bayeszi.target.specification import Specification
 

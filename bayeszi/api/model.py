@@ -12,7 +12,7 @@ from bayeszi.api.grid import Grid
 from bayeszi.errors import warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, generator, resolve_seed
 from bayeszi.inference.methods.maximum_likelihood import maximise
-from bayeszi.inference.optimisers.penalised import tuned
+from bayeszi.inference.optimisers.penalised_mode import tuned
 from bayeszi.inference.registry import run_method
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results import simulation

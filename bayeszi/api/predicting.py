@@ -8,7 +8,7 @@ import pandas as pd
 from bayeszi.defaults import PROB
 from bayeszi.errors import whole_number
 from bayeszi.inference.arguments import Seed, generator
-from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions import rows
 from bayeszi.results.predictions.contrasts import contrasts

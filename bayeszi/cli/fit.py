@@ -34,8 +34,8 @@ def fit(
     reading: options.Reading,
 ) -> None:
     """Fit a model and print its posterior."""
+    from bayeszi.results.credible_intervals import CredibleInterval
     from bayeszi.results.description import as_text, fit_sections
-    from bayeszi.results.intervals import CredibleInterval
 
     CredibleInterval.checked(prob)
     if by and report:

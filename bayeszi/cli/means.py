@@ -77,7 +77,7 @@ def _print(name: str, table: "pd.DataFrame", fit: Any, as_json: bool) -> None:
 
 def _settings(fit: Any, lines: list[str]) -> dict[str, list[Any]]:
     """Commas part values, unless the whole is a level."""
-    from bayeszi.data.labels import as_number
+    from bayeszi.data.tables.labels import as_number
     from bayeszi.results.predictions.variables import Variables
 
     variables, at = Variables(fit._specification.sample), dict[str, list[Any]]()

@@ -113,7 +113,7 @@ class Modelling:
 
     def arguments(self, reading: Reading, **others: Any) -> dict[str, Any]:
         """The arguments of `bayeszi.model`. Options override what a model file says."""
-        from bayeszi.data.model_file import read_model_file
+        from bayeszi.data.files.model_file import read_model_file
 
         own = {name: x for name, x in asdict(self).items() if name not in ("source", "prior")}
         given = {name: value for name, value in (own | others).items() if value not in (None, [])}

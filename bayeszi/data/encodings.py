@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeszi.data.contrasts import DesignColumn
-from bayeszi.data.encoder import Encoder
-from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import Formula
-from bayeszi.data.functions import registry
-from bayeszi.data.functions.memory import Memory
-from bayeszi.data.grouping import GroupEncoder
-from bayeszi.data.labels import Label, plain
-from bayeszi.data.left_side import LeftSide
-from bayeszi.data.smooths import SmoothEncoder
-from bayeszi.data.splines import Spline
-from bayeszi.data.syntax import Call, Constant, Name, Node
-from bayeszi.data.terms import GroupTerm, Part, SmoothTerm, Term
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.designs.grouping import GroupEncoder
+from bayeszi.data.designs.smooths import SmoothEncoder
+from bayeszi.data.designs.splines import Spline
+from bayeszi.data.designs.treatment_coding import DesignColumn
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.formula import Formula
+from bayeszi.data.formulas.functions import registry
+from bayeszi.data.formulas.functions.memory import Memory
+from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.formulas.syntax import Call, Constant, Name, Node
+from bayeszi.data.formulas.terms import GroupTerm, Part, SmoothTerm, Term
+from bayeszi.data.tables.labels import Label, plain
 
 Record = Mapping[str, Any]
 _ROLES = ("trials", "failures", "weights", "unit")

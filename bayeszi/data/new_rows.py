@@ -10,17 +10,17 @@ from pandas.api import types
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data import trials
-from bayeszi.data.columns import Column, read_column
-from bayeszi.data.conforming import conformed
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.grouping import Groups
 from bayeszi.data.files.cells import Labels
-from bayeszi.data.grouping import Groups
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.provenance import Provenance
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.sample import Sample, encode, encode_response
-from bayeszi.data.stray_cells import naming_stray_words, refuse_unsavable_text
-from bayeszi.data.tables import as_table, is_file, select_columns, spelt_in, with_names
+from bayeszi.data.tables.columns import Column, read_column
+from bayeszi.data.tables.conforming import conformed
+from bayeszi.data.tables.intake import as_table, is_file, select_columns, spelt_in, with_names
+from bayeszi.data.tables.merging import merge_rows
+from bayeszi.data.tables.provenance import Provenance
+from bayeszi.data.tables.stray_cells import naming_stray_words, refuse_unsavable_text
 from bayeszi.errors import BayesziError, choose, listing, warn
 
 NEW_LEVELS = {"raise": Groups.FITTED, "sample": Groups.ANY}

@@ -8,9 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Column, advice_on_codes, finite_numbers, has_codes, refuse_rows
-from bayeszi.data.labels import Label
-from bayeszi.data.scrutiny import refuse_disguised_numbers
+from bayeszi.data.tables.columns import (
+    Column,
+    advice_on_codes,
+    finite_numbers,
+    has_codes,
+    refuse_rows,
+)
+from bayeszi.data.tables.labels import Label
+from bayeszi.data.tables.scrutiny import refuse_disguised_numbers
 from bayeszi.errors import BayesziError, listing
 
 

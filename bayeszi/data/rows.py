@@ -7,13 +7,13 @@ import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data import trials
-from bayeszi.data.columns import Column, finite_numbers, read_column, refuse_rows
-from bayeszi.data.formula import Formula
-from bayeszi.data.functions.memory import Memory
-from bayeszi.data.left_side import LeftSide
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.stray_cells import naming_stray_words
-from bayeszi.data.tables import complete_rows, select_columns
+from bayeszi.data.formulas.formula import Formula
+from bayeszi.data.formulas.functions.memory import Memory
+from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.tables.columns import Column, finite_numbers, read_column, refuse_rows
+from bayeszi.data.tables.intake import complete_rows, select_columns
+from bayeszi.data.tables.merging import merge_rows
+from bayeszi.data.tables.stray_cells import naming_stray_words
 from bayeszi.errors import BayesziError, counted, warn
 
 

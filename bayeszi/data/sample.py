@@ -11,26 +11,26 @@ import pandas as pd
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data import trials
-from bayeszi.data.columns import Column
-from bayeszi.data.design import Predictors
-from bayeszi.data.encoder import Encoder
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.designs.grouping import Groups
+from bayeszi.data.designs.rank import require_full_rank
+from bayeszi.data.designs.slopes import scrutinise_slopes
+from bayeszi.data.designs.units import with_units
 from bayeszi.data.encodings import Encodings
-from bayeszi.data.formula import MEAN, Formula
-from bayeszi.data.functions.memory import Memory
-from bayeszi.data.grouping import Groups
-from bayeszi.data.labels import positions
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.rank import require_full_rank
+from bayeszi.data.formulas.formula import MEAN, Formula
+from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows
-from bayeszi.data.scrutiny import scrutinise
-from bayeszi.data.slopes import scrutinise_slopes
-from bayeszi.data.stray_cells import (
+from bayeszi.data.tables.columns import Column
+from bayeszi.data.tables.labels import positions
+from bayeszi.data.tables.merging import merge_rows
+from bayeszi.data.tables.scrutiny import scrutinise
+from bayeszi.data.tables.stray_cells import (
     naming_stray_words,
     refuse_unsavable_names,
     refuse_unsavable_text,
 )
-from bayeszi.data.units import with_units
 
 
 @dataclass(frozen=True)

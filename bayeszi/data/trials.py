@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data.columns import Column, finite_numbers, refuse_rows
-from bayeszi.data.functions.memory import Memory
-from bayeszi.data.left_side import ONE_TRIAL, LeftSide
+from bayeszi.data.formulas.functions.memory import Memory
+from bayeszi.data.formulas.left_side import ONE_TRIAL, LeftSide
+from bayeszi.data.tables.columns import Column, finite_numbers, refuse_rows
 
 
 def read(left: LeftSide, columns: Mapping[str, Column], rows: pd.Index, memory: Memory) -> Floats:

@@ -15,7 +15,7 @@ from scipy import special
 
 from bayeszi.api.model import Model
 from bayeszi.arrays import Floats, Mask, end_to_end
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
 from bayeszi.errors import BayesziError, counted, warn, whole_number
 from bayeszi.inference.arguments import Seed, checked_settings, resolve_seed
 from bayeszi.inference.labels import aligned

@@ -9,12 +9,12 @@ import pandas as pd
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.formula import Formula
-from bayeszi.data.labels import written
+from bayeszi.data.formulas.formula import Formula
+from bayeszi.data.tables.labels import written
 from bayeszi.errors import BayesziError, held_warnings, listing, warn
 from bayeszi.experiments.checkpoints import digest
 from bayeszi.inference.diagnostics.convergence import COLUMNS
-from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.runtime.workers import ONE_BLAS_THREAD
 
 

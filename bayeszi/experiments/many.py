@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from bayeszi.api.factory import model
-from bayeszi.data.formula import Formula, parse_formula
-from bayeszi.data.scrutiny import with_bands_declared
-from bayeszi.data.tables import complete_rows, select_columns, table_for
+from bayeszi.data.formulas.formula import Formula, parse_formula
+from bayeszi.data.tables.intake import complete_rows, select_columns, table_for
+from bayeszi.data.tables.scrutiny import with_bands_declared
 from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, listing, warn
 from bayeszi.experiments.checkpoints import Checkpoints, digest, table_digest
@@ -19,7 +19,7 @@ from bayeszi.experiments.group_tasks import Groups, Recipe, Result, fit_group
 from bayeszi.experiments.many_fits import ManyFits
 from bayeszi.inference.arguments import Seed, resolve_seed
 from bayeszi.inference.registry import known_method
-from bayeszi.results.intervals import CredibleInterval
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.runtime.atomic import FilePath
 from bayeszi.runtime.execution import run_tasks
 

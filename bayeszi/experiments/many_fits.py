@@ -11,8 +11,8 @@ from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
 from bayeszi.errors import counted, unknown
 from bayeszi.experiments.group_tasks import Groups, Recipe, Result, fit_group
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.description import Described, Section
-from bayeszi.results.intervals import CredibleInterval
 from bayeszi.runtime.execution import run_tasks
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from bayeszi.api.factory import model
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.formula import BAR, only_for
-from bayeszi.data.tables import complete_rows, select_columns
+from bayeszi.data.formulas.formula import BAR, only_for
+from bayeszi.data.tables.intake import complete_rows, select_columns
 from bayeszi.errors import BayesziError, held_warnings, unknown, warn
 from bayeszi.families.contract import Options
 from bayeszi.families.registry import find_family

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Design
+from bayeszi.data.designs.design import Design
 
 
 class LatentNormals(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.merging import merge_rows
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.families.likelihood.densities import Arguments
 
 Spreads: TypeAlias = Mapping[str, Floats]

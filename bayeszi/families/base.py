@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
-from bayeszi.data.rank import dependencies, spread_of_rows
+from bayeszi.data.designs.rank import dependencies, spread_of_rows
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice

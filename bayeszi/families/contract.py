@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
-from bayeszi.data.columns import Column, refuse_rows
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import Formula
-from bayeszi.data.left_side import EITHER_FORM, LeftSide
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.formulas.formula import Formula
+from bayeszi.data.formulas.left_side import EITHER_FORM, LeftSide
 from bayeszi.data.response import Response
 from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
+from bayeszi.data.tables.columns import Column, refuse_rows
 from bayeszi.errors import BayesziError
 from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.averaging import Spreads

@@ -10,7 +10,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.priors.intervals import POSITIVE, REAL, UNIT, Interval
+from bayeszi.priors.domains import POSITIVE, REAL, UNIT, Interval
 from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import decay, exp, log, log_ndtr, select, softplus
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from bayeszi.data.formula import BAR, Formula
-from bayeszi.data.left_side import ONE_TRIAL
+from bayeszi.data.formulas.formula import BAR, Formula
+from bayeszi.data.formulas.left_side import ONE_TRIAL
 from bayeszi.errors import BayesziError, listing
 from bayeszi.families.base import Base
 from bayeszi.families.bases.bernoulli import Bernoulli, NamedForItsLink

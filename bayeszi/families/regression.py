@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import MEAN, Formula
-from bayeszi.data.penalised import GROUP
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.penalised_terms import GROUP
+from bayeszi.data.formulas.formula import MEAN, Formula
 from bayeszi.data.sample import Observations
 from bayeszi.errors import choose
 from bayeszi.families.augmentation import Augmentation
@@ -16,16 +16,16 @@ from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice
 from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Conditional, Distribution, Expectations
+from bayeszi.families.distribution_parameters import DistributionalParameter, Spike, spellings
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LINKS, LOG
-from bayeszi.families.parameters import DistributionalParameter, Spike, spellings
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import BINARY, Support
 from bayeszi.families.zeros import ZERO_PROB
 from bayeszi.priors.parameters import Layout, Parameter
-from bayeszi.priors.penalised import effect_name, penalised_parameters
+from bayeszi.priors.populations import effect_name, penalised_parameters
 
 
 @dataclass(frozen=True)

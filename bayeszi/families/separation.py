@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.design import Design
-from bayeszi.data.rank import null_space, spread_of_rows, standardised
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.rank import null_space, spread_of_rows, standardised
 from bayeszi.errors import listing
 
 _NEWTON_STEPS = 16

@@ -9,19 +9,19 @@ from typing import Any, Self
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
 from bayeszi.families.base import Base
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.names import HURDLE, TRUNCATED, family_name
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support

@@ -9,27 +9,27 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Mask, Tensor
-from bayeszi.data.formula import BAR, MEAN
+from bayeszi.data.formulas.formula import BAR, MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
 from bayeszi.families.averaging import Spreads, normal_average
 from bayeszi.families.base import Base
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.likelihood.merging import by_value
 from bayeszi.families.links import LOGIT, ProbabilityLink, identity
 from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
 from bayeszi.families.truncation import Truncated
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import uniform
-from bayeszi.priors.intervals import UNIT
+from bayeszi.priors.domains import UNIT
 
 ZERO_PROB = "zero_prob"
 

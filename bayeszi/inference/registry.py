@@ -10,7 +10,7 @@ from bayeszi.errors import BayesziError, choose, listing, unknown
 from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
-from bayeszi.inference.optimisers import penalised
+from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.mode_search import find_ordered_modes
 from bayeszi.inference.optimisers.sd_modes import find_sd_modes
 from bayeszi.inference.quadrature import placement
@@ -20,8 +20,8 @@ METHODS = {
     "auto": Method(auto.run),
     "nuts": Method(nutpie_nuts.run),
     "gibbs": Method(gibbs.run, gibbs.objection),
-    "metropolis": Method(metropolis.run, penalised.objection),
-    "laplace": Method(laplace.run, penalised.objection),
+    "metropolis": Method(metropolis.run, penalised_mode.objection),
+    "laplace": Method(laplace.run, penalised_mode.objection),
     "grid": Method(grid.run, placement.objection),
 }
 

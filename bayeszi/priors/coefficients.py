@@ -15,13 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.design import Design
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.rank import triangular_factor, upper_triangle
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior, normal
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.priors.joint_normal import JointNormal
 from bayeszi.priors.parameters import Parameter
 from bayeszi.priors.typical_rows import typical_rows

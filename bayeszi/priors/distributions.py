@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats
-from bayeszi.priors.intervals import CORRELATION, POSITIVE, REAL, SIMPLEX, UNIT, Interval
+from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL, SIMPLEX, UNIT, Interval
 
 NO_SHAPE, NORMAL, STUDENT, LOGISTIC, LOG_NORMAL, LINEAR, RECIPROCAL = range(7)
 _SHAPES: dict[int, Callable[[Floats, float], Floats | float]] = {

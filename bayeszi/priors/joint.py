@@ -8,9 +8,9 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.errors import BayesziError
-from bayeszi.priors.columns import COR, SIGMA, InverseWishart
+from bayeszi.priors.column_covariances import COR, SIGMA, InverseWishart
 from bayeszi.priors.correlations import beta_shapes, from_partials, log_normalisers, to_partials
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Covariance, Layout, Parameter, Population
 from bayeszi.priors.relabelling import Relabelling
 from bayeszi.priors.tilts import apply_tilts, shifts

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.rank import upper_triangle
+from bayeszi.data.designs.rank import upper_triangle
 
 
 @dataclass(frozen=True, eq=False)

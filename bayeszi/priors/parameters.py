@@ -11,11 +11,11 @@ import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.errors import BayesziError, choose, counted, listing
-from bayeszi.priors.columns import Columns
+from bayeszi.priors.column_covariances import Columns
 from bayeszi.priors.components import ByComponent
 from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
 from bayeszi.priors.distributions import ZERO, Prior
-from bayeszi.priors.intervals import REAL, SIMPLEX, UNIT, Interval
+from bayeszi.priors.domains import REAL, SIMPLEX, UNIT, Interval
 from bayeszi.priors.joint_normal import JointNormal
 
 

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.priors.columns import MU
+from bayeszi.priors.column_covariances import MU
 from bayeszi.priors.components import COMPONENT
-from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter
 
 _MIXES = 60

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from bayeszi.errors import BayesziError, unknown
-from bayeszi.priors.columns import COR, INVERSE_WISHART, SIGMA
+from bayeszi.priors.column_covariances import COR, INVERSE_WISHART, SIGMA
 from bayeszi.priors.distributions import Prior, uniform
-from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter, require_in_domain
 from bayeszi.priors.parsing import parse_prior
 

@@ -6,7 +6,7 @@ Tweedie's phi has the units of y^(2 - power). So its default prior is on phi / u
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Layout, Parameter
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.rank import BATCH_ROWS, RANK_TOLERANCE, triangular_factor
+from bayeszi.data.designs.rank import BATCH_ROWS, RANK_TOLERANCE, triangular_factor
 from bayeszi.data.sample import Observations
 
 _FAR, _FAR_PER_COLUMN = 36.0, 3.0

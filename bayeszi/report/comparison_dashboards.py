@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayeszi.errors import listing
 from bayeszi.report import methods
+from bayeszi.report.chain_plots import MOST_PANELS, chosen_labels, columns_of
 from bayeszi.report.fit_dashboard import predictive_checks
 from bayeszi.report.kinds import KINDS
 from bayeszi.report.page import Answer, Code, Item, Picture, Table, write_page
-from bayeszi.report.parameters import MOST_PANELS, chosen_labels, columns_of
 from bayeszi.results import evidence_ranking
 from bayeszi.results.checks import check_fit
 from bayeszi.results.crossvalidation.ranking import recommendation

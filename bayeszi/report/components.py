@@ -9,11 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats, Integers, thinned
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import MEAN
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.errors import BayesziError, choose
+from bayeszi.report.chain_plots import MOST_PANELS
 from bayeszi.report.effects import label_levels, places_among, settings_of
-from bayeszi.report.parameters import MOST_PANELS
 from bayeszi.report.predictive import bin_edges, response_name, some_rows
 from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, legend_above, panels, plain
 from bayeszi.results.posterior import Posterior

@@ -10,11 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats, systematic_sample, thinned
-from bayeszi.data.encoder import Encoder
+from bayeszi.data.designs.encoder import Encoder
 from bayeszi.defaults import PROB
 from bayeszi.errors import BayesziError, choose, switch
 from bayeszi.families.predictions import KINDS
-from bayeszi.report.parameters import MOST_PANELS
+from bayeszi.report.chain_plots import MOST_PANELS
 from bayeszi.report.predictive import response_name
 from bayeszi.report.style import (
     COLOURS,

@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayeszi.errors import BayesziError, counted, held_warnings, listing
 from bayeszi.inference.quadrature.placement import objection
-from bayeszi.report import findings, methods, parameters, predictive
+from bayeszi.report import chain_plots, findings, methods, predictive
 from bayeszi.report.group_effects import group_effects
 from bayeszi.report.kinds import KINDS, plot_fit
 from bayeszi.report.page import OPEN_ROWS, Answer, Code, Item, Picture, Table, write_page
@@ -123,7 +123,7 @@ def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> 
     )
 
 
-def _selection(posterior: Posterior, most: int = parameters.MOST_PANELS) -> str:
+def _selection(posterior: Posterior, most: int = chain_plots.MOST_PANELS) -> str:
     candidates = len(posterior.draws.summary)
     if posterior.diagnostics.ok:
         candidates -= len(posterior.specification.layout.effect_labels)
@@ -144,7 +144,7 @@ def _estimates(posterior: Posterior) -> list[Item]:
     if len(summary) > OPEN_ROWS:
         summary, caption = worst_first(summary), f"{caption} The worst-behaved come first."
     items: list[Item] = [Table.of(summary, caption, "parameter"), *findings.ratio_tables(posterior)]
-    spreads = parameters.slope_spreads(posterior)
+    spreads = chain_plots.slope_spreads(posterior)
     if slopes := [label for label in summary.index if label in spreads][:30]:
         items.append(picture(posterior, "forest", var_names=slopes, standardised=True))
     if posterior.specification.family.components:
@@ -175,7 +175,7 @@ def _groups(posterior: Posterior) -> list[Item]:
         return []
     table = pd.concat(tables, names=["term", "group"]).iloc[:, :7]
     caption = "Group effects: each group's departure from the typical one, on the link scale."
-    note = _first(parameters.MOST_PANELS, len(tables))
+    note = _first(chain_plots.MOST_PANELS, len(tables))
     return [picture(posterior, "caterpillar", note), Table.of(table, caption)]
 
 
@@ -222,7 +222,7 @@ def _convergence(posterior: Posterior) -> list[Item]:
     if not np.isfinite(draws.summary["mcse_sd"]).all():
         return items
     if (draws.summary["r_hat"] > R_HAT).any():  # its band is slow, and news only then
-        worst = parameters.chosen_labels(posterior, None, 2)
+        worst = chain_plots.chosen_labels(posterior, None, 2)
         items.append(picture(posterior, "rank", _selection(posterior, 2), var_names=worst))
     if "energy" in draws.stats:
         items.append(picture(posterior, "energy"))
@@ -277,7 +277,7 @@ def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
         return [], []
     grid = Quadrature.of(target)
     table = against_grid(posterior.draws, layout, grid.marginals)
-    draws = parameters.columns_of(layout, posterior.values, layout.free_labels)
+    draws = chain_plots.columns_of(layout, posterior.values, layout.free_labels)
     items: list[Item] = [
         Picture.of(
             lambda: methods.grid_marginals(grid.marginals, grid.laplace_draws(), draws),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayeszi.data.penalised import GROUP
+from bayeszi.data.designs.penalised_terms import GROUP
 from bayeszi.errors import BayesziError
-from bayeszi.report.parameters import MOST_PANELS
+from bayeszi.report.chain_plots import MOST_PANELS
 from bayeszi.report.style import MODEL, panels, plain
 from bayeszi.report.terms import Terms, chosen_terms
 from bayeszi.results.description import term_name

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from bayeszi.errors import choose, unknown
 from bayeszi.report import (
+    chain_plots,
     components,
     effects,
     group_effects,
-    parameters,
     predictive,
     smooths,
     surface,
@@ -47,19 +47,19 @@ def _surface(three_d: bool) -> Callable[..., Figure]:
 
 KINDS = {
     "trace": Kind(
-        parameters.trace,
+        chain_plots.trace,
         "Each chain's draws in order",
         "Good chains overlap in one even band. Drift, long flat stretches or "
         "separate bands are trouble.",
     ),
     "rank": Kind(
-        parameters.rank,
+        chain_plots.rank,
         "How each chain's ranks depart from uniform",
         "If the chains agree, their lines stay about within the band. One "
         "that arches away is apart.",
     ),
     "forest": Kind(
-        parameters.forest,
+        chain_plots.forest,
         "Estimates with their intervals",
         "Thick lines hold 50% of the posterior and thin ones {interval}. A line clear "
         "of zero has a settled sign.",
@@ -76,19 +76,19 @@ KINDS = {
         "Bands are {interval} intervals at each point. The marks below show where there are data.",
     ),
     "pair": Kind(
-        parameters.pair,
+        chain_plots.pair,
         "Draws of parameters against one another",
         "A narrow ridge means that the data tell two parameters apart poorly. "
         "Separate clouds are modes.",
     ),
     "energy": Kind(
-        parameters.energy,
+        chain_plots.energy,
         "The energy of NUTS, and its change per step",
         "The two curves should be about equally wide. If the change is much "
         "narrower, tails may be missed.",
     ),
     "prior_posterior": Kind(
-        parameters.prior_posterior,
+        chain_plots.prior_posterior,
         "Prior and posterior densities",
         "Where the posterior is much narrower than the prior, the data decide. "
         "Where they match, the prior does.",

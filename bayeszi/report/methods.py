@@ -13,7 +13,7 @@ from scipy import stats
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.quadrature.marginals import Marginal
-from bayeszi.report.parameters import arviz_figure, flat_group, panel_figure
+from bayeszi.report.chain_plots import arviz_figure, flat_group, panel_figure
 from bayeszi.report.style import (
     ACCENT,
     COLOURS,

@@ -12,7 +12,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Integers, thinned
 from bayeszi.errors import BayesziError
-from bayeszi.report.parameters import arviz_figure
+from bayeszi.report.chain_plots import arviz_figure
 from bayeszi.report.style import (
     ACCENT,
     DATA,
@@ -22,9 +22,9 @@ from bayeszi.report.style import (
     panels,
     plain,
 )
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.datatree import SAMPLE_DIMS, group
 from bayeszi.results.frequencies import checked_observations
-from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.residuals import predictive_cdf, quantile_residuals, residual_draws
 from bayeszi.results.simulation import simulate_rows

@@ -9,8 +9,8 @@ from bayeszi.arrays import Floats, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.report.style import DATA, MODEL, panels, plain
 from bayeszi.report.terms import Terms, chosen_terms
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.curves import Curve, curves
-from bayeszi.results.intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
 
 MOST_CURVES = 12

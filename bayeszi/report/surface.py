@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
-from bayeszi.priors.intervals import Interval
+from bayeszi.priors.domains import Interval
 from bayeszi.report.style import COLOURS, WIDTH, legend_above, plain
 from bayeszi.target.target import Target
 

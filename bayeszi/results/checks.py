@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special, stats
 
 from bayeszi.arrays import Floats, Integers, thinned
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import MEAN
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.checking import Statistic
 from bayeszi.results.batches import map_batches
 from bayeszi.results.curves import Curve, curves

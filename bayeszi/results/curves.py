@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.contrasts import DesignColumn, Piece
+from bayeszi.data.designs.penalised_terms import SMOOTH
+from bayeszi.data.designs.smooths import SmoothEncoder
+from bayeszi.data.designs.treatment_coding import DesignColumn, Piece
 from bayeszi.data.new_rows import training_columns
-from bayeszi.data.penalised import SMOOTH
-from bayeszi.data.smooths import SmoothEncoder
 from bayeszi.results.description import term_name
 from bayeszi.target.specification import Specification
 

@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayeszi.data.formula import MEAN
-from bayeszi.data.penalised import GROUP, SMOOTH
+from bayeszi.data.designs.penalised_terms import GROUP, SMOOTH
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.errors import counted
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.written_priors import defaults_in_words, written_priors

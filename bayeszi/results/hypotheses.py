@@ -10,8 +10,8 @@ from scipy import special
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.data.syntax import PRECEDENCE, Call, Constant, Name, Node, Parser
-from bayeszi.data.tokens import Token
+from bayeszi.data.formulas.syntax import PRECEDENCE, Call, Constant, Name, Node, Parser
+from bayeszi.data.formulas.tokens import Token
 from bayeszi.errors import BayesziError, choose, unknown
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior

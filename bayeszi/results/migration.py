@@ -13,15 +13,15 @@ import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.data.encodings import Encodings
-from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import Formula, parse_formula, read_formula
-from bayeszi.data.functions import format1
-from bayeszi.data.left_side import LeftSide
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.formula import Formula, parse_formula, read_formula
+from bayeszi.data.formulas.functions import format1
+from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.formulas.syntax import PRECEDENCE, Call, Node
+from bayeszi.data.formulas.terms import GroupTerm, Part, Term
 from bayeszi.data.response import ResponseReader
 from bayeszi.data.rows import Rows, distinct_rows
 from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
-from bayeszi.data.syntax import PRECEDENCE, Call, Node
-from bayeszi.data.terms import GroupTerm, Part, Term
 from bayeszi.errors import BayesziError, listing
 from bayeszi.families.registry import find_family
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayeszi.arrays import Floats, end_to_end, thinned
 from bayeszi.inference.contract import Draws
+from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.diagnostics import Diagnostics
-from bayeszi.results.intervals import CredibleInterval
 from bayeszi.target.specification import Specification
 
 _USUAL = CredibleInterval()

@@ -16,11 +16,11 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, end_to_end, thinned
-from bayeszi.data.formula import MEAN
+from bayeszi.data.designs.slopes import far_origins
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
-from bayeszi.data.slopes import far_origins
 from bayeszi.errors import listing
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.tilts import apply_tilts
 from bayeszi.results.prior_probes import likelihood_objects

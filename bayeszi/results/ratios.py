@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.errors import BayesziError, listing
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior

@@ -6,9 +6,9 @@ A ratio of such a model's means is no ratio of y. An expression that makes a new
 
 import math
 
-from bayeszi.data.expressions import Expression
-from bayeszi.data.functions.format1 import PREFIX
-from bayeszi.data.syntax import Call, Name, Node, nodes
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.functions.format1 import PREFIX
+from bayeszi.data.formulas.syntax import Call, Name, Node, nodes
 
 _LOG_OF_BASE = {"log": 1.0, "log2": math.log(2), "log10": math.log(10)}
 _TRANSFORMS = {*_LOG_OF_BASE, "log1p", "sqrt", "exp", "expm1", "^", "scale", "center"}

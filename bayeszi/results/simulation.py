@@ -9,13 +9,13 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
 from bayeszi.data.new_rows import NEW_LEVELS, new_rows
 from bayeszi.errors import choose, listing, warn
 from bayeszi.priors.joint import coloured
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.batches import batches
-from bayeszi.results.intervals import point_out_overflow
+from bayeszi.results.credible_intervals import point_out_overflow
 from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.target.specification import Specification
 

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from bayeszi.arrays import Floats
-from bayeszi.data.labels import plain
-from bayeszi.data.provenance import Provenance
+from bayeszi.data.tables.labels import plain
+from bayeszi.data.tables.provenance import Provenance
 
 
 def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:

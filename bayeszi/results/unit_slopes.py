@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeszi.data.contrasts import DesignColumn, Piece
-from bayeszi.data.design import Design
-from bayeszi.data.encoder import Encoder
-from bayeszi.data.expressions import Expression
-from bayeszi.data.terms import Part
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.designs.treatment_coding import DesignColumn, Piece
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.terms import Part
 from bayeszi.results.predictions.variables import Variables
 from bayeszi.target.specification import Specification
 

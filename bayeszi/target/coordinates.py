@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.priors.columns import SIGMA
-from bayeszi.priors.intervals import REAL, SIMPLEX, Interval
+from bayeszi.priors.column_covariances import SIGMA
+from bayeszi.priors.domains import REAL, SIMPLEX, Interval
 from bayeszi.priors.joint import log_basis_volumes
 from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.target.transforms.contract import Map, Transform
-from bayeszi.target.transforms.contrasts import Contrasts
 from bayeszi.target.transforms.correlations import Correlations
 from bayeszi.target.transforms.covariances import ConditionalSds, Covariances
 from bayeszi.target.transforms.intervals import Intervals
 from bayeszi.target.transforms.shear import Shear
 from bayeszi.target.transforms.simplex import Simplex
+from bayeszi.target.transforms.weight_contrasts import Contrasts
 
 if TYPE_CHECKING:
     from bayeszi.target.effects.mapping import EffectMap

@@ -11,7 +11,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Mask
 from bayeszi.families.augmentation import ComponentMoments
 from bayeszi.families.likelihood.kernel import TILE
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.runtime.jit import managed, reduction
 from bayeszi.runtime.loops import fill
 from bayeszi.target.likelihood import evaluate_tile, weights_of_tile

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.data.design import Design
-from bayeszi.data.penalised import SMOOTH
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.penalised_terms import SMOOTH
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
 from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
 from bayeszi.priors.parameters import Layout

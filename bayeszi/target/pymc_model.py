@@ -13,8 +13,8 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.contract import Outcome
 from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.likelihood.blocks import Block, Linked
-from bayeszi.priors.columns import COR, MU, SIGMA
-from bayeszi.priors.intervals import POSITIVE, SIMPLEX
+from bayeszi.priors.column_covariances import COR, MU, SIGMA
+from bayeszi.priors.domains import POSITIVE, SIMPLEX
 from bayeszi.priors.parameters import Parameter
 from bayeszi.target.effects.twin import declare_effects
 from bayeszi.target.scaling import rough_root

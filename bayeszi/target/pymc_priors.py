@@ -14,7 +14,7 @@ from pymc.distributions.transforms import Transform
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import REAL, Interval
+from bayeszi.priors.domains import REAL, Interval
 from bayeszi.priors.joint import draw_parameter, log_basis_volumes
 from bayeszi.priors.parameters import Parameter
 

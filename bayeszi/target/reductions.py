@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from bayeszi.data.contrasts import places_of
-from bayeszi.data.encoder import Encoder
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.designs.treatment_coding import places_of
+from bayeszi.data.formulas.terms import GroupTerm, SmoothTerm, Term, term_label
 from bayeszi.data.new_rows import training_columns
-from bayeszi.data.terms import GroupTerm, SmoothTerm, Term, term_label
 from bayeszi.errors import BayesziError
 from bayeszi.target.specification import Specification
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import linalg
 
 from bayeszi.arrays import Floats
-from bayeszi.data.rank import triangular_factor, upper_triangle
+from bayeszi.data.designs.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
 from bayeszi.priors import distributions
-from bayeszi.priors.intervals import REAL
+from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Parameter
 from bayeszi.target.coordinates import Coordinates
 

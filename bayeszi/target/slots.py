@@ -8,7 +8,7 @@ import numpy as np
 from bayeszi.arrays import Records
 from bayeszi.priors import distributions as shapes
 from bayeszi.priors.distributions import Form
-from bayeszi.priors.intervals import Interval
+from bayeszi.priors.domains import Interval
 from bayeszi.runtime.jit import routine
 
 FIXED = NO_ROW = -1

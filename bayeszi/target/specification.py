@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Predictors
-from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import Formula, parse_formula, point_out_a_lone_dot
-from bayeszi.data.narrow_floats import with_widened
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.formula import Formula, parse_formula, point_out_a_lone_dot
 from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import Sample, build_sample
-from bayeszi.data.tables import Source, table_for
+from bayeszi.data.tables.intake import Source, table_for
+from bayeszi.data.tables.narrow_floats import with_widened
 from bayeszi.errors import BayesziError, unknown
 from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.registry import configure_family

@@ -91,6 +91,6 @@ def test_a_basis_made_in_batches_is_the_same(term, monkeypatch):
         return np.hstack([design.matrix, *(x.basis for x in design.penalised)])
 
     whole = columns()
-    monkeypatch.setattr("bayeszi.data.functions.bases._BATCH_CELLS", 70)
-    monkeypatch.setattr("bayeszi.data.splines._BATCH_CELLS", 70)
+    monkeypatch.setattr("bayeszi.data.formulas.functions.bases._BATCH_CELLS", 70)
+    monkeypatch.setattr("bayeszi.data.designs.splines._BATCH_CELLS", 70)
     np.testing.assert_allclose(columns(), whole, atol=1e-9)

@@ -8,7 +8,7 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.data.encodings import Encodings
-from bayeszi.data.functions.registry import FUNCTIONS, OPERATORS
+from bayeszi.data.formulas.functions.registry import FUNCTIONS, OPERATORS
 from bayeszi.data.new_rows import new_rows
 from tests.support import ROOT, design_of
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import bayeszi as bz
-from bayeszi.data import narrow_floats
+from bayeszi.data.tables import narrow_floats
 from bayeszi.target import specification
 
 TABLE = pd.DataFrame({"x": np.float32([0.1, 0.2, 0.3] * 10), "y": [2, 4, 8] * 10})

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeszi as bz
-from bayeszi.data.splines import Spline
+from bayeszi.data.designs.splines import Spline
 from tests.support import ROOT, design_of, example, table
 
 MGCV = json.loads((ROOT / "tests" / "reference" / "motorcycle" / "bases.json").read_text())

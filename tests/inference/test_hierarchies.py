@@ -12,7 +12,7 @@ from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.inference.geometry.skewing import skewed, unskewed
 from bayeszi.inference.mcmc import nuts
 from bayeszi.inference.methods import auto_penalised
-from bayeszi.inference.optimisers.penalised import tuned
+from bayeszi.inference.optimisers.penalised_mode import tuned
 from bayeszi.runtime.jit import compiled
 from tests.support import (
     PRIORS_MAY_MATTER,

@@ -4,7 +4,7 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.priors.distributions import DISTRIBUTIONS, Prior
-from bayeszi.priors.intervals import POSITIVE, REAL, UNIT
+from bayeszi.priors.domains import POSITIVE, REAL, UNIT
 from tests.support import disagreements, example, table
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse, stats
 
 import bayeszi as bz
-from bayeszi.inference.optimisers.penalised import tuned
+from bayeszi.inference.optimisers.penalised_mode import tuned
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.effects.cholesky import Pattern
 from bayeszi.target.pymc_model import PLAIN, unconstrained

@@ -16,9 +16,9 @@ from pyarrow import compute
 from bayeszi.arrays import Integers, Mask
 from bayeszi.data.files.delimited import ONE_COLUMN
 from bayeszi.data.files.layout import Cells
-from bayeszi.data.labels import as_number
-from bayeszi.data.provenance import Provenance
-from bayeszi.data.spellings import (
+from bayeszi.data.tables.labels import as_number
+from bayeszi.data.tables.provenance import Provenance
+from bayeszi.data.tables.spellings import (
     ANSWERS,
     MISSING,
     MISSING_OR_LEVEL,

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bayeszi.data.spellings import is_word, trimmed
+from bayeszi.data.tables.spellings import is_word, trimmed
 from bayeszi.errors import BayesziError
 
 WHITESPACE, ONE_COLUMN = " ", "\x1f"

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayeszi.data.containers import from_arrow
 from bayeszi.data.files.r_tables import read_r
 from bayeszi.data.files.spss_and_sas import read_sas, read_spss
 from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.value_labels import Decoder
-from bayeszi.data.narrow_floats import narrow_type, with_widened
-from bayeszi.data.provenance import Provenance
+from bayeszi.data.tables.containers import from_arrow
+from bayeszi.data.tables.narrow_floats import narrow_type, with_widened
+from bayeszi.data.tables.provenance import Provenance
 from bayeszi.errors import BayesziError, BayesziWarning
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayeszi.data.files.delimited import WHITESPACE, Line
-from bayeszi.data.spellings import is_number, is_word, trimmed
+from bayeszi.data.tables.spellings import is_number, is_word, trimmed
 from bayeszi.errors import BayesziError, counted, listing, warn, whole_number
 
 _LINES_SEARCHED = 60

@@ -26,8 +26,8 @@ from bayeszi.data.files.formats import typed_format
 from bayeszi.data.files.layout import Cells, find_table
 from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.files.workbooks import read_sheet
-from bayeszi.data.labels import plain
-from bayeszi.data.provenance import Provenance
+from bayeszi.data.tables.labels import plain
+from bayeszi.data.tables.provenance import Provenance
 from bayeszi.errors import BayesziError, held_warnings, listing, unknown, warn
 
 Source = str | os.PathLike[str] | IO[Any]

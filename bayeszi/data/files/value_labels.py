@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeszi.data.labels import as_number, written
-from bayeszi.data.narrow_floats import narrow_type, widened
-from bayeszi.data.provenance import Provenance, mark_with_codes
+from bayeszi.data.tables.labels import as_number, written
+from bayeszi.data.tables.narrow_floats import narrow_type, widened
+from bayeszi.data.tables.provenance import Provenance, mark_with_codes
 from bayeszi.errors import listing, warn
 
 

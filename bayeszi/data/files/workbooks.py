@@ -5,7 +5,7 @@ import unicodedata
 from typing import Any
 
 from bayeszi.data.files.delimited import Line
-from bayeszi.data.spellings import is_number
+from bayeszi.data.tables.spellings import is_number
 from bayeszi.errors import BayesziError, choose, listing
 
 

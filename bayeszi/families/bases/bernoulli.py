@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import LatentNormals
 from bayeszi.families.bases.shares import ShareBase
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.links import PROBIT
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import BINARY
 

@@ -16,16 +16,20 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.bases.shares import ShareBase
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI, stirling_error, symbolic_stirling_error
+from bayeszi.families.distribution_parameters import (
+    DistributionalParameter,
+    dispersion,
+    lognormal_default,
+)
 from bayeszi.families.likelihood.backends import Backend
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.links import ProbabilityLink
-from bayeszi.families.parameters import DistributionalParameter, dispersion, lognormal_default
 from bayeszi.families.supports import PROPORTIONS
 from bayeszi.runtime.vectormath import exp
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.bases.binomial import (
     log_choose,
     log_saturated,
@@ -23,10 +23,14 @@ from bayeszi.families.bases.binomial import (
 from bayeszi.families.bases.negbin import saddle_point, symbolic_saddle_point
 from bayeszi.families.bases.shares import ShareBase
 from bayeszi.families.bases.stirling import log_rising, symbolic_log_rising
+from bayeszi.families.distribution_parameters import (
+    DistributionalParameter,
+    dispersion,
+    lognormal_default,
+)
 from bayeszi.families.likelihood.densities import TRIALS, Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import ProbabilityLink
-from bayeszi.families.parameters import DistributionalParameter, dispersion, lognormal_default
 from bayeszi.families.supports import SUCCESSES
 from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log, log1p, select

@@ -11,17 +11,17 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import LatentNormals
 from bayeszi.families.bases.poisson import half_deviance
 from bayeszi.families.bases.shares import ShareBase
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import Backend
 from bayeszi.families.likelihood.densities import TRIALS, Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.links import PROBIT, ProbabilityLink
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.supports import SUCCESSES
 from bayeszi.runtime.vectormath import exp
 

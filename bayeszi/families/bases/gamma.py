@@ -9,9 +9,14 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.base import Base
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI, stirling_error
+from bayeszi.families.distribution_parameters import (
+    dispersion,
+    lognormal_default,
+    positive_mean,
+)
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -20,11 +25,6 @@ from bayeszi.families.likelihood.densities import (
 )
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
-from bayeszi.families.parameters import (
-    dispersion,
-    lognormal_default,
-    positive_mean,
-)
 from bayeszi.families.supports import AMOUNTS
 from bayeszi.runtime.vectormath import exp
 

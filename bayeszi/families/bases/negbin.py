@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.base import Base
 from bayeszi.families.bases.poisson import (
     first_arrival,
@@ -27,6 +27,11 @@ from bayeszi.families.bases.stirling import (
     symbolic_log_rising,
     symbolic_stirling_error,
 )
+from bayeszi.families.distribution_parameters import (
+    dispersion,
+    lognormal_default,
+    positive_mean,
+)
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -36,11 +41,6 @@ from bayeszi.families.likelihood.densities import (
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.links import log_reach, symbolic_log_reach
-from bayeszi.families.parameters import (
-    dispersion,
-    lognormal_default,
-    positive_mean,
-)
 from bayeszi.families.supports import COUNTS
 from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log1p, select, softplus

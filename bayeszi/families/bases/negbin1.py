@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
 from bayeszi.families.bases.negbin import NegativeBinomial, large_negbin
 from bayeszi.families.bases.stirling import log_rising, symbolic_log_rising
+from bayeszi.families.distribution_parameters import dispersion, lognormal_default, positive_mean
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -18,7 +19,6 @@ from bayeszi.families.likelihood.densities import (
     minus_log_factorial,
 )
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.families.parameters import dispersion, lognormal_default, positive_mean
 from bayeszi.families.supports import COUNTS
 from bayeszi.priors.defaults import Default
 from bayeszi.runtime.vectormath import exp, softplus

@@ -6,12 +6,19 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError
 from bayeszi.families.averaging import Spreads
 from bayeszi.families.base import Base
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI
+from bayeszi.families.distribution_parameters import (
+    LOCATION,
+    SCALE,
+    DistributionalParameter,
+    dispersion,
+    lognormal_default,
+)
 from bayeszi.families.likelihood.blocks import Likelihood, Term
 from bayeszi.families.likelihood.densities import (
     Arguments,
@@ -22,13 +29,6 @@ from bayeszi.families.likelihood.densities import (
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean, merged_at_mean
 from bayeszi.families.links import IDENTITY
-from bayeszi.families.parameters import (
-    LOCATION,
-    SCALE,
-    DistributionalParameter,
-    dispersion,
-    lognormal_default,
-)
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import AMOUNTS, REALS
 from bayeszi.priors import distributions

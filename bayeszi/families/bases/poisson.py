@@ -7,10 +7,13 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import PoissonTotals
 from bayeszi.families.base import Base
+from bayeszi.families.distribution_parameters import (
+    positive_mean,
+)
 from bayeszi.families.likelihood.blocks import Likelihood, Term
 from bayeszi.families.likelihood.densities import (
     Arguments,
@@ -21,9 +24,6 @@ from bayeszi.families.likelihood.densities import (
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean, merged_at_mean
 from bayeszi.families.links import log_reach, symbolic_log_reach
-from bayeszi.families.parameters import (
-    positive_mean,
-)
 from bayeszi.families.supports import COUNTS
 from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log, log1p, select

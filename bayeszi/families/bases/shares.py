@@ -8,15 +8,15 @@ from typing import Self
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.densities import TRIALS, Arguments
 from bayeszi.families.links import LOGIT, ProbabilityLink
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import uniform
-from bayeszi.priors.intervals import UNIT
+from bayeszi.priors.domains import UNIT
 
 
 @dataclass(frozen=True)

@@ -13,26 +13,26 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
 from bayeszi.families.bases.poisson import poisson_draws
 from bayeszi.families.bases.tweedie_series import TERMS_PER_SD, tweedie_series
 from bayeszi.families.checking import Advice
-from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
-from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.families.links import Link
-from bayeszi.families.parameters import (
+from bayeszi.families.distribution_parameters import (
     DistributionalParameter,
     Spike,
     dispersion,
     lognormal_default,
     positive_mean,
 )
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
+from bayeszi.families.likelihood.kernel import Kernel, Results
+from bayeszi.families.links import Link
 from bayeszi.families.supports import AMOUNTS
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior, Tilt
-from bayeszi.priors.intervals import Interval
+from bayeszi.priors.domains import Interval
 from bayeszi.runtime.vectormath import exp, expm1, log, select, softplus
 
 _CDF_DEPTH = 25.0

@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
-from bayeszi.data.design import Design
-from bayeszi.data.penalised import PenalisedTerm
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.penalised_terms import PenalisedTerm
 from bayeszi.families.likelihood.backends import Backend
 from bayeszi.families.likelihood.kernel import Kernel
-from bayeszi.priors.penalised import effect_name
+from bayeszi.priors.populations import effect_name
 
 Linked = Mapping[str, Tensor]
 """Each parameter of the layout on its link scale, with its entries along the last axis."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayeszi.arrays import Tensor
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
 from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Term

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.merging import Merge, merge_rows
+from bayeszi.data.tables.merging import Merge, merge_rows
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Term
 
 Merging = Callable[[Term, Floats], Likelihood]

@@ -1,4 +1,4 @@
-"""A normal distribution of several columns, as the chain of regressions of `priors.columns`."""
+"""A normal distribution of several columns, as the chain of regressions of `column_covariances`."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from bayeszi.families.bases.normal import Normal, normal
 from bayeszi.families.distribution import Conditional
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.priors.columns import COR, MU, SIGMA
+from bayeszi.priors.column_covariances import COR, MU, SIGMA
 
 _normal = normal.scalar
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.formula import MEAN
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
 from bayeszi.families.bases.binomial import Binomial

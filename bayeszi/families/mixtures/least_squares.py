@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data.design import Design
+from bayeszi.data.designs.design import Design
 from bayeszi.data.sample import Observations
 
 _PULL = 0.01

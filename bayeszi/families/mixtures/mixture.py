@@ -9,14 +9,15 @@ from typing import Any, Self, cast
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask, Tensor
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import BAR, WEIGHT, Formula
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.units import refuse_an_id_as_predictor
+from bayeszi.data.formulas.formula import BAR, WEIGHT, Formula
 from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
-from bayeszi.data.units import refuse_an_id_as_predictor
 from bayeszi.errors import BayesziError, warn, whole_number
 from bayeszi.families.checking import Advice
 from bayeszi.families.contract import Family, Options, Outcome
+from bayeszi.families.distribution_parameters import spellings
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Linked, Term
 from bayeszi.families.mixtures import problems, sketches, weights
@@ -26,7 +27,6 @@ from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.moves import moved_memberships
 from bayeszi.families.mixtures.sharing import checked_names
 from bayeszi.families.mixtures.starts import first_memberships
-from bayeszi.families.parameters import spellings
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout, Parameter

@@ -13,8 +13,8 @@ from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
 from bayeszi.families.mixtures.blend import Blend
 from bayeszi.families.mixtures.weights import count_units
-from bayeszi.priors.columns import COR, SIGMA
-from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.column_covariances import COR, SIGMA
+from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.joint import inverse_wishart
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.relabelling import Relabelling

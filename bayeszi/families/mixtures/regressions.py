@@ -8,23 +8,24 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Mask, Tensor
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import MEAN, WEIGHT, Formula
-from bayeszi.data.left_side import LeftSide
-from bayeszi.data.rank import dependencies
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.rank import dependencies
+from bayeszi.data.formulas.formula import MEAN, WEIGHT, Formula
+from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.formulas.terms import Part
 from bayeszi.data.sample import Observations
-from bayeszi.data.terms import Part
 from bayeszi.errors import BayesziError, choose
 from bayeszi.families.augmentation import ComponentMoments, NormalComponents
 from bayeszi.families.contract import Options
 from bayeszi.families.distribution import Conditional
+from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.blocks import Linear
 from bayeszi.families.links import LINKS, LOG
 from bayeszi.families.mixtures import sketches, weights
-from bayeszi.families.mixtures.columns import ColumnsMixture
 from bayeszi.families.mixtures.kinds import NORMAL, POISSON, exposures
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.mixture import Alternatives, Mixture
+from bayeszi.families.mixtures.multivariate import ColumnsMixture
 from bayeszi.families.mixtures.sharing import (
     component_places,
     for_each_component,
@@ -32,7 +33,6 @@ from bayeszi.families.mixtures.sharing import (
     pooled_entries,
     shared_terms,
 )
-from bayeszi.families.parameters import DistributionalParameter
 from bayeszi.families.regression import Regression
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import normal

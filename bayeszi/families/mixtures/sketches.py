@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, systematic_sample
-from bayeszi.data.design import Design
-from bayeszi.data.formula import MEAN
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.rank import dependencies, standardised
+from bayeszi.data.designs.design import Design
+from bayeszi.data.designs.rank import dependencies, standardised
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
 _BINS, _EXPOSURE_BINS = 500, 12

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.data.design import Design, Predictors
-from bayeszi.data.formula import WEIGHT
-from bayeszi.data.merging import merge_rows
+from bayeszi.data.designs.design import Design, Predictors
+from bayeszi.data.formulas.formula import WEIGHT
 from bayeszi.data.sample import Observations
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import identity
@@ -17,7 +17,7 @@ from bayeszi.families.mixtures.sharing import for_each_component
 from bayeszi.priors.coefficients import coefficients
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import SIMPLEX
+from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.parameters import Parameter
 
 COEFFICIENTS = f"{WEIGHT}_coef"

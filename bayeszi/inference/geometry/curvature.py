@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bayeszi.arrays import Floats
-from bayeszi.data.design import Design
+from bayeszi.data.designs.design import Design
 from bayeszi.families.likelihood.blocks import Linear, Linked
 from bayeszi.target.effects.coupling import Coupling, affordable_coupling
 from bayeszi.target.effects.placement import predictor_spans

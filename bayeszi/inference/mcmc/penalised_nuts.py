@@ -4,7 +4,7 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.geometry.skewing import with_skews
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.optimisers.confounding import is_confounded
-from bayeszi.inference.optimisers.penalised import retuned
+from bayeszi.inference.optimisers.penalised_mode import retuned
 
 _DRAWS_TO_RETUNE, _DRAWS_FOR_SKEW = 100, 200
 _STEEPEST = 1e8

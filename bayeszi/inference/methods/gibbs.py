@@ -8,7 +8,7 @@ from bayeszi.inference.drawing import draw_after_warm_up
 from bayeszi.inference.mcmc.gibbs import probit, slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.inference.mcmc.gibbs.choice import sampler_for, with_latent_data
-from bayeszi.inference.optimisers import penalised
+from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.target.target import Target
 
@@ -21,7 +21,7 @@ def objection(target: Target) -> str | None:
     if with_latent_data(target):
         return "its latent data need whole-number weights"
     if target.layout.has_penalised_terms:
-        return penalised.objection(target)
+        return penalised_mode.objection(target)
     return (
         "Gibbs samplers exist for probit, binomial with link='probit' and predictors, mixtures, "
         "and the Poisson families without predictors"

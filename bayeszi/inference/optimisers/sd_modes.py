@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.penalised import SMOOTH
+from bayeszi.data.designs.penalised_terms import SMOOTH
 from bayeszi.inference.geometry.mode import Mode
 from bayeszi.inference.optimisers.mode_search import Modes
-from bayeszi.inference.optimisers.penalised import mode_from, tuned
+from bayeszi.inference.optimisers.penalised_mode import mode_from, tuned
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.effects.placement import placed
 from bayeszi.target.target import Target

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.quadrature.lattice import Lattice
-from bayeszi.priors.intervals import Interval
+from bayeszi.priors.domains import Interval
 
 _BINS = 4000
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.data.rank import upper_triangle
+from bayeszi.data.designs.rank import upper_triangle
 from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.optimisers import penalised
+from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.inference.quadrature.lattice import Axis, Lattice, tabulate
 from bayeszi.runtime.workers import Workers
@@ -24,7 +24,7 @@ _NEGLIGIBLE, _CUT_OFF, _COARSE = 1e-9, 1e-5, 2e-3
 
 def objection(target: Target) -> str | None:
     if target.layout.has_penalised_terms:
-        return penalised.objection(target)
+        return penalised_mode.objection(target)
     if target.size <= MOST_PARAMETERS:
         return None
     return f"a grid takes up to {MOST_PARAMETERS} free parameters, and this model has {target.size}"

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Integers
-from bayeszi.data.expressions import Expression
-from bayeszi.data.formula import WEIGHT
-from bayeszi.data.merging import merge_rows
+from bayeszi.data.designs.penalised_terms import GROUP
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.formula import WEIGHT
+from bayeszi.data.formulas.terms import Part, term_label
 from bayeszi.data.new_rows import training_columns
-from bayeszi.data.penalised import GROUP
 from bayeszi.data.sample import Sample
-from bayeszi.data.terms import Part, term_label
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.target.specification import Specification
 
 

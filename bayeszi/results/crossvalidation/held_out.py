@@ -16,9 +16,9 @@ import numpy as np
 from scipy import special, stats
 
 from bayeszi.arrays import Floats, Integers, Mask, thinned
-from bayeszi.data.design import Predictors
-from bayeszi.data.formula import MEAN
-from bayeszi.data.penalised import GROUP, SMOOTH
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.penalised_terms import GROUP, SMOOTH
+from bayeszi.data.formulas.formula import MEAN
 from bayeszi.results.batches import batches
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.populations import spreads_over_groups

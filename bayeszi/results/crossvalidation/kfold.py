@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, end_to_end
-from bayeszi.data.tables import select_columns
+from bayeszi.data.tables.intake import select_columns
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn, whole_number
 from bayeszi.results.arviz_versions import kfold_result
 from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, by_observation, totals, with_origin

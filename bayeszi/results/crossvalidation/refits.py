@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bayeszi.data.rank import redundant
+from bayeszi.data.designs.rank import redundant
 from bayeszi.errors import BayesziError, held_warnings, listing
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.contract import Draws

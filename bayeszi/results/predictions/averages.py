@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
 from bayeszi.families.likelihood.blocks import Linked
 from bayeszi.results.batches import share_batches
 from bayeszi.results.predictions.quantity import Quantity

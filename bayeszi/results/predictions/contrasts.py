@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats
-from bayeszi.data import labels
+from bayeszi.data.tables import labels
 from bayeszi.errors import BayesziError, choose, warn
 from bayeszi.families.predictions import KINDS
 from bayeszi.results.headed import HeadedTable

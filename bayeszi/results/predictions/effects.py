@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.errors import warn
+from bayeszi.results.credible_intervals import point_out_overflow
 from bayeszi.results.headed import HeadedTable
-from bayeszi.results.intervals import point_out_overflow
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.averages import Averages, averaging
 from bayeszi.results.predictions.quantity import Quantity

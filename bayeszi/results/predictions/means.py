@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.data.labels import plain
+from bayeszi.data.tables.labels import plain
 from bayeszi.errors import BayesziError, choose, listing, warn
 from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior

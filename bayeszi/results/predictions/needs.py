@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.encoder import Encoder
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.formulas.terms import Part
 from bayeszi.data.new_rows import NewRows, new_rows
 from bayeszi.data.sample import Sample
-from bayeszi.data.terms import Part
 from bayeszi.families.likelihood.densities import TRIALS
 from bayeszi.results.predictions.quantity import Quantity
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from bayeszi import limits
 from bayeszi.arrays import Floats
-from bayeszi.data.design import Predictors
-from bayeszi.data.penalised import GROUP, SMOOTH
+from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.penalised_terms import GROUP, SMOOTH
 from bayeszi.families.averaging import Spreads
 from bayeszi.families.likelihood.blocks import Linked
 from bayeszi.priors.parameters import Layout

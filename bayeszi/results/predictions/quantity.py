@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.data.design import Predictors
+from bayeszi.data.designs.design import Predictors
 from bayeszi.errors import BayesziError, choose, listing
 from bayeszi.families.likelihood.blocks import Linked
 from bayeszi.families.predictions import KINDS

@@ -11,13 +11,13 @@ import pandas as pd
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, systematic_sample
 from bayeszi.data import trials
-from bayeszi.data.columns import Column
-from bayeszi.data.design import Design, Predictors
-from bayeszi.data.encoder import Encoder
-from bayeszi.data.grouping import Groups
-from bayeszi.data.merging import merge_rows
-from bayeszi.data.penalised import GROUP
-from bayeszi.data.terms import Term, term_label
+from bayeszi.data.designs.design import Design, Predictors
+from bayeszi.data.designs.encoder import Encoder
+from bayeszi.data.designs.grouping import Groups
+from bayeszi.data.designs.penalised_terms import GROUP
+from bayeszi.data.formulas.terms import Term, term_label
+from bayeszi.data.tables.columns import Column
+from bayeszi.data.tables.merging import merge_rows
 from bayeszi.errors import BayesziError, counted, listing
 from bayeszi.results.predictions.variables import Variables
 

@@ -12,8 +12,8 @@ from bayeszi.data.new_rows import NewRows, new_rows
 from bayeszi.data.sample import Observations, Sample
 from bayeszi.families.predictions import KINDS
 from bayeszi.results.batches import map_batches
+from bayeszi.results.credible_intervals import CredibleInterval, point_out_overflow
 from bayeszi.results.headed import HEADING, HeadedTable
-from bayeszi.results.intervals import CredibleInterval, point_out_overflow
 from bayeszi.results.predictions.needs import needed_rows
 from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.results.predictions.quantity import Quantity

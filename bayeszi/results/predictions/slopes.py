@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Design, Predictors
+from bayeszi.data.designs.design import Design, Predictors
 from bayeszi.errors import BayesziError
 from bayeszi.families.likelihood.blocks import Linked
 from bayeszi.results.predictions.averages import Averages

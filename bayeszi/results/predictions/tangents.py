@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.design import Design
+from bayeszi.data.designs.design import Design
 
 _FIRST_STEP, _SHRINKAGE = 2.0**-10, 16
 """The first step is this share of the variable's range."""

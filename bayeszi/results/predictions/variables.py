@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Integers
-from bayeszi.data.columns import Column
-from bayeszi.data.labels import plain, positions
 from bayeszi.data.new_rows import training_columns
 from bayeszi.data.sample import Sample
+from bayeszi.data.tables.columns import Column
+from bayeszi.data.tables.labels import plain, positions
 from bayeszi.errors import BayesziError, listing, unknown
 
 _FEW_VALUES, _QUANTILES = 10, (0.1, 0.25, 0.5, 0.75, 0.9)

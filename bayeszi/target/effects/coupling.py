@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.data.penalised import SMOOTH
+from bayeszi.data.designs.penalised_terms import SMOOTH
 from bayeszi.priors.parameters import Layout
 from bayeszi.target.effects.cholesky import Pattern
 from bayeszi.target.effects.placement import Placed, placed, predictor_spans

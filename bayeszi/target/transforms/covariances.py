@@ -1,4 +1,4 @@
-"""Covariances of a mixture's columns, whose coordinates are the log s and b of `priors.columns`.
+"""Covariances of a mixture's columns, in the coordinates log s and b of `column_covariances`.
 
 The inverse Wishart makes each s^2 inverse gamma, and the slopes normal given those.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Records, Tensor
-from bayeszi.priors.columns import COR, MU, SIGMA, Columns, InverseWishart
+from bayeszi.priors.column_covariances import COR, MU, SIGMA, Columns, InverseWishart
 from bayeszi.priors.correlations import beta_shapes, from_partials, to_partials
 from bayeszi.target.transforms.contract import Transform
 from bayeszi.target.transforms.intervals import Intervals

@@ -13,7 +13,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records, Tensor
 from bayeszi.priors.distributions import LOG_NORMAL, NO_SHAPE
-from bayeszi.priors.intervals import REAL, Interval
+from bayeszi.priors.domains import REAL, Interval
 from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import add_scaled, dot
 from bayeszi.target.slots import FIXED, NO_ROW, log_expit, shape_at

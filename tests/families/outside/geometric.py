@@ -4,10 +4,10 @@ import numpy as np
 from scipy import special
 
 from bayeszi.families.base import Base
+from bayeszi.families.distribution_parameters import positive_mean
 from bayeszi.families.likelihood.densities import LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel
 from bayeszi.families.likelihood.merging import at_mean
-from bayeszi.families.parameters import positive_mean
 from bayeszi.families.supports import COUNTS
 from bayeszi.runtime.vectormath import softplus
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from bayeszi.families.base import Base
+from bayeszi.families.distribution_parameters import LOCATION, SCALE
 from bayeszi.families.likelihood.densities import LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel
-from bayeszi.families.parameters import LOCATION, SCALE
 from bayeszi.families.supports import REALS
 from bayeszi.runtime.vectormath import exp, softplus
 

@@ -19,7 +19,7 @@ from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.augmentation import LatentNormals
 from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, slice_step
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.intervals import POSITIVE, REAL
+from bayeszi.priors.domains import POSITIVE, REAL
 from bayeszi.runtime.jit import compiled, managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.workers import DONE, STOP

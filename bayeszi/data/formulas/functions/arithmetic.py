@@ -1,0 +1,78 @@
+"""Arithmetic and logic, row by row."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.data.formulas.functions.values import by_row, is_text, logical, numbers
+from bayeszi.data.tables.columns import Labelled, Text
+
+_SIGNIFICANT_DIGITS = 15
+
+
+def unary(function: Callable[[Floats], Floats]) -> Callable[[Any], Floats]:
+    return lambda x: function(numbers(x))
+
+
+def binary(function: Callable[[Floats, Floats], Floats]) -> Callable[[Any, Any], Floats]:
+    return lambda x, y: function(numbers(x), numbers(y))
+
+
+def variadic(function: Callable[[Floats, Floats], Floats]) -> Callable[..., Floats]:
+    return lambda x, y, *more: reduce(function, map(numbers, (x, y, *more)))
+
+
+def plus(x: Any, y: Any = 0.0) -> Floats:
+    return numbers(x) + numbers(y)
+
+
+def minus(x: Any, y: Any = None) -> Floats:
+    return -numbers(x) if y is None else numbers(x) - numbers(y)
+
+
+def log(x: Any, base: Any = None) -> Floats:
+    return np.log(numbers(x)) / (1.0 if base is None else np.log(numbers(base)))
+
+
+def round_(x: Any, digits: Any = 0.0) -> Floats:
+    """The nearer of the two candidates, and of equals the even one, as in R from version 4.
+
+    NumPy scales and then rounds, and so makes 0.2 of 0.15, which is stored a little lower.
+    """
+    x, digits = numbers(x), np.floor(numbers(digits) + 0.5)
+    size, power = abs(x), 10.0**digits
+    whole = np.floor(size * power)
+    down, up = whole / power, np.ceil(size * power) / power
+    goes_down = (size - down < up - size) | ((size - down == up - size) & (whole % 2 == 0))
+    is_exact = digits + np.log10(size) > _SIGNIFICANT_DIGITS
+    return np.where(is_exact, x, np.sign(x) * np.where(goes_down, down, up))
+
+
+def not_(x: Any) -> Any:
+    return logical(numbers(x) == 0, np.isnan(numbers(x)))
+
+
+def and_(x: Any, y: Any) -> Any:
+    """One false side decides, even if the other is undefined."""
+    x, y = numbers(x), numbers(y)
+    maybe = (x != 0) & (y != 0)
+    return logical(maybe, maybe & (np.isnan(x) | np.isnan(y)))
+
+
+def or_(x: Any, y: Any) -> Any:
+    return not_(and_(not_(x), not_(y)))
+
+
+def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    test = numbers(test)
+    if any(isinstance(x, Labelled) for x in (yes, no)) and is_text(yes) != is_text(no):
+        yes, no = numbers(yes), numbers(no)
+    chosen = np.where(test != 0, np.asarray(by_row(yes)), np.asarray(by_row(no)))
+    if np.isnan(test).any():
+        if is_text(chosen):
+            raise ValueError("its test is undefined in some rows. Change it, or correct them.")
+        return np.where(np.isnan(test), np.nan, chosen)
+    return Text(np.atleast_1d(chosen)) if is_text(chosen) else chosen

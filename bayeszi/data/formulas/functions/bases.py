@@ -1,0 +1,183 @@
+"""Scalings, polynomials and splines, whose centres and knots come from the fitted rows."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bayeszi import limits
+from bayeszi.arrays import Floats
+from bayeszi.data.formulas.functions.memory import Memory
+from bayeszi.data.formulas.functions.values import (
+    Basis,
+    flag,
+    number_list,
+    numbers,
+    one_number,
+    size,
+)
+
+_BATCH_CELLS = 2**22
+"""formulaic holds about six copies of what it computes, so a long basis is made in batches."""
+_COPIES = 3
+"""A basis is held by itself, in the design, and once more while the design is checked."""
+_WIDE_BYTES = 3 * 2**29
+"""The limit for hundreds of columns, whose check of rank takes half a minute at this size."""
+
+
+def mean(x: Any, *, memory: Memory) -> float:
+    return memory.recall(numbers(x), lambda seen: float(seen.mean()))
+
+
+def sd(x: Any, *, memory: Memory) -> float:
+    return memory.recall(numbers(x), lambda seen: _spread(seen - seen.mean()))
+
+
+def scale(x: Any, center: Any = True, scale: Any = True, *, memory: Memory) -> Floats:
+    """Each option is a number, or says whether to use the mean and the spread about the centre."""
+
+    def learn(seen: Floats) -> list[float]:
+        if _is_switch(center):
+            origin = float(seen.mean()) if center else 0.0
+        else:
+            origin = one_number("center", center)
+        if _is_switch(scale):
+            return [origin, _spread(seen - origin) if scale else 1.0]
+        return [origin, one_number("scale", scale)]
+
+    origin, unit = memory.recall(numbers(x), learn)
+    return (numbers(x) - origin) / unit
+
+
+def center(x: Any, *, memory: Memory) -> Floats:
+    return scale(x, scale=False, memory=memory)
+
+
+def _is_switch(option: Any) -> bool:
+    return np.ndim(option) == 0 and np.asarray(option).dtype == bool
+
+
+def _spread(deviations: Floats) -> float:
+    return float(np.sqrt(np.sum(deviations**2) / max(1, deviations.size - 1)))
+
+
+def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
+    """Polynomials that are orthogonal on the fitted rows, or plain powers if `raw`."""
+    from formulaic.transforms import poly as polynomials
+
+    order, is_raw = size("degree", degree, 1, 50), flag("raw", raw)
+
+    def learn(seen: Floats) -> dict[str, list[float]]:
+        if np.unique(seen).size <= order:
+            raise ValueError("the degree must be below the number of distinct values.")
+        _require_room(x, order)
+        state: dict[str, Any] = {}
+        polynomials(seen, order, _state=state)
+        return {name: [float(own[k]) for k in sorted(own)] for name, own in state.items()}
+
+    x = numbers(x)
+    recurrence = memory.recall(x, learn)
+    return _in_batches(
+        x,
+        order,
+        lambda part: np.asarray(polynomials(part, order, is_raw, _state=dict(recurrence))).T,
+    )
+
+
+def bs(
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    degree: Any = 3,
+    intercept: Any = False,
+    Boundary_knots: Any = None,
+    *,
+    memory: Memory,
+) -> Basis:
+    """B-splines with knots at quantiles. Beyond the boundary, the end pieces continue."""
+    from formulaic.transforms import basis_spline
+
+    order, is_full = size("degree", degree, 1, 10), flag("intercept", intercept)
+    x, least = numbers(x), order + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
+    options = {"degree": order, "include_intercept": is_full, "extrapolation": "extend", **placed}
+    return _in_batches(
+        x,
+        len(placed["knots"]) + least,
+        lambda part: basis_spline(part, _state={}, **options).values(),
+    )
+
+
+def ns(
+    x: Any,
+    df: Any = None,
+    knots: Any = None,
+    intercept: Any = False,
+    Boundary_knots: Any = None,
+    *,
+    memory: Memory,
+) -> Basis:
+    """Natural cubic splines, each 1 at its own knot and 0 at the others, and linear beyond."""
+    from formulaic.transforms import natural_cubic_spline
+
+    x, is_full = numbers(x), flag("intercept", intercept)
+    least = 1 + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
+
+    def splines(part: Floats) -> list[Floats]:
+        if placed["knots"]:
+            basis = list(natural_cubic_spline(part, _state={}, **placed).values())
+        else:
+            line = (part - placed["lower_bound"]) / (placed["upper_bound"] - placed["lower_bound"])
+            basis = [1 - line, line]
+        # The full basis sums to one, which is the intercept's job.
+        return basis if is_full else basis[1:]
+
+    return _in_batches(x, len(placed["knots"]) + least, splines)
+
+
+def _in_batches(x: Floats, width: int, columns_at: Callable[[Floats], Iterable[Any]]) -> Basis:
+    limits.require_memory("the basis", x.size * width, limits.DESIGN_BYTES, "Use fewer rows.")
+    basis, step = np.empty((width, x.size)), _BATCH_CELLS // width
+    for first in range(0, x.size, step):
+        for whole, column in zip(basis, columns_at(x[first : first + step]), strict=True):
+            whole[first : first + step] = column
+    return dict(enumerate(basis, 1))
+
+
+def _require_room(x: Floats, width: int) -> None:
+    """Refuse a new model's basis before it is computed, if it could not be held or fitted."""
+    fix = "Use fewer columns, or write s(x), whose penalty chooses the flexibility."
+    if width > limits.DESIGN_COLUMNS:
+        raise ValueError(
+            f"it has {width:,} columns, and the limit is {limits.DESIGN_COLUMNS:,}. {fix}"
+        )
+    what = f"a basis of {width:,} columns for {x.size:,} distinct rows"
+    limits.require_memory(what, _COPIES * x.size * width, limits.DESIGN_BYTES, fix)
+    if width > limits.SMOOTH_KNOTS:
+        if width > (distinct := np.unique(x).size):
+            raise ValueError(
+                f"it has {width:,} columns for only {distinct:,} distinct values. {fix}"
+            )
+        limits.require_memory(what, _COPIES * x.size * width, _WIDE_BYTES, fix)
+
+
+def _knots(
+    rows: Floats, x: Floats, df: Any, knots: Any, boundary: Any, least_df: int
+) -> dict[str, Any]:
+    """`rows` has the value of each distinct row, and `x` repeats it as often as it was seen."""
+    if df is not None and knots is not None:
+        raise ValueError("give df or knots, not both.")
+    ends = [x.min(), x.max()] if boundary is None else number_list("Boundary.knots", boundary)
+    if len(ends) != 2 or not (inside := x[(min(ends) <= x) & (x <= max(ends))]).size:
+        raise ValueError("Boundary.knots must be two numbers, with data between them.")
+    if knots is None:
+        columns = least_df if df is None else size("df", df, least_df, limits.DESIGN_COLUMNS)
+        inner = np.quantile(inside, np.linspace(0, 1, columns - least_df + 2)[1:-1])
+    else:
+        inner = np.sort(number_list("knots", knots))
+    _require_room(rows, inner.size + least_df)
+    low, high = sorted(map(float, ends))
+    if not np.all(np.diff([low, *inner, high]) > 0):
+        raise ValueError("knots must differ and lie inside the data. Lower df, or give knots.")
+    return {"knots": inner.tolist(), "lower_bound": low, "upper_bound": high}

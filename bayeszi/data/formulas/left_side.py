@@ -1,0 +1,98 @@
+"""What stands before the ~: `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.syntax import Call, Constant, Precedence
+from bayeszi.data.formulas.tokens import Token, closing, split
+from bayeszi.errors import BayesziError
+
+ONE_TRIAL = Expression("1", Constant(1.0))
+EITHER_FORM = "Write either cbind(successes, failures) or successes | trials(n)."
+_ADDITIONS = ("trials", "weights")
+
+
+class LeftSide(NamedTuple):
+    response: Expression
+    trials: Expression | None = None
+    failures: Expression | None = None
+    """Where the trials are given as the response plus these."""
+    weights: Expression | None = None
+    """Real numbers that multiply each row's log-likelihood."""
+    unit: Expression | None = None
+    """In a mixture: the id whose rows all belong to one component."""
+    joint: tuple[Expression, ...] = ()
+    """The arguments of cbind. Only a family can say whether they are several responses."""
+
+    @property
+    def responses(self) -> tuple[Expression, ...]:
+        return self.joint or (self.response,)
+
+    @property
+    def name(self) -> str:
+        labels = ", ".join(each.label for each in self.responses)
+        return f"cbind({labels})" if self.joint else labels
+
+    @property
+    def values(self) -> list[Expression]:
+        """All but the unit, which is a label."""
+        return [*self.responses, *filter(None, (self.trials, self.failures, self.weights))]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        expressions = filter(None, (*self.values, self.unit))
+        return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
+
+
+def read_left_side(
+    tokens: Sequence[Token], columns: Collection[str], precedence: Precedence
+) -> LeftSide:
+    def parse(own: Sequence[Token]) -> Expression:
+        if not own:
+            raise BayesziError(
+                "Before the ~ a column is missing. Write y | trials(n), for example."
+            )
+        return Expression.parse(own, columns, precedence)
+
+    first, *rest = split(tokens, "|")
+    calls = [_call(each) for piece in rest for each in split(piece, "+")]
+    if not any(name in _ADDITIONS for name, _ in calls):  # then a | is a logical or
+        first, calls = list(tokens), []
+    given: dict[str, Expression] = {}
+    for name, arguments in calls:
+        if name not in _ADDITIONS or name in given or len(arguments) != 1:
+            raise BayesziError(
+                "Between | and ~ can stand trials(n) and weights(w), each once and with one "
+                "argument, joined by +."
+            )
+        given[name] = parse(arguments[0])
+    name, arguments = _call(first)
+    if name != "cbind":
+        return LeftSide(parse(first), given.get("trials"), weights=given.get("weights"))
+    if len(arguments) < 2 or "trials" in given:
+        raise BayesziError(EITHER_FORM)
+    joint = tuple(map(parse, arguments))
+    left = _from_cbind(arguments, parse) if len(joint) == 2 else LeftSide(joint[0])
+    return left._replace(weights=given.get("weights"), joint=joint)
+
+
+def _call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]]:
+    """The function and its arguments without their names, if the tokens are one call."""
+    if len(tokens) < 3 or tokens[1].symbol != "(" or closing(tokens, 1) != len(tokens) - 1:
+        return "", []
+    return tokens[0].text, [split(each, "=")[-1] for each in split(tokens[2:-1], ",")]
+
+
+def _from_cbind(
+    arguments: list[list[Token]], parse: Callable[[Sequence[Token]], Expression]
+) -> LeftSide:
+    successes, failures = arguments
+    total, *subtracted = split(failures, "-")
+    if total and subtracted == [successes]:  # cbind(s, n - s): new rows then need only n
+        return LeftSide(parse(successes), parse(total))
+    one, other = parse(successes), parse(failures)
+    both = Expression(
+        f"{one.label} + {other.label}", Call("+", (one.tree, other.tree), ("", ""), -1)
+    )
+    return LeftSide(one, both, other)

@@ -1,0 +1,165 @@
+"""The tree of an expression such as `log(x + 1)`, by Pratt's (1973) operator-precedence parser.
+
+As in R, an operator is a call of the function that has its name.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from bayeszi.data.formulas.tokens import Token
+from bayeszi.errors import BayesziError
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float | str | bool
+
+
+@dataclass(frozen=True)
+class Name:
+    column: str
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple["Node", ...]
+    keywords: tuple[str, ...]
+    """For each argument its name, or nothing."""
+    site: int
+    """Tells the calls of one expression apart, since each learns for itself."""
+
+
+Node: TypeAlias = Constant | Name | Call
+Precedence: TypeAlias = Mapping[str, int]
+
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_NOT, _COMPARISON, _SIGN = 3, 4, 9
+PRECEDENCE: Precedence = {
+    **dict.fromkeys(("|", "||"), 1),
+    **dict.fromkeys(("&", "&&"), 2),
+    **dict.fromkeys(COMPARISONS, _COMPARISON),
+    **dict.fromkeys(("+", "-"), 5),
+    **dict.fromkeys(("*", "/", "%", "//"), 6),
+    **dict.fromkeys(("%%", "%/%", "%in%"), 7),
+    ":": 8,
+    **dict.fromkeys(("^", "**"), 10),
+}
+"""R's. `%` and `//` are Python's spellings, and bind as they do there."""
+_SYNONYMS = {"||": "|", "&&": "&", "%": "%%", "//": "%/%", "**": "^"}
+_TRUTHS = {"TRUE": True, "True": True, "FALSE": False, "False": False}
+_UNLESS_A_COLUMN = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf}
+
+
+def nodes(tree: Node) -> Iterator[Node]:
+    """Every node, with the leaves in the order in which they were written."""
+    yield tree
+    for argument in tree.arguments if isinstance(tree, Call) else ():
+        yield from nodes(argument)
+
+
+class Parser:
+    def __init__(
+        self, tokens: Sequence[Token], label: str, columns: Collection[str], precedence: Precedence
+    ) -> None:
+        self.tokens = [*tokens, Token("end", ""), Token("end", "")]
+        self.label, self.columns, self.precedence = label, columns, precedence
+        self.position = 0
+
+    def read(self) -> Node:
+        tree = self._expression()
+        if self._next().kind != "end":
+            raise self._refusal()
+        return tree
+
+    def _expression(self, floor: int = 0) -> Node:
+        """As far as operators bind tighter than `floor`."""
+        left, has_compared = self._operand(), False
+        while (power := self.precedence.get(self._peek().symbol, 0)) > floor:
+            if has_compared and power == _COMPARISON:
+                raise BayesziError(
+                    f"Cannot read {self.label!r}: write one comparison at a time, joined by & or |."
+                )
+            site, symbol = self.position, self._next().symbol
+            operator = _SYNONYMS.get(symbol, symbol)
+            right = self._expression(power - 1 if operator == "^" else power)
+            left, has_compared = Call(operator, (left, right), ("", ""), site), power == _COMPARISON
+        return left
+
+    def _operand(self) -> Node:
+        site, token = self.position, self._next()
+        if token.symbol in ("+", "-", "!"):
+            operand = self._expression(_NOT if token.symbol == "!" else _SIGN)
+            return Call(token.symbol, (operand,), ("",), site)
+        if token.symbol == "(":
+            inner = self._expression()
+            if self._next().symbol != ")":
+                raise self._refusal()
+            return inner
+        if token.symbol == "[":
+            return self._call("c", "]", site)
+        if token.kind in ("symbol", "end"):
+            raise self._refusal()
+        if self._peek().symbol == "(":
+            self.position += 1
+            return self._call(token.text, ")", site)
+        return self._leaf(token)
+
+    def _call(self, function: str, closer: str, site: int) -> Call:
+        arguments, keywords = [], []
+        while self._peek().symbol != closer:
+            is_named = self._peek().kind != "symbol" and self._peek(1).symbol == "="
+            keywords.append(self._peek().text if is_named else "")
+            self.position += 2 if is_named else 0
+            arguments.append(self._expression())
+            if self._peek().symbol != closer and self._next().symbol != ",":
+                raise self._refusal()
+        self.position += 1
+        return Call(function, tuple(arguments), tuple(keywords), site)
+
+    def _leaf(self, token: Token) -> Node:
+        if token.kind == "number":
+            return Constant(float(token.text))
+        if token.kind == "string":
+            return Constant(token.text[1:-1])
+        if token.kind == "name" and token.text in _TRUTHS:
+            return Constant(_TRUTHS[token.text])
+        if token.kind == "name" and token.text not in self.columns:
+            if token.text in _UNLESS_A_COLUMN:
+                return Constant(_UNLESS_A_COLUMN[token.text])
+            if token.text.endswith("L") and token.text[:-1].isdecimal():
+                return Constant(float(token.text[:-1]))
+        return Name(token.text)
+
+    def _peek(self, ahead: int = 0) -> Token:
+        return self.tokens[self.position + ahead]
+
+    def _next(self) -> Token:
+        self.position += 1
+        return self._peek(-1)
+
+    def _refusal(self) -> BayesziError:
+        return BayesziError(
+            f"Cannot read {self.label!r} in the formula. A term may hold columns, numbers, quoted "
+            "text, arithmetic, comparisons and calls such as log(x)."
+        )
+
+
+def label_of(tokens: Sequence[Token]) -> str:
+    """The expression with standard spacing, so that `log( x+1 )` is named `log(x + 1)`."""
+    pieces, after_value = [], False
+    for token in tokens:
+        if token.kind == "quoted":
+            pieces.append(f"`{token.text}`")
+        elif token.kind == "string":
+            pieces.append(repr(token.text[1:-1]))
+        elif token.symbol == ",":
+            pieces.append(", ")
+        elif after_value and token.symbol not in ("", "(", ")", "[", "]", "^", "=", ":"):
+            pieces.append(f" {token.text} ")
+        else:
+            pieces.append(f" {token.text}" if after_value and not token.symbol else token.text)
+        after_value = token.symbol in ("", ")", "]")
+    return "".join(pieces)

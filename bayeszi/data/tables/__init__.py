@@ -1,0 +1,1 @@
+"""Tables: their columns as numbers or levels, and the checks on them."""

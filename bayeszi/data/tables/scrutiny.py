@@ -1,0 +1,158 @@
+"""Look over the columns of a new model for slips: refuse a guess, and point out a doubt."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+from unicodedata import category, normalize
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from bayeszi.arrays import Floats
+from bayeszi.data.files.cells import MERGED_SPELLINGS
+from bayeszi.data.formulas.formula import Formula
+from bayeszi.data.tables.columns import Column, Text, Times, read_column, refuse_rows, word_levels
+from bayeszi.data.tables.labels import as_number
+from bayeszi.data.tables.spellings import DATE
+from bayeszi.errors import BayesziError, listing, warn
+
+_FEW_LEVELS = 12
+
+
+def scrutinise(
+    formula: Formula,
+    columns: Mapping[str, Column],
+    rows: pd.Index,
+    weights: Floats,
+    attributes: Mapping[Hashable, Any],
+) -> None:
+    """`rows` are distinct ones, seen `weights` times. `attributes` are the table's `attrs`."""
+    bare = set(formula.bare_predictors)
+    for name, uses in formula.uses.items():
+        column = columns[name]
+        if not isinstance(column, pd.Categorical):
+            if uses != {"value"}:
+                _point_out_merged_labels(name, column, attributes.get(MERGED_SPELLINGS, {}))
+            continue
+        is_bare_text = name in bare and isinstance(column, Text)
+        if is_bare_text and _is_banded(column, weights):
+            _announce_factor(name, column)
+        elif is_bare_text:
+            refuse_disguised_numbers(name, column, rows)
+        _point_out_odd_levels(name, column.remove_unused_categories(), is_bare_text)
+
+
+def with_bands_declared(formula: Formula, table: pd.DataFrame) -> pd.DataFrame:
+    """For a table to be cut in pieces, in which a column of bands might not be recognised."""
+    for name in formula.bare_predictors:
+        if types.infer_dtype(cells := table[name].dropna()) != "string" or cells.empty:
+            continue
+        if _is_banded(column := read_column(cells), np.ones(len(cells))):
+            _announce_factor(name, column)
+            table = table.astype({name: "category"})
+    return table
+
+
+def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) -> None:
+    """Text that is mostly numbers was meant as numbers: it must not become a factor unasked."""
+    if isinstance(column, Times) or all(DATE.fullmatch(str(x)) for x in column.categories):
+        raise BayesziError(
+            f"Column {name!r} holds dates or times, such as {column[0]!r} in row {rows[0]}, which "
+            "are neither numbers nor labels. Convert them to days since a start, or write "
+            f"factor({name}) for an effect of each. From Stata, SPSS or SAS, codes (--codes) reads "
+            "the stored count of months, days or seconds."
+        )
+    if _is_mostly_words(column):
+        return
+    as_levels = f"write factor({name}) if its values are labels."
+    refuse_rows(
+        word_levels(column)[column.codes], f"Column {name!r} holds numbers, but", column, rows,
+        f"Correct or empty the cell, or {as_levels}",
+    )  # fmt: skip
+    raise BayesziError(
+        f"Column {name!r} holds numbers stored as text, such as {column[0]!r} in row {rows[0]}. "
+        f"Make them plain numbers in one notation, or {as_levels}"
+    )
+
+
+def _is_mostly_words(column: pd.Categorical) -> bool:
+    words = word_levels(column)
+    return bool(min(words[column.codes].mean(), words.mean()) >= 0.5)
+
+
+def _is_banded(column: Text, weights: Floats) -> bool:
+    """Whether it is like 0, 1, 2 and "3+": a few values that each recur, not all numbers."""
+    if isinstance(column, Times) or len(column.categories) > _FEW_LEVELS:
+        return False
+    recurs = np.bincount(column.codes, weights).min() > 1
+    is_dated = any(DATE.fullmatch(level) for level in column.categories)
+    return bool(recurs and word_levels(column).any() and not (is_dated or _is_mostly_words(column)))
+
+
+def _announce_factor(name: str, column: Text) -> None:
+    warn(
+        f"Column {name!r} is taken as a factor, with the levels "
+        f"{listing(map(repr, column.categories), _FEW_LEVELS)}, since not all are numbers. "
+        f"Write factor({name}) to say so, or correct the cells."
+    )
+
+
+def _point_out_merged_labels(name: str, column: Column, merged: Mapping[str, list[str]]) -> None:
+    if name in merged:
+        warn(
+            f"In column {name!r}, {' and '.join(map(repr, merged[name]))} were read as one number, "
+            f"and so are one level. To keep them apart, use read_table(..., labels=[{name!r}])."
+        )
+    elif column.dtype.kind == "f" and abs(column).max() >= 2**53:
+        warn(
+            f"Column {name!r} holds labels as floating-point numbers, which at this size cannot "
+            "tell neighbours apart. Read it as text or as integers."
+        )
+
+
+def _point_out_odd_levels(name: str, column: pd.Categorical, is_bare_text: bool) -> None:
+    """Levels that look like slips. They are kept, since only the user knows."""
+    levels = column.categories
+    if alike := _alike(levels, _without_case_or_spaces):
+        _warn_of_twins(name, alike, "case or spaces")
+    if others := [each for each in _alike(levels, _skeleton) if each not in alike]:
+        _warn_of_twins(name, others, "punctuation, accents or padding")
+    if any(not _without_case_or_spaces(level) for level in levels):
+        warn(
+            f"In column {name!r}, blank text counts as a level. If it is none, mark it as missing."
+        )
+    if is_bare_text and len(levels) > max(20, len(column) / 2):
+        warn(
+            f"Column {name!r} is text with {len(levels):,} levels, such as "
+            f"{column[0]!r}, each of which gets a coefficient. Convert it if it holds numbers."
+        )
+
+
+def _alike(levels: Iterable[Any], key: Callable[[Any], Hashable]) -> list[list[Any]]:
+    kinds = defaultdict(list)
+    for level in levels:
+        kinds[key(level)].append(level)
+    return [each for each in kinds.values() if len(each) > 1]
+
+
+def _warn_of_twins(name: str, twins: list[list[Any]], difference: str) -> None:
+    warn(
+        f"In column {name!r}, the levels {listing((' and '.join(map(repr, x)) for x in twins), 3)} "
+        f"differ only in {difference}. They count as different: correct them if they are not."
+    )
+
+
+def _without_case_or_spaces(level: Any) -> str:
+    return "".join(normalize("NFKC", str(level)).casefold().split())
+
+
+def _skeleton(level: Any) -> Hashable:
+    """Without what a slip adds. Signs stay, as in A+ and A-, and so do marks between digits."""
+    if (number := as_number(level)) is not None:
+        return number
+    letters = normalize("NFKD", _without_case_or_spaces(level))
+    text = "".join(x for x in letters if category(x) != "Cf" and not "\u0300" <= x <= "\u036f")
+    text = re.sub(r"""^["'`\u2018-\u201d]+|[.,;:!?*_"'`\u2018-\u201d]+$""", "", text) or text
+    return re.sub(r"(?<=[^\W\d])[-._'\u2010-\u2019](?=\w)|(?<=\w)[-._](?=[^\W\d])", "", text)

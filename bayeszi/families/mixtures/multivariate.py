@@ -1,0 +1,251 @@
+"""Gaussian mixtures of several columns."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations, compress
+from typing import Any
+
+import numpy as np
+
+from bayeszi.arrays import Floats, Mask, Tensor
+from bayeszi.data.designs.design import Design, Predictors
+from bayeszi.data.designs.rank import dependencies
+from bayeszi.data.formulas.formula import MEAN, WEIGHT, Formula, require_response
+from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.formulas.terms import Part
+from bayeszi.data.sample import Observations
+from bayeszi.errors import BayesziError, choose, listing
+from bayeszi.families.augmentation import NormalComponents
+from bayeszi.families.bases.normal import normal
+from bayeszi.families.contract import Options
+from bayeszi.families.likelihood.blocks import Linear, Term
+from bayeszi.families.mixtures import weights
+from bayeszi.families.mixtures.joint_normal import JointNormal, shifted_normal, slopes_of
+from bayeszi.families.mixtures.kinds import away_from_zero
+from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
+from bayeszi.families.mixtures.mixture import Alternatives, Mixture
+from bayeszi.families.mixtures.sharing import (
+    component_places,
+    for_each_component,
+    places,
+    pooled_entries,
+    shared_terms,
+)
+from bayeszi.priors.column_covariances import COR, INVERSE_WISHART, MU, SIGMA, Columns
+from bayeszi.priors.distributions import Prior
+from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
+from bayeszi.priors.parameters import Layout, Parameter
+
+COVARIANCES = FULL, SHARED, DIAGONAL, SPHERICAL = "full", "shared", "diagonal", "spherical"
+MOST_COLUMNS = 30
+_MOST_ROWS_FOR_SCALE = 5000
+
+
+@dataclass(frozen=True)
+class ColumnsMixture(Mixture):
+    names: tuple[str, ...] = ()
+    covariance: str = FULL
+    column: int | None = None
+    """For a margin."""
+
+    options = ("components", "shared", "membership_by", "covariance")
+
+    @property
+    def _is_correlated(self) -> bool:
+        return self.covariance in (FULL, SHARED)
+
+    def left_side(self, left: LeftSide) -> LeftSide:
+        return left
+
+    def configured(self, formula: Formula, options: Options) -> "ColumnsMixture":
+        own, names = self.with_options(formula, options), [x.label for x in formula.left.joint]
+        if any(name != WEIGHT and not part.is_constant for name, part in formula.predictors):
+            raise BayesziError(
+                f"With several columns, only the weights take predictors. Write "
+                f"'{formula.left.name} ~ 1' or '{formula.left.name} ~ 1 | z', or fit one column."
+            )
+        for response in formula.left.joint:
+            require_response(formula, response)
+        if len(set(names)) < len(names) or len(names) > MOST_COLUMNS:
+            raise BayesziError(
+                f"cbind takes up to {MOST_COLUMNS} columns, each once, but has {listing(names)}. "
+                "Leave some out."
+            )
+        given = FULL if options.covariance is None else options.covariance
+        covariance = choose("covariance", given, {name: name for name in COVARIANCES})
+        own = replace(own, names=tuple(names), covariance=covariance)
+        if own._is_correlated and own.shared:
+            shared_terms(own.shared, own._terms(), {})  # refuses an unknown name first
+            raise BayesziError(
+                f"Correlated columns cannot share {listing(own.shared)} alone. For one covariance "
+                "matrix, give covariance='shared' and leave out shared. To share single means or "
+                "sds, give covariance='diagonal' or 'spherical'."
+            )
+        return own
+
+    def margin(self, column: int) -> "ColumnsMixture":
+        return replace(self, column=column)
+
+    def has_mass(self, y: Floats) -> Mask:
+        return np.zeros(len(y), bool)
+
+    def _terms(self) -> dict[str, tuple[str, ...]]:
+        terms = {MU: self.names, SIGMA: () if self.covariance == SPHERICAL else self.names}
+        pairs = tuple(map("~".join, combinations(self.names, 2)))
+        return terms | {COR: pairs} if self._is_correlated else terms
+
+    def _shared(self) -> dict[str, Mask]:
+        names = (SIGMA, COR) if self.covariance == SHARED else self.shared
+        return shared_terms(names, self._terms(), {})
+
+    def component_equations(self, formula: Formula) -> list[str]:
+        arguments = (name if x.all() else f"{name}[k]" for name, x in self._shared().items())
+        return [f"{'Mv' if self._is_correlated else ''}Normal({', '.join(arguments)})"]
+
+    def component_parameters(self, data: Observations) -> list[Parameter]:
+        self._refuse_dependent_columns(data.y)
+        rough, size, terms, width = self.rough(data), self.size, self._terms(), len(self.names)
+        sds = rough.sds / size
+        margins = (replace(data, y=column) for column in data.y.T)
+        assert self.kind.mean_prior is not None
+        means = Parameter(
+            MU, REAL, tuple(map(self.kind.mean_prior, margins)), rough.pooled[0], sds**-2
+        )
+        scales = _prior_scales(rough, size, self._is_correlated)
+        priors = tuple(Prior(INVERSE_WISHART, (width + 1.0, float(x))) for x in scales)
+        if self.covariance == SPHERICAL:
+            sds, scales = (np.sqrt([np.mean(x**2)]) for x in (sds, scales))
+        if not self._is_correlated:
+            priors = tuple(away_from_zero(2 * float(x)) for x in scales)
+        found = [means, Parameter(SIGMA, POSITIVE, priors, np.log(sds), 2.0 * width / sds.size)]
+        if self._is_correlated:
+            columns = Columns(width, 1 if self.covariance == SHARED else size)
+            (later, earlier), implied = columns.slopes, (Prior("implied"),) * len(terms[COR])
+            information = (sds[earlier] / sds[later]) ** 2
+            found.append(
+                Parameter(COR, CORRELATION, implied, 0 * information, information, columns=columns)
+            )
+        shared = self._shared()
+        return [
+            for_each_component(_labelled(each, terms[each.name], size), size, shared[each.name])
+            for each in found
+        ]
+
+    def _refuse_dependent_columns(self, y: Floats) -> None:
+        for name in compress(self.names, np.ptp(y, axis=0) == 0):
+            raise BayesziError(
+                f"{name} has the same value in every row used, so it has no spread to model. Leave "
+                "it out of cbind."
+            )
+        tied = list(compress(self.names, dependencies(np.c_[np.ones(len(y)), y], True)[1:]))
+        if tied and len(y) <= len(self.names) and self._is_correlated:
+            raise BayesziError(
+                f"{len(self.names)} correlated columns need more than {len(y)} distinct rows. "
+                "Leave some out of cbind, or give covariance='diagonal'."
+            )
+        if tied and len(y) > len(self.names):
+            raise BayesziError(
+                f"The columns {listing(tied)} are collinear: they determine one another, as shares "
+                "of a total do. Leave one out of cbind."
+            )
+
+    def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
+        entries = {name: places(self.size, mask) for name, mask in self._shared().items()}
+        if self.covariance == SPHERICAL:
+            entries[SIGMA] = [own * len(self.names) for own in entries[SIGMA]]
+        return [
+            {name: Linear(name, entries=own[k]) for name, own in entries.items()}
+            for k in range(self.size)
+        ]
+
+    def component(self, eta: Mapping[str, Tensor]) -> Any:
+        joint = JointNormal(len(self.names), eta)
+        return joint if self.column is None else joint.margin(self.column)
+
+    def component_terms(
+        self, data: Observations
+    ) -> Iterator[tuple[Observations, Alternatives, float]]:
+        earlier = [
+            Design(Part(terms=()), self.names[:j], data.y[:, :j]) for j in range(len(self.names))
+        ]
+
+        def term(own: dict[str, Linear], j: int) -> Term:
+            mean, sd = (own[name].part(slice(j, j + 1)) for name in (MU, SIGMA))
+            if not (j and self._is_correlated):
+                return Term(normal, (columns[j],), (mean, sd))
+            shift = replace(own[COR].part(slopes_of(j)), design=earlier[j])
+            return Term(shifted_normal, (columns[j],), (mean, shift, sd))
+
+        columns, linears = list(data.y.T), self.component_linears(data.predictors)
+        yield data, [tuple(term(own, j) for j in range(len(columns))) for own in linears], 0.0
+
+    def augmentation(self, data: Observations, layout: Layout) -> NormalComponents | None:
+        if weights.design_of(data.predictors, self.size):
+            return None
+        means, sds = (component_places(layout, layout[name], self.size) for name in (MU, SIGMA))
+        design = data.predictors[MEAN].matrix
+        return NormalComponents(design, data.y, means[..., None], sds + 0 * means)
+
+    def least_squares(self, data: Observations) -> LeastSquares:
+        return LeastSquares(data, data.predictors[MEAN], data.y, np.array([True]))
+
+    def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
+        shared, covariances = self._shared(), guess.covariances
+        variances = np.diagonal(covariances, axis1=-2, axis2=-1)
+        if self.covariance == SPHERICAL:
+            variances = variances.mean(axis=-1, keepdims=True)
+        found = [
+            pooled_entries(guess.coefficients[..., 0, :], guess.shares, shared[MU]),
+            np.sqrt(pooled_entries(variances, guess.shares, shared[SIGMA])),
+        ]
+        if self._is_correlated:
+            earlier, later = np.triu_indices(len(self.names), 1)
+            sds = found[1].reshape(len(covariances), -1, len(self.names))
+            products = pooled_entries(covariances[..., earlier, later], guess.shares, shared[COR])
+            found.append(products / (sds[..., earlier] * sds[..., later]).reshape(products.shape))
+        return found
+
+    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
+        y = rough.responses[rows]
+        if len(y) <= (len(self.names) + 1 if self._is_correlated else 2):
+            return True
+        if self._is_correlated:
+            return bool(dependencies(np.c_[np.ones(len(y)), y], True).any())
+        is_tied = np.ptp(y, axis=0) == 0
+        return bool(is_tied.all() if self.covariance == SPHERICAL else is_tied.any())
+
+    def data_problems(self, data: Observations, layout: Layout) -> list[str]:
+        return []
+
+    def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
+        return None
+
+
+def _labelled(one: Parameter, terms: tuple[str, ...], size: int) -> Parameter:
+    dim = f"{one.name}_columns" if terms else None
+    return replace(one, dim=dim, coords=terms, information=one.information / size)
+
+
+def _prior_scales(rough: LeastSquares, size: int, is_correlated: bool) -> Floats:
+    """They follow the components' widths, however far apart those lie.
+
+    Take the intervals that hold half as many values as one of `size` equal components. Up to half
+    of them span a gap between components, so a width is a lower quantile of their lengths. Where
+    values are rounded, a component on the commonest one is kept about as wide as the rounding.
+    """
+    weights, count = rough.data.weights, rough.data.count
+    levels = (np.arange(_MOST_ROWS_FOR_SCALE) + 0.5) / _MOST_ROWS_FOR_SCALE
+    y = rough.responses[np.searchsorted(weights.cumsum(), levels * count)]
+    ordered, span = np.sort(y, axis=0), levels.size // (2 * size)
+    widths = np.quantile(ordered[span:] - ordered[:-span], 0.3, axis=0)
+    ends = rough.responses.min(axis=0), rough.responses.max(axis=0)
+    distinct = [np.unique(column, return_counts=True) for column in np.vstack([y, *ends]).T]
+    steps = np.array([np.median(np.diff(values)) for values, _ in distinct])
+    tied = np.array([counts.max() for _, counts in distinct]) / levels.size * count
+    if not is_correlated:  # on tied rows, the sd is the scale over their number
+        return np.asarray(np.maximum.reduce([widths / 2, steps / 2, steps * tied / 7]))
+    z = rough.residuals / rough.sds
+    given_others = rough.sds / np.sqrt(np.diag(np.linalg.inv((z.T * weights) @ z / count)))
+    # The inverse Wishart counts as df rows, here with 0.6 of the spread that is expected.
+    as_rows = 0.6 * np.sqrt(widths.size + 1) * np.minimum(widths, given_others)
+    return np.asarray(np.maximum(as_rows, steps * np.sqrt(tied / 12)))

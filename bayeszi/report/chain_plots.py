@@ -1,0 +1,193 @@
+"""ArviZ's plots of parameters and chains."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import arviz_plots as azp
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayeszi.arrays import Floats
+from bayeszi.errors import BayesziError, choose
+from bayeszi.priors.domains import POSITIVE
+from bayeszi.priors.joint import draw_prior
+from bayeszi.priors.parameters import Layout
+from bayeszi.report.style import WIDTH, plain, shape_for
+from bayeszi.results.arviz_versions import if_known
+from bayeszi.results.datatree import SAMPLE_DIMS, group
+from bayeszi.results.diagnostics import worst_first
+from bayeszi.results.posterior import Posterior
+
+Names = str | Sequence[str] | None
+MOST_PANELS, _MOST_ROWS, _MOST_PAIRS = 6, 30, 4
+_MOST_STEPS = 2000
+_STANDARDISED = "link scale, per sd of a number;\nlevels are unscaled"
+
+
+def chosen_labels(posterior: Posterior, var_names: Names, most: int) -> list[str]:
+    """Those named, by parameter or label. By default all, or if too many the worst-behaved."""
+    layout, summary = posterior.specification.layout, posterior.draws.summary
+    if var_names is None:
+        summary = summary.drop(layout.effect_labels) if posterior.diagnostics.ok else summary
+        return list(summary.index if len(summary) <= most else worst_first(summary).index[:most])
+    known = {p.name: [x for x in p.labels if x in summary.index] for p in layout if p.free.any()}
+    known |= {label: [label] for label in summary.index}
+    names = [var_names] if isinstance(var_names, str) else var_names
+    if not names:
+        raise BayesziError("var_names is empty. Name a parameter, or leave it out.")
+    return list(dict.fromkeys(x for name in names for x in choose("parameter", name, known)))
+
+
+def flat_group(columns: dict[str, Floats], width: int = 32) -> xr.Dataset:
+    """A variable for each label, so that ArviZ draws any selection in any order."""
+    variables: dict[str, Any] = {}
+    for label, draws in columns.items():
+        name = plain(label, width).replace(
+            "/", "\N{DIVISION SLASH}"
+        )  # a DataTree reads / as a path
+        while name in variables:
+            name += " "
+        variables[name] = (SAMPLE_DIMS, draws)
+    return group(variables)
+
+
+def columns_of(layout: Layout, values: Floats, labels: list[str]) -> dict[str, Floats]:
+    return {label: values[..., layout.labels.index(label)] for label in labels}
+
+
+def _tree(posterior: Posterior, labels: list[str], width: int = 32) -> xr.DataTree:
+    draws = posterior.draws
+    groups = {
+        "posterior": flat_group(
+            columns_of(posterior.specification.layout, draws.values, labels), width
+        )
+    }
+    groups["sample_stats"] = group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()})
+    return xr.DataTree.from_dict(groups)
+
+
+def arviz_figure(
+    plot: Callable[..., Any], data: Any, size: tuple[float, float], **options: Any
+) -> Figure:
+    collection = plot(data, backend="matplotlib", figure_kwargs={"figsize": size}, **options)
+    figure: Figure = collection.viz["figure"].item()
+    figure.set_size_inches(*size)
+    return figure
+
+
+def panel_figure(plot: Callable[..., Any], tree: xr.DataTree, **options: Any) -> Figure:
+    columns, size = shape_for(len(tree["posterior"].data_vars))
+    figure = arviz_figure(plot, tree, size, col_wrap=columns, **options)
+    for axis in figure.axes:
+        axis.xaxis.set_major_locator(MaxNLocator(5))
+    shared = {axis.get_xlabel() for axis in figure.axes} - {""}
+    if shared:
+        figure.supxlabel(shared.pop().lower(), fontsize="medium")
+        for axis in figure.axes:
+            axis.set_xlabel("")
+    return figure
+
+
+def trace(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    tree = _tree(posterior, chosen_labels(posterior, var_names, MOST_PANELS))
+    stride = 1 + posterior.draws.values.shape[1] // _MOST_STEPS
+    thin = tree.isel(draw=slice(None, None, stride))
+    return panel_figure(azp.plot_trace, thin, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}})
+
+
+def rank(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    if len(posterior.draws.values) < 2:
+        raise BayesziError("A rank plot compares chains, and this fit has one. Fit with chains=4.")
+    tree = _tree(posterior, chosen_labels(posterior, var_names, MOST_PANELS))
+    return panel_figure(azp.plot_rank, tree, **if_known(azp.plot_rank, method="envelope"))
+
+
+def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool = False) -> Figure:
+    """`standardised` shows slopes only, and those of numbers per sd, so that they compare."""
+    layout, labels = posterior.specification.layout, chosen_labels(posterior, var_names, _MOST_ROWS)
+    columns = columns_of(layout, posterior.draws.values, labels)
+    if standardised:
+        spreads = slope_spreads(posterior)
+        columns = {label: x * spreads[label] for label, x in columns.items() if label in spreads}
+    if not columns:
+        raise BayesziError("There are no slopes to standardise. Leave out standardised.")
+    tree = xr.DataTree.from_dict({"posterior": flat_group(columns, 44)})
+    lines = sum(str(name).count("\n") + 1.5 for name in tree["posterior"].data_vars)
+    figure = arviz_figure(
+        azp.plot_forest,
+        tree,
+        (WIDTH, 1.0 + 0.19 * lines),
+        combined=True,
+        ci_probs=sorted([0.5, posterior.interval.prob]),
+    )
+    figure.axes[0].set_axis_off()
+    figure.axes[-1].axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    figure.axes[-1].set_xlabel(_STANDARDISED if standardised else "value")
+    return figure
+
+
+def slope_spreads(posterior: Posterior) -> dict[str, float]:
+    """By label: the sd of each slope's column, or 1 if that holds only zeros and ones."""
+    data, spreads = posterior.specification.sample.observations, {}
+    for each in posterior.specification.layout:
+        if not each.predictor:
+            continue
+        terms = each.by_component.term_of_entry if each.by_component else range(each.size)
+        columns = (data.predictors[each.predictor].matrix[:, j] for j in terms)
+        for label, column in zip(each.labels, columns, strict=True):
+            if np.ptp(column):
+                sd = np.sqrt(np.cov(column, aweights=data.weights, ddof=0))
+                spreads[label] = 1.0 if np.isin(column, (0, 1)).all() else float(sd)
+    return spreads
+
+
+def pair(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    labels = chosen_labels(posterior, var_names, _MOST_PAIRS)
+    if len(labels) < 2:
+        raise BayesziError("A pair plot needs two free parameters. Use trace or prior_posterior.")
+    visuals = {
+        "scatter": {"alpha": 0.25, "size": 6},
+        "divergence": "diverging" in posterior.draws.stats,
+    }
+    size = WIDTH * max(1, len(labels) / _MOST_PAIRS)
+    figure = arviz_figure(
+        azp.plot_pair, _tree(posterior, labels, 20), (size, 0.9 * size), visuals=visuals
+    )
+    for axis in figure.axes:
+        axis.locator_params(nbins=3)
+        for label in (axis.xaxis.label, axis.yaxis.label):
+            label.set_fontsize(9)
+    return figure
+
+
+def energy(posterior: Posterior) -> Figure:
+    if "energy" not in posterior.draws.stats:
+        raise BayesziError(
+            "Only NUTS has an energy, and this fit is by "
+            f"{posterior.draws.sampler}. Use trace or rank."
+        )
+    figure = arviz_figure(
+        azp.plot_energy, _tree(posterior, chosen_labels(posterior, None, 1)), (WIDTH, 3.0)
+    )
+    figure.axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def prior_posterior(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    """Positive parameters are shown as logs, on which a wide prior stays readable."""
+    layout = posterior.specification.layout
+    labels = chosen_labels(posterior, var_names, MOST_PANELS)
+    logged = {label for p in layout if p.domain == POSITIVE for label in p.labels}
+    prior = draw_prior(layout, len(posterior.values), np.random.default_rng(posterior.seed))
+    groups = {}
+    for name, values in (("prior", prior), ("posterior", posterior.values)):
+        columns = columns_of(layout, values[None], labels)
+        groups[name] = flat_group(
+            {
+                f"log {k}" if k in logged else k: np.log(x) if k in logged else x
+                for k, x in columns.items()
+            }
+        )
+    return panel_figure(azp.plot_prior_posterior, xr.DataTree.from_dict(groups))
