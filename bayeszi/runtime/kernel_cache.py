@@ -1,6 +1,6 @@
-"""Compiled code on disk. No state of the disk is fatal: what cannot be loaded is compiled again.
+"""Keep compiled code on disk. Whatever cannot be loaded is compiled again.
 
-It stands in for numba's own cache, which serves stale code after a change in an inlined file,
+This stands in for numba's own cache, which serves stale code after a change in an inlined file,
 runs whatever a damaged file holds, and lets processes that race on an index swap their entries.
 Here there is no index. An entry is one checksummed file, named for its function's fingerprint, in a
 folder named for the compiler and the processor. It is outside the install, which may be read-only.
@@ -21,74 +21,97 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.sigutils import normalize_signature
 
 from bayeszi.errors import BayesziError
 from bayeszi.runtime.atomic import write_atomically
-from bayeszi.runtime.fingerprints import fingerprint
+from bayeszi.runtime.fingerprints import fingerprint, is_as_compiled
+from bayeszi.runtime.notices import notify_once, optional_numba_internals
 
 _COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py")
 """The modules that decide how any function is compiled and stored."""
+_COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+"""The settings of numba that change the machine code, apart from the choice of processor."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(NullCache):
+def cache_on_disk(kernel: Any, function: Callable[..., Any]) -> None:
+    """Make numba's dispatcher or C callback for `function` load and save its machine code here."""
+    with optional_numba_internals():
+        kernel._cache = _KernelCache(function, type(kernel).__name__, kernel._cache)
+
+
+class _KernelCache:
     """The entries of one function, behind the interface that numba asks of a cache."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], kind: str, null_cache: Any) -> None:
+        self._function, self._kind, self._null_cache = function, kind, null_cache
         # Sources are read now, since an upgrade may replace them while this process runs.
         self._compiler = _compiler_digest()
 
+    def __getattr__(self, name: str) -> Any:
+        """Leave the rest of the interface to numba's default cache, which does nothing."""
+        return getattr(self._null_cache, name)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        for path in self._paths(signature, context.codegen()):
-            with suppress(OSError):
-                stored = path.read_bytes()
-                checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-                if checksum == _checksum(path, payload):
-                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        with optional_numba_internals():
+            from numba.core.compiler import CompileResult
+
+            context.refresh()
+            if payload := _read(self._paths(signature, context.codegen())):
+                return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:  # addresses, which mean nothing in another process
-            return
-        payload = serialize.dumps(result._reduce())
-        for path in self._paths(signature, result.codegen):
-            with suppress(BayesziError, OSError):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                write_atomically(path, _checksum(path, payload), payload)
-                return
-        notify_once(
-            "compiled kernels cannot be saved, so the next run will compile them too. "
-            "Set BAYESZI_CACHE_DIR to a writable folder with free space."
-        )
+        with optional_numba_internals():
+            from numba.core.serialize import dumps
+
+            library = result.library
+            # Dynamic globals are addresses, which mean nothing in another process. Callees that
+            # are not private could be mistaken there for others of the same name. Asking for the
+            # first finishes the library, and only then is the second known.
+            is_portable = not library.has_dynamic_globals and library.has_private_callees
+            if is_portable and is_as_compiled(self._function):
+                _write(self._paths(signature, result.codegen), dumps(result._reduce()))
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         processor = fingerprint(codegen.magic_tuple())  # the system, the CPU and its features
-        arguments, _ = normalize_signature(signature)
-        name = f"{self._function.__name__}-{fingerprint(self._function, arguments)}.nbc"
+        arguments = getattr(signature, "args", signature)
+        name = f"{self._function.__name__}-{fingerprint(self._function, self._kind, arguments)}.nbc"
         return [folder / name for folder in _folders(self._compiler, processor)]
 
 
-@cache
-def notify_once(message: str) -> None:
-    if sys.stderr is not None:
+def _read(paths: list[Path]) -> bytes | None:
+    """Give the contents of the first of these entries that is intact."""
+    for path in paths:
         with suppress(OSError):
-            print(f"bayeszi: {message}", file=sys.stderr)
+            stored = path.read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if checksum == _checksum(path, payload):
+                return payload
+    return None
+
+
+def _write(paths: list[Path], payload: bytes) -> None:
+    """Write an entry at the first of these paths that takes it."""
+    for path in paths:
+        with suppress(BayesziError, OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, _checksum(path, payload), payload)
+            return
+    notify_once(
+        "compiled kernels cannot be saved, so the next run will compile them too. "
+        "Set BAYESZI_CACHE_DIR to a writable folder with free space."
+    )
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
-    """It covers the entry's place too, so that a sound file in the wrong place is not run."""
+    """Hash an entry with its path, so that an intact file in the wrong place is not run."""
     return hashlib.sha256("/".join(path.parts[-3:]).encode() + payload).digest()
 
 
 @cache
 def _folders(compiler: str, processor: str) -> list[Path]:
-    """The first writable folder, after any read-only ones, which may have been filled already."""
+    """List the folders up to the first writable one. Read-only ones may hold entries already."""
     folders = []
     for root in _roots():
         with suppress(OSError):
@@ -104,6 +127,7 @@ def _folders(compiler: str, processor: str) -> list[Path]:
 
 
 def _roots() -> Iterator[Path]:
+    """Give the places where the cache may be, the preferred ones first."""
     if chosen := os.environ.get("BAYESZI_CACHE_DIR"):
         yield Path(chosen).absolute()
     for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
@@ -127,8 +151,9 @@ def _user_id() -> int:
 
 @cache
 def _compiler_digest() -> str:
+    """Hash all that decides the machine code of a function, apart from itself and the CPU."""
     folder = files("bayeszi") / "runtime"  # which may be inside a zip file
     sources = [x.read_bytes() for name in _COMPILER_SETUP if (x := folder / name).is_file()]
-    return fingerprint(
-        sys.version, numba.__version__, llvmlite.__version__, np.__version__, sources
-    )
+    settings = [getattr(numba.config, name, None) for name in _COMPILER_SETTINGS]
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    return fingerprint(versions, settings, sources)

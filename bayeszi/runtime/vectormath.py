@@ -151,10 +151,10 @@ def log1p(x: float) -> float:
 @inline
 def logaddexp(a: float, b: float) -> tuple[float, float, float]:
     """log(e^a + e^b), and the share of each in the sum."""
-    small, is_first = decay(abs(a - b))[0], a > b
-    larger = 1.0 / (1.0 + small)
-    smaller = small * larger
-    value = select(is_first, a, b) + _log1p_near(small)
+    ratio, is_first = decay(abs(a - b))[0], a > b
+    larger = 1.0 / (1.0 + ratio)
+    smaller = ratio * larger
+    value = select(is_first, a, b) + _log1p_near(ratio)
     return value, select(is_first, larger, smaller), select(is_first, smaller, larger)
 
 
