@@ -1,4 +1,4 @@
-"""All that differs between ArviZ 0.23 (Python 3.11) and ArviZ 1."""
+"""Hide the differences between ArviZ 0.23, which Python 3.11 gets, and ArviZ 1."""
 
 import inspect
 from collections.abc import Callable
@@ -8,7 +8,10 @@ from arviz_stats import utils
 
 
 def if_known(function: Callable[..., Any], **options: Any) -> dict[str, Any]:
-    """The options that this version has. Each asks ArviZ 1 for what ArviZ 0.23 does anyway."""
+    """Keep the options that `function` accepts in the installed version.
+
+    Each option should ask ArviZ 1 for what ArviZ 0.23 does anyway.
+    """
     return {k: x for k, x in options.items() if k in inspect.signature(function).parameters}
 
 

@@ -9,17 +9,22 @@ from bayeszi.arrays import Integers
 from bayeszi.runtime.workers import DONE, STOP, Workers, start_workers
 
 R = TypeVar("R")
-_NUMBERS = 125_000
+_NUMBERS_PER_BATCH = 125_000
+"""About 1 MB of floats. Larger batches need more memory, and smaller ones more Python calls."""
 
 
 def batches(count: int, width: int) -> Iterator[slice]:
-    """Slices of `count` items, each of which stands for `width` numbers."""
-    step = max(1, _NUMBERS // max(width, 1))
+    """Split `count` items of `width` numbers each into slices, of which there is at least one."""
+    step = max(1, _NUMBERS_PER_BATCH // max(width, 1))
     return (slice(start, min(start + step, count)) for start in range(0, max(count, 1), step))
 
 
 def map_batches(work: Callable[[slice], R], count: int, width: int, stage: str) -> list[R]:
-    """`work` on each batch, in order. Overflow is no fault here: a draw's mean may be infinite."""
+    """Call `work` on each batch in worker threads, and return the results in order.
+
+    `stage` labels the progress bar. Floating-point warnings are off, since a draw's mean may
+    rightly be infinite.
+    """
     with start_workers() as workers:
         return share_batches(workers, work, count, width, stage)
 
@@ -27,7 +32,7 @@ def map_batches(work: Callable[[slice], R], count: int, width: int, stage: str) 
 def share_batches(
     workers: Workers, work: Callable[[slice], R], count: int, width: int, stage: str
 ) -> list[R]:
-    """As `map_batches`, for one step among many."""
+    """Do as `map_batches` does, with workers that are already running."""
     pieces = list(batches(count, width))
     results: dict[int, R] = {}
 

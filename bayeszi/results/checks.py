@@ -1,4 +1,10 @@
-"""Posterior predictive checks: does the model reproduce the data, and if not, what to try."""
+"""Posterior predictive checks, which ask whether the model reproduces features of the data.
+
+Statistics of the data are compared with their values in replicated data sets. The family chooses
+them, except that a binary response is checked for calibration. Quantile residuals are tested for
+normality, for correlation along each smooth of the mean, and for dependence between responses. Each
+failed check comes with advice on what to try.
+"""
 
 from dataclasses import dataclass
 
@@ -27,15 +33,18 @@ from bayeszi.results.simulation import simulate_rows
 from bayeszi.target.specification import Specification
 
 _TAIL = 0.005
+"""The share of replicates beyond each end of a statistic's accepted range."""
 _REPLICATES, _FEWEST_REPLICATES, _BUDGET = 1000, 200, 20_000_000
+"""Large data get fewer replicates, so that about `_BUDGET` responses are simulated in all."""
 _LEAST_DISTANCE = 0.02
 """With very many rows a smaller departure of the residuals is detectable, but does not matter."""
-_LEAST_LIKENESS, _FEWEST_NEIGHBOURS = 0.05, 10
+_LEAST_CORRELATION, _FEWEST_NEIGHBOURS = 0.05, 10
+"""The least correlation of residuals that matters, and the rows that a tested curve must exceed."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Checks(Described):
-    """From `Fit.check`.
+    """The results of the posterior predictive checks, as returned by `Fit.check`.
 
     Attributes
     ----------
@@ -73,9 +82,10 @@ class Checks(Described):
 
 
 def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
+    """Run every check that applies to the model."""
     specification = posterior.specification
     if specification.response_dims:
-        return _check_columns(posterior, rng)
+        return _check_responses(posterior, rng)
     data = specification.sample.observations
     table_rows, rows = checked_observations(specification.sample)
     values = thinned(
@@ -98,9 +108,10 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
             values = np.broadcast_to(reference, values.shape)
 
     def replicate(draws: slice) -> list[Floats]:
-        own = np.random.default_rng([seed, draws.start])  # whichever thread takes the batch
+        # Seeded by batch, so that the result does not depend on which thread takes it.
+        batch_rng = np.random.default_rng([seed, draws.start])
         replicates = predictors.per_trial(
-            simulate_rows(specification, values[draws], predictors, own)
+            simulate_rows(specification, values[draws], predictors, batch_rng)
         )
         return [each.of(replicates, weights) for each in statistics.values()]
 
@@ -117,10 +128,10 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     statistics["residuals"] = _RESIDUALS
     results["residuals"] = _distance_from_normal(residuals, weights)
     for name, curve in curves(specification).items():
-        own = curve.applies[rows]
-        if curve.parameter == MEAN and own.sum() > _FEWEST_NEIGHBOURS:
-            statistics[name] = _missed_bends(curve)
-            results[name] = _likeness_of_neighbours(residuals[own], curve.x[rows][own], rng)
+        applies = curve.applies[rows]
+        if curve.parameter == MEAN and applies.sum() > _FEWEST_NEIGHBOURS:
+            statistics[name] = _missed_curvature(curve)
+            results[name] = _neighbour_correlation(residuals[applies], curve.x[rows][applies], rng)
     findings = {name: _finding(statistics[name], *result) for name, result in results.items()}
     table = pd.DataFrame.from_dict(results, orient="index", columns=["observed", "lower", "upper"])
     return Checks(
@@ -131,19 +142,19 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     )
 
 
-def _check_columns(posterior: Posterior, rng: np.random.Generator) -> Checks:
-    """Each by itself, and then whether the model has their dependence."""
-    each = {name: check_fit(own, rng) for name, own in posterior.margins.items()}
-    table = pd.concat([own.table.add_prefix(f"{name}: ", axis=0) for name, own in each.items()])
-    problems = [f"{name}: {problem}" for name, own in each.items() for problem in own.problems]
+def _check_responses(posterior: Posterior, rng: np.random.Generator) -> Checks:
+    """Check each of several responses by itself, then whether the model has their dependence."""
+    checks = {name: check_fit(margin, rng) for name, margin in posterior.margins.items()}
+    table = pd.concat([x.table.add_prefix(f"{name}: ", axis=0) for name, x in checks.items()])
+    problems = [f"{name}: {problem}" for name, each in checks.items() for problem in each.problems]
     z = sequential_residuals(posterior)
     with np.errstate(all="ignore"):
         correlations = abs(np.corrcoef(z))[np.triu_indices(len(z), 1)]
     chance = special.ndtri(1 - 0.001 / correlations.size) / np.sqrt(z.shape[1])
-    result = correlations.max(), 0.0, max(chance, _LEAST_LIKENESS)
+    result = correlations.max(), 0.0, max(chance, _LEAST_CORRELATION)
     finding = _finding(_DEPENDENCE, *result)
     table.loc["dependence"] = [*result, not finding]
-    residuals = pd.concat({name: own.residuals for name, own in each.items()}, names=["column"])
+    residuals = pd.concat({name: each.residuals for name, each in checks.items()}, names=["column"])
     return Checks(table, [*problems, finding] if finding else problems, residuals)
 
 
@@ -156,7 +167,10 @@ _DEPENDENCE = Statistic(
 
 
 def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, float, float]:
-    """Kolmogorov's, with the range that chance explains for the effective number of rows."""
+    """Return the Kolmogorov distance of `z` from the standard normal, and its accepted range.
+
+    With weights, the range is that for the effective number of rows.
+    """
     order = np.argsort(z)
     shares = np.full(z.size, 1 / z.size) if weights is None else weights[order] / weights.sum()
     excess = shares.cumsum() - special.ndtr(z[order])
@@ -164,16 +178,20 @@ def _distance_from_normal(z: Floats, weights: Floats | None) -> tuple[float, flo
     return max(excess.max(), (shares - excess).max()), 0.0, max(chance, _LEAST_DISTANCE)
 
 
-def _likeness_of_neighbours(
+def _neighbour_correlation(
     z: Floats, x: Floats, rng: np.random.Generator
 ) -> tuple[float, float, float]:
-    """The residuals' correlation with the next along x, as in mgcv's `k.check`, and its range."""
+    """Return the lag-1 correlation of residuals sorted by x, and its accepted range.
+
+    As in mgcv's `k.check`, a high value suggests that a smooth is too stiff. Ties are broken at
+    random.
+    """
     ordered = z[np.lexsort([rng.random(x.size), x])]
-    chance = max(special.ndtri(0.999) / np.sqrt(x.size), _LEAST_LIKENESS)
+    chance = max(special.ndtri(0.999) / np.sqrt(x.size), _LEAST_CORRELATION)
     return float(np.corrcoef(ordered[1:], ordered[:-1])[0, 1]), -1.0, chance
 
 
-def _missed_bends(curve: Curve) -> Statistic:
+def _missed_curvature(curve: Curve) -> Statistic:
     variable = curve.smooth.term.variable.label.replace("{", "{{").replace("}", "}}")
     return Statistic(
         lambda residuals, weights: residuals,
@@ -186,6 +204,7 @@ def _missed_bends(curve: Curve) -> Statistic:
 
 
 def _finding(statistic: Statistic, observed: float, lower: float, upper: float) -> str:
+    """Say how a statistic falls outside its range and what to try, or return "" if it passes."""
     advice = statistic.if_high if observed > upper else statistic.if_low if observed < lower else ""
     numbers = [format(x, statistic.number) for x in (observed, lower, upper)]
     if numbers[0] in numbers[1:]:  # rounded, the value would seem to lie in its range
@@ -205,7 +224,11 @@ _RESIDUALS = Statistic(
 def _order_for_bins(
     specification: Specification, values: Floats, predictors: Predictors, predicted: Floats
 ) -> Floats | Integers:
-    """Predicted probability, but first that in a typical group: group effects hide a curve."""
+    """Return the key by which rows are sorted into calibration bins.
+
+    It is the predicted probability. With group terms, rows are sorted first by the probability in a
+    typical group, since group effects would hide a nonlinearity in the predictors.
+    """
     keys = predicted.round(12)  # so that rows with the same predictors share a bin
     if not any(part.groups for part in specification.sample.formula.parts):
         return keys
@@ -219,14 +242,17 @@ def _order_for_bins(
 def _calibration(
     y: Floats, predicted: Floats, order: Floats | Integers, weights: Floats | None
 ) -> tuple[pd.DataFrame, dict[str, Statistic]]:
-    """Hosmer and Lemeshow's statistic, over bins of rows that are neighbours in `order`."""
+    """Return a calibration table and a Hosmer-Lemeshow statistic, binned by quantiles of `order`.
+
+    The statistic is the sum over bins of (observed events - expected events)^2 / variance.
+    """
     edges = np.quantile(order, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
     _, bins, counts = np.unique(
         np.searchsorted(edges, order), return_inverse=True, return_counts=True
     )
     w = np.ones(y.size) if weights is None else weights / weights.mean()
     expected, totals = np.bincount(bins, w * predicted), np.bincount(bins, w)
-    # With a floor, lest one event decide it.
+    # The 0.1 keeps a single event in a bin of tiny variance from deciding the check.
     variance = np.bincount(bins, w**2 * predicted * (1 - predicted)) + 0.1
 
     def misfit(sets: Floats, _: Floats | None) -> Floats:

@@ -1,4 +1,8 @@
-"""Each smooth as a function of its variable, on the link scale."""
+"""Evaluate each fitted smooth as a function of its variable, on the link scale.
+
+A smooth's penalised splines and its unpenalised straight line have separate coefficients, and other
+terms may supply the line. A `Curve` knows where they all are, and adds them up.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,22 +20,28 @@ from bayeszi.target.specification import Specification
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """One curve of a smooth, with the positions of its coefficients in the parameter vector."""
+
     parameter: str
     smooth: SmoothEncoder
     x: Floats
-    """The variable in each distinct row."""
+    """The smooth's variable in each distinct row."""
     applies: Mask
+    """The distinct rows to which the curve contributes, such as those of one level of `by`."""
     splines: slice
-    """Among the layout's entries, the coefficients of its splines."""
+    """The coefficients of the penalised splines."""
     slopes: list[int]
-    """That of its line, or of a term that stands in for the line, as in x + s(x)."""
+    """The coefficients of its line, or of a term that supplies the line, as x does in x + s(x)."""
     constants: list[int]
-    """If it multiplies a number: those that add to the number's coefficient at every x."""
+    """If the curve multiplies a numeric `by`, the coefficients that add to it at every x."""
     uncentred: list[int]
-    """Those of the slopes whose column is x itself, if it multiplies a number."""
+    """If the curve multiplies a numeric `by`, those of `slopes` whose x is not centred."""
 
     def at(self, x: Floats, values: Floats) -> Floats:
-        """Shaped (draws, points). It averages 0 over the data, unless it multiplies a number."""
+        """Evaluate the curve at `x` for each draw, shaped (draws, points).
+
+        It averages 0 over the data, unless it multiplies a numeric `by`.
+        """
 
         def total(entries: list[int]) -> Floats:
             return np.asarray(values[:, entries].sum(axis=1, keepdims=True))
@@ -42,7 +52,7 @@ class Curve:
 
 
 def curves(specification: Specification) -> dict[str, Curve]:
-    """By the smooth's name, with the parameter before it unless that is the mean."""
+    """Return all curves by name, with the distribution parameter in front unless it is the mean."""
     return dict(_curves(specification))
 
 
@@ -56,30 +66,31 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
         fixed = dict(enumerate(encoder.columns, layout.slices[population.coefficients].start))
         terms = sample.observations.predictors[parameter].of_kind(SMOOTH)
         columns, _ = training_columns(sample)
-        members = [(smooth, own) for smooth in encoder.smooths for own in smooth.curves]
-        for (smooth, own), term, place in zip(members, terms, population.covariances, strict=True):
+        members = [(smooth, part) for smooth in encoder.smooths for part in smooth.curves]
+        for (smooth, part), term, place in zip(members, terms, population.covariances, strict=True):
             x = smooth.term.variable.evaluate(columns, encoder.memory)
-            centred, plain = (
-                [] if smooth.term.is_cyclic else _products(fixed, (label, None), *own.pieces)
+            centred, uncentred = (
+                [] if smooth.term.is_cyclic else _products(fixed, (label, None), *part.pieces)
                 for label in (smooth.term.name, smooth.term.variable.label)
             )
-            of_number, variable = smooth.multiplies_a_number, smooth.term.variable
+            has_numeric_by, variable = smooth.multiplies_a_number, smooth.term.variable
             has_main_curve = any(x.term.variables == (variable,) for x in encoder.smooths)
             # In g * x + s(x, by=g), the slope of x is part of every level's line.
-            if not (of_number or has_main_curve or smooth.term.is_cyclic):
-                plain += _products(fixed, (variable.label, None))
+            if not (has_numeric_by or has_main_curve or smooth.term.is_cyclic):
+                uncentred += _products(fixed, (variable.label, None))
             curve = Curve(
                 parameter,
                 smooth,
                 np.asarray(x, float),
                 np.any(term.signature()[1:], axis=0),
                 slice(first + place.effects.start, first + place.effects.stop),
-                centred + plain,
-                _products(fixed, *own.pieces) if of_number else [],
-                plain if of_number else [],
+                centred + uncentred,
+                _products(fixed, *part.pieces) if has_numeric_by else [],
+                uncentred if has_numeric_by else [],
             )
-            yield term_name(parameter, own.name), curve
+            yield term_name(parameter, part.name), curve
 
 
 def _products(columns: dict[int, DesignColumn], *pieces: Piece) -> list[int]:
+    """Find the coefficients whose design column is the product of exactly these pieces."""
     return [entry for entry, column in columns.items() if set(column.pieces) == set(pieces)]

@@ -1,4 +1,4 @@
-"""A fit in ArviZ's schema."""
+"""Convert a fit to an xarray DataTree that follows ArviZ's schema."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,6 +18,7 @@ SAMPLE_DIMS = ("chain", "draw")
 
 
 def to_datatree(posterior: Posterior) -> xr.DataTree:
+    """Build the groups of draws, sampler statistics and data, and any of constants and warm-up."""
     specification, draws = posterior.specification, posterior.draws
     layout = specification.layout
     groups = {
@@ -33,7 +34,7 @@ def to_datatree(posterior: Posterior) -> xr.DataTree:
 
 
 def _observed_data(specification: Specification) -> xr.Dataset:
-    """The response of each observation, or if those are too many of each row with its frequency."""
+    """List each observation's response, or if they are too many each row's with its frequency."""
     sample, is_listed = specification.sample, can_list(specification.sample)
     rows = sample.each_observation()[1] if is_listed else sample.distinct_row
     y = whole_if_discrete(specification, sample.observations.y[rows])
@@ -48,25 +49,25 @@ def _observed_data(specification: Specification) -> xr.Dataset:
 
 
 def parameter_group(layout: Layout, values: Floats) -> xr.Dataset:
-    """Values shaped (chains, draws, labels), less the parameters that are wholly fixed."""
+    """Label values shaped (chains, draws, labels), leaving out parameters that are wholly fixed."""
     parts = layout.split(values.copy())
     return group({p.name: _labelled(p, parts[p.name], SAMPLE_DIMS) for p in layout if p.free.any()})
 
 
 def response_group(specification: Specification, y: Floats, leading: tuple[str, ...]) -> xr.Dataset:
-    """`y` has observations after the leading axes, and then perhaps the responses."""
+    """Label `y`, whose axes are the `leading` ones, the observations, and perhaps the responses."""
     columns = specification.response_dims if y.ndim > len(leading) + 1 else {}
     array = xr.DataArray(y, columns, (*leading, OBSERVATION, *columns))
     return group({specification.observed_name: array})
 
 
 def group(variables: Mapping[str, Any]) -> xr.Dataset:
-    """A dataset in which every dimension has coordinates, as ArviZ expects."""
+    """Make a dataset in which every dimension has coordinates, as ArviZ expects."""
     dataset = xr.Dataset(variables)
-    bare = {
+    default_coords = {
         dim: np.arange(size) for dim, size in dataset.sizes.items() if dim not in dataset.coords
     }
-    return dataset.assign_coords(bare)
+    return dataset.assign_coords(default_coords)
 
 
 def _labelled(parameter: Parameter, values: Floats, leading: tuple[str, ...]) -> xr.DataArray:

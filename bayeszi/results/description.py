@@ -1,4 +1,7 @@
-"""Models and fits in words, for terminals and notebooks."""
+"""Describe models and fits, as text for terminals and as HTML for notebooks.
+
+A description is a list of sections, each of which is a paragraph or a table.
+"""
 
 import html
 import textwrap
@@ -22,13 +25,14 @@ _EFFECTS = {GROUP: "group effect", SMOOTH: "spline coefficient"}
 
 
 def model_heading(specification: Specification) -> str:
+    """State the family, the formula, the numbers of rows and groups, and any event or weights."""
     sample = specification.sample
     rows = f"{sample.used.sum():,} of {counted(sample.used.size, 'row')} used"
     if sample.weights_column is not None:
         rows += f", {counted(sample.observations.frequencies.sum(), 'observation')} by weight"
     lines = [f"{specification.family_name} model: {' '.join(sample.formula.text.split())}", rows]
     groupings = (encoder.grouping.levels for encoder in sample.encoders.values())
-    factors = {name: len(levels) for own in groupings for name, levels in own.items()}
+    factors = {name: len(levels) for grouping in groupings for name, levels in grouping.items()}
     lines[-1] += "".join(f", {size:,} groups by {name}" for name, size in factors.items())
     if (units := sample.observations.predictors.units) is not None:
         lines[-1] += f", {units.max() + 1:,} groups by {specification.options.membership_by}"
@@ -44,11 +48,12 @@ def model_heading(specification: Specification) -> str:
 
 
 def term_name(parameter: str, term: str) -> str:
-    """With the parameter before it, unless that is the mean."""
+    """Name a term, with its distribution parameter in front unless that is the mean."""
     return term if parameter == MEAN else f"{parameter}: {term}"
 
 
 def model_sections(specification: Specification) -> list[Section]:
+    """Describe a model by its heading, likelihood, priors and the reasons for default priors."""
     equations = specification.family.equations(specification.sample.formula)
     priors = [f"{label} ~ {prior}" for label, prior in written_priors(specification.layout).items()]
     return [
@@ -60,6 +65,7 @@ def model_sections(specification: Specification) -> list[Section]:
 
 
 def sampler_sentence(posterior: Posterior) -> str:
+    """Say which sampler ran, for how long, and why it was chosen."""
     draws = posterior.draws
     chains, length, _ = draws.values.shape
     run = f"{counted(chains, 'chain')} of {length:,} draws, seed {posterior.seed}"
@@ -70,6 +76,10 @@ def sampler_sentence(posterior: Posterior) -> str:
 
 
 def fit_sections(posterior: Posterior) -> list[Section]:
+    """Describe a fit by its heading, summary and diagnostics.
+
+    Group effects and spline coefficients are counted, and left out of the table.
+    """
     heading = f"{model_heading(posterior.specification)}\n{sampler_sentence(posterior)}"
     summary = posterior.summary.drop(columns=["mcse_mean", "mcse_sd"])
     layout, hidden = posterior.specification.layout, Counter[str]()
@@ -83,7 +93,7 @@ def fit_sections(posterior: Posterior) -> list[Section]:
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """Numbers as text, to the precision that is worth reading."""
+    """Format a table's numbers as text, each column to the precision that is worth reading."""
 
     def written(name: str, value: object) -> str:
         if isinstance(value, bool | np.bool_):
@@ -123,7 +133,7 @@ def as_html(sections: Sequence[Section]) -> str:
 
 
 class Described:
-    """Gives a result one description, shown as text in terminals and as HTML in notebooks."""
+    """A base class that shows `_sections` as text in terminals and as HTML in notebooks."""
 
     def _sections(self) -> list[Section]:
         raise NotImplementedError

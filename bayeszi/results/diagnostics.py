@@ -1,4 +1,8 @@
-"""The verdict on a fit: can it be trusted, and if not, why, and what to do."""
+"""Decide whether a fit can be trusted, and give the cause and remedy of each problem.
+
+The checks are R-hat, the bulk and tail effective sample size (ESS), and for Hamiltonian samplers
+divergences, trajectory length and the Bayesian fraction of missing information (BFMI).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,12 +16,15 @@ from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.troublesome_terms import troublesome_term
 
-R_HAT, _BFMI = 1.01, 0.3
+R_HAT = 1.01
+"""The largest acceptable R-hat, as advised by Vehtari et al. (2021)."""
+_LEAST_BFMI = 0.3
+"""The customary limit, below which a chain explores the energy distribution too slowly."""
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Whether a fit can be trusted.
+    """The verdict on whether a fit can be trusted.
 
     Attributes
     ----------
@@ -44,7 +51,11 @@ class Diagnostics:
 
 
 def diagnose(draws: Draws, layout: Layout, data_problems: tuple[str, ...]) -> Diagnostics:
-    """Causes come before their symptoms: the data, a term, the method, then the chains."""
+    """Collect a fit's problems, with causes listed before their symptoms.
+
+    The order is the data, a troublesome term or outliers, the method's own reports, then the
+    chains. Terms and outliers are blamed only if the chains show a symptom.
+    """
     symptoms = [*_trajectory_problems(draws.stats), *_mixing_problems(draws.summary)]
     causes = [*troublesome_term(draws, layout), *_outliers(layout)] if symptoms else []
     return Diagnostics([*data_problems, *causes, *draws.problems, *symptoms])
@@ -60,35 +71,37 @@ def _outliers(layout: Layout) -> Iterator[str]:
 
 
 def worst_first(summary: pd.DataFrame) -> pd.DataFrame:
-    """By how near each parameter comes to failing, on R-hat or on ESS."""
+    """Sort a summary by how near each parameter comes to failing on R-hat or on ESS."""
     ess = summary[["ess_bulk", "ess_tail"]].min(axis="columns")
-    strain = np.fmax((summary["r_hat"] - 1) / (R_HAT - 1), LEAST_ESS / ess).fillna(np.inf)
-    return summary.iloc[np.argsort(-strain.to_numpy(), kind="stable")]
+    severity = np.fmax((summary["r_hat"] - 1) / (R_HAT - 1), LEAST_ESS / ess).fillna(np.inf)
+    return summary.iloc[np.argsort(-severity.to_numpy(), kind="stable")]
 
 
 def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
+    """Yield a message for stuck or overflowing draws, for a high R-hat, and for a low ESS."""
     labels, r_hat = summary.index, summary["r_hat"].to_numpy()
     if (broken := ~np.isfinite(summary["mcse_sd"].to_numpy())).any():
         yield (
             f"The draws of {listing(labels[broken], 4)} never moved, or overflowed. Use "
             "method='auto' without init, and check the priors for extreme values."
         )
-    if (apart := r_hat > R_HAT).any():
-        worst = labels[apart][np.argsort(-r_hat[apart])]
+    if (disagree := r_hat > R_HAT).any():
+        worst = labels[disagree][np.argsort(-r_hat[disagree])]
         yield (
-            f"The chains disagree: R-hat reaches {r_hat[apart].max():.3f}, above {R_HAT}, for "
-            f"{listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
+            f"The chains disagree: R-hat reaches {r_hat[disagree].max():.3f}, above {R_HAT}, "
+            f"for {listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
         )
     ess = np.minimum(summary["ess_bulk"].to_numpy(), summary["ess_tail"].to_numpy())
-    if (few := ess < LEAST_ESS).any():
-        worst = labels[few][np.argsort(ess[few])]
+    if (low_ess := ess < LEAST_ESS).any():
+        worst = labels[low_ess][np.argsort(ess[low_ess])]
         yield (
-            f"The effective sample size (ESS) is only {ess[few].min():.0f}, below {LEAST_ESS}, for "
-            f"{listing(worst, 4)}, so the estimates are noisy. Raise draws."
+            f"The effective sample size (ESS) is only {ess[low_ess].min():.0f}, below "
+            f"{LEAST_ESS}, for {listing(worst, 4)}, so the estimates are noisy. Raise draws."
         )
 
 
 def _trajectory_problems(stats: Stats) -> Iterator[str]:
+    """Yield a message for divergences, for truncated trajectories, and for a low BFMI."""
     if "diverging" not in stats:
         return
     if count := stats["diverging"].sum():
@@ -105,8 +118,8 @@ def _trajectory_problems(stats: Stats) -> Iterator[str]:
     energy = stats["energy"]
     with np.errstate(all="ignore"):
         bfmi = np.min(np.mean(np.diff(energy) ** 2, axis=1) / energy.var(axis=1))
-    if bfmi < _BFMI:
+    if bfmi < _LEAST_BFMI:
         yield (
-            f"The chains change energy slowly (BFMI {bfmi:.2f}, below {_BFMI}), so tails may be "
-            "missed. Use priors with lighter tails."
+            f"The chains change energy slowly (BFMI {bfmi:.2f}, below {_LEAST_BFMI}), so tails may "
+            "be missed. Use priors with lighter tails."
         )

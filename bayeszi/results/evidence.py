@@ -1,4 +1,8 @@
-"""A fit's log evidence: which models have one, which draws give it, and when to doubt it."""
+"""Estimate a fit's log evidence (marginal likelihood) by bridge sampling.
+
+The estimator is in `inference.evidence`. This module decides which models have an evidence, whether
+the fit's draws will do or fresh ones are needed, and when to doubt the result.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,8 +25,9 @@ from bayeszi.target.specification import Specification
 from bayeszi.target.target import Target
 
 _CHAINS, _DRAWS_PER_PARAMETER = 4, 20
+"""The chains of a fresh run, and the draws in all that the bridge needs for each parameter."""
 _LONG_RUN = 20_000
-"""Draws in all, from which a fresh run would be no longer than the fit's own."""
+"""With so many draws in all, a fresh run would be no longer, so a low ESS does not prompt one."""
 _FEWEST_OVERLAPPING_DRAWS = 20
 """With fewer, simulations of two normal densities show the standard error to be too small."""
 
@@ -36,12 +41,15 @@ class LogEvidence(NamedTuple):
 
 @dataclass(frozen=True)
 class EvidenceEstimate:
+    """A log evidence, with any reasons to doubt it."""
+
     log_evidence: LogEvidence
     problems: tuple[str, ...]
     """Reasons why it may be further off than its standard error says."""
 
 
 def why_no_evidence(specification: Specification) -> str | None:
+    """Explain why the evidence of this model is not estimated, or return None if it can be."""
     layout = specification.layout
     if layout.has_penalised_terms:
         terms = (x.term for _, population in layout.populations for x in population.covariances)
@@ -60,6 +68,7 @@ def why_no_evidence(specification: Specification) -> str | None:
 
 
 def estimate_evidence(posterior: Posterior, rng: np.random.Generator) -> EvidenceEstimate:
+    """Estimate the log evidence from the fit's draws, or from fresh ones if those will not do."""
     specification = posterior.specification
     if reason := why_no_evidence(specification):
         raise BayesziError(reason)
@@ -87,7 +96,10 @@ def estimate_evidence(posterior: Posterior, rng: np.random.Generator) -> Evidenc
 
 
 def _has_usable_draws(posterior: Posterior) -> bool:
-    """Other methods approximate the posterior, or can stay in one mode and not show it."""
+    """Tell whether the fit has enough draws, from several chains of method='auto'.
+
+    Other methods may approximate the posterior, or stay in one mode and not show it.
+    """
     chains, length, _ = posterior.draws.values.shape
     count, size = chains * length, posterior.specification.target.size
     return (
@@ -108,10 +120,13 @@ def _fresh_draws(target: Target, rng: np.random.Generator, workers: Workers) -> 
 def _sampling_problems(
     specification: Specification, draws: Draws, diagnostics: Diagnostics
 ) -> list[str]:
-    """Weak data, and components that overlap or may be empty, leave the evidence as it is."""
+    """Keep only the problems that concern the sampling, and so bear on the estimate.
+
+    Weak data, and components that overlap or may be empty, do not make the evidence wrong.
+    """
     target = specification.target
-    of_the_model = {
+    model_problems = {
         *specification.data_problems,
         *target.family.fit_problems(target.data, target.layout, end_to_end(draws.values)),
     }
-    return [problem for problem in diagnostics.problems if problem not in of_the_model]
+    return [problem for problem in diagnostics.problems if problem not in model_problems]

@@ -1,4 +1,4 @@
-"""Rank models by their evidence."""
+"""Rank models by their evidence (marginal likelihood), and recommend one."""
 
 import math
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from bayeszi.results.evidence import EvidenceEstimate
 from bayeszi.target.specification import Specification
 
 CLEAR_BAYES_FACTOR = 3
-"""By convention, a smaller one is worth no more than a mention."""
+"""By convention, a Bayes factor below this is worth no more than a mention."""
 DEPENDS_ON_PRIORS = (
     "Evidence depends on the priors, however much data there is: a wider prior counts against the "
     "model that has it. See whether the ranking holds under other plausible priors."
@@ -20,7 +20,11 @@ DEPENDS_ON_PRIORS = (
 
 
 def rank_by_evidence(estimates: Mapping[str, EvidenceEstimate]) -> pd.DataFrame:
-    """A model is clearly behind if a clear Bayes factor is left after two standard errors."""
+    """Tabulate the models from most evidence to least.
+
+    `probability` assumes equal prior odds. A model is `within_noise` unless the best leads it by a
+    clear Bayes factor even after two standard errors are subtracted.
+    """
     table = pd.DataFrame(
         [(*each.log_evidence, not each.problems) for each in estimates.values()],
         index=list(estimates),
@@ -46,7 +50,7 @@ def rank_by_evidence(estimates: Mapping[str, EvidenceEstimate]) -> pd.DataFrame:
 def recommendation(
     table: pd.DataFrame, specifications: Mapping[str, Specification]
 ) -> tuple[str, str]:
-    """The simplest model that is not clearly behind the best, and a sentence that says so."""
+    """Return the simplest model that is not clearly behind the best, and a sentence on why."""
     best, *tied = table.index[table["within_noise"]]
     choice = min([best, *tied], key=lambda name: specifications[name].target.size)
     if tied:

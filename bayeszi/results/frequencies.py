@@ -1,4 +1,4 @@
-"""Rows that stand for many observations, handled without listing each observation."""
+"""Handle rows whose frequency weights stand for too many observations to list one by one."""
 
 import numpy as np
 
@@ -7,24 +7,27 @@ from bayeszi.arrays import Floats, Integers, systematic_sample
 from bayeszi.data.sample import Sample
 
 _MOST_CHECKED, _MOST_NUMBERS = 1_000_000, 50_000_000
-"""Observations, and numbers in their designs. Checks of so many take seconds."""
+"""The most observations that are checked, and the most numbers in their designs. Checks of so many
+take seconds.
+"""
 
 
 def row_frequencies(sample: Sample) -> Floats:
-    """How many observations each used row of the table stands for."""
+    """Return the number of observations that each used row of the table stands for."""
     if sample.weights_column is None:
         return np.ones(sample.distinct_row.size)
     return np.asarray(sample.table[sample.weights_column][sample.used], float)
 
 
 def can_list(sample: Sample) -> bool:
+    """Tell whether the observations are few enough to be given an array entry each."""
     return limits.can_list(sample.observations.frequencies.sum(), sample.distinct_row.size)
 
 
 def checked_observations(sample: Sample) -> tuple[Integers, Integers]:
-    """The table row and the distinct row of each observation that checks and plots look at.
+    """Return the table row and the distinct row of each observation that checks and plots use.
 
-    Those are all, unless frequencies make them too many. Then every row's frequency is scaled down
+    They use all, unless frequencies make them too many. Then every row's frequency is scaled down
     by one factor, so that the data keep their proportions.
     """
     data = sample.observations

@@ -1,4 +1,4 @@
-"""A DataFrame that prints what its numbers are."""
+"""A DataFrame that prints a heading, which says what its numbers are."""
 
 import html
 from typing import Any
@@ -6,20 +6,21 @@ from typing import Any
 import pandas as pd
 
 HEADING = "heading"
-"""Its key in `attrs`."""
+"""The key under which `attrs` holds the heading."""
 
 
 class _AnyFrame(type):
     def __instancecheck__(cls, instance: Any) -> bool:
-        """pandas' `assert_frame_equal` must take a plain table for an equal one of ours."""
+        """Count any DataFrame as a HeadedTable, so that `assert_frame_equal` can compare them."""
         return isinstance(instance, pd.DataFrame)
 
 
 class HeadedTable(pd.DataFrame, metaclass=_AnyFrame):
-    """The heading outlasts slicing and rounding, as `attrs` do."""
+    """A table with a heading, which is kept in `attrs` and so survives slicing and rounding."""
 
     @classmethod
     def of(cls, table: pd.DataFrame, *lines: str) -> pd.DataFrame:
+        """Give a table a heading made of those `lines` that are not empty."""
         result = cls(table)
         result.attrs[HEADING] = "\n".join(filter(None, lines))
         return result
@@ -38,5 +39,5 @@ class HeadedTable(pd.DataFrame, metaclass=_AnyFrame):
         return f'<p style="white-space: pre-line">{html.escape(self.attrs[HEADING])}</p>\n{table}'
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """As a plain table, which opens without bayeszi."""
+        """Pickle as a plain DataFrame, which can be opened without bayeszi."""
         return pd.DataFrame, (), self.__getstate__()

@@ -1,4 +1,8 @@
-"""The probability of a statement about parameters. It is parsed, and never executed."""
+"""The posterior probability of an inequality in the parameters, such as 'coef[a] > coef[b]'.
+
+A statement is read by the formula parser and evaluated on each draw with a fixed set of operators
+and functions. It is never executed as Python.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -39,6 +43,7 @@ _EXAMPLE = "as in 'coef[a] - coef[b] > 0' or 'abs(coef[a]) < 0.1'"
 
 
 def hypotheses(posterior: Posterior, statements: Any) -> pd.DataFrame:
+    """Tabulate, for each statement, its left side minus its right and the probability it holds."""
     texts = list(statements) if isinstance(statements, list | tuple) else [statements]
     if not texts or not all(isinstance(each, str) for each in texts):
         raise BayesziError(f"A hypothesis is text, {_EXAMPLE}. Give one, or a list.")
@@ -52,13 +57,15 @@ def hypotheses(posterior: Posterior, statements: Any) -> pd.DataFrame:
 
 
 def _evaluate(text: str, columns: dict[str, Floats]) -> tuple[Floats, Floats]:
+    """Return for each draw the left side minus the right, and whether the statement holds."""
+
     def value(node: Node) -> Any:
         if isinstance(node, Constant):
             return node.value
         if isinstance(node, Name):
             return columns[node.column]
         arguments = list(map(value, node.arguments))
-        if node.function in _OPERATORS:  # a sign is the operator with 0 before it
+        if node.function in _OPERATORS:  # a unary -x is evaluated as 0 - x
             return _OPERATORS[node.function](*[0.0, *arguments][-2:])
         if node.function in _COMPARISONS or len(arguments) != 1:
             raise _unreadable(text)
@@ -77,6 +84,7 @@ def _evaluate(text: str, columns: dict[str, Floats]) -> tuple[Floats, Floats]:
 
 
 def _parse(text: str, labels: list[str]) -> Call:
+    """Parse a statement, which must be an inequality that names at least one parameter."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise _too_long()
     tokens = list(_tokens(text, labels))
@@ -99,7 +107,10 @@ def _parse(text: str, labels: list[str]) -> Call:
 
 
 def _tokens(text: str, labels: list[str]) -> Iterator[Token]:
-    """A label can hold any character, so the model's own are looked for first."""
+    """Split a statement into tokens, of which parameter labels have the kind "quoted".
+
+    A label can hold any character, so the model's labels are matched first, the longest winning.
+    """
     present, rest = [x for x in labels if x.endswith("]") and x in text], text.strip()
     while rest:
         match = _TOKEN.match(rest)
@@ -113,8 +124,8 @@ def _tokens(text: str, labels: list[str]) -> Iterator[Token]:
             token = Token("quoted", match[0])
         else:
             name = match[0]
-            inside = [x for x in labels if f"[{name}" in x and "[" not in name]
-            raise unknown("parameter", name, labels, inside[0] if inside else None)
+            similar = [x for x in labels if f"[{name}" in x and "[" not in name]
+            raise unknown("parameter", name, labels, similar[0] if similar else None)
         yield token
         rest = rest[len(token.text) :].lstrip()
 

@@ -33,19 +33,23 @@ _PYTHONS_PRECEDENCE = {
 
 
 def from_format_3(encodings: dict[str, Any]) -> dict[str, Any]:
-    """It had no smooths, and a group term was only its factor."""
+    """Upgrade encodings from format 3, which had no smooths and only intercepts in group terms."""
     intercept = {"terms": [[]], "correlated": True, "columns": [["Intercept", []]]}
     predictors = {
-        name: own
-        if isinstance(own, str)
-        else own | {"groups": [{"factor": x, **intercept} for x in own["groups"]], "smooths": []}
-        for name, own in encodings["predictors"].items()
+        name: encoder
+        if isinstance(encoder, str)
+        else encoder
+        | {"groups": [{"factor": x, **intercept} for x in encoder["groups"]], "smooths": []}
+        for name, encoder in encodings["predictors"].items()
     }
     return encodings | {"predictors": predictors}
 
 
 def from_format_2(encodings: dict[str, Any]) -> dict[str, Any]:
-    """It had room for two predictors, and null for a second that equalled the first."""
+    """Upgrade encodings from format 2 to format 3.
+
+    Format 2 had room for two linear predictors, and stored null if the second equalled the first.
+    """
     predictors = {"mu": encodings["main"]}
     if encodings["has_bar"]:
         predictors["zero_prob"] = encodings["zero"] or "mu"
@@ -55,12 +59,17 @@ def from_format_2(encodings: dict[str, Any]) -> dict[str, Any]:
 def from_format_1(
     model: dict[str, Any], table: pd.DataFrame, dictionaries: list[str], observed: Floats
 ) -> tuple[pd.DataFrame, Encodings]:
-    """`dictionaries` names the columns that were Arrow dictionaries. `observed` is y as fitted."""
+    """Learn the encodings of a fit in format 1, and return them after its table.
+
+    `dictionaries` names the columns that were Arrow dictionaries, whose levels are put back in
+    order. `observed` is the response as it was fitted. The encodings carry a caveat if the formula
+    would give another model today.
+    """
     family = find_family(model["family"])
     read_response = family.read_response
     reserved = [model["weights"]] if model["weights"] else []
     arguments = model["formula"], model["column_names"], reserved
-    formula = _as_it_was(read_formula(*arguments, _PYTHONS_PRECEDENCE))
+    formula = _with_format_1_meanings(read_formula(*arguments, _PYTHONS_PRECEDENCE))
     formula = formula.renamed(family.parameter_names)
     table = table.assign(**{x: _in_fitted_order(table[x], model["labels"]) for x in dictionaries})
     rows = distinct_rows(formula, table, model["weights"])
@@ -73,11 +82,14 @@ def from_format_1(
         )
         encodings = replace(encodings, caveats=(caveat,))
     if encodings.labels and sample.observations.y[sample.distinct_row[0]] != observed[0]:
-        encodings = replace(encodings, labels=encodings.labels[::-1])  # a dictionary's order again
+        # The response was a dictionary too, whose two levels were in the other order.
+        encodings = replace(encodings, labels=encodings.labels[::-1])
     return table, encodings
 
 
-def _as_it_was(formula: Formula) -> Formula:
+def _with_format_1_meanings(formula: Formula) -> Formula:
+    """Rewrite a formula to call the versions of its functions that format 1 used."""
+
     def tree(node: Node) -> Node:
         if not isinstance(node, Call):
             return node
@@ -91,17 +103,20 @@ def _as_it_was(formula: Formula) -> Formula:
     def predictor(each: Expression) -> Expression:
         return replace(each, tree=Call(f"{format1.PREFIX}variable", (tree(each.tree),), ("",), -1))
 
-    def part(own: Part) -> Part:
-        terms: tuple[Term, ...] = tuple(tuple(map(predictor, term)) for term in own.terms)
-        groups = tuple(GroupTerm(tuple(map(variable, factor))) for factor in own.factors)
-        return Part(terms, tuple(map(predictor, own.offsets)), groups, spans_every_margin=True)
+    def part(parsed: Part) -> Part:
+        terms: tuple[Term, ...] = tuple(tuple(map(predictor, term)) for term in parsed.terms)
+        groups = tuple(GroupTerm(tuple(map(variable, factor))) for factor in parsed.factors)
+        return Part(terms, tuple(map(predictor, parsed.offsets)), groups, spans_every_margin=True)
 
-    predictors = tuple((name, part(own)) for name, own in formula.predictors)
+    predictors = tuple((name, part(parsed)) for name, parsed in formula.predictors)
     return replace(formula, left=LeftSide(variable(formula.response)), predictors=predictors)
 
 
 def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
-    """The order of a dictionary was not saved. The labels show it, all but the baseline."""
+    """Restore the order of an Arrow dictionary's levels, which format 1 did not save.
+
+    The coefficients' labels show the order. The baseline has no label, and goes first.
+    """
 
     def place(level: Any) -> tuple[int, Any]:
         name, text = re.escape(str(column.name)), re.escape(str(level))
@@ -112,7 +127,10 @@ def _in_fitted_order(column: pd.Series, labels: list[str]) -> pd.Series:
 
 
 def _with_fitted_columns(encodings: Encodings, labels: list[str]) -> Encodings:
-    """Some fits lack the column of a level that starts with __, or of a predictor named 1."""
+    """Drop the design columns for which the saved fit has no coefficient, and add a caveat.
+
+    Some fits lack the column of a level that starts with __, or of a predictor named 1.
+    """
     names = {x.name for each in encodings.encoders.values() for x in each.columns} - {"Intercept"}
     omitted = sorted(x for x in names if not any(label.endswith(f"coef[{x}]") for label in labels))
     if not omitted:
@@ -128,6 +146,7 @@ def _with_fitted_columns(encodings: Encodings, labels: list[str]) -> Encodings:
 def _means_the_same(
     arguments: tuple[Any, ...], rows: Rows, sample: Sample, read_response: ResponseReader
 ) -> bool:
+    """Tell whether today's reading of the formula gives the same response and designs."""
     try:
         encodings = learn_encodings(parse_formula(*arguments), rows, read_response)
         today = encoded_sample(encodings, rows, read_response).observations

@@ -1,4 +1,4 @@
-"""Slopes as rate ratios and odds ratios."""
+"""Exponentiate slopes into rate ratios, odds ratios and the like, and say when they hold."""
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,18 @@ from bayeszi.target.specification import Specification
 
 
 def ratio_names(specification: Specification) -> dict[str, str]:
-    """By label, for the free slopes that have a ratio."""
-    return {slope.label: name for slope, name in _named(specification).items() if name}
+    """Map the label of each free slope that has a ratio to that ratio's name."""
+    return {slope.label: name for slope, name in _named_slopes(specification).items() if name}
 
 
 def ratios(posterior: Posterior) -> pd.DataFrame:
+    """Tabulate the posterior of each ratio. Raises, with the reason, if the model has none."""
     specification = posterior.specification
-    named = _named(specification)
+    named = _named_slopes(specification)
     if not (shown := {slope: name for slope, name in named.items() if name}):
         raise BayesziError(_why_none(specification, named))
     places = {label: i for i, label in enumerate(specification.layout.labels)}
-    scales = [_meaning(specification, slope.parameter)[1] for slope in shown]
+    scales = [_ratio(specification, slope.parameter)[1] for slope in shown]
     with np.errstate(over="ignore"):
         draws = np.exp(posterior.values[:, [places[slope.label] for slope in shown]] * scales)
         table = posterior.interval.table(draws, [slope.label for slope in shown]).assign(
@@ -37,29 +38,32 @@ def ratios(posterior: Posterior) -> pd.DataFrame:
     return HeadedTable.of(table, heading, *ratio_notes(specification))
 
 
-def _meaning(specification: Specification, parameter: str) -> tuple[str, float]:
-    """What e to a slope is, or nothing, and the factor that puts the slope on the scale of e."""
-    own = specification.family.interpretations[parameter]
+def _ratio(specification: Specification, parameter: str) -> tuple[str, float]:
+    """Return the name of exp(c * slope), which is empty if it has no meaning, and the factor c.
+
+    c is 1, unless the response is a logarithm to a base other than e.
+    """
+    interpretation = specification.family.interpretations[parameter]
     response = specification.sample.formula.response
     if parameter != MEAN or not is_transformed(response):
-        return own.ratio, 1.0
-    if own.link == "identity" and (scale := log_of_base(response)):
+        return interpretation.ratio, 1.0
+    if interpretation.link == "identity" and (scale := log_of_base(response)):
         return "ratio of geometric means", scale
-    return own.ratio and f"{own.ratio} of {response.label}", 1.0
+    return interpretation.ratio and f"{interpretation.ratio} of {response.label}", 1.0
 
 
-def _named(specification: Specification) -> dict[Slope, str]:
-    """Every slope with the name of its ratio, which is empty if it has none."""
+def _named_slopes(specification: Specification) -> dict[Slope, str]:
+    """Map every slope to the name of its ratio, which is empty if it has none."""
     named = {}
     for slope in slopes(specification):
-        ratio = "" if slope.is_of_a_curve else _meaning(specification, slope.parameter)[0]
+        ratio = "" if slope.is_of_a_curve else _ratio(specification, slope.parameter)[0]
         named[slope] = ratio and "factor on the " * (slope.order - 1) + ratio
     return named
 
 
 def ratio_notes(specification: Specification) -> list[str]:
     """Say under which conditions the ratios hold, and which slopes have none."""
-    named = _named(specification)
+    named = _named_slopes(specification)
     shown = [slope for slope, name in named.items() if name]
     formula = specification.sample.formula
     parts = [formula.part(name) for name in {slope.parameter for slope in shown}]
@@ -78,13 +82,14 @@ def ratio_notes(specification: Specification) -> list[str]:
 
 
 def _omissions(specification: Specification, named: dict[Slope, str]) -> list[str]:
+    """Explain which slopes have no ratio, whether because of their link or of a curve."""
     interpretations = specification.family.interpretations
     links = dict.fromkeys(
         f"{x.parameter} ({interpretations[x.parameter].link} link)"
         for x in named
-        if not _meaning(specification, x.parameter)[0]
+        if not _ratio(specification, x.parameter)[0]
     )
-    curves = [x.label for x in named if x.is_of_a_curve and _meaning(specification, x.parameter)[0]]
+    curves = [x.label for x in named if x.is_of_a_curve and _ratio(specification, x.parameter)[0]]
     notes = [f"The slopes of {listing(links)} have no ratios"] if links else []
     if curves:
         notes.append(

@@ -1,4 +1,8 @@
-"""Randomised quantile residuals (Dunn and Smyth 1996)."""
+"""Randomised quantile residuals (Dunn and Smyth 1996).
+
+Each observation is mapped through its predictive distribution function, and then through the normal
+quantile function. If the model is right the result is standard normal, for any family.
+"""
 
 from typing import Any
 
@@ -12,21 +16,23 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 
 _DRAWS = 200
+"""Draws over which the predictive distribution is averaged. More are smoother but slower."""
 
 
 def follows_its_rows(specification: Specification) -> bool:
-    """Whether a row can have a sizeable say in its own prediction.
+    """Tell whether the model is so flexible that a row noticeably affects its own prediction.
 
-    With p parameters for n rows, residuals shrink by about p / n, and chance explains 1 / sqrt(n).
+    That is taken to hold with any group term or smooth, and otherwise if p^2 > n. With p parameters
+    for n observations, residuals shrink by about p / n, and chance explains 1 / sqrt(n).
     """
     layout, count = specification.layout, specification.sample.observations.frequencies.sum()
     return layout.has_penalised_terms or int(layout.free.sum()) ** 2 > count
 
 
 def residual_draws(posterior: Posterior) -> Floats:
-    """The draws against which single observations are judged.
+    """Choose the draws against which single observations are judged.
 
-    An average over the posterior lies too close to the rows that shaped it. One draw does not:
+    In a flexible model the posterior average lies too close to the data. A single draw does not:
     under the model, it and the data have the joint distribution of the true parameters and the
     data, whatever the size and nesting of the groups (Johnson 2007, "Bayesian model assessment
     using pivotal quantities").
@@ -39,7 +45,10 @@ def residual_draws(posterior: Posterior) -> Floats:
 def predictive_cdf(
     specification: Specification, values: Floats, rows: Integers
 ) -> tuple[Floats, Floats]:
-    """P(Y < y) and P(Y <= y), for an observation at each of these distinct rows."""
+    """Return P(Y < y) and P(Y <= y) for one observation at each of these distinct rows.
+
+    Both are averaged over the draws in `values`. They differ only where y has a point mass.
+    """
     family, data = specification.family, specification.sample.observations
     distinct, places = np.unique(rows, return_inverse=True)
     linked = specification.layout.linked(values)
@@ -58,21 +67,23 @@ def predictive_cdf(
 
 
 def quantile_residuals(below: Floats, upto: Floats, rng: np.random.Generator) -> Floats:
+    """Draw a level uniformly between P(Y < y) and P(Y <= y), and return its normal quantile."""
     level = below + rng.random(below.size) * (upto - below)
     return special.ndtri(level.clip(1e-15, 1 - 1e-15))
 
 
 def sequential_residuals(posterior: Posterior) -> Floats:
-    """For several responses, a row each: independent normals if the model is right.
+    """Return residuals of a model with several responses, shaped (responses, observations).
 
-    Each is that of one response given those before it (Rosenblatt 1952).
+    Each is that of one response given those before it (Rosenblatt 1952), so they are independent
+    standard normals if the model is right.
     """
     specification, values = posterior.specification, residual_draws(posterior)
     data, linked = specification.sample.observations, specification.layout.linked(values)
 
     def average(batch: slice) -> Floats:
-        blend: Any = specification.family.given_other_rows(linked, data, batch)
-        return np.asarray(blend.sequential_cdf(data.y[batch]).mean(axis=1))
+        outcome: Any = specification.family.given_other_rows(linked, data, batch)
+        return np.asarray(outcome.sequential_cdf(data.y[batch]).mean(axis=1))
 
     levels = map_batches(average, len(data.y), len(values) * data.y.shape[1], "Computing residuals")
     return special.ndtri(np.hstack(levels).clip(1e-15, 1 - 1e-15))[

@@ -15,7 +15,7 @@ _TRANSFORMS = {*_LOG_OF_BASE, "log1p", "sqrt", "exp", "expm1", "^", "scale", "ce
 
 
 def is_transformed(response: Expression) -> bool:
-    """Whether its outermost function, apart from arithmetic with constants, bends the scale."""
+    """Tell whether the outermost function, arithmetic with constants aside, changes the scale."""
     node = response.tree
     while isinstance(node, Call):
         varying = [x for x in node.arguments if _reads_a_column(x)]
@@ -29,7 +29,7 @@ def is_transformed(response: Expression) -> bool:
 
 
 def log_of_base(response: Expression) -> float | None:
-    """For the plain logarithm of a column, the natural logarithm of its base. Otherwise None."""
+    """Return ln(b) if the response is the base-b logarithm of a column, and otherwise None."""
     node = response.tree
     while isinstance(node, Call) and _name(node) == "I":
         node = node.arguments[0]
@@ -40,13 +40,13 @@ def log_of_base(response: Expression) -> float | None:
 
 def advice_on_ratios(response: Expression, has_ratios: bool) -> str:
     """Say why ratios of a transformed response's predictions mislead, and what to do instead."""
-    own = " and ".join(response.columns)
-    fix = f"model {own} itself, with a family such as lognormal or gamma"
+    columns = " and ".join(response.columns)
+    fix = f"model {columns} itself, with a family such as lognormal or gamma"
     if has_ratios and log_of_base(response):
         fix = f"see ratios(), or {fix}"
     return (
         f"The response is {response.label}, so a ratio of its predictions is no ratio of "
-        f"{own}. For that, {fix}."
+        f"{columns}. For that, {fix}."
     )
 
 

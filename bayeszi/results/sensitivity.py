@@ -1,9 +1,9 @@
-"""Which estimates lean on their priors, by power scaling (Kallioinen, Paananen, Buerkner and
-Vehtari 2023).
+"""Measure how much each estimate depends on the priors, by power scaling.
 
-The prior, or the likelihood, is raised to a power near 1 by reweighting the draws. A parameter's
-sensitivity is how far its marginal then moves, in cumulative Jensen-Shannon distance, per doubling
-of the power. The population of group effects or splines is part of the model, and is not scaled.
+The method is that of Kallioinen, Paananen, Buerkner and Vehtari (2023). The prior, or the
+likelihood, is raised to a power near 1 by reweighting the draws. A parameter's sensitivity is how
+far its marginal then moves, in cumulative Jensen-Shannon distance, per doubling of the power. The
+population distribution of group effects or splines is part of the model, and is not scaled.
 """
 
 from contextlib import suppress
@@ -21,12 +21,17 @@ from bayeszi.results.headed import HeadedTable
 from bayeszi.results.posterior import Posterior
 
 THRESHOLD = 0.05
+"""The sensitivity from which a parameter is flagged, as the method's authors suggest."""
 OK, CONFLICT, WEAK = "ok", "prior and data may conflict", "weak data, so the prior decides"
 _POWERS = 0.99, 1.01
 _FEWEST_DRAWS = 50
 
 
 def sensitivity(posterior: Posterior) -> pd.DataFrame:
+    """Tabulate each parameter's sensitivity to the prior and to the likelihood, and diagnose it.
+
+    Sensitivity to both suggests a conflict. Sensitivity to the prior alone suggests weak data.
+    """
     prior = to_prior(posterior)
     likelihood = _sensitivities(posterior, _log_likelihood(posterior))
     diagnosis = np.select([prior < THRESHOLD, likelihood < THRESHOLD], [OK, WEAK], CONFLICT)
@@ -38,7 +43,7 @@ def sensitivity(posterior: Posterior) -> pd.DataFrame:
 
 
 def to_prior(posterior: Posterior) -> pd.Series:
-    """The cheap half."""
+    """Return the sensitivities to the prior alone, which are cheap as they need no likelihood."""
     layout, values = posterior.specification.layout, posterior.values
     if len(values) < _FEWEST_DRAWS:
         raise BayesziError(
@@ -54,6 +59,7 @@ def to_prior(posterior: Posterior) -> pd.Series:
 
 
 def _is_top_level(posterior: Posterior) -> Floats:
+    """Mark the free parameters other than group effects and spline coefficients."""
     layout = posterior.specification.layout
     return np.concatenate([each.free & (each.population is None) for each in layout])
 
@@ -70,6 +76,7 @@ def _log_likelihood(posterior: Posterior) -> Floats:
 
 
 def _sensitivities(posterior: Posterior, log_density: Floats) -> pd.Series:
+    """Return each top-level parameter's sensitivity to scaling this log density of the draws."""
     places = np.flatnonzero(_is_top_level(posterior))
     result = pd.Series(0.0, [posterior.specification.layout.labels[i] for i in places])
     if not np.isfinite(log_density).all():
@@ -86,6 +93,7 @@ def _sensitivities(posterior: Posterior, log_density: Floats) -> pd.Series:
 
 
 def _weights(log_density: Floats, power: float) -> Floats:
+    """Return the Pareto-smoothed importance weights that raise a density to `power`."""
     log_weights = (power - 1) * log_density
     with suppress(ValueError):  # a tail of equal weights cannot be smoothed, and need not be
         log_weights = array_stats.power_scale_lw(log_density, power)

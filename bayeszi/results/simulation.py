@@ -1,4 +1,4 @@
-"""Responses drawn from the model."""
+"""Simulate responses from a model, at given parameter values or at prior or posterior draws."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -20,13 +20,17 @@ from bayeszi.results.predictions.populations import linked_with_new_groups
 from bayeszi.target.specification import Specification
 
 _OVERFLOWED = 1e299
-"""Counts are drawn near 1e300 where their mean is infinite."""
+"""A response this large has overflowed: counts are drawn near 1e300 if their mean is infinite."""
 
 
 def given_values(layout: Layout, params: Any, rng: np.random.Generator) -> Floats:
-    """Effects that `params` does not mention are drawn from their population."""
+    """Turn the user's `params` into a vector with a value for each label.
+
+    Group effects and spline coefficients that `params` does not mention are drawn from their
+    population distribution.
+    """
     named = list(map(layout.owner, dict(params))) if isinstance(params, Mapping | pd.Series) else []
-    absent = [(x, own) for x, own in layout.populations if not any(x is each for each in named)]
+    absent = [(x, dist) for x, dist in layout.populations if not any(x is each for each in named)]
     fallback = layout.constants.copy()
     for each, _ in absent:
         fallback[layout.slices[each.name]] = 0.0
@@ -39,7 +43,10 @@ def given_values(layout: Layout, params: Any, rng: np.random.Generator) -> Float
 def simulate(
     specification: Specification, values: Floats, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """The rows used, with a new response. A row of weight w becomes w independent rows."""
+    """Return the rows that the model uses, with a response simulated at one parameter vector.
+
+    A row of frequency w becomes w independent rows.
+    """
     sample = specification.sample
     table_rows, rows = sample.each_observation()
     predictors = sample.observations.predictors.take(rows)
@@ -70,41 +77,41 @@ def simulate(
 def simulate_rows(
     specification: Specification, values: Floats, predictors: Predictors, rng: np.random.Generator
 ) -> Floats:
-    """A response for each draw and row."""
-    result = _room(specification, len(values), len(predictors))
-    for draws, rows, y in _simulated(specification, values, predictors, None, rng):
+    """Simulate responses shaped (draws, rows), with a last axis if there are several."""
+    result = _allocate(specification, len(values), len(predictors))
+    for draws, rows, y in _simulated_blocks(specification, values, predictors, None, rng):
         result[draws, rows] = y
     return result
 
 
-def _room(specification: Specification, draws: int, rows: int) -> Floats:
+def _allocate(specification: Specification, draws: int, rows: int) -> Floats:
     shape = (draws, rows, *specification.sample.observations.y.shape[1:])
     fix = "Pass fewer rows at a time, or fit with fewer draws."
     return limits.room_for_draws("The simulated responses", shape, fix)
 
 
-def _simulated(
+def _simulated_blocks(
     specification: Specification,
     values: Floats,
     predictors: Predictors,
     sources: Integers | None,
     rng: np.random.Generator,
 ) -> Iterator[tuple[slice, slice, Floats]]:
-    """Yield responses in small tiles, each with the draws and the rows that it covers.
+    """Yield small blocks of simulated responses, each after the draws and rows that it covers.
 
-    `sources` gives each row's place among the `predictors`, if those are shared by several.
+    If several rows share a row of `predictors`, `sources` gives the index of each one's.
     """
     family, count = specification.family, len(predictors if sources is None else sources)
     linked = linked_with_new_groups(specification, values, predictors)
-    pieces = ((slice(0, len(values)), rows) for rows in batches(count, len(values)))
-    if predictors.units is not None:  # whose rows must be drawn together
-        pieces = ((draws, slice(0, count)) for draws in batches(len(values), count))
-    for draws, rows in pieces:
-        some = {name: x[draws] for name, x in linked.items()}
-        own = predictors.take(rows if sources is None else sources[rows])
+    blocks = ((slice(0, len(values)), rows) for rows in batches(count, len(values)))
+    if predictors.units is not None:  # the rows of an id share a component, so stay together
+        blocks = ((draws, slice(0, count)) for draws in batches(len(values), count))
+    for draws, rows in blocks:
+        block_linked = {name: x[draws] for name, x in linked.items()}
+        block_predictors = predictors.take(rows if sources is None else sources[rows])
         with np.errstate(all="ignore"):  # prior draws can overflow, which the samplers allow for
-            outcome = family.outcome(family.arguments(some, own))
-            y = outcome.sample((draws.stop - draws.start, len(own)), rng)
+            outcome = family.outcome(family.arguments(block_linked, block_predictors))
+            y = outcome.sample((draws.stop - draws.start, len(block_predictors)), rng)
         yield draws, rows, y
 
 
@@ -115,7 +122,10 @@ def predictive_draws(
     rng: np.random.Generator,
     new_levels: str = "raise",
 ) -> tuple[Floats, pd.Index]:
-    """For each row of `data`, or with None for each observation. Also gives the rows' labels."""
+    """Simulate responses for each row of `data`, or for each fitted observation if it is None.
+
+    Returns them with draws on the first axis, and the rows' labels. Incomplete rows get NaN.
+    """
     sample = specification.sample
     if data is None:
         choose("choice for new_levels", new_levels, NEW_LEVELS)
@@ -126,9 +136,9 @@ def predictive_draws(
         new = new_rows(sample, data, new_levels=new_levels, with_units=True)
         index, predictors = new.index, new.predictors
         sources, complete = new.distinct_row, new.complete
-    result, places = _room(specification, len(values), len(index)), np.flatnonzero(complete)
+    result, places = _allocate(specification, len(values), len(index)), np.flatnonzero(complete)
     result[:, ~complete], overflows = np.nan, np.zeros(len(index), bool)
-    for draws, rows, y in _simulated(specification, values, predictors, sources, rng):
+    for draws, rows, y in _simulated_blocks(specification, values, predictors, sources, rng):
         result[draws, places[rows]] = y
         overflows[places[rows]] |= ~(abs(y) < _OVERFLOWED).all(axis=(0, *range(2, y.ndim)))
     if data is not None:

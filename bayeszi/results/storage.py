@@ -1,4 +1,8 @@
-"""A fit as one netCDF file, and back. docs/saved-fits.md gives the format."""
+"""Save a fit as one netCDF file, and load it again. docs/saved-fits.md gives the format.
+
+The file holds the ArviZ groups, the model's columns of the data, and a JSON record of the model and
+the run. Two SHA-256 hashes detect damage: one of the file's bytes, and one of its contents.
+"""
 
 import hashlib
 import io
@@ -33,10 +37,13 @@ from bayeszi.target.specification import Specification
 from bayeszi.version import __version__
 
 FORMAT = 6
+"""The version of the file format that is written. All earlier ones can be read."""
 _TABLE = "bayeszi_table"
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_SEAL = b"bayeszi-sha256:"
-"""After the HDF5 data comes their digest, so that damage is seen before the C library meets it."""
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HASH_TAG = b"bayeszi-sha256:"
+"""Follows the HDF5 data and precedes their hash, by which damage is caught before the C library
+reads them.
+"""
 _LIBRARIES = (
     "numpy",
     "scipy",
@@ -51,6 +58,7 @@ _LIBRARIES = (
 
 
 def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
+    """Write a fit atomically, with any groups that were added to `idata`, and return the path."""
     specification, draws = posterior.specification, posterior.draws
     table, columns = encode_table(specification.sample.table)
     record = {
@@ -68,9 +76,8 @@ def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
         | {name: metadata.version(name) for name in _LIBRARIES},
     }
     tree, text = idata.copy(), json.dumps(record)
-    tree.update(
-        dict(to_datatree(posterior).children)
-    )  # the draws as fitted, even if idata was edited
+    # Save the draws as they were fitted, even if the user has edited idata.
+    tree.update(dict(to_datatree(posterior).children))
     tree[_TABLE] = xr.DataTree(table)
     tree.attrs = {
         **tree.attrs,
@@ -81,10 +88,11 @@ def save_fit(posterior: Posterior, idata: xr.DataTree, path: FilePath) -> Path:
     buffer = io.BytesIO()
     tree.to_netcdf(buffer, engine="h5netcdf")
     content = buffer.getbuffer()
-    return write_atomically(path, content, _SEAL, hashlib.sha256(content).digest())
+    return write_atomically(path, content, _HASH_TAG, hashlib.sha256(content).digest())
 
 
 def model_record(specification: Specification) -> dict[str, Any]:
+    """Describe a model's formula, family, options, labels and priors as data for JSON."""
     sample, layout = specification.sample, specification.layout
     return {
         "formula": sample.formula.text,
@@ -98,6 +106,7 @@ def model_record(specification: Specification) -> dict[str, Any]:
 
 
 def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
+    """Read a saved fit of any format up to the present one, and return it with its ArviZ groups."""
     tree = _read_tree(path)
     if "bayeszi_format" not in tree.attrs:
         raise BayesziError(
@@ -122,18 +131,19 @@ def load_fit(path: FilePath) -> tuple[Posterior, xr.DataTree]:
 
 
 def _read_tree(path: FilePath) -> xr.DataTree:
+    """Read a netCDF file into memory, after verifying its checksum if it has one."""
     try:
         content = Path(path).expanduser().read_bytes()
     except (OSError, TypeError) as error:
         raise BayesziError(
             f"Cannot open {path}: {getattr(error, 'strerror', error)}. Check the path."
         ) from None
-    if not content.startswith(_HDF5):
+    if not content.startswith(_HDF5_SIGNATURE):
         raise BayesziError(
             f"{path} is not a saved fit, which is a netCDF file made by fit.save or --output."
         )
-    body = memoryview(content)[: -len(_SEAL) - 32]
-    if content[len(body) : -32] == _SEAL and hashlib.sha256(body).digest() != content[-32:]:
+    body = memoryview(content)[: -len(_HASH_TAG) - 32]
+    if content[len(body) : -32] == _HASH_TAG and hashlib.sha256(body).digest() != content[-32:]:
         raise _damaged(path, "its checksum does not match")
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf", phony_dims="sort") as tree:
@@ -149,7 +159,10 @@ def _damaged(path: FilePath, reason: str) -> BayesziError:
 
 
 def _digest(text: str, tree: xr.DataTree) -> str:
-    """Of all that a fit is rebuilt from. Unlike the seal, it survives a rewrite by another tool."""
+    """Hash the record, draws, sampler statistics and table, from which a fit is rebuilt.
+
+    Unlike the checksum of the bytes, this survives a rewrite of the file by another tool.
+    """
     digest = hashlib.sha256(text.encode())
     for name in ("posterior", "sample_stats", _TABLE):
         for _, variable in sorted(tree[name].data_vars.items()):
@@ -158,7 +171,11 @@ def _digest(text: str, tree: xr.DataTree) -> str:
 
 
 def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> Specification:
-    """Nothing is checked or learned again, so that stricter rules cannot lock a fit out."""
+    """Rebuild the model from its record, migrating an earlier format if need be.
+
+    The checks of a new model are skipped and saved encodings are not learned again, so that the
+    stricter rules of a later release cannot lock a fit out.
+    """
     model, table = record["model"], decode_table(tree[_TABLE].to_dataset(), record["table"])
     if version == 1:
         stored = record["table"]["column"]
@@ -166,9 +183,9 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
         [observed] = tree["observed_data"].data_vars.values()
         table, encodings = from_format_1(model, table, dictionaries, observed.to_numpy())
     else:
-        own = from_format_2(record["encodings"]) if version == 2 else record["encodings"]
-        own = from_format_3(own) if version <= 3 else own
-        encodings = Encodings.from_record(own, model["formula"], model["column_names"])
+        migrated = from_format_2(record["encodings"]) if version == 2 else record["encodings"]
+        migrated = from_format_3(migrated) if version <= 3 else migrated
+        encodings = Encodings.from_record(migrated, model["formula"], model["column_names"])
     name, options = model["family"], Options(**{x: model[x] for x in Options._fields if x in model})
     family, _ = configure_family(name, encodings.formula, options)
     rows = distinct_rows(encodings.formula, table, model["weights"])
@@ -180,7 +197,8 @@ def _specification(record: dict[str, Any], tree: xr.DataTree, version: int) -> S
 
 
 def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Posterior:
-    with held_warnings():  # said when first fitted
+    """Rebuild the fit, with a summary computed afresh and the problems that were saved."""
+    with held_warnings():  # the user saw these when the model was fitted
         specification = _specification(record, tree, version)
     for caveat in specification.sample.encodings.caveats:
         warn(caveat)

@@ -1,4 +1,4 @@
-"""A DataFrame as plain arrays and JSON, the same under every version of pandas and xarray."""
+"""Store a DataFrame as plain arrays and JSON, alike under every version of pandas and xarray."""
 
 from contextlib import suppress
 from typing import Any
@@ -13,7 +13,10 @@ from bayeszi.data.tables.provenance import Provenance
 
 
 def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Variables `column_0`, ..., `index_0`, ..., and what names and decodes them."""
+    """Return a table's arrays, and a description for JSON of their names and types.
+
+    The arrays are called `column_0`, `column_1`, ... and `index_0`, ... A RangeIndex needs none.
+    """
     index = table.index
     levels = (
         []
@@ -28,15 +31,16 @@ def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
     variables = {}
     for role, members in (("column", [table[name] for name in table]), ("index", levels)):
         for i, series in enumerate(members):
-            array, how = _encode(pd.Series(series))
+            array, encoding = _encode(pd.Series(series))
             variables[f"{role}_{i}"] = ("row", array)
-            description[role].append({"name": plain(series.name), **how})
+            description[role].append({"name": plain(series.name), **encoding})
     return xr.Dataset(variables), description
 
 
 def decode_table(dataset: xr.Dataset, description: dict[str, Any]) -> pd.DataFrame:
+    """Rebuild the table that `encode_table` took apart."""
     columns, levels = (
-        [_decode(dataset[f"{role}_{i}"].to_numpy(), how) for i, how in enumerate(description[role])]
+        [_decode(dataset[f"{role}_{i}"].to_numpy(), x) for i, x in enumerate(description[role])]
         for role in ("column", "index")
     )
     if not levels:
@@ -49,33 +53,40 @@ def decode_table(dataset: xr.Dataset, description: dict[str, Any]) -> pd.DataFra
 
 
 def _encode(series: pd.Series) -> tuple[Floats, dict[str, Any]]:
-    """Numbers as they are. Anything else as codes into a list of values, with -1 for missing."""
+    """Encode a column as an array, and a record of how to decode it.
+
+    NumPy numbers and booleans are stored by value. Anything else becomes codes into a list of
+    values, with -1 for missing.
+    """
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
-        wide = {"b": np.int8, "f": np.float64}.get(dtype.kind, dtype)
-        return series.to_numpy(dtype=wide), {"dtype": dtype.name}
+        stored_dtype = {"b": np.int8, "f": np.float64}.get(dtype.kind, dtype)
+        return series.to_numpy(dtype=stored_dtype), {"dtype": dtype.name}
     if isinstance(dtype, pd.CategoricalDtype):
-        codes, values, how = series.cat.codes, dtype.categories, {"ordered": bool(dtype.ordered)}
+        codes, values, order = series.cat.codes, dtype.categories, {"ordered": bool(dtype.ordered)}
     else:
-        (codes, values), how = pd.factorize(series), {}
+        (codes, values), order = pd.factorize(series), {}
     return np.asarray(codes, np.int64), {
         "dtype": str(dtype),
         "values": [plain(x) for x in values],
-        **how,
+        **order,
     }
 
 
-def _decode(array: Floats, how: dict[str, Any]) -> pd.Series:
-    if "values" not in how:
-        return pd.Series(array.astype(np.dtype(how["dtype"])), name=how["name"])
-    if "ordered" in how:
+def _decode(array: Floats, encoding: dict[str, Any]) -> pd.Series:
+    if "values" not in encoding:
+        return pd.Series(array.astype(np.dtype(encoding["dtype"])), name=encoding["name"])
+    if "ordered" in encoding:
         return pd.Series(
-            pd.Categorical.from_codes(array, how["values"], how["ordered"]), name=how["name"]
+            pd.Categorical.from_codes(array, encoding["values"], encoding["ordered"]),
+            name=encoding["name"],
         )
     series = pd.Series(
-        np.array([*how["values"], None], dtype=object)[array], name=how["name"], dtype=object
+        np.array([*encoding["values"], None], dtype=object)[array],
+        name=encoding["name"],
+        dtype=object,
     )
-    # A type that this pandas lacks, or cannot read from its name, stays plain.
+    # A type that this pandas lacks, or cannot read from its name, stays `object`.
     with suppress(TypeError, ValueError, ImportError, NotImplementedError):
-        series = series.astype(how["dtype"]).mask(array < 0)
+        series = series.astype(encoding["dtype"]).mask(array < 0)
     return series

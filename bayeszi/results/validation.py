@@ -1,4 +1,4 @@
-"""Hold draws against a reference posterior, in Monte Carlo standard errors."""
+"""Compare draws with a reference posterior, in units of Monte Carlo standard error."""
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,15 @@ from bayeszi.inference.quadrature.marginals import Marginal
 from bayeszi.priors.parameters import Layout
 
 MOST_ERRORS = 4.5
-"""A right sampler strays this far about once in 150,000 comparisons."""
+"""A correct sampler is off by so many standard errors about once in 150,000 comparisons."""
 
 
 def against_grid(draws: Draws, layout: Layout, marginals: dict[str, Marginal]) -> pd.DataFrame:
+    """Compare each parameter's draws with its marginal from quadrature on a grid.
+
+    The table has z-scores for the mean, the sd, and the share of draws below each end of the exact
+    credible interval. A parameter is `ok` if none exceeds `MOST_ERRORS` in size.
+    """
     rows = {}
     for label, exact in marginals.items():
         found, x = draws.summary.loc[label], draws.values[..., layout.labels.index(label)]
@@ -38,7 +43,11 @@ def against_grid(draws: Draws, layout: Layout, marginals: dict[str, Marginal]) -
 
 
 def errors_against(summary: pd.DataFrame, reference: pd.DataFrame) -> tuple[float, float, bool]:
-    """The largest errors in mean (in sds) and in sd (relative), and whether noise explains them."""
+    """Compare a summary with a reference summary, which may have Monte Carlo error too.
+
+    Returns the largest error in a mean and in an sd, both in units of the reference sd, and whether
+    Monte Carlo error explains all errors.
+    """
     errors, explained = [], True
     for name in ("mean", "sd"):
         error = (summary[name] - reference[name]).abs()

@@ -1,4 +1,4 @@
-"""What each term adds to a model's predictions: its elpd without the term, against that with it.
+"""Measure what each term adds to a model's predictions, by the change in elpd without it.
 
 Observations are left out one at a time, unless the other rows of their id or group would hide what
 the term does. Then whole ids are left out by LOO, or whole groups by K-fold cross-validation.
@@ -27,8 +27,9 @@ from bayeszi.target.reductions import Reduction, reductions
 from bayeszi.target.specification import Specification
 
 _STREAM = 4
+"""Keeps the seeds of these refits apart from those of other kinds."""
 _FOLDS = 5
-"""Each costs a refit for every term about groups. With 5, a refit still has 80% of the groups."""
+"""Each fold costs a refit for every term about groups. With 5, a refit has 80% of the groups."""
 _COLUMNS = ["elpd_diff", "dse", "within_noise", "warning", "problem"]
 
 
@@ -41,33 +42,35 @@ class _Elpd(NamedTuple):
 
 
 _Row = tuple[float, float, bool, bool, str]
+"""A row of the result, in the order of `_COLUMNS`."""
 
 
 def drop_terms(posterior: Posterior, execution: Execution) -> pd.DataFrame:
+    """Refit the model without each term that can be dropped, and tabulate the change in elpd."""
     specification = posterior.specification
-    if not (found := dict(enumerate(reductions(specification)))):
+    if not (drops := dict(enumerate(reductions(specification)))):
         raise BayesziError(
             "This model has no term that can go. Compare models with compare_models."
         )
-    names = [term_name(x.parameter, x.term) for x in found.values()]
+    names = [term_name(x.parameter, x.term) for x in drops.values()]
     hidden = {
         i: grouping
-        for i, x in found.items()
+        for i, x in drops.items()
         if (grouping := hiding_groups(specification.sample, x.parameter, x.encoder.part))
     }
     ids = ids_of(specification)
     how = f"by LOO of whole ids ({ids.name})" if ids else "by LOO"
     lines = [f"Change in elpd, {how}, without each term. Below 0, the term helps to predict"]
-    rows = _by_loo(posterior, {i: x for i, x in found.items() if i not in hidden}, execution)
+    rows = _by_loo(posterior, {i: x for i, x in drops.items() if i not in hidden}, execution)
     for name, grouping in {x.name: x for x in hidden.values()}.items():
-        own = {i: found[i] for i, x in hidden.items() if x.name == name}
-        rows |= _by_groups(posterior, own, grouping, execution)
+        tasks = {i: drops[i] for i, x in hidden.items() if x.name == name}
+        rows |= _by_groups(posterior, tasks, grouping, execution)
         lines.append(
-            f"For {listing(names[i] for i in own)}, whole groups of {name} are left out by K-fold "
-            "cross-validation, since their own effects can stand in for the term"
+            f"For {listing(names[i] for i in tasks)}, whole groups of {name} are left out by "
+            "K-fold cross-validation, since their own effects can stand in for the term"
         )
-    table = pd.DataFrame([rows[i] for i in found], pd.Index(names, name="term"), _COLUMNS)
-    _report(table)
+    table = pd.DataFrame([rows[i] for i in drops], pd.Index(names, name="term"), _COLUMNS)
+    _warn_of_problems(table)
     return HeadedTable.of(table, *lines)
 
 
@@ -76,6 +79,7 @@ def _failed(problem: str) -> _Row:
 
 
 def _change(without: _Elpd | str, whole: _Elpd) -> _Row:
+    """Compare two models' elpd unit by unit. `without` is a message if its refit failed."""
     if isinstance(without, str):
         return _failed(without)
     with np.errstate(invalid="ignore"):  # an impossible observation leaves no difference
@@ -86,14 +90,15 @@ def _change(without: _Elpd | str, whole: _Elpd) -> _Row:
 
 
 def _by_loo(
-    posterior: Posterior, found: dict[int, Reduction], execution: Execution
+    posterior: Posterior, drops: dict[int, Reduction], execution: Execution
 ) -> dict[int, _Row]:
-    if not found:
+    """Compare by LOO, with one refit for each term. Terms are keyed by their number."""
+    if not drops:
         return {}
     # The whole model is refitted too, unless its draws are as good as the others' will be.
     is_sound = posterior.method == METHOD and posterior.diagnostics.ok
-    tasks: list[tuple[int, Reduction | None]] = list(found.items())
-    tasks += [] if is_sound else [(max(found) + 1, None)]
+    tasks: list[tuple[int, Reduction | None]] = list(drops.items())
+    tasks += [] if is_sound else [(max(drops) + 1, None)]
     work = partial(_loo_without, replace(posterior.specification), posterior.seed)
     results = execution.map(work, tasks)
     whole = _loo(posterior) if is_sound else results.pop()
@@ -101,10 +106,11 @@ def _by_loo(
         raise BayesziError(
             f"The whole model cannot be trusted, so nothing can be held against it. {whole}"
         )
-    return {i: _change(result, whole) for i, result in zip(found, results, strict=True)}
+    return {i: _change(result, whole) for i, result in zip(drops, results, strict=True)}
 
 
 def _loo(posterior: Posterior) -> _Elpd:
+    """Estimate the elpd of each id if the model has ids, and otherwise of each distinct row."""
     if ids_of(posterior.specification):
         pointwise = importance_sampled_ids(posterior)
         counts = np.ones(pointwise.elpd.size)
@@ -117,6 +123,7 @@ def _loo(posterior: Posterior) -> _Elpd:
 def _loo_without(
     specification: Specification, seed: int, task: tuple[int, Reduction | None]
 ) -> _Elpd:
+    """Refit without the task's term, or with all terms if it is None, and run LOO."""
     number, reduction = task
     reduced = specification if reduction is None else reduction.of(specification)
     draws = refit(reduced.target, seed, _STREAM, number)
@@ -124,21 +131,22 @@ def _loo_without(
 
 
 def _by_groups(
-    posterior: Posterior, found: dict[int, Reduction], grouping: Grouping, execution: Execution
+    posterior: Posterior, drops: dict[int, Reduction], grouping: Grouping, execution: Execution
 ) -> dict[int, _Row]:
+    """Compare by K-fold cross-validation over whole groups, with the same folds for all models."""
     specification, level = posterior.specification, grouping.level
     folds = np.random.default_rng(0).permutation(level.max() + 1)[level] % _FOLDS
-    pieces = [(fold, np.flatnonzero(folds == fold)) for fold in np.unique(folds).tolist()]
+    held_out = [(fold, np.flatnonzero(folds == fold)) for fold in np.unique(folds).tolist()]
     work = partial(
         _fold_without, replace(specification), Proposal.near_rows(posterior), posterior.seed
     )
-    results = iter(execution.map(work, [(x, y) for x in (None, *found.values()) for y in pieces]))
+    results = iter(execution.map(work, [(x, y) for x in (None, *drops.values()) for y in held_out]))
     frequencies = specification.sample.observations.frequencies
 
     def of_next_model() -> _Elpd | str:
         elpd, effective = np.empty((2, level.size))
-        own = [next(results) for _ in pieces]
-        for (_, rows), result in zip(pieces, own, strict=True):
+        by_fold = [next(results) for _ in held_out]
+        for (_, rows), result in zip(held_out, by_fold, strict=True):
             if isinstance(result, str):
                 return f"Without some groups of {grouping.name}: {result}"
             elpd[rows], effective[rows] = result
@@ -146,8 +154,8 @@ def _by_groups(
         return _Elpd(sums, np.ones(sums.size), bool(np.any(effective < FEWEST_EFFECTIVE_DRAWS)))
 
     if isinstance(whole := of_next_model(), str):
-        return dict.fromkeys(found, _failed(whole))
-    return {i: _change(of_next_model(), whole) for i in found}
+        return dict.fromkeys(drops, _failed(whole))
+    return {i: _change(of_next_model(), whole) for i in drops}
 
 
 def _fold_without(
@@ -156,12 +164,13 @@ def _fold_without(
     seed: int,
     task: tuple[Reduction | None, tuple[int, Integers]],
 ) -> Scores:
+    """Refit without the task's term and fold, and score the fold."""
     reduction, fold = task
     reduced = specification if reduction is None else reduction.of(specification)
     return held_out_groups(reduced, proposal, seed, fold)
 
 
-def _report(table: pd.DataFrame) -> None:
+def _warn_of_problems(table: pd.DataFrame) -> None:
     failed = table["problem"] != ""
     if failed.any():
         warn(

@@ -1,4 +1,4 @@
-"""What the results of LOO and of K-fold have in common."""
+"""Totals, standard errors and labels that the results of LOO and K-fold have in common."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,36 +13,42 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import OBSERVATION
 
 FOLD, GROUP = "fold", "group"
-"""Coordinates of a K-fold result's `elpd_i`."""
+"""The names of the coordinates on a K-fold result's `elpd_i`."""
 
 
 def by_observation(numbers: Floats, **coords: Integers) -> xr.DataArray:
+    """Label an array by observation, with any other coordinates along that dimension."""
     more = {name: (OBSERVATION, x) for name, x in coords.items()}
     return xr.DataArray(numbers, {OBSERVATION: np.arange(numbers.size), **more}, [OBSERVATION])
 
 
 def standard_error(terms: Floats, groups: Integers | None = None) -> float:
-    """Of their sum, as this version of ArviZ has it."""
+    """Return the standard error of the sum of `terms`, as the installed ArviZ defines it."""
     terms = _independent(terms, groups)
-    with np.errstate(invalid="ignore"):  # an impossible observation leaves none
+    with np.errstate(invalid="ignore"):  # an impossible observation makes it NaN
         return float(array_stats.loo_summary(terms, terms)[1])
 
 
 def error_of_difference(differences: Floats, groups: Integers | None = None) -> float:
+    """Return the standard error of the sum of pointwise differences between two models."""
     terms = _independent(differences, groups)
     with np.errstate(invalid="ignore"):
         return float(np.sqrt(terms.size * terms.var()))
 
 
 def _independent(terms: Floats, groups: Integers | None) -> Floats:
-    """Those of one group count as one."""
+    """Sum the terms within each group, since only whole groups are independent."""
     return (
         terms if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], terms)
     )
 
 
 def totals(elpd: Floats, fitted: Floats, groups: Integers | None = None) -> dict[str, Any]:
-    """Fields of ArviZ's result."""
+    """Return the summary fields of ArviZ's result.
+
+    `elpd` and `fitted` are each observation's log predictive density when it is left out and when
+    it is left in. Their total difference is the effective number of parameters.
+    """
     with np.errstate(invalid="ignore"):
         effective_parameters = float(np.sum(fitted - elpd))
     return {
@@ -56,19 +62,22 @@ def totals(elpd: Floats, fitted: Floats, groups: Integers | None = None) -> dict
 
 @dataclass(frozen=True)
 class _Origin:
+    """A reference from a result to its fit."""
+
     posterior: Posterior
 
     def __deepcopy__(self, memo: Any) -> "_Origin":
-        """ArviZ's `compare` copies the results that it is given."""
+        """Share the fit, since ArviZ's `compare` deep-copies the results that it is given."""
         return self
 
 
 def with_origin(result: Any, posterior: Posterior, refits: pd.DataFrame | None) -> Any:
-    """So that a ranking can tell whether results are of the same rows."""
+    """Attach the table of refits and the fit, by which a ranking checks that data are the same."""
     result._origin, result.refits = _Origin(posterior), refits
     return result
 
 
 def origin(result: Any) -> Posterior | None:
-    own = getattr(result, "_origin", None)
-    return own.posterior if isinstance(own, _Origin) else None
+    """Return the fit that a result came from, or None if it has none attached."""
+    attached = getattr(result, "_origin", None)
+    return attached.posterior if isinstance(attached, _Origin) else None

@@ -1,9 +1,9 @@
-"""LOO by refitting, for the rows where importance sampling fails.
+"""Leave-one-out cross-validation by refitting, for the rows where importance sampling fails.
 
-p(y_i | other rows) is the ratio of two evidences, with the row and without. Averaging the row's
-likelihood over the draws without it would miss by far for just the rows in question, so the ratio
-is found by a bridge between both posteriors (Meng and Wong 1996). Where those barely overlap, fits
-with a share of the row's weight serve as stepping stones.
+The predictive density p(y_i | other rows) is the ratio of two evidences, with the row and without.
+Averaging the row's likelihood over draws without it would be far off for just these influential
+rows, so the ratio is found by bridge sampling between the two posteriors (Meng and Wong 1996).
+Where those barely overlap, fits with a fraction of the row's weight are put between them.
 """
 
 import math
@@ -23,17 +23,24 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import OBSERVATION, Specification
 
 _OVERLAPPING_DRAWS, _MOST_FITS = 100, 30
+"""A bridge is split in two if its overlap is worth fewer draws, until a row has had `_MOST_FITS`.
+More overlap gives a more precise estimate, and takes more fits.
+"""
 _STREAM = 2
+"""Keeps the seeds of these refits apart from those of other kinds."""
 
 
-class _Rung(NamedTuple):
+class _TemperedFit(NamedTuple):
+    """Draws from the posterior in which one observation has only a share of its weight."""
+
     share: float
-    """Of the observation's weight."""
     weights: Floats
     values: Floats
 
 
 class _Estimate(NamedTuple):
+    """One row's elpd with its Monte Carlo error and the number of fits, or why there is none."""
+
     elpd: float = math.nan
     mcse: float = math.nan
     fits: int = 0
@@ -41,7 +48,11 @@ class _Estimate(NamedTuple):
 
 
 def refitted_loo(posterior: Posterior, pointwise: Pointwise, execution: Execution) -> Any:
-    """As in ArviZ's `reloo`, a row that was refitted gets a Pareto k of 0."""
+    """Return ArviZ's LOO result, with estimates of high Pareto k replaced by those of refits.
+
+    As in ArviZ's `reloo`, a row that was refitted gets a Pareto k of 0. One whose refit failed
+    keeps its importance sampling estimate.
+    """
     sample = posterior.specification.sample
     table_rows, distinct = sample.each_observation()
     rows = np.flatnonzero(pointwise.pareto_k > good_k(posterior))
@@ -62,6 +73,7 @@ def refitted_loo(posterior: Posterior, pointwise: Pointwise, execution: Executio
 
 
 def _estimates(posterior: Posterior, rows: list[int], execution: Execution) -> list[_Estimate]:
+    """Estimate each row's elpd, first refitting the whole model if its draws may not be sound."""
     specification, values = replace(posterior.specification), posterior.draws.values
     if rows and not (posterior.method == METHOD and posterior.diagnostics.ok):
         [whole] = execution.map(partial(refit, specification.target), [posterior.seed])
@@ -73,9 +85,10 @@ def _estimates(posterior: Posterior, rows: list[int], execution: Execution) -> l
 
 
 def _log_predictive(specification: Specification, values: Floats, seed: int, row: int) -> _Estimate:
+    """Estimate log p(y | all other observations) for one observation at a distinct row."""
     data, shares = specification.sample.observations, list[float]()
 
-    def rung(share: float) -> _Rung:
+    def fit_at(share: float) -> _TemperedFit:
         if len(shares) == _MOST_FITS:
             raise BayesziError(
                 f"The row moves the posterior further than {_MOST_FITS} fits can span."
@@ -84,10 +97,10 @@ def _log_predictive(specification: Specification, values: Floats, seed: int, row
         weights = data.weights.copy()
         weights[row] *= 1 - (1 - share) / data.frequencies[row]
         target = replace(specification.target, data=data.reweighted(weights))
-        return _Rung(share, weights, refit(target, seed, _STREAM, row, len(shares)).values)
+        return _TemperedFit(share, weights, refit(target, seed, _STREAM, row, len(shares)).values)
 
-    def log_ratio(low: _Rung, high: _Rung) -> Floats:
-        """Of the two evidences, and its variance."""
+    def log_ratio(low: _TemperedFit, high: _TemperedFit) -> Floats:
+        """Return the log ratio of two fits' evidences and its variance, bisecting if need be."""
         added = partial(
             specification.log_likelihood,
             rows=np.array([row]),
@@ -99,8 +112,8 @@ def _log_predictive(specification: Specification, values: Floats, seed: int, row
             found = bridge(at_high.reshape(high.values.shape[:2]), at_low)
             if found.overlapping_draws >= _OVERLAPPING_DRAWS:
                 return np.array([found.log_constant, found.standard_error**2])
-        middle = rung((low.share + high.share) / 2)
+        middle = fit_at((low.share + high.share) / 2)
         return log_ratio(low, middle) + log_ratio(middle, high)
 
-    elpd, variance = log_ratio(rung(0.0), _Rung(1.0, data.weights, values))
+    elpd, variance = log_ratio(fit_at(0.0), _TemperedFit(1.0, data.weights, values))
     return _Estimate(elpd, math.sqrt(variance), len(shares))

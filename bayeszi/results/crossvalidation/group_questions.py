@@ -21,24 +21,26 @@ from bayeszi.target.specification import Specification
 
 
 class Grouping(NamedTuple):
+    """A division of the rows into groups or ids."""
+
     name: str
     level: Integers
     """For each distinct row, the number of its group."""
 
 
 def ids_of(specification: Specification) -> Grouping | None:
-    """The ids of `membership_by`, if the model has them."""
+    """Return the ids of `membership_by`, or None if the model has none."""
     unit = specification.sample.formula.left.unit
     numbers = specification.sample.observations.predictors.units
     return None if unit is None or numbers is None else Grouping(unit.label, numbers)
 
 
 def hiding_groups(sample: Sample, parameter: str, other: Part) -> Grouping | None:
-    """The groups whose effects can stand in for a term that the `other` formula lacks.
+    """Find groups whose effects can stand in for a term that the `other` formula lacks.
 
-    That is so for a predictor that is constant within groups, for a slope that groups have of their
-    own, for a product of the two, and for a factor in which they are nested. Of several such
-    groupings the coarsest is returned.
+    That is so for a predictor that is constant within groups, for a slope that also varies by
+    group, for a product of the two, and for a factor in which the groups are nested. Of several
+    such groupings the coarsest is returned.
     """
     part, data = sample.formula.part(parameter), sample.observations
     lost = {*_terms(part)} - {*_terms(other)}
@@ -48,22 +50,22 @@ def hiding_groups(sample: Sample, parameter: str, other: Part) -> Grouping | Non
 
     def is_constant(variable: Expression, level: Integers) -> bool:
         values = variable.evaluate(columns, encoder.memory)
-        own = list(values.values()) if isinstance(values, dict) else [values]
-        return merge_rows([level, *own], level.size).first.size == np.unique(level).size
+        arrays = list(values.values()) if isinstance(values, dict) else [values]
+        return merge_rows([level, *arrays], level.size).first.size == np.unique(level).size
 
     for group, design in zip(part.groups, data.predictors[parameter].of_kind(GROUP), strict=True):
         if np.bincount(design.level, data.frequencies).max() < 2:  # then a row is a group
             continue
-        own = {
+        varying = {
             frozenset(x)
             for each in other.groups
             if each.factor == group.factor
             for x in each.varying
         }
-        if any(x and all(y.label in encoder.levels for y in x) for x in own):
-            own.add(frozenset())  # as in (0 + f | g), whose levels make up an intercept
+        if any(x and all(y.label in encoder.levels for y in x) for x in varying):
+            varying.add(frozenset())  # as in (0 + f | g), whose levels make up an intercept
         for term in lost:
-            if frozenset(x for x in term.variables if not is_constant(x, design.level)) in own:
+            if frozenset(x for x in term.variables if not is_constant(x, design.level)) in varying:
                 found.append(Grouping(term_label(group.factor), design.level))
     return min(found, key=lambda grouping: grouping.level.max(), default=None)
 
@@ -74,6 +76,7 @@ class _Term(NamedTuple):
 
 
 def _terms(part: Part) -> Iterator[_Term]:
+    """Yield a formula's terms in a form that ignores the order of their variables."""
     yield from (_Term("ordinary", frozenset(term)) for term in part.terms if term)
     yield from (_Term("smooth", frozenset(smooth.variables)) for smooth in part.smooths)
     for group in part.groups:
@@ -81,7 +84,7 @@ def _terms(part: Part) -> Iterator[_Term]:
 
 
 def ids_in_question(specifications: Sequence[Specification]) -> str | None:
-    """The column of ids, if these models all have the same and their weights' formulas differ."""
+    """Name the column of ids if all models share it, but their mixture weights' formulas differ."""
     formulas = [each.sample.formula for each in specifications]
     unit, *others = {each.left.unit for each in formulas}
     if unit is None or others or len({each.part(WEIGHT) for each in formulas}) < 2:
@@ -96,7 +99,7 @@ def _ids_of_rows(sample: Sample) -> Integers:
 
 
 def groups_in_question(one: Specification, other: Specification) -> str | None:
-    """Name the ids or groups that must be left out whole for a difference of two models to show."""
+    """Name any ids or groups that must be left out whole for two models' difference to show."""
     for larger, smaller in ((one.sample, other.sample), (other.sample, one.sample)):
         for parameter in larger.encoders:
             if found := hiding_groups(larger, parameter, smaller.formula.part(parameter)):

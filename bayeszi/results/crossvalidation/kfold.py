@@ -1,4 +1,8 @@
-"""K-fold cross-validation, which leaves out observations or whole groups."""
+"""K-fold cross-validation, which leaves out observations or whole groups.
+
+A fold is left out by taking its weight from the rows, so every refit has the same parameters and
+encodings as the whole fit.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -23,13 +27,20 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 from bayeszi.target.target import Target
 
-_STREAM, FEWEST_EFFECTIVE_DRAWS = 3, 10
+_STREAM = 3
+"""Keeps the seeds of these refits apart from those of other kinds."""
+FEWEST_EFFECTIVE_DRAWS = 10
+"""An observation's elpd is flagged as unreliable if it rests on fewer draws than this."""
 
 
 def k_fold(
     posterior: Posterior, k: int, by: Any, rng: np.random.Generator, execution: Execution
 ) -> Any:
-    """`rng` makes the folds. The refits' seeds follow from the fit's."""
+    """Refit without each fold in turn, and return ArviZ's result.
+
+    `rng` only makes the folds: the refits' seeds follow from the fit's. Observations whose refit
+    failed are left out of the totals, with a warning.
+    """
     if isinstance(k, str):
         raise BayesziError(f"k is the number of folds. To leave out groups, write by={k!r}.")
     specification = posterior.specification
@@ -69,6 +80,7 @@ def k_fold(
 
 
 def _report(problems: pd.Series, folds: int, unscored: int) -> None:
+    """Warn if some refits failed, and raise if all did."""
     if len(problems) == folds:
         raise BayesziError(f"None of the {folds} refits can be trusted. {problems.iloc[0]}")
     if len(problems):
@@ -80,7 +92,10 @@ def _report(problems: pd.Series, folds: int, unscored: int) -> None:
 
 
 def _groups(specification: Specification, by: Any, table_rows: Integers) -> Integers:
-    """Numbered as they first appear, so that the type of their labels changes nothing."""
+    """Return the group of each observation, from a column's name or a label for each table row.
+
+    Groups are numbered as they first appear, so that the type of their labels changes nothing.
+    """
     table, source = specification.sample.table, specification.source.table
     if isinstance(by, str):
         if by not in table and by not in source:
@@ -108,7 +123,10 @@ def _groups(specification: Specification, by: Any, table_rows: Integers) -> Inte
 
 
 def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator) -> Integers:
-    """With k or fewer groups, each is a fold."""
+    """Assign each observation to a fold at random, keeping groups together.
+
+    With k or fewer groups, each is a fold.
+    """
     if groups is not None:
         return np.asarray(rng.permutation(groups.max() + 1)[groups] % k)
     if k > size:
@@ -119,7 +137,7 @@ def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator)
 
 
 def _weights_without(specification: Specification, rows: Integers) -> Floats:
-    """The weight that each distinct row has left, once these observations are gone."""
+    """Return the weight that each distinct row has left, once these observations are gone."""
     data = specification.sample.observations
     return data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
 
@@ -131,6 +149,7 @@ def _reweighted(specification: Specification, weights: Floats) -> Target:
 def _point_out_fixed_groups(
     specification: Specification, tasks: list[tuple[int, Integers]]
 ) -> None:
+    """Warn if leaving out a fold's groups leaves an ordinary coefficient without data."""
     targets = (_reweighted(specification, _weights_without(specification, x)) for _, x in tasks)
     lost = {label: None for target in targets for label in uninformed(target)}
     if lost:
@@ -153,6 +172,7 @@ def held_out_groups(
 def _held_out(
     specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
 ) -> Scores:
+    """Refit without a fold's observations, given by their distinct rows, and score them."""
     fold, rows = task
     return _scored(specification, proposal, seed, fold, rows, _weights_without(specification, rows))
 
@@ -165,7 +185,10 @@ def _scored(
     rows: Integers,
     known: Floats,
 ) -> Scores:
-    """A group without rows keeps its effects, which the refit then draws from their population."""
+    """Refit with the row weights `known`, and score one observation at each of `rows`.
+
+    A group left without rows keeps its effects, which the refit draws from their population.
+    """
     target = _reweighted(specification, known)
     values = end_to_end(refit(target, seed, _STREAM, fold).values)
     rng = np.random.default_rng([seed, _STREAM, fold, 1])

@@ -1,4 +1,8 @@
-"""Leave-one-out cross-validation by importance sampling, on distinct rows."""
+"""Leave-one-out cross-validation (LOO) by Pareto-smoothed importance sampling.
+
+The method is that of Vehtari, Gelman and Gabry (2017). It is run once for each distinct row, whose
+observations all have the same result.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -19,7 +23,7 @@ _FEWEST_DRAWS = 50
 
 
 class Pointwise(NamedTuple):
-    """For one observation at each distinct row, or for each id."""
+    """The LOO estimates for one observation at each distinct row, or for each id."""
 
     elpd: Floats
     fitted: Floats
@@ -28,10 +32,12 @@ class Pointwise(NamedTuple):
 
 
 def good_k(posterior: Posterior) -> float:
+    """Return the largest Pareto k at which an estimate from this many draws is reliable."""
     return min(1 - 1 / math.log10(len(posterior.values)), 0.7)
 
 
 def importance_sampled(posterior: Posterior) -> Pointwise:
+    """Leave out one observation at each distinct row in turn."""
     specification, values, tail = posterior.specification, posterior.values, _tail(posterior)
 
     # A batch of equal responses needs only one branch of a density, and its constants once.
@@ -56,11 +62,11 @@ def importance_sampled_ids(posterior: Posterior) -> Pointwise:
     starts = np.searchsorted(ids[order], np.arange(ids.max() + 2))
 
     def smooth(batch: slice) -> Floats:
-        own = data.take(order[starts[batch.start] : starts[batch.stop]], data.predictors.designs)
+        of_ids = data.take(order[starts[batch.start] : starts[batch.stop]], data.predictors.designs)
         firsts, sums = starts[batch] - starts[batch.start], []
-        for draws in batches(len(values), len(own.y)):
-            outcome = specification.outcome(values[draws], own.predictors)
-            terms = family.log_likelihood_terms(outcome, own.y, own.weights)
+        for draws in batches(len(values), len(of_ids.y)):
+            outcome = specification.outcome(values[draws], of_ids.predictors)
+            terms = family.log_likelihood_terms(outcome, of_ids.y, of_ids.weights)
             sums.append(np.add.reduceat(np.fmax(terms, -np.inf), firsts, axis=1))
         return leave_each_out(np.array(np.vstack(sums).T, order="C"), tail)
 
@@ -69,7 +75,7 @@ def importance_sampled_ids(posterior: Posterior) -> Pointwise:
 
 
 def leave_one_id_out(posterior: Posterior, name: str) -> Any:
-    """ArviZ's result, with an entry for each id. `name` is that of their column."""
+    """Return ArviZ's LOO result with an entry for each id. `name` is that of their column."""
     pointwise = importance_sampled_ids(posterior)
     remedy = f"To leave them out exactly, compare by kfold(by={name!r}). Look at them too"
     return _result(posterior, pointwise, "id", remedy)
@@ -78,7 +84,7 @@ def leave_one_id_out(posterior: Posterior, name: str) -> Any:
 def leave_one_out(
     posterior: Posterior, pointwise: Pointwise, refits: pd.DataFrame | None = None
 ) -> Any:
-    """ArviZ's result, in which each distinct row's figures are repeated for its observations."""
+    """Return ArviZ's LOO result, repeating each distinct row's figures for its observations."""
     _, rows = posterior.specification.sample.each_observation()
     remedy = "Use loo(refit=True) to leave them out exactly. Look at them too"
     if refits is not None and len(problems := refits["problem"][refits["problem"] != ""]):
@@ -90,6 +96,7 @@ def leave_one_out(
 
 
 def _result(posterior: Posterior, pointwise: Pointwise, noun: str, remedy: str) -> Any:
+    """Build ArviZ's result, and warn with `remedy` if any Pareto k is too high."""
     (elpd, fitted, k), limit = pointwise, good_k(posterior)
     if doubtful := int(np.sum(k > limit)):
         warn(
@@ -104,13 +111,14 @@ def _result(posterior: Posterior, pointwise: Pointwise, noun: str, remedy: str) 
 
 
 def _tail(posterior: Posterior) -> int:
+    """Return how many of the largest importance weights are smoothed."""
     if len(posterior.values) < _FEWEST_DRAWS:
         raise BayesziError(f"LOO needs at least {_FEWEST_DRAWS} draws. Fit again with more.")
     return tail_size(len(posterior.values), _relative_efficiency(posterior))
 
 
 def _relative_efficiency(posterior: Posterior) -> float:
-    """ArviZ's: the mean over the posterior's variables of the ESS of the mean, per draw."""
+    """Return the ESS of the mean per draw, averaged over the parameters as ArviZ does it."""
     layout, values = posterior.specification.layout, posterior.draws.values
     if len(values) == 1:
         return 1.0

@@ -1,4 +1,4 @@
-"""Rank models by their expected log predictive density."""
+"""Rank models by their expected log predictive density (elpd), and recommend one."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,7 @@ from bayeszi.target.specification import Specification
 
 
 def require_same_data(specifications: Mapping[str, Specification]) -> None:
+    """Raise unless all the models are of the same observations, so that they can be compared."""
     (first, one), *others = specifications.items()
     for name, other in others:
         if reason := _difference(one, other):
@@ -23,6 +24,7 @@ def require_same_data(specifications: Mapping[str, Specification]) -> None:
 
 
 def _difference(one: Specification, other: Specification) -> str | None:
+    """Say how two models' rows, responses, weights or kinds of density differ, if they do."""
     a, b = one.sample, other.sample
     same_rows = "Fit both to one table, from which incomplete rows have been dropped"
     times_a, times_b = row_frequencies(a), row_frequencies(b)
@@ -55,12 +57,16 @@ def _difference(one: Specification, other: Specification) -> str | None:
 
 
 def is_within_noise(difference: Any, error: Any) -> Any:
-    """If it is below 4, or below two of its standard errors."""
+    """Tell whether an elpd difference is smaller than 4, or than two of its standard errors."""
     return abs(difference) < np.maximum(4.0, 2 * error)
 
 
 def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
-    """As ArviZ 1's table, whose errors would take a left-out group's rows as independent."""
+    """Tabulate LOO or K-fold results from best to worst, with stacking weights.
+
+    The table is like that of ArviZ 1's `compare`. That is not called, since its standard errors
+    would treat the rows of a left-out group as independent.
+    """
     _require_same_folds(results)
     pointwise = pd.DataFrame({i: x.elpd_i.to_numpy() for i, x in enumerate(results.values())})
     if (unscored := pointwise.isna().any(axis="columns").to_numpy()).all():
@@ -72,8 +78,8 @@ def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
         )
     elpd, first = pointwise[~unscored].to_numpy().T, next(iter(results.values())).elpd_i
     groups = first[GROUP].to_numpy()[~unscored] if GROUP in first.coords else None
-    for name, own in zip(results, elpd, strict=True):
-        if not (np.isfinite(own).all() and np.isfinite(standard_error(own))):
+    for name, terms in zip(results, elpd, strict=True):
+        if not (np.isfinite(terms).all() and np.isfinite(standard_error(terms))):
             raise BayesziError(
                 f"{name} cannot be ranked: some of its draws make an observation all but "
                 "impossible, so that its elpd is not finite. Leave it out, or look at its priors "
@@ -83,10 +89,10 @@ def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "elpd": sums,
-            "se": [standard_error(own, groups) for own in elpd],
+            "se": [standard_error(terms, groups) for terms in elpd],
             "p": [float(each.p) for each in results.values()],
             "elpd_diff": sums - sums.max(),
-            "dse": [error_of_difference(own - elpd[sums.argmax()], groups) for own in elpd],
+            "dse": [error_of_difference(terms - elpd[sums.argmax()], groups) for terms in elpd],
             "weight": stacking_weights(elpd.T),
             "warning": [each.warning for each in results.values()],
         },
@@ -130,7 +136,7 @@ def _require_same_folds(results: Mapping[str, Any]) -> None:
 def recommendation(
     table: pd.DataFrame, specifications: Mapping[str, Specification]
 ) -> tuple[str, str]:
-    """The simplest model that cannot be told from the best, and a sentence that says so."""
+    """Return the simplest model that cannot be told from the best, and a sentence on why."""
     best, *tied = table.index[table["within_noise"]]
     note = f" {table.attrs[HEADING]}." if HEADING in table.attrs else ""
     if not tied:

@@ -19,24 +19,25 @@ from bayeszi.target.target import Target
 T = TypeVar("T")
 R = TypeVar("R")
 METHOD, _CHAINS = "auto", 4
+"""The method and number of chains of every refit, whatever made the first fit."""
 
 
 class Execution(NamedTuple):
-    """As the arguments of `fit_many`."""
+    """Where refits run and whether progress is shown. The fields are as in `fit_many`."""
 
     executor: Any = None
     cores: int | None = None
     progress: bool | None = None
 
     def map(self, work: Callable[[T], R], tasks: Sequence[T]) -> list[R | str]:
-        """In order, each task's result or else what went wrong."""
+        """Run `work` on each task, and return in order its result or the text of its error."""
         finished = run_tasks(partial(_quietly, work), enumerate(tasks), len(tasks), *self)
         results = {number: result for (number, _), result in finished}
         return [_cause(x) if isinstance(x := results[i], Exception) else x for i in sorted(results)]
 
 
 def _quietly(work: Callable[[T], R], numbered: tuple[int, T]) -> R:
-    with held_warnings():  # what matters of them is raised
+    with held_warnings():  # `refit` raises for any problem that matters
         return work(numbered[1])
 
 
@@ -45,7 +46,10 @@ def _cause(error: Exception) -> str:
 
 
 def uninformed(target: Target) -> list[str]:
-    """The coefficients left to their priors, as that of a level is once all its rows are gone."""
+    """List the coefficients that the data no longer identify, and so are left to their priors.
+
+    That happens to a factor's level, for example, once all its rows are left out.
+    """
     labels = []
     for name, design in target.data.predictors.designs.items():
         lost = redundant(design, np.arange(len(design.names)) >= design.has_intercept)
@@ -54,11 +58,15 @@ def uninformed(target: Target) -> list[str]:
 
 
 def refit(target: Target, *seeds: int) -> Draws:
-    """Raises unless the draws can be trusted."""
+    """Sample `target` on one core, with a seed derived from `seeds`.
+
+    Raises if the posterior is improper, the data have a problem, or the diagnostics fail.
+    """
     family, data, layout, lost = target.family, target.data, target.layout, uninformed(target)
     if flat := [label for label in lost if layout.priors[label].is_flat]:
         raise BayesziError(f"No row is left for {listing(flat)}, whose prior is flat.")
-    # Those would look like a separation, but their priors are just what cross-validation asks for.
+    # The checks would take uninformed coefficients for separation, so they are held at 0 there.
+    # Drawing them from their priors is just what cross-validation asks for.
     informed = layout.holding_at_zero(lost)
     if any(each.flat.any() for each in layout) and (reason := family.why_improper(data, informed)):
         raise BayesziError(f"With flat priors the posterior is improper. {reason}")

@@ -1,6 +1,7 @@
 """Stacking of predictive distributions (Yao, Vehtari, Simpson and Gelman 2018).
 
-ArviZ's underflows where every model finds an observation unlikely, and then gives equal weights.
+ArviZ's implementation is not used, because it underflows where every model finds an observation
+unlikely, and then gives equal weights.
 """
 
 import numpy as np
@@ -10,10 +11,13 @@ from bayeszi.arrays import Floats
 
 
 def stacking_weights(elpd: Floats) -> Floats:
-    """The mixture of models with the best mean log score. `elpd` is (observations, models).
+    """Return the weights of the mixture of models that has the best mean log score.
 
-    Subtracting the sum of the weights from the score makes them sum to 1 at the maximum, which
-    leaves only bounds to keep.
+    `elpd` is shaped (observations, models). With p_ik = exp(elpd[i, k]), the weights w maximise
+
+        mean_i log(sum_k w_k p_ik) - sum_k w_k,    w_k >= 0.
+
+    The second term makes them sum to 1 at the maximum, so no equality constraint is needed.
     """
     count, models = elpd.shape
     densities = np.exp(elpd - elpd.max(axis=1, keepdims=True))
@@ -23,9 +27,9 @@ def stacking_weights(elpd: Floats) -> Floats:
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         mixed = densities @ weights
-        held = np.maximum(mixed, floor)
-        score = np.mean(np.log(held) + (mixed - held) / floor)
-        return weights.sum() - score, 1 - (1 / held) @ densities / count
+        floored = np.maximum(mixed, floor)
+        score = np.mean(np.log(floored) + (mixed - floored) / floor)
+        return weights.sum() - score, 1 - (1 / floored) @ densities / count
 
     weights = optimize.minimize(
         loss,

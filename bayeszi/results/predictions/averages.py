@@ -1,4 +1,4 @@
-"""For each draw, a prediction's average over some rows."""
+"""Average each draw's prediction over weighted rows, in blocks small enough for memory."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,12 +15,13 @@ from bayeszi.results.predictions.reference import ReferenceRows, Setting
 from bayeszi.runtime.workers import Workers, start_workers
 
 _ROWS_AT_ONCE = 2048
+"""The rows in a block. The more it has, the fewer draws fit in it."""
 _STAGE = "Averaging predictions"
 
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    """Results are shaped (draws, outputs)."""
+    """Computes weighted averages of a quantity over rows, shaped (draws, outputs)."""
 
     quantity: Quantity
     linked: Linked
@@ -31,10 +32,11 @@ class Averages:
         return len(next(iter(self.linked.values())))
 
     def over(self, predictors: Predictors, weights: Floats) -> Floats:
+        """Average the quantity over these encoded rows."""
         return self.of(lambda x, rows: self.quantity.evaluate(x, predictors.take(rows)), weights)
 
     def at_each(self, rows: ReferenceRows, settings: Sequence[Setting]) -> Floats:
-        """With the settings along a first axis."""
+        """Average the quantity at each setting, giving the shape (settings, draws, outputs)."""
         result = np.empty((len(settings), self.draws, len(self.quantity.outputs)))
         for i, setting in enumerate(settings):
             result[i] = self.over(rows.at(setting), rows.weights)
@@ -42,16 +44,16 @@ class Averages:
         return result
 
     def of(self, function: Callable[[Linked, slice], Iterable[Floats]], weights: Floats) -> Floats:
-        """`function` takes some of the draws and some of the rows, so that memory stays small."""
+        """Average the arrays, shaped (draws, rows), that `function` returns for each block."""
         return self.of_sums(lambda x, rows: [y @ weights[rows] for y in function(x, rows)], weights)
 
     def of_sums(self, function: Callable[[Linked, slice], list[Floats]], weights: Floats) -> Floats:
-        """For a function that takes the weighted sum over its rows by itself."""
-        tiles = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, weights.size, _ROWS_AT_ONCE)]
+        """Do as `of` does, for a `function` that takes the weighted sum over its rows itself."""
+        blocks = [slice(i, i + _ROWS_AT_ONCE) for i in range(0, weights.size, _ROWS_AT_ONCE)]
 
         def total(draws: slice) -> Floats:
-            some = {name: x[draws] for name, x in self.linked.items()}
-            return np.transpose(sum(np.array(function(some, rows)) for rows in tiles))
+            linked = {name: x[draws] for name, x in self.linked.items()}
+            return np.transpose(sum(np.array(function(linked, rows)) for rows in blocks))
 
         components = self.quantity.specification.family.components
         width = min(weights.size, _ROWS_AT_ONCE) * max(components, 1)
@@ -61,6 +63,7 @@ class Averages:
 
 @contextmanager
 def averaging(quantity: Quantity, values: Floats) -> Iterator[Averages]:
+    """Start worker threads, and yield the `Averages` of a quantity for these draws."""
     quantity.require_no_response()
     with start_workers() as workers, np.errstate(all="ignore"):  # a draw's mean may be infinite
         yield Averages(quantity, quantity.specification.layout.linked(values), workers)

@@ -1,4 +1,4 @@
-"""Comparisons between the adjusted predictions at each pair of a variable's values."""
+"""Compare the adjusted predictions at each pair of a variable's values."""
 
 import math
 from collections.abc import Callable
@@ -22,6 +22,8 @@ from bayeszi.results.response_scale import advice_on_ratios, is_transformed
 
 
 class Scale(NamedTuple):
+    """A way to compare two predictions, with its name for a heading."""
+
     plural: str
     compare: Callable[[Floats, Floats], Floats]
 
@@ -44,7 +46,10 @@ def contrasts(
     over: str = OBSERVED,
     most_rows: int | None = None,
 ) -> pd.DataFrame:
-    """Each later value against each earlier one. Predictions are averaged, and then compared."""
+    """Compare each value of `variable` with each earlier one, within each stratum of `by`.
+
+    Predictions are averaged over rows first and compared afterwards, so ratios are marginal ones.
+    """
     plural, compare = choose("scale", scale, SCALES)
     _require_scale(quantity, scale)
     variables, values = Variables(posterior.specification.sample), posterior.values
@@ -74,9 +79,9 @@ def contrasts(
         warn(f"{variable} has no part in {quantity.kind}, so its values cannot differ. Check kind.")
     pairs, rows = list(combinations(range(len(levels)), 2)), []
     with np.errstate(all="ignore"):
-        for own in draws:
+        for stratum in draws:
             for earlier, later in pairs:
-                a, b = own[later], own[earlier]
+                a, b = stratum[later], stratum[earlier]
                 rows.append(np.c_[posterior.interval.describe(compare(a, b)), (a > b).mean(axis=0)])
     names = [
         f"{_written(levels[later])} vs {_written(levels[earlier])}" for earlier, later in pairs
@@ -87,13 +92,15 @@ def contrasts(
 
 
 def _names(variables: Variables, variable: Any, by: Any) -> list[str]:
-    own, others = variables.checked(variable, "contrasts"), variables.checked(by, "by")
-    if len(own) != 1 or own[0] in others:
+    """Check the variables' names, and return them with the one to compare last."""
+    focal, others = variables.checked(variable, "contrasts"), variables.checked(by, "by")
+    if len(focal) != 1 or focal[0] in others:
         raise BayesziError("Name one variable whose values to compare, and any others in by.")
-    return [*others, *own]
+    return [*others, *focal]
 
 
 def _require_scale(quantity: Quantity, scale: str) -> None:
+    """Raise for a ratio on the link scale, and for an odds ratio of what is no probability."""
     if scale != DIFFERENCE and quantity.kind == "link":
         raise BayesziError(
             f"On the link scale only differences have a meaning. For scale={scale!r}, use "
@@ -108,7 +115,7 @@ def _require_scale(quantity: Quantity, scale: str) -> None:
 
 
 def _on_transformed_responses(quantity: Quantity) -> str:
-    """Advice, if the quantity is a mean of something like log(y), and otherwise nothing."""
+    """Return advice if the quantity is a mean of something like log(y), and otherwise ""."""
     specification = quantity.specification
     responses = specification.sample.formula.left.responses
     if KINDS[quantity.kind].is_probability or not (found := [*filter(is_transformed, responses)]):

@@ -19,6 +19,7 @@ from bayeszi.target.specification import Specification
 
 
 def usual_kinds(specification: Specification) -> tuple[str, ...]:
+    """Return the kinds of prediction whose effects are reported by default."""
     return ("mean",) if specification.response_dims else ("mean", "prob_zero")
 
 
@@ -28,12 +29,17 @@ def average_effects(
     names: Sequence[str] | None = None,
     most_rows: int | None = None,
 ) -> pd.DataFrame:
+    """Tabulate the average effect of each variable over the fitted rows.
+
+    A factor or two-valued variable gets each level against the baseline. A number gets its average
+    derivative, or the effect of adding 1 if it has no derivative.
+    """
     sample, interval = posterior.specification.sample, posterior.interval
     variables, keys, numbers = Variables(sample), [], [np.zeros((0, 4))]
     observed = ReferenceRows.observed(variables, (), quantity.reads_groups, most_rows)
     with averaging(quantity, posterior.values) as averages:
         levels_of = {x: variables.levels(x) for x in names or sample.formula.explanatory_columns}
-        slopes = average_slopes(averages, observed, [x for x, own in levels_of.items() if not own])
+        slopes = average_slopes(averages, observed, [x for x, lv in levels_of.items() if not lv])
         for name, levels in levels_of.items():
             changes: Iterable[tuple[str, Floats]]
             if name in slopes:
@@ -57,6 +63,7 @@ def average_effects(
 def _of_levels(
     averages: Averages, rows: ReferenceRows, name: str, levels: list[object]
 ) -> Iterator[tuple[str, Floats]]:
+    """Yield a name and the draws for each level's difference from the first."""
     baseline, *others = averages.at_each(rows, [{name: level} for level in levels])
     for level, draws in zip(levels[1:], others, strict=True):
         yield f"{level} vs {levels[0]}", draws - baseline
@@ -65,6 +72,7 @@ def _of_levels(
 def _of_adding_one(
     averages: Averages, rows: ReferenceRows, name: str
 ) -> Iterator[tuple[str, Floats]]:
+    """Yield the effect of adding 1 in every row, or warn if the formula is undefined there."""
     x = rows.columns[name].astype(float)
     if rows.is_defined({name: x + 1}):
         after, before = (

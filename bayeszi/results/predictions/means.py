@@ -21,11 +21,15 @@ from bayeszi.results.predictions.variables import Variables
 
 OBSERVED, BALANCED = "observed", "balanced"
 Axes = dict[str, list[Any]]
+"""The values that each of some variables takes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Each combination of the values of `by`. Within it, those of `held` weigh equally."""
+    """The cells of a table of adjusted predictions: one for each combination of values in `by`.
+
+    A cell's prediction is averaged over `rows`, and with equal weights over the values in `held`.
+    """
 
     quantity: Quantity
     by: Axes
@@ -42,6 +46,10 @@ class Cells:
         over: str = OBSERVED,
         most_rows: int | None = None,
     ) -> "Cells":
+        """Make cells for the variables `names`, at the values in `at` or else at typical ones.
+
+        Any other variables in `at` are held at their values.
+        """
         choose("choice for over", over, dict.fromkeys((OBSERVED, BALANCED)))
         held = variables.given_values(at)
         _point_out_extrapolation(variables, held)
@@ -55,18 +63,19 @@ class Cells:
         return cls(quantity, by, held, rows)
 
     def require_room(self, results: int, draws: int) -> None:
-        """For the draws of so many results."""
+        """Raise if the draws of so many results would take too much memory."""
         numbers = results * max(draws * len(self.quantity.outputs), 100)
         fix = "Name fewer variables, or choose fewer values with at."
         limits.require_memory(f"The draws of {results:,} results", numbers, limits.GRID_BYTES, fix)
 
     def settings(self, draws: int) -> list[Setting]:
+        """List every combination of values, with those of `held` varying fastest."""
         axes = self.by | self.held
         self.require_room(math.prod(map(len, axes.values())), draws)
         return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
 
     def draws(self, values: Floats) -> Floats:
-        """Shaped (cells, draws, outputs)."""
+        """Return the draws of each cell's prediction, shaped (cells, draws, outputs)."""
         settings = self.settings(len(values))
         with averaging(self.quantity, values) as averages:
             draws = averages.at_each(self.rows, settings)
@@ -78,12 +87,13 @@ class Cells:
         return self._within_cells(draws)
 
     def trials(self) -> Floats:
-        """The mean number in each cell."""
+        """Return the mean number of trials in each cell."""
         found = [self.rows.at(setting).trials for setting in self.settings(1)]
         means = [1.0 if x is None else np.average(x, weights=self.rows.weights) for x in found]
         return self._within_cells(np.array(means))
 
     def _within_cells(self, numbers: Floats) -> Floats:
+        """Average a result for each setting into one for each cell."""
         size = math.prod(map(len, self.held.values()))
         return numbers if size == 1 else numbers.reshape(-1, size, *numbers.shape[1:]).mean(axis=1)
 
@@ -97,7 +107,10 @@ class Cells:
         return f"{self.rows.description}, with {'; '.join(held)}" if held else self.rows.description
 
     def index(self, axes: Axes, **more: list[Any]) -> pd.Index:
-        """With the quantity's responses and components last. Ours yield to a variable's name."""
+        """Index a table by `axes`, then `more`, then the quantity's responses and components.
+
+        An added level whose name is also a variable's gets a trailing underscore.
+        """
         axes = {name: list(map(plain, values)) for name, values in axes.items()}
         for name, values in (more | self.quantity.axes(self.quantity.kind)).items():
             axes[f"{name}_" if name in axes else name] = values
@@ -112,6 +125,7 @@ class Cells:
 def adjusted_means(
     posterior: Posterior, quantity: Quantity, by: Any, at: Any, over: str
 ) -> pd.DataFrame:
+    """Tabulate the average prediction at each combination of values of the variables in `by`."""
     variables = Variables(posterior.specification.sample)
     cells = Cells.of(quantity, variables, variables.checked(by, "by"), at, over)
     numbers = np.vstack([posterior.interval.describe(x) for x in cells.draws(posterior.values)])
@@ -122,6 +136,7 @@ def adjusted_means(
 def _require_an_effect_of_groups(
     quantity: Quantity, variables: Variables, names: list[str]
 ) -> None:
+    """Raise if a grouping variable is set although the quantity ignores groups' own effects."""
     for name in () if quantity.reads_groups else {*names} & {*variables.grouping}:
         raise BayesziError(
             f"{name} only names groups, and groups={quantity.groups!r} leaves their own effects "
@@ -130,6 +145,7 @@ def _require_an_effect_of_groups(
 
 
 def _point_out_extrapolation(variables: Variables, given: Axes) -> None:
+    """Warn if a smooth's variable is set to a value outside its fitted range."""
     smooths = (
         x for part in variables.sample.formula.parts for x in part.smooths if not x.is_cyclic
     )

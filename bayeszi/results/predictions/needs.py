@@ -1,7 +1,8 @@
 """Read from new rows only the columns on which a kind of prediction depends.
 
 The probability of a success needs no trials, that of a structural zero no exposure, and a mean no
-predictor of the dispersion. No family has to declare this: it is found by trial.
+predictor of the dispersion. No family has to declare this: it is found by changing each
+input and seeing whether the prediction moves.
 """
 
 from collections.abc import Hashable, Iterable
@@ -26,10 +27,10 @@ def needed_rows(quantity: Quantity, values: Floats, data: Any, new_levels: str) 
     reduced = _without(sample, unused, has_trials)
     rows = new_rows(reduced, data, new_levels=new_levels, with_groups=quantity.reads_groups)
     first = np.zeros(len(rows.predictors), np.int64)
-    spare = sample.observations.predictors.only(unused).take(first)
-    predictors = rows.predictors.with_designs(spare.designs)
+    filler = sample.observations.predictors.only(unused).take(first)
+    predictors = rows.predictors.with_designs(filler.designs)
     return replace(
-        rows, predictors=predictors if has_trials else replace(predictors, trials=spare.trials)
+        rows, predictors=predictors if has_trials else replace(predictors, trials=filler.trials)
     )
 
 
@@ -60,7 +61,10 @@ def _unused_parameters(quantity: Quantity, values: Floats) -> tuple[list[str], b
 
 
 def _without(sample: Sample, unused: list[str], has_trials: bool) -> Sample:
-    """The sample as a reader of new rows, in which the unused parameters have only an intercept."""
+    """Make a copy of the sample for reading new rows, which needs none of the unused columns.
+
+    Each unused parameter is left with only an intercept.
+    """
     formula, encoders = sample.formula, dict(sample.encoders)
     for name in unused:
         encoders[name] = Encoder.learn(Part(), {}, sample.table.index[:1], np.ones(1))

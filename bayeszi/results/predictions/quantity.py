@@ -1,4 +1,4 @@
-"""What is predicted: the whole mean or one part's, and for which groups."""
+"""Define what is predicted, such as the mean or the probability of zero, and for which groups."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -26,10 +26,11 @@ GROUPS = {
 
 
 Inputs = dict[Hashable, Floats]
+"""What a prediction is computed from: the family's arguments, and any `_Spread`s."""
 
 
 class _Spread(NamedTuple):
-    """Among the `Inputs`, the key of a predictor's sd over all groups."""
+    """The key in `Inputs` of a linear predictor's sd over the population of groups."""
 
     parameter: str
 
@@ -39,21 +40,23 @@ class Output(NamedTuple):
 
     kind: str
     response: str | None = None
-    """If there are several."""
+    """The response that it belongs to, if the model has several."""
     component: int | None = None
 
     @property
     def prefix(self) -> str:
-        """Tells it from the others of its kind, in a name."""
+        """The start of its column's name, which tells it from other outputs of its kind."""
         response = "" if self.response is None else f"{self.response}_"
         return response if self.component is None else f"{response}component_{self.component}_"
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """One or more kinds of prediction from a model, with a choice of how groups are treated."""
+
     specification: Specification
     kinds: tuple[str, ...] = ("mean",)
-    """Most callers have one. Several share the work on their linear predictors."""
+    """Usually there is one. Several share the work of computing their linear predictors."""
     groups: str = FITTED
 
     def __post_init__(self) -> None:
@@ -70,6 +73,7 @@ class Quantity:
 
     @property
     def needs_response(self) -> bool:
+        """Whether it is conditional on a row's observed response, as a membership is."""
         return any(KINDS[kind].needs_response for kind in self.kinds)
 
     def require_no_response(self) -> None:
@@ -83,7 +87,7 @@ class Quantity:
 
     @property
     def is_probability(self) -> bool:
-        """With trials the mean is one too, once it is divided by them."""
+        """Whether it is a probability. With trials the mean counts, once divided by them."""
         support, sample = self.specification.family.support, self.specification.sample
         is_share = support.has_trials or support == PROPORTIONS or sample.labels is not None
         return KINDS[self.kind].is_probability or (is_share and self.kind != "link")
@@ -94,10 +98,11 @@ class Quantity:
 
     @property
     def reads_groups(self) -> bool:
+        """Whether it depends on which group a row belongs to."""
         return self.groups == FITTED
 
     def axes(self, kind: str) -> dict[str, list[Any]]:
-        """The responses and components of which a kind has one each."""
+        """Return the responses and components, if any, for each of which a kind has a value."""
         specification, axes = self.specification, dict[str, list[Any]]()
         if specification.response_dims and kind not in ("weight", "membership"):
             axes[COLUMN] = list(specification.margins)
@@ -115,7 +120,7 @@ class Quantity:
         ]
 
     def name(self, kind: str) -> str:
-        """In words."""
+        """Describe a kind of prediction in words."""
         sample, words = self.specification.sample, self.specification.family.predictions[kind]
         name = sample.formula.left.name
         if sample.labels is not None and kind != "link":
@@ -130,12 +135,15 @@ class Quantity:
         return "\n".join(lines)
 
     def evaluate(self, linked: Linked, predictors: Predictors, y: Any = None) -> list[Floats]:
-        """For each of `outputs`, an array shaped (draws, rows)."""
+        """Predict each of `outputs` for these rows, as arrays shaped (draws, rows)."""
         shape = len(next(iter(linked.values()))), len(predictors)
         return [np.broadcast_to(x, shape) for x in self.given(self.inputs(linked, predictors), y)]
 
     def inputs(self, linked: Linked, predictors: Predictors, only: str | None = None) -> Inputs:
-        """The family's arguments and any spreads: all, or those from one parameter's design."""
+        """Compute the family's arguments, and their sds over groups if those are averaged out.
+
+        With `only`, just those that come from that parameter's design are computed.
+        """
         family, spreads = self.specification.family, dict[str, Floats]()
         if self.groups == AVERAGE:
             spreads = dict(spreads_over_groups(self.specification.layout, linked, predictors))
@@ -150,13 +158,13 @@ class Quantity:
         }
 
     def given(self, inputs: Inputs, y: Any = None) -> list[Floats]:
-        """As `evaluate`, in shapes that broadcast to its."""
+        """Predict each of `outputs` from `inputs`, as arrays that broadcast to (draws, rows)."""
         specification, found = self.specification, []
         spreads = {key.parameter: x for key, x in inputs.items() if isinstance(key, _Spread)}
         eta = {key: x for key, x in inputs.items() if not isinstance(key, _Spread)}
         for kind in self.kinds:
             axes = self.axes(kind)
-            for own in specification.margins.values() if COLUMN in axes else [specification]:
-                draws = KINDS[kind].of(own.family.expectations(eta, spreads), y)
+            for model in specification.margins.values() if COLUMN in axes else [specification]:
+                draws = KINDS[kind].of(model.family.expectations(eta, spreads), y)
                 found += list(draws) if COMPONENT in axes else [draws]
         return found

@@ -15,14 +15,15 @@ from bayeszi.results.predictions.quantity import FITTED, TYPICAL, Quantity
 
 
 def r_squared(posterior: Posterior) -> pd.DataFrame:
+    """Tabulate R-squared for each response, both with and without any group effects."""
     specification, names = posterior.specification, {FITTED: "r2"}
     if (whole := Quantity(specification)).has_groups:
         names = {FITTED: "conditional", TYPICAL: "marginal"}
     draws = {
         f"{response}_{name}" if specification.response_dims else name: _r_squared(
-            Quantity(own, groups=groups), posterior.values
+            Quantity(margin, groups=groups), posterior.values
         )
-        for response, own in specification.margins.items()
+        for response, margin in specification.margins.items()
         for groups, name in names.items()
     }
     table = posterior.interval.table(np.column_stack(list(draws.values())), list(draws))
@@ -37,8 +38,9 @@ def r_squared(posterior: Posterior) -> pd.DataFrame:
 
 
 def _r_squared(quantity: Quantity, values: Floats) -> Floats:
+    """Return R-squared for each draw, from weighted moments of its predictions and residuals."""
     data = quantity.specification.sample.observations
-    centre = np.average(data.y, weights=data.weights)  # about which squares keep their digits
+    centre = np.average(data.y, weights=data.weights)  # centring avoids cancellation
 
     def powers(linked: Linked, rows: slice) -> list[Floats]:
         [predictions] = quantity.evaluate(linked, data.predictors.take(rows))

@@ -1,4 +1,4 @@
-"""The rows over which a prediction is averaged, as they would be with some variables changed."""
+"""Build the rows over which a prediction is averaged, and encode them with variables changed."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -27,16 +27,19 @@ Setting = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class ReferenceRows:
+    """Weighted rows to average over: either the fitted ones or a balanced grid."""
+
     variables: Variables
     columns: dict[str, Column]
     index: pd.Index
-    """For messages."""
+    """The rows' labels, for error messages."""
     weights: Floats
     fitted: Predictors
-    """They say each row's groups and trials."""
+    """The encoded fitted rows, which supply each row's groups and trials."""
     description: str
+    """How the rows were chosen, for a table's heading."""
     trial_columns: Collection[str] = ()
-    """Those whose values decide the trials when they are set."""
+    """The columns that change the number of trials when they are set."""
 
     @classmethod
     def observed(
@@ -46,9 +49,9 @@ class ReferenceRows:
         with_groups: bool = True,
         most: int | None = None,
     ) -> "ReferenceRows":
-        """Those that differ only in the response and in `changing` variables are merged.
+        """Take the fitted rows, merging those that differ only in the response or `changing`.
 
-        With `most`, they are a systematic sample.
+        If more than `most` remain, a systematic sample of them is taken.
         """
         fitted = variables.sample.observations.predictors
         kept = [
@@ -61,12 +64,12 @@ class ReferenceRows:
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
-        left = variables.offsets_apart_from(changing)
+        unchanged = variables.offsets_apart_from(changing)
         # When a predictor changes, an observed row keeps its trials, as it does in effects.
         trial_columns = {*variables.trials} - {*variables.sample.formula.predictor_columns}
         if fitted.trials is not None and not trial_columns & {*changing}:
-            left.append("trials")
-        description += f" (each with its own {listing(left)})" if left else ""
+            unchanged.append("trials")
+        description += f" (each with its own {listing(unchanged)})" if unchanged else ""
         if most and rows.size > most:
             chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
             rows = rows[chosen]
@@ -80,7 +83,7 @@ class ReferenceRows:
     def balanced(
         cls, variables: Variables, changing: Collection[str], with_groups: bool
     ) -> "ReferenceRows":
-        """Each combination of other factors' levels once, with numbers at their means.
+        """Make a grid of all levels of the factors not in `changing`, with numbers at their means.
 
         Every term is computed from those values, so offset(log(t)) is the log of the mean of t.
         With groups, that grid is repeated for each combination of groups that was seen.
@@ -104,8 +107,8 @@ class ReferenceRows:
         )  # fmt: skip
         group, *places = np.unravel_index(np.arange(size), shape)
         columns = {name: x[groups[group]] for name, x in variables.columns.items()}
-        for (name, levels), own in zip(factors.items(), places, strict=True):
-            columns[name] = variables.column(name, levels, own)
+        for (name, levels), codes in zip(factors.items(), places, strict=True):
+            columns[name] = variables.column(name, levels, codes)
         columns |= {name: np.full(size, mean) for name, mean in means.items()}
         grid = fitted.take(groups[group])
         equal = [*factors, "the groups"] if groups.size > 1 else list(factors)
@@ -130,6 +133,7 @@ class ReferenceRows:
         return rows
 
     def filled(self, setting: Setting) -> dict[str, Column]:
+        """Make a constant column for each variable in the setting."""
         zeros = np.zeros(len(self.index), np.int64)
         return {name: self.variables.column(name, [x], zeros) for name, x in setting.items()}
 
@@ -144,7 +148,11 @@ class ReferenceRows:
             raise BayesziError(f"There is no prediction at {written(setting)}. {error}") from None
 
     def predictors(self, changes: Mapping[str, Column]) -> Predictors:
-        """Change predictors. Rows keep their trials, and any groups that a predictor names."""
+        """Encode the rows with some columns replaced.
+
+        Rows keep their trials. They keep their groups too, unless a changed column serves only to
+        name groups.
+        """
         sample, columns = self.variables.sample, {**self.columns, **changes}
         designs, moves = {}, _factors_moved_by(self.variables, changes)
         for encoder, name in {x: name for name, x in sample.encoders.items()}.items():
@@ -158,6 +166,7 @@ class ReferenceRows:
         return trials.read(sample.formula.left, columns, self.index, memory)
 
     def is_defined(self, changes: Mapping[str, Column]) -> bool:
+        """Tell whether the formula can be evaluated in all rows after these changes."""
         try:
             self.predictors(changes)
         except BayesziError:
@@ -167,6 +176,7 @@ class ReferenceRows:
     def _in_other_groups(
         self, encoder: Encoder, design: Design, columns: Mapping[str, Column], factors: list[Term]
     ) -> Design:
+        """Move rows to the groups that `columns` name for these factors, which must be fitted."""
         terms = list(design.penalised)
         for i, group in enumerate(encoder.part.groups):
             if group.factor in factors:
@@ -183,7 +193,7 @@ class ReferenceRows:
 
 
 def _factors_moved_by(variables: Variables, names: Collection[str]) -> list[Term]:
-    """The grouping factors that read one of these variables, other than a predictor."""
+    """Find the grouping factors that read one of `names`, not counting names of predictors."""
     factors = (factor for part in variables.sample.formula.parts for factor in part.factors)
     return [x for x in factors if _columns(x) & {*names} & {*variables.grouping}]
 
@@ -193,14 +203,15 @@ def _columns(factor: Term) -> set[str]:
 
 
 def written(setting: Setting) -> str:
+    """Write a setting as text, such as "x = 1.5, g = a"."""
     return listing(
         (f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in setting.items()), 20
     )
 
 
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:
-    """Of the groups that do not follow from the changes alone."""
+    """Return the rows' groups for each group term that the `changing` variables do not settle."""
     designs = variables.sample.observations.predictors.designs.values()
     moved = _factors_moved_by(variables, changing)
-    left = {term_label(factor) for factor in moved if _columns(factor) <= {*changing}}
-    return [term.level for x in designs for term in x.of_kind(GROUP) if term.name not in left]
+    settled = {term_label(factor) for factor in moved if _columns(factor) <= {*changing}}
+    return [term.level for x in designs for term in x.of_kind(GROUP) if term.name not in settled]

@@ -1,4 +1,4 @@
-"""A prediction for each of the training rows, or of new ones."""
+"""Predict for each row of the fitted table or of a new one, computing each distinct row once."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -33,7 +33,10 @@ def predict(
     new_levels: str = "raise",
     interval: CredibleInterval | None = None,
 ) -> pd.DataFrame:
-    """Without an interval it has only the means, as it has for memberships."""
+    """Tabulate each row's posterior mean, sd and interval, for `data` or else the fitted table.
+
+    Only means are given if `interval` is None, and for memberships.
+    """
     rows = _rows(quantity, values, data, new_levels)
     prefixes = [x.prefix for x in quantity.outputs]
     interval = None if quantity.kind == _MEMBERSHIP else interval
@@ -51,7 +54,7 @@ def predict(
 
 
 def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str) -> "xr.DataArray":
-    """For values shaped (chains, draws, labels)."""
+    """Return every draw of each row's prediction, from `chains` shaped (chains, draws, labels)."""
     import xarray as xr
 
     values = end_to_end(chains)
@@ -63,9 +66,9 @@ def predict_draws(quantity: Quantity, chains: Floats, data: Any, new_levels: str
     places, sources = np.flatnonzero(rows.complete)[order], rows.distinct_row[order]
 
     def store(batch: slice, draws: list[Floats]) -> Mask:
-        own = slice(*np.searchsorted(sources, [batch.start, batch.stop]))
+        in_batch = slice(*np.searchsorted(sources, [batch.start, batch.stop]))
         for k, each in enumerate(draws):
-            result[:, places[own], k] = each[:, sources[own] - batch.start]
+            result[:, places[in_batch], k] = each[:, sources[in_batch] - batch.start]
         return np.asarray(np.isfinite(draws).all(axis=(0, 1)))
 
     _point_out_overflow(rows, np.hstack(_map_draws(store, quantity, values, rows, data is None)))
@@ -87,6 +90,7 @@ def _heading(quantity: Quantity) -> str:
 
 
 def _rows(quantity: Quantity, values: Floats, data: Any, new_levels: str) -> NewRows:
+    """Encode the rows to predict, with their responses if the quantity is conditional on them."""
     specification, is_given = quantity.specification, quantity.needs_response
     read_response = specification.family.read_response if is_given else None
     with_groups = quantity.reads_groups
@@ -103,7 +107,7 @@ def _map_draws(
     rows: NewRows,
     are_fitted: bool,
 ) -> list[R]:
-    """`use` on each batch of distinct rows, with its draws."""
+    """Call `use` with each batch of distinct rows and the draws of its predictions."""
     specification, predictors = quantity.specification, rows.predictors
     family, linked = specification.family, linked_with_new_groups(specification, values, predictors)
     related = None
@@ -123,7 +127,7 @@ def _map_draws(
 
 
 def _times_seen(sample: Sample, rows: NewRows, are_fitted: bool) -> Floats:
-    """How much each distinct row counts towards the membership of its unit."""
+    """Return the weight with which each distinct row informs the membership of its id."""
     weights = np.ones(len(rows.index))
     if are_fitted:
         counts = np.bincount(sample.distinct_row)

@@ -1,6 +1,8 @@
-"""Average slopes by the chain rule, so that many variables cost little more than one.
+"""Compute average derivatives by the chain rule, so that many variables cost little more than one.
 
-d prediction / d x = sum over linear predictors of (d prediction / d eta) (d eta / d x)
+    d prediction / d x = sum over linear predictors eta of (d prediction / d eta) (d eta / d x)
+
+The first factor is a central difference that all variables share. The second is from `tangents`.
 """
 
 from collections.abc import Hashable, Sequence
@@ -19,9 +21,10 @@ from bayeszi.results.predictions.reference import ReferenceRows
 from bayeszi.results.predictions.tangents import Tangent, tangent
 
 _STEP, _LARGE = 1e-5, 100.0
-"""The step of a linear predictor. Where some are large, it is a share of those above 1."""
+"""The step in a linear predictor. If any value reaches `_LARGE`, it is relative for those above 1.
+"""
 _NUMBERS_AT_ONCE = 10_000_000
-"""In the designs of the tangents."""
+"""A limit on the size of the tangents' designs, and so on how many variables share one pass."""
 
 
 class _Line(NamedTuple):
@@ -34,7 +37,7 @@ class _Line(NamedTuple):
     is_straight: bool
 
     def rates(self, quantity: Quantity, linked: Linked, rows: slice) -> Inputs:
-        """Of change in the inputs. On a straight line the first row stands for all."""
+        """Return the derivative of each input in x. If it is straight, one row stands for all."""
         rows = slice(1) if self.is_straight else rows
         before, after = (
             quantity.inputs(linked, x.take(rows), self.parameter) for x in (self.before, self.after)
@@ -45,11 +48,14 @@ class _Line(NamedTuple):
 def average_slopes(
     averages: Averages, rows: ReferenceRows, names: Sequence[str]
 ) -> dict[str, Floats]:
-    """Of the variables that have one. In others a derivative would miss a step, or be infinite."""
+    """Return the draws of the average derivative for each of `names` that has one.
+
+    A variable is left out if its derivative would miss a step, or be infinite.
+    """
     count = max(1, _NUMBERS_AT_ONCE // (2 * rows.fitted.width * len(rows.fitted)))
     found: dict[str, Floats] = {}
     for first in range(0, len(names), count):
-        lines = {name: own for name in names[first : first + count] if (own := _lines(rows, name))}
+        lines = {name: x for name in names[first : first + count] if (x := _lines(rows, name))}
         if lines:
             slopes = _slopes(averages, rows, list(lines.values()))
             found |= dict(zip(lines, np.split(slopes, len(lines), axis=1), strict=True))
@@ -57,7 +63,10 @@ def average_slopes(
 
 
 def _lines(rows: ReferenceRows, name: str) -> list[_Line]:
-    """Each part has a step of its own: one that suits log(x) may not move x in another part."""
+    """Return a tangent for each parameter that a variable enters, or none if any is undefined.
+
+    Each parameter has its own step, since one that suits log(x) may not move x in another formula.
+    """
     lines = []
     for parameter, encoder in rows.variables.sample.encoders.items():
         if uses := [each for each in encoder.part.variables if name in each.columns]:
@@ -74,10 +83,10 @@ def _lines(rows: ReferenceRows, name: str) -> list[_Line]:
 def _tangent(rows: ReferenceRows, name: str, parameter: str) -> Tangent | None:
     encoder, fitted = rows.variables.sample.encoders[parameter], rows.fitted[parameter]
 
-    def encode(values: Floats, some: Integers) -> Design:
-        columns = {key: column[some] for key, column in rows.columns.items()} | {name: values}
+    def encode(values: Floats, subset: Integers) -> Design:
+        columns = {key: column[subset] for key, column in rows.columns.items()} | {name: values}
         return encoder.encode_in_groups_of(
-            fitted.take(some), columns, rows.index[some], allow_undefined=True
+            fitted.take(subset), columns, rows.index[subset], allow_undefined=True
         )
 
     x = rows.columns[name].astype(float)
@@ -89,18 +98,18 @@ def _tangent(rows: ReferenceRows, name: str, parameter: str) -> Tangent | None:
 
 
 def _slopes(averages: Averages, rows: ReferenceRows, variables: list[list[_Line]]) -> Floats:
-    """Shaped (draws, variables times outputs)."""
+    """Apply the chain rule and average over rows, giving the shape (draws, variables * outputs)."""
     quantity = averages.quantity
 
-    def sums(linked: Linked, some: slice) -> list[Floats]:
-        here, weights = quantity.inputs(linked, rows.fitted.take(some)), rows.weights[some]
+    def sums(linked: Linked, block: slice) -> list[Floats]:
+        here, weights = quantity.inputs(linked, rows.fitted.take(block)), rows.weights[block]
         gradient = cache(partial(_gradient, quantity, here))
         draws = len(next(iter(linked.values())))
         totals = np.zeros((len(variables), len(quantity.outputs), draws))
-        for own, lines in zip(totals, variables, strict=True):
+        for by_output, lines in zip(totals, variables, strict=True):
             for line in lines:
-                for key, rate in line.rates(quantity, linked, some).items():
-                    for total, derivative in zip(own, gradient(key), strict=True):
+                for key, rate in line.rates(quantity, linked, block).items():
+                    for total, derivative in zip(by_output, gradient(key), strict=True):
                         total += _weighted_sum(derivative, rate, weights)
         return list(totals.reshape(-1, draws))
 
@@ -108,13 +117,14 @@ def _slopes(averages: Averages, rows: ReferenceRows, variables: list[list[_Line]
 
 
 def _weighted_sum(derivative: Floats, rate: Floats, weights: Floats) -> Floats:
-    """Of their product, over rows."""
+    """Sum `derivative * rate` over weighted rows, more cheaply if all rows have the same rate."""
     if rate.shape[-1] > 1:
         return (derivative * rate) @ weights
     return np.broadcast_to(derivative, (len(rate), weights.size)) @ weights * rate[:, 0]
 
 
 def _gradient(quantity: Quantity, here: Inputs, key: Hashable) -> list[Floats]:
+    """Differentiate each output with respect to the input `key`, by a central difference."""
     eta = here[key]
     is_small = -_LARGE < eta.min() <= eta.max() < _LARGE
     step = _STEP if is_small else _STEP * np.maximum(abs(eta), 1.0)

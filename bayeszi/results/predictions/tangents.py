@@ -1,6 +1,6 @@
-"""How a design changes with one variable, by differences with a step for each row.
+"""Differentiate a design matrix with respect to one variable, by central differences.
 
-No single step suits log1p(income) both at 0 and at a million.
+Each row gets its own step, since no single step suits log1p(income) both at 0 and at a million.
 """
 
 from collections.abc import Callable
@@ -12,12 +12,15 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.design import Design
 
 _FIRST_STEP, _SHRINKAGE = 2.0**-10, 16
-"""The first step is this share of the variable's range."""
+"""The first step as a share of the variable's range, and the divisor for each later one."""
 _TOLERANCE = 1e-3
-"""For the bend within a step. A central difference errs by about its square."""
-_NEGLIGIBLE, _SMALL = 1e-11, 1e-5
-"""Changes in a column, as shares of its range."""
+"""The relative curvature allowed within a step. A central difference errs by about its square."""
+_NEGLIGIBLE, _TANGENT_CHANGE = 1e-11, 1e-5
+"""Changes in a design column, as shares of its range. Below the first, a step that has stopped
+improving is final. The second is how far a tangent's designs lie from the fitted one.
+"""
 _ROUNDING = 1e-10
+"""Derivatives within this relative distance of each other count as equal."""
 
 
 class Tangent(NamedTuple):
@@ -33,7 +36,9 @@ class Tangent(NamedTuple):
 def tangent(
     encode: Callable[[Floats, Integers], Design], x: Floats, fitted: Design, x_range: float
 ) -> Tangent | None:
-    """None if some row has no derivative. `encode` gives some rows' design at other values of x.
+    """Find each row's tangent line at `x`, or return None if some row has no derivative.
+
+    `encode(values, rows)` gives the design of those rows at other values of x.
 
     The two designs differ enough that rounding does not matter, even where x itself could not
     move that far in a straight line, and so little that the response is linear between them.
@@ -47,7 +52,7 @@ def tangent(
         )
     if not np.isfinite(derivatives).all():
         return None
-    resolved = np.maximum(_SMALL * scales, 1e4 * np.spacing(abs(centre)))
+    resolved = np.maximum(_TANGENT_CHANGE * scales, 1e4 * np.spacing(abs(centre)))
     speed = abs(derivatives / resolved).max(axis=1)
     step = 1 / np.where(speed > 1e-300, speed, 1.0)
 
@@ -66,9 +71,11 @@ def _derivative(
     scales: Floats,
     x_range: float,
 ) -> Floats:
-    """Shrink each row's step until both sides agree, with each other and with the last step.
+    """Estimate the derivative of each design column in each row, or NaN where there is none.
 
-    On a kink they never do, and the mean of the two derivatives stands.
+    A row's step shrinks until the forward and backward differences agree with each other, and the
+    central difference with that of the step before. At a kink they never do, and the result is the
+    mean of the two one-sided derivatives.
     """
 
     def size(changes: Floats) -> Floats:
@@ -90,6 +97,6 @@ def _derivative(
         derivatives[rows[better]], least_error[rows[better]] = central[better] / step, error[better]
         step /= _SHRINKAGE
         is_stuck = ~better & (change < _NEGLIGIBLE)
-        going_on = ~((error <= _TOLERANCE) | is_stuck) & (step >= shortest[rows])
-        rows, previous = rows[going_on], central[going_on]
+        unfinished = ~((error <= _TOLERANCE) | is_stuck) & (step >= shortest[rows])
+        rows, previous = rows[unfinished], central[unfinished]
     return derivatives

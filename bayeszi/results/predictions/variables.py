@@ -17,23 +17,26 @@ from bayeszi.data.tables.labels import plain, positions
 from bayeszi.errors import BayesziError, listing, unknown
 
 _FEW_VALUES, _QUANTILES = 10, (0.1, 0.25, 0.5, 0.75, 0.9)
+"""A number with at most `_FEW_VALUES` values is shown at each, and any other at `_QUANTILES`."""
 
 
 class Variables:
+    """The columns that a model's formula reads, with their values in each distinct fitted row."""
+
     def __init__(self, sample: Sample) -> None:
         self.sample, formula = sample, sample.formula
         self.columns, self.index = training_columns(sample)
         self.weights = sample.observations.weights
         self.predictors = formula.variable_columns
         self.grouping = tuple(x for x in formula.predictor_columns if x not in self.predictors)
-        """Those that only name groups."""
+        """The columns that only name groups."""
         trials = None if formula.left.failures else formula.left.trials
         self.trials = () if trials is None else trials.columns
-        """Those that count trials. They can be predictors too."""
+        """The columns that count trials. They can be predictors too."""
         self.settable = tuple(dict.fromkeys((*self.predictors, *self.grouping, *self.trials)))
 
     def checked(self, names: Any, argument: str) -> list[str]:
-        """From a name, several, or None."""
+        """Check an argument that is a variable's name, several, or None, and return a list."""
         names = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
         for i, name in enumerate(names):
             is_known = isinstance(name, str) and name in self.settable
@@ -51,7 +54,7 @@ class Variables:
         return list(names)
 
     def levels(self, name: str) -> list[Any] | None:
-        """The values of a variable that is a factor or has only two, with its baseline first."""
+        """Return the values of a factor or two-valued variable, baseline first, or else None."""
         column = self.columns[name]
         levels = list(
             column.categories if isinstance(column, pd.Categorical) else np.unique(column)
@@ -64,7 +67,7 @@ class Variables:
         return levels if self.is_label(name) or len(levels) == 2 else None
 
     def is_label(self, name: str) -> bool:
-        """Whether it has no meaning between the values that were seen."""
+        """Tell whether a variable is categorical, with no meaning between its observed values."""
         column = self.columns[name]
         if isinstance(column, pd.Categorical) or column.dtype == bool:
             return True
@@ -93,7 +96,7 @@ class Variables:
         return list(dict.fromkeys(x.label for x in offsets if not {*x.columns} & {*changing}))
 
     def usual_values(self, name: str) -> list[Any]:
-        """Levels; a number's values if it has few; or else some of its percentiles."""
+        """Choose default values: a variable's levels, its values if few, or else quantiles."""
         if (levels := self.levels(name)) is not None:
             return levels
         column = self.columns[name]
@@ -101,11 +104,11 @@ class Variables:
             return distinct.tolist()
         order = np.argsort(column)
         shares = self.weights[order].cumsum() / self.weights.sum()
-        some = np.unique(column[order[np.searchsorted(shares, _QUANTILES)]])
-        return (some if some.size > 1 else distinct[[0, -1]]).tolist()
+        quantiles = np.unique(column[order[np.searchsorted(shares, _QUANTILES)]])
+        return (quantiles if quantiles.size > 1 else distinct[[0, -1]]).tolist()
 
     def given_values(self, at: Any) -> dict[str, list[Any]]:
-        """The user's `at`, checked."""
+        """Check the user's `at`, and return a list of values for each of its variables."""
         if not isinstance(at, Mapping | None):
             raise BayesziError(f"at must be a dict by variable, as in {{'x': [0, 1]}}, not {at!r}.")
         at = at or {}
@@ -136,7 +139,7 @@ class Variables:
         return list(values)
 
     def column(self, name: str, values: list[Any], places: Integers) -> Column:
-        """`values[places]`, of the same type as the fitted column."""
+        """Return `values[places]` as a column that is encoded as the fitted one is."""
         if isinstance(fitted := self.columns[name], pd.Categorical):
             codes = fitted.categories.get_indexer(pd.Index(values))
             return type(fitted).from_codes(codes[places], dtype=fitted.dtype)
