@@ -1,4 +1,4 @@
-"""How a model turns a table into numbers, and the record of that which a saved fit holds."""
+"""A model's encodings say how it turns a table into numbers. Saved fits hold them as JSON."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,23 +22,31 @@ from bayeszi.data.formulas.terms import GroupTerm, Part, SmoothTerm, Term
 from bayeszi.data.tables.labels import Label, plain
 
 Record = Mapping[str, Any]
-_ROLES = ("trials", "failures", "weights", "unit")
+_OPTIONAL_LEFT_FIELDS = ("trials", "failures", "weights", "unit")
 
 
 @dataclass(frozen=True)
 class Encodings:
-    """With these, neither the formula's text nor the fitted rows need be read again."""
+    """The encodings hold the parsed formula and all that was learned from the fitted rows.
+
+    They suffice to encode new rows, without parsing the formula or reading the fitted rows again.
+    """
 
     formula: Formula
     encoders: Mapping[str, Encoder]
-    """By parameter. Those with the same formula share one object."""
+    """Each parameter has an encoder. Parameters with the same formula share one object."""
     response_memory: Memory
+    """This holds what the functions before the ~ learned from the fitted rows."""
     labels: tuple[Any, Any] | None
-    """Of a binary response, with the event last."""
+    """These are the two labels of a binary response, with the event last."""
     caveats: tuple[str, ...] = ()
-    """To be said whenever the fit is opened."""
+    """These warnings are given whenever the saved fit is opened."""
 
     def to_record(self) -> Record:
+        """Return the encodings in a form that JSON can hold.
+
+        A shared encoder is written once. Later parameters give the name of the first that uses it.
+        """
         formula, predictors, first_user = self.formula, {}, dict[Encoder, str]()
         for name, encoder in self.encoders.items():
             predictors[name] = first_user.get(encoder) or _encoder_record(encoder)
@@ -50,7 +58,11 @@ class Encodings:
                 "tree": _tree_record(formula.response.tree),
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
-                **{role: _expression_record(x) for role in _ROLES if (x := getattr(left, role))},
+                **{
+                    role: _expression_record(x)
+                    for role in _OPTIONAL_LEFT_FIELDS
+                    if (x := getattr(left, role))
+                },
                 **({"joint": list(map(_expression_record, left.joint))} if left.joint else {}),
             },
             "predictors": predictors,
@@ -59,20 +71,25 @@ class Encodings:
 
     @classmethod
     def from_record(cls, record: Record, text: str, table_columns: list[str]) -> "Encodings":
-        own, encoders = record["response"], dict[str, Encoder]()
+        """Rebuild the encodings from `to_record`'s result. The formula's `text` is not parsed."""
+        response, encoders = record["response"], dict[str, Encoder]()
         for name, entry in record["predictors"].items():
-            encoders[name] = encoders[entry] if isinstance(entry, str) else _encoder(entry)
+            encoders[name] = encoders[entry] if isinstance(entry, str) else _read_encoder(entry)
         left = LeftSide(
-            _expression(own),
-            **{role: _expression(own[role]) for role in _ROLES if role in own},
-            joint=tuple(map(_expression, own.get("joint", ()))),
+            _read_expression(response),
+            **{
+                role: _read_expression(response[role])
+                for role in _OPTIONAL_LEFT_FIELDS
+                if role in response
+            },
+            joint=tuple(map(_read_expression, response.get("joint", ()))),
         )
         predictors = tuple((name, encoder.part) for name, encoder in encoders.items())
         return cls(
             Formula(text, left, predictors, tuple(table_columns)),
             encoders,
-            Memory(learned=own["learned"]),
-            own["labels"] and tuple(own["labels"]),
+            Memory(learned=response["learned"]),
+            response["labels"] and tuple(response["labels"]),
             tuple(record["caveats"]),
         )
 
@@ -81,17 +98,18 @@ def _expression_record(expression: Expression) -> Record:
     return {"label": expression.label, "tree": _tree_record(expression.tree)}
 
 
-def _expression(record: Record) -> Expression:
-    return Expression(record["label"], _tree(record["tree"]))
+def _read_expression(record: Record) -> Expression:
+    return Expression(record["label"], _read_tree(record["tree"]))
 
 
 def _encoder_record(encoder: Encoder) -> Record:
+    """Describe an encoder. Each variable's tree is written once, and terms refer to it by label."""
     part = encoder.part
     variables = [*part.variables, *(each for term in part.factors for each in term)]
     codes = {
-        label: own
+        label: by_level
         for label, levels in encoder.levels.items()
-        if (own := {level: level.code for level in levels if isinstance(level, Label)})
+        if (by_level := {level: level.code for level in levels if isinstance(level, Label)})
     }
     return {
         "variables": {each.label: _tree_record(each.tree) for each in variables},
@@ -108,7 +126,7 @@ def _encoder_record(encoder: Encoder) -> Record:
         ],
         "smooths": list(map(_smooth_record, encoder.smooths)),
         "learned": encoder.memory.learned,
-        "levels": {label: list(map(plain, own)) for label, own in encoder.levels.items()},
+        "levels": {label: list(map(plain, xs)) for label, xs in encoder.levels.items()},
         **({"codes": codes} if codes else {}),
         "columns": encoder.columns,
         "group_levels": encoder.grouping.levels,
@@ -131,44 +149,52 @@ def _smooth_record(smooth: SmoothEncoder) -> Record:
     }
 
 
-def _encoder(record: Record) -> Encoder:
+def _read_encoder(record: Record) -> Encoder:
     def variables(labels: list[str]) -> Term:
-        return tuple(Expression(label, _tree(record["variables"][label])) for label in labels)
+        return tuple(Expression(label, _read_tree(record["variables"][label])) for label in labels)
 
     groups = tuple(
         GroupTerm(variables(x["factor"]), tuple(map(variables, x["terms"])), x["correlated"])
         for x in record["groups"]
     )
-    smooths = tuple(_smooth(x, *variables(x["variables"])) for x in record["smooths"])
+    smooths = tuple(_read_smooth(x, *variables(x["variables"])) for x in record["smooths"])
     terms = tuple(map(variables, record["terms"]))
     part = Part(terms, variables(record["offsets"]), groups, tuple(x.term for x in smooths))
-    group_levels = {name: tuple(map(tuple, own)) for name, own in record["group_levels"].items()}
+    group_levels = {
+        name: tuple(map(tuple, levels)) for name, levels in record["group_levels"].items()
+    }
     codes = record.get("codes", {})
     return Encoder(
         part,
         Memory(learned=record["learned"]),
-        {label: _levels(own, codes.get(label)) for label, own in record["levels"].items()},
-        _columns(record["columns"]),
+        {
+            label: _read_levels(levels, codes.get(label))
+            for label, levels in record["levels"].items()
+        },
+        _read_columns(record["columns"]),
         GroupEncoder(part.factors, group_levels),
-        tuple(_columns(group["columns"]) for group in record["groups"]),
+        tuple(_read_columns(group["columns"]) for group in record["groups"]),
         smooths,
     )
 
 
-def _levels(levels: list[Any], codes: Record | None) -> pd.Index:
+def _read_levels(levels: list[Any], codes: Record | None) -> pd.Index:
+    """Rebuild a factor's levels, giving value labels their codes again."""
     if not codes:
         return pd.Index(levels)
     return pd.Index([Label(x, codes[x]) if x in codes else x for x in levels], dtype=object)
 
 
-def _columns(record: list[Any]) -> tuple[DesignColumn, ...]:
+def _read_columns(record: list[Any]) -> tuple[DesignColumn, ...]:
     return tuple(DesignColumn(name, tuple(map(tuple, pieces))) for name, pieces in record)
 
 
-def _smooth(record: Record, variable: Expression, by: Expression | None = None) -> SmoothEncoder:
+def _read_smooth(
+    record: Record, variable: Expression, by: Expression | None = None
+) -> SmoothEncoder:
     spline = Spline(np.array(record["knots"]), np.array(record["values"]), record["cyclic"])
     term = SmoothTerm(variable, by, spline.knots.size, spline.is_cyclic)
-    curves, ranges = _columns(record["curves"]), np.array(record["ranges"])
+    curves, ranges = _read_columns(record["curves"]), np.array(record["ranges"])
     return SmoothEncoder(term, spline, record["centre"], curves, ranges)
 
 
@@ -185,12 +211,13 @@ def _tree_record(node: Node) -> Record:
     }
 
 
-def _tree(record: Record) -> Node:
+def _read_tree(record: Record) -> Node:
+    """Rebuild an expression's tree, refusing any function that formulas do not have."""
     if "constant" in record:
         return Constant(record["constant"])
     if "column" in record:
         return Name(record["column"])
     if record["call"] not in registry.EVERY:
         raise ValueError(f"it calls {record['call']!r}, which is no function of formulas")
-    arguments = tuple(map(_tree, record["arguments"]))
+    arguments = tuple(map(_read_tree, record["arguments"]))
     return Call(record["call"], arguments, tuple(record["keywords"]), record["site"])

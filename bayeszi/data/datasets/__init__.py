@@ -1,4 +1,4 @@
-"""Example data that ship with the package. README.md in this folder credits each set."""
+"""These example data ship with the package. README.md in this folder credits each set."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -27,6 +27,7 @@ _ORIGINAL_NAMES = {
 
 
 def dataset_paths() -> dict[str, Path]:
+    """Return the path of each example table, under its name here and any original name."""
     names = sorted(x.name for x in files(__name__).iterdir() if x.name.endswith(".csv"))
     paths = {name.removesuffix(".csv"): _FOLDER / name for name in names}
     return paths | {original: paths[name] for original, name in _ORIGINAL_NAMES.items()}

@@ -1,4 +1,4 @@
-"""One part of a formula applied to rows, in the same way for the fitted rows and for new ones."""
+"""Turn rows into the design of one part of a formula, alike for fitted rows and new ones."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -32,22 +32,24 @@ from bayeszi.errors import BayesziError, listing
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    """All that the fitted rows fixed for good: knots and scalings, levels, columns and groups."""
+    """An encoder holds what the fitted rows fixed: knots, scalings, levels, columns and groups."""
 
     part: Part
     memory: Memory
     levels: dict[str, pd.Index]
-    """Of the variables that are factors, by label."""
+    """This maps the label of each variable that is a factor to its fitted levels."""
     columns: tuple[DesignColumn, ...]
+    """These are the columns of the fixed terms, and then the smooths' unpenalised columns."""
     grouping: GroupEncoder
     varying: tuple[tuple[DesignColumn, ...], ...]
-    """The columns of each group term."""
+    """For each group term, these are the columns whose coefficients vary by group."""
     smooths: tuple[SmoothEncoder, ...]
 
     @classmethod
     def learn(
         cls, part: Part, columns: Mapping[str, Column], rows: pd.Index, weights: Floats
     ) -> "Encoder":
+        """Learn a part's encoding from the distinct fitted rows and their frequencies."""
         memory, values, levels = Memory(weights), {}, {}
         for each in part.variables:
             value = each.evaluate(columns, memory)
@@ -66,31 +68,33 @@ class Encoder:
         varying = tuple(design_columns(Part(group.varying), values) for group in part.groups)
         smooths = tuple(SmoothEncoder.learn(x, part, values, weights) for x in part.smooths)
         fixed = design_columns(part, values)
-        # Of redundant columns the first goes, so that s(x) keeps its line beside s(x, by=g).
+        # The earliest redundant column is dropped, so s(x) keeps its line beside s(x, by=g).
         by_first = sorted(smooths, key=lambda smooth: smooth.term.by is None)
         lines = tuple(column for smooth in by_first for column in smooth.unpenalised())
         encoder = cls(
             part, Memory(None, memory.learned), levels, fixed + lines, grouping, varying, smooths
         )
-        # Where x is 0 whenever flag is false, flag:x has nothing to estimate for those rows. And
-        # in x + s(x), the smooth needs no line.
-        if spare := [x.name for x in encoder.columns if x in lines or is_complement(x, values)]:
+        # Two kinds of column are dropped silently if redundant: a smooth's line, as in x + s(x),
+        # and a logical's complement, as in flag:x where x is 0 whenever flag is false.
+        if droppable := [x.name for x in encoder.columns if x in lines or is_complement(x, values)]:
             design = encoder._fixed(encoder._values(columns, rows), len(rows))
-            lost = redundant(design, np.isin(design.names, spare))
-            encoder = encoder.without(list(compress(design.names, lost)))
+            is_dropped = redundant(design, np.isin(design.names, droppable))
+            encoder = encoder.without(list(compress(design.names, is_dropped)))
         return encoder
 
     def baseline(self, design: Design) -> list[int]:
-        """The intercept's column, or those of a term that stands in for it, as g does in 0 + g."""
+        """Find the intercept's column, or those of a term that replaces it, as g does in 0 + g."""
         terms = (places_of(term, self.part.terms, self.columns) for term in self.part.terms)
         return next((x for x in terms if np.allclose(design.matrix[:, x].sum(axis=1), 1)), [])
 
     def without(self, names: Collection[str]) -> "Encoder":
+        """Return an encoder that lacks the fixed columns with these names."""
         return replace(self, columns=tuple(x for x in self.columns if x.name not in names))
 
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, groups: Groups = Groups.FITTED
     ) -> Design:
+        """Build the design of these rows. Warn if a smooth is extrapolated."""
         values = self._values(columns, rows)
         for smooth in self.smooths:
             smooth.point_out_extrapolation(values)
@@ -105,9 +109,9 @@ class Encoder:
         rows: pd.Index,
         allow_undefined: bool = False,
     ) -> Design:
-        """The same rows with other values, each still in the groups that it has in `fitted`.
+        """Build a design for the rows of `fitted` with other values, keeping each in its groups.
 
-        With `allow_undefined`, a row where a term is not finite is left so, and not refused.
+        With `allow_undefined`, a term that is not finite in some row is left so, and not refused.
         """
         groups = [Membership(x.levels, x.level, x.unseen) for x in fitted.of_kind(GROUP)]
         return self._design(self._values(columns, rows, allow_undefined), len(rows), groups)
@@ -115,6 +119,7 @@ class Encoder:
     def _values(
         self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False
     ) -> dict[str, Any]:
+        """Evaluate each variable, and each smooth's centred line, by label."""
         values = {}
         for each in self.part.variables:
             value = each.evaluate(columns, self.memory)
@@ -125,6 +130,7 @@ class Encoder:
         return values | {smooth.term.name: smooth.line(values) for smooth in self.smooths}
 
     def _fixed(self, values: Mapping[str, Any], rows: int) -> Design:
+        """Build the design without its group terms and penalised splines."""
         offsets, factors = [values[x.label] for x in self.part.offsets], self._factors(values)
         variables = (frozenset(label for label, _ in column.pieces) for column in self.columns)
         return Design(
@@ -136,15 +142,19 @@ class Encoder:
         )
 
     def _factors(self, values: Mapping[str, Any]) -> set[str]:
-        """The labels of the factors, and of the variables that have only two values.
+        """Return the labels of the factors, and of the variables that have only two values.
 
-        I(x^2) beside x is numeric even so, as it has two values only for one origin of x.
+        I(x^2) beside a numeric x is left out, since it has two values only for one origin of x.
         """
         numbers = [x for x in self.part.explanatory if x.label not in self.levels]
         two_valued = [x for x in numbers if has_two_values(values[x.label])]
-        measured = {name for x in numbers if x not in two_valued for name in x.columns}
-        own = (x for x in two_valued if x.columns == (x.label,) or measured.isdisjoint(x.columns))
-        return {*self.levels, *(each.label for each in own)}
+        numeric_columns = {name for x in numbers if x not in two_valued for name in x.columns}
+        binary = (
+            x
+            for x in two_valued
+            if x.columns == (x.label,) or numeric_columns.isdisjoint(x.columns)
+        )
+        return {*self.levels, *(each.label for each in binary)}
 
     def _design(self, values: Mapping[str, Any], rows: int, groups: list[Membership]) -> Design:
         terms = [
@@ -164,6 +174,7 @@ class Encoder:
         return replace(self._fixed(values, rows), penalised=tuple(terms))
 
     def _with_fitted_levels(self, label: str, value: pd.Categorical, rows: pd.Index) -> Any:
+        """Recode a factor to the fitted levels, refusing a level that the fit has not seen."""
         levels = self.levels[label]
         codes = positions(value.categories, levels)[value.codes]
         refuse_rows(
@@ -174,6 +185,7 @@ class Encoder:
 
 
 def _factor_in_use(label: str, value: pd.Categorical, rows: pd.Index) -> pd.Categorical:
+    """Drop a factor's unused levels, and refuse it unless at least two remain."""
     if len(value) != len(rows):
         raise BayesziError(f"{label} must give one value for each row. Use a column in it.")
     value = value.remove_unused_categories()
@@ -186,6 +198,7 @@ def _factor_in_use(label: str, value: pd.Categorical, rows: pd.Index) -> pd.Cate
 
 
 def _numeric(label: str, value: Any, rows: pd.Index, allow_undefined: bool) -> Any:
+    """Convert a variable or a basis to floats, which must be finite unless `allow_undefined`."""
     if isinstance(value, dict):
         return {key: _numeric(label, x, rows, allow_undefined) for key, x in value.items()}
     if isinstance(value, pd.Categorical):

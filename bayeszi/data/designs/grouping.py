@@ -1,4 +1,4 @@
-"""The grouping factors of group terms, such as site in `(1 | site)`: each row's level."""
+"""Find each row's level of a grouping factor, such as site in `(1 | site)`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,16 +22,16 @@ from bayeszi.errors import BayesziError
 
 
 class Groups(Enum):
-    """Which groups new rows may name."""
+    """This choice says which groups new rows may name: only the fitted ones, or any."""
 
     FITTED = auto()
     ANY = auto()
     UNREAD = auto()
-    """The rows need name none, since no group's own effects will be used."""
+    """The grouping columns are not read, since no particular group's effects will be used."""
 
 
 class Membership(NamedTuple):
-    """The fields of a `PenalisedTerm` that have these names."""
+    """A membership gives each row's group, in the fields that `PenalisedTerm` has for it."""
 
     levels: tuple[Level, ...]
     level: Integers
@@ -40,52 +40,57 @@ class Membership(NamedTuple):
 
 @dataclass(frozen=True)
 class GroupEncoder:
+    """A group encoder knows the fitted levels of each grouping factor in one part."""
+
     terms: tuple[Term, ...]
     levels: dict[str, tuple[tuple[Any, ...], ...]]
-    """Of the fitted rows, by term. Numbers are still numbers here."""
+    """This maps a factor's label to its levels, whose numbers are not yet written as text."""
 
     @classmethod
     def learn(
         cls, terms: tuple[Term, ...], columns: Mapping[str, Column], rows: int, memory: Memory
     ) -> "GroupEncoder":
+        """Find the levels in the fitted rows, refusing a factor that has only one."""
         levels = {term_label(x): _levels_present(x, columns, rows, memory)[0] for x in terms}
-        for name, own in levels.items():
-            if len(own) < 2:
+        for name, found in levels.items():
+            if len(found) < 2:
                 raise BayesziError(
                     f"{name} has a single group in the rows used. Remove its group term."
                 )
         return cls(terms, levels)
 
     @cached_property
-    def _written(self) -> dict[str, tuple[Level, ...]]:
-        return {name: tuple(map(_as_text, own)) for name, own in self.levels.items()}
+    def _levels_as_text(self) -> dict[str, tuple[Level, ...]]:
+        return {name: tuple(map(_as_text, levels)) for name, levels in self.levels.items()}
 
     def encode(
         self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, groups: Groups
     ) -> Iterator[Membership]:
+        """Yield the rows' membership for each factor. Unseen levels come after the fitted ones."""
         for term in self.terms:
             name = term_label(term)
             if groups is Groups.UNREAD:
-                yield Membership(self._written[name], np.zeros(len(rows), np.int64), ())
+                yield Membership(self._levels_as_text[name], np.zeros(len(rows), np.int64), ())
                 continue
-            present, kind = _levels_present(term, columns, len(rows), memory)
+            present, row_level = _levels_present(term, columns, len(rows), memory)
             places = _places(present, self.levels[name])
             if (is_new := places < 0).any() and groups is Groups.FITTED:
                 labels = np.array([":".join(_as_text(x)) for x in present], object)
                 refuse_rows(
-                    is_new[kind], name, labels[kind], rows,
+                    is_new[row_level], name, labels[row_level], rows,
                     "The model was fitted without this group. To draw its effect from the "
                     "population of groups, set new_levels (--new-levels) to 'sample'. To leave "
                     "groups out, set groups (--groups) to 'typical' or 'average'.",
                 )  # fmt: skip
             unseen = tuple(map(_as_text, compress(present, is_new)))
             places[is_new] = len(self.levels[name]) + np.arange(len(unseen))
-            yield Membership(self._written[name], places[kind], unseen)
+            yield Membership(self._levels_as_text[name], places[row_level], unseen)
 
 
 def _levels_present(
     term: Term, columns: Mapping[str, Column], rows: int, memory: Memory
 ) -> tuple[tuple[tuple[Any, ...], ...], Integers]:
+    """Return the sorted levels that occur in the rows, and each row's position among them."""
     values = [each.evaluate(columns, memory) for each in term]
     if any(np.shape(value) != (rows,) or pd.isna(value).any() for value in values):
         raise BayesziError(f"The group in (1 | {term_label(term)}) must be one label for each row.")
@@ -96,10 +101,15 @@ def _levels_present(
 
 
 def _places(present: Sequence[tuple[Any, ...]], known: Sequence[tuple[Any, ...]]) -> Integers:
-    """Each variable of the factor is matched by itself, and then their combination."""
+    """Return the position of each present level among the known ones, or -1.
+
+    In a factor such as `site:plot`, each variable is matched by itself, and then the combination.
+    """
     matched = []
-    for values, own in zip(zip(*present, strict=True), zip(*known, strict=True), strict=True):
-        levels = list(dict.fromkeys(own))
+    for values, known_values in zip(
+        zip(*present, strict=True), zip(*known, strict=True), strict=True
+    ):
+        levels = list(dict.fromkeys(known_values))
         matched.append([levels[i] if i >= 0 else None for i in positions(values, levels)])
     place = {level: i for i, level in enumerate(known)}
     return np.array([place.get(level, -1) for level in zip(*matched, strict=True)], np.int64)

@@ -1,4 +1,4 @@
-"""Linear dependence among design columns, judged free of their units and origins."""
+"""Find linear dependence among design columns, whatever their units and origins."""
 
 from itertools import compress
 
@@ -9,18 +9,23 @@ from bayeszi.data.designs.design import Design
 from bayeszi.errors import BayesziError, listing
 
 RANK_TOLERANCE = 1e-9
+"""A singular value counts as zero if it is at most this fraction of the largest."""
 BATCH_ROWS = 8192
+"""QR takes this many rows at a time, so that a batch stays in the processor's cache."""
 
 
 def upper_triangle(matrix: Floats) -> Floats:
-    """The R of matrix = QR."""
+    """Return the R of the decomposition matrix = QR."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def triangular_factor(
     matrix: Floats, centres: Floats | float = 0.0, weights: Floats | None = None
 ) -> Floats:
-    """The square R with R'R = X'WX for X = matrix - centres, by QR in batches that stay cached."""
+    """Return the square upper triangular R with R'R = X'WX, by QR over batches of rows.
+
+    Here X = matrix - centres, and W = diag(weights).
+    """
     factor = np.zeros((matrix.shape[1],) * 2)
     for start in range(0, len(matrix), BATCH_ROWS):
         batch = matrix[start : start + BATCH_ROWS] - centres
@@ -31,13 +36,13 @@ def triangular_factor(
 
 
 def null_space(matrix: Floats) -> Floats:
-    """Columns that span the directions d with matrix @ d = 0, for columns of like scale."""
-    _, spread, directions = np.linalg.svd(triangular_factor(matrix))
-    return directions[spread <= RANK_TOLERANCE * spread.max(initial=0.0)].T
+    """Return columns that span all d with matrix @ d = 0. The matrix must be well scaled."""
+    _, singular_values, directions = np.linalg.svd(triangular_factor(matrix))
+    return directions[singular_values <= RANK_TOLERANCE * singular_values.max(initial=0.0)].T
 
 
 def standardised(matrix: Floats, has_intercept: bool) -> Floats:
-    """Columns scaled into [-1, 1], and centred if the first is an intercept to make up for it."""
+    """Scale the columns into [-1, 1], centring the others if the first is an intercept."""
     if not matrix.size:
         return matrix
     low, high = matrix.min(axis=0), matrix.max(axis=0)
@@ -47,12 +52,15 @@ def standardised(matrix: Floats, has_intercept: bool) -> Floats:
 
 
 def spread_of_rows(matrix: Floats) -> slice:
-    """A sample of rows, large enough to prove most designs well-behaved at a small cost."""
+    """Choose evenly spaced rows, enough to show cheaply that most designs have full rank."""
     return slice(None, None, max(1, len(matrix) // (20 * matrix.shape[1] + 1000)))
 
 
 def dependencies(matrix: Floats, has_intercept: bool) -> Mask:
-    """The columns that the others determine."""
+    """Mark the columns that are linear combinations of the others.
+
+    A subsample of rows is tried first: if that has full rank, so has the whole matrix.
+    """
     for rows in (matrix[spread_of_rows(matrix)], matrix):
         if not (null := null_space(standardised(rows, has_intercept))).size:
             break
@@ -60,10 +68,15 @@ def dependencies(matrix: Floats, has_intercept: bool) -> Mask:
 
 
 def redundant(design: Design, spare: Mask) -> Mask:
-    """As many of the `spare` columns as can go without loss, the first ones first."""
+    """Mark as many `spare` columns as can be dropped without changing the span, earliest first."""
     kept, matrix = np.arange(spare.size), design.matrix
-    while kept.size and (tied := dependencies(matrix, design.has_intercept) & spare[kept]).any():
-        kept, matrix = np.delete(kept, tied.argmax()), np.delete(matrix, tied.argmax(), axis=1)
+    while (
+        kept.size and (dependent := dependencies(matrix, design.has_intercept) & spare[kept]).any()
+    ):
+        kept, matrix = (
+            np.delete(kept, dependent.argmax()),
+            np.delete(matrix, dependent.argmax(), axis=1),
+        )
     return ~np.isin(np.arange(spare.size), kept)
 
 
@@ -71,17 +84,17 @@ def require_full_rank(design: Design, which: str) -> None:
     """Refuse a design in which some columns determine another, naming them."""
     rows, columns = design.matrix.shape
     if not (
-        tied := list(compress(design.names, dependencies(design.matrix, design.has_intercept)))
+        dependent := list(compress(design.names, dependencies(design.matrix, design.has_intercept)))
     ):
         return
-    if rows < columns and len(tied) > 2:
+    if rows < columns and len(dependent) > 2:
         cause = f"it has {columns} columns but the data have only {rows} distinct rows"
-    elif len(tied) == 1:
-        cause = f"{tied[0]} has the same value in every row used"
+    elif len(dependent) == 1:
+        cause = f"{dependent[0]} has the same value in every row used"
     else:
-        cause = f"the columns {listing(tied)} determine one another"
+        cause = f"the columns {listing(dependent)} determine one another"
     fix = "Remove a redundant term from the formula, or merge levels."
-    if any("^" in name or "**" in name for name in tied):
+    if any("^" in name or "**" in name for name in dependent):
         fix += " Powers of numbers far from 0 can differ only in their rounding: write poly()."
     raise BayesziError(
         f"The {which} is singular: {cause}, so the effects cannot be told apart. {fix}"

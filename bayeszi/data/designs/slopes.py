@@ -1,4 +1,4 @@
-"""Group slopes that the data cannot inform, which are refused, and those that may mislead."""
+"""Refuse group slopes that the data cannot inform, and warn of those that may mislead."""
 
 from collections.abc import Iterator
 
@@ -13,10 +13,15 @@ from bayeszi.data.formulas.terms import GroupTerm, Part
 from bayeszi.errors import BayesziError, warn
 
 _FAR_FROM_ZERO = 5.0
-"""A column's mean, in its sds."""
+"""A column is far from 0 if its mean is more than this many of its sds away."""
 
 
 def scrutinise_slopes(design: Design, weights: Floats) -> None:
+    """Check each group term that has slopes.
+
+    It is refused if it has too many correlated columns, a slope whose variable is constant within
+    every group, or dependent columns. A slope whose variable lies far from 0 gets a warning.
+    """
     for group, term in zip(design.part.groups, design.penalised, strict=False):
         if term.basis is None:
             continue
@@ -39,14 +44,18 @@ def scrutinise_slopes(design: Design, weights: Floats) -> None:
 
 
 def _is_one_hot(basis: Floats) -> bool:
-    """As in (0 + treatment || subject), which gives each treatment's subjects their own sd."""
+    """Say whether each row has one 1 and otherwise 0, as in `(0 + treatment || subject)`.
+
+    Such a term has no slopes. It gives the subjects of each treatment a separate sd.
+    """
     return bool(np.all(np.sort(basis) == np.eye(basis.shape[1])[-1]))
 
 
 def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column: Floats) -> None:
-    one_of_each = np.empty(len(term.levels))
-    one_of_each[term.level] = column
-    if abs(column - one_of_each[term.level]).max() <= 1e-12 * np.ptp(column):
+    """Refuse a slope whose variable is constant within every group."""
+    value_in_group = np.empty(len(term.levels))
+    value_in_group[term.level] = column
+    if abs(column - value_in_group[term.level]).max() <= 1e-12 * np.ptp(column):
         raise BayesziError(
             f"{name} is constant within every group of {term.name}, so no group has a slope of "
             f"its own for it. Take it out of {group}, and keep it as an ordinary term. For an "
@@ -55,7 +64,10 @@ def _require_variation(group: GroupTerm, term: PenalisedTerm, name: str, column:
 
 
 def far_origins(design: Design, weights: Floats) -> Iterator[tuple[GroupTerm, str, float]]:
-    """Find the group slopes whose intercepts lie far outside the data, each with its mean."""
+    """Yield the group term, name and mean of each slope whose variable lies far from 0.
+
+    The groups' intercepts are then extrapolations, far outside the data.
+    """
     for group, term in zip(design.part.groups, design.penalised, strict=False):
         if term.basis is None or () not in group.varying:
             continue

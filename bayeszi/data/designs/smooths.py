@@ -1,4 +1,4 @@
-"""A smooth, `s(x)`, encoded as a line and penalised splines."""
+"""Encode a smooth term, `s(x)`, as an unpenalised line plus penalised splines."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -23,27 +23,32 @@ from bayeszi.data.tables.columns import advice_on_codes
 from bayeszi.errors import BayesziError, counted, warn
 
 _USUAL_KNOTS = 10
-_FEW_STEPS, _FEW_CODES = 53, 12
-"""So few whole numbers are likely weeks or months, and codes for levels."""
+"""This is the default k, as in mgcv. A variable with fewer distinct values gets fewer knots."""
+_FEW_STEPS = 53
+"""Up to this many consecutive values in a cycle are probably steps such as weeks or months."""
+_FEW_CODES = 12
+"""Up to this many distinct whole numbers in `by` are probably codes for levels."""
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothEncoder:
+    """A smooth's encoder holds its basis and its curves, one for each level of a `by` factor."""
+
     term: SmoothTerm
     spline: Spline
     centre: float
-    """Where the unpenalised line is 0: the variable's mean."""
+    """The unpenalised line is 0 here, at the variable's mean."""
     curves: tuple[DesignColumn, ...]
-    """Each curve's name, and what multiplies it: nothing, a number, or a level's indicator."""
+    """Each curve has a name and a multiplier: nothing, a number, or a level's indicator."""
     ranges: Floats
-    """For each curve, the least and the greatest value to which it was fitted."""
+    """Each row holds the least and the greatest value to which one curve was fitted."""
 
     @classmethod
     def learn(
         cls, term: SmoothTerm, part: Part, values: Mapping[str, Any], weights: Floats
     ) -> "SmoothEncoder":
-        """`values` are those of the part's variables, by label."""
-        x, place = np.unique(_smoothed(term, values, weights.size), return_inverse=True)
+        """Build the basis from the fitted rows. `values` holds the part's variables, by label."""
+        x, place = np.unique(_smoothed_variable(term, values, weights.size), return_inverse=True)
         shares = np.bincount(place, weights) / weights.sum()
         knots, curves = _knots(term, x), _curves(term, part, values)
         limits.require_memory(
@@ -51,37 +56,45 @@ class SmoothEncoder:
             limits.DESIGN_BYTES, "Lower k, or use fewer rows or levels.",
         )  # fmt: skip
         spline = wiggles(knots, term.is_cyclic, x, shares)
-        if term.by and not has_levels(by := values[term.by.label]):  # take out its units
-            typical = np.sqrt(weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum())
-            spline = replace(spline, values=spline.values / typical)
+        if term.by and not has_levels(by := values[term.by.label]):  # free the sd of by's units
+            root_mean_square = np.sqrt(
+                weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum()
+            )
+            spline = replace(spline, values=spline.values / root_mean_square)
         applies = design_matrix(curves, values, weights.size).T != 0
-        ranges = np.array([x[[place[own].min(), place[own].max()]] for own in applies])
+        ranges = np.array(
+            [x[[place[in_curve].min(), place[in_curve].max()]] for in_curve in applies]
+        )
         return cls(term, spline, float(shares @ x), curves, ranges)
 
     @property
     def multiplies_a_number(self) -> bool:
+        """Say whether `by` is numeric, which makes the curve a varying coefficient."""
         return [key for curve in self.curves for _, key in curve.pieces] == [None]
 
     def unpenalised(self) -> Iterator[DesignColumn]:
-        """Columns for the design: each curve's line, and a number that a smooth multiplies."""
+        """Yield the fixed columns: a numeric `by` itself, and each curve's line unless cyclic."""
         if self.multiplies_a_number:
             yield DesignColumn(f"{self.curves[0].name}:constant", self.curves[0].pieces)
         for curve in () if self.term.is_cyclic else self.curves:
             yield DesignColumn(f"{curve.name}:linear", ((self.term.name, None), *curve.pieces))
 
     def line(self, values: Mapping[str, Any]) -> Floats:
+        """Return the centred variable, which is the unpenalised linear part."""
         return np.asarray(values[self.term.variable.label] - self.centre)
 
     def encode(self, values: Mapping[str, Any], rows: int) -> Iterator[PenalisedTerm]:
+        """Yield a penalised term for each curve."""
         basis = self.spline(values[self.term.variable.label])
         for curve, by in zip(self.curves, design_matrix(self.curves, values, rows).T, strict=True):
             yield PenalisedTerm.smooth(curve.name, basis * by[:, None] if curve.pieces else basis)
 
     def point_out_extrapolation(self, values: Mapping[str, Any]) -> None:
+        """Warn once if a row lies outside the range to which its curve was fitted."""
         x = values[self.term.variable.label]
         applies = design_matrix(self.curves, values, x.size).T != 0
-        for curve, own, (low, high) in zip(self.curves, applies, self.ranges, strict=True):
-            beyond = np.maximum(low - x, x - high) * own
+        for curve, in_curve, (low, high) in zip(self.curves, applies, self.ranges, strict=True):
+            beyond = np.maximum(low - x, x - high) * in_curve
             if not self.term.is_cyclic and beyond.max() > 1e-9 * (high - low):
                 warn(
                     f"{self.term.variable.label} reaches {x[beyond.argmax()]:g}, but {curve.name} "
@@ -91,7 +104,8 @@ class SmoothEncoder:
                 return
 
 
-def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
+def _smoothed_variable(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
+    """Return the variable of a smooth, refusing a factor or a basis."""
     name = term.variable.label
     if has_levels(x := values[name]):
         raise BayesziError(
@@ -105,7 +119,10 @@ def _smoothed(term: SmoothTerm, values: Mapping[str, Any], rows: int) -> Floats:
 
 
 def _knots(term: SmoothTerm, x: Floats) -> Floats:
-    """At quantiles of the distinct values `x`, as in mgcv. 0.3 and 0.1 + 0.2 count as one."""
+    """Place the knots at quantiles of the distinct values `x`, as mgcv does.
+
+    Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, count as one.
+    """
     rounding = max(1e-6 * np.ptp(np.quantile(x, [0.1, 0.9])), 8 * np.spacing(abs(x).max()))
     inner = x[1:-1][(np.diff(x)[:-1] > rounding) & (x[-1] - x[1:-1] > rounding)]
     x = np.unique(np.r_[x[0], inner, x[-1]])
@@ -126,14 +143,18 @@ def _knots(term: SmoothTerm, x: Floats) -> Floats:
             f"As in mgcv, the cycle of {term} takes {name} = {x[0]:g} and {x[-1]:g} for the same "
             f"point. If they are a step apart, add knots=c({x[0] - 0.5:g}, {x[-1] + 0.5:g})."
         )
-    levels = np.linspace(0, 1, term.size or min(_USUAL_KNOTS, x.size))
+    probabilities = np.linspace(0, 1, term.size or min(_USUAL_KNOTS, x.size))
     if term.ends:
         x = np.r_[term.ends[0], x[abs(x[:, None] - term.ends).min(axis=1) > rounding], term.ends[1]]
-    return np.asarray(np.quantile(x, levels))
+    return np.asarray(np.quantile(x, probabilities))
 
 
 def _looks_like_codes(by: Expression, value: Floats, part: Part) -> bool:
-    """A plain column of whole numbers, which is a grouping factor too or has few values."""
+    """Say whether a numeric `by` was probably meant as a factor.
+
+    It must be a plain column of whole numbers, not just 0 and 1, that has few values or is also a
+    grouping factor.
+    """
     distinct = np.unique(value)
     if by.calls or np.any(distinct % 1) or np.isin(distinct, (0, 1)).all():
         return False
@@ -141,6 +162,7 @@ def _looks_like_codes(by: Expression, value: Floats, part: Part) -> bool:
 
 
 def _curves(term: SmoothTerm, part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn, ...]:
+    """List a smooth's curves, and warn of uses of `by` that are probably slips."""
     if term.by is None:
         return (DesignColumn(term.name, ()),)
     name, by = term.by.label, values[term.by.label]

@@ -1,4 +1,8 @@
-"""The columns that terms expand to, with treatment contrasts and formulaic's names."""
+"""Expand terms into design columns, with treatment contrasts and formulaic's column names.
+
+Throughout, `values` maps each variable's label to its evaluated value. A factor is "reduced" in a
+term if its first level gets no column there. As in R, a logical is a factor of two levels.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -14,21 +18,24 @@ from bayeszi.data.formulas.terms import Part, Term, term_label
 from bayeszi.errors import BayesziError, warn
 
 Piece = tuple[str, int | None]
-"""A variable's label, and which of its columns: a level's position, the number of a basis
-function, 0 for a logical's complement, or None for the variable as it is."""
+"""A piece is one column of one variable, given by the variable's label and a key.
+
+The key is a level's position, the number of a basis function, 0 for a logical's complement, or None
+for the variable as it is.
+"""
 _Block = list[tuple[str, bool]]
-"""Variables that multiply one another, each with whether it loses its first level."""
+"""A block lists variables that multiply one another, each with whether it is reduced."""
 
 
 class DesignColumn(NamedTuple):
-    """The product of its pieces. The intercept has none."""
+    """A design column is the product of its pieces. The intercept has none."""
 
     name: str
     pieces: tuple[Piece, ...]
 
 
 def design_columns(part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn, ...]:
-    """From each variable's value by its label. As in R, a logical is a factor of two levels."""
+    """List the columns to which a part's fixed terms expand."""
     if "Intercept" in values:
         raise BayesziError("The name 'Intercept' is taken by the constant term. Rename the column.")
     _require_room(part, values)
@@ -44,33 +51,37 @@ def design_columns(part: Part, values: Mapping[str, Any]) -> tuple[DesignColumn,
 def design_matrix(
     columns: tuple[DesignColumn, ...], values: Mapping[str, Any], rows: int
 ) -> Floats:
+    """Evaluate the columns, as a matrix in column-major order."""
     fix = "Use fewer rows or terms."
     limits.require_memory("The design matrix", rows * len(columns), limits.DESIGN_BYTES, fix)
     matrix = np.empty((rows, len(columns)), order="F")
     for j, column in enumerate(columns):
-        matrix[:, j] = _piece(values, *column.pieces[0]) if column.pieces else 1.0
+        matrix[:, j] = _piece_values(values, *column.pieces[0]) if column.pieces else 1.0
         for piece in column.pieces[1:]:
-            matrix[:, j] *= _piece(values, *piece)
+            matrix[:, j] *= _piece_values(values, *piece)
     return matrix
 
 
 def places_of(term: Term, terms: tuple[Term, ...], columns: tuple[DesignColumn, ...]) -> list[int]:
-    """A column belongs to the shortest term that has all its variables."""
+    """Return the positions of the columns that belong to a term.
+
+    A column belongs to the shortest of `terms` that has all its variables.
+    """
     by_length = [(x, {each.label for each in x}) for x in sorted(terms, key=len)]
 
     def owner(column: DesignColumn) -> Term | None:
         labels = {label for label, _ in column.pieces}
-        return next((x for x, own in by_length if labels <= own), None)
+        return next((x for x, term_labels in by_length if labels <= term_labels), None)
 
     return [i for i, column in enumerate(columns) if owner(column) == term]
 
 
 def is_complement(column: DesignColumn, values: Mapping[str, Any]) -> bool:
-    """Whether it belongs to the rows where some logical is false."""
+    """Say whether a column applies only to rows in which some logical variable is false."""
     return any(key == 0 and _is_logical(values[label]) for label, key in column.pieces)
 
 
-def _piece(values: Mapping[str, Any], label: str, key: int | None) -> Any:
+def _piece_values(values: Mapping[str, Any], label: str, key: int | None) -> Any:
     if key is None:
         return values[label]
     if isinstance(value := values[label], pd.Categorical):
@@ -83,11 +94,12 @@ def _is_logical(value: Any) -> bool:
 
 
 def has_levels(value: Any) -> bool:
+    """Say whether a value is coded as a factor, which a logical is too."""
     return isinstance(value, pd.Categorical) or _is_logical(value)
 
 
 def has_two_values(value: Any) -> bool:
-    """Whether it is one column of numbers, of which at most two are distinct."""
+    """Say whether a value is one column of numbers, of which at most two are distinct."""
     if not isinstance(value, np.ndarray) or len(set(value[:16].tolist())) > 2:
         return False
     others = value[value != value[:1]]
@@ -95,6 +107,7 @@ def has_two_values(value: Any) -> bool:
 
 
 def columns_of(label: str, value: Any, reduced: bool = False) -> list[DesignColumn]:
+    """List the columns of one variable: one for each level or basis function, or just itself."""
     keys: list[tuple[str, int | None]] = [("", None)]
     if isinstance(value, pd.Categorical):
         mark = "T." if reduced else ""
@@ -107,7 +120,11 @@ def columns_of(label: str, value: Any, reduced: bool = False) -> list[DesignColu
 
 
 def _blocks(part: Part, values: Mapping[str, Any]) -> Iterator[_Block]:
-    """Which factors lose a level in which terms."""
+    """Decide which factors are reduced in which terms.
+
+    The blocks span what R's would. Where that omits a margin of an interaction, R's own coding is
+    used, with a warning. Otherwise formulaic chooses a coding of full rank.
+    """
     labels = [[each.label for each in term] for term in part.terms]
     if not labels[0] and all(len(term) == 1 for term in labels[1:]):
         # An intercept and plain terms leave no choice, and formulaic takes longer than sampling.
@@ -115,7 +132,9 @@ def _blocks(part: Part, values: Mapping[str, Any]) -> Iterator[_Block]:
         return
     in_r = _blocks_in_r(labels, values)
     complete = [[(label, False) for label in term] for term in labels]
-    if not part.spans_every_margin and (lost := _span(complete, values) - _span(in_r, values)):
+    if not part.spans_every_margin and (
+        lost := _margins_spanned(complete, values) - _margins_spanned(in_r, values)
+    ):
         missing = min(":".join(x for x in values if x in margin) or "1" for margin in lost)
         warn(
             f"The formula has interactions that contain {missing}, but not {missing} itself. As in "
@@ -128,7 +147,7 @@ def _blocks(part: Part, values: Mapping[str, Any]) -> Iterator[_Block]:
 
 
 def _blocks_in_r(terms: list[list[str]], values: Mapping[str, Any]) -> list[_Block]:
-    """A factor loses a level if the rest of its term lies within any earlier term."""
+    """Apply R's rule: a factor is reduced if the rest of its term lies within an earlier term."""
     blocks, has_constant = [], not terms[0]
     for i, term in enumerate(terms):
         earlier, reduced = [set[str](), *map(set, terms[:i])], []
@@ -141,8 +160,11 @@ def _blocks_in_r(terms: list[list[str]], values: Mapping[str, Any]) -> list[_Blo
     return blocks
 
 
-def _span(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]]:
-    """The margins that the blocks cover. A factor with all its levels covers a constant too."""
+def _margins_spanned(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]]:
+    """Return the margins (main effects, interactions, the constant) that the blocks span.
+
+    A factor with all its levels also spans the constant, so its block spans the margin without it.
+    """
     margins = set()
     for block in blocks:
         choices = ([x] if reduced or not has_levels(values[x]) else [x, ""] for x, reduced in block)
@@ -151,10 +173,10 @@ def _span(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]
 
 
 def _blocks_of_full_rank(labels: list[list[str]], values: Mapping[str, Any]) -> Iterator[_Block]:
-    """The same span as R's, without the columns for which R would report NA."""
+    """Let formulaic span every margin, without the columns for which R would report NA."""
     from formulaic import Formula
 
-    # It is shown only stand-ins, so that no name or level of the user's means anything to it.
+    # formulaic sees only stand-ins, so that it cannot interpret a user's names or levels.
     stand_ins = {label: f"v{i}" for i, label in enumerate(values)}
     originals = dict(zip(stand_ins.values(), stand_ins, strict=True))
     table = pd.DataFrame(
@@ -167,6 +189,7 @@ def _blocks_of_full_rank(labels: list[list[str]], values: Mapping[str, Any]) -> 
 
 
 def _require_room(part: Part, values: Mapping[str, Any]) -> None:
+    """Refuse a part with too many columns, counting them before any is built."""
     widths = {label: len(columns_of(label, value)) for label, value in values.items()}
     present, sizes = set(map(frozenset, part.terms)), {}
     for term in part.terms:

@@ -1,4 +1,4 @@
-"""The ids of `membership_by`, all of whose rows belong to one component of a mixture."""
+"""A unit is a set of rows with one id (`membership_by`), which share a mixture component."""
 
 import re
 from dataclasses import replace
@@ -16,10 +16,12 @@ from bayeszi.data.tables.merging import merge_rows
 from bayeszi.errors import BayesziError
 
 _MANY_LEVELS = 10
+"""A column with fewer distinct values than this is never taken for an id."""
 _NAME_OF_AN_ID = re.compile(r"(?i:(^|[\W_])id($|[\W_])|subject|patient|person)|[a-z]I[Dd]$")
 
 
 def with_units(predictors: Predictors, name: str, ids: Column, rows: pd.Index) -> Predictors:
+    """Number each row's unit, refusing predictors of the weights that vary within a unit."""
     merge, design = merge_rows([ids], len(rows)), predictors[WEIGHT]
     differs = design.matrix != design.matrix[merge.first][merge.kind]
     for row, column in np.argwhere(differs)[:1]:
@@ -33,7 +35,11 @@ def with_units(predictors: Predictors, name: str, ids: Column, rows: pd.Index) -
 
 
 def refuse_an_id_as_predictor(formula: Formula, rows: Rows) -> None:
-    """In flexmix, what follows the | is the id."""
+    """Refuse a mixture's `y ~ x | id`, which in flexmix names units, but here predicts weights.
+
+    A lone column after the | looks like an id if it has many values, some of which recur. If it is
+    numeric, they must also be whole, and either be equally frequent or have a name like an id's.
+    """
     part = formula.part(WEIGHT)
     if formula.left.unit or len(part.columns) != 1:
         return

@@ -1,6 +1,7 @@
-"""The variables of a formula, such as `log(x + 1)`: parsed and evaluated, never executed.
+"""An expression is one variable of a formula, such as `log(x + 1)`.
 
-Only columns, constants, and the operators and functions of `functions.registry` have a meaning.
+It is evaluated by walking its tree, and is never executed as Python. Only columns, constants, and
+the operators and functions of `functions.registry` have a meaning.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -30,19 +31,21 @@ from bayeszi.errors import BayesziError, unknown
 
 @dataclass(frozen=True)
 class Expression:
-    """One variable of a model: a column, or something computed from columns."""
+    """An expression is a column, or is computed from columns. Two are equal if their labels are."""
 
     label: str
     tree: Node = field(compare=False)
 
     @classmethod
     def column(cls, name: str) -> "Expression":
+        """Make the expression that is just this column."""
         return cls(name, Name(name))
 
     @classmethod
     def parse(
         cls, tokens: Sequence[Token], columns: Collection[str], precedence: Precedence
     ) -> "Expression":
+        """Parse an expression, refusing unknown functions and columns."""
         if len(tokens) == 1 and tokens[0].kind in ("name", "quoted"):
             expression = cls.column(tokens[0].text)
         else:
@@ -70,11 +73,15 @@ class Expression:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether it has no steps, so that a derivative tells all about its effect."""
+        """Say whether it calls no step function, so that a derivative describes its effect."""
         return not any(registry.has_steps(call.function) for call in self.calls)
 
     def evaluate(self, columns: Mapping[str, Any], memory: Memory) -> Any:
-        """Numbers, booleans, a `pandas.Categorical`, or a basis as a dict of columns."""
+        """Compute the value: numbers, booleans, a `pandas.Categorical`, or a dict of columns.
+
+        The dict is a spline or polynomial basis. Functions that learn from the data store what they
+        learn in `memory`, or reuse what is already there.
+        """
 
         def value(node: Node) -> Any:
             if isinstance(node, Constant):

@@ -1,4 +1,4 @@
-"""A whole formula: `y ~ count part | zero part; parameter ~ its part`."""
+"""Parse a whole formula, of the form `y ~ count part | zero part; parameter ~ its part`."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,17 +13,19 @@ from bayeszi.data.formulas.tokens import Token, split, split_text, tokenise
 from bayeszi.errors import BayesziError, listing, warn
 
 MEAN, BAR = "mu", "|"
-"""What the parts before and after the | are for. A family says which parameter the second is."""
+"""These name the parts before and after the |. A family says which parameter the second is for."""
 WEIGHT = "weight"
-"""In a mixture it is this."""
+"""In a mixture, the part after the | is for the components' weights."""
 
 
 @dataclass(frozen=True)
 class Formula:
+    """A parsed formula has a left side, and a part for each parameter that has predictors."""
+
     text: str
     left: LeftSide
     predictors: tuple[tuple[str, Part], ...]
-    """Each part with the parameter that it is for, the mean's first."""
+    """Each pair is a parameter's name and its part. The mean comes first."""
     table_columns: tuple[str, ...]
 
     @property
@@ -35,55 +37,67 @@ class Formula:
         return [part for _, part in self.predictors]
 
     def part(self, parameter: str) -> Part:
+        """Return a parameter's part, which is an intercept alone if the formula gives it none."""
         return dict(self.predictors).get(parameter, Part())
 
     def renamed(self, parameters: Mapping[str, str]) -> "Formula":
+        """Rename the parameters that the parts are for, by a mapping from old names to new."""
         predictors = tuple((parameters.get(name, name), part) for name, part in self.predictors)
         return replace(self, predictors=predictors)
 
     @property
     def predictor_columns(self) -> tuple[str, ...]:
+        """List the columns that are read after the ~, including offsets and grouping factors."""
         return tuple(dict.fromkeys(name for part in self.parts for name in part.columns))
 
     @property
     def variable_columns(self) -> tuple[str, ...]:
-        """Those of the predictors' columns that do more than name groups."""
+        """List the predictor columns, without those that only name groups."""
         return _columns_of(each for part in self.parts for each in part.variables)
 
     @property
     def explanatory_columns(self) -> tuple[str, ...]:
-        """Those that have an effect. An exposure is no explanation, so offsets are left out."""
+        """List the columns that have an effect, which leaves out mere offsets and groups."""
         return _columns_of(each for part in self.parts for each in part.explanatory)
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """List every column that the formula reads, on either side."""
         return tuple(dict.fromkeys(self.predictor_columns + self.left.columns))
 
     def columns_to_predict(
         self, given_response: bool, given_unit: bool, given_groups: bool
     ) -> tuple[str, ...]:
-        left, own = self.left, self.predictor_columns if given_groups else self.variable_columns
+        """List the columns that new rows must have.
+
+        Variables and trials are always needed. The flags say whether the prediction also conditions
+        on the response, on a mixture's unit, and on the groups.
+        """
+        left, right_columns = (
+            self.left,
+            self.predictor_columns if given_groups else self.variable_columns,
+        )
         needed = [*(left.responses if given_response else ()), left.trials]
         needed.append(left.unit if given_unit else None)
-        more = (name for each in needed if each for name in each.columns)
-        return tuple(dict.fromkeys((*own, *more)))
+        left_columns = (name for each in needed if each for name in each.columns)
+        return tuple(dict.fromkeys((*right_columns, *left_columns)))
 
     @property
     def bare_predictors(self) -> list[str]:
-        """The columns that are variables by themselves, outside any call."""
+        """List the columns that are variables by themselves, outside any call."""
         labels = {each.label for part in self.parts for each in part.variables}
         return [name for name in self.predictor_columns if name in labels]
 
     @property
     def uses(self) -> dict[str, set[str]]:
-        """For each column, how it is read: as a `group`, as a `factor`, or for its `value`."""
+        """Map each column to the ways it is read: as a `group`, a `factor` or a `value`."""
         uses = {name: set[str]() for name in self.columns}
         grouping = [each for part in self.parts for term in part.factors for each in term]
         grouping += filter(None, [self.left.unit])
         others = [*self.left.values, *(each for part in self.parts for each in part.variables)]
         for variables, use in ((grouping, "group"), (others, "value")):
-            for name, own in (x for each in variables for x in _uses(each.tree, use)):
-                uses[name].add(own)
+            for name, column_use in (x for each in variables for x in _uses(each.tree, use)):
+                uses[name].add(column_use)
         return uses
 
 
@@ -92,6 +106,7 @@ def _columns_of(variables: Iterable[Expression]) -> tuple[str, ...]:
 
 
 def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
+    """Yield each column under `node` with its use, given the `use` of the node itself."""
     if isinstance(node, Name):
         yield node.column, use
     elif isinstance(node, Call):
@@ -101,7 +116,10 @@ def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
 
 
 def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = ()) -> Formula:
-    """Read a formula about a table. `.` is every column but `reserved` and those before ~."""
+    """Parse a formula for a table with these columns, and check that it defines a model.
+
+    A `.` stands for every column except the `reserved` ones and those before the ~.
+    """
     formula = read_formula(text, columns, reserved, PRECEDENCE)
     require_response(formula, formula.response)
     if formula.part(BAR) == Part(terms=()):
@@ -123,6 +141,7 @@ def parse_formula(text: str, columns: Sequence[str], reserved: Iterable[str] = (
 
 
 def require_response(formula: Formula, response: Expression) -> None:
+    """Refuse a response that names no column, or that is also a predictor."""
     if not response.columns:
         raise BayesziError(f"The response {response.label} names no column. Put one before the ~.")
     if response.label in formula.predictor_columns:
@@ -132,7 +151,7 @@ def require_response(formula: Formula, response: Expression) -> None:
 def read_formula(
     text: str, columns: Sequence[str], reserved: Iterable[str], precedence: Precedence
 ) -> Formula:
-    """The formula as written, whether or not it makes a model."""
+    """Parse a formula as it is written, without checking that it defines a model."""
     before, right_sides = _sides(text)
     left = read_left_side(before, columns, precedence)
     others = [name for name in columns if name not in {*left.columns, *reserved}]
@@ -144,7 +163,11 @@ def read_formula(
 
 
 def point_out_a_lone_dot(formula: Formula) -> None:
-    """pscl's `y ~ x | .` and glmmTMB's `ziformula = ~ .` look alike, and differ."""
+    """Warn if a later part has a `.` and the mean's part has none.
+
+    Here, as in pscl's `y ~ x | .`, it stands for all other columns. In glmmTMB's `ziformula = ~ .`,
+    which looks alike, it stands for the terms of the mean.
+    """
     (_, mean), *others = _sides(formula.text)[1]
     for (name, tokens), part in zip(others, formula.parts[1:], strict=True):
         if DOT in tokens and DOT not in mean:
@@ -156,7 +179,7 @@ def point_out_a_lone_dot(formula: Formula) -> None:
 
 
 def _sides(text: str) -> tuple[list[Token], list[tuple[str, list[Token]]]]:
-    """The response, and each part with what it is for."""
+    """Return the tokens before the first ~, and each parameter's name with its part's tokens."""
     if not isinstance(text, str):
         raise BayesziError(
             f"The formula must be text such as 'y ~ x', not {type(text).__name__}. "
@@ -172,11 +195,12 @@ def _sides(text: str) -> tuple[list[Token], list[tuple[str, list[Token]]]]:
     parts = split(sides[1], "|")
     if len(parts) > 2:
         raise BayesziError("A formula has at most one |, as in 'y ~ count part | zero part'.")
-    further = [_further_formula(tokens) for tokens in others if tokens]
-    return sides[0], [*zip((MEAN, BAR), parts, strict=False), *further]
+    named_parts = [_parameter_formula(tokens) for tokens in others if tokens]
+    return sides[0], [*zip((MEAN, BAR), parts, strict=False), *named_parts]
 
 
-def _further_formula(tokens: list[Token]) -> tuple[str, list[Token]]:
+def _parameter_formula(tokens: list[Token]) -> tuple[str, list[Token]]:
+    """Split a formula that follows a semicolon into its parameter's name and its right side."""
     name, *right = split(tokens, "~")
     if [token.kind for token in name] != ["name"] or len(right) != 1:
         raise BayesziError(
@@ -192,7 +216,7 @@ def _further_formula(tokens: list[Token]) -> tuple[str, list[Token]]:
 
 
 def only_for(text: str, parameters: Collection[str]) -> str:
-    """The formula's text with the mean's part, and the parts for these parameters as written."""
+    """Cut a formula's text down to the response, the mean's part and these parameters' parts."""
     first, *others = split_text(text, ";")
     if BAR not in parameters:
         response, right = split_text(first, "~")

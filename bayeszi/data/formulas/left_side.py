@@ -1,4 +1,4 @@
-"""What stands before the ~: `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
+"""Parse what stands before the ~, such as `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
 
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -14,16 +14,18 @@ _ADDITIONS = ("trials", "weights")
 
 
 class LeftSide(NamedTuple):
+    """The left side of a formula holds the response and what else describes an observation."""
+
     response: Expression
     trials: Expression | None = None
     failures: Expression | None = None
-    """Where the trials are given as the response plus these."""
+    """With `cbind(successes, failures)`, the trials are the response plus these."""
     weights: Expression | None = None
-    """Real numbers that multiply each row's log-likelihood."""
+    """These real numbers multiply each row's log-likelihood."""
     unit: Expression | None = None
-    """In a mixture: the id whose rows all belong to one component."""
+    """In a mixture, all rows with the same value of this id belong to one component."""
     joint: tuple[Expression, ...] = ()
-    """The arguments of cbind. Only a family can say whether they are several responses."""
+    """These are the arguments of cbind. The family decides whether they are several responses."""
 
     @property
     def responses(self) -> tuple[Expression, ...]:
@@ -36,7 +38,7 @@ class LeftSide(NamedTuple):
 
     @property
     def values(self) -> list[Expression]:
-        """All but the unit, which is a label."""
+        """List the expressions that are read as values: all but the unit, which is a label."""
         return [*self.responses, *filter(None, (self.trials, self.failures, self.weights))]
 
     @property
@@ -48,37 +50,43 @@ class LeftSide(NamedTuple):
 def read_left_side(
     tokens: Sequence[Token], columns: Collection[str], precedence: Precedence
 ) -> LeftSide:
-    def parse(own: Sequence[Token]) -> Expression:
-        if not own:
+    """Parse the tokens before the ~.
+
+    Two arguments of cbind are recorded both as successes with trials and as joint responses, since
+    the family is not known yet.
+    """
+
+    def parse(piece_tokens: Sequence[Token]) -> Expression:
+        if not piece_tokens:
             raise BayesziError(
                 "Before the ~ a column is missing. Write y | trials(n), for example."
             )
-        return Expression.parse(own, columns, precedence)
+        return Expression.parse(piece_tokens, columns, precedence)
 
     first, *rest = split(tokens, "|")
     calls = [_call(each) for piece in rest for each in split(piece, "+")]
     if not any(name in _ADDITIONS for name, _ in calls):  # then a | is a logical or
         first, calls = list(tokens), []
-    given: dict[str, Expression] = {}
+    additions: dict[str, Expression] = {}
     for name, arguments in calls:
-        if name not in _ADDITIONS or name in given or len(arguments) != 1:
+        if name not in _ADDITIONS or name in additions or len(arguments) != 1:
             raise BayesziError(
                 "Between | and ~ can stand trials(n) and weights(w), each once and with one "
                 "argument, joined by +."
             )
-        given[name] = parse(arguments[0])
+        additions[name] = parse(arguments[0])
     name, arguments = _call(first)
     if name != "cbind":
-        return LeftSide(parse(first), given.get("trials"), weights=given.get("weights"))
-    if len(arguments) < 2 or "trials" in given:
+        return LeftSide(parse(first), additions.get("trials"), weights=additions.get("weights"))
+    if len(arguments) < 2 or "trials" in additions:
         raise BayesziError(EITHER_FORM)
     joint = tuple(map(parse, arguments))
     left = _from_cbind(arguments, parse) if len(joint) == 2 else LeftSide(joint[0])
-    return left._replace(weights=given.get("weights"), joint=joint)
+    return left._replace(weights=additions.get("weights"), joint=joint)
 
 
 def _call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]]:
-    """The function and its arguments without their names, if the tokens are one call."""
+    """Return the function and arguments, without keywords, of a single call, or else ("", [])."""
     if len(tokens) < 3 or tokens[1].symbol != "(" or closing(tokens, 1) != len(tokens) - 1:
         return "", []
     return tokens[0].text, [split(each, "=")[-1] for each in split(tokens[2:-1], ",")]
@@ -87,12 +95,13 @@ def _call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]]:
 def _from_cbind(
     arguments: list[list[Token]], parse: Callable[[Sequence[Token]], Expression]
 ) -> LeftSide:
+    """Read `cbind(successes, failures)` as a response and its trials."""
     successes, failures = arguments
     total, *subtracted = split(failures, "-")
     if total and subtracted == [successes]:  # cbind(s, n - s): new rows then need only n
         return LeftSide(parse(successes), parse(total))
-    one, other = parse(successes), parse(failures)
-    both = Expression(
-        f"{one.label} + {other.label}", Call("+", (one.tree, other.tree), ("", ""), -1)
+    response, failed = parse(successes), parse(failures)
+    trials = Expression(
+        f"{response.label} + {failed.label}", Call("+", (response.tree, failed.tree), ("", ""), -1)
     )
-    return LeftSide(one, both, other)
+    return LeftSide(response, trials, failed)

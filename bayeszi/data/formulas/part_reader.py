@@ -15,17 +15,21 @@ DOT = Token("name", ".")
 
 
 class PartReader:
-    """Recursive descent, from the loosest operator to the tightest: + -, * /, %in%, :, ^."""
+    """A reader expands the tokens of one part into terms, by recursive descent.
+
+    Each level of precedence has a method. From the loosest to the tightest, the operators are `+`
+    and `-`, `*` and `/`, `%in%`, `:`, and `^`.
+    """
 
     def __init__(
         self,
         tokens: list[Token],
         columns: Sequence[str],
-        others: Sequence[str],
+        dot_columns: Sequence[str],
         precedence: Precedence,
     ) -> None:
-        """`others` is what a dot stands for. `precedence` is of the operators inside calls."""
-        self.tokens, self.columns, self.others = tokens, columns, others
+        """A `.` will stand for `dot_columns`. `precedence` applies to operators inside calls."""
+        self.tokens, self.columns, self.dot_columns = tokens, columns, dot_columns
         self.precedence = precedence
         self.position = 0
         self.intercept = True
@@ -34,11 +38,12 @@ class PartReader:
         self.smooths: list[SmoothTerm] = []
 
     def read(self) -> Part:
+        """Return the part, with its terms sorted by order of interaction, as in R."""
         terms = self._sum(outermost=True)
         if self.position < len(self.tokens):
             raise self._unexpected()
         terms = [()] * self.intercept + sorted(terms, key=len)
-        if self._has_dot():  # which would otherwise give every group a coefficient as well
+        if self._has_dot():  # a dot must not make a fixed term of a grouping factor too
             terms = [term for term in terms if all(term != x.factor for x in self.groups)]
         return Part(tuple(terms), tuple(self.offsets), tuple(self.groups), tuple(self.smooths))
 
@@ -46,23 +51,27 @@ class PartReader:
         return DOT in self.tokens
 
     def _sum(self, outermost: bool = False) -> list[Term]:
+        """Read terms joined by `+` and `-`. Only the outermost sum may hold special terms."""
         terms: list[Term] = []
         sign = self._take("+", "-") or "+"
         while sign:
             if sign == "+":
                 sign = self._take("-") or sign
             if not (outermost and self._special_term(sign)):
-                more = self._product()
+                operand = self._product()
                 if sign == "+":
-                    terms = _union(terms, more)
+                    terms = _union(terms, operand)
                 else:
-                    removed = set(map(frozenset, more))
+                    removed = set(map(frozenset, operand))
                     terms = [term for term in terms if frozenset(term) not in removed]
             sign = self._take("+", "-")
         return terms
 
     def _special_term(self, sign: str) -> bool:
-        """Take an intercept, offset, smooth or group term, which must be whole summands."""
+        """Read an intercept, offset, smooth or group term if one is next, and say if one was.
+
+        Each of these must be a whole summand.
+        """
         token = self._peek()
         if token.kind == "number" and token.text in ("0", "1"):
             self.intercept = (token.text == "1") == (sign == "+")
@@ -75,7 +84,7 @@ class PartReader:
             if token.text == "offset":
                 self.offsets.append(self._expression(start, end))
             elif self._peek(end + 1 - self.position).symbol not in ("", "+", "-"):
-                return False  # to be refused with advice
+                return False  # s() inside an interaction is refused later, with advice
             else:
                 self._add_smooth(read_smooth(self.tokens[start:end], self.columns, self.precedence))
             self.position = end + 1
@@ -88,6 +97,7 @@ class PartReader:
         self.smooths.append(smooth)
 
     def _group(self) -> bool:
+        """Read the bracket that is next if it is a group term, and say whether it was."""
         end = closing(self.tokens, self.position)
         inside = self.tokens[self.position + 1 : end]
         sides = split(inside, "|", "||")
@@ -114,11 +124,12 @@ class PartReader:
         return True
 
     def _add_group(self, group: GroupTerm) -> None:
+        """Add a group term, unless an earlier one lets the same term vary by the same factor."""
         for other in self.groups:
             shared = set(map(frozenset, group.varying)) & set(map(frozenset, other.varying))
             if not shared or set(group.factor) != set(other.factor):
                 continue
-            if not (group.has_slopes or other.has_slopes):  # released programs rely on it
+            if not (group.has_slopes or other.has_slopes):  # only a warning, for compatibility
                 warn(f"{group} is written twice in one formula, and counts once.")
                 return
             if group == other:
@@ -132,6 +143,7 @@ class PartReader:
         self.groups.append(group)
 
     def _product(self) -> list[Term]:
+        """Expand `a * b` to `a + b + a:b`, and `a / b` to `a + a:b`."""
         terms = self._nesting()
         while operator := self._take("*", "/"):
             right = self._nesting()
@@ -142,6 +154,7 @@ class PartReader:
         return terms
 
     def _nesting(self) -> list[Term]:
+        """Expand `a %in% b` to `a:b`."""
         terms = self._interaction()
         while self._take("%in%"):
             terms = _cross(terms, [_joined(self._interaction())])
@@ -154,6 +167,7 @@ class PartReader:
         return terms
 
     def _power(self) -> list[Term]:
+        """Expand `(a + b + c)^n` to all interactions up to order n."""
         terms = base = self._atom()
         if self._take("^", "**"):
             order = self._peek().text
@@ -173,6 +187,7 @@ class PartReader:
         return terms
 
     def _atom(self) -> list[Term]:
+        """Read a sum in brackets, a `.`, a column or a call."""
         token, start = self._peek(), self.position
         if self._take("("):
             if len(split(self.tokens[self.position : closing(self.tokens, start)], "|", "||")) > 1:
@@ -186,7 +201,7 @@ class PartReader:
         is_call = token.kind == "name" and self._peek(1).symbol == "("
         self.position = 1 + (closing(self.tokens, start + 1) if is_call else start)
         if token == DOT and not is_call:
-            return _union([(Expression.column(name),) for name in self.others])
+            return _union([(Expression.column(name),) for name in self.dot_columns])
         if is_call and token.text == "offset":
             raise BayesziError("An offset must be added on its own, as in x + offset(log(t)).")
         return [(self._expression(start, self.position),)]
@@ -199,6 +214,7 @@ class PartReader:
         return self.tokens[position] if position < len(self.tokens) else Token("end", "")
 
     def _take(self, *symbols: str) -> str:
+        """Consume and return the next symbol if it is one of these, and otherwise return ""."""
         symbol = self._peek().symbol
         if symbol not in symbols:
             return ""
@@ -216,14 +232,17 @@ class PartReader:
 
 
 def _joined(terms: Sequence[Term]) -> Term:
+    """Return the interaction of all the variables in these terms."""
     return tuple(dict.fromkeys(chain(*terms)))
 
 
 def _cross(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
+    """Return the interaction of each term on the left with each on the right."""
     return _union(tuple(dict.fromkeys(a + b)) for a in left for b in right)
 
 
 def _union(*sums: Iterable[Term]) -> list[Term]:
+    """Join lists of terms without repeats, counting `a:b` and `b:a` as the same term."""
     distinct: dict[frozenset[Expression], Term] = {}
     for term in chain(*sums):
         distinct.setdefault(frozenset(term), term)

@@ -1,4 +1,4 @@
-"""Read the arguments of `s()`, which are mgcv's."""
+"""Parse the arguments of a smooth term, `s()`, which follow those of mgcv."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ _OPTIONS = ("k", "by", "bs", "knots")
 
 
 def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precedence) -> SmoothTerm:
-    """From what stands between the brackets of `s()`."""
+    """Parse the tokens between the brackets of `s()`."""
     written, (first, *others), given = f"s({label_of(tokens)})", split(tokens, ","), {}
     if not first or len(split(first, "=")) > 1:
         raise BayesziError(f"{written} must begin with its variable, as in s(x, k=12).")
@@ -40,6 +40,7 @@ def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precede
 
 
 def _with_options(smooth: SmoothTerm, given: Mapping[str, Expression]) -> SmoothTerm:
+    """Check the constant options `bs`, `k` and `knots`, and set them on the smooth."""
     if from_columns := [name for name, each in given.items() if each.columns]:
         raise ValueError(f"{from_columns[0]} takes a constant, and no column.")
     options = {name: each.evaluate({}, Memory()) for name, each in given.items()}

@@ -1,6 +1,7 @@
-"""The tree of an expression such as `log(x + 1)`, by Pratt's (1973) operator-precedence parser.
+"""Parse an expression such as `log(x + 1)` into a tree.
 
-As in R, an operator is a call of the function that has its name.
+The method is Pratt's (1973) top-down operator precedence. As in R, an operator is a call of the
+function that has its name.
 """
 
 import math
@@ -14,53 +15,65 @@ from bayeszi.errors import BayesziError
 
 @dataclass(frozen=True)
 class Constant:
+    """A constant is a leaf that holds a number, a piece of text or a truth value."""
+
     value: float | str | bool
 
 
 @dataclass(frozen=True)
 class Name:
+    """A name is a leaf that refers to a column of the table."""
+
     column: str
 
 
 @dataclass(frozen=True)
 class Call:
+    """A call applies a function or an operator to its arguments."""
+
     function: str
     arguments: tuple["Node", ...]
     keywords: tuple[str, ...]
-    """For each argument its name, or nothing."""
+    """Each argument has its name here, or "" if it was given by position."""
     site: int
-    """Tells the calls of one expression apart, since each learns for itself."""
+    """The position of the call's token is the key to what it learns from the data (`Memory`)."""
 
 
 Node: TypeAlias = Constant | Name | Call
 Precedence: TypeAlias = Mapping[str, int]
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_NOT, _COMPARISON, _SIGN = 3, 4, 9
+_NOT_POWER, _COMPARISON_POWER, _SIGN_POWER = 3, 4, 9
 PRECEDENCE: Precedence = {
     **dict.fromkeys(("|", "||"), 1),
     **dict.fromkeys(("&", "&&"), 2),
-    **dict.fromkeys(COMPARISONS, _COMPARISON),
+    **dict.fromkeys(COMPARISONS, _COMPARISON_POWER),
     **dict.fromkeys(("+", "-"), 5),
     **dict.fromkeys(("*", "/", "%", "//"), 6),
     **dict.fromkeys(("%%", "%/%", "%in%"), 7),
     ":": 8,
     **dict.fromkeys(("^", "**"), 10),
 }
-"""R's. `%` and `//` are Python's spellings, and bind as they do there."""
+"""Higher numbers bind tighter, in R's order. Python's `%` and `//` bind as they do in Python."""
 _SYNONYMS = {"||": "|", "&&": "&", "%": "%%", "//": "%/%", "**": "^"}
 _TRUTHS = {"TRUE": True, "True": True, "FALSE": False, "False": False}
-_UNLESS_A_COLUMN = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf}
+_CONSTANTS_UNLESS_COLUMNS = {"T": True, "F": False, "pi": math.pi, "Inf": math.inf}
 
 
 def nodes(tree: Node) -> Iterator[Node]:
-    """Every node, with the leaves in the order in which they were written."""
+    """Yield every node of a tree, with the leaves in the order in which they were written."""
     yield tree
     for argument in tree.arguments if isinstance(tree, Call) else ():
         yield from nodes(argument)
 
 
 class Parser:
+    """A parser reads the tokens of one expression.
+
+    `label` names the expression in error messages. `columns` are the table's, which take priority
+    over constants such as `T` and `pi`.
+    """
+
     def __init__(
         self, tokens: Sequence[Token], label: str, columns: Collection[str], precedence: Precedence
     ) -> None:
@@ -69,29 +82,34 @@ class Parser:
         self.position = 0
 
     def read(self) -> Node:
+        """Parse all the tokens, and return the tree."""
         tree = self._expression()
         if self._next().kind != "end":
             raise self._refusal()
         return tree
 
     def _expression(self, floor: int = 0) -> Node:
-        """As far as operators bind tighter than `floor`."""
+        """Parse an operand and all following operators whose binding power exceeds `floor`."""
         left, has_compared = self._operand(), False
         while (power := self.precedence.get(self._peek().symbol, 0)) > floor:
-            if has_compared and power == _COMPARISON:
+            if has_compared and power == _COMPARISON_POWER:
                 raise BayesziError(
                     f"Cannot read {self.label!r}: write one comparison at a time, joined by & or |."
                 )
             site, symbol = self.position, self._next().symbol
             operator = _SYNONYMS.get(symbol, symbol)
-            right = self._expression(power - 1 if operator == "^" else power)
-            left, has_compared = Call(operator, (left, right), ("", ""), site), power == _COMPARISON
+            right = self._expression(power - 1 if operator == "^" else power)  # a^b^c is a^(b^c)
+            left, has_compared = (
+                Call(operator, (left, right), ("", ""), site),
+                power == _COMPARISON_POWER,
+            )
         return left
 
     def _operand(self) -> Node:
+        """Parse a unary operation, a bracketed expression, a list `[a, b]`, a call or a leaf."""
         site, token = self.position, self._next()
         if token.symbol in ("+", "-", "!"):
-            operand = self._expression(_NOT if token.symbol == "!" else _SIGN)
+            operand = self._expression(_NOT_POWER if token.symbol == "!" else _SIGN_POWER)
             return Call(token.symbol, (operand,), ("",), site)
         if token.symbol == "(":
             inner = self._expression()
@@ -108,6 +126,7 @@ class Parser:
         return self._leaf(token)
 
     def _call(self, function: str, closer: str, site: int) -> Call:
+        """Parse a call's arguments, up to and including the bracket `closer`."""
         arguments, keywords = [], []
         while self._peek().symbol != closer:
             is_named = self._peek().kind != "symbol" and self._peek(1).symbol == "="
@@ -127,8 +146,8 @@ class Parser:
         if token.kind == "name" and token.text in _TRUTHS:
             return Constant(_TRUTHS[token.text])
         if token.kind == "name" and token.text not in self.columns:
-            if token.text in _UNLESS_A_COLUMN:
-                return Constant(_UNLESS_A_COLUMN[token.text])
+            if token.text in _CONSTANTS_UNLESS_COLUMNS:
+                return Constant(_CONSTANTS_UNLESS_COLUMNS[token.text])
             if token.text.endswith("L") and token.text[:-1].isdecimal():
                 return Constant(float(token.text[:-1]))
         return Name(token.text)
@@ -148,7 +167,7 @@ class Parser:
 
 
 def label_of(tokens: Sequence[Token]) -> str:
-    """The expression with standard spacing, so that `log( x+1 )` is named `log(x + 1)`."""
+    """Write an expression with standard spacing, so that `log( x+1 )` is named `log(x + 1)`."""
     pieces, after_value = [], False
     for token in tokens:
         if token.kind == "quoted":

@@ -1,4 +1,4 @@
-"""What one part of a formula is made of."""
+"""These classes describe one part of a formula: its terms, offsets, group terms and smooths."""
 
 from dataclasses import dataclass, field
 from itertools import chain
@@ -6,16 +6,20 @@ from itertools import chain
 from bayeszi.data.formulas.expressions import Expression
 
 Term = tuple[Expression, ...]
-"""Variables that interact. The empty term is the intercept."""
+"""A term is the interaction of its variables. The empty term is the intercept."""
 
 
 def term_label(term: Term) -> str:
+    """Write a term as `a:b`, or the intercept as `1`."""
     return ":".join(each.label for each in term) or "1"
 
 
 @dataclass(frozen=True)
 class GroupTerm:
-    """`(varying | factor)`: each level of the factor has a coefficient for each varying column."""
+    """A group term is lme4's `(varying | factor)`, or with `||` its uncorrelated form.
+
+    Each level of the factor has a coefficient for each column of the varying terms.
+    """
 
     factor: Term
     varying: tuple[Term, ...] = ((),)
@@ -33,14 +37,14 @@ class GroupTerm:
 
 @dataclass(frozen=True)
 class SmoothTerm:
-    """`s(variable, k=size, by=by, bs="cc", knots=ends)`."""
+    """A smooth term is mgcv's `s(variable, k=size, by=by, bs="cc", knots=ends)`."""
 
     variable: Expression
     by: Expression | None = None
     size: int | None = None
     is_cyclic: bool = False
     ends: tuple[float, ...] = ()
-    """Of the cycle, unless they are those of the data."""
+    """These are the two ends of a cycle. If empty, the ends are those of the data."""
 
     @property
     def name(self) -> str:
@@ -60,44 +64,50 @@ class SmoothTerm:
 
 @dataclass(frozen=True)
 class Part:
-    """What makes up one linear predictor."""
+    """A part lists the terms of one linear predictor. The default is an intercept alone."""
 
     terms: tuple[Term, ...] = ((),)
     offsets: tuple[Expression, ...] = ()
     groups: tuple[GroupTerm, ...] = ()
     smooths: tuple[SmoothTerm, ...] = ()
     spans_every_margin: bool = field(default=False, compare=False)
-    """Even those that R leaves out. Only fits saved in format 1 do."""
+    """If set, the design spans even the margins that R leaves out, as in fits saved in format 1."""
     has_lost_terms: bool = False
-    """It then keeps its coefficients and their priors, even if only an intercept is left."""
+    """This marks a part from which group terms or smooths were removed.
+
+    It keeps its coefficients and their priors, even if only an intercept is left.
+    """
 
     @property
     def is_constant(self) -> bool:
+        """Say whether the part is only an intercept, so that its parameter is one number."""
         return self == Part()
 
     @property
     def explanatory(self) -> tuple[Expression, ...]:
-        """The variables that coefficients multiply."""
+        """List the variables of the fixed terms, the smooths and the group slopes."""
         varying = (term for group in self.groups for term in group.varying)
         smoothed = (smooth.variables for smooth in self.smooths)
         return tuple(dict.fromkeys(chain(*self.terms, *smoothed, *varying)))
 
     @property
     def variables(self) -> tuple[Expression, ...]:
-        """All but the grouping factors."""
+        """List the explanatory variables and the offsets, but not the grouping factors."""
         return tuple(dict.fromkeys(self.explanatory + self.offsets))
 
     @property
     def factors(self) -> tuple[Term, ...]:
+        """List the distinct grouping factors of the group terms."""
         return tuple(dict.fromkeys(group.factor for group in self.groups))
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """List every column of the table that the part reads."""
         variables = chain(self.variables, *self.factors)
         return tuple(dict.fromkeys(name for each in variables for name in each.columns))
 
     def written(self, coefficients: str, effects: str) -> str:
-        """The linear predictor in symbols."""
+        """Write the linear predictor, with these symbols for coefficients and group effects."""
         summands = [f"{coefficients} * ({' + '.join(map(term_label, self.terms))})"]
         summands = summands if self.terms else []
         summands += map(str, self.smooths)

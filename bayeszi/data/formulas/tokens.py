@@ -21,17 +21,19 @@ _DEPTH_CHANGE = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
 class Token(NamedTuple):
+    """A token is a number, name, quoted (in back quotes), string or symbol, as `kind` says."""
+
     kind: str
     text: str
 
     @property
     def symbol(self) -> str:
-        """The operator or bracket that this is, or nothing."""
+        """Return the text of an operator or bracket, and "" for any other token."""
         return self.text if self.kind == "symbol" else ""
 
 
 def tokenise(formula: str) -> list[Token]:
-    """Tokens of a formula whose size is within the limits and whose brackets balance."""
+    """Split a formula into tokens, refusing one that is too long, too nested or unbalanced."""
     if len(formula) > limits.FORMULA_CHARACTERS:
         raise BayesziError(
             f"The formula has {len(formula):,} characters, and the limit is "
@@ -50,15 +52,15 @@ def tokenise(formula: str) -> list[Token]:
 
 
 def _scan(formula: str) -> Iterator[tuple[Token, int]]:
-    """Each token, with where it ends."""
+    """Yield each token with the position in the text at which it ends."""
     position, end = 0, len(formula.rstrip())
     while position < end:
         match = _TOKEN.match(formula, position)
         if match is None:
-            if owner := re.match(r"\s*\$\s*([\w.]+|`[^`]+`)", formula[position:]):
+            if dollar_column := re.match(r"\s*\$\s*([\w.]+|`[^`]+`)", formula[position:]):
                 raise BayesziError(
-                    f"The formula has ${owner[1]}. Columns come from the data, so write "
-                    f"{owner[1]} alone, without the table's name and the $."
+                    f"The formula has ${dollar_column[1]}. Columns come from the data, so write "
+                    f"{dollar_column[1]} alone, without the table's name and the $."
                 )
             raise BayesziError(
                 f"Cannot read the formula from {formula[position:].strip()[:30]!r} on. Close every "
@@ -69,7 +71,7 @@ def _scan(formula: str) -> Iterator[tuple[Token, int]]:
 
 
 def split(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
-    """Cut at each of these symbols that stands outside all brackets."""
+    """Split the tokens at each of these symbols that stands outside all brackets."""
     pieces: list[list[Token]] = [[]]
     for token, depth in zip(tokens, _depths(tokens), strict=True):
         if depth == 0 and token.symbol in symbols:
@@ -80,7 +82,7 @@ def split(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
 
 
 def split_text(text: str, symbol: str) -> list[str]:
-    """Like `split`, keeping the pieces as they were written."""
+    """Split text as `split` does tokens, and keep the pieces as they were written."""
     scanned = list(_scan(text))
     pairs = zip(scanned, _depths(token for token, _ in scanned), strict=True)
     ends = [end for (token, end), depth in pairs if depth == 0 and token.symbol == symbol]
@@ -89,12 +91,13 @@ def split_text(text: str, symbol: str) -> list[str]:
 
 
 def closing(tokens: Sequence[Token], opening: int) -> int:
-    """The position of the bracket that closes the one at `opening`."""
+    """Return the position of the bracket that closes the one at `opening`."""
     following = (tokens[i] for i in range(opening, len(tokens)))
     return opening + next(i for i, depth in enumerate(_depths(following)) if depth == 0)
 
 
 def _depths(tokens: Sequence[Token] | Iterator[Token]) -> Iterator[int]:
+    """Yield the number of brackets that are open after each token."""
     depth = 0
     for token in tokens:
         depth += _DEPTH_CHANGE.get(token.symbol, 0)

@@ -1,4 +1,4 @@
-"""A table's column as numbers or levels."""
+"""Read a table's column as numbers or as a factor, and refuse bad values by their row."""
 
 from typing import Any, TypeAlias
 
@@ -13,22 +13,22 @@ from bayeszi.data.tables.spellings import is_number
 from bayeszi.errors import BayesziError, listing
 
 Column: TypeAlias = Any
-"""A NumPy array of numbers or booleans, or a `pandas.Categorical`."""
+"""A column is a NumPy array of numbers or booleans, or a `pandas.Categorical`."""
 
 _NUMBER_KINDS = ("floating", "mixed-integer-float", "decimal", "empty")
 _TIME_KINDS = ("datetime64", "datetime", "date", "period", "time", "timedelta64", "timedelta")
 
 
 class Text(pd.Categorical):
-    """Labels for which nobody declared levels: to R, a character vector and not a factor."""
+    """Text has no declared levels. R would call it a character vector, and not a factor."""
 
 
 class Times(Text):
-    """Dates and times, which serve only as labels."""
+    """Dates and times are held as text, since they serve only as labels."""
 
 
 class Labelled(pd.Categorical):
-    """A file's column of numbers with value labels: a factor by itself, and numbers in a call."""
+    """A column of numbers with value labels is a factor by itself, and numbers in arithmetic."""
 
 
 class TextForNumbersError(ValueError):
@@ -58,6 +58,7 @@ def advice_on_codes(column: Any, name: str = "the column") -> str:
 
 
 def _with_codes(column: pd.Categorical, codes: dict[str, Any]) -> pd.Categorical:
+    """Attach its code to each level, provided that every level is a known value label."""
     if not codes or not set(column.categories) <= codes.keys():
         return column
     levels = pd.Index([Label(level, codes[level]) for level in column.categories], dtype=object)
@@ -67,7 +68,10 @@ def _with_codes(column: pd.Categorical, codes: dict[str, Any]) -> pd.Categorical
 
 
 def read_column(series: pd.Series, keep_unused: bool = False) -> Column:
-    """The values of a column that has no missing cells."""
+    """Convert a series without missing cells to a `Column`, refusing infinite values.
+
+    With `keep_unused`, a factor keeps the levels that no row has.
+    """
     if isinstance(series.dtype, pd.CategoricalDtype):
         column = pd.Categorical(series)
         column = column if keep_unused else column.remove_unused_categories()
@@ -86,7 +90,7 @@ def read_column(series: pd.Series, keep_unused: bool = False) -> Column:
         return values
     if kind == "string":
         return Text(series)
-    if kind in ("mixed", "mixed-integer", "integer"):  # the last too long for any integer type
+    if kind in ("mixed", "mixed-integer", "integer"):  # integers here exceed 64 bits
         return Text(series.map(str))
     if kind in _TIME_KINDS:
         times = pd.Categorical(series)
@@ -98,13 +102,13 @@ def read_column(series: pd.Series, keep_unused: bool = False) -> Column:
 
 
 def _time_label(time: Any) -> str:
-    """Midnight is written as its day, whatever other times share its column."""
+    """Write a time as text. Midnight is written as its day, whatever else is in the column."""
     is_day = isinstance(time, pd.Timestamp) and time == time.normalize()
     return str(time.date() if is_day else time)
 
 
 def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
-    """One finite number per row. A single number stands for all rows."""
+    """Return one finite number for each row, or refuse. A single number stands for all rows."""
     if isinstance(value, pd.Categorical) and len(value) == len(rows):
         stray = word_levels(value)[value.codes]
         fix = (
@@ -130,7 +134,7 @@ def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
 
 
 def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) -> None:
-    """Raise for the first row that is `bad`, if there is one."""
+    """Raise an error that shows the first `bad` row and its value, if there is such a row."""
     if not bad.any():
         return
     places = np.flatnonzero(bad)
@@ -143,13 +147,13 @@ def refuse_rows(bad: Mask, subject: str, values: Any, rows: pd.Index, fix: str) 
 
 
 def refuse_text(name: str, column: pd.Categorical, rows: pd.Index) -> None:
-    """For a column that must hold numbers. The first cell that is no number is named, if any."""
+    """Refuse text in a column that was fitted as numbers, naming a word in it if there is one."""
     stray = word_levels(column)[column.codes]
     fix = "The model was fitted with numbers there. Correct the cell, or convert the column."
     refuse_rows(stray | ~stray.any(), f"Column {name!r} holds text: it", column, rows, fix)
 
 
 def word_levels(column: pd.Categorical) -> Mask:
-    """The levels that do not read as numbers, even as accountants write them."""
+    """Mark the levels that do not read as numbers, even in forms such as 5%, (5) or 5-."""
     bare = (str(level).strip(" %()").removesuffix("-") for level in column.categories)
     return np.array([not is_number(x) for x in bare], bool)

@@ -30,18 +30,22 @@ from bayeszi.errors import listing, warn
 def conformed(
     table: pd.DataFrame, fitted: pd.DataFrame, names: Mapping[str, str], is_file: bool
 ) -> pd.DataFrame:
-    """`names` gives, for each column of `fitted` that is needed, its name in the new table."""
+    """Return the new `table` with its columns recoded to match those of `fitted`.
+
+    `names` maps each needed column of `fitted` to its name in the new table. `is_file` says whether
+    the new table was read from a file.
+    """
     old, new = Provenance.of(fitted), Provenance.of(table).about(table, names.values())
     table, codes = table.copy(deep=False), {}
-    for name, own in names.items():
-        rules = _Rules(fitted[name], old, new.renamed({own: name}), is_file)
-        column, codes[name] = rules.applied(plain_column(table[own]).rename(name))
-        table[own] = column.array
+    for name, new_name in names.items():
+        rules = _ColumnRules(fitted[name], old, new.renamed({new_name: name}), is_file)
+        column, codes[name] = rules.applied(plain_column(table[new_name]).rename(name))
+        table[new_name] = column.array
     return replace(old, codes=codes, widened={}).renamed(names).attached_to(table)
 
 
-class _Value(NamedTuple):
-    """A distinct cell of a new column, with its code and its label if its own file gave those."""
+class _DistinctCell(NamedTuple):
+    """This is a distinct cell of a new column, with its code and its label where they are known."""
 
     cell: Any
     code: Any
@@ -49,8 +53,11 @@ class _Value(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Rules:
-    """One fitted column, with what is known about its file (`old`) and the new one (`new`)."""
+class _ColumnRules:
+    """These rules convert a new column to the meaning of one fitted column.
+
+    `old` is the provenance of the fitted table, and `new` that of the new one.
+    """
 
     fitted: pd.Series
     old: Provenance
@@ -69,6 +76,7 @@ class _Rules:
         return self._without_missing_codes(column, codes), codes
 
     def _in_fitted_units(self, column: pd.Series) -> pd.Series:
+        """Convert a column to the fitted one's floating-point precision and unit of time."""
         # Fits saved in formats 1 to 5 can hold narrow floats as such, and Stata's years as dates.
         if (narrow := narrow_type(self.fitted)) is not None:
             return column.astype(narrow) if self.name in self.new.widened else column
@@ -82,6 +90,10 @@ class _Rules:
         return column
 
     def _recoded(self, column: pd.Series) -> tuple[pd.Series, dict[str, Any]]:
+        """Translate between value labels and codes, where either table has value labels.
+
+        The result is a factor or a column of codes, as the fitted one is, with each label's code.
+        """
         codes = self.old.codes.get(self.name, {})
         is_new_factor = isinstance(column.dtype, pd.CategoricalDtype)
         places, distinct = pd.factorize(column, sort=is_new_factor)
@@ -104,16 +116,17 @@ class _Rules:
     def _new_labels(self) -> dict[Any, str]:
         return {code: label for label, code in self.new.codes.get(self.name, {}).items()}
 
-    def _value(self, cell: Any, is_level: bool) -> _Value:
+    def _value(self, cell: Any, is_level: bool) -> _DistinctCell:
+        """Decide whether a cell is a label or a code, and look up the other in the new file."""
         codes, labels = self.new.codes.get(self.name, {}), self._new_labels
         if cell in codes and (is_level or cell not in labels):
-            return _Value(cell, codes[cell], cell)
+            return _DistinctCell(cell, codes[cell], cell)
         is_code = cell in labels or (codes and not isinstance(cell, str))
         if is_code or (as_number(cell) is not None and types.is_numeric_dtype(self.fitted)):
-            return _Value(cell, cell, labels.get(cell))
-        return _Value(cell, None, None)
+            return _DistinctCell(cell, cell, labels.get(cell))
+        return _DistinctCell(cell, None, None)
 
-    def _levels_by_label(self, values: list[_Value], codes: list[Any]) -> list[str]:
+    def _levels_by_label(self, values: list[_DistinctCell], codes: list[Any]) -> list[str]:
         """For a fit that knows no codes, take each label, unless only its code is a level."""
         known = self.fitted.dropna().unique()
         labels = [x.label or code for x, code in zip(values, codes, strict=True)]
@@ -121,11 +134,16 @@ class _Rules:
         chosen = np.where(by_code, np.array(codes, object), np.array(labels, object))
         return list(map(written, chosen))
 
-    def _levels_by_code(self, values: list[_Value]) -> list[Label]:
+    def _levels_by_code(self, values: list[_DistinctCell]) -> list[Label]:
+        """Match each value with a fitted value label, or make a new label for it.
+
+        Codes decide, except that a fitted label whose code has changed is matched by its text, with
+        a warning.
+        """
         codes = self.old.codes[self.name]
         known = [Label(label, code) for label, code in codes.items()]
         by_code, moved = {x.code: x for x in known}, []
-        # A value that comes without a file's word on it can be a label or a code.
+        # A value for which the new file gives no code may itself be a label or a code.
         bare = [x.cell for x in values if x.code is None]
         places = dict(zip(bare, positions(bare, known), strict=True))
         are_text_codes = not spell_other_numbers(known)
@@ -153,7 +171,10 @@ class _Rules:
         return levels
 
     def _without_missing_codes(self, column: pd.Series, codes: dict[str, Any]) -> pd.Series:
-        """Mask them in a file. A table in memory is the user's word, and gets only a warning."""
+        """Treat the fitted file's codes for missing values as missing in a new file too.
+
+        A table in memory is taken as the user gave it, and only gets a warning.
+        """
         named = self.old.options.get("na_values", [])
         ranges = [*self.old.missing.get(self.name, []), *([x, x] for x in named)]
         ranges += ([x, x] for x in map(as_number, named) if x is not None)
@@ -172,7 +193,7 @@ class _Rules:
                 else numbers.between(low, high)
             )
             is_code |= found.to_numpy(bool, na_value=False)
-        # What the fit itself holds was not missing there, as 99.0 in a text file may not be.
+        # A value that the fitted column holds was not missing: the code 99 need not match "99.0".
         stray = values[is_code & ~values.isin(self.fitted.dropna().unique())].tolist()
         if stray and not self.is_file:
             warn(

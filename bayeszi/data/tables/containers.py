@@ -1,4 +1,4 @@
-"""Every kind of table as plain pandas, so that the container makes no difference to the model."""
+"""Convert every kind of table to plain pandas, so that its kind cannot affect the model."""
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -11,10 +11,12 @@ from pandas.api import types
 from bayeszi.errors import BayesziError, listing, warn
 
 _EXACT_IN_A_FLOAT = 2**53
+"""From this size up, a 64-bit float cannot tell neighbouring integers apart."""
 _CONVERSION_ERRORS = (ArithmeticError, LookupError, NotImplementedError, ValueError)
 
 
 def to_pandas(data: Any) -> pd.DataFrame:
+    """Convert a dict of columns, a Polars or Arrow table, or anything with `to_pandas`."""
     library = _library(data)
     if isinstance(data, Mapping):
         data = _from_columns(data)
@@ -35,7 +37,7 @@ def to_pandas(data: Any) -> pd.DataFrame:
 
 
 def plain_column(series: pd.Series) -> pd.Series:
-    """The same values in a type that a saved fit can hold. Most columns come back as they are."""
+    """Convert a column to a type that a saved fit can hold. Most are returned as they are."""
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.ArrowDtype):
@@ -54,6 +56,7 @@ def plain_column(series: pd.Series) -> pd.Series:
 
 
 def from_arrow(table: Any) -> pd.DataFrame:
+    """Convert an Arrow table, keeping its factors and the exact values of its integers."""
     import pyarrow
 
     try:
@@ -91,6 +94,7 @@ def _converted(
 
 
 def _from_arrow_array(array: Any) -> pd.Series:
+    """Convert an Arrow array. A dictionary becomes a factor only if it declares levels."""
     import pyarrow
 
     if _has_null_integers(array):
@@ -102,17 +106,17 @@ def _from_arrow_array(array: Any) -> pd.Series:
 
 
 def _has_null_integers(array: Any) -> bool:
-    """pandas would make floats of them, in which long identifiers merge."""
+    """Detect integers with nulls, which pandas would make floats, merging long identifiers."""
     import pyarrow
 
     return bool(pyarrow.types.is_integer(array.type) and array.null_count)
 
 
 def _declares_levels(array: Any) -> bool:
-    """Whether a dictionary holds a factor's levels, or only saves space for plain values.
+    """Say whether a dictionary holds a factor's levels, or only compresses plain values.
 
     Arrow has one type for both. Factors from pandas and R have the narrowest indices that will do.
-    Encoders use wide ones, and list values as they meet them.
+    Compression uses wide indices, and lists the values in order of first appearance.
     """
     import pyarrow
 
@@ -121,18 +125,19 @@ def _declares_levels(array: Any) -> bool:
     if array.type.index_type == pyarrow.uint32():  # a Polars Categorical
         return False
     codes = array.to_pandas().cat.codes
-    met = pd.unique(codes[codes >= 0])
-    return not np.array_equal(met, np.arange(met.size))
+    in_order_of_appearance = pd.unique(codes[codes >= 0])
+    return not np.array_equal(in_order_of_appearance, np.arange(in_order_of_appearance.size))
 
 
 def _from_polars(series: Any) -> pd.Series:
+    """Convert a Polars column. An Enum becomes an ordered factor, and a Categorical text."""
     import polars
 
     if series.dtype == polars.Enum:
         levels = series.dtype.categories.to_list()
         codes = series.to_physical().cast(polars.Int64).fill_null(-1).to_numpy()
         return pd.Series(pd.Categorical.from_codes(codes, levels, ordered=True))
-    if series.dtype == polars.Categorical:  # its order is that in which the process met the values
+    if series.dtype == polars.Categorical:  # its order depends on what the process has read before
         series = series.cast(polars.String)
     if series.dtype.is_nested() or str(series.dtype) in ("Int128", "UInt128", "Object"):
         return pd.Series(series.to_list(), dtype=object)  # Arrow may have no such type
@@ -140,6 +145,7 @@ def _from_polars(series: Any) -> pd.Series:
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Build a table from a dict of columns, or of the scalars of a single row."""
     if columns and all(map(types.is_scalar, columns.values())):  # a single row
         columns = {name: [value] for name, value in columns.items()}
     try:
@@ -152,6 +158,7 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def _from_values(values: Any) -> Any:
+    """Prepare one column of a dict for pandas, keeping long integers exact."""
     if _library(values) == "polars":
         return _from_polars(values).array
     if _library(values) == "pyarrow":
@@ -163,12 +170,14 @@ def _from_values(values: Any) -> Any:
 
 
 def _needs_integers(series: pd.Series) -> bool:
+    """Say whether all the values are whole, and some are too large to be exact as floats."""
     present = series.dropna()
     is_long = any(_EXACT_IN_A_FLOAT <= abs(x) < np.inf for x in present)
     return is_long and all(abs(x) < np.inf and x == int(x) for x in present)
 
 
 def _exact_integers(series: pd.Series) -> pd.Series:
+    """Convert whole numbers to a nullable 64-bit type, or to Python integers if none fits."""
     whole = np.array([None if pd.isna(x) else int(x) for x in series], object)
     present = [x for x in whole if x is not None]
     for dtype, low, high in (("Int64", -(2**63), 2**63), ("UInt64", 0, 2**64)):
@@ -178,4 +187,5 @@ def _exact_integers(series: pd.Series) -> pd.Series:
 
 
 def _library(value: Any) -> str:
+    """Return the name of the package that defines a value's type, without importing anything."""
     return type(value).__module__.partition(".")[0]

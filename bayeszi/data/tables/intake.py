@@ -20,7 +20,10 @@ from bayeszi.errors import BayesziError, counted, listing, unknown, warn
 
 
 class Source:
-    """The user's whole table, for its columns outside the model. It stays in this process."""
+    """A source keeps the user's whole table, for the sake of columns outside the model.
+
+    It pickles as an empty table, so that those columns stay in this process.
+    """
 
     def __init__(self, table: pd.DataFrame | None = None) -> None:
         self.table = pd.DataFrame() if table is None else table.copy(deep=False)
@@ -34,7 +37,10 @@ def is_file(data: Any) -> bool:
 
 
 def as_table(data: Any, labels: Labels) -> pd.DataFrame:
-    """A DataFrame with text for column names, from any kind of table, a dict or a file."""
+    """Make a DataFrame with text for column names, from any kind of table, a dict or a file.
+
+    `labels` tells the reader of a file which columns hold labels rather than numbers.
+    """
     if isinstance(data, str | os.PathLike):
         data = TableFile(data)
     table = data.read(labels) if isinstance(data, TableFile) else to_pandas(data)
@@ -44,9 +50,10 @@ def as_table(data: Any, labels: Labels) -> pd.DataFrame:
 
 
 def table_for(formula: Any, data: Any, by: Iterable[Any] = ()) -> pd.DataFrame:
-    """The table as a formula needs it. `by` names more columns of labels.
+    """Return the data as a DataFrame, reading a file's columns as the formula uses them.
 
-    Names that differ from the formula's only in letter case are renamed to those.
+    `by` names more columns that hold labels. Columns whose names differ from the formula's only in
+    letter case are renamed to match.
     """
     tokens = tokenise(formula) if isinstance(formula, str) else []
     symbols = [token.symbol for token in tokens]
@@ -64,7 +71,7 @@ def table_for(formula: Any, data: Any, by: Iterable[Any] = ()) -> pd.DataFrame:
 
 
 def spelt_in(table: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
-    """Find each name among the table's columns, in another letter case if need be."""
+    """Map each name to the table's column, in another letter case if that is unambiguous."""
     names, found = list(names), {}
     for name in names:
         if name in table.columns:
@@ -77,7 +84,10 @@ def spelt_in(table: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
 
 
 def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    renaming = {own: name for name, own in spelt_in(table, names).items() if own != name}
+    """Rename the columns that differ from these names only in letter case, with a warning."""
+    renaming = {
+        in_table: name for name, in_table in spelt_in(table, names).items() if in_table != name
+    }
     if not renaming:
         return table
     warn(
@@ -89,7 +99,7 @@ def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The named columns, in plain types. Each must be there exactly once."""
+    """Return the named columns in plain types. Each must be in the table exactly once."""
     repeated = set(table.columns[table.columns.duplicated()])
     for name in names:
         if not isinstance(name, str) or name not in table.columns:
@@ -104,7 +114,10 @@ def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
 
 
 def complete_rows(table: pd.DataFrame, missing: str) -> Mask:
-    """Rows without a missing cell: one set of rows for every part of the model."""
+    """Mark the rows without a missing cell, which every part of the model then uses.
+
+    The others cause a warning if `missing` is "drop", and an error if it is "raise".
+    """
     if missing not in ("drop", "raise"):
         raise unknown("choice for missing", missing, ("drop", "raise"))
     if not len(table):

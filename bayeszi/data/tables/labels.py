@@ -17,7 +17,10 @@ _PLAIN_NUMBER = re.compile(r"[-+]?([0-9]{1,300}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9
 
 
 class Label(str):
-    """A value label that knows its code. The code of a label that no file has listed is None."""
+    """A value label is the text that a file (Stata, SPSS, SAS) attaches to a stored code.
+
+    This string knows its code, which is None if no file has listed the label.
+    """
 
     code: Any
 
@@ -34,12 +37,12 @@ def spell_other_numbers(levels: Iterable[Any]) -> bool:
 
 
 def written(label: object) -> str:
-    """3.0 is 3, whatever other values share its column."""
+    """Write a label as text. 3.0 is written 3, whatever other values share its column."""
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
 def plain(value: Any) -> Any:
-    """A value as JSON can hold it."""
+    """Convert a value to a type that JSON can hold."""
     if isinstance(value, np.number | np.bool_):
         return value.item()
     if isinstance(value, Decimal):
@@ -48,7 +51,7 @@ def plain(value: Any) -> Any:
 
 
 def as_number(label: object) -> float | None:
-    """The number that a label is or spells. Whole ones are exact at any size."""
+    """Return the number that a label is or spells, or None. Integers stay exact."""
     if not isinstance(label, str):
         return label if isinstance(label, Real) and not isinstance(label, bool) else None  # type: ignore[return-value]
     if not _PLAIN_NUMBER.fullmatch(label):
@@ -57,7 +60,7 @@ def as_number(label: object) -> float | None:
 
 
 def positions(values: Iterable[Any], levels: Iterable[Any]) -> Integers:
-    """The place of each value among the levels, or -1.
+    """Return the position of each value among the levels, or -1 if it matches none.
 
     Text is matched with text as written, so that "1.10" is not "1.1". A number has no spelling of
     its own, and is matched by value. A value label is also found by its code.
@@ -119,6 +122,6 @@ def _by_code(levels: list[Any]) -> Callable[[Any], int]:
 
 
 def _spelling(label: object) -> str:
-    """The same for the ways in which files and tables write one truth value or day."""
+    """Reduce the ways in which files and tables write a truth value or a day to one."""
     text = canonical(label).removesuffix(" 00:00:00")
     return str(TRUTHS.get(text.casefold(), text))

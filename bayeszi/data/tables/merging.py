@@ -10,18 +10,23 @@ from bayeszi.arrays import Floats, Integers
 
 
 class Merge(NamedTuple):
-    """`first` holds one row of each kind; `kind` says which of those each row equals."""
+    """A merge sorts rows into kinds, where the rows of one kind are identical."""
 
     first: Integers
+    """This holds the position of the first row of each kind."""
     kind: Integers
+    """This holds the kind of each row, as a position in `first`."""
 
     def total(self, values: Floats | None) -> Floats:
-        """Sum `values` within each kind; None counts rows."""
+        """Sum `values` within each kind, or with None count its rows."""
         return np.bincount(self.kind, values, self.first.size).astype(float)
 
 
 def merge_rows(columns: Iterable[Any], rows: int) -> Merge:
-    """Kinds come in sorted order, so that the order of the rows makes no difference."""
+    """Find the rows that agree in all these columns.
+
+    Kinds are numbered in sorted order, so that the order of the rows makes no difference.
+    """
     kind, kinds = np.zeros(rows, np.int64), min(rows, 1)
     for column in columns:
         if kinds == rows:
@@ -35,6 +40,7 @@ def merge_rows(columns: Iterable[Any], rows: int) -> Merge:
 
 
 def _ranks(values: Any) -> tuple[Integers, int]:
+    """Return each value's rank among the distinct values, from 0, and how many those are."""
     # Hashing wins on many rows whose values repeat, and sorting otherwise.
     if len(values) < 2000 or len(pd.unique(values[:: len(values) // 2000])) > 1500:
         distinct, codes = np.unique(values, return_inverse=True)

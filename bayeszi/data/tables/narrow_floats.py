@@ -1,4 +1,4 @@
-"""Floats of 32 or 16 bits, as the decimal numbers that were written into them."""
+"""Widen floats of 32 or 16 bits to the decimal numbers that were written into them."""
 
 from collections.abc import Collection
 from typing import Any
@@ -21,7 +21,7 @@ def narrow_type(column: pd.Series) -> Any:
 def widened(column: pd.Series) -> pd.Series:
     """Replace each narrow float by the shortest decimal that rounds to it.
 
-    A plain cast would make 0.10000000149 of 0.1, which is then neither equal to 0.1 nor below it.
+    A plain cast would turn 0.1 into 0.10000000149, which is neither equal to 0.1 nor below it.
     """
     if (dtype := narrow_type(column)) is None:
         return column
@@ -39,6 +39,7 @@ def widened(column: pd.Series) -> pd.Series:
 
 
 def with_widened(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """Return the table with those of the named columns widened that hold narrow floats."""
     table = table.copy(deep=False)
     for place, name in enumerate(table.columns):
         if name in names and narrow_type(column := table.iloc[:, place]) is not None:

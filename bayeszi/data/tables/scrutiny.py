@@ -1,4 +1,8 @@
-"""Look over the columns of a new model for slips: refuse a guess, and point out a doubt."""
+"""Check the columns of a new model for slips in the data.
+
+A column whose meaning would have to be guessed is refused. One that is only doubtful gets a
+warning. A column of "bands" is text such as 0, 1, 2 and "3+", which is accepted as a factor.
+"""
 
 import re
 from collections import defaultdict
@@ -19,6 +23,7 @@ from bayeszi.data.tables.spellings import DATE
 from bayeszi.errors import BayesziError, listing, warn
 
 _FEW_LEVELS = 12
+"""A column of bands has at most this many levels."""
 
 
 def scrutinise(
@@ -28,7 +33,11 @@ def scrutinise(
     weights: Floats,
     attributes: Mapping[Hashable, Any],
 ) -> None:
-    """`rows` are distinct ones, seen `weights` times. `attributes` are the table's `attrs`."""
+    """Check every column that the formula reads.
+
+    `rows` are the distinct rows, and `weights` their frequencies. `attributes` are the table's
+    `attrs`.
+    """
     bare = set(formula.bare_predictors)
     for name, uses in formula.uses.items():
         column = columns[name]
@@ -45,7 +54,10 @@ def scrutinise(
 
 
 def with_bands_declared(formula: Formula, table: pd.DataFrame) -> pd.DataFrame:
-    """For a table to be cut in pieces, in which a column of bands might not be recognised."""
+    """Make factors of the columns of bands, before a table is split into subsets of rows.
+
+    A subset alone might not show that a column holds bands.
+    """
     for name in formula.bare_predictors:
         if types.infer_dtype(cells := table[name].dropna()) != "string" or cells.empty:
             continue
@@ -56,7 +68,7 @@ def with_bands_declared(formula: Formula, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) -> None:
-    """Text that is mostly numbers was meant as numbers: it must not become a factor unasked."""
+    """Refuse text that holds dates or mostly numbers, lest it become a factor by accident."""
     if isinstance(column, Times) or all(DATE.fullmatch(str(x)) for x in column.categories):
         raise BayesziError(
             f"Column {name!r} holds dates or times, such as {column[0]!r} in row {rows[0]}, which "
@@ -78,12 +90,13 @@ def refuse_disguised_numbers(name: str, column: pd.Categorical, rows: pd.Index) 
 
 
 def _is_mostly_words(column: pd.Categorical) -> bool:
+    """Say whether at least half of the rows, and half of the levels, are not numbers."""
     words = word_levels(column)
     return bool(min(words[column.codes].mean(), words.mean()) >= 0.5)
 
 
 def _is_banded(column: Text, weights: Floats) -> bool:
-    """Whether it is like 0, 1, 2 and "3+": a few values that each recur, not all numbers."""
+    """Say whether text holds bands: a few values that each recur, mostly but not all numbers."""
     if isinstance(column, Times) or len(column.categories) > _FEW_LEVELS:
         return False
     recurs = np.bincount(column.codes, weights).min() > 1
@@ -100,6 +113,7 @@ def _announce_factor(name: str, column: Text) -> None:
 
 
 def _point_out_merged_labels(name: str, column: Column, merged: Mapping[str, list[str]]) -> None:
+    """Warn if labels that were read as numbers may have merged, by spelling or by rounding."""
     if name in merged:
         warn(
             f"In column {name!r}, {' and '.join(map(repr, merged[name]))} were read as one number, "
@@ -113,12 +127,12 @@ def _point_out_merged_labels(name: str, column: Column, merged: Mapping[str, lis
 
 
 def _point_out_odd_levels(name: str, column: pd.Categorical, is_bare_text: bool) -> None:
-    """Levels that look like slips. They are kept, since only the user knows."""
+    """Warn of levels that look like slips. They are kept, since only the user can tell."""
     levels = column.categories
     if alike := _alike(levels, _without_case_or_spaces):
-        _warn_of_twins(name, alike, "case or spaces")
-    if others := [each for each in _alike(levels, _skeleton) if each not in alike]:
-        _warn_of_twins(name, others, "punctuation, accents or padding")
+        _warn_of_similar_levels(name, alike, "case or spaces")
+    if others := [each for each in _alike(levels, _without_typing_slips) if each not in alike]:
+        _warn_of_similar_levels(name, others, "punctuation, accents or padding")
     if any(not _without_case_or_spaces(level) for level in levels):
         warn(
             f"In column {name!r}, blank text counts as a level. If it is none, mark it as missing."
@@ -131,15 +145,16 @@ def _point_out_odd_levels(name: str, column: pd.Categorical, is_bare_text: bool)
 
 
 def _alike(levels: Iterable[Any], key: Callable[[Any], Hashable]) -> list[list[Any]]:
+    """Return the sets of two or more levels that have the same key."""
     kinds = defaultdict(list)
     for level in levels:
         kinds[key(level)].append(level)
     return [each for each in kinds.values() if len(each) > 1]
 
 
-def _warn_of_twins(name: str, twins: list[list[Any]], difference: str) -> None:
+def _warn_of_similar_levels(name: str, alike: list[list[Any]], difference: str) -> None:
     warn(
-        f"In column {name!r}, the levels {listing((' and '.join(map(repr, x)) for x in twins), 3)} "
+        f"In column {name!r}, the levels {listing((' and '.join(map(repr, x)) for x in alike), 3)} "
         f"differ only in {difference}. They count as different: correct them if they are not."
     )
 
@@ -148,8 +163,11 @@ def _without_case_or_spaces(level: Any) -> str:
     return "".join(normalize("NFKC", str(level)).casefold().split())
 
 
-def _skeleton(level: Any) -> Hashable:
-    """Without what a slip adds. Signs stay, as in A+ and A-, and so do marks between digits."""
+def _without_typing_slips(level: Any) -> Hashable:
+    """Reduce a level to its number, or to text without case, spaces, accents or punctuation.
+
+    Signs stay, as in A+ and A-, and so do marks between digits.
+    """
     if (number := as_number(level)) is not None:
         return number
     letters = normalize("NFKD", _without_case_or_spaces(level))

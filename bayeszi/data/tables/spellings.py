@@ -1,21 +1,26 @@
-"""How numbers, missing values and truth are written."""
+"""Recognise the ways in which numbers, missing values, truth values and dates are written."""
 
 import re
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "#null!", "\\n"}
 MISSING |= {".", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "(null)", "nat"}
 MISSING_OR_LEVEL = {"none", "nil", "missing"}
-"""Missing among numbers or yes/no. Among other text, as likely a level."""
+"""These mean missing among numbers or yes and no. Among other text they may well be levels."""
 TRUTHS = dict.fromkeys(("true", "wahr", "vrai", "verdadero"), True)
 TRUTHS |= dict.fromkeys(("false", "falsch", "faux", "falso"), False)
 ANSWERS = {"yes", "no"}
 
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+"""These spaces and apostrophes may separate groups of digits, or a currency sign from them."""
 _CURRENCY = f"(?:[{_GAPS}]?[$€£¥][{_GAPS}]?)?"
 _SIGN = "[-+\N{MINUS SIGN}]?"
 
 
-def _number(decimal: str, group: str) -> re.Pattern[str]:
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    """Build the pattern of a number with this decimal mark and this mark between digit groups.
+
+    Digits may be grouped in thousands or in Indian lakhs, and a currency sign may adjoin them.
+    """
     thousands = rf"[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+"
     lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
     whole = f"(?:[0-9]+|{thousands}|{lakhs})"
@@ -26,20 +31,23 @@ def _number(decimal: str, group: str) -> re.Pattern[str]:
     )
 
 
-NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
-"""By decimal mark."""
+NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+"""This maps each decimal mark to the pattern of the numbers that use it."""
 TO_PLAIN = {
     mark: str.maketrans({**dict.fromkeys(f"{_GAPS}$€£¥{other}"), mark: ".", "\N{MINUS SIGN}": "-"})
     for mark, other in (".,", ",.")
 }
+"""This maps each decimal mark to a `str.translate` table that makes its numbers fit `float`."""
 DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}.*|[0-9]{1,2}([./-])[0-9]{1,2}\1[0-9]{2,4}\b.*")
 
 
 def is_number(cell: str) -> bool:
+    """Say whether a cell reads as a number, with either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in NUMBER.values())
 
 
 def is_word(cell: str) -> bool:
+    """Say whether a cell is neither a number nor any spelling of a missing value."""
     return not is_number(cell) and cell.casefold() not in MISSING | MISSING_OR_LEVEL
 
 
@@ -48,6 +56,6 @@ def trimmed(cell: str) -> str:
 
 
 def canonical(label: object) -> str:
-    """A level as text. Yes and no are the same in any case, as they are when read from a file."""
+    """Write a level as text, with yes and no in lower case, as when they are read from a file."""
     text = str(label)
     return text.lower() if text.lower() in ANSWERS else text

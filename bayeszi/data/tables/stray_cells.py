@@ -25,7 +25,10 @@ _CAUSE = "a NUL character (a zero byte), or half of a Unicode character"
 
 @contextmanager
 def naming_stray_words(columns: Mapping[str, Column], rows: pd.Index) -> Iterator[None]:
-    """Where an expression fails on text for numbers, name the first word among those numbers."""
+    """If an expression fails on text where it needs numbers, name the first cell with a word.
+
+    The original error stands if no column of the expression mixes words with numbers.
+    """
     try:
         yield
     except BayesziError as error:
@@ -43,6 +46,7 @@ def naming_stray_words(columns: Mapping[str, Column], rows: pd.Index) -> Iterato
 
 
 def refuse_unsavable_names(names: Iterable[str]) -> None:
+    """Refuse a name that holds a character which no saved fit could store."""
     for name in filter(_UNSAVABLE.search, names):
         raise BayesziError(
             f"{name!r} cannot name a model's terms, since it holds {_CAUSE}. Remove it."

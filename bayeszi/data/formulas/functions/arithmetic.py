@@ -1,4 +1,4 @@
-"""Arithmetic and logic, row by row."""
+"""These functions do arithmetic and logic row by row. NaN plays the part of R's NA."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -11,17 +11,21 @@ from bayeszi.data.formulas.functions.values import by_row, is_text, logical, num
 from bayeszi.data.tables.columns import Labelled, Text
 
 _SIGNIFICANT_DIGITS = 15
+"""A float holds this many decimal digits, so rounding to more leaves it as it is."""
 
 
 def unary(function: Callable[[Floats], Floats]) -> Callable[[Any], Floats]:
+    """Make a formula function from a NumPy function of one array."""
     return lambda x: function(numbers(x))
 
 
 def binary(function: Callable[[Floats, Floats], Floats]) -> Callable[[Any, Any], Floats]:
+    """Make a formula function from a NumPy function of two arrays."""
     return lambda x, y: function(numbers(x), numbers(y))
 
 
 def variadic(function: Callable[[Floats, Floats], Floats]) -> Callable[..., Floats]:
+    """Make a formula function of two or more arguments, by folding a binary one over them."""
     return lambda x, y, *more: reduce(function, map(numbers, (x, y, *more)))
 
 
@@ -38,16 +42,18 @@ def log(x: Any, base: Any = None) -> Floats:
 
 
 def round_(x: Any, digits: Any = 0.0) -> Floats:
-    """The nearer of the two candidates, and of equals the even one, as in R from version 4.
+    """Round to the nearer multiple of 10^-digits, and ties to even, as R does from version 4.
 
-    NumPy scales and then rounds, and so makes 0.2 of 0.15, which is stored a little lower.
+    NumPy scales and then rounds, so it turns 0.15 into 0.2, although 0.15 is stored a little lower.
     """
     x, digits = numbers(x), np.floor(numbers(digits) + 0.5)
-    size, power = abs(x), 10.0**digits
-    whole = np.floor(size * power)
-    down, up = whole / power, np.ceil(size * power) / power
-    goes_down = (size - down < up - size) | ((size - down == up - size) & (whole % 2 == 0))
-    is_exact = digits + np.log10(size) > _SIGNIFICANT_DIGITS
+    magnitude, power = abs(x), 10.0**digits
+    whole = np.floor(magnitude * power)
+    down, up = whole / power, np.ceil(magnitude * power) / power
+    goes_down = (magnitude - down < up - magnitude) | (
+        (magnitude - down == up - magnitude) & (whole % 2 == 0)
+    )
+    is_exact = digits + np.log10(magnitude) > _SIGNIFICANT_DIGITS
     return np.where(is_exact, x, np.sign(x) * np.where(goes_down, down, up))
 
 
@@ -56,10 +62,10 @@ def not_(x: Any) -> Any:
 
 
 def and_(x: Any, y: Any) -> Any:
-    """One false side decides, even if the other is undefined."""
+    """Compute R's `&`, which is false if either side is false, even if the other is undefined."""
     x, y = numbers(x), numbers(y)
-    maybe = (x != 0) & (y != 0)
-    return logical(maybe, maybe & (np.isnan(x) | np.isnan(y)))
+    neither_false = (x != 0) & (y != 0)
+    return logical(neither_false, neither_false & (np.isnan(x) | np.isnan(y)))
 
 
 def or_(x: Any, y: Any) -> Any:
@@ -67,6 +73,7 @@ def or_(x: Any, y: Any) -> Any:
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    """Choose `yes` or `no` in each row. Where the test is undefined, so is a numeric result."""
     test = numbers(test)
     if any(isinstance(x, Labelled) for x in (yes, no)) and is_text(yes) != is_text(no):
         yes, no = numbers(yes), numbers(no)

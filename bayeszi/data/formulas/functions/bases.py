@@ -1,4 +1,7 @@
-"""Scalings, polynomials and splines, whose centres and knots come from the fitted rows."""
+"""These functions make scalings, polynomials and splines from what the fitted rows fix.
+
+Centres, scales and knots are learned once and kept in a `Memory`, so new rows get the same basis.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -18,31 +21,37 @@ from bayeszi.data.formulas.functions.values import (
 )
 
 _BATCH_CELLS = 2**22
-"""formulaic holds about six copies of what it computes, so a long basis is made in batches."""
+"""A basis is computed this many numbers at a time, since formulaic holds about six copies."""
 _COPIES = 3
-"""A basis is held by itself, in the design, and once more while the design is checked."""
+"""A basis is held three times: by itself, in the design, and while the design is checked."""
 _WIDE_BYTES = 3 * 2**29
-"""The limit for hundreds of columns, whose check of rank takes half a minute at this size."""
+"""This limits a basis of hundreds of columns, whose rank check takes half a minute at this size."""
 
 
 def mean(x: Any, *, memory: Memory) -> float:
+    """Return the mean over the fitted rows."""
     return memory.recall(numbers(x), lambda seen: float(seen.mean()))
 
 
 def sd(x: Any, *, memory: Memory) -> float:
-    return memory.recall(numbers(x), lambda seen: _spread(seen - seen.mean()))
+    """Return the sample standard deviation over the fitted rows."""
+    return memory.recall(numbers(x), lambda seen: _root_mean_square(seen - seen.mean()))
 
 
 def scale(x: Any, center: Any = True, scale: Any = True, *, memory: Memory) -> Floats:
-    """Each option is a number, or says whether to use the mean and the spread about the centre."""
+    """Subtract a centre and divide by a scale, as R's `scale` does.
+
+    Each option is a number or a truth value. TRUE means the mean for `center`, and the root mean
+    square about the centre, with divisor n - 1, for `scale`.
+    """
 
     def learn(seen: Floats) -> list[float]:
-        if _is_switch(center):
+        if _is_truth_value(center):
             origin = float(seen.mean()) if center else 0.0
         else:
             origin = one_number("center", center)
-        if _is_switch(scale):
-            return [origin, _spread(seen - origin) if scale else 1.0]
+        if _is_truth_value(scale):
+            return [origin, _root_mean_square(seen - origin) if scale else 1.0]
         return [origin, one_number("scale", scale)]
 
     origin, unit = memory.recall(numbers(x), learn)
@@ -53,16 +62,16 @@ def center(x: Any, *, memory: Memory) -> Floats:
     return scale(x, scale=False, memory=memory)
 
 
-def _is_switch(option: Any) -> bool:
+def _is_truth_value(option: Any) -> bool:
     return np.ndim(option) == 0 and np.asarray(option).dtype == bool
 
 
-def _spread(deviations: Floats) -> float:
+def _root_mean_square(deviations: Floats) -> float:
     return float(np.sqrt(np.sum(deviations**2) / max(1, deviations.size - 1)))
 
 
 def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
-    """Polynomials that are orthogonal on the fitted rows, or plain powers if `raw`."""
+    """Return polynomials that are orthogonal on the fitted rows, or plain powers if `raw`."""
     from formulaic.transforms import poly as polynomials
 
     order, is_raw = size("degree", degree, 1, 50), flag("raw", raw)
@@ -73,14 +82,17 @@ def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
         _require_room(x, order)
         state: dict[str, Any] = {}
         polynomials(seen, order, _state=state)
-        return {name: [float(own[k]) for k in sorted(own)] for name, own in state.items()}
+        return {
+            name: [float(by_degree[k]) for k in sorted(by_degree)]
+            for name, by_degree in state.items()
+        }
 
     x = numbers(x)
     recurrence = memory.recall(x, learn)
     return _in_batches(
         x,
         order,
-        lambda part: np.asarray(polynomials(part, order, is_raw, _state=dict(recurrence))).T,
+        lambda batch: np.asarray(polynomials(batch, order, is_raw, _state=dict(recurrence))).T,
     )
 
 
@@ -94,17 +106,27 @@ def bs(
     *,
     memory: Memory,
 ) -> Basis:
-    """B-splines with knots at quantiles. Beyond the boundary, the end pieces continue."""
+    """Return a B-spline basis, by default with knots at quantiles of the fitted rows.
+
+    Beyond the boundary knots, the outermost polynomial pieces continue.
+    """
     from formulaic.transforms import basis_spline
 
-    order, is_full = size("degree", degree, 1, 10), flag("intercept", intercept)
-    x, least = numbers(x), order + is_full
-    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
-    options = {"degree": order, "include_intercept": is_full, "extrapolation": "extend", **placed}
+    order, has_intercept = size("degree", degree, 1, 10), flag("intercept", intercept)
+    x, least_df = numbers(x), order + has_intercept
+    fitted_knots = memory.recall(
+        x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df)
+    )
+    options = {
+        "degree": order,
+        "include_intercept": has_intercept,
+        "extrapolation": "extend",
+        **fitted_knots,
+    }
     return _in_batches(
         x,
-        len(placed["knots"]) + least,
-        lambda part: basis_spline(part, _state={}, **options).values(),
+        len(fitted_knots["knots"]) + least_df,
+        lambda batch: basis_spline(batch, _state={}, **options).values(),
     )
 
 
@@ -117,26 +139,34 @@ def ns(
     *,
     memory: Memory,
 ) -> Basis:
-    """Natural cubic splines, each 1 at its own knot and 0 at the others, and linear beyond."""
+    """Return a basis of natural cubic splines, which are linear beyond the boundary knots.
+
+    Each is 1 at one knot and 0 at the others.
+    """
     from formulaic.transforms import natural_cubic_spline
 
-    x, is_full = numbers(x), flag("intercept", intercept)
-    least = 1 + is_full
-    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least))
+    x, has_intercept = numbers(x), flag("intercept", intercept)
+    least_df = 1 + has_intercept
+    fitted_knots = memory.recall(
+        x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df)
+    )
 
-    def splines(part: Floats) -> list[Floats]:
-        if placed["knots"]:
-            basis = list(natural_cubic_spline(part, _state={}, **placed).values())
+    def splines(batch: Floats) -> list[Floats]:
+        if fitted_knots["knots"]:
+            basis = list(natural_cubic_spline(batch, _state={}, **fitted_knots).values())
         else:
-            line = (part - placed["lower_bound"]) / (placed["upper_bound"] - placed["lower_bound"])
+            line = (batch - fitted_knots["lower_bound"]) / (
+                fitted_knots["upper_bound"] - fitted_knots["lower_bound"]
+            )
             basis = [1 - line, line]
-        # The full basis sums to one, which is the intercept's job.
-        return basis if is_full else basis[1:]
+        # The full basis sums to one, so it would be collinear with the model's intercept.
+        return basis if has_intercept else basis[1:]
 
-    return _in_batches(x, len(placed["knots"]) + least, splines)
+    return _in_batches(x, len(fitted_knots["knots"]) + least_df, splines)
 
 
 def _in_batches(x: Floats, width: int, columns_at: Callable[[Floats], Iterable[Any]]) -> Basis:
+    """Build a basis of `width` columns by calling `columns_at` on one batch of `x` at a time."""
     limits.require_memory("the basis", x.size * width, limits.DESIGN_BYTES, "Use fewer rows.")
     basis, step = np.empty((width, x.size)), _BATCH_CELLS // width
     for first in range(0, x.size, step):
@@ -165,7 +195,11 @@ def _require_room(x: Floats, width: int) -> None:
 def _knots(
     rows: Floats, x: Floats, df: Any, knots: Any, boundary: Any, least_df: int
 ) -> dict[str, Any]:
-    """`rows` has the value of each distinct row, and `x` repeats it as often as it was seen."""
+    """Choose the inner and boundary knots, and return them as formulaic's keyword arguments.
+
+    `rows` has the value of each distinct row, and `x` repeats it as often as it was seen.
+    `least_df` is the number of columns that the basis has without inner knots.
+    """
     if df is not None and knots is not None:
         raise ValueError("give df or knots, not both.")
     ends = [x.min(), x.max()] if boundary is None else number_list("Boundary.knots", boundary)

@@ -1,4 +1,8 @@
-"""Comparisons of numbers, of text, and of the levels of a factor."""
+"""These functions compare numbers, text and the levels of factors.
+
+How to compare (by code or by label, and in which order) is decided on the fitted rows and kept in a
+`Memory`, so that new rows are compared in the same way.
+"""
 
 import operator
 import re
@@ -34,15 +38,17 @@ RELATIONS: dict[str, Relation] = {
     ">=": operator.ge,
 }
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}(-[0-9]{2}.*)?")
-_DECLARE = "Give the order of the levels, as in ordered(x, levels=c('low', 'high'))."
+_DECLARE_AN_ORDER = "Give the order of the levels, as in ordered(x, levels=c('low', 'high'))."
 
 
 def comparison(symbol: str) -> Callable[..., Any]:
+    """Make the formula function for a comparison operator such as `<=`."""
+
     def compare(x: Any, y: Any, *, memory: Memory) -> Any:
-        x, y = _by_codes(by_row(x), by_row(y), memory)
+        x, y = _resolve_value_labels(by_row(x), by_row(y), memory)
         if symbol in ("==", "!="):
-            x, y = _of_one_kind(x, y, memory)
-        elif (levels := memory.keep(lambda: _order(RELATIONS[symbol], x, y))) is not None:
+            x, y = _as_text_if_factor(x, y, memory)
+        elif (levels := memory.keep(lambda: _deciding_levels(RELATIONS[symbol], x, y))) is not None:
             x, y = level_numbers(x, levels), level_numbers(y, levels)
         return relate(RELATIONS[symbol], x, y)
 
@@ -50,33 +56,34 @@ def comparison(symbol: str) -> Callable[..., Any]:
 
 
 def is_in(x: Any, table: Any, *, memory: Memory) -> Mask:
-    """A column on the right stands for its values in the fitted rows."""
-    x, table = _by_codes(by_row(x), table, memory)
+    """Compute R's `x %in% table`. A column on the right stands for its fitted rows' values."""
+    x, table = _resolve_value_labels(by_row(x), table, memory)
     if isinstance(table, list) or not np.ndim(by_row(table)):
         table = constants("%in%", table)
     else:
         table = memory.at(memory.call, 0).keep(lambda: list(map(plain, pd.unique(table))))
-    return np.isin(*comparable(*_of_one_kind(x, table, memory)))
+    return np.isin(*comparable(*_as_text_if_factor(x, table, memory)))
 
 
 def relate(relation: Relation, x: Any, y: Any) -> Any:
+    """Apply a relation row by row. The result is undefined where either number is NaN."""
     x, y = comparable(x, y)
     undefined = False if is_text(x) else np.isnan(numbers(x)) | np.isnan(numbers(y))
     return logical(relation(x, y), undefined)
 
 
 def comparable(x: Any, y: Any) -> tuple[Any, Any]:
-    """Two arrays of numbers, or two of text."""
+    """Return two arrays of numbers or two of text, and refuse one of each."""
     x, y = np.asarray(x), np.asarray(y)
     if is_text(x) != is_text(y):
         raise TextForNumbersError("it compares text with a number. Quote text, and only text.")
-    return (_each(canonical, x), _each(canonical, y)) if is_text(x) else (x, y)
+    return (_map_to_text(canonical, x), _map_to_text(canonical, y)) if is_text(x) else (x, y)
 
 
-def _by_codes(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
+def _resolve_value_labels(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
     """Where a side has value labels, let numbers mean its codes, and text its labels or codes."""
     if not has_codes(x):
-        return _by_codes(y, x, memory)[::-1] if has_codes(y) else (x, y)
+        return _resolve_value_labels(y, x, memory)[::-1] if has_codes(y) else (x, y)
     decision = memory.at(memory.call, 1)
     if has_codes(y):
         are_alike = decision.keep(lambda: _have_codes_alike(x, y))
@@ -112,14 +119,15 @@ def _means_codes(x: pd.Categorical, given: Any) -> bool:
     return are_codes
 
 
-def _of_one_kind(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
-    """A factor's levels are labels, so that `factor(k) == '2'` holds where k is 2."""
+def _as_text_if_factor(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
+    """Write both sides as text if a factor meets the other type, as in `factor(k) == '2'`."""
     if memory.keep(lambda: _has_a_factor(x, y)) and is_text(x) != is_text(y):
-        return _each(written, x), _each(written, y)
+        return _map_to_text(written, x), _map_to_text(written, y)
     return x, y
 
 
 def _has_a_factor(x: Any, y: Any) -> bool:
+    """Say whether either side is a factor. Warn if a number can equal none of its levels."""
     for side, other in ((x, y), (y, x)):
         is_mixed = is_factor(side) and is_text(side) and not is_text(other)
         if is_mixed and all(as_number(level) is None for level in side.categories):
@@ -130,8 +138,8 @@ def _has_a_factor(x: Any, y: Any) -> bool:
     return is_factor(x) or is_factor(y)
 
 
-def _order(relation: Relation, x: Any, y: Any) -> list[Any] | None:
-    """The levels whose order decides, or None where the values' own order does."""
+def _deciding_levels(relation: Relation, x: Any, y: Any) -> list[Any] | None:
+    """Return the levels whose order decides an inequality, or None if the values' order does."""
     factors = [side for side in (x, y) if is_factor(side)]
     if orders := [list(map(plain, each.categories)) for each in factors if each.ordered]:
         if orders[0] != orders[-1]:
@@ -139,21 +147,29 @@ def _order(relation: Relation, x: Any, y: Any) -> list[Any] | None:
         if is_text(x) or is_text(y) or orders[0] != sorted(orders[0]):
             return orders[0]
     elif any(map(is_text, factors)):
-        raise ValueError(f"the levels of this factor have no order. {_DECLARE}")
+        raise ValueError(f"the levels of this factor have no order. {_DECLARE_AN_ORDER}")
     elif is_text(x) and is_text(y):
-        _point_out_the_alphabet(relation, x, y)
+        _check_alphabetical_order(relation, x, y)
     return None
 
 
-def _point_out_the_alphabet(relation: Relation, x: Any, y: Any) -> None:
+def _check_alphabetical_order(relation: Relation, x: Any, y: Any) -> None:
+    """Warn that text is ordered by the alphabet, or refuse it if letter case would matter.
+
+    ISO dates pass silently, since their alphabetical order is their order in time.
+    """
     x, y = comparable(x, y)
     words = sorted({*x.flat, *y.flat})
     if all(map(_ISO_DATE.fullmatch, words)):
         return
-    if np.any(relation(x, y) != relation(_each(str.casefold, x), _each(str.casefold, y))):
-        raise ValueError(f"the result depends on how capital letters are sorted. {_DECLARE}")
-    warn(f"Text is compared by the alphabet: {listing(map(repr, words))}. {_DECLARE}")
+    if np.any(
+        relation(x, y) != relation(_map_to_text(str.casefold, x), _map_to_text(str.casefold, y))
+    ):
+        raise ValueError(
+            f"the result depends on how capital letters are sorted. {_DECLARE_AN_ORDER}"
+        )
+    warn(f"Text is compared by the alphabet: {listing(map(repr, words))}. {_DECLARE_AN_ORDER}")
 
 
-def _each(function: Callable[[Any], str], values: Any) -> Any:
+def _map_to_text(function: Callable[[Any], str], values: Any) -> Any:
     return np.vectorize(function, otypes=[object])(np.asarray(values, object))

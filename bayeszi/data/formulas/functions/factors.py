@@ -1,4 +1,4 @@
-"""Functions that make factors, and that turn them into numbers or text."""
+"""These functions make factors, and turn factors into numbers or text."""
 
 from typing import Any
 
@@ -26,12 +26,12 @@ CONTRASTS = (
 
 
 def is_factor(value: Any) -> bool:
-    """Whether its levels were declared, as those of plain text are not."""
+    """Say whether a value has declared levels, which plain text does not."""
     return isinstance(value, pd.Categorical) and not isinstance(value, Text)
 
 
 def as_factor(x: Any) -> pd.Categorical:
-    """Numbers and text get their distinct values as levels, in sorted order."""
+    """Convert a value to a factor. Numbers and text get their sorted distinct values as levels."""
     if isinstance(x, pd.Categorical):
         return pd.Categorical(x)
     x = np.atleast_1d(by_row(x))
@@ -48,7 +48,11 @@ def as_labels(values: list[Any], x: pd.Categorical) -> list[str]:
 
 
 def factor(x: Any, levels: Any = None, labels: Any = None, *, ordered: Any = None) -> Any:
-    """Treat values as levels, the first of which is the baseline."""
+    """Make a factor, as R's `factor` does. The first level is the baseline.
+
+    `levels` gives the order and must cover every value. `labels` renames the levels, and merges
+    those that get the same label.
+    """
     x = as_factor(x).remove_unused_categories()
     if ordered is not None:
         x = x.set_ordered(flag("ordered", ordered))
@@ -79,7 +83,7 @@ def ordered(x: Any, levels: Any = None, labels: Any = None) -> pd.Categorical:
 
 
 def coded(x: Any, levels: Any = None) -> pd.Categorical:
-    """`C`, whose second argument is a list of levels here, but names contrasts in R."""
+    """Compute `C(x, levels)`. R's second argument names contrasts, so "treatment" is accepted."""
     if isinstance(levels, str) and levels not in ("contr.treatment", "treatment"):
         raise ValueError(CONTRASTS)
     return factor(x, None if isinstance(levels, str) else levels)
@@ -92,31 +96,36 @@ def relevel(x: Any, ref: Any, *, memory: Memory) -> pd.Categorical:
 
 
 def with_baseline(x: pd.Categorical, level: Any) -> pd.Categorical:
+    """Move a level to the front, and make the factor unordered."""
     is_baseline = positions(x.categories, [level]) == 0
     return x.reorder_categories(x.categories[np.argsort(~is_baseline, kind="stable")], False)
 
 
 def _reference(levels: pd.Index, ref: Any) -> Any:
-    """R takes a number for a position among the levels, which few who write one expect."""
+    """Find the level that `ref` names.
+
+    R takes a number for a position among the levels, which few users expect. So a number that is
+    the position of one level and the name of another is refused.
+    """
     if len(given := constants("ref", ref)) != 1:
         raise ValueError("ref must be one level.")
     [ref], [place] = given, positions(given, levels)
     if isinstance(ref, float) and ref in range(1, len(levels) + 1) and place != ref - 1:
-        counted_level = plain(levels[int(ref) - 1])
+        level_at_position = plain(levels[int(ref) - 1])
         if place >= 0:
             raise ValueError(
                 f"R reads ref={written(ref)} as a position, which is the level "
-                f"{written(counted_level)!r}. Quote the level you mean: "
+                f"{written(level_at_position)!r}. Quote the level you mean: "
                 f"ref={written(levels[place])!r}."
             )
-        return counted_level
+        return level_at_position
     if place < 0:
         raise ValueError(f"{written(ref)!r} is not a level. The levels are {listing(levels)}.")
     return plain(levels[place])
 
 
 def level_numbers(x: Any, levels: list[Any]) -> Floats:
-    """The position of each value among the levels, from 1."""
+    """Return the position of each value among the levels, counting from 1."""
     values = as_factor(x).remove_unused_categories()
     places = positions(values.categories, levels)
     if (places < 0).any():
@@ -126,8 +135,8 @@ def level_numbers(x: Any, levels: list[Any]) -> Floats:
 
 
 def as_numeric(x: Any, *, memory: Memory) -> Floats:
-    """Give the codes of value labels, the positions of other levels, or what text spells."""
-    if (levels := memory.keep(lambda: _counted_levels(x))) is not None:
+    """Return the codes of value labels, the positions of other levels, or what text spells."""
+    if (levels := memory.keep(lambda: _levels_to_number(x))) is not None:
         return level_numbers(x, levels)
     if isinstance(x, Labelled):
         return codes_of(x)
@@ -143,7 +152,8 @@ def as_numeric(x: Any, *, memory: Memory) -> Floats:
     return np.array(spelt, float)[text.codes]
 
 
-def _counted_levels(x: Any) -> list[Any] | None:
+def _levels_to_number(x: Any) -> list[Any] | None:
+    """Return the levels that `as.numeric` numbers, or None. Warn if the result may surprise."""
     if not is_factor(x):
         return None
     if isinstance(x, Labelled):
@@ -168,8 +178,9 @@ def as_integer(x: Any, *, memory: Memory) -> Floats:
 
 
 def as_character(x: Any) -> Any:
+    """Convert a value to text, whose levels are then in alphabetical order."""
     x = as_factor(x)
-    if has_codes(x):  # whose labels can still be named by their codes
+    if has_codes(x):  # keep the Label objects, so that codes can still name them
         order = x.categories.argsort()
         return Text.from_codes(order.argsort()[x.codes], x.categories[order])
     return Text(np.array(list(map(written, x.categories)), object)[x.codes])

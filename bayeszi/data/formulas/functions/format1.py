@@ -1,4 +1,7 @@
-"""The functions that meant something else in fits saved as format 1. No formula can name them."""
+"""These functions keep the meanings that they had in fits saved in format 1.
+
+Their names carry `PREFIX` in the registry, so that no formula can call them.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,25 +18,25 @@ PREFIX = "format1:"
 
 
 def _by_value(relation: comparisons.Relation) -> Callable[[Any, Any], Any]:
-    """Levels went by the alphabet, and an undefined number compared as false."""
+    """Make a comparison that orders levels alphabetically and treats NaN as NumPy does."""
     return lambda x, y: relation(*comparisons.comparable(x, y))
 
 
 def _scale(x: Any, center: Any = True, scale: Any = True, *, memory: Memory) -> Floats:
-    """Any number but 0 meant TRUE, and the unit was the sd whatever the centre."""
+    """Standardise, taking any nonzero option for TRUE and dividing by the sd about the mean."""
     mean, sd = memory.recall(numbers(x), lambda seen: [seen.mean(), seen.std(ddof=1)])
     return (numbers(x) - (mean if center else 0.0)) / (sd if scale else 1.0)
 
 
 def _factor(x: Any, levels: Any = None) -> pd.Categorical:
-    """An undefined number fell into the last level."""
+    """Make a factor in which NaN counts as the largest value."""
     if isinstance(x, np.ndarray) and x.dtype.kind == "f":
         x = np.where(np.isnan(x), np.fmax.reduce(x), x)
     return factors.factor(x, levels)
 
 
 def _without_logicals(x: Any) -> Any:
-    """A logical variable was a column of 0 and 1, even where R takes it for a factor."""
+    """Turn a logical variable into 0 and 1, even where R would treat it as a factor."""
     return x.astype(float) if isinstance(x, np.ndarray | np.bool_) and x.dtype == bool else x
 
 

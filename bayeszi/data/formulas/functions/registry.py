@@ -1,7 +1,7 @@
-"""Every operator and function by name, and the matching of their arguments.
+"""The registry finds each operator and function by name, and matches its arguments.
 
-Saved fits call these by name. So a name keeps its meaning for good, or is migrated as those in
-`format1` are.
+Saved fits call functions by these names. So a name must keep its meaning, or old fits must be
+migrated to a copy with the old meaning, as in `format1`.
 """
 
 import inspect
@@ -64,8 +64,19 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     **{symbol: comparisons.comparison(symbol) for symbol in comparisons.RELATIONS},
 }
 EVERY = FUNCTIONS | OPERATORS | {format1.PREFIX + x: f for x, f in format1.FUNCTIONS.items()}
-_STEPPED = {*comparisons.RELATIONS, "%in%", "%%", "%/%", "!", "&", "|", "ifelse", "as.integer"}
-_STEPPED |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign"}
+"""A saved fit may call any of these. A formula may name only `FUNCTIONS` and `OPERATORS`."""
+_STEP_FUNCTIONS = {
+    *comparisons.RELATIONS,
+    "%in%",
+    "%%",
+    "%/%",
+    "!",
+    "&",
+    "|",
+    "ifelse",
+    "as.integer",
+}
+_STEP_FUNCTIONS |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign"}
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly", "Diff")
 _ADVICE = {
@@ -81,6 +92,7 @@ _ADVICE = {
 
 
 def require_known(call: Call) -> None:
+    """Refuse a call of a function that formulas do not have, with advice where there is some."""
     if call.function in FUNCTIONS or call.function in OPERATORS:
         return
     refusal = unknown("function", call.function, FUNCTIONS)
@@ -90,18 +102,26 @@ def require_known(call: Call) -> None:
 
 
 def advice_for(name: str, others: Mapping[str, str] = {}) -> BayesziError | None:
-    """For a name from R or patsy, whose nearest spelling here would mean something else."""
+    """Return an error with advice for a name from R or patsy, or None for any other name.
+
+    Suggesting the nearest spelling would mislead for these. `others` maps more names to advice.
+    """
     is_contrast = name.startswith("contr.") or name in _CONTRASTS
     advice = factors.CONTRASTS if is_contrast else others.get(name)
     return BayesziError(f"Cannot use {name}: {advice}") if advice else None
 
 
 def has_steps(function: str) -> bool:
-    return function.removeprefix(format1.PREFIX) in _STEPPED
+    """Say whether a function is discontinuous, as comparisons and rounding are."""
+    return function.removeprefix(format1.PREFIX) in _STEP_FUNCTIONS
 
 
 def apply(call: Call, arguments: Sequence[Any], memory: Memory) -> Any:
-    """As in R, named arguments are matched first, and the others fill the places that are left."""
+    """Call a function on its evaluated arguments.
+
+    As in R, named arguments are matched first, and the others fill the remaining places. A dot in
+    an argument's name stands for an underscore. A function with a parameter `memory` is given it.
+    """
     parameters = _parameters(call.function)
     names = [x.name for x in parameters.values() if x.kind != x.VAR_POSITIONAL]
     names = [name for name in names if name != "memory"]
