@@ -10,7 +10,7 @@ import pandas as pd
 from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.data.designs.penalised_terms import PenalisedTerm
-from bayeszi.data.designs.splines import Spline, wiggles
+from bayeszi.data.designs.splines import Spline, penalised_basis
 from bayeszi.data.designs.treatment_coding import (
     DesignColumn,
     columns_of,
@@ -55,7 +55,7 @@ class SmoothEncoder:
             f"The splines of {term}", weights.size * (knots.size - 2) * len(curves),
             limits.DESIGN_BYTES, "Lower k, or use fewer rows or levels.",
         )  # fmt: skip
-        spline = wiggles(knots, term.is_cyclic, x, shares)
+        spline = penalised_basis(knots, term.is_cyclic, x, shares)
         if term.by and not has_levels(by := values[term.by.label]):  # free the sd of by's units
             root_mean_square = np.sqrt(
                 weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum()

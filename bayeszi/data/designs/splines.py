@@ -81,7 +81,7 @@ def _gram_root(basis: Callable[[Floats], Floats], x: Floats, shares: Floats, wid
     )
 
 
-def wiggles(knots: Floats, is_cyclic: bool, x: Floats, shares: Floats) -> Spline:
+def penalised_basis(knots: Floats, is_cyclic: bool, x: Floats, shares: Floats) -> Spline:
     """Return the basis of a smooth's penalised part.
 
     `shares` are the fractions of the data's weight at the values `x`. The basis has three

@@ -75,7 +75,8 @@ class Part:
     has_lost_terms: bool = False
     """This marks a part from which group terms or smooths were removed.
 
-    It keeps its coefficients and their priors, even if only an intercept is left.
+    It is then never `is_constant`, and so keeps its coefficients and their priors even if only an
+    intercept is left.
     """
 
     @property
