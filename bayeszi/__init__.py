@@ -6,6 +6,11 @@
 True
 
 The names in `__all__` are the public interface. Submodules are internal.
+
+`data` reads the table and the formula. `families` and `priors` define the model, and `target`
+joins them into a log posterior density, which `inference` samples or maximises. `results`
+summarises the draws and `report` plots them. `api` and `cli` are what users call, `experiments`
+runs many fits at once, and `runtime` compiles code and shares out work.
 """
 
 from importlib import import_module
@@ -53,8 +58,8 @@ __all__ = [
     "read_table",
 ]
 
-# Loaded on first use, so that importing the package and `bayeszi --help` are instant.
-_HOMES = {
+# Each name is imported on first use, so that `import bayeszi` and `bayeszi --help` are instant.
+_MODULE_OF = {
     "Calibration": "experiments.calibration",
     "Checks": "results.checks",
     "Diagnostics": "results.diagnostics",
@@ -77,9 +82,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'bayeszi' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(f"bayeszi.{_HOMES[name]}"), name)
+    globals()[name] = value = getattr(import_module(f"bayeszi.{_MODULE_OF[name]}"), name)
     return value
 
 

@@ -1,4 +1,4 @@
-"""`python -m bayeszi`."""
+"""Run the command line as `python -m bayeszi`."""
 
 from bayeszi.cli.app import main
 

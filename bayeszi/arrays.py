@@ -1,4 +1,4 @@
-"""Names for the array types that pass between layers."""
+"""Names for the array types that pass between layers, and helpers to pool and thin draws."""
 
 from typing import Any, TypeAlias
 
@@ -14,15 +14,19 @@ Tensor: TypeAlias = Any
 
 
 def end_to_end(chains: Floats) -> Floats:
-    """From (chains, draws, size) to (all draws, size)."""
+    """Pool the chains, turning (chains, draws, size) into (chains * draws, size)."""
     return chains.reshape(-1, chains.shape[-1])
 
 
 def thinned(values: Floats, most: int) -> Floats:
-    """Evenly spaced draws."""
+    """Keep at most `most` evenly spaced draws, along the first axis."""
     return values[:: -(-len(values) // most)]
 
 
 def systematic_sample(weights: Floats, count: int) -> Integers:
-    """Rows at even steps of the cumulated weights, so that a heavy one may come several times."""
+    """Choose `count` row indices in proportion to `weights`, by systematic resampling.
+
+    The rows are taken at even steps of the cumulative weight, with no randomness. A row of large
+    weight may be chosen several times.
+    """
     return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())

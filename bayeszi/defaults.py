@@ -1,4 +1,4 @@
-"""Defaults that the command line shows, and so must have without importing NumPy."""
+"""Defaults that the command line shows in its help, and so must read without importing NumPy."""
 
 PROB = 0.89
-"""Of intervals. It is ArviZ's, and the samplers' own summaries have it."""
+"""The default probability of credible intervals, as in ArviZ and the samplers' own summaries."""

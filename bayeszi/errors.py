@@ -1,4 +1,4 @@
-"""The one error and the one warning of the package, and help in wording them."""
+"""The package's error and warning classes, with helpers to word messages and check arguments."""
 
 import difflib
 import math
@@ -14,11 +14,11 @@ T = TypeVar("T")
 
 
 class BayesziError(ValueError):
-    """Input that bayeszi refuses. The message names the cause and the fix."""
+    """Raised for input that bayeszi refuses. The message names the cause and the fix."""
 
 
 class BayesziWarning(UserWarning):
-    """Something to know before trusting a result."""
+    """Warns of something that the user should know before trusting a result."""
 
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
@@ -26,7 +26,10 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """Collect our warnings instead of issuing them. Unlike `catch_warnings`, it is thread-safe."""
+    """Collect the messages given to `warn` in a list, instead of issuing them.
+
+    Unlike `warnings.catch_warnings`, this is thread-safe.
+    """
     held: list[str] = []
     token = _HELD.set(held)
     try:
@@ -36,7 +39,7 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
-    """Issue a `BayesziWarning` that points at the caller's own line."""
+    """Issue a `BayesziWarning` that points at the user's line, or add it to `held_warnings`."""
     if (held := _HELD.get()) is not None:
         held.append(message)
         return
@@ -54,14 +57,14 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: float, noun: str) -> str:
-    """Write "1 row" or "1,200 rows"."""
+    """Write a count with its noun, as in "1 row" or "1,200 rows"."""
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def unknown(
     kind: str, name: object, choices: Iterable[object], likely: str | None = None
 ) -> BayesziError:
-    """The error for a name that is not among `choices`, which suggests `likely` or the nearest."""
+    """Make the error for a name not among `choices`. It suggests `likely`, or the nearest one."""
     names = [str(choice) for choice in choices]
     folded = {choice.casefold(): choice for choice in names}
     near = difflib.get_close_matches(str(name).casefold(), folded, n=1)
@@ -72,14 +75,14 @@ def unknown(
 
 
 def choose(kind: str, name: object, choices: Mapping[str, T]) -> T:
-    """Look `name` up, or say what could have been meant."""
+    """Return `choices[name]`, or raise an error that suggests what may have been meant."""
     if not isinstance(name, str) or name not in choices:
         raise unknown(kind, name, choices)
     return choices[name]
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
-    """Check an argument that counts something."""
+    """Return the argument `name` as an int, or raise unless it is one from `least` to `most`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
         if number >= least and (most is None or number <= most):
@@ -89,7 +92,7 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 
 def positive_number(name: str, value: object, below: float = math.inf) -> float:
-    """Check an argument that is a size, or with `below=1` a probability."""
+    """Return the argument `name` as a float, or raise unless 0 < value < `below`."""
     if isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < below:
         return float(value)
     span = "a positive number" if below == math.inf else f"between 0 and {below:g}"
@@ -97,7 +100,7 @@ def positive_number(name: str, value: object, below: float = math.inf) -> float:
 
 
 def switch(name: str, value: object) -> bool:
-    """Check an argument that is on or off."""
+    """Return the argument `name` as a bool, or raise unless it is True or False."""
     if value not in (True, False):
         raise BayesziError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

@@ -1,3 +1,3 @@
-"""The version, apart from the package's front so that any layer can import it."""
+"""The version number, in a module of its own so that any layer can import it."""
 
 __version__ = "0.2.0"

@@ -1,4 +1,4 @@
-"""The result of maximum likelihood."""
+"""`Estimate` holds the result of maximum likelihood, with its standard errors and plots."""
 
 import math
 from functools import cached_property
@@ -26,18 +26,18 @@ class Estimate(Described):
     Attributes
     ----------
     params
-        By label, for the free parameters.
+        The estimates of the free parameters, by label.
     log_likelihood, aic, bic
-        All constants included.
+        The maximised log-likelihood with all its constants, and the criteria computed from it.
     converged
         Whether the optimiser reached a maximum.
     path
         The parameters and `log_likelihood` at every iteration of the best run.
     optima
         The distinct optima at which the starts ended, best first, with how many `runs` ended at
-        each. A mixture's starts move on from lesser optima until the best is confirmed.
+        each. For a mixture, the search goes on from lower optima until the best is confirmed.
     problems
-        What was warned of, such as a maximum at a boundary.
+        The warnings that were issued, about such things as a maximum at a boundary.
     """
 
     def __init__(self, specification: Specification, maximum: Maximum, method: str) -> None:
@@ -59,12 +59,12 @@ class Estimate(Described):
 
     @cached_property
     def std_err(self) -> pd.Series:
-        """Standard errors by label, from the observed information."""
+        """The standard errors by label, from the observed information."""
         errors = self._maximum.std_err()[self._specification.layout.free]
         return pd.Series(errors, self.params.index, name="std_err")
 
     def summary(self) -> pd.DataFrame:
-        """Estimates beside their standard errors.
+        """Tabulate the estimates beside their standard errors.
 
         Returns
         -------
@@ -81,7 +81,7 @@ class Estimate(Described):
         return pd.concat([self.params, self.std_err], axis="columns")
 
     def predict(self, data: Any = None, kind: str = "mean") -> pd.DataFrame:
-        """As `Fit.predict`, at the estimate, and so without sd or interval.
+        """Predict at the estimate. This is like `Fit.predict`, but has no sd or interval.
 
         Parameters
         ----------
@@ -103,7 +103,7 @@ class Estimate(Described):
         return predict(Quantity(self._specification, (kind,)), self._maximum.values[None], data)
 
     def plot(self, kind: str = "convergence", *, paths: Any = ()) -> "Figure":
-        """Draw the optimiser's way to the maximum.
+        """Plot the optimiser's path to the maximum.
 
         Parameters
         ----------

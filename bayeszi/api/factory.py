@@ -1,4 +1,4 @@
-"""Make a model, from arguments or from a model file."""
+"""Make a model from arguments or from a model file, or load a saved fit."""
 
 import os
 from collections.abc import Sequence
@@ -44,16 +44,17 @@ def model(
         `zi_BASE` (zip, zinb) or `truncated_BASE`. Or zero_one_beta. Or `BASE_mixture`, of poisson,
         negbin, binomial, gaussian, gamma or lognormal.
     priors
-        Text by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`; or `"flat"`.
+        Priors written as text, by parameter name or label, as in `{"coef[x]": "normal(0, 1)"}`.
+        Or `"flat"`, for all parameters.
     components
         How many components a mixture has, from 1 to 20.
     weights
         The name of a column that says how many times each row was observed. For real weights
         on the log-likelihood, write `y | weights(w) ~ x`.
     link
-        Of the mean in the binomial and beta families: logit (the default), probit or cloglog.
+        The mean's link in the binomial and beta families: logit (the default), probit or cloglog.
     zero_link
-        logit, probit or cloglog.
+        The link of the zero part: logit, probit or cloglog.
     missing
         What to do about incomplete rows: "drop" them with a warning, or "raise".
     shared
@@ -62,7 +63,8 @@ def model(
     membership_by
         In a mixture: a column of ids, all of whose rows belong to one component.
     covariance
-        For several columns: full (the default), shared, diagonal or spherical.
+        The form of the components' covariance matrices when the response has several columns:
+        full (the default), shared, diagonal or spherical.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""The result of sampling."""
+"""`Fit` holds posterior draws, and has the methods that check, plot and save them."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from bayeszi.results.checks import Checks
 
 ModelT = TypeVar("ModelT")
-"""A fit only holds its model for the user, and so need not know what a model is."""
+"""The type of `Fit.model`. It is a variable because `Model` imports `Fit`, which only stores it."""
 
 
 class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
@@ -42,11 +42,12 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
     model
         The model that was fitted.
     method, seed
-        As asked for. Without a seed one is made up, so that every fit can be repeated.
+        The method and seed that were asked for. Without a seed one is generated, so that every
+        fit can be repeated.
     sampler, reason
-        What ran, and for `auto` why it was chosen.
+        The sampler that ran, and for `auto` why it was chosen.
     diagnostics
-        `ok`, and the `problems` and `notices` that were also warned of.
+        The verdict `ok`, with the `problems` and `notices` that were also issued as warnings.
     """
 
     def __init__(self, model: ModelT, posterior: Posterior) -> None:
@@ -65,23 +66,26 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
 
     @property
     def acceptance_rate(self) -> float | None:
-        """The mean over all draws, for samplers that accept or reject."""
+        """The mean acceptance rate over all draws, or None if the sampler records none."""
         rates = self._posterior.draws.stats.get("acceptance_rate")
         return None if rates is None else float(rates.mean())
 
     @property
     def pareto_k(self) -> float | None:
-        """For Laplace and independence Metropolis, how well the proposal covers the posterior."""
+        """The Pareto k of the importance ratios, for Laplace and independence Metropolis.
+
+        The lower it is, the better the proposal covers the posterior. Other samplers give None.
+        """
         return self._posterior.draws.facts.get("pareto_k")
 
     def validate(self) -> pd.DataFrame:
-        """Hold the draws against the grid posterior, for up to three free parameters.
+        """Compare the draws with the posterior by quadrature, for up to three free parameters.
 
         Returns
         -------
         DataFrame
-            By label. The `z_` columns give the error of the mean, the sd and both interval ends in
-            Monte Carlo standard errors. `ok` is true where all four are within 4.5.
+            A row for each parameter. The `z_` columns give the error of the mean, the sd and both
+            interval ends in Monte Carlo standard errors. `ok` is true if all four are within 4.5.
 
         Examples
         --------
@@ -96,7 +100,7 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         return against_grid(self._posterior.draws, self._specification.layout, grid.marginals)
 
     def check(self, seed: Seed = None) -> "Checks":
-        """Posterior predictive checks: compare the data with data simulated from the fit.
+        """Run posterior predictive checks, which compare the data with simulations from the fit.
 
         Parameters
         ----------
@@ -120,7 +124,7 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         return check_fit(self._posterior, self._generator(seed))
 
     def log_evidence(self, seed: Seed = None) -> LogEvidence:
-        """The log marginal likelihood, by bridge sampling.
+        """Estimate the log marginal likelihood by bridge sampling.
 
         Evidence depends on the priors, however much data there is: a wider prior lowers it. They
         must be proper, and the model must have no group terms or smooths. For a mixture it is the
@@ -169,7 +173,7 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         ----------
         groups
             By default all of `log_likelihood`, `posterior_predictive`, `log_prior` and `prior`,
-            which brings `prior_predictive` with it. They grow as rows times draws.
+            which brings `prior_predictive` with it. Their memory grows as rows times draws.
         seed
             By default the fit's own, so that the result repeats.
 
@@ -208,7 +212,7 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         Returns
         -------
         Path
-            The path.
+            The path of the file that was written.
 
         Examples
         --------
@@ -227,20 +231,28 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         Parameters
         ----------
         name
-            Of parameters: trace (the default), rank, forest, pair, energy, prior_posterior. Of
-            group terms: caterpillar. Of smooths: smooth. Of the data: rootogram, frequencies,
-            residuals, calibration, effect, components. For two free parameters: surface, surface3d.
+            Which plot to draw.
+
+            - Of parameters: trace (the default), rank, forest, pair, energy, prior_posterior.
+            - Of group terms: caterpillar. Of smooths: smooth.
+            - Of the data: rootogram, frequencies, residuals, calibration, effect, components.
+            - For two free parameters: surface, surface3d.
         kind
             After the name "effect", the kind of prediction, as in `predict`. Without a name before
             it, it names the plot.
         **options
-            `var_names` chooses parameters; without it, a large model shows its worst-behaved.
-            forest takes `standardised`. caterpillar and smooth take `term`, and components
-            `variable`. effect takes `variable`, a second one as `by`, `outcome` as another name for
-            `kind`, `show_data`, and `at`, `over` and `groups` as `means` does. These five take
-            `prob`. With several responses, effect, frequencies and residuals take `response`.
-            Surfaces take `of` (posterior or likelihood) and `paths` (other estimates and fits, a
-            list or dict).
+            The options of that plot.
+
+            - `var_names` chooses parameters. Without it, a large model shows those with the worst
+              diagnostics.
+            - forest takes `standardised`, caterpillar and smooth take `term`, and components takes
+              `variable`.
+            - effect takes `variable`, a second one as `by`, and `show_data`. It takes `at`, `over`
+              and `groups` as `means` does, and `outcome` as another name for `kind`.
+            - forest, caterpillar, smooth, components and effect take `prob`.
+            - With several responses, effect, frequencies and residuals take `response`.
+            - Surfaces take `of` (posterior or likelihood) and `paths` (a list or dict of other
+              estimates and fits).
 
         Returns
         -------
@@ -271,12 +283,12 @@ class Fit(Summarising, Predicting, Robustness, Described, Generic[ModelT]):
         path
             Where to write it.
         prob
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
 
         Returns
         -------
         Path
-            The path.
+            The path of the file that was written.
 
         Examples
         --------

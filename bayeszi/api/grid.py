@@ -1,4 +1,4 @@
-"""The posterior on a grid."""
+"""`Grid` holds a posterior computed by quadrature, with its marginals and evidence."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -29,7 +29,7 @@ class Grid(Described):
     log_evidence
         The log marginal likelihood, or None if a prior is flat.
     problems
-        What was warned of, such as bounds that cut off mass.
+        The warnings that were issued, about such things as bounds that cut off mass.
     """
 
     def __init__(self, specification: Specification, points: Any, bounds: Any) -> None:
@@ -68,7 +68,7 @@ class Grid(Described):
         Parameters
         ----------
         prob
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
 
         Returns
         -------
@@ -90,12 +90,12 @@ class Grid(Described):
         return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=interval.columns)
 
     def marginal(self, label: str) -> pd.Series:
-        """One parameter's marginal posterior.
+        """Return the marginal posterior density of one parameter.
 
         Parameters
         ----------
         label
-            As in `summary`.
+            The parameter's label, as in `summary`.
 
         Returns
         -------
@@ -113,7 +113,7 @@ class Grid(Described):
         return pd.Series(densities, pd.Index(values, name=label), name="density")
 
     def quantiles(self, levels: float | Sequence[float]) -> pd.DataFrame:
-        """Quantiles of the marginal posteriors.
+        """Compute quantiles of the marginal posteriors.
 
         Parameters
         ----------
@@ -139,7 +139,7 @@ class Grid(Described):
         return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=wanted)
 
     def plot(self, fit: Fit[Any] | None = None) -> "Figure":
-        """Draw each marginal, with the Laplace approximation.
+        """Plot each marginal posterior beside its Laplace approximation.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""A model: data, formula, family and priors, ready to be fitted."""
+"""`Model` holds the data, formula, family and priors, and has the methods that fit them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -32,14 +32,17 @@ Params: TypeAlias = Mapping[str, Any] | pd.Series
 
 
 class Model(Described):
-    """Made by `bayeszi.model` or `bayeszi.load_model`. Print it to see equations and priors."""
+    """A model that is ready to be fitted, from `bayeszi.model` or `bayeszi.load_model`.
+
+    Print it to see its equations and priors.
+    """
 
     def __init__(self, specification: Specification) -> None:
         self._specification = specification
 
     @property
     def formula(self) -> str:
-        """As it was given."""
+        """The formula, as it was given."""
         return self._specification.sample.formula.text
 
     @property
@@ -49,7 +52,7 @@ class Model(Described):
 
     @property
     def components(self) -> int | None:
-        """How many a mixture has, and otherwise None."""
+        """The number of components of a mixture, or None for any other family."""
         return self._specification.options.components
 
     @property
@@ -59,7 +62,7 @@ class Model(Described):
 
     @property
     def priors(self) -> dict[str, str]:
-        """Every prior as resolved, by label, for reading."""
+        """The prior of each parameter by label, defaults included, as text for people to read."""
         return written_priors(self._specification.layout)
 
     def fit(
@@ -82,22 +85,24 @@ class Model(Described):
         method
             auto, nuts, gibbs, metropolis, laplace or grid.
         draws
-            For each chain. With None, `auto` goes on until bulk ESS is 1,000, tail ESS 400 and
-            R-hat at most 1.01, or each chain has 20,000 draws. With group terms or smooths it
-            stops sooner if the chains are not on course.
+            The number of draws in each chain. With None, `auto` goes on until bulk ESS is 1,000,
+            tail ESS 400 and R-hat at most 1.01, or each chain has 20,000 draws. With group terms
+            or smooths it stops sooner if the chains are not on course to meet those targets.
         tune
             Warm-up iterations for each chain.
         chains, cores
-            The draws depend on the seed and on `chains`, never on `cores`.
+            How many chains to run, and on how many cores. The draws depend on the seed and on
+            `chains`, never on `cores`.
         seed
             A whole number or a NumPy generator, which makes the result repeatable. Without one, the
-            fit records the seed that it made up.
+            fit records the seed that it generated.
         init
             Starting values by parameter name: one dict for all chains, or a list with one each.
         progress
-            With None, a bar appears after a second, in terminals and notebooks.
+            Whether to show a progress bar. With None, one appears after a second, in terminals
+            and notebooks.
         **options
-            The method's own. For nuts, `target_accept`. For gibbs, `expansion` and
+            Options of the method. For nuts, `target_accept`. For gibbs, `expansion` and
             `keep_warmup`. For metropolis, `step_size` and `keep_warmup`. For grid, `points` and
             `bounds`.
 
@@ -120,9 +125,11 @@ class Model(Described):
             result = run_method(method, target, settings, options)
             diagnostics = diagnose(result, specification.layout, specification.data_problems)
             diagnostics = replace(diagnostics, notices=prior_notices(specification, result.values))
-        # Under separation and the like, a problem already sends the user to the priors.
-        is_said = any("prior" in problem for problem in specification.data_problems)
-        for message in diagnostics.problems + ([] if is_said else diagnostics.notices):
+        # A data problem such as separation points to the priors, and the notices would repeat it.
+        priors_already_blamed = any("prior" in problem for problem in specification.data_problems)
+        for message in diagnostics.problems + (
+            [] if priors_already_blamed else diagnostics.notices
+        ):
             warn(message)
         return Fit(self, Posterior(specification, result, diagnostics, method, seed))
 
@@ -147,7 +154,7 @@ class Model(Described):
         restarts
             How many starts to try in all; the best run is returned.
         seed
-            For the random starts.
+            The seed of the random starting points.
 
         Returns
         -------
@@ -169,12 +176,12 @@ class Model(Described):
         return Estimate(self._specification, maximum, method)
 
     def grid(self, points: int | Sequence[int] | None = None, bounds: Any = None) -> Grid:
-        """The posterior by quadrature, for up to three free parameters.
+        """Compute the posterior by quadrature, for up to three free parameters.
 
         Parameters
         ----------
         points
-            Cells along each axis.
+            The number of cells along each axis.
         bounds
             `(low, high)` by parameter name or label, or a list of such pairs in order. Without
             bounds the grid finds its own, and follows the posterior's correlation.
@@ -194,7 +201,7 @@ class Model(Described):
         return Grid(self._specification, points, bounds)
 
     def log_likelihood(self, params: Params) -> float:
-        """The log-likelihood, constants included.
+        """Evaluate the log-likelihood at given parameters, with all its constants.
 
         Parameters
         ----------
@@ -217,7 +224,7 @@ class Model(Described):
         return float(self._specification.total_log_likelihood(values))
 
     def simulate(self, params: Params | None = None, seed: Seed = None) -> pd.DataFrame:
-        """The table with its response drawn anew, as for a power analysis.
+        """Return the table with a newly simulated response, as for a power analysis.
 
         Parameters
         ----------
@@ -247,7 +254,7 @@ class Model(Described):
         return simulation.simulate(self._specification, values, rng)
 
     def prior_predictive(self, draws: int = 1000, seed: Seed = None) -> "xr.DataArray":
-        """Responses simulated from the prior, to see whether it allows what is plausible.
+        """Simulate responses from the prior, to see whether it allows what is plausible.
 
         Parameters
         ----------
@@ -275,7 +282,7 @@ class Model(Described):
         return predictive(self._specification, values[None], None, rng)
 
     def to_pymc(self, compress: bool = True) -> "pm.Model":
-        """The same posterior as a PyMC model, whose variables have bayeszi's names.
+        """Build a PyMC model of the same posterior, whose variables have bayeszi's names.
 
         Parameters
         ----------

@@ -1,4 +1,4 @@
-"""Turn the estimates and fits that a user wants on a surface into what the plot draws."""
+"""Convert the `paths` argument of a surface plot into the tracks that the plot draws."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,11 @@ if TYPE_CHECKING:
 
 
 def tracks(paths: Any, specification: Specification) -> "list[Track]":
-    """`paths` is a list of estimates and fits, or a dict of them by the name to show."""
+    """Return a track for each estimate or fit in `paths`, whose parameters must be the model's.
+
+    `paths` is one result, a list of them, or a dict of them by the name to show in the legend.
+    Without a name, a result is labelled by its method.
+    """
     is_list = isinstance(paths, Sequence)
     pairs = (
         paths.items()

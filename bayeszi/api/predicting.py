@@ -1,4 +1,4 @@
-"""A fit's methods that predict."""
+"""The methods of `Fit` that predict, and that average and compare predictions."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -24,6 +24,8 @@ Names = str | Sequence[str]
 
 
 class Predicting:
+    """The part of `Fit` that makes predictions from the posterior draws."""
+
     _posterior: Posterior
 
     def predict(
@@ -35,7 +37,7 @@ class Predicting:
         new_levels: str = "raise",
         prob: float = PROB,
     ) -> pd.DataFrame:
-        """A prediction for each row. The table's heading says which quantity it is.
+        """Predict each row. The heading of the result says which quantity it holds.
 
         Parameters
         ----------
@@ -43,12 +45,17 @@ class Predicting:
             A table, a dict of columns or a file. By default the training table. It needs only the
             columns on which `kind` depends.
         kind
-            Of the whole response: `mean` is E[y], which with trials counts successes, and
-            `prob_zero` is P(y = 0). Of one part: `base_mean` is the mean before any zero part or
-            truncation, and per trial; `link` is its linear predictor; `zero_prob` is the zero
-            part's own probability; `weight` is that of each component. Given the row's y,
-            `structural_zero` is the probability that it is one (`zi_` families), and `membership`
-            that of each component.
+            The quantity to predict.
+
+            - `mean` is E[y]. With trials, it counts successes.
+            - `prob_zero` is P(y = 0).
+            - `base_mean` is the mean before any zero part or truncation, and per trial.
+            - `link` is the linear predictor of `base_mean`.
+            - `zero_prob` is the zero part's own probability.
+            - `weight` is the weight of each component of a mixture.
+            - `structural_zero` is the probability that the row is a structural zero, given its y.
+              It is for the `zi_` families.
+            - `membership` is the probability that the row is from each component, given its y.
         groups
             With group terms: "fitted" uses each row's own group, "typical" sets group effects to
             0, and "average" averages over the population of groups. The last two need no group in
@@ -56,7 +63,7 @@ class Predicting:
         new_levels
             For a group not in the fit: "raise", or "sample" its effects from the population.
         prob
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -83,7 +90,7 @@ class Predicting:
         *,
         new_levels: str = "raise",
     ) -> "xr.DataArray":
-        """The draws that `predict` summarises.
+        """Return the posterior draws of the predictions that `predict` summarises.
 
         Parameters
         ----------
@@ -109,7 +116,7 @@ class Predicting:
     def posterior_predictive(
         self, data: Any = None, seed: Seed = None, *, new_levels: str = "raise"
     ) -> "xr.DataArray":
-        """Simulate a response for each draw and row. A binary event is 1.
+        """Simulate a response for each draw and row. For a binary response, the event is 1.
 
         Parameters
         ----------
@@ -152,7 +159,7 @@ class Predicting:
         groups: str = "fitted",
         prob: float = PROB,
     ) -> pd.DataFrame:
-        """Adjusted predictions: the average prediction if every row had each value of `by`.
+        """Compute adjusted predictions: the average if every row had each value of `by`.
 
         Parameters
         ----------
@@ -161,8 +168,8 @@ class Predicting:
             them, and another number its 10th, 25th, 50th, 75th and 90th percentiles. A column that
             only names groups moves the rows to each group. For a predictor they stay in their own.
         at
-            Values by column, in place of those. A column that is not in `by` is held at its
-            value, or averaged equally over several.
+            Values by column, to use in place of those defaults. A column that is not in `by` is
+            held at its value, or averaged equally over several.
         over
             "observed" averages over the fitted rows. "balanced" weighs the other factors' levels
             equally and holds the other numbers, exposures too, at their means, as emmeans does.
@@ -203,7 +210,7 @@ class Predicting:
         variable
             The column whose values are compared, each later one against each earlier one.
         by
-            Columns within each of whose values they are compared.
+            Columns to stratify by. The comparisons are made at each of their values.
         scale
             "difference", "ratio", or for a probability "odds_ratio".
         at, over, kind, groups, prob
@@ -233,12 +240,12 @@ class Predicting:
         groups: str = "fitted",
         prob: float = PROB,
     ) -> pd.DataFrame:
-        """Average marginal effects of each variable, through every part of the model.
+        """Compute each variable's average marginal effect, through every part of the model.
 
         Parameters
         ----------
         draws
-            At most so many evenly spaced draws are used.
+            The largest number of posterior draws to use. They are evenly spaced.
         kind
             As for `predict`. By default both `mean` and `prob_zero`.
         groups, prob
@@ -264,12 +271,12 @@ class Predicting:
         return average_effects(posterior, Quantity(specification, kinds, groups))
 
     def r2(self, *, prob: float = PROB) -> pd.DataFrame:
-        """Bayesian R-squared: the predictions' variance, over that plus the residuals' variance.
+        """Compute Bayesian R-squared, Var(predictions) / (Var(predictions) + Var(residuals)).
 
         Parameters
         ----------
         prob
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------

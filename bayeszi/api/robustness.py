@@ -1,4 +1,4 @@
-"""A fit's methods that ask what would change with other rows, terms or priors."""
+"""The methods of `Fit` that ask what would change with other rows, terms or priors."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class Robustness:
+    """The part of `Fit` that cross-validates, drops terms and measures sensitivity to priors."""
+
     _posterior: Posterior
 
     def loo(
@@ -25,7 +27,7 @@ class Robustness:
         cores: int | None = None,
         progress: bool | None = None,
     ) -> Any:
-        """Leave-one-out cross-validation, by Pareto-smoothed importance sampling.
+        """Cross-validate by leaving out each observation, with Pareto-smoothed importance sampling.
 
         Parameters
         ----------
@@ -81,7 +83,7 @@ class Robustness:
         cores: int | None = None,
         progress: bool | None = None,
     ) -> Any:
-        """K-fold cross-validation: fit again without each fold, and predict it.
+        """Cross-validate in K folds: fit again without each fold, and predict it.
 
         Priors and encodings stay those of the whole fit. A fold whose refit fails or is flagged is
         left out of the total, with a warning.
@@ -94,7 +96,8 @@ class Robustness:
             A column's name, or a label for each row, to leave out whole groups. This asks how
             well new groups are predicted. With k or fewer groups, each is a fold.
         seed
-            For the folds. It is not the fit's, so that fits of the same rows get the same folds.
+            The seed that assigns the folds. It is not the fit's, so that fits of the same rows
+            get the same folds.
         executor, cores, progress
             As in `fit_many`. The result depends on none of them.
 
@@ -118,14 +121,14 @@ class Robustness:
     def drop_terms(
         self, *, executor: Any = None, cores: int | None = None, progress: bool | None = None
     ) -> pd.DataFrame:
-        """Fit again without each term that can go, and compare by LOO.
+        """Fit again without each term that can be dropped, and compare by LOO.
 
-        A term cannot go while an interaction contains it. Smooths, group terms and group slopes
-        can. The other priors and the encodings stay those of the whole fit.
+        A term cannot be dropped while an interaction contains it. Smooths, group terms and group
+        slopes can be. The other priors and the encodings stay those of the whole fit.
 
         With `membership_by`, whole ids are left out. Where group effects can stand in for a term,
-        as for a predictor that is constant within groups, whole groups are, in 5 folds that each
-        take a refit. The heading says so.
+        as for a predictor that is constant within groups, whole groups are left out, in 5 folds
+        that each take a refit. The heading says so.
 
         Parameters
         ----------
@@ -151,10 +154,10 @@ class Robustness:
         return drop_terms(self._posterior, Execution(executor, cores, progress))
 
     def sensitivity(self) -> pd.DataFrame:
-        """Which estimates lean on their priors, by power scaling. Nothing is fitted again.
+        """Find which estimates depend on their priors, by power scaling and without refitting.
 
         All priors are scaled together, but not the population of group effects or splines. The
-        bounds of a uniform prior, and a constant, are beyond its sight.
+        method cannot detect the influence of a uniform prior's bounds, or of a constant.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""A fit's methods that summarise its parameters."""
+"""The methods of `Fit` that summarise its parameters."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,15 +13,17 @@ from bayeszi.runtime.atomic import FilePath, writable_path, write_atomically
 
 
 class Summarising:
+    """The part of `Fit` that tabulates parameters, their ratios and hypotheses about them."""
+
     _posterior: Posterior
 
     def summary(self, prob: float = PROB) -> pd.DataFrame:
-        """ArviZ's summary table, unrounded.
+        """Summarise the posterior of each parameter, in ArviZ's table but unrounded.
 
         Parameters
         ----------
         prob
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -38,7 +40,7 @@ class Summarising:
         return self._posterior.with_prob(prob).summary.copy()
 
     def ratios(self, *, prob: float = PROB) -> pd.DataFrame:
-        """Rate ratios and odds ratios: e to each slope, where its link gives that a meaning.
+        """Exponentiate each slope whose link makes that a rate ratio or an odds ratio.
 
         Each holds for its own part of the model, and within a group. For a ratio of whole means,
         use `contrasts`. Use that too for a variable that is in several terms, as in `x + I(x^2)`
@@ -48,7 +50,7 @@ class Summarising:
         Parameters
         ----------
         prob
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
@@ -66,7 +68,7 @@ class Summarising:
         return ratios(self._posterior.with_prob(prob))
 
     def hypothesis(self, statement: str | Sequence[str], *, prob: float = PROB) -> pd.DataFrame:
-        """The probability of a statement about parameters. Nothing in it is executed.
+        """Compute the posterior probability of a statement, which is parsed and never executed.
 
         Parameters
         ----------
@@ -74,12 +76,13 @@ class Summarising:
             One comparison by `>` or `<`, or a list of them. It can hold labels as in `summary`,
             numbers, `+ - * / ^`, and exp, log, sqrt, abs, plogis, qlogis and pnorm.
         prob
-            Of the equal-tailed interval.
+            The probability of the equal-tailed interval.
 
         Returns
         -------
         DataFrame
-            For each: mean, sd and interval of its left side less its right, and its `probability`.
+            A row for each statement, with its `probability`, and the mean, sd and interval of its
+            left side minus its right.
 
         Examples
         --------
@@ -98,7 +101,7 @@ class Summarising:
         prob: float = PROB,
         digits: int | None = None,
     ) -> str | Path:
-        """A table for a paper: the estimates by part, with their intervals and ratios.
+        """Write a table for a paper, with each part's estimates, intervals and ratios.
 
         Parameters
         ----------
@@ -107,7 +110,7 @@ class Summarising:
         format
             "markdown", "latex", "html" or "csv". By default the path's, or else Markdown.
         prob
-            Of the equal-tailed intervals.
+            The probability of the equal-tailed intervals.
         digits
             Each row is rounded so that its sd has this many significant digits, by default 2. CSV
             is not rounded.

@@ -1,4 +1,4 @@
-"""`bayeszi fit --by`."""
+"""The command `bayeszi fit --by` fits one model to each group of rows."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ from bayeszi.cli.output import finish, print_json
 
 
 def fit_by_group(arguments: dict[str, Any], scheduler: str | None, as_json: bool) -> None:
+    """Call `fit_many`, print its result and exit. `scheduler` is a Dask address, if any."""
     with _dask_client(scheduler) as client:
         fits = bz.fit_many(**arguments, executor=client)
     if as_json:
@@ -19,6 +20,7 @@ def fit_by_group(arguments: dict[str, Any], scheduler: str | None, as_json: bool
 
 
 def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
+    """Yield the JSON record of each group."""
     columns = fits._recipe.columns
     for key, result in fits._results.items():
         rows = zip(result.labels, result.summary, strict=True)
@@ -36,6 +38,7 @@ def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
 
 @contextmanager
 def _dask_client(address: str | None) -> Iterator[Any]:
+    """Connect to the Dask scheduler at `address`. Without one, yield None to fit locally."""
     if address is None:
         yield None
         return

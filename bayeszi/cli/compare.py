@@ -1,4 +1,4 @@
-"""`bayeszi compare`."""
+"""The command `bayeszi compare` fits several models to the same data and ranks them."""
 
 import re
 from dataclasses import asdict
@@ -65,6 +65,7 @@ def compare(
 
 
 def _sizes(text: str) -> list[int]:
+    """Read `--components`, such as "1-3,5", as a list of numbers of components."""
     sizes: list[int] = []
     for piece in text.split(",") if text else []:
         match = re.fullmatch(r"\s*([0-9]{1,3})\s*(?:-\s*([0-9]{1,3})\s*)?", piece)

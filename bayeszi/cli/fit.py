@@ -1,4 +1,4 @@
-"""`bayeszi fit`."""
+"""The command `bayeszi fit` fits a model, prints its summary, and can save it and its dashboard."""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -55,14 +55,14 @@ def fit(
             "prob": prob,
             **asdict(sampling),
         }
-        fit_by_group(arguments, scheduler, as_json)
+        fit_by_group(arguments, scheduler, as_json)  # This exits.
     result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
     try:
         if output:
             result.save(output)
         if report:
             result.report(report, prob=prob)
-    finally:  # after the files, which must not wait for a reader, and even if they failed
+    finally:  # Print last, as a slow pipe would delay the files, and print even if they failed.
         if as_json:
             print_json(
                 {"summary": result.summary(prob).to_dict("index"), "diagnostics": verdict(result)}

@@ -1,4 +1,4 @@
-"""`bayeszi means` and `bayeszi contrasts`."""
+"""The commands `bayeszi means` and `bayeszi contrasts` average a saved fit's predictions."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Averaging:
+    """The options that say which prediction is averaged, and over which rows."""
+
     by: Annotated[
         list[str] | None, Option(help="A result for each value of this column; repeatable.")
     ] = None
@@ -30,6 +32,7 @@ class Averaging:
     prob: options.Prob = PROB
 
     def arguments(self, fit: Any) -> dict[str, Any]:
+        """Return these options as keyword arguments of `Fit.means` or `Fit.contrasts`."""
         return asdict(self) | {"at": _settings(fit, self.at or [])}
 
 
@@ -63,6 +66,7 @@ def contrasts(
 
 
 def _print(name: str, table: "pd.DataFrame", fit: Any, as_json: bool) -> None:
+    """Print the table, as text or as JSON under the key `name`, and exit."""
     from bayeszi.results.description import as_text
     from bayeszi.results.headed import HEADING
 
@@ -76,7 +80,10 @@ def _print(name: str, table: "pd.DataFrame", fit: Any, as_json: bool) -> None:
 
 
 def _settings(fit: Any, lines: list[str]) -> dict[str, list[Any]]:
-    """Commas part values, unless the whole is a level."""
+    """Read `--at` options, such as "age=30,60", as values by column.
+
+    Commas separate the values, unless the whole text is one level of a factor.
+    """
     from bayeszi.data.tables.labels import as_number
     from bayeszi.results.predictions.variables import Variables
 

@@ -1,4 +1,7 @@
-"""Arguments that several commands share, in bundles, and the model that they describe."""
+"""The arguments that several commands share.
+
+Related arguments are bundled in dataclasses, which `unbundled` spreads out for Typer.
+"""
 
 import functools
 import inspect
@@ -44,6 +47,8 @@ Groups = Annotated[
 
 @dataclass(frozen=True)
 class Sampling:
+    """The options that are passed on to `Model.fit`."""
+
     draws: Annotated[int | None, Option(help="For each chain. By default, until converged.")] = None
     chains: Annotated[int, Option(help="How many chains.")] = 4
     cores: Annotated[int | None, Option(help="By default all. The draws do not depend on it.")] = (
@@ -54,6 +59,8 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Reading:
+    """The options that say how to read a data file."""
+
     sheet: Annotated[str | None, Option(help="A sheet or an R data frame, by name or from 1.")] = (
         None
     )
@@ -69,9 +76,11 @@ class Reading:
     ] = None
 
     def given(self) -> dict[str, Any]:
+        """Return the options that the user set."""
         return {name: value for name, value in asdict(self).items() if value not in (None, [])}
 
     def file(self, path: str) -> "TableFile":
+        """Pair a path with these options, for the file to be read later."""
         from bayeszi.data.files.reading import TableFile
 
         return TableFile(path, self.given())
@@ -79,6 +88,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Modelling:
+    """The arguments that describe a model: its data or model file, formula, priors and options."""
+
     source: Annotated[
         str,
         Argument(
@@ -112,11 +123,13 @@ class Modelling:
     ] = None
 
     def arguments(self, reading: Reading, **others: Any) -> dict[str, Any]:
-        """The arguments of `bayeszi.model`. Options override what a model file says."""
+        """Return the arguments of `bayeszi.model`. Options override what a model file says."""
         from bayeszi.data.files.model_file import read_model_file
 
-        own = {name: x for name, x in asdict(self).items() if name not in ("source", "prior")}
-        given = {name: value for name, value in (own | others).items() if value not in (None, [])}
+        options = {name: x for name, x in asdict(self).items() if name not in ("source", "prior")}
+        given = {
+            name: value for name, value in (options | others).items() if value not in (None, [])
+        }
         if self.source.lower().endswith(".toml"):
             arguments = read_model_file(self.source, reading.given()) | given
         elif "formula" in given and "family" in given:
@@ -132,29 +145,34 @@ class Modelling:
 
 
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer must see it: each dataclass argument replaced by its fields."""
-    own = inspect.signature(command).parameters
+    """Wrap a command so that Typer sees the fields of each dataclass argument in its place."""
+    parameters = inspect.signature(command).parameters
     bundles: dict[str, Any] = {
-        name: x.annotation for name, x in own.items() if is_dataclass(x.annotation)
+        name: x.annotation for name, x in parameters.items() if is_dataclass(x.annotation)
     }
     fields = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
-        made = {name: bundles[name](**{x: values.pop(x) for x in fields[name]}) for name in bundles}
-        command(**made, **values)
+        bundled = {
+            name: bundles[name](**{x: values.pop(x) for x in fields[name]}) for name in bundles
+        }
+        command(**bundled, **values)
 
-    spread = [
+    flat_parameters = [
         x
-        for name, each in own.items()
+        for name, each in parameters.items()
         for x in (fields[name].values() if name in fields else [each])
     ]
-    flat.__signature__ = inspect.Signature([x.replace(kind=x.KEYWORD_ONLY) for x in spread])  # type: ignore[attr-defined]
-    flat.__annotations__ = {x.name: x.annotation for x in spread}
+    flat.__signature__ = inspect.Signature(
+        [x.replace(kind=x.KEYWORD_ONLY) for x in flat_parameters]
+    )  # type: ignore[attr-defined]
+    flat.__annotations__ = {x.name: x.annotation for x in flat_parameters}
     return flat
 
 
 def _with_priors(earlier: dict[str, str] | str, lines: list[str]) -> dict[str, str] | str:
+    """Add the `--prior` options in `lines` to the model file's priors, overriding those."""
     if lines == ["flat"]:
         return "flat"
     if isinstance(earlier, str) or "flat" in lines:

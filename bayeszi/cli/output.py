@@ -1,4 +1,4 @@
-"""What commands print, and how they end."""
+"""Print the results of commands, check where they will write, and end them with an exit code."""
 
 import json
 import math
@@ -21,17 +21,19 @@ def print_json(document: Any) -> None:
 
 
 def print_bytes(content: bytes) -> None:
-    """Whatever the console's encoding and line ends."""
+    """Write bytes to standard output, bypassing the console's encoding and line endings."""
     sys.stdout.flush()
     sys.stdout.buffer.write(content)
 
 
 def verdict(fit: Any) -> dict[str, Any]:
+    """Return a fit's diagnostics as they appear in JSON output."""
     notices = {"notices": fit.diagnostics.notices} if fit.diagnostics.notices else {}
     return {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems, **notices}
 
 
 def _finite(value: Any) -> Any:
+    """Copy a JSON document, with text for its keys and None for NaN and infinity."""
     if isinstance(value, dict):
         return {str(key): _finite(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -40,18 +42,25 @@ def _finite(value: Any) -> Any:
 
 
 def finish(trusted: bool) -> None:
+    """End the command, with exit code 0 if its result can be trusted and `UNTRUSTED` if not."""
     raise typer.Exit(0 if trusted else UNTRUSTED)
 
 
 def finish_with_saved(fit: Any) -> None:
-    """A saved fit's problems were last heard when it was made, perhaps by someone else."""
+    """Repeat a saved fit's warnings, and end the command with its verdict.
+
+    They were last shown when the fit was made, perhaps to someone else.
+    """
     for message in (*fit.diagnostics.problems, *fit.diagnostics.notices):
         warn(message)
     finish(fit.diagnostics.ok)
 
 
 def check_destinations(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
-    """Before any work: each output can be written, and is neither an input nor another output."""
+    """Raise unless each output can be written, and is neither an input nor another output.
+
+    Commands call this first, so that a mistake in a path wastes no work.
+    """
     taken = {Path(path).expanduser().resolve() for path in inputs if path}
     for path in filter(None, outputs):
         if (resolved := writable_path(path)) in taken:

@@ -1,4 +1,4 @@
-"""`bayeszi predict`."""
+"""The command `bayeszi predict` writes a saved fit's predictions beside the rows predicted."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`bayeszi report`."""
+"""The command `bayeszi report` writes the HTML dashboard of a saved fit."""
 
 from pathlib import Path
 from typing import Annotated

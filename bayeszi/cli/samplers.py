@@ -1,4 +1,4 @@
-"""`bayeszi samplers`."""
+"""The command `bayeszi samplers` compares the speed and accuracy of methods on one model."""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -30,7 +30,7 @@ def samplers(
     try:
         if report:
             comparison.report(report)
-    finally:  # after the file, which must not wait for a reader, and even if it failed
+    finally:  # Print last, as a slow pipe would delay the file, and print even if it failed.
         if as_json:
             print_json(
                 {"methods": comparison.table.to_dict("index"), "reference": comparison.reference}

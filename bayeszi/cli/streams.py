@@ -1,4 +1,4 @@
-"""Standard output and error that can fail without stopping a command, and so losing its files."""
+"""Guard standard output and error, so that a command still writes its files if they fail."""
 
 import errno
 import os
@@ -9,11 +9,12 @@ from typing import Any
 
 from bayeszi.errors import BayesziError
 
-_READER_LEFT = (errno.EPIPE, errno.ECONNRESET, errno.EINVAL)  # the last is what Windows says
+_READER_LEFT = (errno.EPIPE, errno.ECONNRESET, errno.EINVAL)
+"""The error numbers that mean that the reader closed the pipe. Windows gives EINVAL."""
 
 
 class _Guarded:
-    """A stream that notes an error in writing, and discards what follows."""
+    """A stream that records a failed write in `failures`, and discards all later output."""
 
     def __init__(self, stream: Any, failures: list[OSError]) -> None:
         self._stream, self._failures = stream, failures
@@ -47,14 +48,17 @@ class _Guarded:
 
 @contextmanager
 def guarded_stderr() -> Iterator[None]:
-    """Messages that cannot be delivered are dropped."""
+    """Drop any message that cannot be written to standard error."""
     with _guarded(sys.stderr, []) as stream, redirect_stderr(stream):
         yield
 
 
 @contextmanager
 def guarded_stdout() -> Iterator[None]:
-    """A reader may leave early, as `head` does. Any other failure is an error, at the end."""
+    """Put off a failure of standard output until the block ends, and then raise it.
+
+    A reader that leaves early, as `head` does, is not a failure.
+    """
     failures: list[OSError] = []
     try:
         with _guarded(sys.stdout, failures) as stream, redirect_stdout(stream):

@@ -1,4 +1,4 @@
-"""`bayeszi table`."""
+"""The command `bayeszi table` writes a saved fit's estimates as a table for a paper."""
 
 from typing import Annotated
 

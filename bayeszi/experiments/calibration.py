@@ -34,14 +34,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RANKED_DRAWS = 99
-"""So few, evenly spaced, that they are nearly independent."""
-_LEVEL, _ORDER = 0.001, 4
+"""How many evenly spaced draws the truth is ranked among.
+
+More would give finer ranks, but the test needs draws that are nearly independent.
+"""
+_LEVEL = 0.001
+"""The significance level at which a calibration fails."""
+_ORDER = 4
+"""How many Legendre polynomials the test of uniformity uses.
+
+More would detect finer departures, with less power against a shift or a wrong spread.
+"""
 _MOST_REDRAWS = 1000
+"""How many times to try for data that floating point can hold, before blaming the priors."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Described):
-    """From `bayeszi.calibrate`.
+    """The result of simulation-based calibration, from `bayeszi.calibrate`.
 
     Attributes
     ----------
@@ -63,12 +73,12 @@ class Calibration(Described):
 
     @property
     def p_value(self) -> float:
-        """The smallest in the table, times their number."""
+        """The smallest p-value in the table, times their number (Bonferroni's correction)."""
         return float(min(1.0, self.table["p_value"].min() * len(self.table)))
 
     @property
     def coverage(self) -> float:
-        """The mean over parameters."""
+        """The coverage of the 89% intervals, averaged over parameters."""
         return float(self.table["coverage"].mean())
 
     @property
@@ -77,7 +87,7 @@ class Calibration(Described):
         return self.p_value > _LEVEL and not self.errors
 
     def summary(self) -> pd.DataFrame:
-        """The test of uniform ranks and the coverage, for each quantity.
+        """Tabulate the test of uniform ranks and the coverage, for each quantity.
 
         Returns
         -------
@@ -94,7 +104,9 @@ class Calibration(Described):
         return self.table.copy()
 
     def plot(self) -> "Figure":
-        """Each rank ECDF less the uniform's, in a 99% simultaneous band. The worst come first.
+        """Plot the ECDF of the ranks minus the uniform CDF, in a 99% simultaneous band.
+
+        Up to eight quantities are shown, those with the smallest p-values first.
 
         Returns
         -------
@@ -125,6 +137,8 @@ class Calibration(Described):
 
 
 class _Run(NamedTuple):
+    """One simulation's ranks, whether each interval held the truth, and the fit's verdict."""
+
     ranks: Floats
     covered: Mask
     is_trusted: bool
@@ -190,9 +204,8 @@ def calibrate(
         )
     applicable_method(method, specification.target, options)
     seed, count = resolve_seed(seed), whole_number("simulations", simulations, 10, 10**6)
-    draw_prior(
-        source, 1, np.random.default_rng(seed)
-    )  # refuses a flat prior now, and not each time
+    # A trial draw refuses a flat prior here, rather than once in every simulation.
+    draw_prior(source, 1, np.random.default_rng(seed))
 
     work = partial(_simulation, specification, source, method, (draws, tune, chains), options)
     results = dict(
@@ -219,7 +232,15 @@ def calibrate(
 
 
 def uniformity(ranks: Floats) -> float:
-    """Neyman's smooth test, whose first two terms are a shift and a wrong spread."""
+    """Return the p-value of Neyman's smooth test that the ranks are uniform on (0, 1).
+
+    With n ranks u and the Legendre polynomials P_j, the statistic is
+
+        n * sum over j of (2 j + 1) * mean(P_j(2 u - 1))^2,    j = 1, ..., `_ORDER`.
+
+    Under uniformity it is asymptotically chi-squared, with `_ORDER` degrees of freedom. The first
+    term detects a shift, and the second a wrong spread.
+    """
     degrees = np.arange(1, _ORDER + 1)
     means = special.eval_legendre(degrees[:, None], 2 * np.asarray(ranks) - 1).mean(axis=1)
     return float(special.chdtrc(_ORDER, len(ranks) * (2 * degrees + 1) @ means**2))
@@ -228,9 +249,10 @@ def uniformity(ranks: Floats) -> float:
 def _truth_and_data(
     specification: Specification, source: Layout, predictors: Predictors, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Both are drawn again if rounding has spoiled the data, as with a proportion of 1 - 1e-20.
+    """Draw true parameters from the priors of `source`, and simulate a response from them.
 
-    To select by the data alone leaves every posterior as it is.
+    Both are drawn again if rounding has spoiled the data, as with a proportion of 1 - 1e-20. This
+    selects on the data alone, and so leaves every posterior as it is.
     """
     family = specification.family
     low, high = family.support.resolved
@@ -250,7 +272,12 @@ def _simulation(
     options: dict[str, Any],
     key: tuple[int, int],
 ) -> _Run:
-    """The priors stay as resolved for the original data, or they would depend on the simulated."""
+    """Simulate one data set, fit it, and rank the truth among the draws, breaking ties at random.
+
+    `lengths` is (draws, tune, chains), and `key` is (seed, number of the simulation). The priors
+    stay as resolved for the original data. Resolved again, the defaults would depend on the
+    simulated data and differ from the priors that the truth came from.
+    """
     rng, family, layout = np.random.default_rng(key), specification.family, specification.layout
     original, (_, rows) = specification.sample.observations, specification.sample.each_observation()
     with start_workers(1, progress=False) as workers:

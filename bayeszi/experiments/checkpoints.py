@@ -1,4 +1,4 @@
-"""A folder in which the groups of `fit_many` are kept as they finish."""
+"""Save the groups of `fit_many` to a folder as they finish, so that a run can be resumed."""
 
 import hashlib
 import json
@@ -10,16 +10,18 @@ import pandas as pd
 from bayeszi.errors import BayesziError, listing, warn
 from bayeszi.runtime.atomic import FilePath, write_atomically
 
-_FORMAT, _MANIFEST = 2, "manifest.json"
-"""Format 1 is alike, but its fits had independent default priors for coefficients."""
+_MANIFEST = "manifest.json"
+_FORMAT = 2
+"""Format 1 has the same files, but its fits had independent default priors for coefficients."""
 
 
 def digest(value: Any) -> str:
+    """Return the SHA-256 hash of a value's JSON, which is the same in every process."""
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
 
 
 def table_digest(table: pd.DataFrame) -> str:
-    """Of the names, values and level orders, but not of the index."""
+    """Hash a table's column names, values and orders of levels, but not its index."""
     orders = {
         name: list(x.cat.categories)
         for name, x in table.items()
@@ -30,11 +32,15 @@ def table_digest(table: pd.DataFrame) -> str:
 
 
 def _manifest(run: dict[str, Any]) -> dict[str, Any]:
+    """Return the manifest of a run, as it would be read back from JSON."""
     return json.loads(json.dumps({"bayeszi_groups": _FORMAT, **run}, default=str))
 
 
 class Checkpoints:
-    """`manifest.json` says what is being fitted, and every other file is one group's result."""
+    """A folder of finished groups.
+
+    `manifest.json` says what is being fitted, and every other file is one group's result.
+    """
 
     def __init__(self, folder: FilePath) -> None:
         self.folder = Path(folder).expanduser()
@@ -53,6 +59,7 @@ class Checkpoints:
 
     @property
     def seed(self) -> int | None:
+        """The seed of the run that the folder holds, or None if it is empty."""
         return self.manifest.get("seed") if self.manifest else None
 
     def verify(self, run: dict[str, Any]) -> None:
@@ -75,7 +82,7 @@ class Checkpoints:
             )
 
     def read(self, key: list[str]) -> dict[str, Any] | None:
-        """None for a group that is not there whole, and so has to be fitted."""
+        """Return a group's saved result, or None if it is missing or damaged."""
         try:
             stored = json.loads(self._path(key).read_bytes())
             return stored["result"] if stored["digest"] == digest([key, stored["result"]]) else None
@@ -83,7 +90,8 @@ class Checkpoints:
             return None
 
     def write(self, run: dict[str, Any], key: list[str], result: dict[str, Any]) -> None:
-        if self.manifest is None:  # only now, so that a run with a slip in it claims no folder
+        """Save one group's result, with a checksum by which `read` detects damage."""
+        if self.manifest is None:  # Written late, so that a run that fits nothing claims no folder.
             self.manifest = _manifest(run)
             write_atomically(self.folder / _MANIFEST, json.dumps(self.manifest, indent=1).encode())
         stored = {"group": key, "result": result, "digest": digest([key, result])}

@@ -1,4 +1,4 @@
-"""A table cut into groups, and the task of fitting one."""
+"""Split a table into groups, and fit one group as a task that a worker can run."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ from bayeszi.runtime.workers import ONE_BLAS_THREAD
 
 
 class Groups:
+    """A table split by the columns of `keys`. `rows` holds each group's positions, by its key."""
+
     def __init__(self, table: pd.DataFrame, keys: pd.DataFrame) -> None:
         self.table, self.names = table, list(keys.columns)
         by = self.names if len(self.names) > 1 else self.names[0]
@@ -31,12 +33,15 @@ class Groups:
             )
 
     def text(self, key: Any) -> list[str]:
+        """Write a group's key as text, with one string for each grouping column."""
         return [written(x) for x in (key if len(self.names) > 1 else [key])]
 
     def task(self, key: Hashable) -> tuple[Hashable, list[str], pd.DataFrame]:
+        """Return what a worker needs of one group: its key, the key as text, and its rows."""
         return key, self.text(key), self.table.iloc[self.rows[key]]
 
     def index(self) -> pd.Index:
+        """Return the groups' keys as an index for tables of results."""
         if len(self.names) > 1:
             return pd.MultiIndex.from_tuples(self.rows, names=self.names)
         return pd.Index(list(self.rows), name=self.names[0])
@@ -44,7 +49,7 @@ class Groups:
 
 @dataclass(frozen=True)
 class Recipe:
-    """All that a task needs besides its own rows."""
+    """The model and settings that all groups share, which is all a task needs besides its rows."""
 
     formula: Formula
     family: str
@@ -58,15 +63,20 @@ class Recipe:
 
     @property
     def columns(self) -> list[str]:
-        """Of each group's summary."""
+        """The column names of each group's summary."""
         return [*self.interval.columns, *COLUMNS[4:]]
 
     def fit(self, key: list[str], rows: pd.DataFrame) -> Fit[Model]:
+        """Fit one group on one core, with a seed derived from the run's seed and the group's key.
+
+        It warns if a factor's baseline differs from that in the whole table, since the coefficients
+        then mean something else.
+        """
         # Unused columns come back empty, since a formula with `.` may name them to leave them out.
         table = rows.reindex(columns=list(dict.fromkeys(self.formula.table_columns)))
         with ONE_BLAS_THREAD:
-            subject = model(self.formula.text, table, self.family, **self.model_options)
-            for encoder in dict.fromkeys(subject._specification.sample.encoders.values()):
+            group_model = model(self.formula.text, table, self.family, **self.model_options)
+            for encoder in dict.fromkeys(group_model._specification.sample.encoders.values()):
                 for name, levels in encoder.levels.items():
                     if levels[0] != self.baselines.get(name, levels[0]):
                         warn(
@@ -74,11 +84,15 @@ class Recipe:
                             f"baseline is {levels[0]!r}, unlike in other groups."
                         )
             seed = int(digest([self.seed, key])[:15], 16)
-            return subject.fit(self.method, seed=seed, cores=1, progress=False, **self.fit_options)
+            return group_model.fit(
+                self.method, seed=seed, cores=1, progress=False, **self.fit_options
+            )
 
 
 @dataclass(frozen=True)
 class Result:
+    """What is kept of one group's fit: its summary and warnings, or the error that stopped it."""
+
     labels: list[str] = field(default_factory=list)
     summary: Any = ()
     problems: list[str] = field(default_factory=list)
@@ -87,6 +101,7 @@ class Result:
 
 
 def fit_group(recipe: Recipe, task: tuple[Hashable, list[str], pd.DataFrame]) -> Result:
+    """Fit and summarise one group. Warnings and a `BayesziError` are returned in the result."""
     with held_warnings() as held:
         try:
             fit = recipe.fit(*task[1:])

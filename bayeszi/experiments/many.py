@@ -1,4 +1,4 @@
-"""One fit for each group of a table."""
+"""`fit_many` fits the same model to each group of a table, in parallel."""
 
 import inspect
 from collections.abc import Hashable, Sequence
@@ -54,17 +54,17 @@ def fit_many(
         A `concurrent.futures` executor or a Dask client. By default, local processes on `cores`
         cores. Results depend on neither, nor on the order of rows or on the other groups.
     seed
-        Each group's seed follows from this and its key.
+        Each group's seed is derived from this seed and the group's key.
     output
-        A folder for the groups as they finish. Run again, only the rest are fitted.
+        A folder in which to save each group as it finishes. A second run fits only the rest.
     method, progress
         As in `Model.fit`.
     cores
         How many local processes to use. By default, one for each core.
     prob
-        Of the summaries' intervals.
+        The probability of the intervals in the summaries.
     **options
-        Those of `bayeszi.model` and of `Model.fit`.
+        Other arguments of `bayeszi.model` and of `Model.fit`.
 
     Returns
     -------
@@ -98,8 +98,10 @@ def fit_many(
 
     results: dict[Hashable, Result] = {}
     if folder:
-        sizes = [[groups.text(key), digest(rows.tolist())] for key, rows in groups.rows.items()]
-        stated = {
+        row_digests = [
+            [groups.text(key), digest(rows.tolist())] for key, rows in groups.rows.items()
+        ]
+        description = {
             "formula": formula,
             "family": family,
             "by": groups.names,
@@ -108,7 +110,10 @@ def fit_many(
         }
         given = {name: x for name, x in (model_options | options).items() if x is not None}
         given |= {} if prob == PROB else {"prob": recipe.interval.prob}
-        run = stated | {"options": given, "data": digest([table_digest(groups.table), sizes])}
+        run = description | {
+            "options": given,
+            "data": digest([table_digest(groups.table), row_digests]),
+        }
         folder.verify(run)
         results = {key: Result(**x) for key in groups.rows if (x := folder.read(groups.text(key)))}
     todo = [key for key in groups.rows if key not in results]
@@ -133,6 +138,7 @@ def fit_many(
 def _split(
     formula: str, table: pd.DataFrame, names: list[Any], options: dict[str, Any]
 ) -> tuple[Formula, Groups]:
+    """Parse the formula, and split the columns that it needs into groups by the columns `names`."""
     if not names:
         raise BayesziError("by is empty. Name the column that holds the groups.")
     keys = select_columns(table, names)
@@ -142,12 +148,13 @@ def _split(
             f"{listing(names)} is constant within each group. Remove it from the formula."
         )
     parsed = parse_formula(formula, [x for x in table.columns if x not in names], extra)
-    keyed = complete_rows(keys, options.get("missing", "drop"))
-    used = with_bands_declared(parsed, select_columns(table, [*parsed.columns, *extra])[keyed])
-    return parsed, Groups(used, keys[keyed])
+    has_key = complete_rows(keys, options.get("missing", "drop"))
+    used = with_bands_declared(parsed, select_columns(table, [*parsed.columns, *extra])[has_key])
+    return parsed, Groups(used, keys[has_key])
 
 
 def _baselines(table: pd.DataFrame) -> dict[str, Any]:
+    """Find the first level of each factor in the whole table."""
     labelled = {
         name: pd.Categorical(x.dropna()).remove_unused_categories()
         for name, x in table.items()

@@ -1,4 +1,4 @@
-"""The result of fitting each group."""
+"""`ManyFits` holds the summary and diagnostics of each group that `fit_many` fitted."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -17,7 +17,7 @@ from bayeszi.runtime.execution import run_tasks
 
 
 class ManyFits(Described):
-    """From `bayeszi.fit_many`.
+    """The results of fitting one model to each group, from `bayeszi.fit_many`.
 
     Attributes
     ----------
@@ -27,7 +27,7 @@ class ManyFits(Described):
     failures
         Those errors, by group.
     seed
-        From which each group's seed is derived, with its key.
+        The seed of the run. Each group's seed is derived from it and the group's key.
     """
 
     def __init__(self, recipe: Recipe, groups: Groups, results: dict[Hashable, Result]) -> None:
@@ -49,13 +49,13 @@ class ManyFits(Described):
         )
 
     def summary(self, prob: float | None = None) -> pd.DataFrame:
-        """The estimates of all groups in one table.
+        """Gather the estimates of all groups in one table.
 
         Parameters
         ----------
         prob
-            Of the intervals. Draws are not kept, so one other than that given to `fit_many` fits
-            the groups again.
+            The probability of the intervals. Draws are not kept, so the groups are fitted again
+            if it differs from that given to `fit_many`.
 
         Returns
         -------
@@ -70,7 +70,7 @@ class ManyFits(Described):
         ['Men', 'Women']
         """
         if prob is not None and prob != self._recipe.interval.prob:
-            return self._again(CredibleInterval.checked(prob)).summary()
+            return self._refitted(CredibleInterval.checked(prob)).summary()
         columns = self._recipe.columns
         results = self._results.values()
         verdicts = self.diagnostics[["ok", "problems"]].iloc[
@@ -82,7 +82,7 @@ class ManyFits(Described):
         return table.assign(ok=verdicts["ok"].to_numpy(), problems=verdicts["problems"].to_numpy())
 
     def fit(self, group: Hashable) -> Fit[Model]:
-        """One group's whole `Fit`. Draws are not kept, so it is made again, to the same result.
+        """Return one group's whole `Fit`. Draws are not kept, so it is refitted with its seed.
 
         Parameters
         ----------
@@ -105,7 +105,8 @@ class ManyFits(Described):
             raise unknown("group", group, self._groups.rows)
         return self._recipe.fit(*self._groups.task(group)[1:])
 
-    def _again(self, interval: CredibleInterval) -> "ManyFits":
+    def _refitted(self, interval: CredibleInterval) -> "ManyFits":
+        """Refit the groups that did not fail, to summarise them with another interval."""
         recipe, results = replace(self._recipe, interval=interval), dict(self._results)
         keys = [key for key in results if key not in self.failures]
         work, tasks = partial(fit_group, recipe), map(self._groups.task, keys)
@@ -116,6 +117,7 @@ class ManyFits(Described):
         return ManyFits(recipe, self._groups, results)
 
     def _tally(self) -> str:
+        """Say how many groups are ok, flagged and failed."""
         flagged = int((self.diagnostics["problems"] != "").sum())
         return (
             f"{counted(len(self._results), 'group')}: {self.diagnostics['ok'].sum():,} ok, "
@@ -123,6 +125,7 @@ class ManyFits(Described):
         )
 
     def _remarks(self) -> list[str]:
+        """List every error, problem and note, each after the key of its group."""
         return [
             f"{key}: {x}"
             for key, each in self._results.items()

@@ -21,11 +21,12 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.runtime.atomic import FilePath
 from bayeszi.target.specification import Specification, read_model
 
-_TAKERS = {
+_FAMILIES_TAKING = {
     "link": "the binomial and beta families",
     **dict.fromkeys(("shared", "membership_by"), "mixtures"),
     "covariance": "gaussian_mixture",
 }
+"""The families that take each option, in words for an error message."""
 
 CRITERIA = ("loo", "evidence", "kfold")
 
@@ -84,10 +85,10 @@ def compare_models(
     specifications = {name: x.specification for name, x in posteriors.items()}
     require_criterion(criterion, specifications)
     if criterion != "loo" and not all(isinstance(x, Fit) for x in fits.values()):
-        is_same = criterion == "kfold" and all(
+        are_kfold_results = criterion == "kfold" and all(
             isinstance(x, Fit) or x.kind != "loo" for x in fits.values()
         )
-        if not is_same:
+        if not are_kfold_results:
             raise BayesziError(
                 f"criterion={criterion!r} needs the fits themselves. Pass those, or leave it out."
             )
@@ -98,7 +99,7 @@ def compare_models(
 
 
 def require_criterion(criterion: str, specifications: Mapping[str, Specification]) -> None:
-    """Before any work: the criterion exists, and applies to every model."""
+    """Raise unless the criterion exists and applies to every model. This needs no fit."""
     if not isinstance(criterion, str) or criterion not in CRITERIA:
         raise unknown("criterion", criterion, CRITERIA)
     if criterion == "evidence":
@@ -113,6 +114,10 @@ def _by_cross_validation(
     criterion: str,
     report: FilePath | None,
 ) -> pd.DataFrame:
+    """Rank by expected log predictive density (ELPD), and write the dashboard if asked.
+
+    Fits are cross-validated here. Results of `loo` or `kfold` are taken as they are.
+    """
     from bayeszi.results.crossvalidation.group_questions import ids_in_question
     from bayeszi.results.crossvalidation.loo import leave_one_id_out
     from bayeszi.results.crossvalidation.ranking import point_out_hidden_terms, rank_models
@@ -144,6 +149,7 @@ def _by_cross_validation(
 def _by_evidence(
     fits: Mapping[str, Fit[Model]], posteriors: dict[str, Posterior], report: FilePath | None
 ) -> pd.DataFrame:
+    """Rank by log marginal likelihood, and write the dashboard if asked."""
     for name, fit in fits.items():
         try:
             with warnings_about(name):
@@ -161,6 +167,7 @@ def _by_evidence(
 
 @contextmanager
 def warnings_about(name: object) -> Iterator[None]:
+    """Put `name` before each warning issued in the block, to say which model it is about."""
     with held_warnings() as held:
         yield
     for message in held:
@@ -170,7 +177,12 @@ def warnings_about(name: object) -> Iterator[None]:
 def candidates(
     arguments: dict[str, Any], families: Sequence[str], sizes: Sequence[int]
 ) -> dict[str, Model]:
-    """A model for each family and size, on the same rows, with the arguments that it can use."""
+    """Build a named model for each family, and for a mixture each number of components in `sizes`.
+
+    `arguments` are those of `bayeszi.model`. All models use the same complete rows. Each takes only
+    the options, parts of the formula and priors that apply to it, and one that applies to none is
+    an error.
+    """
     weights = arguments.get("weights")
     parsed, table = read_model(
         arguments["formula"], arguments["data"], weights, arguments.get("membership_by")
@@ -184,7 +196,7 @@ def candidates(
     chosen = {name: find_family(name) for name in families}
     if sizes and not any("components" in family.options for family in chosen.values()):
         raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
-    for option, takers in _TAKERS.items():
+    for option, takers in _FAMILIES_TAKING.items():
         if arguments.get(option) and not any(
             option in family.options for family in chosen.values()
         ):
@@ -198,10 +210,12 @@ def candidates(
             x: value for x, value in Options._field_defaults.items() if x not in family.options
         }
         formula = only_for(parsed.text, family.parameter_names)
-        own = common | unused | {"family": name, "formula": formula}
+        family_arguments = common | unused | {"family": name, "formula": formula}
         counts: Sequence[int | None] = sizes if sizes and "components" in family.options else [None]
         for size in counts:
-            variants[name if size is None else f"{name}({size})"] = own | {"components": size}
+            variants[name if size is None else f"{name}({size})"] = family_arguments | {
+                "components": size
+            }
     if len(variants) < 2:
         raise BayesziError(
             "There is only one model to compare. Repeat --family, or give --components 1-5."
@@ -210,18 +224,18 @@ def candidates(
 
 
 def _with_priors(variants: dict[str, dict[str, Any]], priors: Any) -> dict[str, Model]:
-    """A prior goes to the models that have its parameter, and must go to one at least."""
+    """Build each model with the priors whose parameters it has. Every prior must find a model."""
     if not isinstance(priors, Mapping):
-        return {name: model(**own | {"priors": priors}) for name, own in variants.items()}
-    layouts = {name: model(**own)._specification.layout for name, own in variants.items()}
+        return {name: model(**variant | {"priors": priors}) for name, variant in variants.items()}
+    layouts = {name: model(**variant)._specification.layout for name, variant in variants.items()}
     for key in priors:
         if not any(layout.owner(key) for layout in layouts.values()):
             names = sorted({each.name for layout in layouts.values() for each in layout})
             raise unknown("parameter in priors", key, names)
 
     def build(name: str) -> Model:
-        own = {key: x for key, x in priors.items() if layouts[name].owner(key)}
-        arguments: dict[str, Any] = {**variants[name], "priors": own}
+        applicable = {key: x for key, x in priors.items() if layouts[name].owner(key)}
+        arguments: dict[str, Any] = {**variants[name], "priors": applicable}
         return model(**arguments)
 
     return {name: build(name) for name in variants}

@@ -1,4 +1,4 @@
-"""Run every method on one model, and hold each against a reference."""
+"""Run several methods on one model, and compare each with a reference posterior."""
 
 import time
 from collections.abc import Sequence
@@ -19,10 +19,11 @@ from bayeszi.runtime.atomic import FilePath
 from bayeszi.runtime.jit import compile_clock
 
 _REFERENCE_DRAWS = 5000
+"""Draws per chain of the NUTS reference, where no grid applies. More are slower but less noisy."""
 
 
 class SamplerComparison(Described):
-    """From `bayeszi.compare_samplers`.
+    """The speed and accuracy of several methods on one model, from `bayeszi.compare_samplers`.
 
     Attributes
     ----------
@@ -120,17 +121,17 @@ def compare_samplers(
     if not names:
         raise BayesziError("methods is empty. Name some, or leave it out for all that apply.")
 
-    with held_warnings():  # the table has them
+    with held_warnings():  # The comparison reports the fits' problems itself.
         runs = {name: _timed_fit(model, name, seed, settings) for name in names}
         if "grid" in applicable:
             grid = model.grid()
             reference, summary, doubts = "the grid posterior", grid.summary(), grid.problems
         else:
-            long = model.fit(
+            long_run = model.fit(
                 "nuts", draws=_REFERENCE_DRAWS, seed=seed + 1, progress=settings.get("progress")
             )
-            reference, summary = f"NUTS, 4 chains of {_REFERENCE_DRAWS:,} draws", long.summary()
-            doubts = long.diagnostics.problems
+            reference, summary = f"NUTS, 4 chains of {_REFERENCE_DRAWS:,} draws", long_run.summary()
+            doubts = long_run.diagnostics.problems
     if doubts:
         reference += f", which is itself in doubt. {doubts[0]}"
     table = pd.DataFrame(
@@ -144,6 +145,7 @@ def compare_samplers(
 def _timed_fit(
     model: Model, method: str, seed: int, settings: dict[str, Any]
 ) -> tuple[Fit[Model], float, float]:
+    """Return the fit, the seconds that it took apart from compiling, and those spent compiling."""
     with compile_clock() as clock:
         start = time.perf_counter()
         fit = model.fit(method, seed=seed, **settings)
@@ -154,6 +156,7 @@ def _timed_fit(
 def _row(
     fit: Fit[Model], seconds: float, compile_seconds: float, reference: pd.DataFrame
 ) -> dict[str, Any]:
+    """Compute one method's row of `SamplerComparison.table`."""
     summary = fit.summary()
     mean_error, sd_error, explained = errors_against(summary, reference)
     ess = summary["ess_bulk"].min()
