@@ -1,4 +1,4 @@
-"""ArviZ's plots of parameters and chains."""
+"""Plot parameters and chains with ArviZ: trace, rank, forest, pair, energy and prior plots."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,13 +21,23 @@ from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.posterior import Posterior
 
 Names = str | Sequence[str] | None
-MOST_PANELS, _MOST_ROWS, _MOST_PAIRS = 6, 30, 4
+MOST_PANELS = 6
+"""How many panels a figure has unless the user names more. Each one more makes it taller."""
+_MOST_ROWS = 30
+"""How many parameters a forest plot shows by default."""
+_MOST_PAIRS = 4
+"""How many parameters a pair plot shows by default. Its panels grow as the square of this."""
 _MOST_STEPS = 2000
+"""A trace is thinned to at most this many draws per chain, which is quicker to draw."""
 _STANDARDISED = "link scale, per sd of a number;\nlevels are unscaled"
 
 
 def chosen_labels(posterior: Posterior, var_names: Names, most: int) -> list[str]:
-    """Those named, by parameter or label. By default all, or if too many the worst-behaved."""
+    """Return the labels to plot for `var_names`, which holds parameter names or labels.
+
+    By default these are all labels, or if there are more than `most`, those with the worst R-hat or
+    ESS. The effects of groups and splines are candidates only if the fit's diagnostics failed.
+    """
     layout, summary = posterior.specification.layout, posterior.draws.summary
     if var_names is None:
         summary = summary.drop(layout.effect_labels) if posterior.diagnostics.ok else summary
@@ -41,12 +51,14 @@ def chosen_labels(posterior: Posterior, var_names: Names, most: int) -> list[str
 
 
 def flat_group(columns: dict[str, Floats], width: int = 32) -> xr.Dataset:
-    """A variable for each label, so that ArviZ draws any selection in any order."""
+    """Make a dataset with one variable per label, so that ArviZ plots any selection in order.
+
+    The labels are wrapped at `width` characters, and padded with spaces if two become alike.
+    """
     variables: dict[str, Any] = {}
     for label, draws in columns.items():
-        name = plain(label, width).replace(
-            "/", "\N{DIVISION SLASH}"
-        )  # a DataTree reads / as a path
+        # A DataTree would read a slash as part of a path.
+        name = plain(label, width).replace("/", "\N{DIVISION SLASH}")
         while name in variables:
             name += " "
         variables[name] = (SAMPLE_DIMS, draws)
@@ -54,10 +66,12 @@ def flat_group(columns: dict[str, Floats], width: int = 32) -> xr.Dataset:
 
 
 def columns_of(layout: Layout, values: Floats, labels: list[str]) -> dict[str, Floats]:
+    """Pick the draws of each label from `values`, whose last axis follows the layout."""
     return {label: values[..., layout.labels.index(label)] for label in labels}
 
 
 def _tree(posterior: Posterior, labels: list[str], width: int = 32) -> xr.DataTree:
+    """Gather the draws of these labels and the sampler's statistics, as ArviZ takes them."""
     draws = posterior.draws
     groups = {
         "posterior": flat_group(
@@ -71,6 +85,7 @@ def _tree(posterior: Posterior, labels: list[str], width: int = 32) -> xr.DataTr
 def arviz_figure(
     plot: Callable[..., Any], data: Any, size: tuple[float, float], **options: Any
 ) -> Figure:
+    """Call an ArviZ plot function, and return its matplotlib figure at `size` inches."""
     collection = plot(data, backend="matplotlib", figure_kwargs={"figsize": size}, **options)
     figure: Figure = collection.viz["figure"].item()
     figure.set_size_inches(*size)
@@ -78,6 +93,7 @@ def arviz_figure(
 
 
 def panel_figure(plot: Callable[..., Any], tree: xr.DataTree, **options: Any) -> Figure:
+    """Call an ArviZ plot that has a panel for each variable, and label their x axes once."""
     columns, size = shape_for(len(tree["posterior"].data_vars))
     figure = arviz_figure(plot, tree, size, col_wrap=columns, **options)
     for axis in figure.axes:
@@ -91,13 +107,17 @@ def panel_figure(plot: Callable[..., Any], tree: xr.DataTree, **options: Any) ->
 
 
 def trace(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    """Plot each chain's draws in order, with a panel for each parameter."""
     tree = _tree(posterior, chosen_labels(posterior, var_names, MOST_PANELS))
     stride = 1 + posterior.draws.values.shape[1] // _MOST_STEPS
-    thin = tree.isel(draw=slice(None, None, stride))
-    return panel_figure(azp.plot_trace, thin, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}})
+    thinned_tree = tree.isel(draw=slice(None, None, stride))
+    return panel_figure(
+        azp.plot_trace, thinned_tree, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}}
+    )
 
 
 def rank(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    """Plot how far the ranks of each chain's draws, among all chains, depart from uniform."""
     if len(posterior.draws.values) < 2:
         raise BayesziError("A rank plot compares chains, and this fit has one. Fit with chains=4.")
     tree = _tree(posterior, chosen_labels(posterior, var_names, MOST_PANELS))
@@ -105,7 +125,11 @@ def rank(posterior: Posterior, *, var_names: Names = None) -> Figure:
 
 
 def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool = False) -> Figure:
-    """`standardised` shows slopes only, and those of numbers per sd, so that they compare."""
+    """Plot each parameter's estimate with its 50% interval and its credible interval.
+
+    With `standardised`, only slopes are shown. Those of numeric predictors are multiplied by the
+    predictor's sd, so that their sizes can be compared.
+    """
     layout, labels = posterior.specification.layout, chosen_labels(posterior, var_names, _MOST_ROWS)
     columns = columns_of(layout, posterior.draws.values, labels)
     if standardised:
@@ -129,7 +153,10 @@ def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool 
 
 
 def slope_spreads(posterior: Posterior) -> dict[str, float]:
-    """By label: the sd of each slope's column, or 1 if that holds only zeros and ones."""
+    """Return the sd of each slope's design column by label, or 1 for a column of 0s and 1s.
+
+    Constant columns, such as the intercept's, are left out.
+    """
     data, spreads = posterior.specification.sample.observations, {}
     for each in posterior.specification.layout:
         if not each.predictor:
@@ -144,6 +171,7 @@ def slope_spreads(posterior: Posterior) -> dict[str, float]:
 
 
 def pair(posterior: Posterior, *, var_names: Names = None) -> Figure:
+    """Plot the draws of each pair of parameters against each other, marking any divergences."""
     labels = chosen_labels(posterior, var_names, _MOST_PAIRS)
     if len(labels) < 2:
         raise BayesziError("A pair plot needs two free parameters. Use trace or prior_posterior.")
@@ -163,6 +191,7 @@ def pair(posterior: Posterior, *, var_names: Names = None) -> Figure:
 
 
 def energy(posterior: Posterior) -> Figure:
+    """Plot the distribution of the energy in NUTS beside that of its change per iteration."""
     if "energy" not in posterior.draws.stats:
         raise BayesziError(
             "Only NUTS has an energy, and this fit is by "
@@ -176,7 +205,10 @@ def energy(posterior: Posterior) -> Figure:
 
 
 def prior_posterior(posterior: Posterior, *, var_names: Names = None) -> Figure:
-    """Positive parameters are shown as logs, on which a wide prior stays readable."""
+    """Plot the prior and posterior density of each parameter.
+
+    Positive parameters are shown on the log scale, where a wide prior stays readable.
+    """
     layout = posterior.specification.layout
     labels = chosen_labels(posterior, var_names, MOST_PANELS)
     logged = {label for p in layout if p.domain == POSITIVE for label in p.labels}

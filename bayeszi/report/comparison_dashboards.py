@@ -1,4 +1,4 @@
-"""The dashboards of a sampler comparison and of a model ranking."""
+"""Assemble the dashboards that compare samplers and that rank models."""
 
 import math
 from collections.abc import Mapping
@@ -23,22 +23,29 @@ from bayeszi.results.written_priors import written_priors
 from bayeszi.runtime.atomic import FilePath
 
 _MOST_MODELS_DRAWN = 8
+"""How many leading models get predictive checks. Each costs a simulation and a plot."""
 
 
 def _problems(posteriors: Mapping[str, Posterior]) -> list[str]:
+    """List the diagnostic problems of all fits, each after the name of its fit."""
     return [f"{name}: {x}" for name, each in posteriors.items() for x in each.diagnostics.problems]
 
 
 def write_sampler_dashboard(
     table: pd.DataFrame, posteriors: Mapping[str, Posterior], reference: str, path: FilePath
 ) -> Path:
-    slowest = posteriors[table["ess"].fillna(0).idxmin()]
-    layout, labels = slowest.specification.layout, chosen_labels(slowest, None, MOST_PANELS)
+    """Write the dashboard of `compare_samplers`, from its table and each method's posterior.
+
+    The plots show the parameters that were hardest for the method with the lowest ESS. `reference`
+    says in words what the errors were measured against.
+    """
+    lowest_ess = posteriors[table["ess"].fillna(0).idxmin()]
+    layout, labels = lowest_ess.specification.layout, chosen_labels(lowest_ess, None, MOST_PANELS)
     columns = {
         name: columns_of(layout, each.draws.values, labels) for name, each in posteriors.items()
     }
-    hardest = worst_first(slowest.draws.summary.loc[labels]).index[0]
-    chains = {name: own[hardest] for name, own in columns.items()}
+    hardest = worst_first(lowest_ess.draws.summary.loc[labels]).index[0]
+    chains = {name: by_label[hardest] for name, by_label in columns.items()}
 
     agree = table[table["verdict"] == "agrees"]
     faults = [
@@ -100,13 +107,14 @@ def write_sampler_dashboard(
             )
         ],
     }
-    title, subtitle = model_heading(slowest.specification).split("\n", 1)
+    title, subtitle = model_heading(lowest_ess.specification).split("\n", 1)
     return write_page(path, f"Samplers for the {title}", subtitle, verdict, sections)
 
 
 def write_ranking_dashboard(
     table: pd.DataFrame, posteriors: Mapping[str, Posterior], method: str, path: FilePath
 ) -> Path:
+    """Write the dashboard of a ranking by cross-validation, whose kind `method` names."""
     choice, sentence = recommendation(
         table, {name: x.specification for name, x in posteriors.items()}
     )
@@ -138,6 +146,7 @@ def write_evidence_dashboard(
     estimates: Mapping[str, EvidenceEstimate],
     path: FilePath,
 ) -> Path:
+    """Write the dashboard of a ranking by evidence, which also lists each model's priors."""
     choice, sentence = evidence_ranking.recommendation(
         table, {name: x.specification for name, x in posteriors.items()}
     )
@@ -178,6 +187,7 @@ def write_evidence_dashboard(
 
 
 def _trust(doubts: list[str], otherwise: str) -> Answer:
+    """Answer whether the ranking can be trusted: with the doubts, or if none with `otherwise`."""
     question = "Can the ranking be trusted?"
     if doubts:
         return Answer(question, "bad", "Only in part.", doubts)
@@ -192,30 +202,37 @@ def _write_ranking(
     sections: dict[str, list[Item]],
     path: FilePath,
 ) -> Path:
-    """What a criterion has to say, followed by the checks of the leading models."""
+    """Write a criterion's verdict and sections, followed by checks of the leading models.
+
+    `choice` is the recommended model, which is checked whatever its rank.
+    """
     checks = {
         name: check_fit(posteriors[name], posteriors[name].generator())
         for name in dict.fromkeys([*table.index[:_MOST_MODELS_DRAWN], choice])
     }
     question = f"Does {choice} fit the data?"
     if checks[choice].ok:
-        fits = Answer(question, "good", "Yes, as far as checked. Go on with it.")
+        fit_answer = Answer(question, "good", "Yes, as far as checked. Go on with it.")
     else:
         headline = "Not in every respect, so a better model may be missing here."
-        fits = Answer(question, "bad", headline, checks[choice].problems)
-    each: list[Item] = []
-    for name, own in checks.items():
+        fit_answer = Answer(question, "bad", headline, checks[choice].problems)
+    model_items: list[Item] = []
+    for name, model_checks in checks.items():
         specification = posteriors[name].specification
-        each.append(
+        model_items.append(
             Code(
                 "\n".join(
                     [str(name), *specification.family.equations(specification.sample.formula)]
                 )
             )
         )
-        each += [*predictive_checks(posteriors[name], own), *own.problems]
+        model_items += [*predictive_checks(posteriors[name], model_checks), *model_checks.problems]
     response = posteriors[choice].specification.sample.formula.response.label
     subtitle = model_heading(posteriors[choice].specification).split("\n", 1)[1]
     return write_page(
-        path, f"Models for {response}", subtitle, [*verdict, fits], sections | {"Each model": each}
+        path,
+        f"Models for {response}",
+        subtitle,
+        [*verdict, fit_answer],
+        sections | {"Each model": model_items},
     )

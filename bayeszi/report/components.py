@@ -1,4 +1,4 @@
-"""A mixture's components over its data: as densities, as lines, or as ellipses."""
+"""Plot a mixture's components over its data, as densities, regression lines or ellipses."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -20,11 +20,24 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.reference import ReferenceRows
 from bayeszi.results.predictions.variables import Variables
 
-_DRAWS, _MOST_POINTS, _MOST_ROWS, _MOST_COLUMNS, _ELLIPSES = 200, 3000, 100, 4, 15
+_DRAWS = 200
+"""How many posterior draws are used. More would give smoother bands, and take longer."""
+_MOST_POINTS = 3000
+"""How many distinct rows are drawn as points, at most."""
+_MOST_ROWS = 100
+"""How many rows a component's mean is averaged over, at most. Each costs a prediction."""
+_MOST_COLUMNS = 4
+"""How many responses are shown by default. Each pair of them takes a panel."""
+_ELLIPSES = 15
+"""How many draws of each component's ellipse are shown, to convey its uncertainty."""
 
 
 def components(posterior: Posterior, *, variable: str | Sequence[str] | None = None) -> Figure:
-    """`variable` chooses among the mean's predictors, or among several responses."""
+    """Plot the components in the way that suits the model.
+
+    Several responses give ellipses, a mean with predictors gives lines, and any other mixture gives
+    densities. `variable` chooses among the responses or the predictors.
+    """
     specification = posterior.specification
     if not specification.family.components:
         raise BayesziError("This model has no components. Use frequencies.")
@@ -39,7 +52,8 @@ def components(posterior: Posterior, *, variable: str | Sequence[str] | None = N
     return _lines(posterior, names) if names else _densities(posterior)
 
 
-def _line(k: int) -> dict[str, Any]:
+def _line_style(k: int) -> dict[str, Any]:
+    """Return the line style and legend label of component k."""
     label = f"component {k}" if k < len(COLOURS) else None
     return {
         "linestyle": DASHES[k % len(DASHES)],
@@ -48,19 +62,20 @@ def _line(k: int) -> dict[str, Any]:
     }
 
 
-def _likeliest(posterior: Posterior) -> tuple[Integers, Integers]:
-    """Some distinct rows, and the most probable component of each."""
+def _classified_rows(posterior: Posterior) -> tuple[Integers, Integers]:
+    """Return evenly spaced distinct rows, and the most probable component of each."""
     specification = posterior.specification
     data, linked = (
         specification.sample.observations,
         specification.layout.linked(thinned(posterior.values, _DRAWS)),
     )
     rows = np.arange(0, len(data.y), 1 + len(data.y) // _MOST_POINTS)
-    blend: Any = specification.family.given_other_rows(linked, data, rows)
-    return rows, blend.responsibilities(data.y[rows]).mean(axis=1).argmax(axis=0)
+    mixture: Any = specification.family.given_other_rows(linked, data, rows)
+    return rows, mixture.responsibilities(data.y[rows]).mean(axis=1).argmax(axis=0)
 
 
 def _scatter(axis: Any, x: Floats, y: Floats, labels: Integers) -> None:
+    """Draw points in the colour and marker of their component, which `labels` gives."""
     style = {"markersize": 3.5, "markeredgewidth": 0, "alpha": min(0.7, 15 / x.size**0.5)}
     for k in np.unique(labels):
         marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
@@ -68,9 +83,12 @@ def _scatter(axis: Any, x: Floats, y: Floats, labels: Integers) -> None:
 
 
 def _lines(posterior: Posterior, names: list[str]) -> Figure:
-    """Each component's mean, averaged over the other predictors as they were observed."""
+    """Plot each component's mean against each named predictor, averaged over the other ones.
+
+    Means and data are per trial, or per unit of exposure, if the model has trials or an exposure.
+    """
     specification, values = posterior.specification, thinned(posterior.values, _DRAWS)
-    data, (rows, labels) = specification.sample.observations, _likeliest(posterior)
+    data, (rows, labels) = specification.sample.observations, _classified_rows(posterior)
     is_rate = specification.family.support.is_scale and data.predictors[MEAN].offset is not None
 
     def per_unit(y: Floats, predictors: Predictors) -> Floats:
@@ -79,9 +97,9 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
 
     def means(name: str, value: Any) -> Floats:
         predictors = reference.at({name: value})
-        blend: Any = specification.outcome(values, predictors)
+        mixture: Any = specification.outcome(values, predictors)
         return (
-            np.array([per_unit(x.mean(), predictors) @ reference.weights for x in blend.parts])
+            np.array([per_unit(x.mean(), predictors) @ reference.weights for x in mixture.parts])
             / reference.weights.sum()
         )
 
@@ -97,8 +115,8 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
         _scatter(axis, 1.0 * x, y, labels)
         for k, draws in enumerate(np.stack([means(name, each) for each in settings], axis=-1)):
             _, _, low, high = posterior.interval.describe(draws).T
-            axis.fill_between(at, low, high, color=_line(k)["color"], alpha=0.2, linewidth=0)
-            axis.plot(at, np.median(draws, axis=0), **_line(k))
+            axis.fill_between(at, low, high, color=_line_style(k)["color"], alpha=0.2, linewidth=0)
+            axis.plot(at, np.median(draws, axis=0), **_line_style(k))
         margin = 0.1 * (np.ptp(y) or 1.0)  # far from its rows, a component's line can be anywhere
         axis.set(xlabel=plain(name), ylim=(y.min() - margin, y.max() + margin))
     per = " per trial" if data.predictors.trials is not None else " per unit" if is_rate else ""
@@ -108,29 +126,33 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
 
 
 def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
-    """Bold for the mean covariance, and faint for a few draws."""
-    specification, (rows, labels) = posterior.specification, _likeliest(posterior)
+    """Plot each pair of responses, with an ellipse for each component.
+
+    The bold ellipse has the posterior mean of the centre and of the covariance. The faint ones are
+    single draws. Each has the coverage of the credible intervals.
+    """
+    specification, (rows, labels) = posterior.specification, _classified_rows(posterior)
     if len(columns) < 2:
         raise BayesziError("Ellipses need two of the responses. Name more, or use frequencies.")
     data, names = specification.sample.observations, list(specification.margins)
-    blend: Any = specification.outcome(
+    mixture: Any = specification.outcome(
         thinned(posterior.values, _DRAWS), data.predictors.take(rows[:1])
     )
     angles, pairs = np.linspace(0, 2 * np.pi, 100), list(map(list, combinations(columns, 2)))
-    # It holds as much of a standard normal in two dimensions as an interval does in one.
+    # A standard bivariate normal has probability 1 - exp(-r^2 / 2) within radius r.
     radius = np.sqrt(-2 * np.log(1 - posterior.interval.prob))
     circle = radius * np.array([np.cos(angles), np.sin(angles)])
     figure, axes = panels(len(pairs), 4.4 if len(pairs) == 1 else 2.8)
     for axis, pair in zip(axes, pairs, strict=True):
         _scatter(axis, data.y[rows, pair[0]], data.y[rows, pair[1]], labels)
-        for k, part in enumerate(blend.parts):
+        for k, part in enumerate(mixture.parts):
             means, roots = (each[..., pair] for each in part.moments())
             covariances = roots.mT @ roots
             x, y = np.mean(means, 0)[:, None] + np.linalg.cholesky(covariances.mean(0)) @ circle
-            axis.plot(x, y, **_line(k))
+            axis.plot(x, y, **_line_style(k))
             faint = thinned(means[..., None] + np.linalg.cholesky(covariances) @ circle, _ELLIPSES)
             lines = LineCollection(
-                list(faint.mT), colors=_line(k)["color"], linewidths=0.5, alpha=0.2
+                list(faint.mT), colors=_line_style(k)["color"], linewidths=0.5, alpha=0.2
             )
             axis.add_collection(lines, autolim=False)
         axis.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
@@ -139,19 +161,25 @@ def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
 
 
 def _densities(posterior: Posterior) -> Figure:
+    """Plot each component's weighted density, and a band for their sum, over a histogram.
+
+    If rows differ, as in their exposures, the densities are averaged over some of them.
+    """
     specification = posterior.specification
     data, is_discrete = specification.sample.observations, specification.family.support.is_discrete
     rows = some_rows(posterior, np.random.default_rng(posterior.seed))
     edges = bin_edges(data.y[rows], is_discrete)
     x = np.linspace(edges[0], edges[-1], 200)
     x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
-    exposures = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
-    blend: Any = specification.outcome(
-        thinned(posterior.values, _DRAWS), data.predictors.take(exposures.repeat(x.size))
+    averaged_rows = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
+    mixture: Any = specification.outcome(
+        thinned(posterior.values, _DRAWS), data.predictors.take(averaged_rows.repeat(x.size))
     )
     with np.errstate(all="ignore"):  # some x are impossible, such as more successes than trials
-        parts = np.nan_to_num(np.exp(np.broadcast_arrays(*blend.joint(np.tile(x, exposures.size)))))
-    parts = parts.reshape(*parts.shape[:2], exposures.size, x.size).mean(axis=2)
+        parts = np.nan_to_num(
+            np.exp(np.broadcast_arrays(*mixture.joint(np.tile(x, averaged_rows.size))))
+        )
+    parts = parts.reshape(*parts.shape[:2], averaged_rows.size, x.size).mean(axis=2)
 
     figure, [axis] = panels(1, 3.5)
     axis.stairs(
@@ -170,7 +198,7 @@ def _densities(posterior: Posterior) -> Figure:
         label=f"mixture, {posterior.interval} band",
     )
     for k, part in enumerate(parts):
-        axis.plot(x, part.mean(axis=0), **_line(k))
+        axis.plot(x, part.mean(axis=0), **_line_style(k))
     axis.set(xlabel=response_name(posterior), ylabel="probability" if is_discrete else "density")
     legend_above(figure, axis)
     return figure

@@ -1,4 +1,4 @@
-"""The plot of how predictions change with each predictor."""
+"""Plot how the average prediction changes with each predictor."""
 
 import math
 from collections.abc import Sequence
@@ -32,8 +32,16 @@ from bayeszi.results.predictions.quantity import FITTED, Quantity
 from bayeszi.results.predictions.reference import ReferenceRows, written
 from bayeszi.results.predictions.variables import Variables
 
-_DRAWS, _MOST_ROWS, _MOST_LEVELS, _MOST_POINTS = 200, 300, 20, 2000
-_POINTS_PER_BEND = 6
+_DRAWS = 200
+"""How many posterior draws give an 89% band. More would give smoother bands, and take longer."""
+_MOST_ROWS = 300
+"""How many rows each prediction is averaged over, at most. Time grows in proportion."""
+_MOST_LEVELS = 20
+"""How many levels of a factor fit along an axis."""
+_MOST_POINTS = 2000
+"""How many observations `show_data` draws, at most."""
+_POINTS_PER_BASIS_FUNCTION = 6
+"""How finely a curve is evaluated, for each knot or design column that shapes it."""
 
 
 def effect(
@@ -48,9 +56,10 @@ def effect(
     over: str = OBSERVED,
     show_data: bool = False,
 ) -> Figure:
-    """`Fit.means` along each variable, for each value of `by`.
+    """Plot `Fit.means` along each variable, with a curve for each value of `by`.
 
-    `kind` and `outcome` are two names for the kind of prediction.
+    `kind` and `outcome` are two names for the kind of prediction. `groups`, `at` and `over` are as
+    in `Fit.means`, and `show_data` adds the observations as points.
     """
     sample = posterior.specification.sample
     if outcome is not None and kind is not None:
@@ -58,36 +67,36 @@ def effect(
     outcome = next(x for x in (outcome, kind, "mean") if x is not None)
     choose("outcome" if kind is None else "kind of prediction", outcome, KINDS)
     quantity, variables = Quantity(posterior.specification, (outcome,), groups), Variables(sample)
-    second, at = variables.checked(by, "by"), variables.given_values(at)
-    usual = [x for x in sample.formula.explanatory_columns if x not in (*second, *at)]
+    by_names, at = variables.checked(by, "by"), variables.given_values(at)
+    default_names = [x for x in sample.formula.explanatory_columns if x not in (*by_names, *at)]
     known = dict.fromkeys(variables.settable)
     given = [variable] if isinstance(variable, str) else variable
-    names = usual[:MOST_PANELS] if given is None else given
+    names = default_names[:MOST_PANELS] if given is None else given
     for name in names:
         choose("predictor", name, known)
     if not names:
         raise BayesziError("This model has no predictor whose effect could be drawn.")
-    if len(second) > 1 or {*second} & {*names}:
+    if len(by_names) > 1 or {*by_names} & {*names}:
         raise BayesziError("by takes one variable, other than those along the axis.")
     if switch("show_data", show_data) and outcome not in ("mean", "prob_zero"):
         raise BayesziError(
             f"The data show the whole response, and not {quantity.name(outcome)}. Leave out "
             "show_data, or use kind='mean' or 'prob_zero'."
         )
-    for name in second:
-        at[name] = _curves(variables, name, at.get(name))
-    # Beyond the interval's ends there are as many draws at any probability.
+    for name in by_names:
+        at[name] = _curve_values(variables, name, at.get(name))
+    # A wider interval takes more draws, so that as many fall beyond its ends.
     values = thinned(
         posterior.values, max(_DRAWS, round(_DRAWS * (1 - PROB) / (1 - posterior.interval.prob)))
     )
     figure, axes = panels(len(names), 2.3 if len(names) > 2 else 3.4)
     for axis, name in zip(axes, names, strict=True):
         settings = {name: list(settings_of(variables, name)[0])} | at
-        cells = Cells.of(quantity, variables, [*second, name], settings, over, _MOST_ROWS)
+        cells = Cells.of(quantity, variables, [*by_names, name], settings, over, _MOST_ROWS)
         _draw_panel(axis, posterior, cells, cells.draws(values))
         if show_data:
             _draw_data(axis, cells)
-    if len(names) > 1 and over != OBSERVED:  # each panel has its own others
+    if len(names) > 1 and over != OBSERVED:  # the other predictors differ between panels
         cells = replace(cells, rows=replace(cells.rows, description="Balanced over the others"))
     lines = [*str(quantity).splitlines(), f"{cells}. Intervals are {posterior.interval}"]
     lines += ["Small points are the data. Hollow triangles lie above the axis"] if show_data else []
@@ -105,8 +114,11 @@ def _axis_label(posterior: Posterior, outcome: str) -> str:
     return f"{what} {response_name(posterior)}" if what else outcome
 
 
-def _curves(variables: Variables, name: str, given: list[Any] | None) -> list[Any]:
-    """Of a number with many values, three."""
+def _curve_values(variables: Variables, name: str, given: list[Any] | None) -> list[Any]:
+    """Choose the values of `name` that get a curve each.
+
+    These are the given values, or else a factor's levels, or at most three values of a number.
+    """
     values = given or variables.usual_values(name)
     if not (given or variables.levels(name)) and len(values) > 3:
         values = [values[0], values[len(values) // 2], values[-1]]
@@ -119,13 +131,17 @@ def _curves(variables: Variables, name: str, given: list[Any] | None) -> list[An
 
 
 def _draw_panel(axis: Any, posterior: Posterior, cells: Cells, draws: Floats) -> None:
-    *second, (name, settings) = cells.by.items()
+    """Draw the predictions along one variable, as curves with bands or as points with intervals.
+
+    There is a series for each value of the `by` variable and each component of the prediction.
+    """
+    *strata, (name, settings) = cells.by.items()
     levels, outputs = cells.rows.variables.levels(name), cells.quantity.outputs
     labels = [
         ", ".join(
             filter(None, [stratum, "" if x.component is None else f"component {x.component}"])
         )
-        for stratum in ([written({by: x}) for by, own in second for x in own] or [""])
+        for stratum in ([written({by: x}) for by, values in strata for x in values] or [""])
         for x in outputs
     ]
     curves = np.concatenate(draws.reshape(-1, len(settings), *draws.shape[1:]).swapaxes(1, 3))
@@ -157,17 +173,19 @@ def _draw_panel(axis: Any, posterior: Posterior, cells: Cells, draws: Floats) ->
 
 
 def _is_by_level(cells: Cells) -> bool:
+    """Say whether the x axis shows separate levels, rather than a continuous scale."""
     *_, (name, settings) = cells.by.items()
     return len(settings) == 1 or {*settings} <= {*(cells.rows.variables.levels(name) or ())}
 
 
 def _dodge(k: Any, count: int) -> Any:
+    """Return the sideways shift of series k of `count`, which keeps their intervals apart."""
     return (k - (count - 1) / 2) * 0.6 / count
 
 
 def _draw_data(axis: Any, cells: Cells) -> None:
-    """A point for each of some observations, in the colour of its curve if it has one."""
-    *second, (name, settings) = cells.by.items()
+    """Draw a sample of the observations, each in the colour of its curve if it has one."""
+    *strata, (name, settings) = cells.by.items()
     variables, rng = cells.rows.variables, np.random.default_rng(0)
     rows = systematic_sample(
         variables.weights, min(_MOST_POINTS, math.ceil(variables.weights.sum()))
@@ -175,7 +193,7 @@ def _draw_data(axis: Any, cells: Cells) -> None:
     x, y = variables.columns[name][rows], variables.sample.observations.y[rows]
     y = 1.0 * (y == 0) if cells.quantity.kind == "prob_zero" else y
     curve, count = np.full(rows.size, -1), 1
-    for by, values in second:
+    for by, values in strata:
         if variables.levels(by):
             curve, count = pd.Index(values).get_indexer(variables.columns[by][rows]), len(values)
     if _is_by_level(cells):
@@ -195,12 +213,13 @@ def _draw_data(axis: Any, cells: Cells) -> None:
 
 
 def places_among(levels: list[Any], column: Any) -> Floats:
-    """NaN for a value that is not drawn."""
+    """Return the position among `levels` of each value in `column`, or NaN if it is not there."""
     places = {level: i for i, level in enumerate(levels)}
     return np.array([places.get(each, np.nan) for each in column], float)
 
 
 def label_levels(axis: Any, levels: list[Any]) -> None:
+    """Label the x axis with a factor's levels, turned upright if they would overlap."""
     is_crowded = sum(len(str(x)) + 2 for x in levels) > 36
     labels = [plain(x, 14) for x in levels]
     axis.set_xticks(range(len(levels)), labels, rotation=90 if is_crowded else 0)
@@ -208,25 +227,30 @@ def label_levels(axis: Any, levels: list[Any]) -> None:
 
 
 def settings_of(variables: Variables, name: str, points: int = 20) -> tuple[Any, bool]:
-    """The values at which to draw a variable, and whether they are levels."""
+    """Return the values at which to plot a variable, and whether they are a factor's levels."""
     if levels := variables.levels(name):
         return levels[:_MOST_LEVELS], True
     return _numeric_settings(variables, name, points), False
 
 
 def _numeric_settings(variables: Variables, name: str, points: int) -> Floats:
-    """Even steps; or values that were seen, if the formula has no meaning between them."""
+    """Choose the values at which to plot a numeric variable.
+
+    They are at least `points` even steps over its range, without the outer 0.5% at each end if
+    there are over 400 rows. For a count of trials, or where the formula is undefined between the
+    observed values, they are up to nine observed quantiles instead.
+    """
     seen, rows = 1.0 * variables.columns[name], ReferenceRows.observed(variables, most=_MOST_ROWS)
-    some = np.unique(np.quantile(seen, np.linspace(0, 1, 9), method="lower"))
-    if name in variables.trials or not rows.is_defined(rows.filled({name: np.mean(some[:2])})):
-        return some
+    quantiles = np.unique(np.quantile(seen, np.linspace(0, 1, 9), method="lower"))
+    if name in variables.trials or not rows.is_defined(rows.filled({name: np.mean(quantiles[:2])})):
+        return quantiles
     low, high = np.quantile(seen, [0.005, 0.995] if len(seen) > 400 else [0, 1])
-    bends = max(_bends(encoder, name) for encoder in variables.sample.encoders.values())
-    return np.unique(np.linspace(low, high, max(points, _POINTS_PER_BEND * bends)))
+    basis_size = max(_basis_size(encoder, name) for encoder in variables.sample.encoders.values())
+    return np.unique(np.linspace(low, high, max(points, _POINTS_PER_BASIS_FUNCTION * basis_size)))
 
 
-def _bends(encoder: Encoder, name: str) -> int:
-    """How many knots or columns shape the curve along a variable."""
+def _basis_size(encoder: Encoder, name: str) -> int:
+    """Count the knots or design columns that shape the curve along a variable."""
     labels = {each.label for each in encoder.part.variables if name in each.columns}
     pieces = {piece for column in encoder.columns for piece in column.pieces if piece[0] in labels}
     knots = (x.spline.knots.size for x in encoder.smooths if name in x.term.variable.columns)

@@ -1,4 +1,4 @@
-"""A dashboard's tables of ratios, effects and contrasts, and its word on the priors."""
+"""Build a dashboard's tables of ratios, effects and contrasts, and its verdict on the priors."""
 
 import pandas as pd
 
@@ -13,7 +13,12 @@ from bayeszi.results.predictions.quantity import FITTED, Quantity
 from bayeszi.results.predictions.variables import Variables
 from bayeszi.results.ratios import ratio_names, ratios
 
-_DRAWS, _MOST_VARIABLES, _MOST_ROWS, _FEW_LEVELS = 400, 12, 10_000, 5
+_DRAWS = 400
+"""How many draws the effects use. This and the next two limits trade detail for a quick page."""
+_MOST_VARIABLES = 12
+_MOST_ROWS = 10_000
+_FEW_LEVELS = 5
+"""The most levels for which a factor's contrasts are listed, since pairs grow as their square."""
 _PRIORS = "Do the priors matter?"
 _ADVICE = {
     sensitivity.WEAK: "The data say little about {}. Report the priors, and try others that you "
@@ -25,6 +30,7 @@ _ADVICE = {
 
 
 def ratio_tables(posterior: Posterior) -> list[Table]:
+    """Return the table of rate and odds ratios in a list, which is empty if there are none."""
     if not ratio_names(posterior.specification):
         return []
     table = ratios(posterior)
@@ -35,6 +41,10 @@ def ratio_tables(posterior: Posterior) -> list[Table]:
 def effects_and_contrasts(
     posterior: Posterior, groups: str = FITTED, most_rows: int = _MOST_ROWS
 ) -> list[Item]:
+    """Tabulate the average marginal effects, and the contrasts of factors with few levels.
+
+    `groups` is as in `Fit.predict`. Averages are taken over at most `most_rows` rows.
+    """
     specification, posterior = posterior.specification, posterior.thinned(_DRAWS)
     if not (names := specification.sample.formula.explanatory_columns):
         return []
@@ -63,7 +73,7 @@ def effects_and_contrasts(
 
 
 def prior_sensitivity(posterior: Posterior) -> tuple[Answer, list[Item]]:
-    """Answer whether the priors matter: by the fit's own notice, and by power scaling."""
+    """Answer whether the priors matter, from the fit's own notices and from power scaling."""
     answer, items = _power_scaling(posterior)
     if notices := posterior.diagnostics.notices:
         answer = Answer(_PRIORS, "bad", "Yes.", [*notices, *answer.details])
@@ -71,6 +81,7 @@ def prior_sensitivity(posterior: Posterior) -> tuple[Answer, list[Item]]:
 
 
 def _power_scaling(posterior: Posterior) -> tuple[Answer, list[Item]]:
+    """Answer by power scaling alone, with a table of the estimates that depend on the priors."""
     try:
         if (sensitivity.to_prior(posterior) < sensitivity.THRESHOLD).all():
             headline = "Hardly. No estimate moves much when the priors count for more or less."
@@ -78,17 +89,18 @@ def _power_scaling(posterior: Posterior) -> tuple[Answer, list[Item]]:
         table = sensitivity.sensitivity(posterior)
     except BayesziError as error:
         return Answer(_PRIORS, "plain", "Not known.", [str(error)]), []
-    leaning = table[table["diagnosis"] != sensitivity.OK].sort_values("prior", ascending=False)
+    sensitive = table[table["diagnosis"] != sensitivity.OK].sort_values("prior", ascending=False)
     details = [
         advice.format(listing(labels))
         for diagnosis, advice in _ADVICE.items()
-        if len(labels := leaning.index[leaning["diagnosis"] == diagnosis])
+        if len(labels := sensitive.index[sensitive["diagnosis"] == diagnosis])
     ]
-    headline = f"Yes, for {len(leaning):,} of {len(table):,} estimates."
+    headline = f"Yes, for {len(sensitive):,} of {len(table):,} estimates."
     return Answer(_PRIORS, "plain", headline, details), [
-        Table.of(leaning, _caption(table), "parameter")
+        Table.of(sensitive, _caption(table), "parameter")
     ]
 
 
 def _caption(table: pd.DataFrame) -> str:
+    """Join the lines of a table's heading into sentences."""
     return " ".join(f"{line}." for line in table.attrs[HEADING].splitlines())

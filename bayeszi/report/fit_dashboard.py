@@ -1,4 +1,4 @@
-"""The dashboard of one fit."""
+"""Assemble the dashboard of one fit: a verdict, and then the sections that support it."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -32,9 +32,14 @@ from bayeszi.results.written_priors import defaults_in_words, written_priors
 from bayeszi.runtime.atomic import FilePath
 
 R = TypeVar("R")
-_MOST_RESPONSES, _MOST_LOO_ROWS, _MOST_LOO_OBSERVATIONS = 3, 100_000, 1_000_000
+_MOST_RESPONSES = 3
+"""How many of a model's responses get plots of their own."""
+_MOST_LOO_ROWS = 100_000
+"""Beyond this many distinct rows, LOO is left out so that the page stays quick."""
+_MOST_LOO_OBSERVATIONS = 1_000_000
+"""The same limit on observations, where frequencies make those outnumber the table's rows."""
 _MOST_POPULATION_ROWS = 500
-"""An average over the population of groups costs some tens of predictions for each row."""
+"""How many rows an average over the population of groups uses. Each costs tens of predictions."""
 _FOR_THE_POPULATION = (
     "For the population of groups. Report these if your groups are a sample, and the conclusion is "
     "meant for others like them, as it usually is. The intervals allow for other groups being "
@@ -49,25 +54,31 @@ _FOR_THESE_GROUPS = (
 def write_fit_dashboard(
     posterior: Posterior, pointwise: Callable[[], Pointwise], path: FilePath
 ) -> Path:
+    """Write the dashboard of a fit to `path`.
+
+    `pointwise` computes the pointwise LOO values. It is a function so that they are computed only
+    if the data are small enough, and so that the fit can cache them.
+    """
     specification = posterior.specification
-    # The page tells the warnings. Computing releases the GIL, so it runs beside the drawing.
+    # Warnings are held because the page reports them. The computations release the GIL, so they
+    # run in a second thread while this one draws.
     with held_warnings(), ThreadPoolExecutor(1) as background:
 
-        def begin(work: Callable[..., R], *arguments: Any) -> Future[R]:
+        def submit(work: Callable[..., R], *arguments: Any) -> Future[R]:
             return background.submit(copy_context().run, work, *arguments)
 
-        checking = begin(check_fit, posterior, posterior.generator())
-        averaging = begin(_effect_tables, posterior)
-        validating = begin(_leave_one_out, posterior, pointwise)
-        scaling = begin(findings.prior_sensitivity, posterior)
+        checks_job = submit(check_fit, posterior, posterior.generator())
+        effects_job = submit(_effect_tables, posterior)
+        loo_job = submit(_leave_one_out, posterior, pointwise)
+        priors_job = submit(findings.prior_sensitivity, posterior)
         estimates, convergence = _estimates(posterior), _convergence(posterior)
         groups, smooths = _groups(posterior), _smooths(posterior)
         grid_items, grid_doubts = _grid_check(posterior)
-        checks, effects = checking.result(), averaging.result()
+        checks, effects = checks_job.result(), effects_job.result()
         effect_items = _effects(posterior, *effects)
         check_items = [*predictive_checks(posterior, checks), *_residuals(posterior, checks)]
-        loo_items, loo_doubts = _cross_validation(validating.result())
-        priors, prior_items = scaling.result()
+        loo_items, loo_doubts = _cross_validation(loo_job.result())
+        priors, prior_items = priors_job.result()
         sections: dict[str, list[Item]] = {
             "Model": _model(posterior),
             "Estimates": estimates + prior_items,
@@ -88,8 +99,9 @@ def write_fit_dashboard(
 def _verdict(
     posterior: Posterior, problems: list[str], checks: Checks, priors: Answer, notes: list[str]
 ) -> list[Answer]:
+    """Answer the page's four questions: on trust, on fit, on the priors, and on what to do next."""
     summary = posterior.draws.summary
-    trust, fits = "Can this be trusted?", "Does the model fit the data?"
+    trust_question, fit_question = "Can this be trusted?", "Does the model fit the data?"
     sound = (
         "Yes. No diagnostic found a problem, and every estimate rests on at least "
         f"{counted(summary['ess_bulk'].min(), 'effective draw')}."
@@ -106,16 +118,19 @@ def _verdict(
     else:
         step = "Read the estimates and effects. To weigh other models, use bayeszi compare."
     return [
-        Answer(trust, "bad", "Not yet.", problems) if problems else Answer(trust, "good", sound),
-        Answer(fits, "good", passed)
+        Answer(trust_question, "bad", "Not yet.", problems)
+        if problems
+        else Answer(trust_question, "good", sound),
+        Answer(fit_question, "good", passed)
         if checks.ok
-        else Answer(fits, "bad", "Not in every respect.", checks.problems),
+        else Answer(fit_question, "bad", "Not in every respect.", checks.problems),
         priors,
         Answer("What next?", "plain", step, notes),
     ]
 
 
 def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> Picture:
+    """Render the plot named `kind` with its standard caption, to which `note` is added."""
     return Picture.of(
         lambda: plot_fit(posterior, kind, options),
         KINDS[kind].shows + note,
@@ -123,7 +138,8 @@ def picture(posterior: Posterior, kind: str, note: str = "", **options: Any) -> 
     )
 
 
-def _selection(posterior: Posterior, most: int = chain_plots.MOST_PANELS) -> str:
+def _selection_note(posterior: Posterior, most: int = chain_plots.MOST_PANELS) -> str:
+    """Return a note for the caption if a plot shows only `most` of the parameters."""
     candidates = len(posterior.draws.summary)
     if posterior.diagnostics.ok:
         candidates -= len(posterior.specification.layout.effect_labels)
@@ -131,6 +147,7 @@ def _selection(posterior: Posterior, most: int = chain_plots.MOST_PANELS) -> str
 
 
 def _model(posterior: Posterior) -> list[Item]:
+    """Show the model's equations and priors."""
     specification = posterior.specification
     priors = pd.DataFrame({"prior": written_priors(specification.layout)})
     equations = "\n".join(specification.family.equations(specification.sample.formula))
@@ -139,6 +156,7 @@ def _model(posterior: Posterior) -> list[Item]:
 
 
 def _estimates(posterior: Posterior) -> list[Item]:
+    """Show the parameters' summary and ratios, with the plots of them that apply."""
     summary = posterior.summary.iloc[:, :7].drop(posterior.specification.layout.effect_labels)
     caption = f"Posterior means, sds and {posterior.interval} intervals."
     if len(summary) > OPEN_ROWS:
@@ -150,12 +168,12 @@ def _estimates(posterior: Posterior) -> list[Item]:
     if posterior.specification.family.components:
         items.append(picture(posterior, "components"))
     if not any(each.flat.any() for each in posterior.specification.layout):
-        items.append(picture(posterior, "prior_posterior", _selection(posterior)))
+        items.append(picture(posterior, "prior_posterior", _selection_note(posterior)))
     return items
 
 
 def _effect_tables(posterior: Posterior) -> tuple[list[Item], list[Item]]:
-    """The tables for the fitted rows, and with group terms those for the population of groups."""
+    """Tabulate effects for the fitted rows, and for the population of groups if there is one."""
     fitted = findings.effects_and_contrasts(posterior)
     if not Quantity(posterior.specification).has_groups:
         return fitted, []
@@ -163,6 +181,7 @@ def _effect_tables(posterior: Posterior) -> tuple[list[Item], list[Item]]:
 
 
 def _effects(posterior: Posterior, fitted: list[Item], population: list[Item]) -> list[Item]:
+    """Show the effect plots and tables, with any for the population of groups first."""
     items: list[Item] = [*_by_response(posterior, "effect"), *fitted] if fitted else []
     if not population:
         return items
@@ -171,24 +190,27 @@ def _effects(posterior: Posterior, fitted: list[Item], population: list[Item]) -
 
 
 def _groups(posterior: Posterior) -> list[Item]:
+    """Show the group effects as a caterpillar plot and a table."""
     if not (tables := group_effects(posterior)):
         return []
     table = pd.concat(tables, names=["term", "group"]).iloc[:, :7]
     caption = "Group effects: each group's departure from the typical one, on the link scale."
-    note = _first(chain_plots.MOST_PANELS, len(tables))
+    note = _first_terms_note(chain_plots.MOST_PANELS, len(tables))
     return [picture(posterior, "caterpillar", note), Table.of(table, caption)]
 
 
 def _smooths(posterior: Posterior) -> list[Item]:
     count = len(curves(posterior.specification))
-    return [picture(posterior, "smooth", _first(MOST_CURVES, count))] if count else []
+    return [picture(posterior, "smooth", _first_terms_note(MOST_CURVES, count))] if count else []
 
 
-def _first(most: int, count: int) -> str:
+def _first_terms_note(most: int, count: int) -> str:
+    """Return a note for the caption if a plot shows only the first `most` of `count` terms."""
     return f", for the first {most} of {count} terms" if count > most else ""
 
 
 def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
+    """Show the table of posterior predictive checks, and the plot that suits the response."""
     kind = posterior.specification.family.support.plot
     caption = (
         "Each statistic of the data, beside its central 99% range in data simulated from the fit."
@@ -197,44 +219,47 @@ def predictive_checks(posterior: Posterior, checks: Checks) -> list[Item]:
 
 
 def _by_response(posterior: Posterior, kind: str) -> list[Picture]:
-    return [picture(own, kind, note) for note, own in _responses(posterior).items()]
+    """Render the plot named `kind` for each response that is shown."""
+    return [picture(margin, kind, note) for note, margin in _responses(posterior).items()]
 
 
 def _responses(posterior: Posterior) -> dict[str, Posterior]:
-    """The first few of several, each by a note for its caption."""
+    """Return the posterior of each response to show, keyed by the note for its captions."""
     if not posterior.specification.response_dims:
         return {"": posterior}
     return {f", for {name}": x for name, x in islice(posterior.margins.items(), _MOST_RESPONSES)}
 
 
 def _residuals(posterior: Posterior, checks: Checks) -> list[Picture]:
+    """Plot the quantile residuals that the checks computed, for each response that is shown."""
     kind, rows = KINDS["residuals"], checks.residuals.to_numpy().reshape(len(posterior.margins), -1)
     return [
-        Picture.of(partial(predictive.given_residuals, own, z), kind.shows + note, kind.reading)
-        for (note, own), z in zip(_responses(posterior).items(), rows, strict=False)
+        Picture.of(partial(predictive.given_residuals, margin, z), kind.shows + note, kind.reading)
+        for (note, margin), z in zip(_responses(posterior).items(), rows, strict=False)
     ]
 
 
 def _convergence(posterior: Posterior) -> list[Item]:
-    draws, note = posterior.draws, _selection(posterior)
+    """Show what sampler ran and its traces, with more diagnostic plots where they can help."""
+    draws, note = posterior.draws, _selection_note(posterior)
     items: list[Item] = [f"{line}." for line in sampler_sentence(posterior).splitlines()]
     items.append(picture(posterior, "trace", note))
     if not np.isfinite(draws.summary["mcse_sd"]).all():
         return items
-    if (draws.summary["r_hat"] > R_HAT).any():  # its band is slow, and news only then
+    if (draws.summary["r_hat"] > R_HAT).any():  # the rank plot is slow, and tells little otherwise
         worst = chain_plots.chosen_labels(posterior, None, 2)
-        items.append(picture(posterior, "rank", _selection(posterior, 2), var_names=worst))
+        items.append(picture(posterior, "rank", _selection_note(posterior, 2), var_names=worst))
     if "energy" in draws.stats:
         items.append(picture(posterior, "energy"))
     if posterior.specification.target.size == 2:
         items.append(picture(posterior, "surface"))
     elif len(draws.summary) > 1 and not posterior.diagnostics.ok:
-        items.append(picture(posterior, "pair", _selection(posterior, 4)))
+        items.append(picture(posterior, "pair", _selection_note(posterior, 4)))
     return items
 
 
 def _leave_one_out(posterior: Posterior, pointwise: Callable[[], Pointwise]) -> Any:
-    """The result, or why there is none."""
+    """Return the result of LOO, or a sentence that says why there is none."""
     sample = posterior.specification.sample
     count = sample.observations.frequencies.sum()
     if not can_list(sample):
@@ -250,6 +275,7 @@ def _leave_one_out(posterior: Posterior, pointwise: Callable[[], Pointwise]) -> 
 
 
 def _cross_validation(result: Any) -> tuple[list[Item], list[str]]:
+    """Show a result of `_leave_one_out`. Also return advice on any influential observations."""
     if isinstance(result, str):
         return [result], []
     doubtful = int((result.pareto_k > result.good_k).sum())
@@ -272,6 +298,10 @@ def _cross_validation(result: Any) -> tuple[list[Item], list[str]]:
 
 
 def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
+    """Compare the draws with quadrature, if the model allows it. Also return any disagreement.
+
+    A disagreement counts against the fit only if the grid itself had no problem.
+    """
     layout, target = posterior.specification.layout, posterior.specification.target
     if objection(target):
         return [], []

@@ -1,4 +1,4 @@
-"""The caterpillar plot: each group's effect with its interval, in order."""
+"""Draw the caterpillar plot, which shows each group's effect and interval in order of size."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,11 +15,17 @@ from bayeszi.report.terms import Terms, chosen_terms
 from bayeszi.results.description import term_name
 from bayeszi.results.posterior import Posterior
 
-_MOST_NAMED, _MOST_DRAWN = 40, 400
+_MOST_NAMED = 40
+"""With more groups than this, the axis shows ranks instead of names."""
+_MOST_DRAWN = 400
+"""With more groups than this, only those at evenly spaced ranks are drawn."""
 
 
 def group_effects(posterior: Posterior) -> dict[str, pd.DataFrame]:
-    """The summary's rows by group, for each varying column. Keys are as in the labels of sds."""
+    """Return a summary table indexed by group, for each intercept or slope that varies by group.
+
+    The keys name the terms as the labels of their sds do, such as `site` or `x|site`.
+    """
     return dict(_by_column(posterior))
 
 
@@ -36,12 +42,15 @@ def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
         for term in predictors[parameter].of_kind(GROUP):
             groups = [":".join(level) for level in term.levels]
             for name in term.sd_names:
-                own, rows = rows.iloc[: len(groups)], rows.iloc[len(groups) :]
-                yield term_name(parameter, name), own.set_axis(groups)
+                term_rows, rows = rows.iloc[: len(groups)], rows.iloc[len(groups) :]
+                yield term_name(parameter, name), term_rows.set_axis(groups)
 
 
 def caterpillar(posterior: Posterior, *, term: Terms = None) -> Figure:
-    """`term` is as in the label of an sd, such as site or x|site, or zero_prob: site."""
+    """Plot the sorted effects of the groups, with a panel for each term.
+
+    `term` is written as in the label of an sd: `site`, `x|site` or `zero_prob: site`.
+    """
     if not (known := group_effects(posterior)):
         raise BayesziError("This model has no group term, such as (1 | site). Use forest.")
     tables = chosen_terms("group term", term, known, MOST_PANELS)

@@ -1,4 +1,4 @@
-"""Every plot of a fit by name, with what it shows and how to read it."""
+"""List every plot of a fit by name, with what it shows and how to read it."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -21,14 +21,16 @@ from bayeszi.results.posterior import Posterior
 
 
 class Kind(NamedTuple):
+    """A kind of plot: the function that draws it, and the two parts of its caption."""
+
     draw: Callable[..., Figure]
     shows: str
     reading: str
-    """With {interval} for the probability of its credible intervals, if it has any."""
+    """How to read the plot. If this holds {interval}, the plot takes the option `prob`."""
 
 
 def track(name: str, posterior: Posterior) -> surface.Track:
-    """A fit's draws, and the paths that led to them if the warm-up was kept."""
+    """Return a fit's draws for a surface plot, with its warm-up paths if they were kept."""
     warmup = posterior.draws.warmup
     return surface.Track(
         name, posterior.draws.values[:, :0] if warmup is None else warmup, posterior.values
@@ -36,6 +38,8 @@ def track(name: str, posterior: Posterior) -> surface.Track:
 
 
 def _surface(three_d: bool) -> Callable[..., Figure]:
+    """Make the function that draws a fit's surface, as contours or in three dimensions."""
+
     def draw(
         posterior: Posterior, *, of: str = "posterior", paths: Sequence[surface.Track] = ()
     ) -> Figure:
@@ -142,18 +146,20 @@ KINDS = {
 
 
 _OF_ONE_RESPONSE = ("frequencies", "residuals", "effect")
+"""The plots that show one response at a time, and so take the option `response`."""
 
 
 def plot_fit(posterior: Posterior, kind: str, options: dict[str, Any]) -> Figure:
+    """Draw the plot named `kind` in the package's style, refusing options that it does not take."""
     (draw, _, reading), options = choose("kind of plot", kind, KINDS), dict(options)
-    own = list(inspect.signature(draw).parameters)[1:]
+    accepted = list(inspect.signature(draw).parameters)[1:]
     if "{interval}" in reading:
-        own.append("prob")
+        accepted.append("prob")
         posterior = posterior.with_prob(options.pop("prob", posterior.interval.prob))
     if kind in _OF_ONE_RESPONSE and posterior.specification.response_dims:
         margins = posterior.margins
         posterior = choose("response", options.pop("response", next(iter(margins))), margins)
-    for option in options.keys() - own:
-        raise unknown(f"option of the {kind} plot:", option, own)
+    for option in options.keys() - accepted:
+        raise unknown(f"option of the {kind} plot:", option, accepted)
     with styled():
         return draw(posterior, **options)

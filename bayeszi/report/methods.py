@@ -28,6 +28,7 @@ from bayeszi.report.style import (
 
 
 def convergence(path: pd.DataFrame) -> Figure:
+    """Plot the log-likelihood and up to seven parameters at each iteration of an optimiser."""
     log_likelihoods, parameters = path["log_likelihood"], list(path.columns[:-1][:7])
     figure, axes = panels(1 + len(parameters), 2.1)
     shortfall = log_likelihoods.max() - log_likelihoods
@@ -43,6 +44,7 @@ def convergence(path: pd.DataFrame) -> Figure:
 
 
 def _density(draws: Floats, x: Floats) -> Floats:
+    """Evaluate at `x` a kernel density estimate from at most 4,000 of the draws."""
     draws = draws.ravel()[:: 1 + draws.size // 4000]
     return stats.gaussian_kde(draws)(x) if np.ptp(draws) else np.zeros(x.size)
 
@@ -50,7 +52,11 @@ def _density(draws: Floats, x: Floats) -> Floats:
 def grid_marginals(
     marginals: Mapping[str, Marginal], laplace: Mapping[str, Floats], draws: Mapping[str, Floats]
 ) -> Figure:
-    """`laplace` holds very many draws, since on the reported scale it has no formula."""
+    """Plot each marginal by quadrature, with the Laplace approximation and any of a fit's draws.
+
+    `laplace` holds a large sample from that approximation. It is drawn from a histogram, since its
+    density on the reported scale has no closed form.
+    """
     figure, axes = panels(len(marginals), 2.8)
     for axis, (label, exact) in zip(axes, marginals.items(), strict=True):
         x, densities = exact.density()
@@ -74,16 +80,16 @@ def grid_marginals(
 
 
 def overlaid_marginals(columns: Mapping[str, Mapping[str, Floats]]) -> Figure:
-    """`columns[method][label]` holds draws."""
+    """Overlay the methods' densities of each parameter. `columns[method][label]` holds draws."""
     labels = list(next(iter(columns.values())))
     figure, axes = panels(len(labels), 2.2)
     for axis, label in zip(axes, labels, strict=True):
-        ends = np.array([np.quantile(own[label], [0.001, 0.999]) for own in columns.values()])
+        ends = np.array([np.quantile(draws[label], [0.001, 0.999]) for draws in columns.values()])
         x = np.linspace(ends.min(), ends.max(), 150)
-        for i, (method, own) in enumerate(columns.items()):
+        for i, (method, draws) in enumerate(columns.items()):
             axis.plot(
                 x,
-                _density(own[label], x),
+                _density(draws[label], x),
                 DASHES[i % len(DASHES)],
                 color=COLOURS[i],
                 linewidth=1.2,
@@ -96,7 +102,7 @@ def overlaid_marginals(columns: Mapping[str, Mapping[str, Floats]]) -> Figure:
 
 
 def by_method(plot: str, draws: Mapping[str, Floats]) -> Figure:
-    """One parameter's `trace` or `autocorr`, in a panel for each method."""
+    """Plot one parameter's first draws as a "trace" or "autocorr", with a panel for each method."""
     length = min(1000, *(x.shape[1] for x in draws.values()))
     tree = xr.DataTree.from_dict(
         {"posterior": flat_group({name: x[:, :length] for name, x in draws.items()})}
@@ -109,6 +115,7 @@ def by_method(plot: str, draws: Mapping[str, Floats]) -> Figure:
 
 
 def speed(table: pd.DataFrame) -> Figure:
+    """Plot each method's effective draws per second, from a sampler comparison's table."""
     figure, [axis] = panels(1)
     axis.bar_label(
         axis.barh(table.index, table["ess_per_second"], color=MODEL), fmt="{:,.0f}", padding=3
@@ -122,6 +129,7 @@ def speed(table: pd.DataFrame) -> Figure:
 
 
 def errors(table: pd.DataFrame) -> Figure:
+    """Plot each method's largest errors in a mean and an sd, from a sampler comparison's table."""
     figure, axes = panels(2, 2.7, sharey=True)
     colours = np.where(table["verdict"] == "agrees", MODEL, ACCENT)
     names = [
@@ -142,6 +150,7 @@ def errors(table: pd.DataFrame) -> Figure:
 
 
 def pareto_k(loo: Any) -> Figure:
+    """Plot each observation's Pareto k, with the threshold above which its LOO is unreliable."""
     figure = arviz_figure(azp.plot_khat, loo, (WIDTH, 2.8), visuals={"title": False})
     axis = figure.axes[0]
     axis.axhline(loo.good_k, color=ACCENT, linestyle="--", linewidth=1)
@@ -154,15 +163,21 @@ def pareto_k(loo: Any) -> Figure:
 
 
 def ranking(table: pd.DataFrame) -> Figure:
-    """Differences with their own errors. ArviZ's plot has the totals', which hide the pairing."""
+    """Plot each model's difference in ELPD from the best, with the error of that difference.
+
+    ArviZ's plot shows the errors of the totals, which ignore that all models predict the same
+    observations.
+    """
     return _differences(table["elpd_diff"], table["dse"], 4.0, "ELPD")
 
 
 def evidence_ranking(table: pd.DataFrame, band: float) -> Figure:
+    """Plot each model's difference in log evidence from the best, shading those within `band`."""
     return _differences(table["log_evidence_diff"], table["dse"], band, "Log evidence")
 
 
 def _differences(differences: pd.Series, errors: pd.Series, band: float, name: str) -> Figure:
+    """Plot differences from the best model with two standard errors, and shade -`band` to 0."""
     count = len(differences)
     figure, [axis] = panels(1, 0.8 + 0.4 * count)
     axis.axvspan(-band, 0, color="0.9")
@@ -176,9 +191,13 @@ def _differences(differences: pd.Series, errors: pd.Series, band: float, name: s
 
 
 def rank_ecdfs(ranks: pd.DataFrame) -> Figure:
+    """Plot the ECDF of each column of calibration ranks, minus the uniform CDF.
+
+    Uniform ranks stay inside the grey band at all points at once with probability 99%.
+    """
     figure, axes = panels(ranks.shape[1], 2.0, sharey=True)
     count, x = len(ranks), np.linspace(0, 1, 101)
-    # The pointwise level at which 99% of uniform samples stay inside everywhere, by simulation.
+    # Simulate uniform ranks, to find the pointwise level that gives 99% simultaneous coverage.
     null = np.random.default_rng(0).multinomial(count, np.diff(x), 2000).cumsum(axis=1)[:, :-1]
     tails = np.minimum(
         stats.binom.cdf(null, count, x[1:-1]), stats.binom.sf(null - 1, count, x[1:-1])

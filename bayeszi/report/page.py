@@ -1,4 +1,8 @@
-"""A dashboard as one HTML file that needs nothing else. All text is escaped by the template."""
+"""Write a dashboard as one self-contained HTML file.
+
+A page is a verdict of `Answer`s, followed by sections of pictures, tables, code and paragraphs. The
+template `page.html` tells these apart by their `kind`, and escapes all text.
+"""
 
 import base64
 import io
@@ -23,11 +27,15 @@ from bayeszi.runtime.atomic import FilePath, write_atomically
 from bayeszi.version import __version__
 
 _DPI = 130
-OPEN_ROWS, _MOST_ROWS = 20, 2000
+"""The resolution of pictures, which trades sharpness against the size of the file."""
+OPEN_ROWS = 20
+"""How many rows of a table are visible before the reader unfolds the rest."""
+_MOST_ROWS = 2000
+"""How many rows of a table the page holds at all."""
 
 
 class Answer(NamedTuple):
-    """One line of the verdict. `tone` is good, bad or plain."""
+    """One question of the verdict, with its answer. `tone` is "good", "bad" or "plain"."""
 
     question: str
     tone: str
@@ -37,6 +45,8 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as a base64 PNG, with a caption that says what it shows and how to read it."""
+
     data: str
     width: int
     height: int
@@ -46,7 +56,8 @@ class Picture:
 
     @classmethod
     def of(cls, draw: Callable[[], Figure], shows: str, reading: str) -> "Picture":
-        packed = io.BytesIO()
+        """Call `draw` in the package's style, render its figure and close it."""
+        png = io.BytesIO()
         with styled(), plt.ioff():
             warnings.filterwarnings("ignore", "Glyph")  # the tables show what the font lacks
             figure = draw()
@@ -62,12 +73,14 @@ class Picture:
             .convert("RGB")
             .quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         )
-        image.save(packed, "png")
-        return cls(base64.b64encode(packed.getvalue()).decode(), *image.size, shows, reading)
+        image.save(png, "png")
+        return cls(base64.b64encode(png.getvalue()).decode(), *image.size, shows, reading)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table as text. `corner` heads the index, and each row is a pair of its keys and cells."""
+
     caption: str
     corner: list[str]
     columns: list[str]
@@ -76,6 +89,7 @@ class Table:
 
     @classmethod
     def of(cls, table: pd.DataFrame, caption: str, corner: str = "") -> "Table":
+        """Round a data frame for display. `corner` heads any unnamed level of its index."""
         if len(table) > _MOST_ROWS:
             caption += f" Only the first {_MOST_ROWS:,} of {len(table):,} rows are here."
         text = rounded(table.iloc[:_MOST_ROWS])
@@ -94,6 +108,7 @@ _HEADINGS = {
 
 
 def _heading(column: str) -> str:
+    """Turn a column's name into a heading for readers, such as `eti89_lb` into 5.5%."""
     if end := re.fullmatch(r"eti(.+)_([lu])b", column):
         return f"{50 + float(end[1]) / (2 if end[2] == 'u' else -2):.10g}%"
     return _HEADINGS.get(column, column.replace("_", " "))
@@ -101,6 +116,8 @@ def _heading(column: str) -> str:
 
 @dataclass(frozen=True)
 class Code:
+    """Text that is shown as it is written, such as a model's equations."""
+
     text: str
     kind = "code"
 
@@ -115,6 +132,7 @@ def write_page(
     verdict: list[Answer],
     sections: dict[str, list[Item]],
 ) -> Path:
+    """Render the page and write it atomically. Sections with no items are left out."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("bayeszi.report", "."),
         autoescape=True,

@@ -1,4 +1,4 @@
-"""A fit's estimates as a table for a paper."""
+"""Format a fit's estimates as a table for a paper, in Markdown, LaTeX, HTML or CSV."""
 
 import html
 import math
@@ -17,6 +17,7 @@ from bayeszi.results.ratios import ratio_names, ratio_notes, ratios
 from bayeszi.runtime.atomic import FilePath
 
 _TEXT_COLUMNS = 2
+"""The first columns, Part and Term, are aligned left. The rest are numbers, aligned right."""
 _SUFFIXES = {
     ".md": "markdown", ".markdown": "markdown", ".txt": "markdown", ".tex": "latex",
     ".html": "html", ".htm": "html", ".csv": "csv",
@@ -24,17 +25,21 @@ _SUFFIXES = {
 
 
 def estimates(posterior: Posterior) -> pd.DataFrame:
-    """By label and unrounded, without single groups' effects and splines."""
+    """Tabulate the unrounded estimates and ratios by label, ordered by part of the model.
+
+    The effects of single groups and the coefficients of splines are left out. Their sds and
+    correlations are listed under the part whose term they belong to.
+    """
     specification, ends = posterior.specification, posterior.interval.ends
     layout, interpretations = specification.layout, specification.family.interpretations
-    owners = {
+    predictor_of = {
         name: str(layout[population.coefficients].predictor)
         for _, population in layout.populations
         for name in (population.sd, population.correlation)
     }
     rows: dict[str, tuple[str, str]] = {}
     for each in (each for each in layout if not each.population):
-        parameter = each.predictor or owners.get(each.name)
+        parameter = each.predictor or predictor_of.get(each.name)
         part = "other"
         if parameter:
             part = f"{interpretations[parameter].part} ({interpretations[parameter].link})"
@@ -43,9 +48,9 @@ def estimates(posterior: Posterior) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["part", "term"])
     table = table.join(posterior.summary[posterior.interval.columns], how="inner")
     if ratio_names(specification):
-        own = ratios(posterior)[["median", *ends, "ratio"]]
+        ratio_table = ratios(posterior)[["median", *ends, "ratio"]]
         table = table.join(
-            own.set_axis(["ratio", *(f"ratio_{x}" for x in ends), "ratio_is"], axis=1)
+            ratio_table.set_axis(["ratio", *(f"ratio_{x}" for x in ends), "ratio_is"], axis=1)
         )
     order = {
         part: i
@@ -56,7 +61,7 @@ def estimates(posterior: Posterior) -> pd.DataFrame:
 
 
 def notes(posterior: Posterior, table: pd.DataFrame) -> list[str]:
-    """The first is the caption."""
+    """Return the table's caption, followed by the notes that go below it."""
     lines = [f"{line}." for line in model_heading(posterior.specification).splitlines()]
     lines.append(
         f"Posterior means and sds, with {posterior.interval} equal-tailed credible intervals. "
@@ -76,6 +81,8 @@ def notes(posterior: Posterior, table: pd.DataFrame) -> list[str]:
 
 
 class _Cells(NamedTuple):
+    """The table as rounded text, not yet escaped for any format."""
+
     caption: str
     header: list[str]
     rows: list[list[str]]
@@ -83,6 +90,7 @@ class _Cells(NamedTuple):
 
 
 def _cells(posterior: Posterior, table: pd.DataFrame, digits: int) -> _Cells:
+    """Round the estimates and lay them out, naming each part in its first row only."""
     interval, (caption, *others) = f"{posterior.interval} interval", notes(posterior, table)
     header, rows, ends = ["Part", "Term", "Estimate", "SD", interval], [], posterior.interval.ends
     for is_first, (_, row) in zip(~table["part"].duplicated(), table.iterrows(), strict=True):
@@ -102,7 +110,7 @@ def _cells(posterior: Posterior, table: pd.DataFrame, digits: int) -> _Cells:
 
 
 def _rounded(numbers: Sequence[float] | pd.Series, sd: float, digits: int) -> list[str]:
-    """To the decimal place that gives `sd` so many significant digits."""
+    """Write numbers to the decimal place at which `sd` has `digits` significant digits."""
     places = digits - 1 - math.floor(math.log10(sd)) if 0 < sd < math.inf else digits
 
     def written(x: float) -> str:
@@ -114,6 +122,7 @@ def _rounded(numbers: Sequence[float] | pd.Series, sd: float, digits: int) -> li
 
 
 def _markdown(cells: _Cells) -> str:
+    """Write a pipe table, padded so that it is also readable as plain text."""
     rows = [list(map(escaping.markdown, row)) for row in (cells.header, *cells.rows)]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     rule = [("-" * w if j < _TEXT_COLUMNS else "-" * (w - 1) + ":") for j, w in enumerate(widths)]
@@ -129,7 +138,7 @@ def _markdown(cells: _Cells) -> str:
 
 
 def _latex(cells: _Cells) -> str:
-    """It needs no package. Each part has a line of its own, so that the table fits a page."""
+    """Write a LaTeX table that needs no package. Parts are subheadings, so that it fits a page."""
     width, body = len(cells.header) - 1, []
 
     def line(term: str, *numbers: str) -> str:
@@ -150,6 +159,8 @@ def _latex(cells: _Cells) -> str:
 
 
 def _html(cells: _Cells) -> str:
+    """Write an HTML fragment, to paste into a page or to open in Word."""
+
     def line(row: list[str], tag: str) -> str:
         sides = ["left"] * _TEXT_COLUMNS + ["right"] * len(row)
         pairs = zip(sides, map(html.escape, row), strict=False)
@@ -170,6 +181,7 @@ _WRITERS: dict[str, Callable[[_Cells], str] | None] = {
 
 
 def format_of(path: FilePath | None, given: str | None) -> str:
+    """Return the format that was given, or else that of the path's suffix, or else Markdown."""
     if given is not None or path is None:
         return "markdown" if given is None else given
     if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
@@ -181,6 +193,7 @@ def format_of(path: FilePath | None, given: str | None) -> str:
 
 
 def paper_table(posterior: Posterior, form: Any, digits: int | None) -> str:
+    """Return the table as text in the format `form`. CSV is unrounded, and has no notes."""
     write, table = choose("format", form, _WRITERS), estimates(posterior)
     if write is not None:
         return write(

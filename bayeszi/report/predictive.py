@@ -1,4 +1,4 @@
-"""Plots of the model against the data."""
+"""Plot the model against the data: rootograms, frequencies, residuals and calibration."""
 
 from typing import Any
 
@@ -29,25 +29,33 @@ from bayeszi.results.posterior import Posterior
 from bayeszi.results.residuals import predictive_cdf, quantile_residuals, residual_draws
 from bayeszi.results.simulation import simulate_rows
 
-_DRAWS, _MOST_OBSERVATIONS, _MOST_BARS = 200, 10_000, 60
+_DRAWS = 200
+"""How many data sets are simulated. More would give steadier intervals, and take longer."""
+_MOST_OBSERVATIONS = 10_000
+"""Larger data are subsampled to this size, since more would not change a picture."""
+_MOST_BARS = 60
+"""Counts that span more values than this are put in wider bins."""
 
 
-def _some_of(observations: Any, rng: np.random.Generator) -> Any:
-    """More than these would not change a picture."""
+def _subsample(observations: Any, rng: np.random.Generator) -> Any:
+    """Return the observations, or a random subsample if there are too many to plot."""
     if len(observations) <= _MOST_OBSERVATIONS:
         return observations
     return rng.choice(observations, _MOST_OBSERVATIONS, replace=False)
 
 
 def some_rows(posterior: Posterior, rng: np.random.Generator) -> Integers:
-    """Distinct rows, one for each observation shown."""
-    return _some_of(checked_observations(posterior.specification.sample)[1], rng)
+    """Choose the observations to show, and return the index of each one's distinct row."""
+    return _subsample(checked_observations(posterior.specification.sample)[1], rng)
 
 
 def _replicates(
     posterior: Posterior, values: Floats, per_trial: bool = False
 ) -> tuple[Floats, Floats]:
-    """The response and simulations of it. Rows with real weights appear in proportion to those."""
+    """Return the observed response, and simulations of it from draws among `values`.
+
+    With real weights on the likelihood, rows are resampled in proportion to those weights.
+    """
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     data, rows = specification.sample.observations, some_rows(posterior, rng)
     predictors = data.predictors.take(rows)
@@ -63,16 +71,19 @@ def _replicates(
 
 
 def _tree(y: Floats, replicates: Floats) -> xr.DataTree:
+    """Gather observed and simulated whole numbers as ArviZ's predictive plots take them."""
     simulated = group({"y": ((*SAMPLE_DIMS, "row"), replicates[None].astype(np.int64))})
     observed = group({"y": ("row", y.astype(np.int64))})
     return xr.DataTree.from_dict({"observed_data": observed, "posterior_predictive": simulated})
 
 
 def response_name(posterior: Posterior) -> str:
+    """Return the response's name, made fit for an axis label."""
     return plain(posterior.specification.sample.formula.response.label, 50)
 
 
 def rootogram(posterior: Posterior) -> Figure:
+    """Plot the observed and predicted frequency of each count, on a square-root scale."""
     specification = posterior.specification
     if not specification.family.support.is_discrete or specification.sample.labels is not None:
         raise BayesziError("A rootogram is for counts. Use frequencies, or calibration for yes/no.")
@@ -97,6 +108,10 @@ def rootogram(posterior: Posterior) -> Figure:
 
 
 def bin_edges(y: Floats, is_discrete: bool = False) -> Floats:
+    """Choose the edges of a histogram's bins. For whole numbers they fall between the values.
+
+    With `is_discrete`, the bins stop at about the 99th percentile, to leave out a long tail.
+    """
     if is_discrete:
         low, top = max(y.min() - 2, 0), max(np.quantile(y, 0.99, method="higher"), y.min() + 1)
         width = (top - low) // _MOST_BARS + 1
@@ -108,9 +123,10 @@ def bin_edges(y: Floats, is_discrete: bool = False) -> Floats:
 
 
 def frequencies(posterior: Posterior) -> Figure:
-    """Zeros and ones that have a probability stand apart from a continuous rest.
+    """Plot a histogram of the response, with the predicted interval for each bin.
 
-    Amounts are on a log scale, and successes are shares of their trials.
+    Point masses at 0 or 1 get panels of their own, beside the continuous part. Positive amounts are
+    on a log scale, and successes are shown as shares of their trials.
     """
     family, name = posterior.specification.family, response_name(posterior)
     support, (y, replicates) = family.support, _replicates(posterior, posterior.values, True)
@@ -146,6 +162,7 @@ def frequencies(posterior: Posterior) -> Figure:
 
 
 def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Floats) -> None:
+    """Draw the observed counts as bars, and the simulated counts as means with intervals."""
     middles, (mean, _, low, high) = (
         (edges[1:] + edges[:-1]) / 2,
         CredibleInterval().describe(simulated).T,
@@ -158,6 +175,7 @@ def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Float
 
 
 def residuals(posterior: Posterior) -> Figure:
+    """Plot randomised quantile residuals, which are standard normal if the model is right."""
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     rows, values = some_rows(posterior, rng), residual_draws(posterior)
     z = quantile_residuals(*predictive_cdf(specification, values, rows), rng)
@@ -165,13 +183,17 @@ def residuals(posterior: Posterior) -> Figure:
 
 
 def given_residuals(posterior: Posterior, z: Floats) -> Figure:
-    """The same plot, from a residual for each observation that was checked."""
+    """Draw the plot of `residuals` from `z`, which has one for each checked observation."""
     _, rows = checked_observations(posterior.specification.sample)
-    shown = _some_of(np.arange(rows.size), np.random.default_rng(posterior.seed))
+    shown = _subsample(np.arange(rows.size), np.random.default_rng(posterior.seed))
     return _residual_panels(posterior, rows[shown], z[shown])
 
 
 def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
+    """Draw a normal Q-Q plot of `z`, and plot `z` against the fitted mean if that varies.
+
+    The band is pointwise 99%. It uses that the ith of n sorted uniforms is Beta(i, n + 1 - i).
+    """
     specification, values = posterior.specification, residual_draws(posterior)
     predictors = specification.sample.observations.predictors.take(rows)
     fitted = np.median(specification.outcome(values, predictors).mean(), axis=0)
@@ -204,6 +226,10 @@ def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
 
 
 def calibration(posterior: Posterior) -> Figure:
+    """Plot the observed share of events against the predicted probability, for binary data.
+
+    ArviZ estimates the curve by isotonic regression (pool-adjacent-violators).
+    """
     if posterior.specification.sample.labels is None:
         raise BayesziError(
             "A calibration plot is for probit and logit. Use frequencies or residuals."

@@ -1,4 +1,4 @@
-"""The plot of each smooth as a curve with its band."""
+"""Plot each smooth term as a curve with its credible band."""
 
 from typing import Any
 
@@ -14,11 +14,16 @@ from bayeszi.results.curves import Curve, curves
 from bayeszi.results.posterior import Posterior
 
 MOST_CURVES = 12
+"""How many smooths are shown unless the user names them."""
+# The draws, the points along a curve and the marks of its rug. More of each take longer to plot.
 _DRAWS, _POINTS, _MOST_MARKS = 2000, 150, 300
 
 
 def smooth(posterior: Posterior, *, term: Terms = None) -> Figure:
-    """`term` is as in the label of an sd, such as s(x), or for another parameter sigma: s(x)."""
+    """Plot what each smooth adds to its linear predictor, with a rug of the observed values.
+
+    `term` is written as in the label of an sd: `s(x)`, or for another parameter `sigma: s(x)`.
+    """
     if not (known := curves(posterior.specification)):
         raise BayesziError("This model has no smooth, such as s(x). Use effect.")
     chosen = chosen_terms("smooth", term, known, MOST_CURVES)

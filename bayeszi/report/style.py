@@ -1,4 +1,4 @@
-"""One look for ArviZ's plots and ours, and labels that stay text."""
+"""Give ArviZ's plots and ours one look, with shared helpers for panels, labels and legends."""
 
 import math
 import re
@@ -23,8 +23,9 @@ MODEL, ACCENT, DATA = COLOURS[0], COLOURS[1], "#222222"
 DASHES = ("-", "--", "-.", ":")
 MARKERS = "o^sDv<>"
 WIDTH = 7.0
+"""The width of a figure, in inches."""
 _UNNAMED = re.compile(r"|_nolegend_|_(child|container)\d+")
-"""The labels that matplotlib makes up."""
+"""Matches the labels that matplotlib gives to lines and shapes that were not given one."""
 _SETTINGS = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.titleweight": "normal",
@@ -37,22 +38,26 @@ _SETTINGS = {
 
 @cache
 def _start_backend() -> None:
-    """A notebook's backend turns on display as it starts, which leaving a style would undo."""
+    """Start matplotlib's backend once, outside any style.
+
+    A notebook's backend turns on the display of figures as it starts. If that happened inside a
+    style, leaving the style would turn it off again.
+    """
     plt.close(plt.figure())
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply the package's plot style within the block, and silence ArviZ's warnings."""
     _start_backend()
     with plt.style.context(["arviz-variat", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", module="arviz"
-        )  # about the draws; our diagnostics say more
+        # ArviZ warns about the draws, on which our own diagnostics say more.
+        warnings.filterwarnings("ignore", module="arviz")
         yield
 
 
 def plain(label: object, width: int = 32) -> str:
-    """A label that fits, and that matplotlib will not read as mathematics."""
+    """Wrap a label at `width`, shorten it if very long, and keep matplotlib from reading maths."""
     text = str(label)
     if len(text) > 3 * width:
         text = f"{text[: 2 * width - 4]}...{text[-width // 2 :]}"
@@ -63,11 +68,12 @@ def plain(label: object, width: int = 32) -> str:
 
 
 def shape_for(count: int, height: float = 1.9) -> tuple[int, tuple[float, float]]:
-    """The columns and figure size for this many panels."""
+    """Return the number of columns and the figure size for `count` panels of this height."""
     return min(count, 2), (WIDTH, max(height * math.ceil(count / 2) + 0.3, 2.8))
 
 
 def panels(count: int, height: float = 2.4, **options: Any) -> tuple[Figure, list[Any]]:
+    """Make a figure with `count` panels in up to two columns, and return it with their axes."""
     columns, size = shape_for(count, height)
     figure, axes = plt.subplots(
         math.ceil(count / columns), columns, figsize=size, squeeze=False, **options
@@ -78,7 +84,7 @@ def panels(count: int, height: float = 2.4, **options: Any) -> tuple[Figure, lis
 
 
 def legend_entries(axis: Any) -> list[Any]:
-    """The lines and shapes that were given a label.
+    """Return the lines and shapes on an axis that were given a label.
 
     matplotlib's own search skips every label that starts with an underscore, as a column's may.
     """
@@ -89,8 +95,9 @@ def legend_entries(axis: Any) -> list[Any]:
 
 
 def legend(figure: Figure, axis: Any, place: str, columns: int) -> None:
+    """Give the figure a legend of what is labelled on `axis`."""
     entries = legend_entries(axis)
-    # Before version 3.10, matplotlib drops such a label even if it is passed by hand.
+    # Before version 3.10, matplotlib drops a label with a leading underscore even if it is passed.
     box = figure.legend(entries, ["entry"] * len(entries), loc=place, ncols=columns)
     for text, entry in zip(box.get_texts(), entries, strict=True):
         text.set_text(entry.get_label())

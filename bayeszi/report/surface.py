@@ -1,4 +1,4 @@
-"""The likelihood or posterior of two free parameters, with optimisers' paths and chains on it."""
+"""Plot the likelihood or posterior of two free parameters, with optimisers' paths and chains."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -14,11 +14,16 @@ from bayeszi.priors.domains import Interval
 from bayeszi.report.style import COLOURS, WIDTH, legend_above, plain
 from bayeszi.target.target import Target
 
-_CELLS, _MOST_DOTS = 160, 500
+_CELLS = 160
+"""How many points along each axis the density is evaluated at. Time grows as the square."""
+_MOST_DOTS = 500
+"""How many of a fit's draws are shown, so that they do not hide the contours."""
 _MARKERS = "osD^v"
 
 
 class Track(NamedTuple):
+    """What one estimate or fit adds to a surface, under its name in the legend."""
+
     name: str
     paths: Floats
     """Shaped (chains, steps, labels), and drawn as lines from their start. There may be no step."""
@@ -27,6 +32,11 @@ class Track(NamedTuple):
 
 
 def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) -> Figure:
+    """Plot the log density as contours or in three dimensions, with the tracks on top.
+
+    `of` is "posterior" or "likelihood". The axes cover all the tracks. Contours are spaced
+    geometrically below the highest point, so that they are closest in value near the mode.
+    """
     if target.size != 2:
         raise BayesziError(
             f"A surface needs two free parameters, and this model has {target.size}. Fix "
@@ -38,7 +48,7 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
         else target.without_prior()
     )
     has_coordinate = target.coordinates.has_coordinate
-    seen = np.vstack(
+    track_points = np.vstack(
         [
             x.reshape(-1, has_coordinate.size)[:, has_coordinate]
             for track in tracks
@@ -46,7 +56,9 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
         ]
     )
     supports = compress(target.coordinates.supports, has_coordinate)
-    x, y = np.meshgrid(*(_span(column, s) for column, s in zip(seen.T, supports, strict=True)))
+    x, y = np.meshgrid(
+        *(_span(column, s) for column, s in zip(track_points.T, supports, strict=True))
+    )
     log_densities = _log_densities(target, np.stack([x, y], axis=-1))
     highest = log_densities.max()
     depth = max(highest - np.quantile(log_densities[np.isfinite(log_densities)], 0.1), 2.0)
@@ -82,7 +94,7 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
         axis.clabel(lines, lines.levels[::3], fmt="%.1f", fontsize=8)
         axis.set_title(f"log {of}")
 
-    def placed(values: Floats) -> list[Floats]:
+    def plot_coordinates(values: Floats) -> list[Floats]:
         points = values[:, has_coordinate]
         return (
             [*points.T, np.maximum(_log_densities(target, points), levels[0])]
@@ -97,16 +109,16 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
             "zorder": 5,
         }
         axis.plot(
-            *placed(track.draws[:: 1 + len(track.draws) // _MOST_DOTS]),
+            *plot_coordinates(track.draws[:: 1 + len(track.draws) // _MOST_DOTS]),
             linestyle="",
             markersize=2,
             alpha=0.35,
             **style,
         )
         for path in track.paths if track.paths.size else []:
-            axis.plot(*placed(path), linewidth=1, markersize=2.5, **style)
-            axis.plot(*placed(path[:1]), markersize=8, markerfacecolor="white", **style)
-        axis.plot(*placed(track.draws[:0]), label=plain(track.name), **style)
+            axis.plot(*plot_coordinates(path), linewidth=1, markersize=2.5, **style)
+            axis.plot(*plot_coordinates(path[:1]), markersize=8, markerfacecolor="white", **style)
+        axis.plot(*plot_coordinates(track.draws[:0]), label=plain(track.name), **style)
     names = [plain(label) for label in target.coordinates.labels]
     axis.set(xlabel=names[0], ylabel=names[1])
     legend_above(figure, axis)
@@ -114,14 +126,17 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
 
 
 def _span(seen: Floats, support: Interval) -> Floats:
-    """Cell centres over all that is drawn and a margin, within the parameter's support."""
+    """Return cell centres that cover the values `seen` and a margin, within the support."""
     margin = 0.3 * np.ptp(seen) or 0.5 * abs(seen[0]) or 1.0
     low, high = np.clip([seen.min() - margin, seen.max() + margin], *support.bounds)
     return low + (high - low) * (np.arange(_CELLS) + 0.5) / _CELLS
 
 
 def _log_densities(target: Target, given: Floats) -> Floats:
-    """On the reported scale, where the axes are."""
+    """Evaluate the log density of pairs of values on the reported scale, which the axes show.
+
+    The target's posterior density is on the unconstrained scale, so its Jacobian is taken out.
+    """
     values = target.coordinates.completed(given.reshape(-1, 2))
     log_densities = target.log_density(target.coordinates.points(values))
     return (log_densities - target.with_prior * target.coordinates.log_jacobian(values)).reshape(

@@ -1,4 +1,4 @@
-"""Which group terms or smooths a plot shows."""
+"""Choose the group terms or smooths that a plot shows."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,11 @@ Terms = str | Sequence[str] | None
 
 
 def chosen_terms(kind: str, term: Terms, known: Mapping[str, T], most: int) -> dict[str, T]:
-    """By default the first few. A name without a level, as in g|site, stands for all its levels."""
+    """Return the entries of `known` that `term` names, or by default the first `most`.
+
+    Spaces are ignored. A name without a level, such as `g|site`, stands for all its levels. `kind`
+    says what the terms are, for the error message.
+    """
     if term is None:
         return dict(list(known.items())[:most])
     chosen: dict[str, T] = {}
@@ -24,5 +28,6 @@ def chosen_terms(kind: str, term: Terms, known: Mapping[str, T], most: int) -> d
 
 
 def _spellings(name: str) -> set[str]:
+    """Return the name without spaces, both with and without its levels in brackets."""
     bare = name.replace(" ", "")
     return {bare, re.sub(r"\[[^]]*\]", "", bare)}
