@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import bayeszi as bz
 from bayeszi.priors.joint import draw_prior, log_prior
+from bayeszi.target.ordering import Ordered
 from tests.mixtures import FORMS, TABLE, mixture
 from tests.support import target_of
 
@@ -101,7 +102,7 @@ def test_no_component_is_special(name):
     point = target.coordinates.points(draw_prior(target.layout, 1, np.random.default_rng(0)))
     assert target.relabelling.classes == [[0, 1, 2]]
     for order in ([1, 0, 2], [2, 0, 1]):
-        moved = target.permuted(point, np.array(order))
+        moved = Ordered.of(target).permuted(point, np.array(order))
         assert not np.allclose(moved, point)
         assert target.log_density(moved) == pytest.approx(target.log_density(point), rel=1e-7)
 

@@ -6,18 +6,8 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
-from bayeszi.inference.arguments import checked_settings
-from bayeszi.inference.drawing import report
-from bayeszi.inference.mcmc import regional_nuts
-from bayeszi.inference.mcmc.gibbs import mixture
-from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
-from bayeszi.inference.mcmc.independence import IndependenceChains
-from bayeszi.inference.mcmc.jumping import advance_with_jumps
-from bayeszi.inference.mcmc.nuts import NutsChains
-from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results.validation import against_grid
-from bayeszi.runtime.workers import start_workers
 from tests.support import MLE, ROOT, as_reference, disagreements, reference_model, target_of
 
 TWO_NORMALS, FAITHFUL, THREE_POISSONS = (
@@ -130,34 +120,6 @@ def test_auto_gives_comparable_modes_the_grids_shares_and_gibbs_is_flagged():
     assert fit.validate()["ok"].all()
     with pytest.warns(bz.BayesziWarning, match="but has 0% of the draws"):
         two_modes().fit("gibbs", seed=1)
-
-
-@lenient
-@pytest.mark.parametrize("make", [two_modes, overlapping])
-@pytest.mark.parametrize("kind", ["nuts", "regional nuts", "gibbs"])
-@pytest.mark.slow
-def test_local_moves_with_jumps_are_exact(make, kind, monkeypatch):
-    monkeypatch.setattr(regional_nuts, "_MOST_MISMATCH", 1.0)
-    target = target_of(make())
-    with start_workers() as workers:
-        settings = checked_settings(target, None, None, 4, None, 1, workers)
-        modes = find_modes(target, settings.rng, workers).that_matter()
-        starts = modes.starts(4, None, settings.rng)
-        if kind == "nuts":
-            local = NutsChains(target, modes.best.whitening, starts, settings)
-            local.tune(200, 0.8)
-        elif kind == "regional nuts":
-            local = regional_nuts.RegionalChains(target, modes.proposal(), starts, settings)
-            assert len(local.samplers) > 1
-            local.tune(200, 0.8)
-        else:
-            local = GibbsChains(target, mixture.sweeper(target), starts, settings, thin=5)
-            local.advance(50)
-        # An sd has a normal error only once the chains have often met a nearly empty component.
-        count = 6000 if make is overlapping and kind != "gibbs" else 2000
-        jumper = IndependenceChains(target, modes.proposal(), starts, settings)
-        segment = advance_with_jumps(local, jumper, count)
-    assert against_grid(report(target, *segment), target.layout, exact(make))["ok"].all()
 
 
 @lenient

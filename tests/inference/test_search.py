@@ -13,10 +13,10 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
-from bayeszi.inference.geometry.mode import scattered_starts
 from bayeszi.inference.optimisers import mode_search, multistart
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.optima import find_optima
+from bayeszi.inference.optimisers.starts import scattered_starts
 from tests.mixtures import crabs, tone
 from tests.support import PRIORS_MAY_MATTER, ROOT, slow, target_of
 

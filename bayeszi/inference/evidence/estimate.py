@@ -10,6 +10,7 @@ from bayeszi.inference.evidence.bridge import Bridge, bridge
 from bayeszi.inference.evidence.proposal import fit_proposal
 from bayeszi.inference.geometry.proposal import Proposal
 from bayeszi.runtime.workers import Workers
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _DRAWS_FOR_ORDER, _MOST_TRAINING_DRAWS, _MOST_POSTERIOR_DRAWS = 300, 10_000, 40_000
@@ -35,19 +36,19 @@ def bridge_sample(
     if len(training) <= 2 * target.size:
         raise _no_bridge()
     # Any order gives the same evidence, but one that cuts through the posterior is harder to match.
-    target = target.ordered_for(thinned(training, _DRAWS_FOR_ORDER))
-    proposal = fit_proposal(target, target.coordinates.points(training), rng, workers)
+    ordered = Ordered.of(target).clearest(thinned(training, _DRAWS_FOR_ORDER))
+    proposal = fit_proposal(ordered, target.coordinates.points(training), rng, workers)
 
     second = _thin(second, _MOST_POSTERIOR_DRAWS)
     at_posterior, interior = np.full(second.shape[:2], np.inf), _is_interior(target, second)
-    points = target.sorted(target.coordinates.points(second[interior]))
-    at_posterior[interior] = _log_ratios(target, proposal, points, workers)
+    points = ordered.sorted(target.coordinates.points(second[interior]))
+    at_posterior[interior] = _log_ratios(ordered, proposal, points, workers)
 
     def propose() -> Floats:
         with np.errstate(all="ignore"):  # its tails reach to where parameters overflow
             drawn = proposal.draw(_BATCH, rng)
             counts = _is_interior(target, target.coordinates.values(drawn))
-            return np.where(counts, _log_ratios(target, proposal, drawn, workers), -np.inf)
+            return np.where(counts, _log_ratios(ordered, proposal, drawn, workers), -np.inf)
 
     at_proposal = propose()
     if not (np.isfinite(at_posterior).any() and np.isfinite(at_proposal).any()):
@@ -60,7 +61,7 @@ def bridge_sample(
         result = bridge(at_posterior, np.concatenate([at_proposal, *more]))
     if not math.isfinite(result.standard_error):
         raise _no_bridge()
-    return result._replace(log_constant=result.log_constant + target.relabelling.log_copies)
+    return result._replace(log_constant=result.log_constant + ordered.log_copies)
 
 
 def _thin(chains: Floats, most: int) -> Floats:
@@ -77,10 +78,9 @@ def _is_interior(target: Target, values: Floats) -> Mask:
     return np.asarray(np.isfinite(target.coordinates.points(values)).all(axis=-1) & ~underflows)
 
 
-def _log_ratios(target: Target, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
+def _log_ratios(ordered: Ordered, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
     """Of the posterior, confined to components in order, to the proposal."""
-    log_densities = target.in_order(points, target.log_density(points, workers, "Bridge sampling"))
-    ratios = log_densities - proposal.log_density(points)
+    ratios = ordered.log_density(points, workers, "Bridge sampling") - proposal.log_density(points)
     return np.where(np.isfinite(ratios), ratios, -np.inf)
 
 

@@ -6,32 +6,34 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.evidence import t_mixture
-from bayeszi.inference.geometry.images import image
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening, matrix_power
+from bayeszi.inference.optimisers.copies import relabelled_copy
 from bayeszi.runtime.workers import Workers
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _HELD_OUT_SHARE = 0.25
-_MOST_DOUBLINGS, _MOST_IMAGES = 5, 32
+_MOST_DOUBLINGS, _MOST_COPIES = 5, 32
 _LEAST_GAIN = 0.01
 """In the mean log density of held-out draws, for which twice the components are worth having."""
 _GRADIENTS, _GRADIENTS_PER_PARAMETER, _GRADIENT_STEPS = 1000, 10, 3
 
 
 def fit_proposal(
-    target: Target, points: Floats, rng: np.random.Generator, workers: Workers
+    ordered: Ordered, points: Floats, rng: np.random.Generator, workers: Workers
 ) -> Proposal:
     """The mixture of t's that predicts the last of `points` best from the others.
 
     The points are labelled as a fit reports them, and the proposal is for components in order.
     """
-    ordered = target.sorted(points)
-    whitening = _whitening(ordered)
-    z, cut = whitening.whiten(ordered), round((1 - _HELD_OUT_SHARE) * len(points))
+    in_order = ordered.sorted(points)
+    whitening = _whitening(in_order)
+    z, cut = whitening.whiten(in_order), round((1 - _HELD_OUT_SHARE) * len(points))
     mixture = _best_mixture(z[:cut], z[cut:], rng)
-    matched = _images(target, _matched_to_gradients(target, points[:cut], workers), points[:cut])
-    if _score(matched, ordered[cut:]) > _score(_coloured(mixture, whitening), ordered[cut:]):
+    single = _matched_to_gradients(ordered.target, points[:cut], workers)
+    matched = _with_copies(ordered, single, points[:cut])
+    if _score(matched, in_order[cut:]) > _score(_coloured(mixture, whitening), in_order[cut:]):
         return matched
     return _coloured(t_mixture.fit_by_em(mixture, z), whitening)
 
@@ -59,18 +61,17 @@ def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> P
     return component
 
 
-def _images(target: Target, component: ProposalComponent, points: Floats) -> Proposal:
+def _with_copies(ordered: Ordered, component: ProposalComponent, points: Floats) -> Proposal:
     """A copy for each relabelling that puts some of `points` in order.
 
     Where no parameter holds all components apart, sorting cuts one mode into distant pieces.
     """
-    if not target.relabelling.classes:
+    if not ordered.has_symmetries:
         return Proposal((component,), np.ones(1))
-    orders = target.relabelling.order(target.coordinates.values(points))
-    orders, counts = np.unique(orders, axis=0, return_counts=True)
-    frequent = np.argsort(-counts, kind="stable")[:_MOST_IMAGES]
+    orders, counts = np.unique(ordered.orders(points), axis=0, return_counts=True)
+    frequent = np.argsort(-counts, kind="stable")[:_MOST_COPIES]
     copies = (
-        replace(component, whitening=image(target, component.whitening, order))
+        replace(component, whitening=relabelled_copy(ordered, component.whitening, order))
         for order in orders[frequent]
     )
     # Each copy is whole, but only its share of the points is in order: the root minimises variance.

@@ -10,7 +10,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import require_free_parameters, starting_point
-from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
+from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.optimisers.mode_search import location
 from bayeszi.inference.optimisers.multistart import CONFIRMING_SHARE, Confirmation
 from bayeszi.inference.optimisers.optima import (
@@ -24,7 +24,9 @@ from bayeszi.inference.optimisers.optima import (
     refined,
     settled,
 )
+from bayeszi.inference.optimisers.starts import scattered_starts
 from bayeszi.runtime.workers import Workers, start_workers
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _COSTLY_HESSIAN = 2e7
@@ -187,10 +189,10 @@ def _better_optimum(
     if rival.is_degenerate or not log_density > found.log_density + 10 * SAME_LOG_DENSITY:
         return []
     bound = "" if sketch is target else "above "
+    place = location(target, Ordered.of(target).sorted(rival.point))
     return [
         f"This is a lesser optimum, with log-likelihood {found.log_density:.3f}. There is a better "
-        f"one, {bound}{log_density:.3f}, at {location(target, target.sorted(rival.point))}. Leave "
-        "out init, or raise restarts."
+        f"one, {bound}{log_density:.3f}, at {place}. Leave out init, or raise restarts."
     ]
 
 

@@ -1,6 +1,8 @@
 """Search for the modes of a posterior before sampling it, and estimate the mass of each."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -8,15 +10,17 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers
 from bayeszi.errors import listing
 from bayeszi.inference.diagnostics.importance import normalised
-from bayeszi.inference.geometry.images import image, images_in_order
-from bayeszi.inference.geometry.mode import Mode, laplace_approximation, scattered_starts
+from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers import normal_em
+from bayeszi.inference.optimisers.copies import copies_in_order, relabelled_copy
 from bayeszi.inference.optimisers.lbfgs import optimise
-from bayeszi.inference.optimisers.multistart import Confirmation, search
+from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
+from bayeszi.inference.optimisers.starts import scattered_starts
 from bayeszi.runtime.workers import Workers
 from bayeszi.target import normal_components
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _NEGLIGIBLE, _MATTERS = 1e-4, 0.02
@@ -24,6 +28,7 @@ _HOPELESS = 20.0
 """Modes with this much less log mass than the best are not looked at more closely."""
 _DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 _MOST_SWAPS = 400
+_MOST_REFINED = 8
 _MOST_MODES, _MOST_MODES_WITH_IMAGES = 25, 8
 """How many modes are weighed and proposed from, and how many of those get relabelled copies. The
 cost of a proposal grows with the square of their number. A mode left out can still be visited."""
@@ -56,6 +61,8 @@ class Modes:
     doubts: Floats | float = 0.0
     """How much of each share may be the luck of a few importance draws."""
     confirmation: Confirmation | None = None
+    ordered: Ordered = field(default=cast(Ordered, None), kw_only=True)
+    """The target, confined to the order of the components in which the modes are given."""
 
     @property
     def best(self) -> Mode:
@@ -65,7 +72,7 @@ class Modes:
         count = min(int(np.sum(self.shares > _NEGLIGIBLE)), _MOST_MODES)
         images = tuple(each for each in self.images if each[0] < count)
         shares = self.shares[:count] / self.shares[:count].sum()
-        return Modes(self.found[:count], shares, images=images)
+        return Modes(self.found[:count], shares, images=images, ordered=self.ordered)
 
     @property
     def owners(self) -> Integers:
@@ -102,7 +109,7 @@ class Modes:
         if len(self.found) == 1 or not self.are_shares_known:
             return problems
         with np.errstate(all="ignore"):
-            some = target.relabelling.sorted(values[:: 1 + len(values) // 5000])
+            some = (self.ordered or target).relabelling.sorted(values[:: 1 + len(values) // 5000])
             nearest = self.nearest(target.coordinates.points(some))
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         astray = visited[self.shares < _NEGLIGIBLE].sum() > 0.2
@@ -149,7 +156,7 @@ def location(target: Target, point: Floats) -> str:
 def find_modes(
     target: Target, rng: np.random.Generator, workers: Workers, init: Floats | None = None
 ) -> Modes:
-    return _weighed(target, *_search(target, rng, workers, init), rng, workers)
+    return _weighed(Ordered.of(target), *_search(target, rng, workers, init), rng, workers)
 
 
 def find_ordered_modes(
@@ -157,8 +164,9 @@ def find_ordered_modes(
 ) -> tuple[Target, Modes]:
     """With the target in order by whatever holds its components apart at the best mode."""
     modes, is_complete, confirmation = _search(target, rng, workers, init)
-    target, modes = _clearly_ordered(target, modes, rng)
-    return target, _weighed(target, modes, is_complete, confirmation, rng, workers)
+    ordered, modes = _clearly_ordered(Ordered.of(target), modes, rng)
+    vars(target := copy(target)).update(relabelling=ordered.relabelling)
+    return target, _weighed(ordered, modes, is_complete, confirmation, rng, workers)
 
 
 def _search(
@@ -172,21 +180,20 @@ def _search(
     starts = scattered_starts(sketch, count, rng)
     if init is not None and count > 1:
         starts = np.vstack([starts, np.unique(init, axis=0)])
-    climber = _Climber(sketch, workers)
+    climber = _Climber(Ordered.of(sketch), workers)
     _, confirmation = search(sketch, climber.climb, starts, rng, _AS_MASSIVE)
     modes, swaps, expanded = climber.modes, 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
         if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
             for order in target.relabelling.swaps():
-                climber.climb(target.permuted(modes[expanded].point, order))
+                climber.climb(climber.ordered.permuted(modes[expanded].point, order))
                 swaps += 1
         expanded += 1
     is_complete = expanded == len(modes)
     if sketch is not target:
-        points = np.array([mode.point for mode in _ranked(modes)[:8]])
-        log_densities, climber = target.log_density(points), _Climber(target, workers)
-        for point in points[target.may_lead(log_densities, log_densities.max())]:
-            climber.climb(point)
+        climber = _Climber(Ordered.of(target), workers)
+        for mode in contenders(target, _ranked(modes)[:_MOST_REFINED]):
+            climber.climb(mode.point)
     return _ranked(climber.modes), is_complete, confirmation
 
 
@@ -194,7 +201,7 @@ def _search(
 class _Climber:
     """Optimises from one start after another, and keeps the distinct modes that it reaches."""
 
-    target: Target
+    ordered: Ordered
     workers: Workers
     modes: list[Mode] = field(default_factory=list)
 
@@ -205,10 +212,10 @@ class _Climber:
             return replace(self.modes[0], log_density=-np.inf, converged=False), cost
         if known := self._captor(end, log_density):
             return known, cost
-        mode = laplace_approximation(self.target, self.target.sorted(end), self.workers)
+        mode = laplace_approximation(self.ordered.target, self.ordered.sorted(end), self.workers)
         if (known := self._captor(mode.point, mode.log_density)) is None:
             self.modes.append(mode)
-        return known or mode, cost + 4 * self.target.size  # two Hessians by central differences
+        return known or mode, cost + 4 * start.size  # two Hessians by central differences
 
     def _ascend(self, point: Floats) -> tuple[Floats, float, int]:
         """Run L-BFGS until it ends or enters a known basin. Gives its end, the height and the cost.
@@ -216,7 +223,7 @@ class _Climber:
         The rough scale knows nothing of a narrow component. So whenever a run has cost as much as
         a Hessian would, it takes one, and goes on in the coordinates that this whitens.
         """
-        target, whitening, cost = self.target, None, 0
+        target, whitening, cost = self.ordered.target, None, 0
         most = max(2 * target.size, _SHORTEST_LEG)
         if target.layout.columns and normal_components.applies(target):
             # With several columns, EM comes near the mode in far fewer evaluations.
@@ -238,7 +245,7 @@ class _Climber:
     def _captor(self, point: Floats, log_density: float) -> Mode | None:
         """Give the known mode in whose basin a point lies, if there is one."""
         near = [mode for mode in self.modes if mode.is_about_as_dense(log_density)]
-        in_order = self.target.sorted(point) if near else point
+        in_order = self.ordered.sorted(point) if near else point
         return next((mode for mode in near if mode.captures(in_order, log_density)), None)
 
 
@@ -247,17 +254,20 @@ def _count_rivals(ranked: list[Mode]) -> int:
 
 
 def _clearly_ordered(
-    target: Target, modes: list[Mode], rng: np.random.Generator
-) -> tuple[Target, list[Mode]]:
-    if target.relabelling.has_natural_order or not target.relabelling.classes:
-        return target, modes
+    ordered: Ordered, modes: list[Mode], rng: np.random.Generator
+) -> tuple[Ordered, list[Mode]]:
+    """Order the target and its modes by whatever holds the components apart at the best mode."""
+    if ordered.relabelling.has_natural_order or not ordered.has_symmetries:
+        return ordered, modes
     with np.errstate(all="ignore"):
-        near = modes[0].whitening.colour(rng.standard_normal((100, target.size)))
-        if (ordered := target.ordered_for(target.coordinates.values(near))) is target:
-            return target, modes
-    orders = (ordered.relabelling.order(target.coordinates.values(x.point)) for x in modes)
-    pairs = zip(modes, orders, strict=True)
-    return ordered, [replace(x, whitening=image(target, x.whitening, order)) for x, order in pairs]
+        near = modes[0].whitening.colour(rng.standard_normal((100, ordered.target.size)))
+        clearest = ordered.clearest(ordered.target.coordinates.values(near))
+    if clearest.relabelling.preferred == ordered.relabelling.preferred:
+        return ordered, modes
+    return clearest, [
+        replace(x, whitening=relabelled_copy(clearest, x.whitening, clearest.orders(x.point)))
+        for x in modes
+    ]
 
 
 def _ranked(modes: list[Mode]) -> list[Mode]:
@@ -267,7 +277,7 @@ def _ranked(modes: list[Mode]) -> list[Mode]:
 
 
 def _weighed(
-    target: Target,
+    ordered: Ordered,
     modes: list[Mode],
     is_complete: bool,
     confirmation: Confirmation | None,
@@ -281,15 +291,15 @@ def _weighed(
     images = tuple(
         (number, whitening)
         for number, mode in enumerate(modes[: min(rivals, _MOST_MODES_WITH_IMAGES)])
-        for whitening in images_in_order(target, mode.whitening, rng)
+        for whitening in copies_in_order(ordered, mode.whitening, rng)
     )
     if rivals > 1:
-        even = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals), images=images)
+        even = Modes(
+            tuple(modes[:rivals]), np.full(rivals, 1 / rivals), images=images, ordered=ordered
+        )
         proposal = even.proposal()
         points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), _MOST_MODES), rng)
-        log_densities = target.in_order(
-            points, target.log_density(points, workers, "Weighing the modes")
-        )
+        log_densities = ordered.log_density(points, workers, "Weighing the modes")
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
             nearest = even.nearest(points)
@@ -300,4 +310,6 @@ def _weighed(
     images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
     found = tuple(modes[i] for i in order)
     shares = shares[order] / shares.sum()
-    return Modes(found, shares, is_complete, images, is_known, doubts[order], confirmation)
+    return Modes(
+        found, shares, is_complete, images, is_known, doubts[order], confirmation, ordered=ordered
+    )

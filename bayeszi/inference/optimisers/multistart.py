@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.geometry.mode import scattered_starts
+from bayeszi.inference.optimisers.starts import scattered_starts
 from bayeszi.target.target import Target
 
 CONFIRMING_SHARE = 0.4
@@ -107,6 +107,19 @@ def search(
         if probing_rounds >= (_MOST_PROBING_ROUNDS if has_new_rival else _FEWEST_PROBING_ROUNDS):
             break
     return ends, Confirmation(len(_agreeing(ends, tolerance)), len(ends))
+
+
+def contenders(target: Target, peaks: list[AnyPeak]) -> list[AnyPeak]:
+    """Of the peaks of a target's coreset, give those that could yet come first on all rows.
+
+    They are ranked by their density on all rows, with any that is no sound maximum last.
+    """
+    log_densities = target.log_density(np.array([each.point for each in peaks]))
+    is_sound = np.array([each.rank[0] for each in peaks])
+    # An estimate from the coreset loses about half of this log density on all rows.
+    loss = target.size * len(target.data.y) / len(target.sketch().data.y)
+    is_hopeless = log_densities < log_densities[is_sound].max(initial=-np.inf) - loss - 2 * _RIVAL
+    return [peaks[i] for i in np.lexsort((-log_densities, ~is_sound)) if not is_hopeless[i]]
 
 
 def _is_new(height: float, heights: list[float]) -> bool:

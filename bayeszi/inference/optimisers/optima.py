@@ -12,8 +12,9 @@ from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers import em, mixture_em, normal_em
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath, optimise
-from bayeszi.inference.optimisers.multistart import Confirmation, search
+from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
 from bayeszi.target import memberships, normal_components
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 Optimiser = Callable[[Target, Floats], OptimiserPath]
@@ -104,12 +105,7 @@ def find_optima(
 
 def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[Optimum]:
     """Optimise on all rows the few optima of a sketch that could still come first."""
-    rough = rough[:_MOST_SCREENED]
-    log_densities = target.log_density(np.array([each.point for each in rough]))
-    sound = [x for x, each in zip(log_densities, rough, strict=True) if not each.is_degenerate]
-    may_lead = target.may_lead(log_densities, max(sound, default=-np.inf))
-    order = np.lexsort(np.array([-log_densities, [each.is_degenerate for each in rough]]))
-    chosen = [rough[i] for i in order[may_lead[order]][:_MOST_REFINED]]
+    chosen = contenders(target, rough[:_MOST_SCREENED])[:_MOST_REFINED]
     return _distinct(target, [_end(target, optimiser(target, x.point), x.runs) for x in chosen])
 
 
@@ -137,7 +133,7 @@ def _best_first(ends: list[Optimum]) -> list[Optimum]:
 def _distinct(target: Target, ends: list[Optimum]) -> list[Optimum]:
     ends, optima = _best_first(ends), dict[int, Optimum]()
     with np.errstate(all="ignore"):
-        points = target.sorted(np.array([end.point for end in ends]))
+        points = Ordered.of(target).sorted(np.array([end.point for end in ends]))
         z = Whitening(points[0], target.scale).whiten(points)
     for i, end in enumerate(ends):
         level = (

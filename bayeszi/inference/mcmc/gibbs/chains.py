@@ -32,6 +32,10 @@ class GibbsChains:
         self.target, self.sweep, self.points, self.thin = target, sweep, starts, thin
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
 
+    def tune(self, count: int) -> None:
+        """Warm up. A sweep has nothing to adapt."""
+        self.advance(count)
+
     def advance(self, count: int) -> Segment:
         target, chains = self.target, len(self.points)
         moves_points = isinstance(self.sweep, PointSweep)

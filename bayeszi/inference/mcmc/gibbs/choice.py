@@ -5,11 +5,18 @@ That makes `sweep(state, rng, out, monitor)`, which fills `out` with the states 
 
 from types import ModuleType
 
+from bayeszi.arrays import Floats
 from bayeszi.families.augmentation import ComponentMoments, LatentNormals, PoissonTotals
+from bayeszi.inference.contract import Settings
 from bayeszi.inference.mcmc.gibbs import counts, mixture, normal_mixture, probit, slicing
+from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.target import normal_components
 from bayeszi.target.target import Target
 
+_CHEAP_SWEEP = 12_000
+"""In rows times parameters, the most work for which many sweeps can go into one draw."""
+_SWEEPS_PER_DRAW, _SLICED_SWEEPS_PER_DRAW = 20, 2
+"""Between jumps. A sweep of slice steps evaluates the density several times for each parameter."""
 _BY_AUGMENTATION: dict[type, ModuleType] = {
     LatentNormals: probit,
     PoissonTotals: counts,
@@ -28,3 +35,15 @@ def sampler_for(target: Target) -> ModuleType | None:
     if target.has_whole_weights and (conjugate := with_latent_data(target)):
         return conjugate
     return slicing if target.family.components else None
+
+
+def has_cheap_sweeps(target: Target) -> bool:
+    """Say whether the target is a mixture so small that many sweeps can go into one draw."""
+    return bool(target.family.components) and len(target.data.y) * target.size <= _CHEAP_SWEEP
+
+
+def chains_for_jumps(target: Target, starts: Floats, settings: Settings) -> GibbsChains:
+    """Start thinned chains, which are to alternate with jumps between modes."""
+    sampler = sampler_for(target) or slicing
+    thin = _SLICED_SWEEPS_PER_DRAW if sampler is slicing else _SWEEPS_PER_DRAW
+    return GibbsChains(target, sampler.sweeper(target), starts, settings, thin)
