@@ -25,7 +25,7 @@ def model(formula: str, family: str, rows: int = 40, **options: object) -> bz.Mo
     rng = np.random.default_rng(0)
     declared = FAMILIES[family]
     y = np.arange(rows) % (2 if declared.support.name == "yes or no" else 5) + (
-        0 in declared.impossible
+        0 in declared.support.impossible
     )
     if declared.support.name == "proportions":
         y = y / 6

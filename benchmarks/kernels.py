@@ -48,7 +48,9 @@ def run(seeds: range) -> Iterator[Row]:
         n=y.max(), share=y / (y.max() + 1), amount=y * np.exp(case.data["x0"] / 9)
     )
     for name, family in FAMILIES.items():
-        if 0 in family.impossible and not family.components:  # its hurdle has the same kernels
+        if (
+            0 in family.support.impossible and not family.components
+        ):  # its hurdle has the same kernels
             continue
         formula, options = f"{_RESPONSES[family.support.name]} ~ {case.parts[1]}", {}
         if "zero_link" in family.options:

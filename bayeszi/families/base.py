@@ -24,16 +24,17 @@ from bayeszi.priors.defaults import Default
 
 
 class Base(Distribution):
-    """A subclass sets `name`, `notation`, `support`, `parameters` and `density`.
+    """A plain distribution, such as the Poisson, which zero mechanisms and mixtures can wrap.
 
-    It defines `mean`, `survival` and `sample`. The rest has defaults.
+    A subclass sets `name`, `notation`, `support`, `parameters` and `density`, and defines `mean`,
+    `survival` and `sample`. The rest has defaults.
     """
 
     longer_tailed: ClassVar[str] = ""
     shorter_tailed: ClassVar[str] = ""
     """The bases to try if the data vary more than this one allows, or less."""
     positive_density: ClassVar[LogDensity | None] = None
-    """For counts given y > 0, if it has a faster form than the one that truncation derives."""
+    """The density of a count given y > 0, if there is a faster form than truncation derives."""
 
     @property
     @abstractmethod
@@ -41,13 +42,13 @@ class Base(Distribution):
 
     @property
     def predictions(self) -> dict[str, str]:
-        mean = own = "the mean of {y}"
+        mean = base_mean = "the mean of {y}"
         if self.support.has_trials:
-            mean, own = "the mean number of successes in {y}", "the probability of a success"
+            mean, base_mean = "the mean number of successes in {y}", "the probability of a success"
         return {
             "mean": mean,
             "prob_zero": "the probability that {y} is 0",
-            "base_mean": own,
+            "base_mean": base_mean,
             "link": f"the linear predictor, {self.parameters[0].link.written(MEAN)}",
         }
 
@@ -65,11 +66,12 @@ class Base(Distribution):
         }
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
-        """A mean that is linear in its predictor, or in e to that, has a closed form."""
-        if MEAN in spreads and not isinstance(self.parameters[0].link, ProbabilityLink):
-            if self.support.is_scale:
-                eta = {**eta, MEAN: eta[MEAN] + spreads[MEAN] ** 2 / 2}
-            spreads = {name: sd for name, sd in spreads.items() if name != MEAN}
+        """Use the closed form where the mean is linear in its predictor, or in e to that."""
+        if not isinstance(self.parameters[0].link, ProbabilityLink):
+            sds = [source[MEAN] for source in spreads if source.keys() == {MEAN}]
+            if sds and self.support.is_scale:
+                eta = {**eta, MEAN: eta[MEAN] + sum(sd**2 for sd in sds) / 2}
+            spreads = [source for source in spreads if source.keys() != {MEAN}]
         return super().average_mean(eta, spreads)
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
@@ -79,7 +81,7 @@ class Base(Distribution):
         return self.density.likelihood(data, self.linears)
 
     def log_prob_zero(self, eta: Arguments) -> Floats:
-        if not (self.support.is_discrete or 0 in self.point_masses):
+        if not (self.support.is_discrete or 0 in self.support.point_masses):
             return np.array(-np.inf)
         return np.asarray(self.density.log_prob_zero.evaluate(0.0, eta))
 
@@ -89,17 +91,17 @@ class Base(Distribution):
     def sample_positive(
         self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator
     ) -> Floats:
-        """Counts given y > 0. Zeros are drawn again, by inverting the survival function."""
+        """Draw counts given y > 0. Zeros are drawn again, by bisecting the survival function."""
         y = self.sample(eta, shape, rng)
         is_zero = y == 0
-        own = {name: np.broadcast_to(x, shape)[is_zero] for name, x in eta.items()}
+        at_zeros = {name: np.broadcast_to(x, shape)[is_zero] for name, x in eta.items()}
         low, high = y[is_zero], y[is_zero] + 1
-        level = (1 - rng.random(low.size)) * self.survival(low, own)
-        while (is_short := (self.survival(high, own) > level) & (high < 2**52)).any():
+        level = (1 - rng.random(low.size)) * self.survival(low, at_zeros)
+        while (is_short := (self.survival(high, at_zeros) > level) & (high < 2**52)).any():
             low, high = np.where(is_short, high, low), np.where(is_short, 2 * high, high)
         while (high - low > 1).any():
             middle = np.ceil((low + high) / 2)
-            is_short = (self.survival(middle, own) > level) & (middle < high)
+            is_short = (self.survival(middle, at_zeros) > level) & (middle < high)
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
         y[is_zero] = high
         return y
@@ -108,7 +110,10 @@ class Base(Distribution):
         return {each.name: each.default(data) for each in self.parameters}
 
     def separations(self, data: Observations, lowest: int = 0) -> list[Separation]:
-        """Rows at an end of the range gain as the mean runs off, and as a dispersion does."""
+        """Let the rows at an end of the range push the mean, and any dispersion, without limit.
+
+        `lowest` is the smallest possible value, which truncation raises to 1.
+        """
         trials, signs = data.predictors.trials, np.zeros(data.y.size)
         cause = "are all zeros or ones" if lowest else "are all zeros"
         if trials is not None:
@@ -123,8 +128,8 @@ class Base(Distribution):
             if each.has_coefficients(data.predictors):
                 where = "" if each.name == MEAN else f" in the formula of {each.name}"
                 sentence = f"There is separation{where}: the rows picked out by {{}} {cause}."
-                own = signs if each.name == MEAN else -abs(signs)
-                found.append(Separation(each.name, design, own, sentence))
+                pushes = signs if each.name == MEAN else -abs(signs)
+                found.append(Separation(each.name, design, pushes, sentence))
             elif each.name == MEAN and signs.size and signs.all():
                 sentence = "No row with a success has a failure, so mu lies at its boundary of 1."
                 if signs[0] < 0:
@@ -133,11 +138,11 @@ class Base(Distribution):
         return found
 
     def on_link_scale(self, y: Floats) -> Floats:
-        """The mean's predictor at which y would have no error."""
+        """Give the linear predictor of the mean at which y would have no residual."""
         return self.parameters[0].link.domain.link(y)
 
     def fits_exactly(self, data: Observations) -> bool:
-        if self.support.is_discrete or np.isin(data.y, self.point_masses).any() or not data.y.size:
+        if self.support.has_mass(data.y).any() or not data.y.size:
             return False
         design = data.predictors[MEAN]
         wanted = self.on_link_scale(data.y) - (0.0 if design.offset is None else design.offset)

@@ -1,6 +1,6 @@
 """What a posterior predictive check compares, and what it advises when the data differ."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,21 +22,22 @@ class Advice(NamedTuple):
 
 
 class Statistic(NamedTuple):
+    """One summary of a data set, with the words in which a failed check of it is reported."""
+
     of: Callable[[Floats, Floats | None], Floats]
-    """From data sets in rows, and perhaps the weights of their columns, a number for each."""
+    """It takes a data set in each row, and perhaps weights for the columns."""
     sentence: str
-    """With places for the observed value and the predicted range."""
+    """The report, with places for the observed value and the ends of the predicted range."""
     number: str
+    """The format of those three numbers."""
     if_high: str
     if_low: str = ""
-    """The next step. Without one, a low value is no fault."""
+    """The advice if the observed value is too low. Without any, a low value is no fault."""
 
 
-def statistics_for(
-    support: Support, atoms: Collection[float], advice: Advice
-) -> dict[str, Statistic]:
-    """`atoms` are the edges that have a probability. Successes come as shares of their trials."""
-    statistics, wider, narrower = {}, advice.wider, advice.narrower
+def statistics_for(support: Support, advice: Advice) -> dict[str, Statistic]:
+    """Choose the statistics for a kind of response. Successes come as shares of their trials."""
+    statistics, atoms, wider, narrower = {}, support.atoms, advice.wider, advice.narrower
     if 0 in atoms:
         statistics["zeros"] = _share(0.0, "zeros", advice.more_zeros, advice.fewer_zeros)
     if support.has_trials:
@@ -54,9 +55,9 @@ def statistics_for(
             "upper_tail": _percentile(99, wider, narrower),
         }
     return statistics | {
-        "lower_tail": _percentile(1, narrower, wider, sorted(atoms)),
+        "lower_tail": _percentile(1, narrower, wider, atoms),
         "dispersion": Statistic(_sd, f"The sd is {{0}} {_AGAINST}", ".3g", wider, narrower),
-        "upper_tail": _percentile(99, wider, narrower, sorted(atoms)),
+        "upper_tail": _percentile(99, wider, narrower, atoms),
     }
 
 
@@ -80,7 +81,7 @@ def _share(value: float, noun: str, if_high: str, if_low: str) -> Statistic:
 
 
 def _percentile(level: int, if_high: str, if_low: str, without: Sequence[float] = ()) -> Statistic:
-    """An atom at a bound would be the percentile of every data set, so it can be left out."""
+    """Make a percentile `without` the atoms, any of which might be that of every data set."""
 
     def of(y: Floats, weights: Floats | None) -> Floats:
         if without:

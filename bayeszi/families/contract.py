@@ -1,4 +1,13 @@
-"""What the layers above may ask of a family. They never ask for its type or its name."""
+"""What the layers above may ask of a family. They never ask for its type or its name.
+
+A family answers five kinds of question, and each has a small protocol:
+
+- `Syntax`: which formulas and options it takes, and how it is written down.
+- `Density`: its parameters and its likelihood, which is all that a sampler needs.
+- `Predictions`: what it can predict, and what its coefficients mean.
+- `Diagnosis`: what some data leave undetermined.
+- `Search`, in its own module: how to find the best of several maxima.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,8 +47,44 @@ class Options(NamedTuple):
     covariance: str | None = None
 
 
+class Syntax(ABC):
+    """How a family reads a formula and its options, and how it writes the model down."""
+
+    @property
+    @abstractmethod
+    def parameter_names(self) -> Mapping[str, str]:
+        """The name of each distributional parameter, by every spelling that a formula may use."""
+
+    @property
+    @abstractmethod
+    def options(self) -> tuple[str, ...]:
+        """The names of the `Options` that the family takes."""
+
+    @property
+    @abstractmethod
+    def link(self) -> str:
+        """The name of the link function of the mean."""
+
+    def left_side(self, left: LeftSide) -> LeftSide:
+        """Settle what cbind means. To most families it holds successes and failures."""
+        if len(left.joint) > 2:
+            raise BayesziError(f"{EITHER_FORM} Several responses need gaussian_mixture.")
+        return left._replace(joint=())
+
+    @abstractmethod
+    def configured(self, formula: Formula, options: Options) -> "Family":
+        """Give a copy of the family that has these options."""
+
+    def scrutinise(self, formula: Formula, rows: Rows) -> None:  # noqa: B027
+        """Refuse a new model whose formula cannot mean what it says about these rows."""
+
+    @abstractmethod
+    def equations(self, formula: Formula) -> list[str]:
+        """Write the likelihood and its linear predictors in symbols, a line for each."""
+
+
 class Outcome(Protocol):
-    """The distribution of y. Results broadcast to (draws, rows)."""
+    """The distribution of y at given parameters. Results broadcast to (draws, rows)."""
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor: ...
 
@@ -52,32 +97,62 @@ class Outcome(Protocol):
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats: ...
 
 
-class Family(ABC):
-    # What it is.
+class Density(ABC):
+    """A family's parameters, and the probability of the data given them."""
 
-    @property
     @abstractmethod
-    def support(self) -> Support: ...
+    def layout(self, data: Observations) -> Layout:
+        """List the parameters as users see them, with their default priors."""
 
-    @property
-    def point_masses(self) -> tuple[float, ...]:
-        """The values that have a probability of their own, by a mechanism or otherwise."""
-        return ()
-
-    @property
     @abstractmethod
-    def parameter_names(self) -> Mapping[str, str]:
-        """The distribution's parameters, by everything that a formula may call them."""
+    def likelihood(self, data: Observations) -> Likelihood:
+        """Give the whole log-likelihood on sufficient statistics, for compiled code to sum."""
 
-    @property
     @abstractmethod
-    def options(self) -> tuple[str, ...]:
-        """The `Options` that it takes."""
+    def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
+        """Give the form of the likelihood given latent data, if a Gibbs sampler knows it."""
 
-    @property
     @abstractmethod
-    def link(self) -> str:
-        """The name of its mean's."""
+    def linears(self, predictors: Predictors) -> Mapping[Any, Linear]:
+        """Give the linear predictors from which `outcome` is made."""
+
+    def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
+        """Evaluate what `outcome` takes for some rows, as arrays or as PyTensor variables."""
+        eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
+        return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
+
+    @abstractmethod
+    def outcome(self, eta: Mapping[Any, Tensor]) -> Outcome:
+        """Give the distribution of each row's response, from its `arguments`."""
+
+    # A family whose rows are not independent given the parameters overrides the rest.
+
+    def given_other_rows(
+        self,
+        linked: Linked,
+        data: Observations,
+        rows: Integers | slice,
+        known: Floats | None = None,
+    ) -> Outcome:
+        """Give the outcome of one observation at each of these rows, were all others known.
+
+        With `known`, the others are that much weight of each row of `data`.
+        """
+        return self.outcome(self.arguments(linked, data.predictors.take(rows)))
+
+    def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
+        """Give what one observation with a real weight adds, from `given_other_rows`."""
+        return np.asarray(multipliers * outcome.log_density(y))
+
+    def log_likelihood_terms(
+        self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
+    ) -> Tensor:
+        """Give a term for each row, such that the terms add up to the log-likelihood."""
+        return weights * outcome.log_density(y, ops)
+
+
+class Predictions(ABC):
+    """What a family can predict, and the words in which results are explained."""
 
     @property
     @abstractmethod
@@ -87,137 +162,94 @@ class Family(ABC):
     @property
     @abstractmethod
     def interpretations(self) -> Mapping[str, Interpretation]:
-        """For each of the distribution's parameters."""
+        """How to read the coefficients of each distributional parameter."""
 
     @property
     @abstractmethod
-    def advice(self) -> Advice: ...
+    def advice(self) -> Advice:
+        """What to try when a posterior predictive check fails."""
+
+    @abstractmethod
+    def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> Any:
+        """Give what `predictions.KINDS` take, averaged over the groups that `spreads` describe."""
+
+
+class Diagnosis(Protocol):
+    """What some data leave undetermined. Every finding names its cause and a remedy."""
+
+    def data_problems(self) -> list[str]:
+        """Say where the data leave a parameter to its prior."""
+
+    def why_improper(self) -> str | None:
+        """Say why the flat priors give no posterior, if they do not."""
+
+    def why_no_maximum(self) -> str | None:
+        """Say why the likelihood has no maximum over the free parameters, if it has none."""
+
+    def fit_problems(self, values: Floats) -> list[str]:
+        """Say what rows of posterior draws, or one row at a maximum, show to be ill-determined."""
+
+
+class Family(Syntax, Density, Predictions):
+    """A kind of model that users name, such as "zinb" or "gaussian_mixture"."""
+
+    @property
+    @abstractmethod
+    def support(self) -> Support: ...
 
     @property
     def components(self) -> int:
-        """How many it mixes, or 0."""
+        """How many components it mixes, or 0 if it is no mixture."""
         return 0
 
-    @property
-    def restarts(self) -> int:
-        """How many starting points the search for the maximum needs."""
-        return 1
-
-    def left_side(self, left: LeftSide) -> LeftSide:
-        """As it reads it: to most families, cbind holds successes and failures."""
-        if len(left.joint) > 2:
-            raise BayesziError(f"{EITHER_FORM} Several responses need gaussian_mixture.")
-        return left._replace(joint=())
-
-    @abstractmethod
-    def configured(self, formula: Formula, options: Options) -> "Family": ...
-
-    @abstractmethod
-    def equations(self, formula: Formula) -> list[str]:
-        """The model in symbols."""
-
-    def has_mass(self, y: Floats) -> Mask:
-        """Where the log density is a log probability."""
-        return np.isin(y, self.point_masses) | self.support.is_discrete
+    def diagnosis(self, data: Observations, layout: Layout) -> Diagnosis:
+        """Examine these data, for the parameters and priors in `layout`."""
+        return _Earlier(self, data, layout)
 
     def margin(self, column: int) -> "Family":
-        """For one of several responses by itself. It serves to predict and check, not to fit."""
+        """Give the family of one of several responses. It serves to predict, and not to fit."""
         return self
 
-    @property
-    def impossible(self) -> list[float]:
-        """Values that its kind of response can have, but it cannot."""
-        return [edge for edge in self.support.edges if edge not in self.point_masses]
-
-    @property
-    def atoms(self) -> list[float]:
-        """Which of 0 and the top of its range, as a share 1, have a probability above zero."""
-        ends = (
-            {0.0, 1.0} if self.support.has_trials else {0.0} if self.support.is_discrete else set()
-        )
-        return sorted(ends.union(self.point_masses).difference(self.impossible))
-
     def read_response(self, name: str, column: Column, rows: pd.Index) -> Response:
+        """Read a column as numbers, and refuse any value that the family cannot give."""
         response = self.support.read(name, column, rows)
-        for value in self.impossible:
+        for value in self.support.impossible:
             advice = self.advice.more_ones if value else self.advice.more_zeros
             fix = f"This family cannot give {value:g}: {advice}."
             refuse_rows(response.values == value, f"The response {name!r}", column, rows, fix)
         return response
 
     def check_statistics(self) -> dict[str, Statistic]:
-        return statistics_for(self.support, self.atoms, self.advice)
+        """Give the statistics that a posterior predictive check compares, by name."""
+        return statistics_for(self.support, self.advice)
 
-    # Its likelihood.
-
-    @abstractmethod
-    def layout(self, data: Observations) -> Layout:
-        """The parameters as reported, with their default priors."""
-
-    @abstractmethod
-    def likelihood(self, data: Observations) -> Likelihood: ...
-
-    @abstractmethod
-    def linears(self, predictors: Predictors) -> Mapping[Any, Linear]:
-        """The linear predictors from which `outcome` is made."""
-
-    @abstractmethod
-    def outcome(self, eta: Mapping[Any, Tensor]) -> Outcome: ...
-
-    def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
-        """What `outcome` takes for some rows, as arrays or as PyTensor variables."""
-        eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
-        return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
+    # TRANSITIONAL
 
     def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> Any:
-        """What `predictions.KINDS` take. A family that has group terms averages over `spreads`."""
         return self.outcome(eta)
 
-    def given_other_rows(
-        self,
-        linked: Linked,
-        data: Observations,
-        rows: Integers | slice,
-        known: Floats | None = None,
-    ) -> Outcome:
-        """The outcome of one observation at each of these rows, were all others known.
+    point_masses = property(lambda self: self.support.point_masses)
+    impossible = property(lambda self: self.support.impossible)
+    atoms = property(lambda self: self.support.atoms)
 
-        With `known`, the others are that much weight of each row of `data`.
-        """
-        return self.outcome(self.arguments(linked, data.predictors.take(rows)))
+    def has_mass(self, y: Floats) -> Mask:
+        return self.support.has_mass(y)
 
-    def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
-        """What one observation with a real weight adds, from the outcome given the other rows."""
-        return np.asarray(multipliers * outcome.log_density(y))
-
-    def log_likelihood_terms(
-        self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
-    ) -> Tensor:
-        """One for each row, which add up to the log-likelihood."""
-        return weights * outcome.log_density(y, ops)
-
-    @abstractmethod
-    def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
-        """The form of the likelihood given latent data, if it is one of the known ones."""
-
-    # What can go wrong.
-
-    def scrutinise(self, formula: Formula, rows: Rows) -> None:  # noqa: B027
-        """Refuse a new model whose formula cannot mean what it says about these rows."""
-
-    @abstractmethod
     def data_problems(self, data: Observations, layout: Layout) -> list[str]:
-        """Where the data leave a parameter to its prior: cause and remedy."""
+        return self.diagnosis(data, layout).data_problems()
 
-    @abstractmethod
     def why_improper(self, data: Observations, layout: Layout) -> str | None:
-        """Why the flat priors in `layout` give no posterior, if they do not."""
+        return self.diagnosis(data, layout).why_improper()
 
-    @abstractmethod
     def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        """Why the likelihood has no maximum over the free parameters, if it has none."""
+        return self.diagnosis(data, layout).why_no_maximum()
 
-    # Families whose likelihood has many modes override the rest.
+    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
+        return self.diagnosis(data, layout).fit_problems(values)
+
+    @property
+    def restarts(self) -> int:
+        return 1
 
     def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats | None:
         """Rows of reported values to search from, if the family knows better than chance."""
@@ -241,6 +273,20 @@ class Family(ABC):
         """Among the labels: those on such a spike, which can be held while the rest are fitted."""
         return np.zeros(values.size, bool)
 
-    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
-        """What rows of posterior draws, or one row at a maximum, show to be ill-determined."""
-        return []
+
+class _Earlier(NamedTuple):
+    family: Family
+    data: Observations
+    layout: Layout
+
+    def data_problems(self) -> list[str]:
+        return self.family.data_problems(self.data, self.layout)
+
+    def why_improper(self) -> str | None:
+        return self.family.why_improper(self.data, self.layout)
+
+    def why_no_maximum(self) -> str | None:
+        return self.family.why_no_maximum(self.data, self.layout)
+
+    def fit_problems(self, values: Floats) -> list[str]:
+        return self.family.fit_problems(self.data, self.layout, values)

@@ -26,10 +26,13 @@ from bayeszi.priors.defaults import Default
 
 
 class Distribution(ABC):
-    """It holds no values. `eta` gives its parameters on their link scales, for (draws, rows)."""
+    """A family of distributions, which holds no values of its parameters.
+
+    Methods take those as `eta`: by name, on their link scales, and shaped (draws, rows).
+    """
 
     has_structural_zeros: ClassVar[bool] = False
-    """Among others, so that the source of a zero is latent."""
+    """Whether zeros have two sources, so that the source of each one is latent."""
 
     @property
     @abstractmethod
@@ -46,17 +49,12 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def parameters(self) -> tuple[DistributionalParameter, ...]:
-        """The mean first."""
+        """The parameters, of which the mean is the first."""
 
     @property
     def takes_link(self) -> bool:
         """Whether the user chooses the link of its mean."""
         return False
-
-    @property
-    def point_masses(self) -> tuple[float, ...]:
-        """The values that have a probability of their own, by a mechanism or otherwise."""
-        return ()
 
     @property
     def innermost(self) -> "Distribution":
@@ -66,12 +64,12 @@ class Distribution(ABC):
     @property
     @abstractmethod
     def predictions(self) -> dict[str, str]:
-        """As `Family.predictions`."""
+        """Its kinds among `predictions.KINDS`, each in words, with {y} for the response."""
 
     @property
     @abstractmethod
     def interpretations(self) -> dict[str, Interpretation]:
-        """By parameter."""
+        """How to read the coefficients of each parameter."""
 
     @abstractmethod
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor: ...
@@ -83,7 +81,7 @@ class Distribution(ABC):
     def prob_zero(self, eta: Arguments) -> Floats: ...
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
-        """`mean`, over predictors that are normal about `eta`."""
+        """Average the mean over linear predictors that are normal about `eta`."""
         return normal_average(self.mean, eta, spreads, grows=self.support.is_scale)
 
     def average_prob_zero(self, eta: Arguments, spreads: Spreads) -> Floats:
@@ -91,7 +89,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        """P(Y > y). Unlike the cdf, it keeps its digits when divided by a small P(Y > 0)."""
+        """Give P(Y > y). Unlike the cdf, it keeps its digits when divided by a small P(Y > 0)."""
 
     @abstractmethod
     def sample(
@@ -100,40 +98,46 @@ class Distribution(ABC):
 
     @abstractmethod
     def likelihood(self, data: Observations) -> Likelihood:
-        """On sufficient statistics."""
+        """Give the log-likelihood of these rows, on sufficient statistics."""
 
     @abstractmethod
-    def defaults(self, data: Observations) -> dict[str, Default]: ...
+    def defaults(self, data: Observations) -> dict[str, Default]:
+        """Give each parameter's default prior and starting value, scaled to these data."""
 
     @abstractmethod
     def separations(self, data: Observations) -> list[Separation]:
-        """For each parameter, which way the rows would have its predictor run off."""
+        """Say for each parameter which way each row would push its predictor without limit."""
 
     @abstractmethod
     def advice(self, around: str = "{}") -> Advice:
-        """`around` makes a base's name into that of its family with the same zero mechanism."""
+        """Say what to try when a posterior predictive check fails.
+
+        `around` makes a base's name into that of its family with the same zero mechanism.
+        """
 
     def fits_exactly(self, data: Observations) -> bool:
-        """Whether the mean's predictors can match every value of a continuous base."""
+        """Tell whether the mean's predictors can match every value of a continuous base."""
         return False
 
     def augmentation(self, data: Observations) -> Augmentation | None:
+        """Give the form of the likelihood given latent data, if a Gibbs sampler knows it."""
         return None
 
     def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
-        """`links` is by parameter."""
+        """Give a copy in which the probabilities that `links` names have those links."""
         return self
 
     def linears(self, predictors: Predictors) -> dict[str, Linear]:
         return {each.name: each.linear(predictors) for each in self.parameters}
 
     def own_rows(self, data: Observations, rows: Mask) -> Observations:
+        """Take some rows, with the designs of only this distribution's parameters."""
         return data.take(rows, (each.name for each in self.parameters))
 
 
 @dataclass(frozen=True)
 class Expectations:
-    """What `predictions.KINDS` ask of a distribution, over predictors normal about `eta`."""
+    """A distribution's `predictions.KINDS`, averaged over predictors normal about `eta`."""
 
     distribution: Any
     eta: Arguments
@@ -163,9 +167,9 @@ class Expectations:
 
 @dataclass(frozen=True)
 class Conditional(Expectations):
-    """A distribution at given parameters: an `Outcome`."""
+    """A distribution at given values of its parameters, which is an `Outcome`."""
 
-    spreads: Spreads = field(default_factory=dict, init=False)
+    spreads: Spreads = field(default=(), init=False)
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
         return self.distribution.log_density(y, self.eta, ops)

@@ -34,7 +34,7 @@ BASES: list[str] = []
 def register(base: Base) -> None:
     """Add a base, alone and with every zero mechanism that suits it."""
     distributions: list[Distribution] = [base]
-    if base.support != BINARY and not base.point_masses:
+    if base.support != BINARY and not base.support.point_masses:
         distributions.append(Hurdle(base))
         if base.support.is_discrete:
             distributions += [Inflated(base), Truncated(base)]

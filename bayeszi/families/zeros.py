@@ -45,10 +45,10 @@ class _PointMass(Distribution):
     value: ClassVar[float] = 0.0
     word: ClassVar[str] = "zero"
     event: ClassVar[str] = "a zero"
-    """Of which it gives the probability."""
+    """What its probability is the probability of, in words."""
     aliases: ClassVar[tuple[str, ...]] = (BAR, "zi", "hu")
     certainty: ClassVar[float] = 1.0
-    """About what share of the rows with that value are due to it."""
+    """Roughly what share of the rows with that value are due to the point mass."""
     if_flat: ClassVar[str] = ""
     if_absent: ClassVar[str] = (
         "Use a family without a zero part, or check whether zeros were left out."
@@ -77,7 +77,8 @@ class _PointMass(Distribution):
 
     @property
     def support(self) -> Support:
-        return self.base.support
+        masses = self.value, *self.inner.support.point_masses
+        return replace(self.base.support, point_masses=masses)
 
     @property
     def parameters(self) -> tuple[DistributionalParameter, ...]:
@@ -87,10 +88,6 @@ class _PointMass(Distribution):
     @property
     def takes_link(self) -> bool:
         return self.base.takes_link
-
-    @property
-    def point_masses(self) -> tuple[float, ...]:
-        return self.value, *self.inner.point_masses
 
     @property
     def innermost(self) -> Base:
@@ -114,34 +111,43 @@ class _PointMass(Distribution):
     @property
     def interpretations(self) -> dict[str, Interpretation]:
         inner, ratio = self.inner.interpretations, self.link.ratio
-        own = Interpretation(
+        zero_part = Interpretation(
             f"{self.word} part", self.link.name, ratio and f"{ratio} of {self.event}"
         )
         return inner | {
             MEAN: inner[MEAN]._replace(part=self._inner_part),
-            self.probability.name: own,
+            self.probability.name: zero_part,
         }
 
     def mean(self, eta: Arguments) -> Floats:
-        return self.average_mean(eta, {})
+        return self.average_mean(eta, ())
 
     def prob_zero(self, eta: Arguments) -> Floats:
-        return self.average_prob_zero(eta, {})
+        return self.average_prob_zero(eta, ())
 
     def average_probability(self, eta: Arguments, spreads: Spreads) -> Floats:
-        return normal_average(self._extra, self._own(eta), spreads)
+        """Average the probability of the point mass over a population of groups."""
+        return normal_average(self._extra, self._zero_part(eta), spreads)
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
+        if self._links_the_parts(spreads):
+            return super().average_mean(eta, spreads)
         return self._blended(self.value, self.inner.average_mean(eta, spreads), eta, spreads)
 
     def average_prob_zero(self, eta: Arguments, spreads: Spreads) -> Floats:
+        if self._links_the_parts(spreads):
+            return super().average_prob_zero(eta, spreads)
         inner = self.inner.average_prob_zero(eta, spreads)
         return self._blended(self.value == 0, inner, eta, spreads)
 
-    def _blended(self, own: float, inner: Floats, eta: Arguments, spreads: Spreads) -> Floats:
-        """The parts' predictors are independent, so that each is averaged by itself."""
-        ordinary = normal_average(self._ordinary, self._own(eta), spreads) * inner
-        return ordinary + own * self.average_probability(eta, spreads) if own else ordinary
+    def _links_the_parts(self, spreads: Spreads) -> bool:
+        """Tell whether the parts are correlated. If not, each can be averaged by itself."""
+        return any(self.probability.name in source and len(source) > 1 for source in spreads)
+
+    def _blended(self, at_mass: float, inner: Floats, eta: Arguments, spreads: Spreads) -> Floats:
+        """Mix an expectation's values in the two parts by their average probabilities."""
+        ordinary = normal_average(self._ordinary, self._zero_part(eta), spreads) * inner
+        return ordinary + at_mass * self.average_probability(eta, spreads) if at_mass else ordinary
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return self._extra(eta) * (y < self.value) + self._ordinary(eta) * self.inner.survival(
@@ -164,21 +170,21 @@ class _PointMass(Distribution):
             f"There is separation in the {word} part: {{}} marks rows with no {word}s or all "
             f"{word}s."
         )
-        own = Separation(name, data.predictors[name], 2.0 * is_extra - 1, cause)
+        separation = Separation(name, data.predictors[name], 2.0 * is_extra - 1, cause)
         if not is_extra.any():
             cause = (
                 f"The response has no {word}s, so the {word} probability lies at its boundary of 0."
             )
-            own = replace(own, cause=cause, remedy=self.if_absent)
-        return [*self.inner.separations(self._others(data)), own]
+            separation = replace(separation, cause=cause, remedy=self.if_absent)
+        return [*self.inner.separations(self._others(data)), separation]
 
     def fits_exactly(self, data: Observations) -> bool:
         return self.inner.fits_exactly(self._others(data))
 
     def augmentation(self, data: Observations) -> Augmentation | None:
-        own = self.inner.augmentation(data)
+        totals = self.inner.augmentation(data)
         is_constant = data.predictors.varying(self.probability.name) is None
-        return own if isinstance(own, PoissonTotals) and is_constant else None
+        return totals if isinstance(totals, PoissonTotals) and is_constant else None
 
     def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
         link = links.get(self.probability.name, self.link)
@@ -189,7 +195,7 @@ class _PointMass(Distribution):
         information = self.link.information * self.certainty**2
         return Default(uniform(UNIT), 0.0, self.link.of(self.certainty * share), information)
 
-    def _own(self, eta: Arguments) -> Arguments:
+    def _zero_part(self, eta: Arguments) -> Arguments:
         return {self.probability.name: eta[self.probability.name]}
 
     def _extra(self, eta: Arguments) -> Floats:
@@ -199,7 +205,7 @@ class _PointMass(Distribution):
         return np.exp(self.link.kernel(0.0, eta[self.probability.name]))
 
     def _log_chances(self, eta: Arguments, ops: Backend) -> list[Tensor]:
-        """That y is due to the point mass, and that it is not."""
+        """Give the log probabilities that y is due to the point mass, and that it is not."""
         return [ops.kernel(self.link.kernel, x, eta[self.probability.name]) for x in (1.0, 0.0)]
 
     def _others(self, data: Observations) -> Observations:
@@ -210,13 +216,13 @@ class _PointMass(Distribution):
 
 
 class Hurdle(_PointMass):
-    """All zeros come from the zero part."""
+    """A hurdle model (Mullahy 1986), in which all zeros come from the zero part."""
 
     form = HURDLE
 
     @property
     def inner(self) -> Distribution:
-        return Truncated(self.base) if self.support.is_discrete else self.base
+        return Truncated(self.base) if self.base.support.is_discrete else self.base
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         is_extra, (extra, ordinary) = ops.equal(y, self.value), self._log_chances(eta, ops)
@@ -226,8 +232,8 @@ class Hurdle(_PointMass):
 
     def likelihood(self, data: Observations) -> Likelihood:
         linear = self.probability.linear(data.predictors)
-        own = self._yes_or_no(linear, data.y == self.value, data.weights)
-        return self.inner.likelihood(self._others(data)) + own
+        zero_part = self._yes_or_no(linear, data.y == self.value, data.weights)
+        return self.inner.likelihood(self._others(data)) + zero_part
 
     def advice(self, around: str = "{}") -> Advice:
         look = "look at the prior and the offset of the zero part"
@@ -241,7 +247,7 @@ class _HurdleAtOne(Hurdle):
 
 @dataclass(frozen=True)
 class ZeroOne(Hurdle):
-    """For proportions: a hurdle at 0, and for the rest a hurdle at 1."""
+    """A model of proportions with a hurdle at 0, and for the other rows a hurdle at 1."""
 
     one_link: ProbabilityLink = LOGIT
 
@@ -261,7 +267,7 @@ class ZeroOne(Hurdle):
 
 
 class Inflated(_PointMass):
-    """Some zeros are structural, and others come from the base by chance."""
+    """Zero inflation (Lambert 1992): some zeros are structural, and others come from the base."""
 
     form, certainty, has_structural_zeros = INFLATED, 0.5, True
     event = "a structural zero"
@@ -269,8 +275,8 @@ class Inflated(_PointMass):
 
     @property
     def predictions(self) -> dict[str, str]:
-        own = "the probability of a structural zero, given the row's {y}"
-        return super().predictions | {"structural_zero": own}
+        words = "the probability of a structural zero, given the row's {y}"
+        return super().predictions | {"structural_zero": words}
 
     def log_density(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         chance = partial(ops.kernel, self.link.kernel)
@@ -281,7 +287,7 @@ class Inflated(_PointMass):
         return ops.where(ops.equal(y, 0), ops.logaddexp(extra, ordinary), ordinary)
 
     def structural_zero(self, y: Floats, eta: Arguments) -> Floats:
-        """The probability that y came from the zero part."""
+        """Give the probability that y came from the zero part."""
         log_odds = np.subtract(*self._log_chances(eta, NUMPY))
         return special.expit(log_odds - self.base.log_prob_zero(eta)) * (y == 0)
 
@@ -304,5 +310,5 @@ class Inflated(_PointMass):
         return total
 
     def advice(self, around: str = "{}") -> Advice:
-        own = self.base.advice(INFLATED)
-        return own._replace(more_zeros=own.fewer_zeros)
+        advice = self.base.advice(INFLATED)
+        return advice._replace(more_zeros=advice.fewer_zeros)

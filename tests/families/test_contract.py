@@ -34,26 +34,27 @@ def test_simulations_follow_the_cdf_and_mean(family, mu):
     law, size = outcome(family, mu), 50_000
     y = law.sample((size,), np.random.default_rng(1))
     probes = np.quantile(y, np.linspace(0.02, 0.98, 25), method="lower")
-    probes = probes[FAMILIES[family].has_mass(probes) | (probes < 1 - 1e-13) | (probes > 1)]
+    probes = probes[FAMILIES[family].support.has_mass(probes) | (probes < 1 - 1e-13) | (probes > 1)]
     # By the Dvoretzky-Kiefer-Wolfowitz inequality, this fails less than once in 100,000.
     assert abs((y[:, None] <= probes).mean(axis=0) - law.cdf(probes)).max() < 2.5 / np.sqrt(size)
     assert abs(y.mean() - law.mean()) < 5 * y.std() / np.sqrt(size)
     assert abs(np.mean(y == 0) - law.prob_zero()) < 2.5 / np.sqrt(size)
-    assert not np.isin(y, FAMILIES[family].impossible).any()
+    assert not np.isin(y, FAMILIES[family].support.impossible).any()
 
 
 def test_the_cdf_is_the_density_added_up(family):
     law, declared = outcome(family, 0.3), FAMILIES[family]
     if declared.support.is_discrete:
         y = np.arange(
-            len(declared.impossible), 2.0 if declared.support.plot == "calibration" else 10.0
+            len(declared.support.impossible),
+            2.0 if declared.support.plot == "calibration" else 10.0,
         )
         np.testing.assert_allclose(law.cdf(y), np.exp(law.log_density(y)).cumsum(), atol=1e-13)
         return
     y = np.linspace(0.1, 0.9, 201)
     between = integrate.simpson(np.exp(law.log_density(y)), x=y)
     assert np.diff(law.cdf(y[[0, -1]])) == pytest.approx(between, rel=1e-7)
-    if 0 in declared.point_masses:
+    if 0 in declared.support.point_masses:
         assert np.exp(law.log_density(np.zeros(1))) == pytest.approx(law.prob_zero())
 
 
@@ -90,7 +91,7 @@ def test_a_true_model_converges_passes_and_survives_saving(family, tmp_path):
 def test_an_all_zero_response_is_refused_or_flagged(family):
     data = {"y": [0] * 20}
     left = "y | trials(5)" if FAMILIES[family].support.has_trials else "y"
-    if FAMILIES[family].impossible and 0 in FAMILIES[family].impossible:
+    if FAMILIES[family].support.impossible and 0 in FAMILIES[family].support.impossible:
         with pytest.raises(bz.BayesziError, match="is 0.* in row 0.*try hurdle_"):
             bz.model(f"{left} ~ 1", data, family)
         return

@@ -113,7 +113,7 @@ class LogNormal(Base):
         return np.log(y)
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
-        if "sigma" in spreads:
+        if any("sigma" in source for source in spreads):
             raise BayesziError(
                 "With group effects on sigma, a lognormal's mean over all groups is infinite. Use "
                 "groups='typical' or 'fitted', or kind='link'."

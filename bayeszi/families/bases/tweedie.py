@@ -102,9 +102,9 @@ def _as_jumps(eta: Arguments) -> tuple[Floats, Floats, Floats]:
 
 
 class Tweedie(Base):
-    name, notation, support = "tweedie", "Tweedie(mu, variance phi mu^power)", AMOUNTS
+    name, notation = "tweedie", "Tweedie(mu, variance phi mu^power)"
+    support = replace(AMOUNTS, point_masses=(0.0,))
     parameters = (positive_mean(), dispersion("phi", _in_units_of_the_mean), _POWER)
-    point_masses = (0.0,)
     density = LogDensity(
         (Summand(tweedie, (MEAN, "phi", "power")), Summand(tweedie_series, ("phi", "power")))
     )
