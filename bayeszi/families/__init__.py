@@ -1,1 +1,5 @@
-"""The families: what each says about a row, and its likelihood on sufficient statistics."""
+"""The families of models: what each says about a row, and its likelihood.
+
+A distribution in `bases` is wrapped by `zeros` or `truncation`, and becomes a family through
+`regression` or `mixtures`. `registry` names them all, and other layers know only `contract`.
+"""

@@ -1,4 +1,4 @@
-"""The parameters of a distribution, each of which can have a predictor, and usual defaults."""
+"""The parameters of a distribution, each of which can have a predictor, and the usual ones."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,29 +20,33 @@ from bayeszi.priors.parameters import Parameter
 
 
 class Spike(NamedTuple):
-    """For some data the likelihood grows without bound as a parameter falls."""
+    """A place where, for some data, the likelihood grows without bound as a parameter falls."""
 
     inside: float
-    """Below this, an optimiser is on its way up."""
+    """Below this value an optimiser is climbing the spike, and its result is no estimate."""
     near: float
-    """Below this, an estimate gets the `problem`."""
+    """Below this value an estimate is reported with the `problem`."""
     problem: str
 
 
 @dataclass(frozen=True)
 class DistributionalParameter:
-    """Without predictors it is reported as itself, and with them as `{prefix}coef`."""
+    """A parameter of a distribution, such as its mean, which a formula can give predictors.
+
+    Without predictors it is reported as itself, and with them as `{prefix}coef`.
+    """
 
     name: str
     link: Link
     default: Callable[[Observations], Default]
-    """From the rows that inform it, of which there may be none."""
+    """It scales the default prior to the rows that inform the parameter, if there are any."""
     prefix: str = ""
     aliases: tuple[str, ...] = ()
     """What else a formula may call it."""
     if_flat: str = ""
     """Why a flat prior on it is improper whatever the data, with a place for its name."""
     always_coefficients: bool = False
+    """Whether even a constant is reported as an intercept, as that of a probit is."""
     spike: Spike | None = None
 
     @property
@@ -71,7 +75,7 @@ class DistributionalParameter:
 def positive_mean(
     information: Callable[[float], float] = lambda mean: 1.0,
 ) -> DistributionalParameter:
-    """`mu` by a log link. `information` is a row's curvature in log mu, given the mean."""
+    """Declare `mu` with a log link. `information` gives a row's Fisher information in log mu."""
     return DistributionalParameter(MEAN, LOG, partial(_about_the_positives, information))
 
 
@@ -85,19 +89,20 @@ def _about_the_positives(information: Callable[[float], float], data: Observatio
 def dispersion(
     name: str, default: Callable[[Observations], Default], *aliases: str, if_flat: str = ""
 ) -> DistributionalParameter:
+    """Declare a positive parameter with a log link, which a formula can also call disp."""
     return DistributionalParameter(name, LOG, default, f"{name}_", ("disp", *aliases), if_flat)
 
 
 def lognormal_default(
     log_mean: float, log_sd: float, information: float, start: float = 0.0
 ) -> Default:
-    """With predictors, the intercept has the prior that the logarithm has without."""
+    """Make a lognormal default, which becomes the intercept's normal if there are predictors."""
     prior = Prior("lognormal", (log_mean, log_sd))
     return Default(prior, log_mean, start, information, intercept_sd=log_sd, slope_sd=log_sd / 2)
 
 
 def mean_and_sd(data: Observations) -> tuple[float, float]:
-    """Of the response, the second without the mean's offset. For an sd of 0, a stand-in."""
+    """Give the response's mean, and its sd once any offset is taken off. The sd is never 0."""
     if not data.y.size:
         return 0.0, 1.0
     offset, mean = data.predictors[MEAN].offset, float(np.average(data.y, weights=data.weights))
@@ -118,7 +123,7 @@ def _below_the_responses_sd(data: Observations) -> Default:
 
 LOCATION = DistributionalParameter(MEAN, IDENTITY, _in_the_responses_units)
 SCALE = dispersion("sigma", _below_the_responses_sd)
-"""`mu` and `sigma` of a response that can be any real number."""
+"""These two are `mu` and `sigma` of a response that can be any real number."""
 
 
 def spellings(parameters: Iterable[DistributionalParameter]) -> dict[str, str]:

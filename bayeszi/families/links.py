@@ -1,4 +1,7 @@
-"""Links. That of a probability p has a kernel: log p if y = 1, and otherwise log(1 - p)."""
+"""Link functions, which take a parameter to the scale of its linear predictor, eta.
+
+The link of a probability p has a kernel, which gives log p if y = 1, and otherwise log(1 - p).
+"""
 
 import math
 from collections.abc import Callable
@@ -17,7 +20,7 @@ from bayeszi.runtime.vectormath import decay, exp, log, log_ndtr, select, softpl
 
 @inline
 def log_reach(rate: float, log_rate: float) -> tuple[float, float]:
-    """log(1 - e^-rate), the log chance of at least one event, and its derivative in log rate."""
+    """Give log(1 - e^-rate), the log chance of any event, and its derivative in log rate."""
     miss, reach = decay(rate)
     vanishing = rate < 1e-290
     derivative = select(rate > 700.0, 0.0, rate * miss / reach)
@@ -81,6 +84,8 @@ def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class Link:
+    """A link function, with the interval that it maps to the real line."""
+
     name: str
     domain: Interval
 
@@ -92,16 +97,18 @@ class Link:
 
 @dataclass(frozen=True)
 class ProbabilityLink(Link):
+    """The link of a probability, with its inverse and its Bernoulli log-likelihood."""
+
     kernel: Kernel
     of: Callable[[Any], Any]
     inverse: Callable[[Floats], Floats]
     information: float
-    """Typical curvature of one yes/no row's log-likelihood."""
+    """The typical Fisher information in eta of one yes/no row, which scales first steps."""
     ratio: str = ""
-    """What e to a slope is, if it has a meaning."""
+    """What the exponential of a slope is called, if it has a meaning."""
 
     def __reduce__(self) -> str:
-        """By reference, since its kernel's addresses mean nothing elsewhere."""
+        """Pickle it by name, since its kernel's addresses mean nothing in another process."""
         return self.name.upper()
 
 

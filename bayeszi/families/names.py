@@ -1,4 +1,4 @@
-"""The grammar of family names, and the names of brms, glmmTMB and Bambi."""
+"""Build the names of families, and translate those of brms, glmmTMB and Bambi."""
 
 import difflib
 from collections.abc import Collection
@@ -42,8 +42,8 @@ def family_name(form: str, base: str) -> str:
     return _SHORT.get(name, name)
 
 
-def own_name(name: object, families: Collection[str], bases: Collection[str]) -> str:
-    """Which of `families` the name means. Otherwise the error says what to write."""
+def canonical_name(name: object, families: Collection[str], bases: Collection[str]) -> str:
+    """Find which of `families` a name means, or raise an error that says what to write."""
     if not isinstance(name, str):
         raise BayesziError(f"family must be a name such as 'zip', not {name!r}. {_grammar(bases)}")
     spellings = {
@@ -52,8 +52,8 @@ def own_name(name: object, families: Collection[str], bases: Collection[str]) ->
         for spelling, base in ({base: base for base in bases} | _SYNONYMS).items()
     }
     known = {written: family_name(*meaning) for written, meaning in spellings.items()} | _SAME
-    if (own := known.get(name, name)) in families:
-        return own
+    if (meant := known.get(name, name)) in families:
+        return meant
     if name in _NOT_THE_SAME:
         raise BayesziError(f"There is no family {name}. {_NOT_THE_SAME[name]}")
     if name.endswith(")"):
@@ -67,7 +67,7 @@ def own_name(name: object, families: Collection[str], bases: Collection[str]) ->
             f"There is no family {name}. The families of {base} are: "
             f"{listing(dict.fromkeys(forms))}. {_grammar(bases)}"
         )
-    usable = [*families, *(written for written, own in known.items() if own in families)]
+    usable = [*families, *(written for written, meant in known.items() if meant in families)]
     near = difflib.get_close_matches(name.casefold(), usable, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     raise BayesziError(f"Unknown family {name!r}.{hint} {_grammar(bases)}")

@@ -7,13 +7,15 @@ from bayeszi.arrays import Floats
 
 
 class Prediction(NamedTuple):
+    """One kind of prediction, as `kind` names it in `predict`."""
+
     of: Callable[[Any, Any], Floats]
-    """From the family's `expectations` and the response."""
+    """It computes the prediction from the family's `expectations` and the response."""
     needs_response: bool = False
     is_by_component: bool = False
     """Whether a mixture has one for each component, along a first axis."""
     is_probability: bool = False
-    """In every family."""
+    """Whether it is a probability in every family that has it."""
     elsewhere: str = ""
     """What to say when it is asked of a family that lacks it."""
 
@@ -55,7 +57,7 @@ class Interpretation(NamedTuple):
     """How to read the coefficients of one of a distribution's parameters."""
 
     part: str
-    """Of the model, such as "count part"."""
+    """The part of the model to which they belong, such as "count part"."""
     link: str
     ratio: str = ""
-    """What e to a slope is, if it has a meaning."""
+    """What the exponential of a slope is called, such as "rate ratio", if it has a meaning."""

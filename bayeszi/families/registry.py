@@ -1,4 +1,4 @@
-"""Every family by name."""
+"""Register every family by name, and configure one for a model."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ from bayeszi.families.distribution import Distribution
 from bayeszi.families.links import LOGIT, PROBIT
 from bayeszi.families.mixtures.kinds import KINDS
 from bayeszi.families.mixtures.regressions import RegressionMixture
-from bayeszi.families.names import MIXTURE, family_name, own_name
+from bayeszi.families.names import MIXTURE, canonical_name, family_name
 from bayeszi.families.regression import Regression
 from bayeszi.families.supports import BINARY
 from bayeszi.families.truncation import Truncated
@@ -62,12 +62,14 @@ FAMILIES.update({family_name(MIXTURE, x.base.name): RegressionMixture(x) for x i
 
 def find_family(name: str) -> Family:
     return FAMILIES[
-        name if isinstance(name, str) and name in FAMILIES else own_name(name, FAMILIES, BASES)
+        name
+        if isinstance(name, str) and name in FAMILIES
+        else canonical_name(name, FAMILIES, BASES)
     ]
 
 
 def configure_family(name: str, formula: Formula, options: Options) -> tuple[Family, Formula]:
-    """The named family with its options set, and the formula in that family's own names.
+    """Give the named family with its options set, and the formula in that family's names.
 
     An option or a part of the formula that it cannot use is refused.
     """
@@ -99,21 +101,21 @@ def configure_family(name: str, formula: Formula, options: Options) -> tuple[Fam
 
 def _require_one_formula_each(name: str, family: Family, written: list[str]) -> None:
     known, seen = family.parameter_names, set()
-    own = f"The parameters of {name} are: {listing(dict.fromkeys(known.values()))}."
+    listed = f"The parameters of {name} are: {listing(dict.fromkeys(known.values()))}."
     for spelling in written:
         if spelling == BAR and spelling not in known:
             raise BayesziError(
                 f"The family {name} has no zero part. Leave out the formula from | on, or choose a "
-                f"zero-inflated or hurdle family. {own}"
+                f"zero-inflated or hurdle family. {listed}"
             )
         if spelling not in known:
             raise BayesziError(
-                f"There is a formula for {spelling}, but {name} has no such parameter. {own} "
+                f"There is a formula for {spelling}, but {name} has no such parameter. {listed} "
                 "Correct the name, or choose another family."
             )
         if known[spelling] in seen:
             raise BayesziError(
                 f"There are two formulas for {known[spelling]}. Keep one: the part after the first "
-                f"~ is that of mu, and the part after a | that of the zeros. {own}"
+                f"~ is that of mu, and the part after a | that of the zeros. {listed}"
             )
         seen.add(known[spelling])

@@ -1,6 +1,7 @@
-"""Separation: directions in which coefficients can run off while the likelihood never falls.
+"""Detect separation: coefficients that can grow without limit while the likelihood never falls.
 
-Albert and Anderson (1984) for yes/no rows. Counts are the same problem with some rows tied.
+Albert and Anderson (1984) define it for yes/no rows. Counts are the same problem, in which the rows
+with a positive count must keep their linear predictors.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from bayeszi.data.designs.rank import null_space, spread_of_rows, standardised
 from bayeszi.errors import listing
 
 _NEWTON_STEPS = 16
+"""If Newton's method has not settled by then, the slower linear programs decide."""
 _MOST_DIRECTIONS = 8
+"""Each costs a linear program, and only adds to the names in a message."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Separation:
     """Which way each row wants its linear predictor to go: up (1), down (-1), or to stay (0)."""
 
     parameter: str
-    """Of the distribution."""
+    """The distributional parameter whose linear predictor this is."""
     design: Design
     signs: Floats
     cause: str
@@ -33,13 +36,13 @@ class Separation:
     )
 
     def runaway(self, movable: Mask) -> str | None:
-        """The cause, if the `movable` coefficients can run off."""
+        """Give the cause in words, if the `movable` coefficients can grow without limit."""
         if not movable.any():
             return None
         centred = self.design.has_intercept and bool(movable[0])
         for rows in (spread_of_rows(self.design.matrix), slice(None)):
             matrix = standardised(self.design.matrix[rows][:, movable], centred)
-            # Rows that hold every direction still do so in the company of more rows.
+            # If a subset of the rows has no separation, then nor have all of them.
             blamed = _loose_columns(matrix, self.signs[rows], centred)
             if not blamed.any():
                 return None
@@ -50,6 +53,7 @@ class Separation:
 
 
 def _loose_columns(matrix: Floats, signs: Floats, centred: bool) -> Mask:
+    """Find the columns whose coefficients the rows leave unbounded."""
     tied = signs == 0
     allowed = null_space(matrix[tied]) if tied.any() else np.eye(matrix.shape[1])
     if not allowed.size:
@@ -64,7 +68,7 @@ def _loose_columns(matrix: Floats, signs: Floats, centred: bool) -> Mask:
 
 
 def _has_finite_optimum(gains: Floats) -> bool:
-    """Whether Newton's method settles on a logistic likelihood: a cheap proof of no separation."""
+    """Try Newton's method on a logistic likelihood. If it settles, there is no separation."""
     point = np.zeros(gains.shape[1])
     for _ in range(_NEWTON_STEPS):
         miss = special.expit(-gains @ point)
@@ -79,7 +83,7 @@ def _has_finite_optimum(gains: Floats) -> bool:
 
 
 def _separating_columns(matrix: Floats, signs: Floats, centred: bool) -> Mask:
-    """Linear programs for the sparsest directions that help rows which no earlier one helped."""
+    """Solve linear programs for the sparsest directions that each separate further rows."""
     from scipy.optimize import linprog
 
     both_ways = np.hstack([matrix, -matrix])

@@ -1,4 +1,4 @@
-"""Counts given that they are above zero: p(y) / (1 - P(0))."""
+"""Zero-truncated counts, whose probabilities are those of a base divided by 1 - P(0)."""
 
 import math
 from collections.abc import Mapping
@@ -31,16 +31,16 @@ from bayeszi.runtime.vectormath import decay, log, select
 
 @cache
 def _normaliser(log_prob_zero: Kernel) -> Kernel:
-    """-log(1 - P(0)), whose derivatives are those of log P(0) times the odds of a zero."""
+    """Make -log(1 - P(0)), whose derivatives are those of log P(0) times the odds of a zero."""
     scalar, length = log_prob_zero.scalar, 1 + log_prob_zero.arguments
 
     def normaliser(*inputs: float) -> Results:
-        own = scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
-        zero, positive = decay(-own[0])
+        at_zero = scalar(*inputs) + (0.0, 0.0)  # noqa: RUF005
+        zero, positive = decay(-at_zero[0])
         odds = zero / positive
-        # Below this, nothing is left to scale.
+        # Once P(y > 0) underflows, the point is treated as impossible.
         value = select(positive > 1e-300, -log(positive), -math.inf)
-        return (value, odds * own[1], odds * own[2], odds * own[3])[:length]
+        return (value, odds * at_zero[1], odds * at_zero[2], odds * at_zero[3])[:length]
 
     def symbolic(pt: Any, *inputs: Tensor) -> Tensor:
         return -pt.log1mexp(log_prob_zero.symbolic(pt, *inputs))
@@ -52,13 +52,15 @@ def _with_normaliser(density: LogDensity, at_zero: Summand) -> LogDensity:
     def statistics(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
         return at_zero.statistics(0.0 * y, trials, ops)
 
-    own = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
+    normaliser = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
     large = density.large and _with_normaliser(density.large, at_zero)
-    return replace(density, summands=(*density.summands, own), large=large)
+    return replace(density, summands=(*density.summands, normaliser), large=large)
 
 
 @dataclass(frozen=True)
 class Truncated(Distribution):
+    """A base for counts, given that the count is above zero."""
+
     base: Base
 
     @property
@@ -87,17 +89,17 @@ class Truncated(Distribution):
 
     @property
     def predictions(self) -> dict[str, str]:
-        own = self.base.predictions
-        return own | {
-            "mean": f"{own['mean']}, which cannot be 0",
-            "base_mean": f"{own['base_mean']} before truncation at 0",
+        whole = self.base.predictions
+        return whole | {
+            "mean": f"{whole['mean']}, which cannot be 0",
+            "base_mean": f"{whole['base_mean']} before truncation at 0",
         }
 
     @property
     def interpretations(self) -> dict[str, Interpretation]:
-        own = self.base.interpretations
-        ratio = own[MEAN].ratio and f"{own[MEAN].ratio} before truncation"
-        return own | {MEAN: own[MEAN]._replace(ratio=ratio)}
+        whole = self.base.interpretations
+        ratio = whole[MEAN].ratio and f"{whole[MEAN].ratio} before truncation"
+        return whole | {MEAN: whole[MEAN]._replace(ratio=ratio)}
 
     def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
         return replace(self, base=self.base.with_links(links))
@@ -136,10 +138,10 @@ class Truncated(Distribution):
         return self.base.advice(TRUNCATED)._replace(more_zeros=f"try {hurdle} or {self.base.name}")
 
     def augmentation(self, data: Observations) -> Augmentation | None:
-        own = self.base.augmentation(data)
-        return own._replace(is_truncated=True) if isinstance(own, PoissonTotals) else None
+        totals = self.base.augmentation(data)
+        return totals._replace(is_truncated=True) if isinstance(totals, PoissonTotals) else None
 
     def _given_positive(self, expectation: Floats, eta: Arguments, limit: Floats | float) -> Floats:
-        """`limit` is for where P(y > 0) underflows, and y is then 1."""
+        """Divide by P(y > 0). Where that underflows, y is 1 and the result is `limit`."""
         kept = -np.expm1(self.base.log_prob_zero(eta))
         return np.where(kept > 0, expectation / np.where(kept > 0, kept, 1.0), limit)

@@ -51,6 +51,8 @@ class Bernoulli(ShareBase):
 
 
 class NamedForItsLink(Bernoulli):
+    """The families probit and logit, whose names fix their links."""
+
     takes_link = False
 
     @property

@@ -82,7 +82,7 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
 
 def _moment_precision(data: Observations) -> float:
-    """1 + phi, as if there were no predictors."""
+    """Estimate 1 + phi by the method of moments, as if there were no predictors."""
     if data.y.size < 2 or not np.ptp(data.y):
         return 3.0
     mean = np.average(data.y, weights=data.weights)

@@ -1,4 +1,6 @@
-"""A binomial whose probability is beta, with shapes a = mu phi and b = (1 - mu) phi.
+"""The beta-binomial: a binomial whose probability is beta, with shapes a and b.
+
+With a = mu phi and b = (1 - mu) phi, for s successes and f failures,
 
     log p(s) = the binomial's + R(s, a) + R(f, b) - R(s + f, phi)
 
@@ -36,7 +38,9 @@ from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import exp, log, log1p, select
 
 _MOST_TERMS, _NODES = 200, 32
+"""A tail with more terms than the first is found by quadrature, with so many nodes."""
 _RARE = 1e-4
+"""Below this mu, log P(0) comes from the midpoint rule. It is also the step of a derivative."""
 _PHI = dispersion(
     "phi",
     lambda data: lognormal_default(2.0, 2.0, information=0.2, start=2.0),
@@ -46,12 +50,12 @@ _PHI = dispersion(
 
 @inline
 def _harmonic(n: float, log_x: float) -> float:
-    """The sum of x / (x + k) over k < n, which is x times digamma(x + n) - digamma(x)."""
+    """Sum x / (x + k) over k < n, which gives x (digamma(x + n) - digamma(x))."""
     return n + log_rising(n, exp(log_x), log_x)[1]
 
 
 def _at_zero(link: ProbabilityLink) -> Summand:
-    """log P(0) with all its digits even as it nears 0, since truncation divides by 1 - P(0).
+    """Make log P(0) with all its digits even near 0, since truncation divides by 1 - P(0).
 
     It is minus the integral of digamma(x + n) - digamma(x) from b to a + b. If a is far below b,
     the midpoint rule replaces a difference that rounding would swamp.
@@ -139,7 +143,7 @@ class BetaBinomial(ShareBase):
         return _density(self.link)
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        """By summing the tail with fewer terms, or where both have many, by quadrature."""
+        """Give P(Y > y) by summing the shorter tail, or where both are long, by quadrature."""
         is_lower = 2 * y < eta[TRIALS]
         log_end = np.where(is_lower, self.log_prob_zero(eta), self.log_density(eta[TRIALS], eta))
         y, n, a, b, log_end, is_lower = np.broadcast_arrays(
@@ -163,7 +167,10 @@ class BetaBinomial(ShareBase):
 
 
 def _first_is_larger(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> Floats:
-    """Of two beta variables, by Gauss-Hermite over the narrower, whose log odds are near normal."""
+    """Give the probability that one beta variable exceeds another, from the shapes of each.
+
+    Gauss-Hermite quadrature runs over the narrower one, whose log odds are nearly normal.
+    """
     is_narrower = 1 / first[0] + 1 / first[1] < 1 / second[0] + 1 / second[1]
     (a, b), wide = np.where(is_narrower, first, second), np.where(is_narrower, second, first)
     z, weights = (x[:, None] for x in special.roots_hermitenorm(_NODES))

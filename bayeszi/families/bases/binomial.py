@@ -1,4 +1,6 @@
-"""Successes out of trials: log p(s) = s log mu + f log(1 - mu) + log choose(s + f, s).
+"""The binomial distribution of s successes and f failures, each with probability mu of success.
+
+    log p(s) = s log mu + f log(1 - mu) + log choose(s + f, s)
 
 For many trials it is a ratio of Poisson probabilities, each in its saddle-point form.
 """
@@ -35,7 +37,7 @@ def log_choose(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
 
 
 def log_saturated(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
-    """The binomial's log p(y | mu = y / trials)."""
+    """Give the binomial's log p(y | mu = y / trials), as a ratio of Poisson probabilities."""
 
     def of_poisson(count: Tensor) -> Tensor:
         some = ops.where(count > 0, count, 1.0)

@@ -43,7 +43,7 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
 
 @Kernel
 def gamma_shape(log_y: float, /, log_alpha: float) -> Results:
-    """The bracket, which is linear in log y."""
+    """Give the bracket of the formula above, which is linear in log y."""
     alpha = exp(log_alpha)
     error, d_error = stirling_error(alpha, log_alpha)
     value = 0.5 * log_alpha + alpha - LOG_ROOT_TWO_PI - error + (alpha - 1.0) * log_y

@@ -48,6 +48,7 @@ from bayeszi.runtime.vectormath import exp, log1p, select, softplus
 
 @Kernel
 def negbin(y: float, /, eta: float, log_alpha: float) -> Results:
+    """Give the first bracket of the formula above."""
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
     expected = (y + alpha) * share
@@ -61,7 +62,10 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) -> Tensor:
 
 @inline
 def _log_kept(eta: float, rate: float, spread: float, share: float) -> Results:
-    """log(1 - P(0)) with its derivatives. `spread` and `share` are softplus(eta - log alpha)."""
+    """Give log(1 - P(0)) with its derivatives, where P(0) = e^-rate.
+
+    `spread` is log(1 + mu / alpha), and `share` is mu / (mu + alpha).
+    """
     kept, d_kept = log_reach(rate, eta)
     d_log_rate = select(spread > 1e-290, share / spread, 1.0)
     return kept, d_kept * d_log_rate, d_kept * (1.0 - d_log_rate)
@@ -69,7 +73,7 @@ def _log_kept(eta: float, rate: float, spread: float, share: float) -> Results:
 
 @Kernel
 def positive_negbin(y: float, /, eta: float, log_alpha: float) -> Results:
-    """The same, less log(1 - P(0)), where P(0) = e^-rate and rate = alpha log(1 + mu / alpha)."""
+    """Give the first bracket less log(1 - P(0)), where log P(0) = -alpha log(1 + mu / alpha)."""
     alpha = exp(log_alpha)
     spread, share = softplus(eta - log_alpha)
     expected, rate = (y + alpha) * share, alpha * spread
@@ -91,7 +95,7 @@ def _symbolic_log_kept(pt: Any, eta: Tensor, log_alpha: Tensor) -> Tensor:
 
 @Kernel
 def rising_factorial(y: float, /, log_alpha: float) -> Results:
-    """The second bracket."""
+    """Give the second bracket of the formula above."""
     return log_rising(y, exp(log_alpha), log_alpha)
 
 
@@ -100,7 +104,7 @@ rising_factorial.in_pytensor(symbolic_log_rising)
 
 @inline
 def saddle_point(y: float, eta: float, log_alpha: float) -> Results:
-    """log p(y), less the Poisson's log p(y | mu = y).
+    """Give log p(y), less the Poisson's log p(y | mu = y).
 
     Half the deviance is y log[y (mu + alpha) / (mu (y + alpha))] - alpha log[(y + alpha) /
     (mu + alpha)]. Both logarithms are taken from the gap between y and mu.

@@ -29,7 +29,10 @@ _saddle_point = large_negbin.scalar
 
 @Kernel
 def negbin1(y: float, /, eta: float, log_phi: float) -> Results:
-    """y eta - (y + alpha) log(1 + phi) + log Gamma(y + alpha) - log Gamma(alpha) - y log alpha."""
+    """Give log p(y) without its term -log y!, which with mu = e^eta and alpha = mu / phi is
+
+    y eta - (y + alpha) log(1 + phi) + log Gamma(y + alpha) - log Gamma(alpha) - y log alpha.
+    """
     alpha, (spread, share) = exp(eta - log_phi), softplus(log_phi)
     rising, d_rising = log_rising(y, alpha, eta - log_phi)
     d_log_alpha = d_rising - alpha * spread

@@ -50,7 +50,7 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_sigma: Tensor) -> Tensor:
 
 @Kernel
 def scatter(variance: float, /, log_sigma: float) -> Results:
-    """What `normal` at the mean of merged rows leaves out: their variance about that mean."""
+    """Give -variance / (2 sigma^2), which `normal` at the mean of merged rows leaves out."""
     ratio = variance * exp(-2.0 * log_sigma)
     return -0.5 * ratio, ratio
 
@@ -106,8 +106,8 @@ class LogNormal(Base):
 
     @property
     def interpretations(self) -> dict[str, Interpretation]:
-        own = Interpretation("mean", "log", "ratio of geometric means")
-        return super().interpretations | {MEAN: own}
+        geometric = Interpretation("mean", "log", "ratio of geometric means")
+        return super().interpretations | {MEAN: geometric}
 
     def on_link_scale(self, y: Floats) -> Floats:
         return np.log(y)

@@ -34,7 +34,7 @@ _NORMAL_LIMIT = 1e10
 
 @Kernel
 def poisson(y: float, /, eta: float) -> Results:
-    """y log mu - mu."""
+    """Give y log mu - mu, which is log p(y) without its term -log y!."""
     mu = exp(eta)
     return y * eta - mu, y - mu
 
@@ -46,7 +46,7 @@ def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
 
 @Kernel
 def positive_poisson(y: float, /, eta: float) -> Results:
-    """y log mu - mu - log(1 - e^-mu)."""
+    """Give y log mu - mu - log(1 - e^-mu), which is the same given y > 0."""
     mu = exp(eta)
     kept, d_kept = log_reach(mu, eta)
     return (y * eta - kept) - mu, (y - d_kept) - mu
@@ -59,7 +59,7 @@ def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
 
 @inline
 def half_deviance(y: float, mu: float) -> float:
-    """y log(y / mu) - (y - mu), with the logarithm taken from the gap between them."""
+    """Give y log(y / mu) - (y - mu), with the logarithm taken from the gap between them."""
     gap = abs(y - mu)
     difference = y * log1p(gap / select(y < mu, y, mu)) - gap
     return select(y > 0.0, select(y < mu, -difference, difference), mu)
@@ -67,7 +67,7 @@ def half_deviance(y: float, mu: float) -> float:
 
 @inline
 def log_saturated(y: float) -> float:
-    """log p(y | mu = y) for a large y, by Stirling's series."""
+    """Give log p(y | mu = y) for a large y, by Stirling's series."""
     return -0.5 * log(2 * math.pi * y) - 1.0 / (12.0 * y)
 
 
@@ -100,7 +100,7 @@ def _(pt: Any, y: Tensor, eta: Tensor) -> Tensor:
 
 
 def _at_mean_with_remainder(term: Term, weights: Floats) -> Likelihood:
-    """What merging rows at their mean leaves out is the same at any mu, so at that mean."""
+    """Merge rows at their mean. What that leaves out is the same at any mu, and so a constant."""
     (block, [means]), [y] = merged_at_mean(term, weights), term.statistics
     left_out = large_poisson(y, np.log(means)) - large_poisson(means, np.log(means))
     return Likelihood((block,), float(weights @ left_out))
@@ -146,12 +146,12 @@ class Poisson(Base):
 
 
 def first_arrival(horizon: Floats, rng: np.random.Generator) -> Floats:
-    """A standard exponential, given that it falls before `horizon`."""
+    """Draw a standard exponential, given that it falls before `horizon`."""
     return np.minimum(-np.log1p(rng.random(horizon.shape) * np.expm1(-horizon)), horizon)
 
 
 def poisson_draws(mu: Floats, rng: np.random.Generator) -> Floats:
-    """Counts as floats, which unlike integers can hold whatever a wide prior gives."""
+    """Draw counts as floats, which unlike integers can hold whatever a wide prior gives."""
     huge = ~(mu < _NORMAL_LIMIT)
     draws = np.asarray(rng.poisson(np.where(huge, 0.0, mu)), dtype=float)
     if huge.any():

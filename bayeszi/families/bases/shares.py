@@ -1,4 +1,4 @@
-"""What the bases have in common whose mean is a share, mu, under a link that the user chooses."""
+"""The common part of the bases whose mean, mu, lies between 0 and 1."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -21,6 +21,8 @@ from bayeszi.priors.domains import UNIT
 
 @dataclass(frozen=True)
 class ShareBase(Base):
+    """A base whose mean is a probability or a proportion, under a link that the user chooses."""
+
     link: ProbabilityLink = LOGIT
 
     takes_link = True
@@ -29,7 +31,7 @@ class ShareBase(Base):
         return replace(self, link=links.get(MEAN, self.link))
 
     def share(self, rows_worth: Callable[[Observations], float]) -> DistributionalParameter:
-        """`mu`. `rows_worth` says how many yes/no rows one row is as informative as."""
+        """Declare `mu`. `rows_worth` says how many yes/no rows one row is as informative as."""
         return DistributionalParameter(MEAN, self.link, partial(_default, self.link, rows_worth))
 
     def mean(self, eta: Arguments) -> Floats:
@@ -39,7 +41,7 @@ class ShareBase(Base):
         return np.asarray(self.link.of(y))
 
     def shapes(self, eta: Arguments) -> tuple[Floats, Floats]:
-        """mu phi and (1 - mu) phi, each to full precision, and above 0."""
+        """Give the beta's shapes, mu phi and (1 - mu) phi, to full precision and above 0."""
         a, b = (np.exp(self.link.kernel(x, eta[MEAN]) + eta["phi"]) for x in (1.0, 0.0))
         return a.clip(1e-300, 1e300), b.clip(1e-300, 1e300)
 

@@ -10,7 +10,7 @@ from bayeszi.runtime.jit import inline
 from bayeszi.runtime.vectormath import log, log1p, polynomial, select, softplus
 
 SHIFT = 10
-"""From here on, the series below is exact to rounding."""
+"""For arguments from this one up, the seven terms of the series are exact to rounding."""
 LOG_ROOT_TWO_PI = np.float64(0.5 * math.log(2 * math.pi))
 
 _SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
@@ -26,7 +26,7 @@ def _series(x: float) -> tuple[float, float]:
 
 @inline
 def _steps(x: float, scale: float) -> tuple[float, float]:
-    """The product of (x + j) scale for 0 < j < SHIFT, and the derivative of its logarithm."""
+    """Multiply (x + j) scale over 0 < j < SHIFT, and give the derivative of its log too."""
     product, derivative = 1.0, 0.0
     for j in range(1, SHIFT):
         factor = (x + j) * scale
@@ -36,7 +36,7 @@ def _steps(x: float, scale: float) -> tuple[float, float]:
 
 @inline
 def stirling_error(x: float, log_x: float) -> tuple[float, float]:
-    """log Gamma(x) - [(x - 1/2) log x - x + log(2 pi) / 2], and its derivative in log x.
+    """Give log Gamma(x) - [(x - 1/2) log x - x + log(2 pi) / 2], and its derivative in log x.
 
     Below SHIFT it comes by the recurrence down from x + SHIFT. It holds where x underflows.
     """
@@ -59,9 +59,9 @@ def symbolic_stirling_error(pt: Any, log_x: Tensor) -> Tensor:
 
 @inline
 def log_rising(y: float, x: float, log_x: float) -> tuple[float, float]:
-    """log Gamma(x + y) - log Gamma(x) - y log x, and its derivative in log x.
+    """Give log Gamma(x + y) - log Gamma(x) - y log x, and its derivative in log x.
 
-    By the series at x + SHIFT and the recurrence back down. It tends to 0 as x grows.
+    It uses the series at x + SHIFT and the recurrence back down. It tends to 0 as x grows.
     """
     low = x + SHIFT
     high, scale = low + y, 1.0 / low

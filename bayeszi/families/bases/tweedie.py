@@ -41,7 +41,7 @@ _CDF_DEPTH = 25.0
 
 @Kernel
 def tweedie(y: float, /, eta: float, log_phi: float, log_odds: float) -> Results:
-    """With a = 2 - power, b = power - 1 and r = log(mu / y), minus half the scaled deviance is
+    """Give minus half the scaled deviance. With a = 2 - power, b = power - 1 and r = log(mu / y),
 
     -y^a / (a phi) [expm1(a r) + a / b expm1(-b r)],  and at y = 0 it is -mu^a / (a phi).
     """
@@ -64,22 +64,22 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_phi: Tensor, log_odds: Tensor) -> Ten
 
 
 def _in_units_of_the_mean(data: Observations) -> Default:
-    """The prior is on the squared coefficient of variation at the mean, phi mean^(power - 2)."""
+    """Put phi's prior on the squared coefficient of variation, phi mean^(power - 2)."""
     mean, variation = 1.0, 1.0
     if data.y.any():
         mean = float(np.average(data.y, weights=data.weights))
         variation = float(np.clip(np.cov(data.y / mean, aweights=data.weights, ddof=0), 1e-3, 3.0))
     log_mean = math.log(mean)
-    own = lognormal_default(0.5, 1.5, information=0.5, start=math.log(variation) + log_mean / 2)
+    default = lognormal_default(0.5, 1.5, information=0.5, start=math.log(variation) + log_mean / 2)
     if data.predictors.varying("power"):  # then phi has no one unit
-        return lognormal_default(0.5 + log_mean / 2, 1.5, own.information, own.start)
-    return own._replace(prior=replace(own.prior, tilt=Tilt("power", log_mean)))
+        return lognormal_default(0.5 + log_mean / 2, 1.5, default.information, default.start)
+    return default._replace(prior=replace(default.prior, tilt=Tilt("power", log_mean)))
 
 
 _POWER = DistributionalParameter(
     "power",
     Link("logit", Interval(1.0, 2.0)),
-    # Close to 1 the density is a comb, whose teeth make many modes.
+    # Close to 1 the density has a peak at each number of jumps, which makes many modes.
     lambda data: Default(
         Prior("uniform", (1.05, 2.0)), 0.0, 0.0, 0.3, intercept_sd=1.0, slope_sd=0.5
     ),
@@ -96,7 +96,7 @@ _POWER = DistributionalParameter(
 
 
 def _as_jumps(eta: Arguments) -> tuple[Floats, Floats, Floats]:
-    """The mean number of jumps, and their shape and scale."""
+    """Give the Poisson mean of the number of jumps, and the gamma shape and scale of each."""
     a, b = special.expit(-eta["power"]), special.expit(eta["power"])
     return np.exp(a * eta[MEAN] - eta["phi"]) / a, a / b, b * np.exp(eta["phi"] + b * eta[MEAN])
 
@@ -113,7 +113,7 @@ class Tweedie(Base):
         return np.exp(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        """The gammas' tails, averaged over the number of jumps. Wide sums skip terms."""
+        """Average the gammas' tails over the number of jumps. A wide sum takes spaced terms."""
         y, jumps, shape, scale = np.broadcast_arrays(y, *_as_jumps(eta))
         result, rows = -np.expm1(-jumps), (y > 0) & np.isfinite(jumps)
         x, jumps, shape = y[rows] / scale[rows], jumps[rows], shape[rows]

@@ -24,7 +24,9 @@ from bayeszi.runtime.jit import inline, reduction, routine
 from bayeszi.runtime.vectormath import exp, log, softplus
 
 _DEPTH = 38.0
+"""Terms below e to minus this, relative to the largest, are lost in rounding."""
 TERMS_PER_SD = 1.5
+"""So many terms to an sd of the bell keep the error of skipping the others below that."""
 _NEGLIGIBLE, _MOST_TERMS = math.exp(-_DEPTH), 256
 _FEW_JUMPS = 120.0
 """Up to this J (1 + g), the sum starts from the first term. Nothing then overflows."""
@@ -40,7 +42,7 @@ Sum = tuple[float, float, float]
 
 @inline
 def _term(j: float, jumps: float, shape: float, least: float) -> tuple[float, float, float]:
-    """Relative to the largest, and times its exponent's derivatives in log J and in log g."""
+    """Give term j relative to the largest, with its derivatives in log J and in log g."""
     log_j, deviance = log(j), half_deviance(j, jumps)
     error, d_error = stirling_error(j * shape, log_j + log(shape))
     term = exp(-(1.0 + shape) * (deviance - least) - stirling_error(j, log_j)[0] - error)
@@ -49,6 +51,7 @@ def _term(j: float, jumps: float, shape: float, least: float) -> tuple[float, fl
 
 @reduction
 def _about_the_mode(jumps: float, shape: float) -> Sum:
+    """Sum evenly spaced terms on both sides of the largest."""
     below = max(np.floor(jumps), 1.0)
     least = min(half_deviance(below, jumps), half_deviance(below + 1.0, jumps))
     reach = _DEPTH / (1.0 + shape) + least
@@ -65,18 +68,22 @@ def _about_the_mode(jumps: float, shape: float) -> Sum:
 
 @routine
 def _remember(j: int, shape: float, memo: Floats) -> None:
-    """Term j is J^((1 + g) j) e^(-(1 + g) J - C). Keep C, its derivative, and e^(the last - C)."""
-    log_j, own = log(1.0 * j), memo[3 * j :]
+    """Store the part of term j that does not depend on J.
+
+    The term is J^((1 + g) j) e^(-(1 + g) J - C_j). The memo gets C_j, its derivative in log g, and
+    e^(C_(j-1) - C_j).
+    """
+    log_j, entry = log(1.0 * j), memo[3 * j :]
     error, d_error = stirling_error(j * shape, log_j + log(shape))
-    own[0] = (1.0 + shape) * j * (log_j - 1.0) + stirling_error(1.0 * j, log_j)[0] + error
-    own[1] = shape * j * (log_j - 1.0) + d_error
-    own[2] = exp(memo[3 * j - 3] - own[0])
+    entry[0] = (1.0 + shape) * j * (log_j - 1.0) + stirling_error(1.0 * j, log_j)[0] + error
+    entry[1] = shape * j * (log_j - 1.0) + d_error
+    entry[2] = exp(memo[3 * j - 3] - entry[0])
     memo[_KNOWN] = j
 
 
 @inline
 def _from_the_first(jumps: float, log_jumps: float, shape: float, memo: Floats) -> Sum:
-    """Each term from the one before, by a ratio that rows with the same power share."""
+    """Sum from j = 1, with each term from the last by a ratio that rows of one power share."""
     if memo[_SHAPE] != shape:
         memo[_SHAPE] = shape
         _remember(1, shape, memo)
@@ -101,7 +108,7 @@ def _from_the_first(jumps: float, log_jumps: float, shape: float, memo: Floats) 
 
 @partial(Kernel, has_memo=True)
 def tweedie_series(y: float, /, log_phi: float, log_odds: float, memo: Floats) -> Results:
-    """`log_odds` is the logit of power - 1, and so -log g. A zero has no series."""
+    """Give log p(y | mu = y), which is 0 at y = 0. `log_odds` is logit(power - 1), or -log g."""
     (minus_log_a, b), shape, log_y = softplus(log_odds), exp(-log_odds), log(y)
     a = shape * b  # 2 - power, as b is power - 1
     log_jumps = a * log_y - log_phi + minus_log_a
@@ -120,7 +127,7 @@ def tweedie_series(y: float, /, log_phi: float, log_odds: float, memo: Floats) -
 
 @tweedie_series.in_pytensor
 def _(pt: Any, y: Tensor, log_phi: Tensor, log_odds: Tensor) -> Tensor:
-    """The same terms as plain log gammas, in a table as wide as the longest row needs."""
+    """Sum the same terms as plain log gammas, in a table as wide as the longest row needs."""
     from pytensor.gradient import disconnected_grad
 
     log_y, b = pt.log(pt.where(y > 0, y, 1.0)), pt.sigmoid(log_odds)

@@ -13,8 +13,10 @@ from bayeszi.runtime.vectormath import logaddexp, select
 
 
 class Backend(NamedTuple):
+    """The operations that a log density uses, for NumPy arrays or for PyTensor variables."""
+
     kernel: Callable[..., Tensor]
-    """`(kernel, *statistics, *arguments) -> value`."""
+    """It takes `(kernel, *statistics, *arguments)`, and gives the kernel's value."""
     where: Callable[..., Tensor]
     equal: Callable[..., Tensor]
     log: Callable[..., Tensor]
@@ -22,14 +24,14 @@ class Backend(NamedTuple):
     logaddexp: Callable[..., Tensor]
     gammaln: Callable[..., Tensor]
     may_exceed: Callable[[Tensor, float], bool]
-    """False if no entry can lie above the bound, so that a formula for those can be left out."""
+    """It is False if no entry can lie above the bound, so that a formula can be left out."""
     unit_totals: Callable[[Tensor, Integers], Tensor]
-    """`(values, units) ->` for each row, the sum of the values over the rows of its unit."""
+    """It takes `(values, units)`, and gives each row the sum of the values in its unit."""
 
 
 @Kernel
 def _log_sum(a: float, b: float) -> Results:
-    """NumPy's `logaddexp` is not vectorised, and takes longer than the rest of a density."""
+    """Give log(e^a + e^b). NumPy's is not vectorised, and takes longer than a whole density."""
     value, d_a, d_b = logaddexp(a, b)
     return select(a == b, a + math.log(2), value), d_a, d_b  # both may be infinite
 

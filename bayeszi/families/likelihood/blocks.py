@@ -30,14 +30,14 @@ Linked = Mapping[str, Tensor]
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A design times the entries of `parameter`. Without one, those entries themselves."""
+    """A linear predictor: a design times the entries of `parameter`, or those entries alone."""
 
     parameter: str
     design: Design | None = None
     prefix: str = ""
-    """Of the parameters that hold the effects of the design's penalised terms."""
+    """It begins the names of the parameters that hold the effects of the penalised terms."""
     entries: tuple[int, ...] | None = None
-    """Which of them, if not all."""
+    """The entries of `parameter` that it uses, if not all, as for one component of a mixture."""
 
     def take(self, rows: Integers | Mask | slice) -> "Linear":
         return replace(self, design=self.design.take(rows)) if self.design else self
@@ -47,14 +47,14 @@ class Linear:
         return replace(self, entries=self.entries[entries])
 
     def penalised_terms(self) -> Iterator[tuple[PenalisedTerm, str, int]]:
-        """Each with the parameter that holds its effects, and where in that they begin."""
+        """Yield each term, the parameter that holds its effects, and where in that they begin."""
         firsts = Counter[str]()
         for term in self.design.penalised if self.design else ():
             yield term, effect_name(self.prefix, term.kind), firsts[term.kind]
             firsts[term.kind] += term.size
 
     def evaluate(self, linked: Linked) -> Tensor:
-        """The linear predictor, with rows along the last axis (of length 1 if all are alike)."""
+        """Compute it with rows along the last axis, which has length 1 if all are alike."""
         design, eta = self.design, linked[self.parameter]
         if self.entries is not None:
             first, end = self.entries[0], self.entries[0] + len(self.entries)
@@ -70,6 +70,8 @@ class Linear:
 
 
 class Term(NamedTuple):
+    """A kernel applied to some rows, with their statistics and linear predictors."""
+
     kernel: Kernel
     statistics: tuple[Floats, ...]
     arguments: tuple[Linear, ...]
@@ -81,10 +83,12 @@ class Term(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Weighted rows that share one formula: a log-sum-exp over sums of terms."""
+
     weights: Floats
     alternatives: tuple[tuple[Term, ...], ...]
     units: Integers | None = None
-    """Each row's, counted from 0."""
+    """The unit to which each row belongs, counted from 0."""
 
     @classmethod
     def of(cls, weights: Floats, term: Term) -> "Block":
@@ -96,12 +100,14 @@ class Block(NamedTuple):
         return len(self.alternatives) > 1 and bool(np.any(self.weights > 0))
 
     def evaluate(self, linked: Linked, ops: Backend) -> list[Tensor]:
-        """Each alternative's log density."""
+        """Give each alternative's log density, row by row."""
         return [sum(term.evaluate(linked, ops) for term in terms) for terms in self.alternatives]
 
 
 @dataclass(frozen=True)
 class Likelihood:
+    """A whole log-likelihood. Those of independent sets of rows can be added with +."""
+
     blocks: tuple[Block, ...] = ()
     constant: float = 0.0
 

@@ -46,10 +46,13 @@ def minus_log_factorial(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
 
 
 class Summand(NamedTuple):
+    """One term of a log density: a kernel, with the statistics and parameters that it takes."""
+
     kernel: Kernel
     parameters: tuple[str, ...]
     """The kernel's arguments, by name."""
     merging: Merging = by_value
+    """How rows with the same predictors can be merged without changing the sum."""
     statistics: Callable[[Tensor, Tensor, Backend], tuple[Tensor, ...]] = itself
     """From y and the trials, which are None for most kinds of response."""
 
@@ -64,13 +67,15 @@ class Summand(NamedTuple):
 
 @dataclass(frozen=True)
 class LogDensity:
+    """The log density of one row, as a sum of kernels and a constant."""
+
     summands: tuple[Summand, ...]
     constant: Callable[[Tensor, Tensor, Backend], Tensor] | None = None
     """The part that depends on y alone."""
     large: "LogDensity | None" = None
     """The form that takes over where y, or else the trials, exceed `LARGE_COUNT`."""
     at_zero: Summand | None = None
-    """log P(0), unless the first summand is that at y = 0."""
+    """The term that gives log P(0), unless the first summand at y = 0 does."""
 
     @property
     def log_prob_zero(self) -> Summand:
@@ -90,7 +95,7 @@ class LogDensity:
         return ops.where(is_large, self.large.evaluate(y, eta, ops), total)
 
     def forms(self, data: Observations) -> Iterator[tuple["LogDensity", Observations]]:
-        """Each form that is needed, with its rows."""
+        """Split the rows between the ordinary form and that for large counts, as needed."""
         size = data.y if data.predictors.trials is None else data.predictors.trials
         is_large = size > LARGE_COUNT
         if self.large is None or not is_large.any():

@@ -24,9 +24,9 @@ Results = tuple[float, ...]
 
 
 class Kernel:
-    """Declares a function `(statistics, /, arguments) -> Results`.
+    """One term of a row's log density, from a function `(statistics, /, arguments) -> Results`.
 
-    It is vectorised if it has no branches.
+    It is used as a decorator. The function is vectorised if it has no branches.
 
     Statistics are functions of the response. Arguments are parameters on their link scale, and each
     comes per row or as a constant. For each such pattern the kernel compiles on first use to a C
@@ -41,9 +41,10 @@ class Kernel:
         like: "Kernel | None" = None,
         has_memo: bool = False,
     ) -> None:
-        """With `like`, it wraps that kernel and has its inputs.
+        """Declare a kernel. With `like`, the function takes the same inputs as that kernel.
 
-        With `has_memo` it takes a last array, in which rows can share work. That begins with NaN.
+        With `has_memo` it takes a last array, in which rows can share work. Its first entry is NaN
+        at the start of each tile.
         """
         code = function.__code__
         self.statistics: int = like.statistics if like else code.co_posonlyargcount
@@ -70,14 +71,14 @@ class Kernel:
         return self
 
     def address(self, varies: tuple[bool, ...]) -> int:
-        """Of the loop for arguments that come per row where `varies`, and else as constants."""
+        """Compile the loop whose arguments come per row where `varies`, and give its address."""
         if varies not in self._addresses:
             vector = np.zeros(0)
             self._addresses[varies] = jit.address_of(self._loop(varies), 0, vector, 0, vector, True)
         return self._addresses[varies]
 
     def __call__(self, *inputs: Any) -> Floats:
-        """The value, for statistics and arguments that broadcast. Rows run along the last axis."""
+        """Evaluate it for statistics and arguments that broadcast, with rows on the last axis."""
         shape = np.broadcast_shapes(*map(np.shape, inputs))
         if not math.prod(shape):
             return np.empty(shape)
@@ -102,7 +103,7 @@ class Kernel:
         return np.broadcast_to(values.reshape(*shape[:-1], -1) if size[0] > 1 else values[0], shape)
 
     def _loop(self, varies: tuple[bool, ...]) -> Callable[..., None]:
-        """numba takes what a closure captures as constants, and so leaves out the other cases."""
+        """Write the loop as a closure. numba takes what it captures as constants, and prunes."""
         scalar, statistics, arguments = self.scalar, self.statistics, self.arguments
         memos = int(self.has_memo)
         first_varies, second_varies, third_varies = (*varies, False, False)[:MOST_ARGUMENTS]
@@ -156,7 +157,7 @@ def run_kernel(
 
 
 def _as_table(x: Any, shape: tuple[int, ...]) -> Floats:
-    """Two-dimensional, and of length 1 along an axis on which it does not vary."""
+    """Reshape an input to two axes, of length 1 along any on which it does not vary."""
     array = np.atleast_1d(x)
     if math.prod(array.shape[:-1]) > 1 and array.shape[:-1] != shape[:-1]:
         array = np.broadcast_to(array, (*shape[:-1], array.shape[-1]))
@@ -180,6 +181,7 @@ def _apply(
     values: Floats,
     scratch: Floats,
 ) -> None:
+    """Fill `values` with a kernel's results, one tile at a time."""
     known = scratch[TILE_SIZE:]
     for row in range(values.shape[0]):
         for start in range(0, values.shape[1], TILE):

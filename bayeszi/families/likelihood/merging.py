@@ -9,11 +9,11 @@ from bayeszi.data.tables.merging import Merge, merge_rows
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Term
 
 Merging = Callable[[Term, Floats], Likelihood]
-"""From a term and its rows' weights."""
+"""It makes a likelihood from a term and the weights of its rows."""
 
 
 def by_value(term: Term, weights: Floats) -> Likelihood:
-    """Only rows whose statistics are equal too. It suits any kernel."""
+    """Merge only the rows whose statistics are equal too, which suits any kernel."""
     if (merge := _kinds(term, weights, *term.statistics)) is None:
         return Likelihood((Block.of(weights, term),))
     statistics = tuple(x[merge.first] for x in term.statistics)
@@ -21,12 +21,12 @@ def by_value(term: Term, weights: Floats) -> Likelihood:
 
 
 def at_mean(term: Term, weights: Floats) -> Likelihood:
-    """All of them, at their mean statistics. It suits a kernel that is linear in those."""
+    """Merge the rows at their mean statistics, which suits a kernel that is linear in those."""
     return Likelihood((merged_at_mean(term, weights)[0],))
 
 
 def merged_at_mean(term: Term, weights: Floats) -> tuple[Block, tuple[Floats, ...]]:
-    """The block, and for each of the original rows the statistics that now stand for it."""
+    """Give the merged block, and the mean statistics that now stand for each original row."""
     if (merge := _kinds(term, weights)) is None:
         return Block.of(weights, term), term.statistics
     means = tuple(merge.total(weights * x) / merge.total(weights) for x in term.statistics)
@@ -34,7 +34,7 @@ def merged_at_mean(term: Term, weights: Floats) -> tuple[Block, tuple[Floats, ..
 
 
 def _kinds(term: Term, weights: Floats, *columns: Floats) -> Merge | None:
-    """None if all rows differ, which is not worth a sorted copy of the designs."""
+    """Find the rows that agree in their designs and in `columns`, or None if all differ."""
     designs = dict.fromkeys(each.design for each in term.arguments if each.design)
     signature = [column for design in designs for column in design.signature()]
     merge = merge_rows([*signature, *columns], np.size(weights))
