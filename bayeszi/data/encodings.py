@@ -22,7 +22,8 @@ from bayeszi.data.formulas.terms import GroupTerm, Part, SmoothTerm, Term
 from bayeszi.data.tables.labels import Label, plain
 
 Record = Mapping[str, Any]
-_OPTIONAL_LEFT_FIELDS = ("trials", "failures", "weights", "unit")
+_ROLES = ("trials", "failures", "weights", "unit")
+"""These are the optional expressions of a `LeftSide`."""
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,7 @@ class Encodings:
                 "tree": _tree_record(formula.response.tree),
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
-                **{
-                    role: _expression_record(x)
-                    for role in _OPTIONAL_LEFT_FIELDS
-                    if (x := getattr(left, role))
-                },
+                **{role: _expression_record(x) for role in _ROLES if (x := getattr(left, role))},
                 **({"joint": list(map(_expression_record, left.joint))} if left.joint else {}),
             },
             "predictors": predictors,
@@ -72,24 +69,20 @@ class Encodings:
     @classmethod
     def from_record(cls, record: Record, text: str, table_columns: list[str]) -> "Encodings":
         """Rebuild the encodings from `to_record`'s result. The formula's `text` is not parsed."""
-        response, encoders = record["response"], dict[str, Encoder]()
+        saved, encoders = record["response"], dict[str, Encoder]()
         for name, entry in record["predictors"].items():
-            encoders[name] = encoders[entry] if isinstance(entry, str) else _read_encoder(entry)
+            encoders[name] = encoders[entry] if isinstance(entry, str) else _encoder(entry)
         left = LeftSide(
-            _read_expression(response),
-            **{
-                role: _read_expression(response[role])
-                for role in _OPTIONAL_LEFT_FIELDS
-                if role in response
-            },
-            joint=tuple(map(_read_expression, response.get("joint", ()))),
+            _expression(saved),
+            **{role: _expression(saved[role]) for role in _ROLES if role in saved},
+            joint=tuple(map(_expression, saved.get("joint", ()))),
         )
         predictors = tuple((name, encoder.part) for name, encoder in encoders.items())
         return cls(
             Formula(text, left, predictors, tuple(table_columns)),
             encoders,
-            Memory(learned=response["learned"]),
-            response["labels"] and tuple(response["labels"]),
+            Memory(learned=saved["learned"]),
+            saved["labels"] and tuple(saved["labels"]),
             tuple(record["caveats"]),
         )
 
@@ -98,8 +91,9 @@ def _expression_record(expression: Expression) -> Record:
     return {"label": expression.label, "tree": _tree_record(expression.tree)}
 
 
-def _read_expression(record: Record) -> Expression:
-    return Expression(record["label"], _read_tree(record["tree"]))
+def _expression(record: Record) -> Expression:
+    """Rebuild an expression from its record."""
+    return Expression(record["label"], _tree(record["tree"]))
 
 
 def _encoder_record(encoder: Encoder) -> Record:
@@ -149,52 +143,49 @@ def _smooth_record(smooth: SmoothEncoder) -> Record:
     }
 
 
-def _read_encoder(record: Record) -> Encoder:
+def _encoder(record: Record) -> Encoder:
+    """Rebuild an encoder from its record."""
+
     def variables(labels: list[str]) -> Term:
-        return tuple(Expression(label, _read_tree(record["variables"][label])) for label in labels)
+        return tuple(Expression(label, _tree(record["variables"][label])) for label in labels)
 
     groups = tuple(
         GroupTerm(variables(x["factor"]), tuple(map(variables, x["terms"])), x["correlated"])
         for x in record["groups"]
     )
-    smooths = tuple(_read_smooth(x, *variables(x["variables"])) for x in record["smooths"])
+    smooths = tuple(_smooth(x, *variables(x["variables"])) for x in record["smooths"])
     terms = tuple(map(variables, record["terms"]))
     part = Part(terms, variables(record["offsets"]), groups, tuple(x.term for x in smooths))
-    group_levels = {
-        name: tuple(map(tuple, levels)) for name, levels in record["group_levels"].items()
-    }
+    group_levels = {name: tuple(map(tuple, xs)) for name, xs in record["group_levels"].items()}
     codes = record.get("codes", {})
     return Encoder(
         part,
         Memory(learned=record["learned"]),
-        {
-            label: _read_levels(levels, codes.get(label))
-            for label, levels in record["levels"].items()
-        },
-        _read_columns(record["columns"]),
+        {label: _levels(xs, codes.get(label)) for label, xs in record["levels"].items()},
+        _columns(record["columns"]),
         GroupEncoder(part.factors, group_levels),
-        tuple(_read_columns(group["columns"]) for group in record["groups"]),
+        tuple(_columns(group["columns"]) for group in record["groups"]),
         smooths,
     )
 
 
-def _read_levels(levels: list[Any], codes: Record | None) -> pd.Index:
+def _levels(levels: list[Any], codes: Record | None) -> pd.Index:
     """Rebuild a factor's levels, giving value labels their codes again."""
     if not codes:
         return pd.Index(levels)
     return pd.Index([Label(x, codes[x]) if x in codes else x for x in levels], dtype=object)
 
 
-def _read_columns(record: list[Any]) -> tuple[DesignColumn, ...]:
+def _columns(record: list[Any]) -> tuple[DesignColumn, ...]:
+    """Rebuild design columns from their record."""
     return tuple(DesignColumn(name, tuple(map(tuple, pieces))) for name, pieces in record)
 
 
-def _read_smooth(
-    record: Record, variable: Expression, by: Expression | None = None
-) -> SmoothEncoder:
+def _smooth(record: Record, variable: Expression, by: Expression | None = None) -> SmoothEncoder:
+    """Rebuild a smooth's encoder from its record."""
     spline = Spline(np.array(record["knots"]), np.array(record["values"]), record["cyclic"])
     term = SmoothTerm(variable, by, spline.knots.size, spline.is_cyclic)
-    curves, ranges = _read_columns(record["curves"]), np.array(record["ranges"])
+    curves, ranges = _columns(record["curves"]), np.array(record["ranges"])
     return SmoothEncoder(term, spline, record["centre"], curves, ranges)
 
 
@@ -211,7 +202,7 @@ def _tree_record(node: Node) -> Record:
     }
 
 
-def _read_tree(record: Record) -> Node:
+def _tree(record: Record) -> Node:
     """Rebuild an expression's tree, refusing any function that formulas do not have."""
     if "constant" in record:
         return Constant(record["constant"])
@@ -219,5 +210,5 @@ def _read_tree(record: Record) -> Node:
         return Name(record["column"])
     if record["call"] not in registry.EVERY:
         raise ValueError(f"it calls {record['call']!r}, which is no function of formulas")
-    arguments = tuple(map(_read_tree, record["arguments"]))
+    arguments = tuple(map(_tree, record["arguments"]))
     return Call(record["call"], arguments, tuple(record["keywords"]), record["site"])

@@ -148,13 +148,9 @@ class Encoder:
         """
         numbers = [x for x in self.part.explanatory if x.label not in self.levels]
         two_valued = [x for x in numbers if has_two_values(values[x.label])]
-        numeric_columns = {name for x in numbers if x not in two_valued for name in x.columns}
-        binary = (
-            x
-            for x in two_valued
-            if x.columns == (x.label,) or numeric_columns.isdisjoint(x.columns)
-        )
-        return {*self.levels, *(each.label for each in binary)}
+        numeric = {name for x in numbers if x not in two_valued for name in x.columns}
+        kept = (x for x in two_valued if x.columns == (x.label,) or numeric.isdisjoint(x.columns))
+        return {*self.levels, *(each.label for each in kept)}
 
     def _design(self, values: Mapping[str, Any], rows: int, groups: list[Membership]) -> Design:
         terms = [

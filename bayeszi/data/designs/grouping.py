@@ -106,10 +106,8 @@ def _places(present: Sequence[tuple[Any, ...]], known: Sequence[tuple[Any, ...]]
     In a factor such as `site:plot`, each variable is matched by itself, and then the combination.
     """
     matched = []
-    for values, known_values in zip(
-        zip(*present, strict=True), zip(*known, strict=True), strict=True
-    ):
-        levels = list(dict.fromkeys(known_values))
+    for values, seen in zip(zip(*present, strict=True), zip(*known, strict=True), strict=True):
+        levels = list(dict.fromkeys(seen))
         matched.append([levels[i] if i >= 0 else None for i in positions(values, levels)])
     place = {level: i for i, level in enumerate(known)}
     return np.array([place.get(level, -1) for level in zip(*matched, strict=True)], np.int64)

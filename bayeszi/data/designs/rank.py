@@ -70,13 +70,8 @@ def dependencies(matrix: Floats, has_intercept: bool) -> Mask:
 def redundant(design: Design, spare: Mask) -> Mask:
     """Mark as many `spare` columns as can be dropped without changing the span, earliest first."""
     kept, matrix = np.arange(spare.size), design.matrix
-    while (
-        kept.size and (dependent := dependencies(matrix, design.has_intercept) & spare[kept]).any()
-    ):
-        kept, matrix = (
-            np.delete(kept, dependent.argmax()),
-            np.delete(matrix, dependent.argmax(), axis=1),
-        )
+    while kept.size and (tied := dependencies(matrix, design.has_intercept) & spare[kept]).any():
+        kept, matrix = (np.delete(kept, tied.argmax()), np.delete(matrix, tied.argmax(), axis=1))
     return ~np.isin(np.arange(spare.size), kept)
 
 

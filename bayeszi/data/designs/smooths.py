@@ -57,14 +57,10 @@ class SmoothEncoder:
         )  # fmt: skip
         spline = penalised_basis(knots, term.is_cyclic, x, shares)
         if term.by and not has_levels(by := values[term.by.label]):  # free the sd of by's units
-            root_mean_square = np.sqrt(
-                weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum()
-            )
-            spline = replace(spline, values=spline.values / root_mean_square)
+            rms = np.sqrt(weights @ np.broadcast_to(by, weights.shape) ** 2.0 / weights.sum())
+            spline = replace(spline, values=spline.values / rms)
         applies = design_matrix(curves, values, weights.size).T != 0
-        ranges = np.array(
-            [x[[place[in_curve].min(), place[in_curve].max()]] for in_curve in applies]
-        )
+        ranges = np.array([x[[place[mask].min(), place[mask].max()]] for mask in applies])
         return cls(term, spline, float(shares @ x), curves, ranges)
 
     @property

@@ -132,9 +132,7 @@ def _blocks(part: Part, values: Mapping[str, Any]) -> Iterator[_Block]:
         return
     in_r = _blocks_in_r(labels, values)
     complete = [[(label, False) for label in term] for term in labels]
-    if not part.spans_every_margin and (
-        lost := _margins_spanned(complete, values) - _margins_spanned(in_r, values)
-    ):
+    if not part.spans_every_margin and (lost := _span(complete, values) - _span(in_r, values)):
         missing = min(":".join(x for x in values if x in margin) or "1" for margin in lost)
         warn(
             f"The formula has interactions that contain {missing}, but not {missing} itself. As in "
@@ -160,7 +158,7 @@ def _blocks_in_r(terms: list[list[str]], values: Mapping[str, Any]) -> list[_Blo
     return blocks
 
 
-def _margins_spanned(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]]:
+def _span(blocks: list[_Block], values: Mapping[str, Any]) -> set[frozenset[str]]:
     """Return the margins (main effects, interactions, the constant) that the blocks span.
 
     A factor with all its levels also spans the constant, so its block spans the margin without it.

@@ -73,14 +73,11 @@ class Formula:
         Variables and trials are always needed. The flags say whether the prediction also conditions
         on the response, on a mixture's unit, and on the groups.
         """
-        left, right_columns = (
-            self.left,
-            self.predictor_columns if given_groups else self.variable_columns,
-        )
+        left, right = (self.left, self.predictor_columns if given_groups else self.variable_columns)
         needed = [*(left.responses if given_response else ()), left.trials]
         needed.append(left.unit if given_unit else None)
         left_columns = (name for each in needed if each for name in each.columns)
-        return tuple(dict.fromkeys((*right_columns, *left_columns)))
+        return tuple(dict.fromkeys((*right, *left_columns)))
 
     @property
     def bare_predictors(self) -> list[str]:

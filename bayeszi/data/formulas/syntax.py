@@ -43,11 +43,12 @@ Node: TypeAlias = Constant | Name | Call
 Precedence: TypeAlias = Mapping[str, int]
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
-_NOT_POWER, _COMPARISON_POWER, _SIGN_POWER = 3, 4, 9
+_NOT, _COMPARISON, _SIGN = 3, 4, 9
+"""These are the binding powers of `!`, of comparisons, and of a unary sign."""
 PRECEDENCE: Precedence = {
     **dict.fromkeys(("|", "||"), 1),
     **dict.fromkeys(("&", "&&"), 2),
-    **dict.fromkeys(COMPARISONS, _COMPARISON_POWER),
+    **dict.fromkeys(COMPARISONS, _COMPARISON),
     **dict.fromkeys(("+", "-"), 5),
     **dict.fromkeys(("*", "/", "%", "//"), 6),
     **dict.fromkeys(("%%", "%/%", "%in%"), 7),
@@ -92,24 +93,21 @@ class Parser:
         """Parse an operand and all following operators whose binding power exceeds `floor`."""
         left, has_compared = self._operand(), False
         while (power := self.precedence.get(self._peek().symbol, 0)) > floor:
-            if has_compared and power == _COMPARISON_POWER:
+            if has_compared and power == _COMPARISON:
                 raise BayesziError(
                     f"Cannot read {self.label!r}: write one comparison at a time, joined by & or |."
                 )
             site, symbol = self.position, self._next().symbol
             operator = _SYNONYMS.get(symbol, symbol)
             right = self._expression(power - 1 if operator == "^" else power)  # a^b^c is a^(b^c)
-            left, has_compared = (
-                Call(operator, (left, right), ("", ""), site),
-                power == _COMPARISON_POWER,
-            )
+            left, has_compared = Call(operator, (left, right), ("", ""), site), power == _COMPARISON
         return left
 
     def _operand(self) -> Node:
         """Parse a unary operation, a bracketed expression, a list `[a, b]`, a call or a leaf."""
         site, token = self.position, self._next()
         if token.symbol in ("+", "-", "!"):
-            operand = self._expression(_NOT_POWER if token.symbol == "!" else _SIGN_POWER)
+            operand = self._expression(_NOT if token.symbol == "!" else _SIGN)
             return Call(token.symbol, (operand,), ("",), site)
         if token.symbol == "(":
             inner = self._expression()

@@ -85,9 +85,7 @@ def spelt_in(table: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
 
 def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Rename the columns that differ from these names only in letter case, with a warning."""
-    renaming = {
-        in_table: name for name, in_table in spelt_in(table, names).items() if in_table != name
-    }
+    renaming = {old: name for name, old in spelt_in(table, names).items() if old != name}
     if not renaming:
         return table
     warn(

@@ -47,13 +47,11 @@ def round_(x: Any, digits: Any = 0.0) -> Floats:
     NumPy scales and then rounds, so it turns 0.15 into 0.2, although 0.15 is stored a little lower.
     """
     x, digits = numbers(x), np.floor(numbers(digits) + 0.5)
-    magnitude, power = abs(x), 10.0**digits
-    whole = np.floor(magnitude * power)
-    down, up = whole / power, np.ceil(magnitude * power) / power
-    goes_down = (magnitude - down < up - magnitude) | (
-        (magnitude - down == up - magnitude) & (whole % 2 == 0)
-    )
-    is_exact = digits + np.log10(magnitude) > _SIGNIFICANT_DIGITS
+    abs_x, power = abs(x), 10.0**digits
+    whole = np.floor(abs_x * power)
+    down, up = whole / power, np.ceil(abs_x * power) / power
+    goes_down = (abs_x - down < up - abs_x) | ((abs_x - down == up - abs_x) & (whole % 2 == 0))
+    is_exact = digits + np.log10(abs_x) > _SIGNIFICANT_DIGITS
     return np.where(is_exact, x, np.sign(x) * np.where(goes_down, down, up))
 
 

@@ -82,10 +82,7 @@ def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
         _require_room(x, order)
         state: dict[str, Any] = {}
         polynomials(seen, order, _state=state)
-        return {
-            name: [float(by_degree[k]) for k in sorted(by_degree)]
-            for name, by_degree in state.items()
-        }
+        return {name: [float(xs[k]) for k in sorted(xs)] for name, xs in state.items()}
 
     x = numbers(x)
     recurrence = memory.recall(x, learn)
@@ -112,20 +109,13 @@ def bs(
     """
     from formulaic.transforms import basis_spline
 
-    order, has_intercept = size("degree", degree, 1, 10), flag("intercept", intercept)
-    x, least_df = numbers(x), order + has_intercept
-    fitted_knots = memory.recall(
-        x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df)
-    )
-    options = {
-        "degree": order,
-        "include_intercept": has_intercept,
-        "extrapolation": "extend",
-        **fitted_knots,
-    }
+    order, is_full = size("degree", degree, 1, 10), flag("intercept", intercept)
+    x, least_df = numbers(x), order + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df))
+    options = {"degree": order, "include_intercept": is_full, "extrapolation": "extend", **placed}
     return _in_batches(
         x,
-        len(fitted_knots["knots"]) + least_df,
+        len(placed["knots"]) + least_df,
         lambda batch: basis_spline(batch, _state={}, **options).values(),
     )
 
@@ -145,24 +135,20 @@ def ns(
     """
     from formulaic.transforms import natural_cubic_spline
 
-    x, has_intercept = numbers(x), flag("intercept", intercept)
-    least_df = 1 + has_intercept
-    fitted_knots = memory.recall(
-        x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df)
-    )
+    x, is_full = numbers(x), flag("intercept", intercept)
+    least_df = 1 + is_full
+    placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df))
 
     def splines(batch: Floats) -> list[Floats]:
-        if fitted_knots["knots"]:
-            basis = list(natural_cubic_spline(batch, _state={}, **fitted_knots).values())
+        if placed["knots"]:
+            basis = list(natural_cubic_spline(batch, _state={}, **placed).values())
         else:
-            line = (batch - fitted_knots["lower_bound"]) / (
-                fitted_knots["upper_bound"] - fitted_knots["lower_bound"]
-            )
+            line = (batch - placed["lower_bound"]) / (placed["upper_bound"] - placed["lower_bound"])
             basis = [1 - line, line]
         # The full basis sums to one, so it would be collinear with the model's intercept.
-        return basis if has_intercept else basis[1:]
+        return basis if is_full else basis[1:]
 
-    return _in_batches(x, len(fitted_knots["knots"]) + least_df, splines)
+    return _in_batches(x, len(placed["knots"]) + least_df, splines)
 
 
 def _in_batches(x: Floats, width: int, columns_at: Callable[[Floats], Iterable[Any]]) -> Basis:

@@ -38,7 +38,7 @@ RELATIONS: dict[str, Relation] = {
     ">=": operator.ge,
 }
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}(-[0-9]{2}.*)?")
-_DECLARE_AN_ORDER = "Give the order of the levels, as in ordered(x, levels=c('low', 'high'))."
+_ADVICE = "Give the order of the levels, as in ordered(x, levels=c('low', 'high'))."
 
 
 def comparison(symbol: str) -> Callable[..., Any]:
@@ -77,7 +77,7 @@ def comparable(x: Any, y: Any) -> tuple[Any, Any]:
     x, y = np.asarray(x), np.asarray(y)
     if is_text(x) != is_text(y):
         raise TextForNumbersError("it compares text with a number. Quote text, and only text.")
-    return (_map_to_text(canonical, x), _map_to_text(canonical, y)) if is_text(x) else (x, y)
+    return (_map_text(canonical, x), _map_text(canonical, y)) if is_text(x) else (x, y)
 
 
 def _resolve_value_labels(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
@@ -122,7 +122,7 @@ def _means_codes(x: pd.Categorical, given: Any) -> bool:
 def _as_text_if_factor(x: Any, y: Any, memory: Memory) -> tuple[Any, Any]:
     """Write both sides as text if a factor meets the other type, as in `factor(k) == '2'`."""
     if memory.keep(lambda: _has_a_factor(x, y)) and is_text(x) != is_text(y):
-        return _map_to_text(written, x), _map_to_text(written, y)
+        return _map_text(written, x), _map_text(written, y)
     return x, y
 
 
@@ -147,7 +147,7 @@ def _deciding_levels(relation: Relation, x: Any, y: Any) -> list[Any] | None:
         if is_text(x) or is_text(y) or orders[0] != sorted(orders[0]):
             return orders[0]
     elif any(map(is_text, factors)):
-        raise ValueError(f"the levels of this factor have no order. {_DECLARE_AN_ORDER}")
+        raise ValueError(f"the levels of this factor have no order. {_ADVICE}")
     elif is_text(x) and is_text(y):
         _check_alphabetical_order(relation, x, y)
     return None
@@ -162,14 +162,10 @@ def _check_alphabetical_order(relation: Relation, x: Any, y: Any) -> None:
     words = sorted({*x.flat, *y.flat})
     if all(map(_ISO_DATE.fullmatch, words)):
         return
-    if np.any(
-        relation(x, y) != relation(_map_to_text(str.casefold, x), _map_to_text(str.casefold, y))
-    ):
-        raise ValueError(
-            f"the result depends on how capital letters are sorted. {_DECLARE_AN_ORDER}"
-        )
-    warn(f"Text is compared by the alphabet: {listing(map(repr, words))}. {_DECLARE_AN_ORDER}")
+    if np.any(relation(x, y) != relation(_map_text(str.casefold, x), _map_text(str.casefold, y))):
+        raise ValueError(f"the result depends on how capital letters are sorted. {_ADVICE}")
+    warn(f"Text is compared by the alphabet: {listing(map(repr, words))}. {_ADVICE}")
 
 
-def _map_to_text(function: Callable[[Any], str], values: Any) -> Any:
+def _map_text(function: Callable[[Any], str], values: Any) -> Any:
     return np.vectorize(function, otypes=[object])(np.asarray(values, object))

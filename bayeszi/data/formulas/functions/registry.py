@@ -65,18 +65,8 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 }
 EVERY = FUNCTIONS | OPERATORS | {format1.PREFIX + x: f for x, f in format1.FUNCTIONS.items()}
 """A saved fit may call any of these. A formula may name only `FUNCTIONS` and `OPERATORS`."""
-_STEP_FUNCTIONS = {
-    *comparisons.RELATIONS,
-    "%in%",
-    "%%",
-    "%/%",
-    "!",
-    "&",
-    "|",
-    "ifelse",
-    "as.integer",
-}
-_STEP_FUNCTIONS |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign"}
+_STEPWISE = {*comparisons.RELATIONS, "%in%", "%%", "%/%", "!", "&", "|", "ifelse", "as.integer"}
+_STEPWISE |= {"floor", "ceiling", "round", "sign", "np.floor", "np.sign"}
 
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly", "Diff")
 _ADVICE = {
@@ -113,7 +103,7 @@ def advice_for(name: str, others: Mapping[str, str] = {}) -> BayesziError | None
 
 def has_steps(function: str) -> bool:
     """Say whether a function is discontinuous, as comparisons and rounding are."""
-    return function.removeprefix(format1.PREFIX) in _STEP_FUNCTIONS
+    return function.removeprefix(format1.PREFIX) in _STEPWISE
 
 
 def apply(call: Call, arguments: Sequence[Any], memory: Memory) -> Any:
