@@ -14,7 +14,6 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import dot
-from bayeszi.runtime.sorting import argsort_rows
 from bayeszi.runtime.workers import Workers
 
 INTERVAL = (0.055, 0.945)
@@ -55,8 +54,8 @@ def _summary_rows(x: Floats, scores: Floats) -> Floats:
     mean, sd = flat.mean(axis=1), flat.std(axis=1, ddof=1)
     split = np.concatenate([x[..., :half], x[..., -half:]], axis=1)
     pooled = split.reshape(len(x), -1)
-    orders = argsort_rows(pooled)
-    whole = (pooled, orders) if split.size == x.size else (flat, argsort_rows(flat))
+    orders = pooled.argsort()
+    whole = (pooled, orders) if split.size == x.size else (flat, flat.argsort())
     lower, upper, *tails = _quantiles(*whole, (*INTERVAL, *_TAILS))
 
     ranked, folded = _normal_scores(split, orders, scores)

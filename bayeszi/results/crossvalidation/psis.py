@@ -9,7 +9,6 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.diagnostics.importance import generalised_pareto
-from bayeszi.runtime.sorting import move_lowest_first
 
 
 def tail_size(draws: int, relative_efficiency: float) -> int:
@@ -20,7 +19,7 @@ def tail_size(draws: int, relative_efficiency: float) -> int:
 def leave_each_out(log_likelihood: Floats, tail: int) -> Floats:
     """For (rows, draws), which is overwritten: the elpd, the fitted log density and Pareto k."""
     draws = log_likelihood.shape[1]
-    move_lowest_first(log_likelihood, tail + 1)
+    log_likelihood.partition(tail, axis=1)
     log_likelihood[:, : tail + 1].sort(axis=1)
     lowest = log_likelihood[:, tail::-1]
     least, most = lowest[:, -1:], log_likelihood.max(axis=1, keepdims=True)
