@@ -19,6 +19,7 @@ from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.left_side import LeftSide
 from bayeszi.data.formulas.syntax import Call, Constant, Name, Node
 from bayeszi.data.formulas.terms import GroupTerm, Part, SmoothTerm, Term
+from bayeszi.data.response.encoding import Response
 from bayeszi.data.tables.labels import Label, plain
 
 Record = Mapping[str, Any]
@@ -38,10 +39,14 @@ class Encodings:
     """Each parameter has an encoder. Parameters with the same formula share one object."""
     response_memory: Memory
     """This holds what the functions before the ~ learned from the fitted rows."""
-    labels: tuple[Any, Any] | None
+    labels: tuple[Any, ...] | None
     """These are the two labels of a binary response, with the event last."""
     caveats: tuple[str, ...] = ()
     """These warnings are given whenever the saved fit is opened."""
+
+    @property
+    def response(self) -> Response:
+        return Response(self.formula.left, self.response_memory, self.labels)
 
     def to_record(self) -> Record:
         """Return the encodings in a form that JSON can hold.

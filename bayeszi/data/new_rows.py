@@ -1,4 +1,4 @@
-"""Rows to predict for, encoded exactly as the training rows were."""
+"""Encode the rows to predict for, exactly as the fitted rows were."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +9,11 @@ import pandas as pd
 from pandas.api import types
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data import trials
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.designs.grouping import Groups
 from bayeszi.data.files.cells import Labels
-from bayeszi.data.response import ResponseReader
-from bayeszi.data.sample import Sample, encode, encode_response
+from bayeszi.data.response.readers import ResponseReader
+from bayeszi.data.sample import Sample, encode
 from bayeszi.data.tables.columns import Column, read_column
 from bayeszi.data.tables.conforming import conformed
 from bayeszi.data.tables.intake import as_table, is_file, select_columns, spelt_in, with_names
@@ -28,7 +27,7 @@ NEW_LEVELS = {"raise": Groups.FITTED, "sample": Groups.ANY}
 
 @dataclass(frozen=True)
 class NewRows:
-    """`predictors` and `y` hold the distinct ones among the `complete` rows."""
+    """Rows to predict for. `predictors` and `y` hold the distinct ones among the `complete`."""
 
     index: pd.Index
     complete: Mask
@@ -37,7 +36,7 @@ class NewRows:
     y: Floats | None
 
     def spread(self, values: Floats) -> Floats:
-        """From a row per distinct row to one per input row, missing where the input was."""
+        """Expand a result for each distinct row to one for each input row, or NaN if incomplete."""
         result = np.full((len(self.index), *values.shape[1:]), np.nan)
         result[self.complete] = values[self.distinct_row]
         return result
@@ -51,7 +50,7 @@ def new_rows(
     with_units: bool = False,
     with_groups: bool = True,
 ) -> NewRows:
-    """Of `data`, or with None of the training table. The response is read only given a reader."""
+    """Encode `data`, or with None the fitted table. The response is read only given a reader."""
     groups = choose("choice for new_levels", new_levels, NEW_LEVELS)
     groups = groups if with_groups else Groups.UNREAD
     names = sample.formula.columns_to_predict(bool(read_response), with_units, with_groups)
@@ -75,7 +74,7 @@ def new_rows(
         refuse_unsavable_text(table)
     complete = table.notna().all(axis="columns").to_numpy()
     try:
-        complete = _with_some_trials(sample, table, complete)
+        complete = _not_empty(sample, table, complete)
         return _encoded(sample, table, complete, read_response, groups)
     except BayesziError as error:
         if data is not None:
@@ -89,12 +88,12 @@ def new_table(sample: Sample, data: Any, names: Sequence[str]) -> pd.DataFrame:
     fitted = sample.table
     table = as_table(data, _expected(sample, names) if is_file(data) else Labels({}))
     repeated = set(table.columns[table.columns.duplicated()])
-    found = {name: own for name, own in spelt_in(table, names).items() if own not in repeated}
+    found = {name: x for name, x in spelt_in(table, names).items() if x not in repeated}
     return conformed(table, fitted, found, is_file(data))
 
 
 def _expected(sample: Sample, names: Sequence[str]) -> Labels:
-    """Columns that were labels when fitted are labels in a new file, whatever they hold."""
+    """Have a new file's columns read as labels if they were labels when fitted."""
     labelled, earlier = {}, Provenance.of(sample.table)
     for name, column in sample.table.items():
         is_factor = isinstance(column.dtype, pd.CategoricalDtype)
@@ -104,15 +103,14 @@ def _expected(sample: Sample, names: Sequence[str]) -> Labels:
     return Labels(sample.formula.uses, labelled, names, earlier)
 
 
-def _with_some_trials(sample: Sample, table: pd.DataFrame, complete: Mask) -> Mask:
-    """A row without trials has nothing to predict, and counts as incomplete."""
-    left, complete = sample.formula.left, complete.copy()
-    if left.trials and complete.any():
+def _not_empty(sample: Sample, table: pd.DataFrame, complete: Mask) -> Mask:
+    """Count a row as incomplete if it has nothing to predict, as one without trials has."""
+    names, complete = sample.formula.left.addition_columns, complete.copy()
+    if names and complete.any():
         rows = table[complete]
-        columns = {name: read_column(rows[name]) for name in left.trials.columns}
+        columns = {name: read_column(rows[name]) for name in names}
         with naming_stray_words(columns, rows.index):
-            totals = trials.read(left, columns, rows.index, sample.encodings.response_memory)
-        complete[complete] = totals > 0
+            complete[complete] = ~sample.response.is_empty(columns, rows.index)
     return complete
 
 
@@ -139,13 +137,13 @@ def _encoded(
     y = None
     with naming_stray_words(columns, index):
         if read_response:
-            y = encode_response(sample.encodings, read_response, columns, index)
+            y = sample.response.values(read_response, columns, index)
         predictors = encode(sample.encodings, columns, index, groups)
     return NewRows(table.index, complete, merge.kind, predictors, y)
 
 
 def training_columns(sample: Sample) -> tuple[dict[str, Column], pd.Index]:
-    """The columns that a prediction needs, at one table row for each observation row."""
+    """Give the columns that a prediction needs, at one table row for each distinct row."""
     first = np.empty(len(sample.observations.y), np.int64)
     first[sample.distinct_row] = np.flatnonzero(sample.used)
     rows = sample.table.iloc[first]

@@ -1,4 +1,4 @@
-"""The rows of a table that a model uses, with identical ones merged."""
+"""Choose the rows of a table that a model uses, and merge those that are identical."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data import trials
 from bayeszi.data.formulas.formula import Formula
 from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.left_side import LeftSide
+from bayeszi.data.response.encoding import Response
 from bayeszi.data.tables.columns import Column, finite_numbers, read_column, refuse_rows
 from bayeszi.data.tables.intake import complete_rows, select_columns
 from bayeszi.data.tables.merging import merge_rows
@@ -18,6 +18,8 @@ from bayeszi.errors import BayesziError, counted, warn
 
 
 class Rows(NamedTuple):
+    """The distinct rows that a model uses, as plain columns that are not yet encoded."""
+
     table: pd.DataFrame
     """The columns that the model reads, with all rows."""
     weights_column: str | None
@@ -28,7 +30,7 @@ class Rows(NamedTuple):
     columns: dict[str, Column]
     index: pd.Index
     weights: Floats
-    """How often each was seen."""
+    """How often each distinct row was seen."""
     multipliers: Floats | None = None
     """The real weights of `y | weights(w)`."""
 
@@ -36,6 +38,7 @@ class Rows(NamedTuple):
 def distinct_rows(
     formula: Formula, table: pd.DataFrame, weights_column: str | None, missing: str = "drop"
 ) -> Rows:
+    """Drop or refuse incomplete rows, leave out those without weight, and merge the rest."""
     extra = () if weights_column is None else (weights_column,)
     table = select_columns(table, formula.columns + extra).copy()
     used, weights = complete_rows(table, missing), None
@@ -55,14 +58,14 @@ def distinct_rows(
 
 
 def _with_some_trials(left: LeftSide, rows: Rows) -> Rows:
-    """No success in no trial says nothing. Any other row without trials is refused later."""
+    """Leave out rows with no success in no trial. Any other without trials is refused later."""
     if left.trials is None:
         return rows
     memory = Memory(rows.weights)
-    is_empty = trials.read(left, rows.columns, rows.index, memory) == 0
+    is_empty = Response(left, memory).is_empty(rows.columns, rows.index)
     if not is_empty.any():
         return rows
-    is_empty &= np.asarray(left.response.evaluate(rows.columns, memory)) == 0
+    is_empty = is_empty & (np.asarray(left.response.evaluate(rows.columns, memory)) == 0)
     if is_empty.all():
         raise BayesziError(f"{left.trials.label} is 0 in every row, which leaves no data.")
     if count := is_empty[rows.distinct_row].sum():
@@ -92,7 +95,7 @@ def _with_multipliers(left: LeftSide, rows: Rows) -> Rows:
 
 
 def _only(rows: Rows, kept: Mask) -> Rows:
-    """`kept` is of the distinct rows."""
+    """Keep some of the distinct rows, and the table's rows that they stand for."""
     used, stays = rows.used.copy(), kept[rows.distinct_row]
     used[rows.used] = stays
     return rows._replace(
@@ -105,7 +108,7 @@ def _only(rows: Rows, kept: Mask) -> Rows:
 
 
 def _frequencies(series: pd.Series) -> Floats:
-    """Frequency weights: how many times each row was observed."""
+    """Read frequency weights, which say how many times each row was observed."""
     subject = f"The weights column {series.name!r}"
     weights = finite_numbers(subject, read_column(series), series.index)
     refuse_rows(

@@ -1,4 +1,4 @@
-"""The data of a model: checked, merged into distinct rows, and encoded."""
+"""Build the data of a model: checked, merged into distinct rows, and encoded."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +10,6 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, Mask
-from bayeszi.data import trials
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.designs.encoder import Encoder
 from bayeszi.data.designs.grouping import Groups
@@ -19,11 +18,10 @@ from bayeszi.data.designs.slopes import scrutinise_slopes
 from bayeszi.data.designs.units import with_units
 from bayeszi.data.encodings import Encodings
 from bayeszi.data.formulas.formula import MEAN, Formula
-from bayeszi.data.formulas.functions.memory import Memory
-from bayeszi.data.response import ResponseReader
+from bayeszi.data.response.encoding import Response
+from bayeszi.data.response.readers import ResponseReader
 from bayeszi.data.rows import Rows
 from bayeszi.data.tables.columns import Column
-from bayeszi.data.tables.labels import positions
 from bayeszi.data.tables.merging import merge_rows
 from bayeszi.data.tables.scrutiny import scrutinise
 from bayeszi.data.tables.stray_cells import (
@@ -35,12 +33,12 @@ from bayeszi.data.tables.stray_cells import (
 
 @dataclass(frozen=True)
 class Observations:
-    """Distinct rows: all that a likelihood needs."""
+    """The distinct rows of the data with their weights, which is all that a likelihood needs."""
 
     y: Floats
-    """With several responses, it has a column for each."""
+    """The response. If there are several, it has a column for each."""
     weights: Floats
-    """Of each row's log-likelihood: how often it was seen, times its multiplier."""
+    """The weight of each row's log-likelihood: how often it was seen, times its multiplier."""
     predictors: Predictors
     multipliers: Floats | None = None
     """The real weights of `y | weights(w)`."""
@@ -52,6 +50,7 @@ class Observations:
 
     @property
     def frequencies(self) -> Floats:
+        """How often each row was seen."""
         return (
             self.weights if self.multipliers is None else np.round(self.weights / self.multipliers)
         )
@@ -66,13 +65,13 @@ class Observations:
         return {}
 
     def take(self, rows: Integers | Mask | slice, parameters: Iterable[str]) -> "Observations":
-        """Some rows, with the designs of only these parameters, which spares copying the rest."""
+        """Take some rows with the designs of only these parameters, which spares copying more."""
         multipliers = None if self.multipliers is None else self.multipliers[rows]
         predictors = self.predictors.only(parameters).take(rows)
         return Observations(self.y[rows], self.weights[rows], predictors, multipliers)
 
     def reweighted(self, weights: Floats) -> "Observations":
-        """With other weights, and without the rows that have none."""
+        """Give the rows other weights, and leave out those that get 0."""
         kept = replace(self, weights=weights).take(weights > 0, self.predictors.designs)
         if (units := kept.predictors.units) is None:
             return kept
@@ -80,7 +79,7 @@ class Observations:
         return replace(kept, predictors=replace(kept.predictors, units=numbers))
 
     def with_response(self, y: Floats, rows: Integers) -> "Observations":
-        """Fresh observations `y`, made at these of our rows."""
+        """Make observations of a new response `y`, which was simulated at these rows."""
         columns = [*(x[rows] for x in self.predictors.signature()), *np.atleast_2d(y.T)]
         merge = merge_rows(columns, len(y))
         predictors = self.predictors.take(rows[merge.first])
@@ -110,11 +109,15 @@ class Sample:
         return self.encodings.encoders
 
     @property
-    def labels(self) -> tuple[Any, Any] | None:
+    def response(self) -> Response:
+        return self.encodings.response
+
+    @property
+    def labels(self) -> tuple[Any, ...] | None:
         return self.encodings.labels
 
     def each_observation(self) -> tuple[Integers, Integers]:
-        """For every observation, a row of weight 2 being two: its table row and distinct row."""
+        """Give every observation's table row and distinct row. A frequency of 2 is two of them."""
         rows = np.flatnonzero(self.used)
         if self.weights_column is None:
             return rows, self.distinct_row
@@ -124,7 +127,7 @@ class Sample:
 
 
 def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) -> Sample:
-    """For a new model, whose data are checked."""
+    """Check and encode the data of a new model."""
     refuse_unsavable_names([*formula.columns, formula.text])
     refuse_unsavable_text(rows.table, rows.used)
     scrutinise(formula, rows.columns, rows.index, rows.weights, rows.table.attrs)
@@ -138,21 +141,19 @@ def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) ->
 
 
 def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader) -> Encodings:
-    memory = Memory(rows.weights)
-    for each in formula.left.responses:
-        labels = read_response(each.label, each.evaluate(rows.columns, memory), rows.index).labels
-    if formula.left.trials:
-        formula.left.trials.evaluate(rows.columns, memory)
+    """Learn from the fitted rows all that later rows need: levels, knots, means and the like."""
+    response = Response.learn(formula.left, read_response, rows.columns, rows.index, rows.weights)
     learned = {
         part: Encoder.learn(part, rows.columns, rows.index, rows.weights)
         for part in dict.fromkeys(formula.parts)
     }
     encoders = {name: learned[part] for name, part in formula.predictors}
-    return Encodings(formula, encoders, Memory(learned=memory.learned), labels)
+    return Encodings(formula, encoders, response.memory, response.labels)
 
 
 def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseReader) -> Sample:
-    y = encode_response(encodings, read_response, rows.columns, rows.index)
+    """Encode the fitted rows, without the checks that only a new model needs."""
+    y = encodings.response.values(read_response, rows.columns, rows.index)
     predictors = encode(encodings, rows.columns, rows.index)
     weights = rows.weights if rows.multipliers is None else rows.weights * rows.multipliers
     observations = Observations(y, weights, predictors, rows.multipliers)
@@ -161,35 +162,17 @@ def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseRead
     )
 
 
-def encode_response(
-    encodings: Encodings, read_response: ResponseReader, columns: dict[str, Column], rows: pd.Index
-) -> Floats:
-    left = encodings.formula.left
-    response, *others = (
-        read_response(each.label, each.evaluate(columns, encodings.response_memory), rows)
-        for each in left.responses
-    )
-    if others:
-        return np.array([each.values for each in (response, *others)]).T
-    if left.trials:
-        totals = trials.read(left, columns, rows, encodings.response_memory)
-        trials.require_within(left, response.values, totals, rows)
-    if encodings.labels is None or response.labels is None:
-        return np.array(response.values)
-    return positions(response.labels, encodings.labels)[response.values.astype(int)].astype(float)
-
-
 def encode(
     encodings: Encodings,
     columns: dict[str, Column],
     rows: pd.Index,
     groups: Groups = Groups.FITTED,
 ) -> Predictors:
-    encoders, left, totals = encodings.encoders, encodings.formula.left, None
-    if left.trials:
-        totals = trials.read(left, columns, rows, encodings.response_memory)
+    """Make the designs of some rows, fitted or new."""
+    encoders, unit = encodings.encoders, encodings.formula.left.unit
+    additions = encodings.response.additions(columns, rows)
     designs = {x: x.encode(columns, rows, groups) for x in dict.fromkeys(encoders.values())}
-    predictors = Predictors({name: designs[encoder] for name, encoder in encoders.items()}, totals)
-    if left.unit is None or left.unit.label not in columns:
+    predictors = Predictors({name: designs[x] for name, x in encoders.items()}, additions)
+    if unit is None or unit.label not in columns:
         return predictors
-    return with_units(predictors, left.unit.label, columns[left.unit.label], rows)
+    return with_units(predictors, unit.label, columns[unit.label], rows)

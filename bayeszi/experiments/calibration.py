@@ -259,7 +259,7 @@ def _truth_and_data(
     for _ in range(_MOST_REDRAWS):
         truth = draw_prior(source, 1, rng)
         y = simulate_rows(specification, truth, predictors, rng)[0]
-        if np.all(family.has_mass(y) | ((low < y) & (y < high)).T):
+        if np.all(family.support.has_mass(y) | ((low < y) & (y < high)).T):
             return truth, y
     raise BayesziError("The priors give values too extreme to be stored. Use narrower ones.")
 
@@ -288,7 +288,9 @@ def _simulation(
             target, lengths[0], lengths[1], lengths[2], None, int(rng.integers(2**63)), workers
         )
         draws = run_method(method, target, settings, options)
-        is_trusted = diagnose(draws, layout, tuple(family.data_problems(data, layout))).ok
+        is_trusted = diagnose(
+            draws, layout, tuple(family.diagnosis(data, layout).data_problems())
+        ).ok
 
         sampled = end_to_end(draws.values)
         truth = aligned(target, truth, sampled)

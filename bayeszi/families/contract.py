@@ -20,7 +20,7 @@ from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.formulas.formula import Formula
 from bayeszi.data.formulas.left_side import EITHER_FORM, LeftSide
-from bayeszi.data.response import Response
+from bayeszi.data.response.readers import ResponseColumn
 from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
 from bayeszi.data.tables.columns import Column, refuse_rows
@@ -30,8 +30,8 @@ from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice, Statistic, statistics_for
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Linked
-from bayeszi.families.likelihood.densities import TRIALS
 from bayeszi.families.predictions import Interpretation
+from bayeszi.families.search import PlainSearch, Search
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout
 
@@ -119,7 +119,7 @@ class Density(ABC):
     def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
         """Evaluate what `outcome` takes for some rows, as arrays or as PyTensor variables."""
         eta = {key: linear.evaluate(linked) for key, linear in self.linears(predictors).items()}
-        return eta if predictors.trials is None else eta | {TRIALS: predictors.trials}
+        return {**eta, **predictors.additions}
 
     @abstractmethod
     def outcome(self, eta: Mapping[Any, Tensor]) -> Outcome:
@@ -206,11 +206,15 @@ class Family(Syntax, Density, Predictions):
         """Examine these data, for the parameters and priors in `layout`."""
         return _Earlier(self, data, layout)
 
+    @property
+    def search(self) -> Search:
+        return PlainSearch()
+
     def margin(self, column: int) -> "Family":
         """Give the family of one of several responses. It serves to predict, and not to fit."""
         return self
 
-    def read_response(self, name: str, column: Column, rows: pd.Index) -> Response:
+    def read_response(self, name: str, column: Column, rows: pd.Index) -> ResponseColumn:
         """Read a column as numbers, and refuse any value that the family cannot give."""
         response = self.support.read(name, column, rows)
         for value in self.support.impossible:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask, Tensor
-from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.design import TRIALS, Predictors
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation
@@ -17,7 +17,7 @@ from bayeszi.families.checking import Advice
 from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear
-from bayeszi.families.likelihood.densities import TRIALS, Arguments
+from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation

@@ -20,6 +20,7 @@ from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LINKS
 from bayeszi.families.predictions import Interpretation
+from bayeszi.families.search import PlainSearch
 from bayeszi.families.supports import Support
 from bayeszi.families.zeros import ZERO_PROB
 from bayeszi.priors.parameters import Layout, Parameter
@@ -69,6 +70,11 @@ class Regression(Family):
         return 5 if self.distribution.has_structural_zeros else 1
 
     @property
+    def search(self) -> PlainSearch:
+        """Structural zeros can trade off against a low mean, which makes several maxima."""
+        return PlainSearch(5 if self.distribution.has_structural_zeros else 1, self.is_degenerate)
+
+    @property
     def _parameters(self) -> tuple[DistributionalParameter, ...]:
         return self.distribution.parameters
 
@@ -116,8 +122,6 @@ class Regression(Family):
         return Conditional(self.distribution, eta)
 
     def expectations(self, eta: Arguments, spreads: Spreads) -> Expectations:
-        if isinstance(spreads, Mapping):  # TRANSITIONAL
-            spreads = [{name: sd} for name, sd in spreads.items()]
         return Expectations(self.distribution, eta, spreads)
 
     def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:

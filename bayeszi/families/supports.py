@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.data import response
+from bayeszi.data.response import readers
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Support:
     """A kind of response. It decides how a column is read, checked and plotted."""
 
     name: str
-    read: response.ResponseReader
+    read: readers.ResponseReader
     plot: str = "frequencies"
     """The plot that shows best whether a model reproduces such data."""
     is_discrete: bool = False
@@ -47,17 +47,15 @@ class Support:
         return np.asarray(has_mass.all(axis=1) if has_mass.ndim > 1 else has_mass)
 
 
-COUNTS = Support("counts", response.counts, "rootogram", is_discrete=True, is_scale=True)
-SUCCESSES = Support("successes", response.successes, is_discrete=True, has_trials=True)
-BINARY = Support("yes or no", response.binary, "calibration", is_discrete=True)
-AMOUNTS = Support(
-    "amounts", response.amounts, is_scale=True, edges=(0.0,), resolved=(1e-300, 1e300)
-)
+COUNTS = Support("counts", readers.counts, "rootogram", is_discrete=True, is_scale=True)
+SUCCESSES = Support("successes", readers.successes, is_discrete=True, has_trials=True)
+BINARY = Support("yes or no", readers.binary, "calibration", is_discrete=True)
+AMOUNTS = Support("amounts", readers.amounts, is_scale=True, edges=(0.0,), resolved=(1e-300, 1e300))
 PROPORTIONS = Support(
     "proportions",
-    response.proportions,
+    readers.proportions,
     edges=(1.0, 0.0),
     ordinary=0.5,
     resolved=(1e-300, 1 - 1e-13),
 )
-REALS = Support("reals", response.reals)
+REALS = Support("reals", readers.reals)

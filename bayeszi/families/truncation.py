@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.designs.design import Additions
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
@@ -49,8 +50,8 @@ def _normaliser(log_prob_zero: Kernel) -> Kernel:
 
 
 def _with_normaliser(density: LogDensity, at_zero: Summand) -> LogDensity:
-    def statistics(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
-        return at_zero.statistics(0.0 * y, trials, ops)
+    def statistics(y: Tensor, additions: Additions, ops: Backend) -> tuple[Tensor, ...]:
+        return at_zero.statistics(0.0 * y, additions, ops)
 
     normaliser = Summand(_normaliser(at_zero.kernel), at_zero.parameters, statistics=statistics)
     large = density.large and _with_normaliser(density.large, at_zero)

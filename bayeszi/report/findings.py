@@ -49,7 +49,7 @@ def effects_and_contrasts(
     if not (names := specification.sample.formula.explanatory_columns):
         return []
     # P(y = 0) would only mirror the mean of a yes/no response, or always be 0.
-    has_zeros = specification.sample.labels is None and 0 in specification.family.atoms
+    has_zeros = specification.sample.labels is None and 0 in specification.family.support.atoms
     kinds = usual_kinds(specification) if has_zeros else ("mean",)
     quantity = Quantity(specification, kinds, groups)
     shown, variables = names[:_MOST_VARIABLES], Variables(specification.sample)

@@ -131,7 +131,7 @@ def frequencies(posterior: Posterior) -> Figure:
     family, name = posterior.specification.family, response_name(posterior)
     support, (y, replicates) = family.support, _replicates(posterior, posterior.values, True)
     is_whole = support.is_discrete and not support.has_trials
-    atoms = [] if is_whole else family.atoms
+    atoms = [] if is_whole else family.support.atoms
     ratios = [*(1 for x in atoms if x == 0), 6, *(1 for x in atoms if x == 1)]
     figure, grid = plt.subplots(
         1, len(ratios), figsize=(WIDTH, 3.4), squeeze=False, width_ratios=ratios

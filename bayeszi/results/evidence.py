@@ -127,6 +127,6 @@ def _sampling_problems(
     target = specification.target
     model_problems = {
         *specification.data_problems,
-        *target.family.fit_problems(target.data, target.layout, end_to_end(draws.values)),
+        *target.family.diagnosis(target.data, target.layout).fit_problems(end_to_end(draws.values)),
     }
     return [problem for problem in diagnostics.problems if problem not in model_problems]

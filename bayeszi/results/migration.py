@@ -19,7 +19,7 @@ from bayeszi.data.formulas.functions import format1
 from bayeszi.data.formulas.left_side import LeftSide
 from bayeszi.data.formulas.syntax import PRECEDENCE, Call, Node
 from bayeszi.data.formulas.terms import GroupTerm, Part, Term
-from bayeszi.data.response import ResponseReader
+from bayeszi.data.response.readers import ResponseReader
 from bayeszi.data.rows import Rows, distinct_rows
 from bayeszi.data.sample import Sample, encoded_sample, learn_encodings
 from bayeszi.errors import BayesziError, listing

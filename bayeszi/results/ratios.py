@@ -33,7 +33,7 @@ def ratios(posterior: Posterior) -> pd.DataFrame:
             ratio=list(shown.values()),
         )
     heading = "Ratios for one unit more, or against the baseline"
-    if specification.family.point_masses or specification.family.components:
+    if specification.family.support.point_masses or specification.family.components:
         heading += ". Each is of its own part, not of the whole mean"
     return HeadedTable.of(table, heading, *ratio_notes(specification))
 

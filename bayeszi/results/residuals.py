@@ -57,7 +57,7 @@ def predictive_cdf(
         outcome = family.given_other_rows(linked, data, distinct[batch])
         y = data.y[distinct[batch]]
         upto = below = outcome.cdf(y).mean(axis=0)
-        if (has_mass := family.has_mass(y)).any():
+        if (has_mass := family.support.has_mass(y)).any():
             below = upto - np.where(has_mass, np.exp(outcome.log_density(y)).mean(axis=0), 0.0)
         return np.c_[below, upto].clip(0, 1)
 

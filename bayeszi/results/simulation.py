@@ -51,17 +51,10 @@ def simulate(
     table_rows, rows = sample.each_observation()
     predictors = sample.observations.predictors.take(rows)
     [y] = simulate_rows(specification, values[None], predictors, rng)
-    table, name = sample.table.iloc[table_rows].copy(), sample.formula.response.label
-    if specification.response_dims:
-        table[list(specification.margins)] = y
-    elif sample.labels is None:
-        table[name] = whole_if_discrete(specification, y.copy())
-    elif isinstance(sample.labels[0], str):
-        table[name] = pd.Categorical.from_codes(y.astype(int), sample.labels)
-    else:
-        table[name] = np.array(sample.labels)[y.astype(int)]
-    if failures := sample.formula.left.failures:
-        table[failures.label] = whole_if_discrete(specification, predictors.trials - y)
+    y = whole_if_discrete(specification, y.copy())
+    table = sample.table.iloc[table_rows].copy()
+    for name, column in sample.response.as_columns(y, predictors.additions).items():
+        table[name] = column
     left = sample.formula.left
     for each in (*left.responses, left.failures):
         if each and each.columns != (each.label,):

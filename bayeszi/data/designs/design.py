@@ -1,7 +1,7 @@
-"""The design of a linear predictor, and those of all of a model's parameters."""
+"""Hold the design of one linear predictor, and those of all of a model's parameters."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,10 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.data.designs.penalised_terms import PenalisedTerm
 from bayeszi.data.formulas.terms import Part
+
+Additions = Mapping[str, Floats]
+"""By name, what is known of each row's response before it is seen. The word is brms's."""
+TRIALS = "trials"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +51,12 @@ class Design:
         return tuple(term for term in self.penalised if term.kind == kind)
 
     def numbers(self) -> Floats:
-        """Side by side, every column in which the linear predictor is linear."""
+        """Put side by side every column in which the linear predictor is linear."""
         bases = (term.basis for term in self.penalised)
         return np.column_stack([x for x in (self.matrix, self.offset, *bases) if x is not None])
 
     def with_numbers(self, numbers: Floats) -> "Design":
+        """Give a design whose `numbers()` are these."""
         widths = [0 if term.basis is None else len(term.columns) for term in self.penalised]
         ends = np.cumsum([len(self.names), self.offset is not None, *widths])
         matrix, offset, *bases = np.split(numbers, ends[:-1], axis=1)
@@ -71,7 +76,7 @@ class Design:
         )
 
     def signature(self) -> Iterator[Any]:
-        """Columns on which two rows agree only if their linear predictors always do."""
+        """Yield columns on which two rows agree only if their linear predictors always do."""
         yield from self.matrix.T[int(self.has_intercept) :]
         if self.offset is not None:
             yield self.offset
@@ -81,13 +86,13 @@ class Design:
 
 @dataclass(frozen=True)
 class Predictors:
-    """For some rows, the design of each parameter that has a formula. The mean always has one."""
+    """All that is given about some rows, apart from their response."""
 
     designs: Mapping[str, Design]
-    """Parameters with the same formula share one object."""
-    trials: Floats | None = None
+    """The design of the mean and of each parameter with a formula. Equal formulas share one."""
+    additions: Additions = field(default_factory=dict)
     units: Integers | None = None
-    """In a mixture: rows with the same number belong to one component."""
+    """In a mixture, rows with the same number belong to one component."""
 
     def __len__(self) -> int:
         return len(next(iter(self.designs.values())).matrix)
@@ -98,33 +103,41 @@ class Predictors:
         return Design(Part(), ("Intercept",), np.broadcast_to(1.0, (len(self), 1)))
 
     @property
+    def trials(self) -> Floats | None:
+        return self.additions.get(TRIALS)
+
+    @property
     def width(self) -> int:
         """How many numbers a row has, in all designs."""
         return sum(design.take(slice(1)).numbers().shape[1] for design in self.designs.values())
 
     def varying(self, parameter: str) -> Design | None:
-        """The design, unless the parameter is one number for all rows."""
+        """Give the design, or None if the parameter is one number for all rows."""
         design = self.designs.get(parameter)
         return None if design is None or design.part.is_constant else design
 
     def signature(self) -> list[Any]:
+        """List columns on which two rows agree only if their responses have one distribution."""
         columns = [column for design in self._distinct() for column in design.signature()]
-        return [*columns, *(x for x in (self.trials, self.units) if x is not None)]
+        return [*columns, *self.additions.values(), *([] if self.units is None else [self.units])]
 
     def per_trial(self, y: Floats) -> Floats:
         return y if self.trials is None else y / self.trials
 
     def take(self, rows: Integers | Mask | slice) -> "Predictors":
         taken = {design: design.take(rows) for design in self._distinct()}
-        trials = None if self.trials is None else self.trials[rows]
+        additions = {name: x[rows] for name, x in self.additions.items()}
         units = None if self.units is None else self.units[rows]
-        return Predictors({name: taken[x] for name, x in self.designs.items()}, trials, units)
+        return Predictors({name: taken[x] for name, x in self.designs.items()}, additions, units)
 
     def only(self, parameters: Iterable[str]) -> "Predictors":
         return replace(self, designs={x: self.designs[x] for x in parameters if x in self.designs})
 
     def with_designs(self, designs: Mapping[str, Design]) -> "Predictors":
         return replace(self, designs={**self.designs, **designs})
+
+    def with_additions(self, additions: Additions) -> "Predictors":
+        return replace(self, additions={**self.additions, **additions})
 
     def _distinct(self) -> list[Design]:
         return list(dict.fromkeys(self.designs.values()))

@@ -42,6 +42,15 @@ class LeftSide(NamedTuple):
         return [*self.responses, *filter(None, (self.trials, self.failures, self.weights))]
 
     @property
+    def addition_columns(self) -> tuple[str, ...]:
+        """The columns that say what is known of a response before it is seen: its trials."""
+        return self.trials.columns if self.trials else ()
+
+    def without(self, additions: Collection[str]) -> "LeftSide":
+        """Drop the named additions, so that new rows need not have their columns."""
+        return self._replace(trials=None, failures=None) if "trials" in additions else self
+
+    @property
     def columns(self) -> tuple[str, ...]:
         expressions = filter(None, (*self.values, self.unit))
         return tuple(dict.fromkeys(name for each in expressions for name in each.columns))

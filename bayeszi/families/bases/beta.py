@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.designs.design import Additions
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.bases.shares import ShareBase
@@ -45,7 +46,7 @@ def _(pt: Any, log_phi: Tensor) -> Tensor:
     return 0.5 * log_phi - LOG_ROOT_TWO_PI + symbolic_stirling_error(pt, log_phi)
 
 
-def _logs(y: Tensor, trials: None, ops: Backend) -> tuple[Tensor, ...]:
+def _logs(y: Tensor, additions: Additions, ops: Backend) -> tuple[Tensor, ...]:
     return ops.log(y), ops.log1p(-y)
 
 
@@ -77,7 +78,7 @@ def _density(link: ProbabilityLink) -> LogDensity:
             Summand(kernel, (MEAN, "phi"), at_mean, _logs),
             Summand(beta_precision, ("phi",), statistics=lambda *_: ()),
         ),
-        lambda y, trials, ops: -ops.log(y) - ops.log1p(-y),
+        lambda y, additions, ops: -ops.log(y) - ops.log1p(-y),
     )
 
 

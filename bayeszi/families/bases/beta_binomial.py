@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.designs.design import TRIALS
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.bases.binomial import (
     log_choose,
@@ -30,7 +31,7 @@ from bayeszi.families.distribution_parameters import (
     dispersion,
     lognormal_default,
 )
-from bayeszi.families.likelihood.densities import TRIALS, Arguments, LogDensity, Summand
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.supports import SUCCESSES
@@ -86,7 +87,7 @@ def _at_zero(link: ProbabilityLink) -> Summand:
         return pt.where(p < step, near, n * log_q + (of_f - of_all))
 
     kernel = Kernel(beta_binomial_zero).in_pytensor(twin)
-    return Summand(kernel, (MEAN, "phi"), statistics=lambda y, trials, ops: (trials,))
+    return Summand(kernel, (MEAN, "phi"), statistics=lambda y, given, ops: (given[TRIALS],))
 
 
 @cache

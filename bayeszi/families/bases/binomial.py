@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.designs.design import TRIALS, Additions
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import LatentNormals
@@ -20,7 +21,7 @@ from bayeszi.families.bases.poisson import half_deviance
 from bayeszi.families.bases.shares import ShareBase
 from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import Backend
-from bayeszi.families.likelihood.densities import TRIALS, Arguments, LogDensity, Summand
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.links import PROBIT, ProbabilityLink
@@ -28,15 +29,16 @@ from bayeszi.families.supports import SUCCESSES
 from bayeszi.runtime.vectormath import exp
 
 
-def successes_and_failures(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
-    return y, trials - y
+def successes_and_failures(y: Tensor, additions: Additions, ops: Backend) -> tuple[Tensor, ...]:
+    return y, additions[TRIALS] - y
 
 
-def log_choose(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
+def log_choose(y: Tensor, additions: Additions, ops: Backend) -> Tensor:
+    trials = additions[TRIALS]
     return ops.gammaln(trials + 1.0) - ops.gammaln(y + 1.0) - ops.gammaln(trials - y + 1.0)
 
 
-def log_saturated(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
+def log_saturated(y: Tensor, additions: Additions, ops: Backend) -> Tensor:
     """Give the binomial's log p(y | mu = y / trials), as a ratio of Poisson probabilities."""
 
     def of_poisson(count: Tensor) -> Tensor:
@@ -47,6 +49,7 @@ def log_saturated(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
         )
         return ops.where(count < 400, direct, series)
 
+    trials = additions[TRIALS]
     return of_poisson(1.0 * y) + of_poisson(trials - y) - of_poisson(trials)
 
 
@@ -85,8 +88,9 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
 
 def mean_trials(data: Observations) -> float:
-    assert data.predictors.trials is not None
-    return float(data.weights @ data.predictors.trials / data.count) if data.y.size else 1.0
+    return (
+        float(data.weights @ data.predictors.additions[TRIALS] / data.count) if data.y.size else 1.0
+    )
 
 
 class Binomial(ShareBase):
@@ -111,8 +115,8 @@ class Binomial(ShareBase):
         return rng.binomial(trials, self.link.inverse(eta[MEAN]), shape).astype(float)
 
     def augmentation(self, data: Observations) -> LatentNormals | None:
-        design, trials = data.predictors[MEAN], data.predictors.trials
-        if self.link != PROBIT or design.penalised or trials is None:
+        design, trials = data.predictors[MEAN], data.predictors.additions[TRIALS]
+        if self.link != PROBIT or design.penalised:
             return None
         repeats = (data.weights * [data.y, trials - data.y]).T
         rows, is_failure = np.nonzero(repeats)

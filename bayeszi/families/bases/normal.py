@@ -96,7 +96,7 @@ class LogNormal(Base):
     )
     density = LogDensity(
         (Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter, logarithm),),
-        lambda y, trials, ops: -ops.log(y),
+        lambda y, additions, ops: -ops.log(y),
     )
     shorter_tailed = "gamma"
 

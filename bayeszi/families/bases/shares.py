@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.data.designs.design import TRIALS
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.base import Base
 from bayeszi.families.distribution_parameters import DistributionalParameter
-from bayeszi.families.likelihood.densities import TRIALS, Arguments
+from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LOGIT, ProbabilityLink
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import uniform

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bayeszi.arrays import Tensor
-from bayeszi.data.designs.design import Predictors
+from bayeszi.data.designs.design import TRIALS, Additions, Predictors
 from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Term
@@ -19,9 +19,8 @@ from bayeszi.families.likelihood.merging import Merging, by_value
 Arguments = Mapping[str, Tensor]
 """Each parameter of a distribution on its link scale, shaped to broadcast to (draws, rows).
 
-For successes it also holds the rows' `TRIALS`.
+It also holds the rows' additions, such as their trials.
 """
-TRIALS = "trials"
 
 LARGE_COUNT = 100_000.0
 """Up to here the usual formulas for counts err by less than 1e-9.
@@ -33,15 +32,15 @@ The saddle-point form (Loader 2000) has no such terms, but costs more:
 """
 
 
-def itself(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+def itself(y: Tensor, additions: Additions, ops: Backend) -> tuple[Tensor, ...]:
     return (y,)
 
 
-def logarithm(y: Tensor, trials: Tensor, ops: Backend) -> tuple[Tensor, ...]:
+def logarithm(y: Tensor, additions: Additions, ops: Backend) -> tuple[Tensor, ...]:
     return (ops.log(y),)
 
 
-def minus_log_factorial(y: Tensor, trials: Tensor, ops: Backend) -> Tensor:
+def minus_log_factorial(y: Tensor, additions: Additions, ops: Backend) -> Tensor:
     return -ops.gammaln(y + 1.0)
 
 
@@ -53,16 +52,18 @@ class Summand(NamedTuple):
     """The kernel's arguments, by name."""
     merging: Merging = by_value
     """How rows with the same predictors can be merged without changing the sum."""
-    statistics: Callable[[Tensor, Tensor, Backend], tuple[Tensor, ...]] = itself
-    """From y and the trials, which are None for most kinds of response."""
+    statistics: Callable[[Tensor, Additions, Backend], tuple[Tensor, ...]] = itself
+    """It computes the kernel's statistics from y and the rows' additions."""
 
     def term(self, data: Observations, linears: Mapping[str, Linear]) -> Term:
         arguments = tuple(linears[name] for name in self.parameters)
-        return Term(self.kernel, self.statistics(data.y, data.predictors.trials, NUMPY), arguments)
+        return Term(
+            self.kernel, self.statistics(data.y, data.predictors.additions, NUMPY), arguments
+        )
 
     def evaluate(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         arguments = (eta[name] for name in self.parameters)
-        return ops.kernel(self.kernel, *self.statistics(y, eta.get(TRIALS), ops), *arguments)
+        return ops.kernel(self.kernel, *self.statistics(y, eta, ops), *arguments)
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class LogDensity:
     """The log density of one row, as a sum of kernels and a constant."""
 
     summands: tuple[Summand, ...]
-    constant: Callable[[Tensor, Tensor, Backend], Tensor] | None = None
+    constant: Callable[[Tensor, Additions, Backend], Tensor] | None = None
     """The part that depends on y alone."""
     large: "LogDensity | None" = None
     """The form that takes over where y, or else the trials, exceed `LARGE_COUNT`."""
@@ -83,20 +84,19 @@ class LogDensity:
 
     def evaluate(self, y: Tensor, eta: Arguments, ops: Backend) -> Tensor:
         first, *others = (each.evaluate(y, eta, ops) for each in self.summands)
-        trials = eta.get(TRIALS)
         if self.constant:
-            first = first + self.constant(y, trials, ops)
-        total, size = sum(others, first), y if trials is None else trials
+            first = first + self.constant(y, eta, ops)
+        total, size = sum(others, first), eta.get(TRIALS, y)
         if self.large is None or not ops.may_exceed(size, LARGE_COUNT):
             return total
         is_large = size > LARGE_COUNT
-        if trials is None:  # other rows pass a stand-in, as an unused NaN would spoil the gradient
+        if size is y:  # other rows pass a stand-in, as an unused NaN would spoil the gradient
             y = ops.where(is_large, y, LARGE_COUNT)
         return ops.where(is_large, self.large.evaluate(y, eta, ops), total)
 
     def forms(self, data: Observations) -> Iterator[tuple["LogDensity", Observations]]:
         """Split the rows between the ordinary form and that for large counts, as needed."""
-        size = data.y if data.predictors.trials is None else data.predictors.trials
+        size = data.predictors.additions.get(TRIALS, data.y)
         is_large = size > LARGE_COUNT
         if self.large is None or not is_large.any():
             if size.size:
@@ -109,7 +109,7 @@ class LogDensity:
     def total_constant(self, data: Observations) -> float:
         if self.constant is None:
             return 0.0
-        return float(data.weights @ self.constant(data.y, data.predictors.trials, NUMPY))
+        return float(data.weights @ self.constant(data.y, data.predictors.additions, NUMPY))
 
     def likelihood(
         self, data: Observations, linears: Callable[[Predictors], Mapping[str, Linear]]

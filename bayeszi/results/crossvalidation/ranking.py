@@ -51,7 +51,7 @@ def _difference(one: Specification, other: Specification) -> str | None:
     ):
         return "their weights differ. Give both the same"
     y = a.observations.y
-    if not np.array_equal(one.family.has_mass(y), other.family.has_mass(y)):
+    if not np.array_equal(one.family.support.has_mass(y), other.family.support.has_mass(y)):
         return "one gives probabilities where the other gives densities. Compare like with like"
     return None
 

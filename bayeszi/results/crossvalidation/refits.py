@@ -68,9 +68,10 @@ def refit(target: Target, *seeds: int) -> Draws:
     # The checks would take uninformed coefficients for separation, so they are held at 0 there.
     # Drawing them from their priors is just what cross-validation asks for.
     informed = layout.holding_at_zero(lost)
-    if any(each.flat.any() for each in layout) and (reason := family.why_improper(data, informed)):
+    diagnosis = family.diagnosis(data, informed)
+    if any(each.flat.any() for each in layout) and (reason := diagnosis.why_improper()):
         raise BayesziError(f"With flat priors the posterior is improper. {reason}")
-    if problems := family.data_problems(data, informed):
+    if problems := diagnosis.data_problems():
         raise BayesziError(problems[0])
     seed = int(np.random.default_rng(seeds).integers(2**63))
     with start_workers(1, False) as workers:

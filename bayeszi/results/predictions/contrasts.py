@@ -107,7 +107,7 @@ def _require_scale(quantity: Quantity, scale: str) -> None:
             "kind='base_mean' or 'mean'."
         )
     if scale == ODDS_RATIO and not quantity.is_probability:
-        other = ", or kind='prob_zero'" if 0 in quantity.specification.family.atoms else ""
+        other = ", or kind='prob_zero'" if 0 in quantity.specification.family.support.atoms else ""
         raise BayesziError(
             f"Odds need a probability, and this model's {quantity.kind} is none. Use "
             f"scale='ratio'{other}."

@@ -16,26 +16,24 @@ from bayeszi.data.designs.encoder import Encoder
 from bayeszi.data.formulas.terms import Part
 from bayeszi.data.new_rows import NewRows, new_rows
 from bayeszi.data.sample import Sample
-from bayeszi.families.likelihood.densities import TRIALS
 from bayeszi.results.predictions.quantity import Quantity
 
 
 def needed_rows(quantity: Quantity, values: Floats, data: Any, new_levels: str) -> NewRows:
     """Encode new rows. The parts that make no difference are filled in from a fitted row."""
     sample = quantity.specification.sample
-    unused, has_trials = _unused_parameters(quantity, values)
-    reduced = _without(sample, unused, has_trials)
+    unused, unused_additions = _unused(quantity, values)
+    reduced = _without(sample, unused, unused_additions)
     rows = new_rows(reduced, data, new_levels=new_levels, with_groups=quantity.reads_groups)
     first = np.zeros(len(rows.predictors), np.int64)
     filler = sample.observations.predictors.only(unused).take(first)
     predictors = rows.predictors.with_designs(filler.designs)
-    return replace(
-        rows, predictors=predictors if has_trials else replace(predictors, trials=filler.trials)
-    )
+    additions = {name: filler.additions[name] for name in unused_additions}
+    return replace(rows, predictors=predictors.with_additions(additions))
 
 
-def _unused_parameters(quantity: Quantity, values: Floats) -> tuple[list[str], bool]:
-    """Find the parameters with predictors that the quantity ignores, and whether it uses trials.
+def _unused(quantity: Quantity, values: Floats) -> tuple[list[str], list[str]]:
+    """Find the parameters with predictors that the quantity ignores, and likewise the additions.
 
     Each linear predictor is moved in turn, from values near 0, where no inverse link is flat.
     """
@@ -45,8 +43,7 @@ def _unused_parameters(quantity: Quantity, values: Floats) -> tuple[list[str], b
     inputs = specification.family.arguments(specification.layout.linked(values[:1]), row)
     for key, start in zip(linears, np.linspace(0.1, 0.9, len(linears)), strict=True):
         inputs[key] = np.full(np.shape(inputs[key]), start)
-    if row.trials is not None:
-        inputs[TRIALS] = np.array([3.0])
+    inputs |= {name: np.array([3.0]) for name in row.additions}
 
     def matter(keys: Iterable[Hashable]) -> bool:
         moved = (quantity.given(inputs | {key: 2 * inputs[key]}) for key in keys)
@@ -57,10 +54,10 @@ def _unused_parameters(quantity: Quantity, values: Floats) -> tuple[list[str], b
         for name, design in row.designs.items()
         if design.part.columns and not matter(k for k, x in linears.items() if x.design is design)
     ]
-    return unused, row.trials is not None and matter([TRIALS])
+    return unused, [name for name in row.additions if not matter([name])]
 
 
-def _without(sample: Sample, unused: list[str], has_trials: bool) -> Sample:
+def _without(sample: Sample, unused: list[str], unused_additions: list[str]) -> Sample:
     """Make a copy of the sample for reading new rows, which needs none of the unused columns.
 
     Each unused parameter is left with only an intercept.
@@ -70,7 +67,7 @@ def _without(sample: Sample, unused: list[str], has_trials: bool) -> Sample:
         encoders[name] = Encoder.learn(Part(), {}, sample.table.index[:1], np.ones(1))
     formula = replace(
         formula,
-        left=formula.left if has_trials else formula.left._replace(trials=None, failures=None),
+        left=formula.left.without(unused_additions),
         predictors=tuple((name, Part() if name in unused else x) for name, x in formula.predictors),
     )
     return replace(sample, encodings=replace(sample.encodings, formula=formula, encoders=encoders))

@@ -160,7 +160,7 @@ class Quantity:
     def given(self, inputs: Inputs, y: Any = None) -> list[Floats]:
         """Predict each of `outputs` from `inputs`, as arrays that broadcast to (draws, rows)."""
         specification, found = self.specification, []
-        spreads = {key.parameter: x for key, x in inputs.items() if isinstance(key, _Spread)}
+        spreads = [{key.parameter: x} for key, x in inputs.items() if isinstance(key, _Spread)]
         eta = {key: x for key, x in inputs.items() if not isinstance(key, _Spread)}
         for kind in self.kinds:
             axes = self.axes(kind)

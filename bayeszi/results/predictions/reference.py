@@ -10,8 +10,7 @@ import pandas as pd
 
 from bayeszi import limits
 from bayeszi.arrays import Floats, Integers, systematic_sample
-from bayeszi.data import trials
-from bayeszi.data.designs.design import Design, Predictors
+from bayeszi.data.designs.design import TRIALS, Additions, Design, Predictors
 from bayeszi.data.designs.encoder import Encoder
 from bayeszi.data.designs.grouping import Groups
 from bayeszi.data.designs.penalised_terms import GROUP
@@ -60,15 +59,15 @@ class ReferenceRows:
             if x not in changing
         ]
         kept += _group_levels(variables, changing) if with_groups else []
-        kept += [] if fitted.trials is None else [fitted.trials]
+        kept += fitted.additions.values()
         merge = merge_rows(kept, len(fitted))
         rows, weights = merge.first, merge.total(variables.weights)
         description = f"Averaged over the {counted(variables.sample.used.sum(), 'fitted row')}"
         unchanged = variables.offsets_apart_from(changing)
         # When a predictor changes, an observed row keeps its trials, as it does in effects.
         trial_columns = {*variables.trials} - {*variables.sample.formula.predictor_columns}
-        if fitted.trials is not None and not trial_columns & {*changing}:
-            unchanged.append("trials")
+        if not trial_columns & {*changing}:
+            unchanged += fitted.additions
         description += f" (each with its own {listing(unchanged)})" if unchanged else ""
         if most and rows.size > most:
             chosen, weights = np.unique(systematic_sample(weights, most), return_counts=True)
@@ -116,7 +115,7 @@ class ReferenceRows:
         notes += [f"at their means, {written(means)}"] if means else []
         if fitted.trials is not None and not sets_trials:
             usual = round(np.average(fitted.trials, weights=variables.weights))
-            grid = replace(grid, trials=np.full(size, float(usual)))
+            grid = grid.with_additions({TRIALS: np.full(size, float(usual))})
             notes.append(counted(usual, "trial"))
         description = f"Balanced: {'; '.join(notes)}" if notes else "Balanced"
         rows = cls(
@@ -129,7 +128,7 @@ class ReferenceRows:
             variables.trials,
         )
         if sets_trials and not {*changing} & {*variables.trials}:
-            return replace(rows, fitted=replace(grid, trials=rows._trials(columns)))
+            return replace(rows, fitted=grid.with_additions(rows._additions(columns)))
         return rows
 
     def filled(self, setting: Setting) -> dict[str, Column]:
@@ -142,7 +141,7 @@ class ReferenceRows:
         try:
             predictors = self.predictors(changes := self.filled(setting))
             if changes.keys() & {*self.trial_columns}:
-                return replace(predictors, trials=self._trials(self.columns | changes))
+                return predictors.with_additions(self._additions(self.columns | changes))
             return predictors
         except BayesziError as error:
             raise BayesziError(f"There is no prediction at {written(setting)}. {error}") from None
@@ -160,10 +159,8 @@ class ReferenceRows:
             designs[encoder] = self._in_other_groups(encoder, design, columns, moves)
         return self.fitted.with_designs({name: designs[x] for name, x in sample.encoders.items()})
 
-    def _trials(self, columns: Mapping[str, Column]) -> Floats:
-        sample = self.variables.sample
-        memory = sample.encodings.response_memory
-        return trials.read(sample.formula.left, columns, self.index, memory)
+    def _additions(self, columns: Mapping[str, Column]) -> Additions:
+        return self.variables.sample.response.additions(columns, self.index)
 
     def is_defined(self, changes: Mapping[str, Column]) -> bool:
         """Tell whether the formula can be evaluated in all rows after these changes."""

@@ -1,4 +1,4 @@
-"""The number of trials of each row."""
+"""Read and check the number of trials of each row, for a count of successes."""
 
 from collections.abc import Mapping
 
@@ -19,6 +19,7 @@ def read(left: LeftSide, columns: Mapping[str, Column], rows: pd.Index, memory: 
 
 
 def require_within(left: LeftSide, successes: Floats, trials: Floats, rows: pd.Index) -> None:
+    """Refuse any row that has more successes than trials."""
     assert left.trials is not None
     name = left.response.label
     fix = (

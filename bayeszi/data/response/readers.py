@@ -1,4 +1,4 @@
-"""What each kind of response may hold."""
+"""Read a column as each kind of response, and refuse the values that it cannot hold."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,18 +21,19 @@ from bayeszi.errors import BayesziError, listing
 
 
 @dataclass(frozen=True)
-class Response:
-    """The response as numbers. A binary one keeps its two `labels`, the event last."""
+class ResponseColumn:
+    """One response as numbers. A binary one keeps its two `labels`, the event last."""
 
     name: str
     values: Floats
     labels: tuple[Any, Any] | None = None
 
 
-ResponseReader = Callable[[str, Column, pd.Index], Response]
+ResponseReader = Callable[[str, Column, pd.Index], ResponseColumn]
+"""It takes the name of a response, its values, and the labels of its rows for messages."""
 
 
-def reals(name: str, column: Column, rows: pd.Index) -> Response:
+def reals(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     if isinstance(column, pd.Categorical):
         if not has_codes(column):
             refuse_disguised_numbers(name, column.remove_unused_categories(), rows)
@@ -40,10 +41,10 @@ def reals(name: str, column: Column, rows: pd.Index) -> Response:
             f"The response {name!r} is {column[0]!r} in row {rows[0]}, but this family needs "
             f"numbers.{advice_on_codes(column, name)} For two labels use probit or logit."
         )
-    return Response(name, finite_numbers(f"The response {name!r}", column, rows))
+    return ResponseColumn(name, finite_numbers(f"The response {name!r}", column, rows))
 
 
-def amounts(name: str, column: Column, rows: pd.Index) -> Response:
+def amounts(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     response = reals(name, column, rows)
     refuse_rows(
         response.values < 0, f"The response {name!r}", column, rows,
@@ -53,7 +54,7 @@ def amounts(name: str, column: Column, rows: pd.Index) -> Response:
     return response
 
 
-def counts(name: str, column: Column, rows: pd.Index) -> Response:
+def counts(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     response = amounts(name, column, rows)
     refuse_rows(
         (response.values % 1 != 0) | (response.values > 2**53), f"The response {name!r}", column,
@@ -65,7 +66,7 @@ def counts(name: str, column: Column, rows: pd.Index) -> Response:
     return response
 
 
-def successes(name: str, column: Column, rows: pd.Index) -> Response:
+def successes(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     values = amounts(name, column, rows).values
     rounded = values.round()  # p * n is seldom quite whole
     refuse_rows(
@@ -73,10 +74,10 @@ def successes(name: str, column: Column, rows: pd.Index) -> Response:
         f"Successes are whole numbers. For a share of n trials write round({name} * n) | "
         "trials(n). For a proportion without counts, use beta, hurdle_beta or zero_one_beta.",
     )  # fmt: skip
-    return Response(name, rounded)
+    return ResponseColumn(name, rounded)
 
 
-def proportions(name: str, column: Column, rows: pd.Index) -> Response:
+def proportions(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     response = amounts(name, column, rows)
     values, fix = response.values, "For an amount, use gamma, hurdle_gamma or tweedie."
     if values.max() <= 100:
@@ -90,12 +91,12 @@ def proportions(name: str, column: Column, rows: pd.Index) -> Response:
     return response
 
 
-def binary(name: str, column: Column, rows: pd.Index) -> Response:
-    """The event is 1, True, or the later of two labels in their categorical or sorted order."""
+def binary(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
+    """Read a yes/no response. The event is 1, True, or the later of two labels in order."""
     if not isinstance(column, pd.Categorical):
         values = reals(name, column, rows).values
         if np.isin(values, (0, 1)).all():
-            return Response(name, values, (False, True) if column.dtype == bool else (0, 1))
+            return ResponseColumn(name, values, (False, True) if column.dtype == bool else (0, 1))
         if np.unique(values).size != 2 or np.any(values % 1):
             refuse_rows(
                 ~np.isin(values, (0, 1)), f"The response {name!r}", column, rows,
@@ -110,7 +111,7 @@ def binary(name: str, column: Column, rows: pd.Index) -> Response:
             rarest, f"The response {name!r} needs two labels but has {listing(labels)}: it",
             column, rows, f"Correct the cell, or name the event: I({name} == {labels[-1]!r}).",
         )  # fmt: skip
-    return Response(name, column.codes.astype(float), (labels[0], labels[1]))
+    return ResponseColumn(name, column.codes.astype(float), (labels[0], labels[1]))
 
 
 def _how_to_recode(name: str, values: Floats) -> str:
