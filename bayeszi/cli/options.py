@@ -164,9 +164,8 @@ def unbundled(command: Callable[..., None]) -> Callable[..., None]:
         for name, each in parameters.items()
         for x in (fields[name].values() if name in fields else [each])
     ]
-    flat.__signature__ = inspect.Signature(
-        [x.replace(kind=x.KEYWORD_ONLY) for x in flat_parameters]
-    )  # type: ignore[attr-defined]
+    by_keyword = [x.replace(kind=x.KEYWORD_ONLY) for x in flat_parameters]
+    flat.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
     flat.__annotations__ = {x.name: x.annotation for x in flat_parameters}
     return flat
 

@@ -127,7 +127,7 @@ def fit_many(
             folder.write(run, text, asdict(result) | {"summary": result.summary.tolist()})
         results[key] = result
 
-    fits = ManyFits(recipe, groups, results)
+    fits = ManyFits(recipe, groups, results, cores)
     if len(fits.failures) == len(results):
         raise BayesziError(f"No group could be fitted. {fits._remarks()[0]}")
     if remarks := fits._remarks():

@@ -30,8 +30,15 @@ class ManyFits(Described):
         The seed of the run. Each group's seed is derived from it and the group's key.
     """
 
-    def __init__(self, recipe: Recipe, groups: Groups, results: dict[Hashable, Result]) -> None:
+    def __init__(
+        self,
+        recipe: Recipe,
+        groups: Groups,
+        results: dict[Hashable, Result],
+        cores: int | None = None,
+    ) -> None:
         self._recipe, self._groups, self.seed = recipe, groups, recipe.seed
+        self._cores = cores
         self._results = {key: results[key] for key in groups.rows}
         self.failures = {key: x.error for key, x in self._results.items() if x.error}
         columns = [
@@ -55,7 +62,8 @@ class ManyFits(Described):
         ----------
         prob
             The probability of the intervals. Draws are not kept, so the groups are fitted again
-            if it differs from that given to `fit_many`.
+            if it differs from that given to `fit_many`. That is done on this machine, with the same
+            `cores`.
 
         Returns
         -------
@@ -110,11 +118,11 @@ class ManyFits(Described):
         recipe, results = replace(self._recipe, interval=interval), dict(self._results)
         keys = [key for key in results if key not in self.failures]
         work, tasks = partial(fit_group, recipe), map(self._groups.task, keys)
-        for (key, *_), result in run_tasks(work, tasks, len(keys), None, None, None):
+        for (key, *_), result in run_tasks(work, tasks, len(keys), None, self._cores, None):
             if isinstance(result, Exception):
                 raise result
             results[key] = result
-        return ManyFits(recipe, self._groups, results)
+        return ManyFits(recipe, self._groups, results, self._cores)
 
     def _tally(self) -> str:
         """Say how many groups are ok, flagged and failed."""

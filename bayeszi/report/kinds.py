@@ -65,8 +65,8 @@ KINDS = {
     "forest": Kind(
         chain_plots.forest,
         "Estimates with their intervals",
-        "Thick lines hold 50% of the posterior and thin ones {interval}. A line clear "
-        "of zero has a settled sign.",
+        "One line holds 50% of the posterior and the other {interval}; the shorter is thick. A "
+        "line clear of zero has a settled sign.",
     ),
     "caterpillar": Kind(
         group_effects.caterpillar,

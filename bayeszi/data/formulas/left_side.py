@@ -1,10 +1,11 @@
 """Parse what stands before the ~, such as `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from bayeszi.data.formulas.expressions import Expression
-from bayeszi.data.formulas.syntax import Call, Constant, Precedence
+from bayeszi.data.formulas.syntax import Call, Constant, Node, Precedence
 from bayeszi.data.formulas.tokens import Token, closing, split
 from bayeszi.errors import BayesziError
 
@@ -106,11 +107,18 @@ def _from_cbind(
 ) -> LeftSide:
     """Read `cbind(successes, failures)` as a response and its trials."""
     successes, failures = arguments
-    total, *subtracted = split(failures, "-")
-    if total and subtracted == [successes]:  # cbind(s, n - s): new rows then need only n
-        return LeftSide(parse(successes), parse(total))
     response, failed = parse(successes), parse(failures)
-    trials = Expression(
-        f"{response.label} + {failed.label}", Call("+", (response.tree, failed.tree), ("", ""), -1)
-    )
-    return LeftSide(response, trials, failed)
+    total, *subtracted = split(failures, "-")
+    is_difference = isinstance(failed.tree, Call) and failed.tree.function == "-"
+    if is_difference and total and subtracted == [successes]:
+        return LeftSide(response, parse(total))  # of cbind(s, n - s), new rows then need only n
+    both = Call("+", (response.tree, _moved(failed.tree, len(successes))), ("", ""), -1)
+    return LeftSide(response, Expression(f"{response.label} + {failed.label}", both), failed)
+
+
+def _moved(node: Node, places: int) -> Node:
+    """Renumber a tree's calls, so that they do not share what another tree's calls learn."""
+    if not isinstance(node, Call):
+        return node
+    arguments = tuple(_moved(each, places) for each in node.arguments)
+    return replace(node, arguments=arguments, site=node.site + places)
