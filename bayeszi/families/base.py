@@ -1,7 +1,9 @@
 """Base distributions: what y follows before anything is done about its zeros."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -166,3 +168,28 @@ class Base(Distribution):
             narrower = f"try {family_name(around, self.shorter_tailed)}"
         more_ones = f"try {family_name(ZERO_ONE, self.name)}"
         return Advice(more_zeros, f"try {hurdle}", wider, narrower, more_ones)
+
+
+@dataclass(frozen=True)
+class Wrapper(Distribution):
+    """A distribution that is made from a base by doing something about its zeros."""
+
+    base: Base
+
+    form: ClassVar[str]
+    """It makes the base's name into the family's, as "zi_{}" does."""
+
+    @property
+    def name(self) -> str:
+        return family_name(self.form, self.base.name)
+
+    @property
+    def takes_link(self) -> bool:
+        return self.base.takes_link
+
+    @property
+    def innermost(self) -> Base:
+        return self.base
+
+    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
+        return replace(self, base=self.base.with_links(links))

@@ -1,10 +1,9 @@
 """Zero-truncated counts, whose probabilities are those of a base divided by 1 - P(0)."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +12,13 @@ from bayeszi.data.designs.design import Additions
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
-from bayeszi.families.base import Base
+from bayeszi.families.base import Wrapper
 from bayeszi.families.checking import Advice
-from bayeszi.families.distribution import Distribution
 from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood
 from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand
 from bayeszi.families.likelihood.kernel import Kernel, Results
-from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.names import HURDLE, TRUNCATED, family_name
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
@@ -58,15 +55,10 @@ def _with_normaliser(density: LogDensity, at_zero: Summand) -> LogDensity:
     return replace(density, summands=(*density.summands, normaliser), large=large)
 
 
-@dataclass(frozen=True)
-class Truncated(Distribution):
+class Truncated(Wrapper):
     """A base for counts, given that the count is above zero."""
 
-    base: Base
-
-    @property
-    def name(self) -> str:
-        return family_name(TRUNCATED, self.base.name)
+    form = TRUNCATED
 
     @property
     def notation(self) -> str:
@@ -81,14 +73,6 @@ class Truncated(Distribution):
         return self.base.parameters
 
     @property
-    def takes_link(self) -> bool:
-        return self.base.takes_link
-
-    @property
-    def innermost(self) -> Base:
-        return self.base
-
-    @property
     def predictions(self) -> dict[str, str]:
         whole = self.base.predictions
         return whole | {
@@ -101,9 +85,6 @@ class Truncated(Distribution):
         whole = self.base.interpretations
         ratio = whole[MEAN].ratio and f"{whole[MEAN].ratio} before truncation"
         return whole | {MEAN: whole[MEAN]._replace(ratio=ratio)}
-
-    def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
-        return replace(self, base=self.base.with_links(links))
 
     @property
     def density(self) -> LogDensity:

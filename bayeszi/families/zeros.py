@@ -13,7 +13,7 @@ from bayeszi.data.formulas.formula import BAR, MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation, PoissonTotals
 from bayeszi.families.averaging import Spreads, normal_average
-from bayeszi.families.base import Base
+from bayeszi.families.base import Wrapper
 from bayeszi.families.checking import Advice
 from bayeszi.families.distribution import Distribution
 from bayeszi.families.distribution_parameters import DistributionalParameter
@@ -22,7 +22,7 @@ from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Term
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.likelihood.merging import by_value
 from bayeszi.families.links import LOGIT, ProbabilityLink, identity
-from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE, family_name
+from bayeszi.families.names import HURDLE, INFLATED, ZERO_ONE
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.separation import Separation
 from bayeszi.families.supports import Support
@@ -35,13 +35,11 @@ ZERO_PROB = "zero_prob"
 
 
 @dataclass(frozen=True)
-class _PointMass(Distribution):
+class _PointMass(Wrapper):
     """With probability `{word}_prob` y is `value`, and otherwise it follows `inner`."""
 
-    base: Base
     link: ProbabilityLink = LOGIT
 
-    form: ClassVar[str]
     value: ClassVar[float] = 0.0
     word: ClassVar[str] = "zero"
     event: ClassVar[str] = "a zero"
@@ -66,10 +64,6 @@ class _PointMass(Distribution):
         )
 
     @property
-    def name(self) -> str:
-        return family_name(self.form, self.base.name)
-
-    @property
     def notation(self) -> str:
         return (
             f"{self.value:g} with probability {self.probability.name}, else {self.inner.notation}"
@@ -84,14 +78,6 @@ class _PointMass(Distribution):
     def parameters(self) -> tuple[DistributionalParameter, ...]:
         mean, *others = self.inner.parameters
         return mean, self.probability, *others
-
-    @property
-    def takes_link(self) -> bool:
-        return self.base.takes_link
-
-    @property
-    def innermost(self) -> Base:
-        return self.base
 
     @property
     def _inner_part(self) -> str:
@@ -187,8 +173,7 @@ class _PointMass(Distribution):
         return totals if isinstance(totals, PoissonTotals) and is_constant else None
 
     def with_links(self, links: Mapping[str, ProbabilityLink]) -> Self:
-        link = links.get(self.probability.name, self.link)
-        return replace(self, base=self.base.with_links(links), link=link)
+        return replace(super().with_links(links), link=links.get(self.probability.name, self.link))
 
     def _default(self, data: Observations) -> Default:
         share = (data.weights[data.y == self.value].sum() + 0.5) / (data.count + 1)
