@@ -8,6 +8,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.runtime.workers import Workers
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 Chart = Callable[[Floats], tuple[Floats, Floats | float]]
@@ -80,12 +81,11 @@ class Lattice:
         return self.probability.sum(axis=tuple(j for j in range(len(self.axes)) if j != k))
 
 
-def tabulate(target: Target, axes: list[Axis], chart: Chart, workers: Workers) -> Lattice:
+def tabulate(ordered: Ordered, axes: list[Axis], chart: Chart, workers: Workers) -> Lattice:
     shape = tuple(axis.nodes.size for axis in axes)
     z = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", copy=False), axis=-1)
     points, log_volume = chart(z.reshape(-1, len(axes)))
-    log_densities = target.log_density(points, workers, "Evaluating the grid")
-    log_densities = target.in_order(points, log_densities) + target.relabelling.log_copies
+    log_densities = ordered.log_density(points, workers, "Evaluating the grid") + ordered.log_copies
     log_mass = (log_densities + log_volume).reshape(shape)
     for widths in np.ix_(*(axis.widths for axis in axes)):
         log_mass += np.log(widths)
@@ -94,6 +94,6 @@ def tabulate(target: Target, axes: list[Axis], chart: Chart, workers: Workers) -
         mass = np.exp(log_mass - largest)
     total = mass.sum()
     return Lattice(
-        target, tuple(axes), chart, points.reshape(z.shape), log_densities.reshape(shape),
+        ordered.target, tuple(axes), chart, points.reshape(z.shape), log_densities.reshape(shape),
         mass / total, float(largest + np.log(total)),
     )  # fmt: skip

@@ -14,6 +14,7 @@ from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.mode_search import Modes
 from bayeszi.inference.quadrature.lattice import Axis, Lattice, tabulate
 from bayeszi.runtime.workers import Workers
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 MOST_PARAMETERS = 3
@@ -35,10 +36,10 @@ def build_grid(
 ) -> tuple[Lattice, tuple[str, ...]]:
     """The lattice, and what is wrong with it."""
     counts, box = _counts(points, target.size), _box(bounds, target)
-    finder = _Finder(target, modes.that_matter(), workers)
+    finder = _Finder(modes.that_matter(), workers)
     scout, problems = finder.scout()
     if box:
-        lattice = _boxed(scout, box, counts, workers)
+        lattice = _boxed(modes.ordered, scout, box, counts, workers)
         problems += _cut_off(finder.lattice([2 * n for n in scout.probability.shape]), box)
     else:
         lattice = finder.lattice(counts)
@@ -53,8 +54,8 @@ def build_grid(
 class _Finder:
     """Lattices in the best mode's whitened coordinates, where correlation and units are gone."""
 
-    def __init__(self, target: Target, modes: Modes, workers: Workers) -> None:
-        self.target, self.workers = target, workers
+    def __init__(self, modes: Modes, workers: Workers) -> None:
+        self.ordered, self.workers = modes.ordered, workers
         best = modes.best.whitening
         # A triangular root keeps each parameter's own tail along an axis.
         self.frame = Whitening(best.centre, upper_triangle(best.root.T).T)
@@ -68,14 +69,15 @@ class _Finder:
         axes = map(Axis.warped, self.low, self.high, counts, self.centres.T, self.scales.T)
         frame = self.frame
         return tabulate(
-            self.target, list(axes), lambda z: (frame.colour(z), frame.log_volume), self.workers
+            self.ordered, list(axes), lambda z: (frame.colour(z), frame.log_volume), self.workers
         )
 
     def scout(self) -> tuple[Lattice, tuple[str, ...]]:
         """Push each face of a coarse lattice outward until it holds nothing that matters."""
+        size = self.ordered.target.size
         for _ in range(12):
-            lattice = self.lattice([_SCOUTING_POINTS[self.target.size]] * self.target.size)
-            faces = np.array([lattice.margin(k)[[0, -1]] for k in range(self.target.size)]).T
+            lattice = self.lattice([_SCOUTING_POINTS[size]] * size)
+            faces = np.array([lattice.margin(k)[[0, -1]] for k in range(size)]).T
             is_heavy = faces * np.array([self.low, self.high]) ** 2 > 64 * _NEGLIGIBLE
             if not is_heavy.any():
                 return lattice, ()
@@ -86,7 +88,11 @@ class _Finder:
 
 
 def _boxed(
-    scout: Lattice, box: dict[int, tuple[float, float]], counts: list[int], workers: Workers
+    ordered: Ordered,
+    scout: Lattice,
+    box: dict[int, tuple[float, float]],
+    counts: list[int],
+    workers: Workers,
 ) -> Lattice:
     """Even cells on the reported scale. A parameter without bounds gets all of its range."""
     coordinates = scout.target.coordinates
@@ -99,7 +105,7 @@ def _boxed(
         return coordinates.points(values), -coordinates.log_jacobian(values)
 
     axes = [Axis.even(low, high, count) for (low, high), count in zip(spans, counts, strict=True)]
-    lattice = tabulate(scout.target, axes, chart, workers)
+    lattice = tabulate(ordered, axes, chart, workers)
     if not np.isfinite(lattice.log_evidence):
         raise BayesziError("The posterior has no mass within these bounds. Leave them out.")
     return lattice
