@@ -1,1 +1,1 @@
-"""Compilation, vector maths, threads and progress: machinery that knows no statistics."""
+"""Machinery that knows no statistics: compilation, vector maths, threads and progress bars."""

@@ -12,7 +12,7 @@ FilePath = str | os.PathLike[str]
 
 
 def writable_path(path: FilePath) -> Path:
-    """Check a destination, which is worth doing before long work too."""
+    """Resolve a destination, or say why no file can be there. Call it before long work, too."""
     if not isinstance(path, str | os.PathLike):
         raise BayesziError(f"The path to write must be text or a Path, not {path!r}.")
     resolved = Path(path).expanduser().resolve()
@@ -24,7 +24,10 @@ def writable_path(path: FilePath) -> Path:
 
 
 def write_atomically(path: FilePath, *pieces: bytes | memoryview) -> Path:
-    """After a kill or a full disk, whatever was at `path` is still there."""
+    """Write the pieces to a draft beside `path`, and then rename the draft.
+
+    After a kill or a full disk, whatever was at `path` is therefore still there.
+    """
     resolved = writable_path(path)
     draft = resolved.with_name(f".{resolved.name[:100]}.{secrets.token_hex(4)}.part")
     try:

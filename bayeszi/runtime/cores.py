@@ -1,4 +1,4 @@
-"""How many cores this process may use."""
+"""Count the cores that this process may use."""
 
 import math
 import os
@@ -8,13 +8,13 @@ from pathlib import Path, PurePosixPath
 
 
 def available_cores() -> int:
-    """Those that it may run on, or fewer if its container has a CPU quota."""
+    """Count the cores that this process may run on, or fewer if its container has a CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(cores or 1, cpu_quota()))
 
 
 def cpu_quota(root: Path = Path("/")) -> float:
-    """The tightest quota, in cores, of this process's control groups and their ancestors.
+    """Find the tightest quota, in cores, of this process's control groups and their ancestors.
 
     loky's `cpu_count` reads only the top group, and so misses the quota of a service or a job.
     """
@@ -29,7 +29,7 @@ def cpu_quota(root: Path = Path("/")) -> float:
 
 
 def _quota_files(root: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
-    """Where cgroup v2 and v1 would keep the time allowed and its period."""
+    """Give the folders and files in which cgroup v2 and v1 keep the time allowed and its period."""
     groups: dict[str, str] = {}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():

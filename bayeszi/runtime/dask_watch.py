@@ -7,11 +7,11 @@ from typing import Any
 from bayeszi.errors import warn
 
 PATIENCE_SECONDS = 20.0
-"""Long enough for a worker to start or to be restarted, and short enough to sit through."""
+"""How long a cluster may have no workers: enough for one to restart, and little to wait."""
 
 
 class DaskWatch:
-    """Asked from time to time while no result arrives."""
+    """Watches a Dask client. Call `stall` from time to time while no result arrives."""
 
     def __init__(self, client: Any) -> None:
         self._client, self._has_warned = client, False
@@ -42,6 +42,6 @@ class DaskWatch:
             return False
 
     def _is_adaptive(self) -> bool:
-        """Whether the cluster asks for workers when it has tasks. Dask has no public way to ask."""
+        """Tell whether the cluster asks for workers by itself. Dask has no public way to ask."""
         adaptive = getattr(self._client.cluster, "_adaptive", None)
         return bool(getattr(adaptive, "periodic_callback", None))

@@ -7,11 +7,17 @@ from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import dot
 
 _ROUNDING = 1e-15
+"""A pivot below this share of its diagonal element is rounding error, and is raised to it."""
 
 
 @routine
 def factorise(matrix: Floats, floors: Floats) -> None:
-    """Replace the lower triangle by L, where LL' is the matrix. Its diagonal keeps to `floors`."""
+    """Replace the lower triangle of a matrix A by its Cholesky factor L, so that LL' = A.
+
+    Row by row, L[j, m] = (A[j, m] - L[j, :m] . L[m, :m]) / L[m, m] for m < j, and L[j, j]^2 = A[j,
+    j] - L[j, :j] . L[j, :j]. No L[j, j] falls below `floors[j]`, so a matrix that is singular to
+    rounding still gets a factor.
+    """
     for j in range(len(matrix)):
         for m in range(j):
             matrix[j, m] = (matrix[j, m] - dot(matrix[j, :m], matrix[m])) / matrix[m, m]
@@ -21,7 +27,7 @@ def factorise(matrix: Floats, floors: Floats) -> None:
 
 @routine
 def solve_lower(factor: Floats, x: Floats) -> None:
-    """Replace x by L^-1 x."""
+    """Replace x by L^-1 x, where L is the lower triangle of `factor`, by forward substitution."""
     for j in range(x.size):
         x[j] = (x[j] - dot(x[:j], factor[j])) / factor[j, j]
 

@@ -23,8 +23,9 @@ from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT
 T = TypeVar("T")
 R = TypeVar("R")
 _WORTH_PROCESSES = 8.0
-"""Seconds of work left. A new process spends a few on imports."""
+"""The seconds of work left at which new processes pay. Each spends a few on imports."""
 _IN_FLIGHT = 256
+"""The most tasks that an executor holds at once. More keep more workers busy, but take memory."""
 _POLL_SECONDS = 0.5
 _ENVIRONMENT = ONE_THREAD_ENVIRONMENT | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 """By default loky takes a worker's imports for a leak, and restarts it with a warning."""
@@ -32,7 +33,7 @@ _ENVIRONMENT = ONE_THREAD_ENVIRONMENT | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 
 @dataclass(frozen=True)
 class _Lost:
-    """In place of a result that never came."""
+    """Stands in for a result that never came."""
 
     cause: BaseException
 
@@ -45,9 +46,10 @@ def run_tasks(
     cores: int | None,
     progress: bool | None,
 ) -> Iterator[tuple[T, R | Exception]]:
-    """Each task with its result, or with what it raised, as they finish.
+    """Call `work` on each of `count` tasks, and give each task with its result as they finish.
 
-    Tasks are taken from the iterable only as there is room, so memory does not grow with them.
+    The result of a task that raises is its exception. Tasks are taken from the iterable only as
+    there is room, so memory does not grow with them.
     """
     if executor is not None and cores is not None:
         raise BayesziError("The executor decides how many cores work. Leave out cores.")
@@ -73,7 +75,10 @@ def _attempt(work: Callable[[T], R], task: T) -> R | Exception:
 def _locally(
     work: Callable[[T], R], tasks: Iterator[T], count: int, cores: int
 ) -> Iterator[tuple[T, R | Exception]]:
-    """Begin here, which also fills the kernel cache once for all, and spread out if that pays."""
+    """Run tasks in this process, and move on to several processes if the rest would take long.
+
+    Beginning here also fills the kernel cache once for all of them.
+    """
     spent = 0.0
     for done, task in enumerate(tasks, 1):
         with compile_clock() as clock:
@@ -88,7 +93,10 @@ def _locally(
 def _on_executor(
     executor: Any, work: Callable[[T], R], tasks: Iterable[T], cores: int
 ) -> Iterator[tuple[T, R | Exception]]:
-    """What it loses goes to our own processes: it may be broken for good, or be broken again."""
+    """Run tasks on the user's executor, and any that it loses on local processes.
+
+    They are not submitted to it again, since it may be broken for good, or break again.
+    """
     why_stalled = None
     if hasattr(executor, "get_executor"):  # a Dask client
         submit, why_stalled = executor.get_executor(pure=False).submit, DaskWatch(executor).stall
@@ -117,7 +125,11 @@ def _on_executor(
 def _on_processes(
     work: Callable[[T], R], tasks: Iterable[T], cores: int
 ) -> Iterator[tuple[T, R | Exception]]:
-    """A death takes all tasks in flight with it. Each then runs alone, which finds the culprit."""
+    """Run tasks on local processes.
+
+    A process that dies takes all the tasks in flight with it. Each of those then runs alone, so
+    that only the one that caused the death fails.
+    """
     # Unlike the standard library's pool, loky's needs no `__main__` guard, and outlives a crash.
     from loky import get_reusable_executor
 
@@ -149,6 +161,7 @@ def _on_processes(
 
 
 def _as_error(cause: BaseException) -> Exception:
+    """Turn the reason why a task was lost twice into the error that is its result."""
     if isinstance(cause, Exception) and not isinstance(cause, BrokenExecutor):
         return cause
     return ChildProcessError(

@@ -1,4 +1,8 @@
-"""Vector loops for compiled code. numba's array expressions allocate, and are slow to compile."""
+"""Vector loops for compiled code. numba's array expressions allocate, and are slow to compile.
+
+A loop runs over the length of its first array. The others may be longer, and nothing checks that
+they are not shorter.
+"""
 
 from typing import Any
 
@@ -12,14 +16,16 @@ from bayeszi.arrays import Floats
 from bayeszi.runtime.jit import reduction, vector_loop
 
 _LANES = 8
+"""The number of doubles in a cache line, and in the widest vector registers."""
 
 
 def whole_vectors(size: int) -> int:
+    """Round a size up to a multiple of the vector length."""
     return -(-size // _LANES) * _LANES
 
 
 def aligned(size: int) -> Floats:
-    """An empty array in which no vector straddles two cache lines, as in NumPy's most do."""
+    """Make an empty array that starts at a cache line, so that no vector straddles two."""
     spare = np.empty(size + _LANES)
     return spare[-spare.ctypes.data // spare.itemsize % _LANES :][:size]
 
@@ -82,7 +88,10 @@ def dot(left: Floats, right: Floats) -> float:
 
 @vector_loop
 def add_rows(out: Floats, scales: Floats, rows: Floats) -> None:
-    """out += scales @ rows, for rows laid end to end. Four at a time spares loads and stores."""
+    """Add `scales @ rows` to `out`, where the rows of the matrix are laid end to end.
+
+    Taking four rows at a time spares loads and stores.
+    """
     n, whole = out.size, scales.size & ~3
     for j in range(0, whole, 4):
         a, b, c, d = rows[j * n :], rows[(j + 1) * n :], rows[(j + 2) * n :], rows[(j + 3) * n :]
@@ -95,7 +104,7 @@ def add_rows(out: Floats, scales: Floats, rows: Floats) -> None:
 
 @reduction
 def add_dots(out: Floats, rows: Floats, vector: Floats) -> None:
-    """out += rows @ vector, likewise."""
+    """Add `rows @ vector` to `out`, where the rows of the matrix are laid end to end."""
     n, whole = vector.size, out.size & ~3
     for j in range(0, whole, 4):
         a, b, c, d = rows[j * n :], rows[(j + 1) * n :], rows[(j + 2) * n :], rows[(j + 3) * n :]

@@ -7,7 +7,11 @@ _PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
 
 
 class ProgressBar:
-    """`wanted` is True (at once), False (never) or None (after a second, where a person looks)."""
+    """A progress bar on standard error, or in a notebook's output.
+
+    If `wanted` is True it appears at once, and if False never. With None it appears after a second,
+    and only in a terminal or a notebook.
+    """
 
     def __init__(self, wanted: bool | None) -> None:
         self._wanted = wanted
@@ -50,6 +54,8 @@ class ProgressBar:
 
 
 class _Terminal:
+    """Draws the bar with rich. Unless it `stays`, it is erased when the work ends."""
+
     def __init__(self, stays: bool) -> None:
         from rich.console import Console
         from rich.progress import Progress
@@ -73,7 +79,7 @@ class _Terminal:
 
 
 class _Notebook:
-    """Plain HTML, since rich's bar needs ipywidgets there, and warns at every step without."""
+    """Draws the bar in plain HTML, since rich's needs ipywidgets there and warns without them."""
 
     def __init__(self) -> None:
         from IPython.display import display

@@ -1,4 +1,4 @@
-"""Compiled log-sum-exp over alternatives, for a tile of weighted rows."""
+"""Compiled log-sum-exp over alternatives, such as a mixture's components, for weighted rows."""
 
 import math
 
@@ -13,9 +13,11 @@ SPARE_ROWS = 2
 
 @routine
 def share_weights(table: Floats, alternatives: int, weights: Floats) -> float:
-    """Turn each alternative's log densities, a row of `table`, into its shares of the weights.
+    """Turn log densities into shares of the weights, and give the weighted log-likelihood.
 
-    Gives the weighted sum of the logs of the total densities.
+    On entry `table[k, i]` is log f_ki, the log joint density of observation i and alternative k.
+    With f_i = sum_k f_ki and weights w_i, it becomes w_i f_ki / f_i, which is the derivative of the
+    result, sum_i w_i log f_i, with respect to log f_ki.
     """
     count = weights.size
     logs, sums = table[alternatives, :count], table[alternatives + 1, :count]
@@ -48,11 +50,13 @@ def _share_between_two(
 
 @inline
 def _add_relative(i: int, row: Floats, largest: Floats, sums: Floats) -> None:
+    """Replace a log density by its density relative to the largest, and add that to the sum."""
     row[i] = decay(largest[i] - row[i])[0]
     sums[i] += row[i]
 
 
 @inline
 def _normalise(i: int, weights: Floats, logs: Floats, sums: Floats) -> None:
+    """Replace the largest log density by log f_i, and the sum by the factor that gives shares."""
     logs[i] += log(sums[i])
     sums[i] = weights[i] / sums[i]

@@ -1,7 +1,8 @@
-"""exp, log and their relatives without calls or branches, so that LLVM vectorises loops over them.
+"""Compute exp, log and their relatives without calls or branches, so that loops are vectorised.
 
 numba would call the C library once per element. These agree with it to about 1e-15 and treat
-subnormal, infinite and NaN arguments alike.
+subnormal, infinite and NaN arguments alike. Each reduces its argument to a short interval, and
+evaluates a polynomial there. They are for compiled code only.
 """
 
 import math
@@ -46,6 +47,8 @@ _ERFCX_SERIES = (
 
 @intrinsic
 def _bits(typing: Any, x: Any) -> Any:
+    """Reinterpret the bits of a double as an integer."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], ir.IntType(64))
 
@@ -62,7 +65,10 @@ def _from_bits(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
-    """A choice per lane. After an `if`, LLVM may compute all that follows for both cases."""
+    """Choose between two numbers without a branch.
+
+    After an `if`, LLVM may compute all that follows for both cases.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(*args)
@@ -72,7 +78,7 @@ def select(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 @intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """c[0] + c[1] x + ..., by Estrin's scheme, whose chain of dependent steps is short."""
+    """Evaluate c[0] + c[1] x + ... by Estrin's scheme, whose chain of dependent steps is short."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         power, flags = args[0], ("contract",)
@@ -90,7 +96,11 @@ def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
 
 @inline
 def _exp_reduced(x: float) -> tuple[float, int]:
-    """Write e^x as (1 + p) 2^k. Gives p, and an integer that ends in the bits of k."""
+    """Write e^x as (1 + p) 2^k, and give p and an integer whose low bits are those of k.
+
+    k is the integer nearest to x / log 2, and p = e^r - 1 for r = x - k log 2. The constant log 2
+    is split in two, so that r keeps its digits.
+    """
     x = select(x < -746.0, -746.0, x)
     rounded = x * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
@@ -100,6 +110,7 @@ def _exp_reduced(x: float) -> tuple[float, int]:
 
 @inline
 def exp(x: float) -> float:
+    """Compute e^x as (1 + p) 2^k, writing the powers of two straight into a double's exponent."""
     p, k = _exp_reduced(select(x > 710.0, 710.0, x))
     biased = (k + 2046) & 0xFFF
     half = _from_bits(biased >> 1 << 52)  # two powers of two reach the subnormals and infinity
@@ -108,7 +119,7 @@ def exp(x: float) -> float:
 
 @inline
 def decay(x: float) -> tuple[float, float]:
-    """e^-x and 1 - e^-x for x >= 0. Either costs less than `exp`, as nothing can overflow."""
+    """Give e^-x and 1 - e^-x for x >= 0. Either costs less than `exp`, as nothing can overflow."""
     p, k = _exp_reduced(-x)
     scale = _from_bits((k + 1023 + 64) << 52) * 2.0**-64  # the detour reaches the subnormals
     return p * scale + scale, (1.0 - scale) - p * scale
@@ -116,13 +127,14 @@ def decay(x: float) -> tuple[float, float]:
 
 @inline
 def expm1(x: float) -> float:
+    """Compute e^x - 1, which for x >= 0 is (1 - e^-x) / e^-x."""
     remaining, lost = decay(abs(x))
     return select(x < 0.0, -lost, lost / remaining)
 
 
 @inline
 def _log1p_near(f: float) -> float:
-    """log(1 + f) for -1/2 <= f <= 1, as 2 atanh(s)."""
+    """Compute log(1 + f) for -1/2 <= f <= 1, as 2 atanh(s) with s = f / (2 + f)."""
     s = f / (2.0 + f)
     z = s * s
     return f - s * (f - z * polynomial(z, _ATANH_SERIES))
@@ -130,6 +142,7 @@ def _log1p_near(f: float) -> float:
 
 @inline
 def log(x: float) -> float:
+    """Compute log x as k log 2 + log m, where x = 2^k m and sqrt(1/2) <= m < sqrt(2)."""
     subnormal = x < _SMALLEST_NORMAL
     shifted = _bits(select(subnormal, x * 2.0**54, x)) + (0x3FF0000000000000 - _SQRT_HALF_BITS)
     biased = _from_bits(_ROUNDER_BITS + ((shifted >> 52) & 0x7FF)) - _ROUNDER
@@ -143,6 +156,7 @@ def log(x: float) -> float:
 
 @inline
 def log1p(x: float) -> float:
+    """Compute log(1 + x) as log u + (x - (u - 1)) / u, where u is 1 + x as it is rounded."""
     u = 1.0 + x
     rounding = (x - (u - 1.0)) / u
     return log(u) + select((u > 0.0) & (u < math.inf), rounding, 0.0)
@@ -150,7 +164,10 @@ def log1p(x: float) -> float:
 
 @inline
 def logaddexp(a: float, b: float) -> tuple[float, float, float]:
-    """log(e^a + e^b), and the share of each in the sum."""
+    """Give log(e^a + e^b), and the shares of e^a and of e^b in the sum.
+
+    The value is max(a, b) + log(1 + e^-|a - b|), and the shares are its derivatives.
+    """
     ratio, is_first = decay(abs(a - b))[0], a > b
     larger = 1.0 / (1.0 + ratio)
     smaller = ratio * larger
@@ -160,13 +177,18 @@ def logaddexp(a: float, b: float) -> tuple[float, float, float]:
 
 @inline
 def softplus(x: float) -> tuple[float, float]:
-    """log(1 + e^x) and its derivative, the logistic function."""
+    """Give log(1 + e^x) and its derivative, the logistic function."""
     return logaddexp(x, 0.0)[:2]
 
 
 @inline
 def log_ndtr(x: float) -> tuple[float, float]:
-    """log Phi(x) and its derivative phi(x) / Phi(x), through the scaled tail erfcx."""
+    """Give log Phi(x) and its derivative phi(x) / Phi(x), for the standard normal distribution.
+
+    The smaller tail is Phi(-|x|) = erfcx(|x| / sqrt 2) e^(-x^2 / 2) / 2, where erfcx is the scaled
+    complementary error function. For x < 0 the logs of the factors are added, so nothing
+    underflows.
+    """
     distance = abs(x) * math.sqrt(0.5)
     t = 1.0 - 8.0 / (distance + 4.0)
     scaled_tail = polynomial(t, _ERFCX_SERIES) / (2.0 + 4.0 * distance)

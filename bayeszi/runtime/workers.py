@@ -21,11 +21,13 @@ R = TypeVar("R")
 
 ONE_THREAD_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 _PIECES_PER_CORE = 16
+"""More pieces balance the cores better, and each costs a call from Python."""
 DONE, STOP = 0, 1
 """A task's monitor is an array: it counts steps in `DONE`, and returns when `STOP` is set."""
 
 
 def new_monitor() -> Integers:
+    """Make the array through which a task, even a compiled one, reports progress and is stopped."""
     return np.zeros(16, np.int64)  # wide enough that two never share a cache line
 
 
@@ -60,7 +62,11 @@ class Workers:
     def share(
         self, task: Callable[[Iterator[slice], Integers], None], steps: int, most: int, stage: str
     ) -> None:
-        """Cut `steps` into at `most` pieces, of which each core takes the next when it is free."""
+        """Share `steps` among the cores, in at most `most` slices.
+
+        Each core calls `task(slices, monitor)` once. They draw on one iterator, so that whichever
+        is free takes the next slice.
+        """
         count = min(most, steps, _PIECES_PER_CORE * self.cores)
         pieces = iter([slice(steps * k // count, steps * (k + 1) // count) for k in range(count)])
         self.map(task, [pieces] * min(self.cores, count), stage, steps)
@@ -79,7 +85,10 @@ def start_workers(cores: int | None = None, progress: bool | None = None) -> Ite
 
 
 class _BlasLimit:
-    """The limit is global, so with fits on several threads the last to finish must lift it."""
+    """Holds BLAS to one thread while any thread is inside this context.
+
+    The limit is global, so with fits on several threads the last to finish must lift it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0

@@ -1,1 +1,1 @@
-"""How far draws and importance weights can be trusted."""
+"""Measure how far draws and importance weights can be trusted."""

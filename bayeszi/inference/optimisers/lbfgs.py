@@ -1,6 +1,7 @@
 """Maximise a target by L-BFGS (Nocedal and Wright 2006, chapter 7), in whitened coordinates.
 
-SciPy's spends several times longer between evaluations than a small model spends in them.
+The whole loop is compiled. SciPy's L-BFGS-B spends several times longer between evaluations than a
+small model spends in them.
 """
 
 import math
@@ -19,10 +20,12 @@ from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
 _MEMORY, _MOST_ITERATIONS, _MOST_TRIALS = 20, 2000, 50
+"""The moves remembered, the iterations allowed, and the steps that one line search may try."""
 _SHORTEST_STRIDE, _LONGEST_STRIDE, _NUMBERS_PER_STRIDE = 4, 50, 100_000
-"""Iterations after which Python regains control, to ask `until` and to see Ctrl-C.
+"""A stride is a run of iterations after which Python asks `until` and can see Ctrl-C.
 
-With few data, asking costs more than the iterations that it could spare.
+Its length falls with the size of the data. With few data, asking costs more than the iterations
+that it could spare.
 """
 _SUFFICIENT_INCREASE, _CURVATURE = 1e-4, 0.9
 """The constants of the strong Wolfe conditions."""
@@ -36,7 +39,7 @@ class OptimiserPath:
     log_densities: Floats
 
     def continued(self, rest: "OptimiserPath", at: int) -> "OptimiserPath":
-        """`rest` begins at this iteration, and replaces what followed."""
+        """Join on another path, which begins at iteration `at` and replaces what followed it."""
         return OptimiserPath(
             np.vstack([self.points[:at], rest.points]),
             np.r_[self.log_densities[:at], rest.log_densities],
@@ -44,18 +47,21 @@ class OptimiserPath:
 
 
 class _State(NamedTuple):
+    """The arrays that the compiled loop works in, which it keeps from one stride to the next."""
+
     z: Floats
     """The whitened position."""
     score: Floats
     """The gradient there."""
     direction: Floats
+    """The direction of the line search."""
     trial: Floats
     """The line search's latest position."""
     trial_score: Floats
     moves: Floats
     """The latest changes of z, in a ring: Nocedal and Wright's s."""
     falls: Floats
-    """By how much the gradient fell over each move: their y."""
+    """The fall of the gradient over each move: their y."""
     alphas: Floats
     """The two-loop recursion's coefficients."""
 
@@ -73,9 +79,11 @@ def optimise(
     until: Callable[[Floats, float], bool] = lambda point, log_density: False,
     most: int = _MOST_ITERATIONS,
 ) -> OptimiserPath:
-    """Go on until the whitened gradient is below `tolerance`, or rounding hides the increase.
+    """Climb the target's log density from `start`, and give the path.
 
-    The run also ends when `until` says so, and after `most` iterations.
+    The run ends when no element of the whitened gradient exceeds `tolerance`, when rounding hides
+    the increase, when `until(point, log_density)` is true at the end of a stride, or after `most`
+    iterations. `whitening` is a guess at the posterior's shape, and its centre is ignored.
     """
     frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
     density, state = target.density(), _State.at_origin(start.size)
@@ -101,7 +109,7 @@ def _iterate(
     begin: int,
     stop: int,
 ) -> int:
-    """Extend the path by a stride, or by less if it ends. Gives its length."""
+    """Fill in iterations `begin` to `stop` of the path, or fewer if it ends, and give its length."""
     for i in range(begin, stop):
         if i == 0:
             log_densities[i] = log_density_at(density, frame, state.z, state.score)
@@ -127,7 +135,13 @@ def _is_stationary(score: Floats, tolerance: float) -> bool:
 
 @routine
 def _choose_direction(state: _State, count: int) -> None:
-    """The two-loop recursion over the last of `count` moves, less any that met no curvature."""
+    """Set the direction to H g by the two-loop recursion (Nocedal and Wright, algorithm 7.4).
+
+    g is the gradient. H approximates the inverse of the negative Hessian from the latest of the
+    `count` moves s and the falls y of the gradient over them, leaving out pairs with s'y <= 0. It
+    starts from the identity times s'y / y'y of the newest pair. With no pair, the direction has
+    length 1.
+    """
     direction, oldest = state.direction, max(0, count - _MEMORY)
     copy(direction, state.score)
     scale = 1 / math.sqrt(dot(direction, direction))
@@ -151,12 +165,17 @@ def _choose_direction(state: _State, count: int) -> None:
 
 @routine
 def _search_line(density: Density, frame: Frame, state: _State, log_density: float) -> float:
-    """Bracket and bisect. Leaves the step's end in `trial`, and gives its log density."""
+    """Find a step t along the direction by bracketing and bisection, and give its log density.
+
+    With f(t) the log density, the strong Wolfe conditions ask for f(t) >= f(0) + c1 t f'(0) and
+    |f'(t)| <= c2 f'(0). The step's end is left in `trial`. The result is -inf if rounding would
+    hide any increase.
+    """
     derivative = dot(state.score, state.direction)
     short, long, step, reached = 0.0, math.inf, 1.0, -math.inf
     for trials_left in range(_MOST_TRIALS, -1, -1):
         if not trials_left:
-            step = short  # the line ends at a cliff, or never levels off
+            step = short  # the density drops abruptly on this line, or never levels off
         if not step * derivative > 1e-16 * abs(log_density):
             return -math.inf
         copy(state.trial, state.z)
@@ -178,6 +197,7 @@ def _search_line(density: Density, frame: Frame, state: _State, log_density: flo
 
 @routine
 def _move(state: _State, slot: int) -> None:
+    """Accept the line search's step, and remember it at this slot of the ring."""
     for j in range(state.z.size):
         state.moves[slot, j] = state.trial[j] - state.z[j]
         state.falls[slot, j] = state.score[j] - state.trial_score[j]

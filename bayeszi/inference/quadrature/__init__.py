@@ -1,1 +1,1 @@
-"""The posterior of up to three parameters by quadrature: the reference for every sampler."""
+"""Compute the posterior of up to three parameters by quadrature, as a reference for samplers."""

@@ -12,11 +12,13 @@ from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 Chart = Callable[[Floats], tuple[Floats, Floats | float]]
-"""From lattice coordinates to unconstrained points, with the log of the volume's change."""
+"""A map from lattice coordinates to unconstrained points and the log of its Jacobian."""
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The cells along one axis of a lattice, each with the node at which the density is taken."""
+
     edges: Floats
     nodes: Floats
     widths: Floats
@@ -24,14 +26,17 @@ class Axis:
 
     @classmethod
     def even(cls, low: float, high: float, count: int) -> "Axis":
+        """Cut an interval into `count` equal cells."""
         edges = np.linspace(low, high, count + 1)
         return cls(edges, (edges[1:] + edges[:-1]) / 2, np.diff(edges))
 
     @classmethod
     def warped(cls, low: float, high: float, count: int, centres: Floats, scales: Floats) -> "Axis":
-        """Dense within two scales of each centre, and sparse as 1 / distance beyond.
+        """Make cells that are dense within two scales of each centre, and as 1 / distance beyond.
 
-        The warp is smooth, so the midpoint rule stays accurate far beyond its usual second order.
+        They are equal in w(z) = sum_m arcsinh((z - centre_m) / (2 scale_m)), which is inverted by
+        bisection. That warp is smooth, so the midpoint rule stays accurate far beyond its usual
+        second order.
         """
 
         def warp(z: Floats) -> Floats:
@@ -49,7 +54,10 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Arrays have one axis for each of `axes`, and perhaps a last one for parameters."""
+    """The log density at the node of each cell, and the posterior probability of that cell.
+
+    Arrays have one axis for each of `axes`. `points` and `values` have a last one for parameters.
+    """
 
     target: Target
     axes: tuple[Axis, ...]
@@ -61,27 +69,35 @@ class Lattice:
 
     @cached_property
     def values(self) -> Floats:
+        """The parameters at each node, on the scale on which they are reported."""
         return self.target.coordinates.values(self.points)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """Independent points: a cell by its probability, then a place within it."""
+        """Draw independent points: a cell by its probability, then a uniform place within it."""
         chosen = rng.choice(self.probability.size, count, p=self.probability.ravel())
         cells = zip(self.axes, np.unravel_index(chosen, self.probability.shape), strict=True)
         z = [rng.uniform(axis.edges[i], axis.edges[i + 1]) for axis, i in cells]
         return self.chart(np.stack(z, axis=-1))[0]
 
     def coarseness(self) -> float:
-        """How far alternate slices along an axis disagree about the total: 0 when resolved."""
+        """Measure the error of the quadrature, which is near 0 if the posterior is resolved.
+
+        It is the difference in probability between the odd and the even slices of the worst axis.
+        """
         return max(
             abs(x[::2].sum() - x[1::2].sum()) for x in map(self.margin, range(len(self.axes)))
         )
 
     def margin(self, k: int) -> Floats:
-        """The probability of each slice across axis k."""
+        """Give the probability of each slice across axis k."""
         return self.probability.sum(axis=tuple(j for j in range(len(self.axes)) if j != k))
 
 
 def tabulate(ordered: Ordered, axes: list[Axis], chart: Chart, workers: Workers) -> Lattice:
+    """Evaluate the density at every node, and normalise it.
+
+    A mixture is tabulated with its components in order, and the evidence counts all its copies.
+    """
     shape = tuple(axis.nodes.size for axis in axes)
     z = np.stack(np.meshgrid(*(axis.nodes for axis in axes), indexing="ij", copy=False), axis=-1)
     points, log_volume = chart(z.reshape(-1, len(axes)))

@@ -10,10 +10,13 @@ from bayeszi.inference.quadrature.lattice import Lattice
 from bayeszi.priors.domains import Interval
 
 _BINS = 4000
+"""The knots of a distribution function. More resolve its quantiles better, and take longer."""
 
 
 @dataclass(frozen=True)
 class Marginal:
+    """One parameter's posterior: its mean, its sd, and its distribution function at some knots."""
+
     mean: float
     sd: float
     knots: Floats
@@ -23,14 +26,14 @@ class Marginal:
         return np.interp(np.asarray(levels), self.cdf, self.knots)
 
     def density(self, bins: int = 150) -> tuple[Floats, Floats]:
-        """Bin centres and densities, over all but a hundred-thousandth of the mass on each side."""
+        """Give bin centres and densities, leaving out a mass of 1e-5 on each side."""
         edges = np.linspace(self.quantile(1e-5), self.quantile(1 - 1e-5), bins + 1)
         densities = np.diff(np.interp(edges, self.knots, self.cdf)) / np.diff(edges)
         return (edges[1:] + edges[:-1]) / 2, densities
 
 
 def marginal(lattice: Lattice, place: int) -> Marginal:
-    """Of the parameter at `place` among the labels.
+    """Compute the marginal posterior of the parameter at `place` among the labels.
 
     For the distribution function, each cell's mass is spread evenly over the span that the
     parameter has within it. That is done on the unconstrained scale, which resolves a boundary.
@@ -54,8 +57,8 @@ def marginal(lattice: Lattice, place: int) -> Marginal:
     lows = (lows - mesh[0]) / step
     highs = np.maximum((highs - mesh[0]) / step, lows + 1e-3)
     densities = mass / (highs - lows)
-    bends = _deposit(lows, densities) - _deposit(highs, densities)
-    cdf = np.maximum.accumulate(np.r_[0.0, bends.cumsum().cumsum()][:_BINS].clip(0, 1))
+    density_steps = _deposit(lows, densities) - _deposit(highs, densities)
+    cdf = np.maximum.accumulate(np.r_[0.0, density_steps.cumsum().cumsum()][:_BINS].clip(0, 1))
     with np.errstate(over="ignore"):
         return Marginal(mean, sd, interval.unlink(middle + scale * np.sinh(mesh)), cdf)
 

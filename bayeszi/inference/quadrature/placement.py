@@ -1,4 +1,4 @@
-"""Where a grid goes: around the posterior's own shape, or in a box that the user gives."""
+"""Decide where a grid goes: around the posterior's own shape, or in a box that the user gives."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,11 +19,19 @@ from bayeszi.target.target import Target
 
 MOST_PARAMETERS = 3
 _POINTS = {1: 2000, 2: 200, 3: 64}
-_SCOUTING_POINTS = {1: 200, 2: 48, 3: 28}
-_NEGLIGIBLE, _CUT_OFF, _COARSE = 1e-9, 1e-5, 2e-3
+"""The default nodes on each axis, by number of parameters. Their product is the cost."""
+_PILOT_POINTS = {1: 200, 2: 48, 3: 28}
+"""The same for the coarse lattices that find how far the posterior extends."""
+_NEGLIGIBLE = 1e-9
+"""The probability that an outermost slice 8 sds away may hold. Further out it is less."""
+_CUT_OFF = 1e-5
+"""Bounds that leave out more posterior probability than this get a warning."""
+_COARSE = 2e-3
+"""A lattice with a greater `coarseness` is refined, or else gets a warning."""
 
 
 def objection(target: Target) -> str | None:
+    """Say why a grid cannot serve this target, or give None if it can."""
     if target.layout.has_penalised_terms:
         return penalised_mode.objection(target)
     if target.size <= MOST_PARAMETERS:
@@ -34,25 +42,31 @@ def objection(target: Target) -> str | None:
 def build_grid(
     target: Target, modes: Modes, points: Any, bounds: Any, workers: Workers
 ) -> tuple[Lattice, tuple[str, ...]]:
-    """The lattice, and what is wrong with it."""
+    """Tabulate the posterior, and give the lattice with a sentence for each of its problems.
+
+    `points` and `bounds` are as the user gave them.
+    """
     counts, box = _counts(points, target.size), _box(bounds, target)
-    finder = _Finder(modes.that_matter(), workers)
-    scout, problems = finder.scout()
+    grids = _WhitenedGrids(modes.that_matter(), workers)
+    pilot, problems = grids.pilot()
     if box:
-        lattice = _boxed(modes.ordered, scout, box, counts, workers)
-        problems += _cut_off(finder.lattice([2 * n for n in scout.probability.shape]), box)
+        lattice = _boxed(modes.ordered, pilot, box, counts, workers)
+        problems += _cut_off(grids.lattice([2 * n for n in pilot.probability.shape]), box)
     else:
-        lattice = finder.lattice(counts)
+        lattice = grids.lattice(counts)
         if points is None and lattice.coarseness() > _COARSE:
-            lattice = finder.lattice([int(n * 12 ** (1 / target.size)) for n in counts])
+            lattice = grids.lattice([int(n * 12 ** (1 / target.size)) for n in counts])
     if lattice.coarseness() > _COARSE:
         hint = ", or leave out bounds so that the grid can follow the posterior" if box else ""
         problems += (f"The grid is too coarse for this posterior. Raise points{hint}.",)
     return lattice, problems
 
 
-class _Finder:
-    """Lattices in the best mode's whitened coordinates, where correlation and units are gone."""
+class _WhitenedGrids:
+    """Makes lattices in the best mode's whitened coordinates, free of correlation and units.
+
+    At first they reach 8 standard deviations beyond every mode.
+    """
 
     def __init__(self, modes: Modes, workers: Workers) -> None:
         self.ordered, self.workers = modes.ordered, workers
@@ -72,11 +86,11 @@ class _Finder:
             self.ordered, list(axes), lambda z: (frame.colour(z), frame.log_volume), self.workers
         )
 
-    def scout(self) -> tuple[Lattice, tuple[str, ...]]:
-        """Push each face of a coarse lattice outward until it holds nothing that matters."""
+    def pilot(self) -> tuple[Lattice, tuple[str, ...]]:
+        """Widen a coarse lattice until its faces hold nothing that matters, or report heavy tails."""
         size = self.ordered.target.size
         for _ in range(12):
-            lattice = self.lattice([_SCOUTING_POINTS[size]] * size)
+            lattice = self.lattice([_PILOT_POINTS[size]] * size)
             faces = np.array([lattice.margin(k)[[0, -1]] for k in range(size)]).T
             is_heavy = faces * np.array([self.low, self.high]) ** 2 > 64 * _NEGLIGIBLE
             if not is_heavy.any():
@@ -89,14 +103,17 @@ class _Finder:
 
 def _boxed(
     ordered: Ordered,
-    scout: Lattice,
+    pilot: Lattice,
     box: dict[int, tuple[float, float]],
     counts: list[int],
     workers: Workers,
 ) -> Lattice:
-    """Even cells on the reported scale. A parameter without bounds gets all of its range."""
-    coordinates = scout.target.coordinates
-    occupied = scout.values[scout.probability > _NEGLIGIBLE / 100]
+    """Tabulate on even cells of the reported scale, within the user's bounds.
+
+    A parameter without bounds gets the whole range in which the pilot lattice has mass.
+    """
+    coordinates = pilot.target.coordinates
+    occupied = pilot.values[pilot.probability > _NEGLIGIBLE / 100]
     places = np.flatnonzero(coordinates.has_coordinate).tolist()
     spans = [box.get(i) or (occupied[:, i].min(), occupied[:, i].max()) for i in places]
 
@@ -112,6 +129,7 @@ def _boxed(
 
 
 def _cut_off(whole: Lattice, box: dict[int, tuple[float, float]]) -> tuple[str, ...]:
+    """Report how much of the whole posterior lies outside the bounds, if that matters."""
     outside = {
         i: (whole.values[..., i] < low) | (whole.values[..., i] > high)
         for i, (low, high) in box.items()
@@ -130,6 +148,7 @@ def _cut_off(whole: Lattice, box: dict[int, tuple[float, float]]) -> tuple[str, 
 
 
 def _counts(points: Any, size: int) -> list[int]:
+    """Check the argument `points`, and give the number of nodes on each axis."""
     each = (
         points
         if isinstance(points, list | tuple)
@@ -147,28 +166,31 @@ def _counts(points: Any, size: int) -> list[int]:
 
 
 def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
-    """Bounds by place among the labels. They may come by name, by label, or as a list in order."""
+    """Check the argument `bounds`, and give each pair under its place among the labels.
+
+    They may come by name, by label, or as a list in order.
+    """
     if bounds is None:
         return {}
     layout, gridded = target.layout, np.flatnonzero(target.coordinates.has_coordinate).tolist()
     places = {layout.labels[i]: [i] for i in gridded}
     places |= {
-        name: own
+        name: indices
         for name, at in layout.slices.items()
-        if (own := [i for i in gridded if at.start <= i < at.stop])
+        if (indices := [i for i in gridded if at.start <= i < at.stop])
     }
     given = [(gridded, bounds)]
     if isinstance(bounds, Mapping):
         given = [(choose("parameter in bounds", key, places), x) for key, x in bounds.items()]
     box = {}
-    for own, spans in sorted(given, key=lambda item: -len(item[0])):
+    for indices, spans in sorted(given, key=lambda item: -len(item[0])):
         try:
-            pairs = np.broadcast_to(np.array(spans, dtype=float), (len(own), 2))
+            pairs = np.broadcast_to(np.array(spans, dtype=float), (len(indices), 2))
         except (TypeError, ValueError):
             raise BayesziError(
                 f"bounds must be pairs, as in {{'mu': (0, 10)}}, not {spans!r}."
             ) from None
-        for i, (low, high) in zip(own, pairs, strict=True):
+        for i, (low, high) in zip(indices, pairs, strict=True):
             support = target.coordinates.supports[i]
             if not (
                 support.bounds[0] <= low < high <= support.bounds[1] and np.isfinite(high - low)

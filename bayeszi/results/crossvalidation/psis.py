@@ -12,12 +12,19 @@ from bayeszi.inference.diagnostics.importance import generalised_pareto
 
 
 def tail_size(draws: int, relative_efficiency: float) -> int:
+    """Count the largest weights that are smoothed. `relative_efficiency` is the ESS per draw."""
     is_large = draws * relative_efficiency > 225
     return int(3 * math.sqrt(draws / relative_efficiency) if is_large else draws / 5)
 
 
 def leave_each_out(log_likelihood: Floats, tail: int) -> Floats:
-    """For (rows, draws), which is overwritten: the elpd, the fitted log density and Pareto k."""
+    """Estimate how well each row would be predicted by a fit without it.
+
+    `log_likelihood` is shaped (rows, draws), and is overwritten. A draw's weight is 1 / likelihood,
+    and the `tail` largest are replaced by quantiles of a generalised Pareto distribution fitted to
+    them. The result has three columns: the log predictive density with the row left out (elpd),
+    that with the row included, and Pareto k.
+    """
     draws = log_likelihood.shape[1]
     log_likelihood.partition(tail, axis=1)
     log_likelihood[:, : tail + 1].sort(axis=1)
@@ -49,7 +56,7 @@ def leave_each_out(log_likelihood: Floats, tail: int) -> Floats:
 
 
 def _log_sum_exp(x: Floats, largest: Floats) -> Floats:
-    """Of each row. SciPy's takes several more passes."""
+    """Compute log(sum(exp(x))) for each row, given its largest. SciPy's takes more passes."""
     shift = np.where(np.isfinite(largest), largest, 0.0)
     terms = x - shift
     return np.asarray(shift[:, 0] + np.log(np.exp(terms, out=terms).sum(axis=1)))
