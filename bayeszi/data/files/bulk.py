@@ -1,7 +1,8 @@
-"""The middle of a long text file by Arrow's reader, where that must agree with the careful one.
+"""Read the middle of a long text file with Arrow, where that must agree with the careful reader.
 
-Titles, names, notes and totals are at the ends, which are read line by line as always. The middle
-must be nothing but full rows. If there is any doubt of that, the whole file is read line by line.
+The careful reader is `delimited` and `layout`, which go line by line. Titles, names, notes and
+totals are at the ends of a file, which it reads as always. The middle must be nothing but full
+rows. If there is any doubt of that, it reads the whole file.
 """
 
 from contextlib import suppress
@@ -15,16 +16,23 @@ from bayeszi.data.files.layout import Cells, find_lines
 from bayeszi.errors import BayesziError, held_warnings, warn
 
 LONG = 200_000
-"""Characters, from which it pays."""
+"""The number of characters from which Arrow saves more time than its checks take."""
 _END_LINES, _SEAM_LINES = 400, 250
-"""No decision about an end looks further than a seam of ordinary rows reaches."""
+"""The lines at each end that are read carefully, and how many of them must be ordinary rows.
+
+Those are the ones next to the middle. No decision about an end looks further than they reach.
+"""
 _LONGEST_CELL = 100_000
+"""Python's `csv` refuses cells that are not much longer, so it must judge any that are."""
 
 
 def read_in_bulk(
     text: str, sep: str | None, header: int | None, name: str
 ) -> tuple[Cells, str] | None:
-    """With the separator. None leaves the text, and any error in it, to the careful reader."""
+    """Read a long text with Arrow, and return its cells and its separator.
+
+    None means that the careful reader must do it, and report any error in the text.
+    """
     if len(text) < LONG or not (header is None or header in range(_END_LINES - 300)):
         return None
     # Splitting would copy the whole text several times.
@@ -46,6 +54,7 @@ def read_in_bulk(
 def _read(
     first: str, middle: bytes, last: str, sep: str | None, header: int | None, name: str
 ) -> tuple[Cells, str] | None:
+    """Read the two ends line by line and the middle with Arrow, and join their columns."""
     top, sep = split_text(first, sep, header, name)
     if sep == WHITESPACE or not 0 < ord(sep) < 128:
         return None
@@ -60,14 +69,18 @@ def _read(
         return None
     cut = sum(line.number <= _END_LINES for line in found.body)
     whole = [
-        pa.concat_arrays([ends[:cut], *own.chunks, ends[cut:]])
-        for ends, own in zip(found.columns(), columns, strict=True)
+        pa.concat_arrays([ends[:cut], *middle_column.chunks, ends[cut:]])
+        for ends, middle_column in zip(found.columns(), columns, strict=True)
     ]
     return Cells.of(found.names, whole), sep
 
 
 def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedArray] | None:
-    """Arrow itself refuses a line with too few or too many cells."""
+    """Split the middle into columns of text, or return None if a line may be no ordinary row.
+
+    Such lines are blank ones, comments and repeats of the header. Arrow itself refuses a line with
+    too few or too many cells.
+    """
     if not _is_plainly_quoted(content, sep):
         return None
     names = list(map(str, range(len(header))))
@@ -91,7 +104,10 @@ def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedAr
 
 
 def _is_plainly_quoted(content: bytes, sep: str) -> bool:
-    """The readers differ on cells that begin with a space, and on stray or unclosed quotes."""
+    """Tell whether the text is free of what Arrow and Python's `csv` read differently.
+
+    They differ on cells that begin with a space, and on stray or unclosed quotes.
+    """
     if b'"' not in content and b" " not in content:
         return True
     mark = f"\\x{ord(sep):02x}"

@@ -1,4 +1,4 @@
-"""From columns of text to numbers, truth values and labels."""
+"""Turn columns of text into numbers, truth values and labels."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -32,12 +32,13 @@ from bayeszi.errors import BayesziError, listing, unknown, warn
 from bayeszi.runtime.cores import available_cores
 
 R = TypeVar("R")
-_KEEP = "To choose for yourself, set na_values (--na)."
+_NA_ADVICE = "To choose for yourself, set na_values (--na)."
 _PADDED = re.compile(r"\+.*|-?0[0-9].*|[0-9]+[eE][0-9]+|.*\.(?![0-9]{2}[1-9]0$)[0-9]+0")
-"""What a number would forget: 003, 12E3 or 1.10. A workbook's 1.125 comes as 1.1250."""
+"""Spellings that a number would forget: 003, 12E3 or 1.10. A workbook's 1.125 comes as 1.1250."""
 _PLAIN = r"^-?[0-9]{1,15}([.,][0-9]{1,40})?([eE][-+]?[0-9]{1,2})?$"
-"""Numbers that need no thought, except about their decimal mark."""
+"""Numbers that Arrow can convert as they stand, once their decimal mark is known."""
 _SAMPLE = 10_000
+"""The cells looked at in one go. A longer column is worth a thread of its own."""
 MERGED_SPELLINGS = "bayeszi_merged_spellings"
 """In a table's `attrs`: for each column in which two spellings became one number, the first two."""
 
@@ -46,7 +47,7 @@ class Labels(NamedTuple):
     """What a model knows of the columns that it reads. Only it can tell that 003 is no number."""
 
     uses: Mapping[str, set[str]]
-    """As in `Formula.uses`."""
+    """How the formula uses each column, as in `Formula.uses`."""
     text: Mapping[str, Collection[str]] = {}
     """Columns that are text in any case, each with labels that are not to be taken as missing."""
     needed: Collection[str] = ()
@@ -62,12 +63,18 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Column:
-    """A cell that recurs is looked at once. Plain numbers, which can be millions, only by Arrow."""
+    """The distinct cells of a column, and what is known of each.
+
+    A cell that recurs is looked at once. Plain numbers, of which there can be millions, are looked
+    at only by Arrow.
+    """
 
     name: str
     codes: Integers
+    """For each row, the place of its cell in `untrimmed`."""
     untrimmed: pa.Array
     is_plain: Mask
+    """Whether a cell matches `_PLAIN`, and is no code for a missing value."""
     others: list[str]
     """The cells that are not plain numbers, trimmed."""
     is_present: Mask
@@ -75,6 +82,7 @@ class _Column:
     has: dict[str, Mask]
     """For each decimal mark, the cells with that sign."""
     decimal: str | None
+    """The decimal mark that the user gave, if any."""
 
     @cached_property
     def cells(self) -> list[str]:
@@ -87,10 +95,11 @@ class _Column:
         return list(compress(self.cells, self.is_present))
 
     def is_plain_with(self, mark: str) -> Mask:
+        """Mark the cells that are plain numbers if `mark` is the decimal mark."""
         return self.is_plain & ~self.has["," if mark == "." else "."]
 
     def present_among(self, chosen: Mask) -> Iterator[str]:
-        """A few at a time, since the first often settles a question."""
+        """Give the chosen cells that are not missing, lazily, since the first is often enough."""
         places = np.flatnonzero(chosen & self.is_present)
         for first in range(0, places.size, _SAMPLE):
             yield from map(
@@ -113,31 +122,36 @@ class _Column:
 def typed_columns(
     table: Cells, sep: str, decimal: str | None, na_values: set[str] | None, labels: Labels
 ) -> pd.DataFrame:
+    """Decide each column's type, and convert its cells.
+
+    A column is numeric if every cell that is not missing is a number under one decimal mark. It
+    stays text if `labels` says so, or if the model uses it as labels that conversion would change.
+    """
     if decimal not in (None, ".", ","):
         raise unknown("decimal mark", decimal, ".,")
     given = None if na_values is None else {"", *na_values}
     is_long = bool(table.columns) and len(table.columns[0]) > _SAMPLE
-    survey = partial(_survey, given=given, further=labels.missing, decimal=decimal)
+    survey = partial(_survey, given=given, earlier_missing=labels.missing, decimal=decimal)
     columns = _each_column(survey, zip(table.names, table.columns, strict=True), is_long)
-    uses = [_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
+    uses = [_fact_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
     # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
-    evidence = _evidence(x for x, own in zip(columns, uses, strict=True) if "value" in own)
-    evidence = evidence or _evidence(columns)
+    evidence = _certain_marks(x for x, use in zip(columns, uses, strict=True) if "value" in use)
+    evidence = evidence or _certain_marks(columns)
     typed, numeric, merged = {}, {}, {}
     for j, column in enumerate(columns):
-        if (known := _about(column.name, labels.text, table.names)) is not None:
+        if (known := _fact_about(column.name, labels.text, table.names)) is not None:
             typed[j] = _as_written(column, _text_cells(column, known, given))
         elif not (column.marks and column.is_present.any()):
-            typed[j] = _labels(column, given, labels.missing)
+            typed[j] = _non_numbers(column, given, labels.missing)
         elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
             typed[j] = _as_written(column, column.present)
         else:
             numeric[j] = column, _decimal_mark(column, evidence, sep, labels.earlier)
     numbers = _each_column(_numbers, numeric.values(), is_long)
-    for j, (values, twins) in zip(numeric, numbers, strict=True):
+    for j, (values, spellings) in zip(numeric, numbers, strict=True):
         typed[j] = values
-        if twins:
-            merged[columns[j].name] = twins
+        if spellings:
+            merged[columns[j].name] = spellings
     # pandas infers a type for each distinct cell, and not for each row.
     whole = {j: pd.Series(typed[j], copy=False).array.take(x.codes) for j, x in enumerate(columns)}
     result = pd.DataFrame(whole, copy=False).set_axis(table.names, axis="columns")
@@ -153,26 +167,28 @@ def typed_columns(
 
 
 def _each_column(work: Callable[..., R], arguments: Iterable[Any], is_long: bool) -> list[R]:
+    """Call `work` with each tuple of arguments, on several threads if the columns are long."""
     if not is_long:
         return list(starmap(work, arguments))
     with ThreadPoolExecutor(available_cores()) as threads:  # Arrow and NumPy release the GIL
         return list(threads.map(lambda each: work(*each), arguments))
 
 
-def _about(name: str, facts: Mapping[str, Any], names: Collection[str]) -> Any:
-    """A formula's name may differ in letter case from its column's, as in `with_names`."""
+def _fact_about(name: str, facts: Mapping[str, Any], names: Collection[str]) -> Any:
+    """Look up a column in `facts`, whose keys may differ in letter case, as in `with_names`."""
     alike = (
         x for key, x in facts.items() if key not in names and key.casefold() == name.casefold()
     )
     return facts[name] if name in facts else next(alike, None)
 
 
-def _evidence(columns: Iterable[_Column]) -> set[str]:
+def _certain_marks(columns: Iterable[_Column]) -> set[str]:
+    """Collect the decimal marks of the columns that can be read with only one."""
     return {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
 
 
 def _needs_its_spelling(column: _Column, uses: set[str]) -> bool:
-    """Whether labels that all read as numbers must stay text, lest they change or merge."""
+    """Tell whether labels that all read as numbers must stay text, lest they change or merge."""
     cells = list(dict.fromkeys(column.present))
     numbers = [cell if (x := as_number(cell)) is None else x for cell in cells]
     # A group 1.1 may yet be joined by a new group 1.10.
@@ -181,13 +197,14 @@ def _needs_its_spelling(column: _Column, uses: set[str]) -> bool:
 
 
 def _text_cells(column: _Column, known: Collection[str], given: set[str] | None) -> list[str]:
+    """List the cells of a text column that are not missing, among them any `known` labels."""
     if given is not None or not known:
         return column.present
     return [*column.present, *(cell for cell in column.cells if cell and cell in known)]
 
 
 def _as_written(column: _Column, present: list[str]) -> Any:
-    """Text, whose levels are in the order of the numbers if all are numbers."""
+    """Keep a column as text. If all its cells are numbers, its levels are in their order."""
     numbers = {cell: as_number(cell) for cell in present}
     cells = np.array([cell if cell in numbers else None for cell in column.cells], object)
     if None in numbers.values():
@@ -195,8 +212,8 @@ def _as_written(column: _Column, present: list[str]) -> Any:
     return pd.Categorical(cells, sorted(numbers, key=lambda cell: (numbers[cell], cell)))
 
 
-def _twins(column: _Column, numbers: Any) -> list[str]:
-    """Two spellings of one number, if there are any."""
+def _two_spellings(column: _Column, numbers: Any) -> list[str]:
+    """Find two spellings of one number, such as 1.1 and 1.10, or return an empty list."""
     ordered = np.sort(numbers)
     if not (recurring := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         return []
@@ -210,19 +227,27 @@ def _twins(column: _Column, numbers: Any) -> list[str]:
 
 
 def _survey(
-    name: str, cells: pa.Array, given: set[str] | None, further: set[str], decimal: str | None
+    name: str,
+    cells: pa.Array,
+    given: set[str] | None,
+    earlier_missing: set[str],
+    decimal: str | None,
 ) -> _Column:
+    """Find a column's distinct cells, and which of them are plain numbers or missing.
+
+    `given` replaces the usual spellings of a missing value, and `earlier_missing` adds to them.
+    """
     codes, distinct, usual = np.arange(len(cells)), cells, MISSING | MISSING_OR_LEVEL
     if len(cells[:_SAMPLE].unique()) < _SAMPLE:  # else looking for repeats costs more than it saves
         encoded = cells.dictionary_encode()
         codes, distinct = np.asarray(encoded.indices), encoded.dictionary
     is_plain = np.array(compute.match_substring_regex(distinct, _PLAIN))
-    if codes_for_missing := [x for x in {*(given or ()), *further} if re.match(_PLAIN, x)]:
+    if codes_for_missing := [x for x in {*(given or ()), *earlier_missing} if re.match(_PLAIN, x)]:
         is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(codes_for_missing, distinct.type)))
     others = list(map(trimmed, distinct.filter(~is_plain).to_numpy(zero_copy_only=False)))
     is_present = is_plain.copy()
     is_present[~is_plain] = [
-        x not in further and not (x.casefold() in usual if given is None else x in given)
+        x not in earlier_missing and not (x.casefold() in usual if given is None else x in given)
         for x in others
     ]
     has = {sign: np.asarray(compute.match_substring(distinct, sign)) for sign in ".,"}
@@ -230,17 +255,21 @@ def _survey(
 
 
 def _decimal_mark(column: _Column, evidence: set[str], sep: str, earlier: Provenance) -> str:
-    """A column such as 1,234 follows the other columns, the fitted file, or else custom."""
+    """Choose the decimal mark of a numeric column.
+
+    An ambiguous column, such as one of 1,234, follows the other columns, the fitted file, or else
+    custom. If none of them decides, the user is asked.
+    """
     if len(column.marks) == 1:
         return next(iter(column.marks))
     cell = next(column.present_among(column.has[","] | column.has["."]), None)
     if cell is None:
         return next(iter(evidence), ".")
     is_customary = "." in cell and sep != ";" and not evidence
-    own = next(iter(evidence)) if len(evidence) == 1 else "." if is_customary else None
+    likely = next(iter(evidence)) if len(evidence) == 1 else "." if is_customary else None
     if mark := earlier.dialect.get("decimal"):
         is_same_kind = sep == earlier.dialect["sep"]
-        if own in (None, mark) or (is_same_kind and not evidence):
+        if likely in (None, mark) or (is_same_kind and not evidence):
             return mark
         if (is_same_kind and "decimal" in earlier.options) or (sep == ONE_COLUMN and not evidence):
             warn(
@@ -249,8 +278,8 @@ def _decimal_mark(column: _Column, evidence: set[str], sep: str, earlier: Proven
                 "set decimal (--decimal)."
             )
             return mark
-    if own:
-        return own
+    if likely:
+        return likely
     readings = " or ".join(cell.translate(TO_PLAIN[mark]) for mark in ".,")
     question = f"In column {column.name!r}, {cell!r} could be {readings}"
     if sep == "," and not evidence:
@@ -263,7 +292,7 @@ def _decimal_mark(column: _Column, evidence: set[str], sep: str, earlier: Proven
 
 
 def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
-    """With `_twins`."""
+    """Convert the cells to floats, or to integers if all are written so, with `_two_spellings`."""
     is_plain, values = column.is_plain_with(mark), np.full(len(column.untrimmed), np.nan)
     plain = column.untrimmed if is_plain.all() else column.untrimmed.filter(is_plain)
     plain = plain if mark == "." else compute.replace_substring(plain, mark, ".")
@@ -278,10 +307,14 @@ def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
         ).as_py()
         and all(x.lstrip("+-").isdecimal() for x in others)
     )
-    return values.astype(np.int64) if is_whole else values, _twins(column, values)
+    return values.astype(np.int64) if is_whole else values, _two_spellings(column, values)
 
 
-def _labels(column: _Column, given: set[str] | None, further: set[str]) -> Any:
+def _non_numbers(column: _Column, given: set[str] | None, earlier_missing: set[str]) -> Any:
+    """Convert a column that is not numeric to truth values, to answers such as yes, or to text.
+
+    It warns of words that could be either a level or a missing value.
+    """
     present = set(column.present)
     folded = {cell.casefold() for cell in present}
     if folded and folded <= TRUTHS.keys():
@@ -291,17 +324,17 @@ def _labels(column: _Column, given: set[str] | None, further: set[str]) -> Any:
         return np.array([x.casefold() if x in present else None for x in column.cells], object)
     # Numbers with a stray word stay text, and a model that uses them names the cell.
     if given is None and 2 * sum(map(is_number, present)) <= len(present):
-        cells = [x for x in dict.fromkeys(column.cells) if x not in further]
+        cells = [x for x in dict.fromkeys(column.cells) if x not in earlier_missing]
         if kept := [x for x in cells if x.casefold() in MISSING_OR_LEVEL]:
             warn(
                 f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a "
-                f"level, not as missing. {_KEEP}"
+                f"level, not as missing. {_NA_ADVICE}"
             )
         present |= set(kept)
         if present and (gone := [x for x in cells if x and x not in present]):
             warn(
                 f"In column {column.name!r}, {listing(map(repr, gone))} is read as "
-                f"missing, not as a level. {_KEEP}"
+                f"missing, not as a level. {_NA_ADVICE}"
             )
     if not present:
         return np.full(len(column.cells), np.nan)

@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""Turn a file's bytes into text, guessing their encoding if need be."""
 
 import codecs
 import re
@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from bayeszi.errors import BayesziError, warn
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,11 +24,11 @@ _CODE_PAGES = [
     "gb18030",
     "cp949",
 ]
-"""In order of preference, where the text cannot decide."""
+"""The encodings tried for text that is not Unicode. Where several fit, the first is taken."""
 
 
 def decode(content: bytes, encoding: str | None, name: str) -> str:
-    """Text with plain line ends and composed accents, less any Markdown fence around it."""
+    """Decode text, with plain line ends and composed accents, less any Markdown fence around it."""
     encoding = encoding or _marked_encoding(content) or _guessed_code_page(content, name)
     try:
         text = content.decode(encoding)
@@ -58,7 +58,8 @@ def code_page(content: bytes, name: str, likely: str | None) -> str | None:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """Recognise Unicode by a byte order mark, by UTF-16's zero bytes, or by being valid UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     head = content[:2000]
@@ -74,7 +75,10 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _guessed_code_page(content: bytes, name: str) -> str:
-    """Code pages agree on digits, so that a wrong guess can garble a label but not a number."""
+    """Guess an encoding from the words that are not ASCII, and warn with an example of them.
+
+    Code pages agree on digits, so a wrong guess can garble a label but not a number.
+    """
     from charset_normalizer import from_bytes
 
     if b"\x00" in content:
@@ -94,12 +98,14 @@ def _guessed_code_page(content: bytes, name: str) -> str:
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0))
     # Two-byte text read one byte at a time changes case in the middle of words.
     matches = [match for match in matches if not _changes_case(str(match))] or matches
-    calmest = min((match.chaos for match in matches), default=0.0)
-    best = max((match.coherence for match in matches if match.chaos <= calmest + 0.02), default=0.0)
+    least_chaos = min((match.chaos for match in matches), default=0.0)
+    best = max(
+        (match.coherence for match in matches if match.chaos <= least_chaos + 0.02), default=0.0
+    )
     plausible = {
         x
         for match in matches
-        if match.chaos <= calmest + 0.02 and match.coherence >= best - 0.2
+        if match.chaos <= least_chaos + 0.02 and match.coherence >= best - 0.2
         for x in match.could_be_from_charset
     }
     encoding = next((page for page in _CODE_PAGES if page in plausible), _CODE_PAGES[0])

@@ -1,4 +1,4 @@
-"""From text to lines of cells."""
+"""Split delimited text into lines of cells, finding the separator if none is given."""
 
 import csv
 import re
@@ -10,19 +10,26 @@ from bayeszi.data.tables.spellings import is_word, trimmed
 from bayeszi.errors import BayesziError
 
 WHITESPACE, ONE_COLUMN = " ", "\x1f"
+"""The separators that stand for any run of blanks, and for a file with a single column."""
 _NAMES = {"tab": "\t", "\\t": "\t", "whitespace": WHITESPACE}
 _CANDIDATES = ("\t", ";", "|", ",", WHITESPACE)
-"""The rarer inside cells, the earlier."""
+"""The separators to try. Those that are rarer inside cells come first, and win ties."""
 _END = "\x1e"
+"""A last line that is added to the text. A quote that is never closed swallows it."""
 
 
 class Line(NamedTuple):
+    """The cells of one line, and its number in the file, counted from 1."""
+
     number: int
     cells: list[str]
 
 
 def split_text(text: str, sep: str | None, header: int | None, name: str) -> tuple[list[Line], str]:
-    """The lines, and the separator. `csv.Sniffer` is misled by titles and decimal commas."""
+    """Split text into lines of cells, and return them with the separator.
+
+    `csv.Sniffer` is not used to find the separator, since titles and decimal commas mislead it.
+    """
     rows = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', rows[0]):  # Excel's convention
         sep, rows[0] = sep or declared[1], ""
@@ -56,7 +63,7 @@ def _split(rows: Sequence[str], sep: str) -> list[Line]:
 
 
 def _likeliest(rows: Sequence[str]) -> str:
-    """The separator that cuts most lines into one number of cells, and the most into numbers."""
+    """Choose the separator that most consistently cuts the lines into one number of cells."""
     rows = [row[:100_000] for row in rows if row.strip()]
     if not rows or _is_one_numeric_column(rows):
         return ONE_COLUMN
@@ -76,7 +83,10 @@ def _likeliest(rows: Sequence[str]) -> str:
 
 
 def _is_one_numeric_column(rows: Sequence[str]) -> bool:
-    """Lines such as "1,5" or "12 345" are one number each, unless two names stand above them."""
+    """Tell whether lines such as "1,5" or "12 345" are one number each.
+
+    They are, unless two names stand above them.
+    """
     texts = [trimmed(row).strip('"') for row in rows]
     names = next((text for text in reversed(texts[: max(1, len(texts) // 2)]) if is_word(text)), "")
     body = [text for text in texts[len(texts) // 2 :] if text != names]

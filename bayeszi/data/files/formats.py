@@ -1,4 +1,4 @@
-"""File formats whose columns have types, and those that are refused, told by their first bytes."""
+"""Recognise by their first bytes the formats with typed columns, and those that are refused."""
 
 import io
 import re
@@ -19,13 +19,16 @@ from bayeszi.errors import BayesziError, BayesziWarning
 
 
 class TypedFormat(NamedTuple):
+    """A format whose columns have types: a pattern for its first bytes, and its reader."""
+
     name: str
     signature: bytes
     reader: Callable[..., pd.DataFrame]
     options: tuple[str, ...] = ()
-    """Those of `read_table` that apply. A reader gets `na_values` and `codes` as a `Decoder`."""
+    """The options of `read_table` that apply. `na_values` and `codes` arrive as a `Decoder`."""
 
     def read(self, content: bytes, name: str, decode: Decoder, **given: Any) -> pd.DataFrame:
+        """Call the reader, and turn any failure into an error that names the file."""
         options = {key: x for key, x in given.items() if x is not None and key not in _CODED}
         try:
             if "codes" not in self.options:
@@ -87,7 +90,10 @@ _REFUSED = {
 
 
 def typed_format(content: bytes, name: str) -> TypedFormat | None:
-    """None leaves a workbook or text. A format that is known and not read is refused."""
+    """Recognise a file's format, or return None for a workbook or text.
+
+    A format that is known but cannot be read is refused, with advice.
+    """
     for signature, (kind, fix) in _REFUSED.items():
         if re.match(signature, content, re.DOTALL):
             raise BayesziError(f"{name} is {kind}, and bayeszi does not read it. {fix}")

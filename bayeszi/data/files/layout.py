@@ -13,24 +13,26 @@ from bayeszi.data.tables.spellings import is_number, is_word, trimmed
 from bayeszi.errors import BayesziError, counted, listing, warn, whole_number
 
 _LINES_SEARCHED = 60
+"""The header is sought in this many lines, whose second half shows what a row looks like."""
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|mean|average", re.IGNORECASE)
 
 
 class Lines(NamedTuple):
-    """A table's lines."""
+    """A table as lines: its header, the column names in it, and the rows below."""
 
     header: Line
     names: list[str]
     body: list[Line]
 
     def columns(self) -> list[pa.Array]:
+        """Turn the rows into one column for each name. A short row is filled with empty cells."""
         cells = list(zip_longest(*(line.cells for line in self.body), fillvalue=""))
         cells += [("",) * len(self.body)] * (len(self.names) - len(cells))
-        return [pa.array(own, pa.large_string()) for own in cells[: len(self.names)]]
+        return [pa.array(column, pa.large_string()) for column in cells[: len(self.names)]]
 
 
 class Cells(NamedTuple):
-    """A table of untrimmed text."""
+    """A table as columns of untrimmed text."""
 
     names: list[str]
     columns: list[pa.Array]
@@ -38,7 +40,10 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, names: list[str], columns: list[pa.Array]) -> "Cells":
-        """Without empty columns that have no name, and with row names as the index."""
+        """Drop empty columns without a name, and take an unnamed first one as row names.
+
+        It counts as row names only if its cells are all different.
+        """
         kept = [
             (name, column)
             for name, column in zip(names, columns, strict=True)
@@ -57,11 +62,13 @@ class Cells(NamedTuple):
 
 
 def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> Cells:
+    """Find the table among the lines, and return it as columns of text."""
     found = find_lines(lines, header, sep, name)
     return Cells.of(found.names, found.columns())
 
 
 def find_lines(lines: list[Line], header: int | None, sep: str, name: str) -> Lines:
+    """Pick out the header and the rows. `header` is a line number, or None to search for it."""
     lines = [line for line in lines if any(map(trimmed, line.cells))]
     if not lines:
         raise BayesziError(f"{name} is empty. It needs a line of column names, and rows below it.")
@@ -87,7 +94,7 @@ def find_lines(lines: list[Line], header: int | None, sep: str, name: str) -> Li
 
 
 def _header_place(lines: list[Line], name: str) -> int:
-    """The fullest line above the first that holds numbers where the rest of the table does."""
+    """Find the header, as the fullest line above the first that looks like a row of data."""
     rows = [[trimmed(cell) for cell in line.cells] for line in lines[:_LINES_SEARCHED]]
     lower = rows[len(rows) // 2 :]
     numbers = Counter(j for row in lower for j, cell in enumerate(row) if is_number(cell))
@@ -95,8 +102,10 @@ def _header_place(lines: list[Line], name: str) -> int:
     numeric = {j for j, count in numbers.items() if count > words[j]}
 
     def is_data(row: list[str]) -> bool:
-        own = [cell for j, cell in enumerate(row) if j in numeric]
-        return 2 * sum(map(is_number, own)) >= max(len(numeric), 1) and not any(map(is_word, own))
+        in_numeric_columns = [cell for j, cell in enumerate(row) if j in numeric]
+        return 2 * sum(map(is_number, in_numeric_columns)) >= max(len(numeric), 1) and not any(
+            map(is_word, in_numeric_columns)
+        )
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     if first == 0:
@@ -165,6 +174,7 @@ def _without_notes(header: Line, body: list[Line], name: str) -> list[Line]:
 
 
 def _require_even(body: list[Line], width: int, sep: str, name: str) -> None:
+    """Refuse rows with more cells than the header, and warn if only some have fewer."""
     short = [line.number for line in body if len(line.cells) < width]
     for line in body:
         # Between spaces there is no telling which cell is the absent one.

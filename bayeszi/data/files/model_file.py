@@ -1,4 +1,4 @@
-"""Model files: the arguments of `bayeszi.model`, in TOML."""
+"""Read model files, which hold the arguments of `bayeszi.model` in TOML."""
 
 import inspect
 import os
@@ -22,12 +22,16 @@ _KEYS: dict[str, tuple[Any, str]] = {
     "priors": (dict | str, 'a [priors] table or "flat"'),
     "read": (dict, "a [read] table"),
 }
+"""For each key of a model file, the type of its value and the words for that type in an error."""
 
 
 def read_model_file(
     path: str | os.PathLike[str], reading: Mapping[str, Any] | None = None
 ) -> dict[str, Any]:
-    """`reading` overrides the file's [read] table, which holds options of `read_table`."""
+    """Read and check a model file, and return the arguments for `bayeszi.model`.
+
+    `reading` overrides the file's [read] table, which holds options of `read_table`.
+    """
     arguments = _parsed(decode(read_bytes(path), None, str(path)), str(path))
     for key, value in arguments.items():
         kind, phrase = choose(f"key in {path}:", key, _KEYS)
@@ -59,6 +63,7 @@ def _parsed(text: str, name: str) -> dict[str, Any]:
 
 
 def _data(model_file: Path, written: str, options: dict[str, Any]) -> TableFile:
+    """Locate the data file, relative to the model file, and check the options for reading it."""
     known = dict.fromkeys(list(inspect.signature(read_table).parameters)[1:])
     del known["labels"]  # the formula says which they are
     for key in options:

@@ -1,4 +1,4 @@
-"""What the vectors of R's classes mean: factors, dates, times, durations and long integers."""
+"""Interpret the vectors of R's classes: factors, dates, times, durations and long integers."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -103,6 +103,7 @@ def _larger_units(name: str, vector: "RObject") -> Any:
 
 
 def _zone(name: str, written: str | None) -> tzinfo:
+    """Find a time zone by its name or its POSIX offset, or else warn and return UTC."""
     if not written or written in ("UTC", "GMT"):
         return UTC
     try:

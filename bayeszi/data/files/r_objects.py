@@ -1,4 +1,4 @@
-"""R's serialised objects, parsed by rdata. Functions in them stay data, and nothing is run."""
+"""Inspect R's serialised objects, as rdata parses them. Functions stay data, and nothing is run."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,21 +16,22 @@ _ASCII = (None, "ANSI_X3.4-1968", "ASCII", "US-ASCII", "unknown")
 
 @dataclass(frozen=True, eq=False)
 class RObject:
-    """A view of rdata's tree. Its own converter would fail on a whole file for one odd object."""
+    """A view of one node in rdata's tree. rdata's own converter fails a file for one odd object."""
 
     node: Any
     encoding: str
-    """Of the text that is not marked with its own."""
+    """The encoding of any text that is not marked with its own."""
 
     @classmethod
     def parsed(cls, content: bytes, encoding: str | None) -> "RObject":
+        """Parse a file and return its top object. `encoding` overrides the one that R recorded."""
         data = parse(content)
         native = "utf-8" if data.extra.encoding in _ASCII else data.extra.encoding
         return cls(data.object, encoding or str(native))
 
     @property
     def type(self) -> str:
-        """As in R's sources: LGL, INT, REAL, STR, VEC for a list, LIST for a pairlist."""
+        """Its type as R's sources name it: LGL, INT, REAL, STR, VEC (list) or LIST (pairlist)."""
         return str(self.node.info.type.name)
 
     @cached_property
@@ -48,7 +49,7 @@ class RObject:
         return values.tolist() if isinstance(values, np.ndarray) else []
 
     def items(self) -> list[tuple[str, "RObject"]]:
-        """Of a list or a workspace. An entry without a name gets its position, from 1."""
+        """List the named entries of a list or a workspace. In a list, the nameless count from 1."""
         if self.type != "VEC":
             return list(self._pairs(self.node))
         names = self.attribute("names") or [None] * len(self.node.value)
@@ -56,7 +57,7 @@ class RObject:
         return [(name or str(place), self._view(node)) for place, (name, node) in entries]
 
     def values(self) -> Any:
-        """Of a vector, as an array. Missing integers and logicals are masked, and text is None."""
+        """Return a vector as an array. Missing text is None; integers and logicals are masked."""
         if self.type == "STR":
             return np.array([self._text(each) for each in self.node.value], object)
         return self.node.value

@@ -52,7 +52,10 @@ def _info(kind: RObjectType) -> RObjectInfo:
 
 
 def _expanders() -> dict[bytes, Any]:
-    """For R's compact vectors. rdata's know no limit, and misread 9:1 and as.character(NA)."""
+    """Give the functions that expand R's compact (ALTREP) vectors, by the name of their class.
+
+    rdata's own know no limit of size, and misread 9:1 and as.character(NA).
+    """
     expanded = 0
 
     def sequence(state: Any, kind: RObjectType, dtype: type) -> tuple[RObjectInfo, Any]:

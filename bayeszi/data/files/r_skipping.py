@@ -112,14 +112,14 @@ class _Skipping(Parser):
 
 
 class _Xdr(_Skipping, ParserXDR):
-    """R's usual format."""
+    """Reads R's usual format."""
 
 
 class _Binary(_Skipping, ParserBinary):
-    """The format of `xdr = FALSE`."""
+    """Reads the format of `xdr = FALSE`."""
 
 
 class _Ascii(_Skipping, ParserASCII):
-    """The format of `ascii = TRUE`, which does not write raw bytes as it writes text."""
+    """Reads the format of `ascii = TRUE`, which does not write raw bytes as it writes text."""
 
     _has_raw_bytes = False

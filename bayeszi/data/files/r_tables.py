@@ -1,4 +1,4 @@
-"""Data frames in R's .rds and .rda files."""
+"""Read data frames from R's .rds and .rda files."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -22,26 +22,30 @@ def read_r(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
+    """Read a file's data frame, leaving out with a warning the columns that a model cannot use.
+
+    `sheet` chooses among the data frames of a workspace or a list.
+    """
     from bayeszi.data.files.r_objects import RObject
 
     frame = _chosen_frame(RObject.parsed(content, encoding), sheet)
-    row_names, columns, others = frame.attribute("row.names"), list[pd.Series](), []
+    row_names, columns, left_out = frame.attribute("row.names"), list[pd.Series](), []
     is_compact = len(row_names) == 2 and row_names[0] is None  # NA, and the number of rows
     rows = abs(row_names[1]) if is_compact else len(row_names)
     for name, vector in frame.items():
         try:
-            own = list(_columns(name, vector, decode)) if vector.type in _VECTORS else []
+            converted = list(_columns(name, vector, decode)) if vector.type in _VECTORS else []
         except UnicodeError:  # which the option `encoding` mends
             raise
         except (ArithmeticError, LookupError, TypeError, ValueError):  # it belies its class
-            own = []
-        if own and (not row_names or all(len(column) == rows for column in own)):
-            columns += own
+            converted = []
+        if converted and (not row_names or all(len(column) == rows for column in converted)):
+            columns += converted
         else:
-            others.append(name)
-    if others:
+            left_out.append(name)
+    if left_out:
         warn(
-            f"Left out {listing(map(repr, others))}: a model cannot use a column of lists, or of "
+            f"Left out {listing(map(repr, left_out))}: a model cannot use a column of lists, or of "
             "other objects than one number or label for each row."
         )
     if len({len(column) for column in columns}) != 1:
@@ -79,7 +83,7 @@ def _chosen_frame(saved: "RObject", sheet: str | int | None) -> "RObject":
 
 
 def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Series]:
-    """A matrix gives several, under the names that write.csv would give them."""
+    """Convert a vector to a column, or a matrix to several, named as write.csv would name them."""
     column, shape = pd.Series(values_of(name, vector), name=name), vector.attribute("dim")
     labels, declared = {}, []
     if {"haven_labelled", "labelled"} & set(vector.classes):
@@ -95,7 +99,11 @@ def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Serie
         return
     rows, titles = shape[0], []
     if (dimnames := vector.attributes.get("dimnames")) and len(shape) == 2:
-        titles = list(own.values()) if (own := dimnames.items()[1][1]).type == "STR" else []
+        titles = (
+            list(column_names.values())
+            if (column_names := dimnames.items()[1][1]).type == "STR"
+            else []
+        )
     for j in range(len(column) // rows):
         part = column.iloc[j * rows : (j + 1) * rows].reset_index(drop=True)
         yield part.rename(f"{name}.{titles[j] if titles else j + 1}")

@@ -125,6 +125,7 @@ class TableFile:
         return "standard input" if str(self.source) == "-" else str(self.source)
 
     def read(self, labels: Labels) -> pd.DataFrame:
+        """Read the table. Its rows are numbered from 1, unless the file names them."""
         # Twice, since R compresses its files and a download may zip them again.
         content = _unpacked(_unpacked(read_bytes(self.source), self.name), self.name)
         table = self._as_before(content, labels)
@@ -152,7 +153,10 @@ class TableFile:
         return self._table(content, labels, {})
 
     def _table(self, content: bytes, labels: Labels, layout: Mapping[str, Any]) -> pd.DataFrame:
-        """`layout` stands in for options that were not given, where the format has them."""
+        """Read unpacked bytes with the reader for their format, and record the options used.
+
+        `layout` stands in for options that were not given, where the format has them.
+        """
         name, given = self.name, {key: x for key, x in self.options.items() if x is not None}
         missing = _as_set(given["na_values"]) if "na_values" in given else None
         common = ["header", "decimal", "na_values"]
@@ -187,6 +191,7 @@ class TableFile:
         return replace(Provenance.of(table), options=kept).attached_to(table)
 
     def _cells_of_text(self, text: str, options: Mapping[str, Any]) -> tuple[Cells, str]:
+        """Find the table in delimited text, and return its cells and the separator."""
         sep, header = options.get("sep"), options.get("header")
         if found := read_in_bulk(text, sep, header, self.name):
             return found
@@ -206,6 +211,7 @@ def _as_set(given: str | Sequence[str]) -> set[str]:
 
 
 def read_bytes(source: Source) -> bytes:
+    """Read all of a path, an open file, or standard input if the source is "-"."""
     stream = getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source
     try:
         content = (
@@ -219,6 +225,7 @@ def read_bytes(source: Source) -> bytes:
 
 
 def _unpacked(content: bytes, name: str) -> bytes:
+    """Undo gzip, bzip2, xz or a zip archive of one file. Anything else is returned as it is."""
     opener = next((each for magic, each in _PACKINGS.items() if re.match(magic, content)), None)
     try:
         if content.startswith(_ZIP):

@@ -88,6 +88,7 @@ def _read(reader: Any, content: bytes, encoding: str | None, limit: int) -> dict
 
 
 def _serve() -> None:
+    """Act as the child: read a request on standard input, and answer on standard output."""
     import pandas  # noqa: F401  (pyreadstat needs it later, when a failure would blame the file)
     import pyreadstat
 

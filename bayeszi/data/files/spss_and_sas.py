@@ -1,4 +1,4 @@
-"""Files from SPSS and SAS, through ReadStat. The codes that they declare missing are missing."""
+"""Read files from SPSS and SAS through ReadStat. Codes that they declare missing are missing."""
 
 import re
 from collections.abc import Callable
@@ -41,6 +41,8 @@ _SAS_NUMBERS = _formats(
 
 
 def read_spss(content: bytes, decode: Decoder, encoding: str | None = None) -> pd.DataFrame:
+    """Read a .sav, .zsav or .por file. Columns that SPSS displays as dates become times."""
+
     def typed(column: pd.Series, display: str) -> pd.Series:
         if _SPSS_TIMES.fullmatch(display) and not decode.keeps_count(column.name, "SPSS seconds"):
             return as_times(column.name, column, _SPSS_ORIGIN)
@@ -51,6 +53,7 @@ def read_spss(content: bytes, decode: Decoder, encoding: str | None = None) -> p
 
 
 def read_sas(content: bytes, decode: Decoder, encoding: str | None = None) -> pd.DataFrame:
+    """Read a .sas7bdat or XPORT file, with a warning if its value labels are kept elsewhere."""
     coded = []
 
     def typed(column: pd.Series, display: str) -> pd.Series:
@@ -82,7 +85,10 @@ def _read(
     typed: Callable[[pd.Series, str], pd.Series],
     decode: Decoder,
 ) -> pd.DataFrame:
-    """`typed` gives a column of numbers the type that its display format stands for."""
+    """Read a file with this function of pyreadstat, and decode its columns.
+
+    `typed` gives a column of numbers the type that its display format stands for.
+    """
     try:
         found = read_apart(reader, content, encoding, limits.FILE_BYTES)
     except ReaderFailedError as error:

@@ -1,4 +1,4 @@
-"""Stata's files, in which any number may carry a label, and a display format marks a date."""
+"""Read Stata's files, in which any number may carry a label and a display format marks a date."""
 
 import io
 import re
@@ -22,6 +22,7 @@ _JANUARY_LEAPS = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 
 
 
 def read_stata(content: bytes, decode: Decoder) -> pd.DataFrame:
+    """Read a .dta file with pandas, and convert its dates and value labels here."""
     options = {"convert_categoricals": False, "convert_dates": False, "iterator": True}
     with pd.read_stata(io.BytesIO(content), **options) as reader:
         table, label_sets = reader.read(), reader.value_labels()
@@ -56,12 +57,14 @@ def _times(name: str, counts: Floats, unit: str, shown: str) -> pd.Series:
 
 
 def _days_until(months: Floats) -> Floats:
+    """Count the days from the start of 1960 to the start of the month that many months later."""
     steps = np.nan_to_num(months).clip(-_FAR_MONTHS, _FAR_MONTHS).astype(np.int64)
     days = (np.datetime64(_ORIGIN, "M") + steps).astype("datetime64[D]") - np.datetime64(_ORIGIN)
     return np.where(np.isnan(months), np.nan, days.astype(float))
 
 
 def _without_leaps(seconds: Floats) -> Floats:
+    """Take out the leap seconds, which Stata's format %tC counts and NumPy does not."""
     months = [12 * x + 6 for x in _JULY_LEAPS] + [12 * x for x in _JANUARY_LEAPS]
     leaps = _days_until(np.sort(months) - 12.0 * 1960) * SECONDS["days"] + np.arange(len(months))
     return np.asarray(seconds - np.searchsorted(leaps, seconds, "right"))

@@ -1,4 +1,4 @@
-"""Dates and times, which statistical programs store as numbers since an origin of their own."""
+"""Convert dates and times, which statistical programs store as numbers since some origin."""
 
 from typing import Any
 

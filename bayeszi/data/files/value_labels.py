@@ -1,4 +1,8 @@
-"""Codes with labels, as Stata, SPSS and R's haven keep them. One rule serves them all."""
+"""Decode numbers that carry value labels, as Stata, SPSS and R's haven keep them.
+
+One rule serves them all. Codes that mean missing are removed first. A column then becomes a factor
+if every code in it has a label, and otherwise keeps its codes.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -17,7 +21,7 @@ from bayeszi.errors import listing, warn
 
 @dataclass(frozen=True)
 class Decoder:
-    """Applies that rule to one column after another, and notes in `found` what it learns."""
+    """Decodes one column after another, and notes in `found` what new rows will need to know."""
 
     missing: Collection[str] = ()
     """The codes and labels that mean missing, as empty text does."""
@@ -32,7 +36,10 @@ class Decoder:
     def __call__(
         self, column: pd.Series, labels: Mapping[Any, str], declared: Sequence[list[Any]] = ()
     ) -> pd.Series:
-        """`declared` holds the first and last code of each range that the file calls missing."""
+        """Remove a column's missing codes, and apply its labels.
+
+        `declared` holds the first and last code of each range that the file calls missing.
+        """
         name = column.name
         # haven labels its tagged missing values, which are no codes.
         labels = {code: label for code, label in labels.items() if label and pd.notna(code)}
@@ -70,7 +77,10 @@ class Decoder:
         return is_kept
 
     def _is_missing(self, value: Any) -> bool:
-        """A number goes by its value, so that -99.0 is -99. FALSE is no number."""
+        """Tell whether a value means missing. A number goes by its value, so -99.0 is -99.
+
+        FALSE does not count as a number.
+        """
         if isinstance(value, str) or as_number(value) is None:
             return value == "" or written(value) in self.missing
         return value in self._missing_numbers

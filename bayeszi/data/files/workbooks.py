@@ -1,4 +1,4 @@
-"""From an Excel or OpenDocument workbook to lines of cells."""
+"""Read a sheet of an Excel or OpenDocument workbook as lines of cells."""
 
 import io
 import unicodedata
@@ -10,7 +10,11 @@ from bayeszi.errors import BayesziError, choose, listing
 
 
 def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]:
-    """Without `sheet`, the only visible one that holds a table of numbers, or any table."""
+    """Read one sheet as lines of text cells.
+
+    Without `sheet`, it is the only visible one that holds a table of numbers or, if none does, the
+    only one that holds any table.
+    """
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -38,7 +42,7 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]
 
 
 def chosen_sheet(sheet: str | int, names: list[str], noun: str = "sheet") -> str:
-    """By name, or by position from 1. The command line gives a position as text."""
+    """Find a sheet by name, or by position from 1. The command line gives a position as text."""
     places = {str(i): name for i, name in enumerate(names, 1)}
     known = places if isinstance(sheet, int) else {name: name for name in names}
     return choose(noun, str(sheet), places | known if str(sheet) in places else known)
@@ -50,7 +54,7 @@ def _lines(book: Any, title: str) -> list[Line]:
 
 
 def _written(cell: Any) -> str:
-    """A number as text that reads back exactly, and could not be read with a decimal comma."""
+    """Write a cell as text. A number reads back exactly, and never as one with a decimal comma."""
     if isinstance(cell, float):
         text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(cell)
         return f"{text}0" if text[-4:-3] == "." and "e" not in text else text

@@ -87,7 +87,7 @@ def _quantiles(x: Floats, orders: Integers, levels: tuple[float, ...]) -> Floats
 
 
 def _normal_scores(x: Floats, orders: Integers, scores: Floats) -> tuple[Floats, Floats]:
-    """Give the normal scores of each draw's rank and of the rank of its distance from the median."""
+    """Give normal scores for the ranks of the draws, and of their distances from the median."""
     flat = x.reshape(len(x), -1)
     ranked, folded = np.empty((2, *flat.shape))
     _score_ranks(flat, orders, scores, ranked, folded, np.empty(flat.shape[1], np.int64))
@@ -120,7 +120,7 @@ def _score_ranks(
 
 @routine
 def _assign_scores(values: Floats, order: Integers, scores: Floats, out: Floats) -> None:
-    """Write each value's score to `out`, which may be `values`. Ties get that of their mean rank."""
+    """Write the scores to `out`, which may be `values`. Ties get that of their mean rank."""
     first = 0
     for last in range(order.size):
         if last + 1 == order.size or values[order[last + 1]] != values[order[last]]:

@@ -109,7 +109,7 @@ def _iterate(
     begin: int,
     stop: int,
 ) -> int:
-    """Fill in iterations `begin` to `stop` of the path, or fewer if it ends, and give its length."""
+    """Add iterations `begin` to `stop` to the path, or fewer if it ends, and give its length."""
     for i in range(begin, stop):
         if i == 0:
             log_densities[i] = log_density_at(density, frame, state.z, state.score)

@@ -87,7 +87,7 @@ class _WhitenedGrids:
         )
 
     def pilot(self) -> tuple[Lattice, tuple[str, ...]]:
-        """Widen a coarse lattice until its faces hold nothing that matters, or report heavy tails."""
+        """Widen a coarse lattice until its faces hold almost nothing, or report heavy tails."""
         size = self.ordered.target.size
         for _ in range(12):
             lattice = self.lattice([_PILOT_POINTS[size]] * size)
