@@ -23,26 +23,28 @@ class PoissonTotals(NamedTuple):
     is_truncated: bool = False
 
 
-class ComponentMoments(NamedTuple):
-    """Given its rows, a component's likelihood depends only on their count and moments.
+class PoissonRates(NamedTuple):
+    """Given its rows, each component is Poisson. The parameters are the weights and the rates.
 
-    The parameters are the weights, the means and, if `is_normal`, the sds. Otherwise rows are
-    Poisson. They come in the order of the likelihood's blocks.
+    Here and below, rows come in the order of the likelihood's blocks.
     """
 
     y: Floats
     exposure: Floats
-    size: int
-    is_normal: bool
-    spread: float
-    """Of the data."""
 
 
-class NormalComponents(NamedTuple):
+class NormalMeans(NamedTuple):
+    """Given its rows, each component is normal. The parameters are weights, means and sds."""
+
+    y: Floats
+    sd: float
+    """The sd of all rows together."""
+
+
+class NormalRegressions(NamedTuple):
     """Given its rows, each component is a normal regression of one or more responses.
 
-    The parameters are the weights, the locations, the sds and perhaps the correlations. Rows come
-    in the order of the likelihood's blocks.
+    The parameters are the weights, the locations, the sds and perhaps the correlations.
     """
 
     design: Floats
@@ -54,4 +56,4 @@ class NormalComponents(NamedTuple):
     """Among the labels, for each component and response."""
 
 
-Augmentation = LatentNormals | PoissonTotals | ComponentMoments | NormalComponents
+Augmentation = LatentNormals | PoissonTotals | PoissonRates | NormalMeans | NormalRegressions

@@ -79,12 +79,12 @@ def test_an_easy_search_ends_after_two_rounds_of_moves():
     target, climbs = target_of(bz.load_model(ROOT / "models" / "faithful.toml")), []
     rng = np.random.default_rng(1)
 
-    def optimiser(target, start):
+    def ascend(start):
         climbs.append(start)
         return optimise(target, start)
 
     starts = scattered_starts(target, 14, rng)
-    _, confirmation = find_optima(target, optimiser, starts, rng)
+    _, confirmation = find_optima(target, lambda _: ascend, starts, rng)
     assert len(climbs) == 3 * len(starts)
     assert confirmation.agreeing > 10
 

@@ -15,7 +15,7 @@ from bayeszi.data.formulas.left_side import LeftSide
 from bayeszi.data.formulas.terms import Part
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError, choose, listing
-from bayeszi.families.augmentation import NormalComponents
+from bayeszi.families.augmentation import NormalRegressions
 from bayeszi.families.bases.normal import normal
 from bayeszi.families.contract import Options
 from bayeszi.families.likelihood.blocks import Linear, Term
@@ -179,12 +179,12 @@ class ColumnsMixture(Mixture):
         columns, linears = list(data.y.T), self.component_linears(data.predictors)
         yield data, [tuple(term(own, j) for j in range(len(columns))) for own in linears], 0.0
 
-    def augmentation(self, data: Observations, layout: Layout) -> NormalComponents | None:
+    def augmentation(self, data: Observations, layout: Layout) -> NormalRegressions | None:
         if weights.design_of(data.predictors, self.size):
             return None
         means, sds = (component_places(layout, layout[name], self.size) for name in (MU, SIGMA))
         design = data.predictors[MEAN].matrix
-        return NormalComponents(design, data.y, means[..., None], sds + 0 * means)
+        return NormalRegressions(design, data.y, means[..., None], sds + 0 * means)
 
     def least_squares(self, data: Observations) -> LeastSquares:
         return LeastSquares(data, data.predictors[MEAN], data.y, np.array([True]))

@@ -15,7 +15,7 @@ from bayeszi.data.formulas.left_side import LeftSide
 from bayeszi.data.formulas.terms import Part
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError, choose
-from bayeszi.families.augmentation import ComponentMoments, NormalComponents
+from bayeszi.families.augmentation import Augmentation, NormalMeans, NormalRegressions, PoissonRates
 from bayeszi.families.contract import Options
 from bayeszi.families.distribution import Conditional
 from bayeszi.families.distribution_parameters import DistributionalParameter
@@ -167,19 +167,18 @@ class RegressionMixture(Mixture):
             and not self.shared
         )
 
-    def augmentation(
-        self, data: Observations, layout: Layout
-    ) -> ComponentMoments | NormalComponents | None:
+    def augmentation(self, data: Observations, layout: Layout) -> Augmentation | None:
         predictors, is_normal = data.predictors, self.kind.conjugacy == NORMAL
         if self._is_plain(data):
             blocks = [rows for _, rows in self.kind.base.density.forms(data)]
             y, exposure = np.hstack([(rows.y, exposures(rows)) for rows in blocks])
-            return ComponentMoments(y, exposure, self.size, is_normal, self.rough(data).sds[0])
+            sd = float(self.rough(data).sds[0])
+            return NormalMeans(y, sd) if is_normal else PoissonRates(y, exposure)
         if not is_normal or predictors.varying("sigma") or weights.design_of(predictors, self.size):
             return None
         _, locations, sds = (component_places(layout, each, self.size) for each in layout)
         design = predictors[MEAN].matrix
-        return NormalComponents(design, self.rough(data).responses, locations[:, None], sds)
+        return NormalRegressions(design, self.rough(data).responses, locations[:, None], sds)
 
     def least_squares(self, data: Observations) -> LeastSquares:
         y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]

@@ -167,7 +167,7 @@ def _is_plainly_a_maximum(
     if sketch is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
         return False
     mode = laplace_approximation(
-        sketch, optimiser(sketch, found.point).points[-1], workers, rounds=1
+        sketch, optimiser(sketch)(found.point).points[-1], workers, rounds=1
     )
     score = mode.whitening.pull_back(target.with_gradient(found.point[None])[1][0])
     return bool(score @ score < 1e-4) and not _problems(

@@ -1,162 +1,123 @@
-"""EM (Dempster, Laird and Rubin 1977; for inflated regressions, Lambert 1992).
+"""The EM algorithm (Dempster, Laird and Rubin 1977), for mixtures and zero-inflated models.
 
-The E-step shares each row among the alternatives of its block. The M-step maximises the
-likelihood in which every alternative is a block of its own, weighted by those shares: for example,
-a weighted count regression beside a binary regression with a fractional response.
+The E-step is `latent.allocation`. The M-step is the base's, in closed form, or else numerical.
+Every third iteration extrapolates, as in SQUAREM (Varadhan and Roland 2008), if that is no worse.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from weakref import WeakKeyDictionary
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers
-from bayeszi.families.likelihood.blocks import Block
-from bayeszi.inference.geometry.frames import Frame, log_density_at
-from bayeszi.inference.geometry.mode import laplace_approximation
-from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.arrays import Floats
+from bayeszi.inference.latent import numerical
+from bayeszi.inference.latent.allocation import Allocation, allocate
+from bayeszi.inference.latent.registry import conjugate_updates
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath
-from bayeszi.runtime.jit import also_compiled, compiled, routine
-from bayeszi.runtime.loops import add_scaled, copy, dot, fill
+from bayeszi.runtime.jit import compiled, routine
+from bayeszi.runtime.loops import copy
 from bayeszi.target.density import Density
-from bayeszi.target.responsibilities import share_rows, table_for
 from bayeszi.target.target import Target
 
-MOST_ITERATIONS = 5000
+_MOST_ITERATIONS = 5000
 _TOLERANCE = 1e-7
-_ROWS_PER_CALL = 4_000_000
-"""Python regains control, and sees Ctrl-C, after about this much work."""
-_MOST_EVALUATIONS, _EXACT, _ROUGH = 100, 1e-14, 1e-3
-"""An M-step ends when its gradient's squared length has fallen to such a share.
-
-A mixture's is rough, which spares much over its many restarts and costs hardly an iteration.
-"""
-_COMPLETE: WeakKeyDictionary[Target, tuple[Target, Integers]] = WeakKeyDictionary()
-
-Stretch = Callable[[Floats, Floats, int, int], tuple[int, bool]]
-"""`(states, log_densities, begin, stop)`: go on from state `begin`, to `stop` at the most.
-
-It gives how many states have their log density, and whether the last of those is the end.
-"""
+"""EM ends when it expects to gain less log-likelihood than this in all further iterations."""
+_WORK_PER_CALL = 4_000_000
+"""In rows times parameters. Python regains control, and sees Ctrl-C, after about this much work."""
 
 
 def objection(target: Target) -> str | None:
+    """Say why EM cannot fit this target, if it cannot."""
     if target.family.components or any(block.is_latent for block in target.likelihood().blocks):
         return None
     return "nothing in this family is latent, as it is in zero-inflated families and mixtures"
 
 
-def iterated(
-    stretch: Stretch, start: Floats, rows: int, first: int = MOST_ITERATIONS
-) -> OptimiserPath:
-    """Run stretches to the end. They begin with the length `first`, and grow."""
-    states, log_densities = np.empty((MOST_ITERATIONS + 1, start.size)), np.empty(MOST_ITERATIONS)
-    states[0], done, settled = start, 0, False
-    while not settled and done < MOST_ITERATIONS:
-        length = min(max(first, 2 * done), 1 + _ROWS_PER_CALL // rows)
-        done, settled = stretch(states, log_densities, done, min(done + length, MOST_ITERATIONS))
-    return OptimiserPath(states[:done].copy(), log_densities[:done].copy())
+def expectation_maximisation(target: Target) -> Callable[[Floats], OptimiserPath]:
+    """Prepare EM for a target, and give the function that runs it from a starting point."""
+    density, complete = target.density(), None
+    allocation, units = Allocation.of(target, density), np.linalg.norm(target.scale, axis=1)
+    if updates := conjugate_updates(target):
+        iterate, first_work = _loop_with(updates.maximise), updates.prepare(target)
+    else:
+        complete = numerical.CompleteData(target)
+        iterate, first_work = _loop_with(numerical.maximise), complete.first_work
+    longest = 3 + _WORK_PER_CALL // (len(target.data.y) * target.size)
+
+    def run(start: Floats) -> OptimiserPath:
+        points, heights = np.empty((_MOST_ITERATIONS + 2, start.size)), np.empty(_MOST_ITERATIONS)
+        points[0], work, done, has_ended = start, first_work, 0, False
+        while not has_ended and done < _MOST_ITERATIONS:
+            # A numerical M-step needs fresh curvatures, ever more seldom, and has no floor.
+            if complete and done:
+                if target.is_degenerate(points[done - 1]):
+                    break
+                work = complete.work_at(points[done])
+            length = min(max(1, 2 * done), longest) if complete else longest
+            stop = min(done + length, _MOST_ITERATIONS)
+            done, has_ended = iterate(density, allocation, work, units, points, heights, done, stop)
+        return OptimiserPath(points[:done].copy(), heights[:done].copy())
+
+    return run
 
 
-@also_compiled
-def has_ended(log_densities: Floats, i: int) -> bool:
-    """Whether all that is left to gain is negligible, if gains keep shrinking at their rate."""
-    if i < 2 or not math.isfinite(log_densities[i]):
-        return not math.isfinite(log_densities[i])
-    before = log_densities[i - 1] - log_densities[i - 2]
-    last = log_densities[i] - log_densities[i - 1]
-    return bool(
-        last <= 1e-14 * abs(log_densities[i]) or last * before < _TOLERANCE * (before - last)
-    )
+@cache
+def _loop_with(maximise: Callable[[Any, Allocation, Floats], None]) -> Callable[..., Any]:
+    """Compile EM's loop around an M-step."""
 
+    @compiled
+    def iterate(
+        density: Density,
+        allocation: Allocation,
+        work: Any,
+        units: Floats,
+        points: Floats,
+        heights: Floats,
+        begin: int,
+        stop: int,
+    ) -> tuple[int, bool]:
+        """Go on from `points[begin]`. Gives how many have a height, and whether EM has ended."""
+        plain = points[len(points) - 1]
+        for i in range(begin, stop):
+            extrapolates = i > 0 and i % 3 == 0
+            if extrapolates:
+                copy(plain, points[i])
+                _extrapolate(points[i - 2 :], units, i)
+            for attempt in range(2):
+                heights[i] = allocate(density, points[i], allocation, None)
+                if attempt or not extrapolates or heights[i - 1] <= heights[i] < math.inf:
+                    break
+                copy(points[i], plain)
+            if not math.isfinite(heights[i]) or (i % 3 == 2 and _has_converged(heights[i - 2 :])):
+                return i + 1, True
+            copy(points[i + 1], points[i])
+            maximise(work, allocation, points[i + 1])
+        return stop, False
 
-def expectation_maximisation(target: Target, start: Floats) -> OptimiserPath:
-    if target not in _COMPLETE:
-        _COMPLETE[target] = _completed(target)
-    (complete, sources), scale = _COMPLETE[target], target.scale
-    densities = target.density(), complete.density()
-    table, work = table_for(densities[0]), np.empty((4, start.size))
-    enough = _ROUGH if target.family.components else _EXACT
-
-    def stretch(points: Floats, log_densities: Floats, begin: int, stop: int) -> tuple[int, bool]:
-        nonlocal scale
-        if begin and target.is_degenerate(points[begin - 1]):
-            return begin, True
-        if begin:  # the curvature changes ever more slowly
-            scale = laplace_approximation(
-                complete, points[begin], scale=scale, rounds=1
-            ).whitening.root
-        frame = Frame.of(Whitening(points[begin], scale))
-        return _iterate(
-            *densities, sources, table, frame, work, enough, points, log_densities, begin, stop
-        )
-
-    return iterated(stretch, start, len(target.data.y), first=1)
-
-
-def _completed(target: Target) -> tuple[Target, Integers]:
-    """With weights to be filled in: for each block that needs them, from where in the table."""
-    likelihood, blocks, sources, column = target.likelihood(), list[Block](), [], 0
-    for block in (each for each in likelihood.blocks if each.weights.size):
-        if not block.is_latent:
-            blocks.append(block)
-            continue
-        for k, terms in enumerate(block.alternatives):
-            sources += [(len(blocks) + t, k, column) for t in range(len(terms))]
-            blocks += [Block.of(block.weights, term) for term in terms]
-        column += block.weights.size
-    complete = target.with_likelihood(replace(likelihood, blocks=tuple(blocks)))
-    return complete, np.array(sources, np.int64).reshape(-1, 3)
-
-
-@compiled
-def _iterate(
-    observed: Density,
-    complete: Density,
-    sources: Integers,
-    table: Floats,
-    frame: Frame,
-    work: Floats,
-    enough: float,
-    points: Floats,
-    log_densities: Floats,
-    begin: int,
-    stop: int,
-) -> tuple[int, bool]:
-    fill(work[0], 0.0)
-    for i in range(begin, stop):
-        log_densities[i] = share_rows(observed, points[i], table, None)
-        if has_ended(log_densities, i):
-            return i + 1, True
-        for b, k, column in sources:
-            block = complete.likelihood.blocks[b]
-            copy(
-                complete.likelihood.numbers[block["weights"] :][: block["rows"]], table[k, column:]
-            )
-        copy(points[i + 1], points[i])
-        _maximise(complete, frame, work, enough, points[i + 1])
-    return stop, False
+    return iterate
 
 
 @routine
-def _maximise(density: Density, frame: Frame, work: Floats, enough: float, point: Floats) -> None:
-    """Newton's steps under an earlier curvature, rescaled as by Barzilai and Borwein (1988)."""
-    z, score, trial, trial_score = work[0], work[1], work[2], work[3]
-    reached, step = log_density_at(density, frame, z, score), 1.0
-    first = length = dot(score, score)
-    for _ in range(_MOST_EVALUATIONS):
-        if not (length > enough * first and step * length > 1e-16 * abs(reached)):
-            return
-        copy(trial, z)
-        add_scaled(trial, step, score)
-        value = log_density_at(density, frame, trial, trial_score)
-        if not value > reached + 0.1 * step * length:
-            step = min(step / 3, 30 / math.sqrt(length))
-            continue
-        step *= length / max(length - dot(score, trial_score), length / 10)
-        reached, length = value, dot(trial_score, trial_score)
-        copy(z, trial)
-        copy(score, trial_score)
-        copy(point, frame.point[0])
+def _extrapolate(points: Floats, units: Floats, longest: float) -> None:
+    """Move the last of three iterates further along the parabola through them.
+
+    With r their first difference and v their second, it goes to x_0 + 2 a r + a^2 v. The step a is
+    |r| / |v|, in the given units, but at least 1, which is no move, and at most `longest`.
+    """
+    first_norm = second_norm = 0.0
+    for j in range(units.size):
+        first_norm += ((points[1, j] - points[0, j]) / units[j]) ** 2
+        second_norm += ((points[2, j] - 2 * points[1, j] + points[0, j]) / units[j]) ** 2
+    step = min(max(math.sqrt(first_norm / (second_norm + 1e-300)), 1.0), longest)
+    for j in range(units.size):
+        first, second = points[1, j] - points[0, j], points[2, j] - 2 * points[1, j] + points[0, j]
+        points[2, j] = points[0, j] + step * (2 * first + step * second)
+
+
+@routine
+def _has_converged(heights: Floats) -> bool:
+    """Say whether little is left to gain, if the gains among three heights shrink geometrically."""
+    before, last = heights[1] - heights[0], heights[2] - heights[1]
+    return bool(last <= 1e-14 * abs(heights[2]) or last * before < _TOLERANCE * (before - last))

@@ -13,13 +13,13 @@ from bayeszi.inference.diagnostics.importance import normalised
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.optimisers import normal_em
+from bayeszi.inference.latent.registry import conjugate_updates
 from bayeszi.inference.optimisers.copies import copies_in_order, relabelled_copy
+from bayeszi.inference.optimisers.em import expectation_maximisation
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
 from bayeszi.inference.optimisers.starts import scattered_starts
 from bayeszi.runtime.workers import Workers
-from bayeszi.target import normal_components
 from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
@@ -180,7 +180,7 @@ def _search(
     starts = scattered_starts(sketch, count, rng)
     if init is not None and count > 1:
         starts = np.vstack([starts, np.unique(init, axis=0)])
-    climber = _Climber(Ordered.of(sketch), workers)
+    climber = _Climber(sketch, workers)
     _, confirmation = search(sketch, climber.climb, starts, rng, _AS_MASSIVE)
     modes, swaps, expanded = climber.modes, 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
@@ -191,19 +191,20 @@ def _search(
         expanded += 1
     is_complete = expanded == len(modes)
     if sketch is not target:
-        climber = _Climber(Ordered.of(target), workers)
+        climber = _Climber(target, workers)
         for mode in contenders(target, _ranked(modes)[:_MOST_REFINED]):
             climber.climb(mode.point)
     return _ranked(climber.modes), is_complete, confirmation
 
 
-@dataclass
 class _Climber:
     """Optimises from one start after another, and keeps the distinct modes that it reaches."""
 
-    ordered: Ordered
-    workers: Workers
-    modes: list[Mode] = field(default_factory=list)
+    def __init__(self, target: Target, workers: Workers) -> None:
+        self.ordered, self.workers, self.modes = Ordered.of(target), workers, list[Mode]()
+        # With several columns, EM comes near a mode in far fewer evaluations than L-BFGS.
+        uses_em = target.layout.columns and conjugate_updates(target)
+        self.approach = expectation_maximisation(target) if uses_em else None
 
     def climb(self, start: Floats) -> tuple[Mode, int]:
         """Give the mode above a start, and about how many evaluations that took."""
@@ -225,9 +226,8 @@ class _Climber:
         """
         target, whitening, cost = self.ordered.target, None, 0
         most = max(2 * target.size, _SHORTEST_LEG)
-        if target.layout.columns and normal_components.applies(target):
-            # With several columns, EM comes near the mode in far fewer evaluations.
-            near = normal_em.expectation_maximisation(target, point).points
+        if self.approach:
+            near = self.approach(point).points
             point, cost = near[-1], len(near)
         for _ in range(_MOST_LEGS):
             run = optimise(target, point, whitening=whitening, until=self._is_known, most=most)

@@ -10,14 +10,15 @@ import numpy as np
 from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.optimisers import em, mixture_em, normal_em
+from bayeszi.inference.latent.registry import conjugate_updates
+from bayeszi.inference.optimisers import em
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath, optimise
 from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
-from bayeszi.target import memberships, normal_components
 from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
-Optimiser = Callable[[Target, Floats], OptimiserPath]
+Optimiser = Callable[[Target], Callable[[Floats], OptimiserPath]]
+"""It prepares for a target, and gives the function that climbs from a starting point."""
 SAME_LOG_DENSITY = 1e-3
 _MOST_SCREENED, _MOST_REFINED = 12, 3
 """How many of a sketch's optima are evaluated on all rows, and how many are optimised there. A
@@ -47,29 +48,30 @@ class Optimum:
         return not self.is_degenerate and self.log_density > -np.inf, self.log_density
 
 
-def _closed_form(target: Target) -> Optimiser | None:
-    if memberships.applies(target):
-        return mixture_em.expectation_maximisation
-    return normal_em.expectation_maximisation if normal_components.applies(target) else None
+def lbfgs(target: Target) -> Callable[[Floats], OptimiserPath]:
+    """Prepare L-BFGS. A gradient leads up a spike without end, so EM takes over there if it can."""
+    has_floor = conjugate_updates(target) is not None
 
+    def ascend(start: Floats) -> OptimiserPath:
+        run = optimise(target, start, tolerance=1e-6, until=lambda x, _: target.is_degenerate(x))
+        if not (has_floor and target.is_degenerate(run.points[-1])):
+            return run
+        # From the last sound point, since one step can take sigma far below EM's floor.
+        last = max(bisect_left(run.points, True, key=target.is_degenerate) - 1, 0)
+        return run.continued(em.expectation_maximisation(target)(run.points[last]), last)
 
-def lbfgs(target: Target, start: Floats) -> OptimiserPath:
-    """A gradient leads up a spike without end, so EM takes over there and settles the rest."""
-    run = optimise(target, start, tolerance=1e-6, until=lambda x, _: target.is_degenerate(x))
-    if not ((takes_over := _closed_form(target)) and target.is_degenerate(run.points[-1])):
-        return run
-    # From the last sound point, since one step can take sigma far below the floor that EM keeps.
-    last = max(bisect_left(run.points, True, key=target.is_degenerate) - 1, 0)
-    return run.continued(takes_over(target, run.points[last]), last)
+    return ascend
 
 
 def quickest(target: Target) -> Optimiser:
-    return normal_em.expectation_maximisation if normal_components.applies(target) else lbfgs
+    updates = conjugate_updates(target)
+    return em.expectation_maximisation if updates and updates.outruns_lbfgs else lbfgs
 
 
 def choose_optimiser(method: str, target: Target) -> Optimiser:
-    latent = _closed_form(target) or em.expectation_maximisation
-    optimiser = choose("method", method, {"auto": quickest(target), "lbfgs": lbfgs, "em": latent})
+    """Give the optimiser that a user has named, or refuse it if it does not apply."""
+    known = {"auto": quickest(target), "lbfgs": lbfgs, "em": em.expectation_maximisation}
+    optimiser = choose("method", method, known)
     if method == "em" and (objection := em.objection(target)):
         raise BayesziError(f"method='em' does not apply: {objection}. Use auto or lbfgs.")
     return optimiser
@@ -77,7 +79,8 @@ def choose_optimiser(method: str, target: Target) -> Optimiser:
 
 def plain_optima(target: Target, optimiser: Optimiser, starts: Floats) -> list[Optimum]:
     """Run the optimiser once from each start, and give the distinct ends, the best first."""
-    return _distinct(target, [_end(target, optimiser(target, start)) for start in starts])
+    ascend = optimiser(target)
+    return _distinct(target, [_end(target, ascend(start)) for start in starts])
 
 
 def find_optima(
@@ -88,11 +91,12 @@ def find_optima(
     is_brief: bool = False,
 ) -> tuple[list[Optimum], Confirmation | None]:
     """Search on from each start by moves, and give the distinct optima, the best first."""
+    ascend = optimiser(target)
     verdicts = dict[float, bool]()  # by height, since to judge an end can cost more than its run
     visited = {False: list[Optimum](), True: list[Optimum]()}  # by verdict, the best few
 
     def climb(start: Floats) -> tuple[Optimum, int]:
-        run = optimiser(target, start)
+        run = ascend(start)
         if (level := round(run.log_densities[-1], 4)) not in verdicts:
             verdicts[level] = target.is_degenerate(run.points[-1])
             alike = visited[verdicts[level]]
@@ -105,15 +109,15 @@ def find_optima(
 
 def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[Optimum]:
     """Optimise on all rows the few optima of a sketch that could still come first."""
-    chosen = contenders(target, rough[:_MOST_SCREENED])[:_MOST_REFINED]
-    return _distinct(target, [_end(target, optimiser(target, x.point), x.runs) for x in chosen])
+    ascend, chosen = optimiser(target), contenders(target, rough[:_MOST_SCREENED])[:_MOST_REFINED]
+    return _distinct(target, [_end(target, ascend(x.point), x.runs) for x in chosen])
 
 
 def settled(target: Target, optimum: Optimum) -> Optimum:
     """On a spike with no floor: fit the other parameters, with those on the spike held."""
     values = target.coordinates.values(optimum.point)
     is_held = target.family.collapsed(target.data, target.layout, values)
-    if _closed_form(target) or not is_held.any():
+    if conjugate_updates(target) or not is_held.any():
         return optimum
     scale = target.scale * ~is_held[target.coordinates.has_coordinate, None]
     rest = optimise(

@@ -1,7 +1,6 @@
-"""Chains that any of the sweeps can move."""
+"""The chains of a Gibbs sampler, whichever sweep moves them."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -10,12 +9,26 @@ from bayeszi.inference.contract import Settings
 from bayeszi.inference.drawing import Segment
 from bayeszi.target.target import Target
 
+Sweep = Callable[[Floats, np.random.Generator, Floats, Integers], None]
+"""`sweep(point, rng, out, monitor)` moves an unconstrained point in place, once for each row of
+`out`, and records there where it went."""
 
-class PointSweep(partial[None]):
-    """A sweep whose state is an unconstrained point."""
+
+def on_reported_scale(target: Target, sweep: Sweep) -> Sweep:
+    """Adapt a sweep that moves the parameters as they are reported to one that moves points."""
+
+    def adapted(point: Floats, rng: np.random.Generator, out: Floats, monitor: Integers) -> None:
+        values = np.zeros((len(out), len(target.layout.labels)))
+        sweep(target.coordinates.values(point), rng, values, monitor)
+        out[:] = target.coordinates.points(values)
+        point[:] = out[-1]
+
+    return adapted
 
 
 class GibbsChains:
+    """Chains that each keep one draw for every `thin` sweeps."""
+
     takes_any_labels = True
     is_spent = False
     """A sweep does a bounded amount of work, so the limit on draws is budget enough."""
@@ -23,12 +36,11 @@ class GibbsChains:
     def __init__(
         self,
         target: Target,
-        sweep: Callable[..., None],
+        sweep: Sweep,
         starts: Floats,
         settings: Settings,
         thin: int = 1,
     ) -> None:
-        """A sweep moves reported values, or if it is a `PointSweep`, unconstrained points."""
         self.target, self.sweep, self.points, self.thin = target, sweep, starts, thin
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
 
@@ -37,19 +49,16 @@ class GibbsChains:
         self.advance(count)
 
     def advance(self, count: int) -> Segment:
-        target, chains = self.target, len(self.points)
-        moves_points = isinstance(self.sweep, PointSweep)
-        states = self.points.copy() if moves_points else target.coordinates.values(self.points)
-        visited = np.empty((chains, count, states.shape[1]))
+        """Take this many more draws of each chain."""
+        target, chains, points = self.target, len(self.points), self.points.copy()
+        visited = np.empty((chains, count, target.size))
 
         def run(c: int, monitor: Integers) -> None:
-            out = np.empty((count * self.thin, states.shape[1]))
-            self.sweep(states[c], self.rngs[c], out, monitor)
+            out = np.empty((count * self.thin, target.size))
+            self.sweep(points[c], self.rngs[c], out, monitor)
             visited[c] = out[self.thin - 1 :: self.thin]
 
         self.workers.map(run, range(chains), "Sampling", chains * count * self.thin)
-        points = visited if moves_points else target.coordinates.points(visited)
-        values = target.coordinates.values(visited) if moves_points else visited
-        self.points = points[:, -1]
-        log_densities = target.log_density(end_to_end(points), self.workers, "Sampling")
-        return Segment(values, {"lp": log_densities.reshape(chains, count)})
+        self.points = points
+        lp = target.log_density(end_to_end(visited), self.workers, "Sampling")
+        return Segment(target.coordinates.values(visited), {"lp": lp.reshape(chains, count)})

@@ -1,38 +1,33 @@
-"""Which Gibbs sampler suits a target. Each has `sweeper(target)`.
-
-That makes `sweep(state, rng, out, monitor)`, which fills `out` with the states that follow.
-"""
+"""The choice of a Gibbs sampler. Each is a module whose `sweeper(target)` gives a `Sweep`."""
 
 from types import ModuleType
 
+import numpy as np
+
 from bayeszi.arrays import Floats
-from bayeszi.families.augmentation import ComponentMoments, LatentNormals, PoissonTotals
+from bayeszi.families.augmentation import LatentNormals, PoissonTotals
 from bayeszi.inference.contract import Settings
-from bayeszi.inference.mcmc.gibbs import counts, mixture, normal_mixture, probit, slicing
+from bayeszi.inference.latent.registry import conjugate_updates
+from bayeszi.inference.mcmc.gibbs import counts, mixture, probit, slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
-from bayeszi.target import normal_components
 from bayeszi.target.target import Target
 
 _CHEAP_SWEEP = 12_000
 """In rows times parameters, the most work for which many sweeps can go into one draw."""
 _SWEEPS_PER_DRAW, _SLICED_SWEEPS_PER_DRAW = 20, 2
 """Between jumps. A sweep of slice steps evaluates the density several times for each parameter."""
-_BY_AUGMENTATION: dict[type, ModuleType] = {
-    LatentNormals: probit,
-    PoissonTotals: counts,
-    ComponentMoments: mixture,
-}
+_BY_AUGMENTATION: dict[type, ModuleType] = {LatentNormals: probit, PoissonTotals: counts}
 
 
 def with_latent_data(target: Target) -> ModuleType | None:
-    if normal_components.applies(target):
-        return normal_mixture
-    return _BY_AUGMENTATION.get(type(target.augmentation))
+    """Give the sampler that fills in latent data, if the likelihood has a form that allows one."""
+    return mixture if conjugate_updates(target) else _BY_AUGMENTATION.get(type(target.augmentation))
 
 
 def sampler_for(target: Target) -> ModuleType | None:
-    """Every mixture has one."""
-    if target.has_whole_weights and (conjugate := with_latent_data(target)):
+    """Give the target's Gibbs sampler, if it has one. Every mixture does."""
+    # A weight stands for so many observations, each with latent data of its own.
+    if not np.any(target.data.weights % 1) and (conjugate := with_latent_data(target)):
         return conjugate
     return slicing if target.family.components else None
 

@@ -1,13 +1,14 @@
 """Gibbs for Poisson, zero-inflated and hurdle counts without predictors, on three statistics."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.augmentation import PoissonTotals
-from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, draw_conditional
+from bayeszi.inference.latent.conditionals import draw_conditional, of_probability, of_rate
+from bayeszi.inference.mcmc.gibbs.chains import Sweep, on_reported_scale
 from bayeszi.runtime.jit import compiled, managed
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.workers import DONE, STOP
@@ -16,10 +17,10 @@ from bayeszi.target.target import Target
 _MU, _ZERO_PROB = 0, 1
 
 
-def sweeper(target: Target) -> Callable[..., None]:
+def sweeper(target: Target) -> Sweep:
     totals, slots = target.augmentation, target.density().prior.slots
     assert isinstance(totals, PoissonTotals)
-    return lambda *chain: _sweep(slots, *totals, *chain)
+    return on_reported_scale(target, partial(_sweep, slots, *totals))
 
 
 @compiled
@@ -46,14 +47,11 @@ def _sweep(
                 structural = float(rng.binomial(int(zeros), 1 / (1 + odds)))
             poisson_rows = zeros + positives - structural
         if state.size > 1:
-            statistics = SufficientStatistics(
-                structural, zeros + positives - structural, 0.0, 0.0, 0.0, 0.0
-            )
+            statistics = of_probability(structural, zeros + positives - structural)
             state[_ZERO_PROB] = draw_conditional(
                 slots[_ZERO_PROB], statistics, state[_ZERO_PROB], rng
             )
-        statistics = SufficientStatistics(total, 0.0, poisson_rows, 0.0, 0.0, 0.0)
-        state[_MU] = draw_conditional(slots[_MU], statistics, mu, rng)
+        state[_MU] = draw_conditional(slots[_MU], of_rate(total, poisson_rows), mu, rng)
         copy(out[i], state)
         monitor[DONE] += 1
 

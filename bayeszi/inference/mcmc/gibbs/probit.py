@@ -9,7 +9,6 @@ by elliptical slice sampling (Murray, Adams and MacKay 2010), which never reject
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ from scipy import linalg
 
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.families.augmentation import LatentNormals
-from bayeszi.inference.mcmc.gibbs.conditionals import SufficientStatistics, slice_step
+from bayeszi.inference.latent.conditionals import SufficientStatistics, slice_step
+from bayeszi.inference.mcmc.gibbs.chains import Sweep, on_reported_scale
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import POSITIVE, REAL
 from bayeszi.runtime.jit import compiled, managed, routine
@@ -46,7 +46,7 @@ class _Problem(NamedTuple):
     scale_slots: Records
 
 
-def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
+def sweeper(target: Target, expansion: bool = True) -> Sweep:
     [coef], data, centres = target.layout, target.augmentation, target.coordinates.centres
     assert isinstance(data, LatentNormals)
     free, fixed, design = coef.free, np.nan_to_num(coef.constants), data.design
@@ -65,29 +65,28 @@ def sweeper(target: Target, expansion: bool = True) -> Callable[..., None]:
     inverse = linalg.solve_triangular(root, np.eye(len(root)))
     whitened, rows = x[:, free] @ inverse, rows @ inverse
     problem = _Problem(
-        whitened.T.ravel(), offset, data.signs, data.repeats.astype(np.int64),
-        (precision**2 * (mean - shift)) @ rows - (data.repeats * offset) @ whitened,
-        rows, shift, mean, precision, target.density().prior.slots[free],
-        all(prior.name in ("normal", "flat") for prior in priors), flat_slots(POSITIVE),
-    )  # fmt: skip
+        columns=whitened.T.ravel(),
+        offset=offset,
+        signs=data.signs,
+        repeats=data.repeats.astype(np.int64),
+        mean_shift=(precision**2 * (mean - shift)) @ rows - (data.repeats * offset) @ whitened,
+        prior_rows=rows,
+        prior_shift=shift,
+        stand_in_mean=mean,
+        stand_in_precision=precision,
+        slots=target.density().prior.slots[free],
+        is_conjugate=all(prior.name in ("normal", "flat") for prior in priors),
+        scale_slots=flat_slots(POSITIVE),
+    )
 
     def sweep(state: Floats, rng: np.random.Generator, out: Floats, monitor: Integers) -> None:
         theta = root @ (state + first[:, 0] * (state @ centres))[free]
         thetas = np.zeros((len(out), len(root)))
-        _sweep(
-            problem,
-            expansion,
-            theta,
-            rng,
-            thetas,
-            np.empty(len(x)),
-            np.empty((4, len(root))),
-            monitor,
-        )
+        sums, scratch = np.empty(len(x)), np.empty((4, len(root)))
+        _sweep(problem, expansion, theta, rng, thetas, sums, scratch, monitor)
         out[:] = thetas @ (to_reported[:, free] @ inverse).T + to_reported @ fixed
-        state[:] = out[-1]
 
-    return sweep
+    return on_reported_scale(target, sweep)
 
 
 def _stand_in(prior: Prior) -> tuple[float, float]:
@@ -141,7 +140,14 @@ def _sweep(
             # With theta integrated out, stretching all latents has a density of this form.
             residual = max(squares - dot(fitted, fitted), 1e-300)
             drift = dot(sums, problem.offset) + dot(fitted, problem.mean_shift)
-            statistics = SufficientStatistics(count - 1.0, 0.0, -drift, residual, 0.0, 0.0)
+            statistics = SufficientStatistics(
+                log_power=count - 1.0,
+                log1m_power=0.0,
+                rate=-drift,
+                precision=residual,
+                centre=0.0,
+                squares=0.0,
+            )
             stretch = slice_step(problem.scale_slots[0], statistics, 1.0, rng)
             copy(proposal, theta)
             add_scaled(proposal, stretch - 1, fitted)

@@ -5,12 +5,11 @@ its excess. So nothing is tuned, and a component that loses its rows can still r
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.inference.mcmc.gibbs.chains import PointSweep
+from bayeszi.inference.mcmc.gibbs.chains import Sweep
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import add_scaled, copy
 from bayeszi.runtime.workers import DONE, STOP
@@ -21,14 +20,10 @@ _NARROWEST = 6.0
 """In rough posterior sds. The widest suits a component with a single row."""
 
 
-def sweeper(target: Target) -> Callable[..., None]:
-    axes, reach = (
-        _NARROWEST * np.ascontiguousarray(target.scale.T),
-        math.sqrt(target.data.count + 1),
-    )
-    return PointSweep(
-        lambda *chain: _sweep(target.density(), axes, reach, np.empty((3, target.size)), *chain)
-    )
+def sweeper(target: Target) -> Sweep:
+    axes = _NARROWEST * np.ascontiguousarray(target.scale.T)
+    reach = math.sqrt(target.data.count + 1)
+    return lambda *chain: _sweep(target.density(), axes, reach, np.empty((3, target.size)), *chain)
 
 
 @compiled

@@ -1,10 +1,11 @@
-"""Draw one number from its full conditional: exactly if its prior is conjugate, else by slicing."""
+"""Draws of one parameter from its full conditional: exact under a conjugate prior, else sliced."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeszi.arrays import Floats
 from bayeszi.priors import distributions as shapes
 from bayeszi.runtime.jit import managed, routine
 from bayeszi.target.slots import FIXED, log_prior_at
@@ -15,25 +16,63 @@ _MOST_STEPS_OUT = 200
 
 
 class SufficientStatistics(NamedTuple):
-    """What the completed data say about x. Every conditional log-likelihood here has the form
+    """What the completed data say about a parameter x. Its conditional log-likelihood is
 
     log_power log x + log1m_power log(1 - x) - rate x
     - precision (x - centre)^2 / 2 - squares / 2x^2
     """
 
-    log_power: float = 0.0
-    log1m_power: float = 0.0
-    rate: float = 0.0
-    precision: float = 0.0
-    centre: float = 0.0
-    squares: float = 0.0
+    log_power: float
+    log1m_power: float
+    rate: float
+    precision: float
+    centre: float
+    squares: float
+
+
+@routine
+def of_rate(events: float, exposure: float) -> SufficientStatistics:
+    return SufficientStatistics(
+        log_power=events, log1m_power=0.0, rate=exposure, precision=0.0, centre=0.0, squares=0.0
+    )
+
+
+@routine
+def of_probability(successes: float, failures: float) -> SufficientStatistics:
+    return SufficientStatistics(
+        log_power=successes, log1m_power=failures, rate=0.0, precision=0.0, centre=0.0, squares=0.0
+    )
+
+
+@routine
+def of_mean(centre: float, precision: float) -> SufficientStatistics:
+    return SufficientStatistics(
+        log_power=0.0, log1m_power=0.0, rate=0.0, precision=precision, centre=centre, squares=0.0
+    )
+
+
+@routine
+def of_sd(rows: float, squares: float) -> SufficientStatistics:
+    return SufficientStatistics(
+        log_power=-rows, log1m_power=0.0, rate=0.0, precision=0.0, centre=0.0, squares=squares
+    )
+
+
+@routine
+def store(slot: Any, x: float, point: Floats) -> None:
+    """Put a parameter's value into an unconstrained point, unless the parameter is fixed."""
+    if slot["coordinate"] != FIXED:
+        point[slot["coordinate"]] = link(slot, x)
 
 
 @managed
 def draw_conditional(
     slot: Any, statistics: SufficientStatistics, x: float, rng: np.random.Generator
 ) -> float:
-    """The next value of the parameter that `slot` describes, which is now at x."""
+    """Give the next value of the parameter that `slot` describes, which is now at x.
+
+    A gamma, beta or normal full conditional is drawn from exactly. Any other gets a slice step.
+    """
     if slot["coordinate"] == FIXED:
         return x
     shape, support = slot["shape"], (slot["low"], slot["high"])
@@ -73,7 +112,7 @@ def _log_conditional(slot: Any, statistics: SufficientStatistics, u: float) -> f
 def slice_step(
     slot: Any, statistics: SufficientStatistics, x: float, rng: np.random.Generator
 ) -> float:
-    """Neal (2003), by stepping out and shrinking, on the unconstrained scale."""
+    """Slice sample on the unconstrained scale, by stepping out and shrinking (Neal 2003)."""
     u, width = link(slot, x), 1.0
     if slot["low"] == -math.inf:
         width = 2 / math.sqrt(statistics.precision + 1 / slot["scale"] ** 2)
