@@ -66,6 +66,11 @@ class Relabelling:
         return own + self.layout.slices[parameter.name].start
 
     @cached_property
+    def component_places(self) -> Integers:
+        """For each component, the labels of what it does not share, apart from its weight."""
+        return np.hstack([self.own_places(p) for p in self.parameters if p.domain != SIMPLEX])
+
+    @cached_property
     def _places(self) -> Integers:
         return np.hstack(list(map(self.own_places, self.parameters)) or [np.zeros((0, 0), int)])
 

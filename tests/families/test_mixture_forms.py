@@ -135,7 +135,7 @@ def test_default_priors_are_independent_of_units(name):
     for data in (TABLE, moved):
         target = target_of(mixture(name, data))
         points = target.coordinates.points(
-            target.family.starts(target.data, 3, np.random.default_rng(0))
+            target.family.search.starts(target.data, 3, np.random.default_rng(0))
         )
         likelihood = target.without_prior().log_density(points)
         ratios.append(np.diff(target.log_density(points) - likelihood))

@@ -103,9 +103,9 @@ def test_one_start_that_misses_a_narrow_line_is_told_so():
 def test_a_covariance_that_is_singular_to_rounding_has_collapsed():
     target = target_of(crabs())
     values = target.coordinates.values(target.coordinates.start())
-    assert not target.family.is_degenerate(target.data, target.layout, values)
+    assert not target.family.search.is_degenerate(target.data, target.layout, values)
     values[target.layout.slices["cor"].start] = 1.0 + 1e-12
-    assert target.family.is_degenerate(target.data, target.layout, values)
+    assert target.family.search.is_degenerate(target.data, target.layout, values)
 
 
 @lenient

@@ -29,7 +29,7 @@ class LeastSquares:
     design: Design
     responses: Floats
     """A column for each: on the link scale, and less any offset."""
-    is_own: Mask
+    differs: Mask
     """The columns of the design in whose coefficients components differ."""
 
     def _basis(self, columns: Mask) -> Floats:
@@ -43,7 +43,7 @@ class LeastSquares:
     @cached_property
     def pooled(self) -> Floats:
         """The coefficients of one regression for all rows."""
-        basis = self._basis(np.full(self.is_own.size, True))
+        basis = self._basis(np.full(self.differs.size, True))
         x, middle = self.design.matrix @ basis, self.responses[0] * self.design.has_intercept
         weighted = x.T * self.data.weights
         found = basis @ np.linalg.lstsq(weighted @ x, weighted @ (self.responses - middle))[0]
@@ -62,16 +62,16 @@ class LeastSquares:
         return np.where(sds > 1e-14 * size, sds, np.where(size > 0, size, 1.0))
 
     @cached_property
-    def own_basis(self) -> Floats:
-        return self._basis(self.is_own)
+    def varying_basis(self) -> Floats:
+        return self._basis(self.differs)
 
     @cached_property
-    def own_design(self) -> Floats:
-        return np.asarray(self.design.matrix @ self.own_basis)
+    def varying_design(self) -> Floats:
+        return np.asarray(self.design.matrix @ self.varying_basis)
 
     def departures(self, memberships: Floats) -> Floats:
-        """Each component's regression of the residuals on `own_design`. Rows run last."""
-        x, weighted = self.own_design, self._weighted(memberships)
+        """Each component's regression of the residuals on `varying_design`. Rows run last."""
+        x, weighted = self.varying_design, self._weighted(memberships)
         if not x.size:  # components differ only in their spreads
             return np.zeros((*weighted.shape[:-1], 0, self.responses.shape[1]))
         gram = _weighted_products(weighted, x, x) + 1e-12 * np.eye(x.shape[1])
@@ -80,14 +80,14 @@ class LeastSquares:
     def guess(self, memberships: Floats, caution: float = 1.0) -> Guess:
         """Fit each component to its rows, and to `caution` more rows of a typical spread."""
         weighted, departures = self._weighted(memberships), self.departures(memberships)
-        errors = self.residuals - self.own_design @ departures
+        errors = self.residuals - self.varying_design @ departures
         counts = weighted.sum(axis=-1)[..., None, None] + 1
         scatter = (errors.mT * (memberships * self.data.weights)[..., None, :]) @ errors
         typical = np.diag((self.sds / memberships.shape[-2]) ** 2)
         shares = counts[..., 0, 0] / counts.sum(axis=(-3, -2, -1))[..., None]
         return Guess(
             shares,
-            self.pooled + self.own_basis @ departures,
+            self.pooled + self.varying_basis @ departures,
             (scatter + caution * typical) / counts,
         )
 

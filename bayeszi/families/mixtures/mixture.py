@@ -15,18 +15,19 @@ from bayeszi.data.formulas.formula import BAR, WEIGHT, Formula
 from bayeszi.data.rows import Rows
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError, warn, whole_number
+from bayeszi.families.averaging import Spreads
 from bayeszi.families.checking import Advice
 from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.distribution_parameters import spellings
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Linked, Term
-from bayeszi.families.mixtures import problems, sketches, weights
-from bayeszi.families.mixtures.blend import Blend
+from bayeszi.families.mixtures import coresets, weights
+from bayeszi.families.mixtures.diagnosis import MixtureDiagnosis
 from bayeszi.families.mixtures.kinds import Kind
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
-from bayeszi.families.mixtures.moves import moved_memberships
+from bayeszi.families.mixtures.outcome import MixtureOutcome
+from bayeszi.families.mixtures.search import MixtureSearch
 from bayeszi.families.mixtures.sharing import checked_names
-from bayeszi.families.mixtures.starts import first_memberships
 from bayeszi.families.predictions import Interpretation
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout, Parameter
@@ -34,8 +35,6 @@ from bayeszi.priors.parameters import Layout, Parameter
 MOST_COMPONENTS = 20
 _UNITS = "units"
 _NUMBERS_AT_ONCE = 1_000_000
-_CAUTION_OF_MOVES = 0.01
-"""In rows of a typical spread. It keeps a start from being singular, yet lets it be narrow."""
 Alternatives = list[tuple[Term, ...]]
 
 
@@ -83,10 +82,6 @@ class Mixture(Family):
     @property
     def components(self) -> int:
         return self.size
-
-    @property
-    def restarts(self) -> int:
-        return 6 + 4 * self.size if self.size > 1 else 1
 
     def with_options(self, formula: Formula, options: Options) -> Self:
         for part in formula.parts:
@@ -149,14 +144,14 @@ class Mixture(Family):
         """For each block: its rows, each component's terms, and a constant."""
 
     @abstractmethod
-    def least_squares(self, data: Observations) -> LeastSquares: ...
+    def as_regression(self, data: Observations) -> LeastSquares: ...
 
     @abstractmethod
     def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
         """For each of `component_parameters`, a row of its entries for each guess."""
 
     @abstractmethod
-    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
+    def fits_exactly(self, ols: LeastSquares, rows: Mask) -> bool:
         """Whether a component can pass through all these rows, or nearly has to."""
 
     # Its likelihood.
@@ -194,7 +189,7 @@ class Mixture(Family):
         eta = super().arguments(linked, predictors)
         return eta if predictors.units is None else eta | {_UNITS: predictors.units}
 
-    def outcome(self, eta: Mapping[Any, Tensor]) -> Blend:
+    def outcome(self, eta: Mapping[Any, Tensor]) -> MixtureOutcome:
         each = [
             {key: x for key, x in eta.items() if isinstance(key, str)} for _ in range(self.size)
         ]
@@ -202,7 +197,9 @@ class Mixture(Family):
             if not isinstance(key, str):
                 each[key[0]][key[1]] = x
         log_odds = [own.pop(WEIGHT, 0.0) for own in each]
-        return Blend(log_odds, list(map(self.component, each)), (0, WEIGHT) in eta, eta.get(_UNITS))
+        return MixtureOutcome(
+            log_odds, list(map(self.component, each)), (0, WEIGHT) in eta, eta.get(_UNITS)
+        )
 
     def given_other_rows(
         self,
@@ -210,11 +207,11 @@ class Mixture(Family):
         data: Observations,
         rows: Integers | slice,
         known: Floats | None = None,
-    ) -> Blend:
+    ) -> MixtureOutcome:
         """The other rows of its unit change a row's weights."""
-        blend = self.outcome(self.arguments(linked, data.predictors.take(rows)))
+        outcome = self.outcome(self.arguments(linked, data.predictors.take(rows)))
         if (units := data.predictors.units) is None or not len(y := data.y[rows]):
-            return blend
+            return outcome
         related = np.flatnonzero(np.isin(units, units[rows]))
         whole, places = data.take(related, data.predictors.designs), np.zeros(units.size, np.int64)
         places[related], seen = (
@@ -230,13 +227,13 @@ class Mixture(Family):
         log_odds = list(np.concatenate(pieces, axis=1))
         if known is None:
             own = 1.0 if data.multipliers is None else data.multipliers[rows]
-            joint = zip(log_odds, blend.parts, strict=True)
+            joint = zip(log_odds, outcome.parts, strict=True)
             log_odds = [each - own * part.log_density(y) for each, part in joint]
-        return replace(blend, log_odds=log_odds, is_normalised=False)
+        return replace(outcome, log_odds=log_odds, is_normalised=False)
 
     def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
         """Within a unit, a weight applies to the row's density in each component."""
-        if not isinstance(outcome, Blend) or outcome.units is None:
+        if not isinstance(outcome, MixtureOutcome) or outcome.units is None:
             return super().weighted_log_density(outcome, y, multipliers)
         pairs = zip(outcome.log_weights(), outcome.parts, strict=True)
         return np.asarray(
@@ -247,74 +244,44 @@ class Mixture(Family):
         self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
     ) -> Tensor:
         """A unit's is divided among its rows."""
-        if not isinstance(outcome, Blend) or outcome.units is None:
+        if not isinstance(outcome, MixtureOutcome) or outcome.units is None:
             return super().log_likelihood_terms(outcome, y, weights, ops)
         of_units = reduce(ops.logaddexp, outcome.joint_of_units(y, weights, ops))
         return of_units * weights / ops.unit_totals(weights, outcome.units)
 
-    # Its many modes.
+    def outcome_at(self, layout: Layout, values: Floats, data: Observations) -> MixtureOutcome:
+        """Give the outcome of these rows at reported values, or at each row of them."""
+        return self.outcome(self.arguments(layout.linked(values), data.predictors))
 
-    def rough(self, data: Observations) -> LeastSquares:
+    def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> MixtureOutcome:
+        return self.outcome(eta)
+
+    # Its many modes, and what can go wrong.
+
+    @property
+    def search(self) -> MixtureSearch:
+        return MixtureSearch(self)
+
+    def diagnosis(self, data: Observations, layout: Layout) -> MixtureDiagnosis:
+        return MixtureDiagnosis(self, data, layout)
+
+    def least_squares(self, data: Observations) -> LeastSquares:
+        """Give `as_regression`, which is made once for each set of rows."""
         if self not in data.derived:
-            data.derived[self] = self.least_squares(data)
+            data.derived[self] = self.as_regression(data)
         return cast(LeastSquares, data.derived[self])
 
-    def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
-        rough = self.rough(data)
-        step = max(_NUMBERS_AT_ONCE // (self.size * rough.responses.size), 8)
-        batches = (min(step, count - done) for done in range(0, count, step))
-        return np.vstack(
-            [self.fitted(rough, first_memberships(rough, self.size, n, rng)) for n in batches]
-        )
-
-    def moves(
-        self, data: Observations, layout: Layout, values: Floats, rng: np.random.Generator
-    ) -> Floats:
-        rough, found = self.rough(data), []
-        step = max(_NUMBERS_AT_ONCE // (self.size * rough.responses.size), 8)
-        for some in np.split(values, range(step, len(values), step)):
-            with np.errstate(all="ignore"):
-                blend = self.outcome(self.arguments(layout.linked(some), data.predictors))
-                log_joints = self.log_joints(blend, data).swapaxes(0, 1)
-            log_joints = np.nan_to_num(log_joints, nan=-1e100, neginf=-1e100, posinf=1e100)
-            memberships = moved_memberships(rough, log_joints, rng)
-            found.append(self.fitted(rough, memberships, _CAUTION_OF_MOVES))
-        return np.vstack(found)
-
-    def log_joints(self, blend: Blend, data: Observations) -> Floats:
-        """For each component, the log of its weight times its density of each row or its id."""
-        has_units = blend.units is not None
-        joints = blend.joint_of_units(data.y, data.weights) if has_units else blend.joint(data.y)
-        return np.array(np.broadcast_arrays(*joints))
-
-    def fitted(self, rough: LeastSquares, memberships: Floats, caution: float = 1.0) -> Floats:
-        """Rough values for memberships shaped (guesses, components, rows)."""
-        guess, data = rough.guess(memberships, caution), rough.data
+    def fitted(self, ols: LeastSquares, memberships: Floats, caution: float = 1.0) -> Floats:
+        """Give approximate values for memberships shaped (guesses, components, rows)."""
+        guess, data = ols.guess(memberships, caution), ols.data
         shares = weights.values(guess.shares, data.predictors)
         return np.hstack([shares, *self.component_values(data, guess)])
 
-    def sketch(self, data: Observations) -> Observations:
-        is_large = sketches.is_worth_sampling(data, self.size)
-        return sketches.sampled(self.rough(data), self.size) if is_large else data
+    def coreset(self, data: Observations) -> Observations:
+        """Give a weighted sample of the rows if they are many, and otherwise all of them."""
+        is_large = coresets.is_worth_sampling(data, self.size)
+        return coresets.sampled(self.least_squares(data), self.size) if is_large else data
 
-    # What can go wrong.
-
-    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
-        return list(problems.of_components(self, data, layout, values))
-
-    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
-        return bool(problems.collapsed_components(self, data, layout, values).any())
-
-    def collapsed(self, data: Observations, layout: Layout, values: Floats) -> Mask:
-        result = np.zeros(values.size, bool)
-        for k in np.flatnonzero(problems.collapsed_components(self, data, layout, values)):
-            for linear in self.component_linears(data.predictors)[k].values():
-                result[layout.slices[linear.parameter]][list(linear.entries or ())] = True
-        return result
-
-    def why_improper(self, data: Observations, layout: Layout) -> str | None:
-        for each in layout if self.size > 1 else ():
-            own = each.by_component
-            if own and each.flat[own.places[:, own.is_own]].any():
-                return f"A component can be empty, and then nothing holds its {each.name}."
-        return None
+    sketch = property(lambda self: self.coreset)  # TRANSITIONAL
+    is_degenerate = property(lambda self: self.search.is_degenerate)  # TRANSITIONAL
+    starts = property(lambda self: self.search.starts)  # TRANSITIONAL

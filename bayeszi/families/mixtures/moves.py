@@ -25,84 +25,84 @@ _CORE_CANDIDATES, _CONCENTRATIONS = 8, 3
 the first few refits (Rousseeuw and Van Driessen 2006), and the optimiser does the rest."""
 
 
-def moved_memberships(rough: LeastSquares, log_joints: Floats, rng: np.random.Generator) -> Floats:
+def moved_memberships(ols: LeastSquares, log_joints: Floats, rng: np.random.Generator) -> Floats:
     """Make one move from each fit. The kinds take turns, so that a small batch has all of them."""
     moves: list[Move] = [_split, _narrow, _shake, _seed, _narrow_another, _adopt_outliers]
-    if rough.own_design.shape[1] > 1:
+    if ols.varying_design.shape[1] > 1:
         moves.append(_cross_over)
     turns = rng.permutation(len(log_joints)) + rng.integers(len(moves))
     pairs = zip(turns, log_joints, strict=True)
-    memberships = np.array([moves[turn % len(moves)](rough, own, rng) for turn, own in pairs])
+    memberships = np.array([moves[turn % len(moves)](ols, own, rng) for turn, own in pairs])
     # Components that start equal never part.
     return np.asarray(memberships + 1e-6 * rng.random(memberships.shape))
 
 
-def _split(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _split(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Dissolve one component into the others, and cut another in two along a random plane."""
     freed, memberships = _dissolved(log_joint, rng)
-    host = _by_size(rough, memberships, rng)
-    weights = (memberships[host] + 1e-9) * rough.data.weights
-    errors = rough.residuals - rough.own_design @ rough.departures(memberships[host])
+    host = _by_size(ols, memberships, rng)
+    weights = (memberships[host] + 1e-9) * ols.data.weights
+    errors = ols.residuals - ols.varying_design @ ols.departures(memberships[host])
     side = _projection(errors, weights, rng)
-    if rough.own_design.shape[1] > 1 and (choice := rng.integers(3)):
-        along = _projection(rough.own_design, weights, rng)
+    if ols.varying_design.shape[1] > 1 and (choice := rng.integers(3)):
+        along = _projection(ols.varying_design, weights, rng)
         side = along * side if choice == 1 else along + rng.normal() * side  # lines that cross
-    [side] = by_unit(rough, side[None])
+    [side] = by_unit(ols, side[None])
     taken = memberships[host] * (side > _quantile(side, weights, rng.uniform(0.2, 0.8)))
     memberships[host] -= taken
     memberships[freed] = taken
     return memberships
 
 
-def _narrow(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _narrow(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Shrink one component to its tightest rows, and leave its other rows to the rest."""
     freed, memberships = _dissolved(log_joint, rng)
-    core = _core(rough, special.softmax(log_joint, axis=0)[freed], rng)
+    core = _core(ols, special.softmax(log_joint, axis=0)[freed], rng)
     return _given_to(freed, core, memberships)
 
 
-def _narrow_another(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _narrow_another(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Dissolve one component, and start it again on the tightest rows of another."""
     freed, memberships = _dissolved(log_joint, rng)
-    core = _core(rough, memberships[_by_size(rough, memberships, rng)], rng)
+    core = _core(ols, memberships[_by_size(ols, memberships, rng)], rng)
     return _given_to(freed, core, memberships)
 
 
-def _adopt_outliers(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _adopt_outliers(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Dissolve one component, and start it again on the rows that the mixture fits worst."""
     freed, memberships = _dissolved(log_joint, rng)
-    fit = np.logaddexp.reduce(log_joint, axis=0) + _noise(rough, rng) * 2
+    fit = np.logaddexp.reduce(log_joint, axis=0) + _noise(ols, rng) * 2
     share = rng.uniform(0.1, 0.8) / len(log_joint)
-    return _given_to(freed, fit <= _quantile(fit, rough.data.weights, share), memberships)
+    return _given_to(freed, fit <= _quantile(fit, ols.data.weights, share), memberships)
 
 
-def _seed(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _seed(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Dissolve one component, and start a small one on the neighbours of a poorly fitted row."""
     freed, memberships = _dissolved(log_joint, rng)
     fit = np.logaddexp.reduce(log_joint, axis=0)
     seed = np.argmax(rng.gumbel(size=fit.size) - fit * rng.uniform(0.5, 1.5))
-    responses = rough.responses if rng.random() < 0.5 else rough.residuals
-    features = by_unit(rough, (responses / rough.sds).T).T
+    responses = ols.responses if rng.random() < 0.5 else ols.residuals
+    features = by_unit(ols, (responses / ols.sds).T).T
     distances = np.sum((features - features[seed]) ** 2, axis=1)
-    fewest = (rough.own_design.shape[1] + rough.responses.shape[1] + 1) / rough.data.count
+    fewest = (ols.varying_design.shape[1] + ols.responses.shape[1] + 1) / ols.data.count
     share = min(fewest, 0.5) ** (mix := rng.random()) * (0.5 / len(log_joint)) ** (1 - mix)
-    is_near = distances <= _quantile(distances, rough.data.weights, share)
+    is_near = distances <= _quantile(distances, ols.data.weights, share)
     return _given_to(freed, is_near, memberships)
 
 
-def _shake(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _shake(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Assign the rows at random, under flattened probabilities. Those on a border move most."""
-    gumbel = np.array([-np.log(-np.log(_noise(rough, rng))) for _ in log_joint])
+    gumbel = np.array([-np.log(-np.log(_noise(ols, rng))) for _ in log_joint])
     labels = np.argmax(log_joint + 10 ** rng.uniform(0, 1.2) * gumbel, axis=0)
     return 1.0 * (labels == np.arange(len(log_joint))[:, None])
 
 
-def _cross_over(rough: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
+def _cross_over(ols: LeastSquares, log_joint: Floats, rng: np.random.Generator) -> Floats:
     """Let two regressions exchange their rows beyond some value of a predictor."""
     memberships = special.softmax(log_joint, axis=0)
     pair = rng.choice(len(log_joint), 2, replace=False)
-    column = rough.own_design[:, rng.choice(np.flatnonzero(np.ptp(rough.own_design, axis=0)))]
-    cut = _quantile(column, rough.data.weights, rng.uniform(0.2, 0.8))
+    column = ols.varying_design[:, rng.choice(np.flatnonzero(np.ptp(ols.varying_design, axis=0)))]
+    cut = _quantile(column, ols.data.weights, rng.uniform(0.2, 0.8))
     is_beyond = column > cut if cut < column.max() else column == cut
     memberships[pair] = np.where(is_beyond, memberships[pair[::-1]], memberships[pair])
     return np.asarray(memberships)
@@ -121,24 +121,24 @@ def _given_to(component: int, rows: Mask, memberships: Floats) -> Floats:
     return memberships
 
 
-def _by_size(rough: LeastSquares, memberships: Floats, rng: np.random.Generator) -> int:
-    sizes = memberships @ rough.data.weights
+def _by_size(ols: LeastSquares, memberships: Floats, rng: np.random.Generator) -> int:
+    sizes = memberships @ ols.data.weights
     return int(rng.choice(len(sizes), p=sizes / sizes.sum()))
 
 
-def _core(rough: LeastSquares, membership: Floats, rng: np.random.Generator) -> Mask:
+def _core(ols: LeastSquares, membership: Floats, rng: np.random.Generator) -> Mask:
     """Find rows of one component that lie close to a regression, or close together.
 
     These are the concentration steps of least trimmed squares (Rousseeuw and Van Driessen 2006):
     fit a handful of rows, keep the share of all rows that is nearest to that fit, and fit again.
     """
-    weights, share = (membership + 1e-9) * rough.data.weights, rng.uniform(*_CORE_SHARES)
-    handful = rough.own_design.shape[1] + rough.responses.shape[1] - 1
+    weights, share = (membership + 1e-9) * ols.data.weights, rng.uniform(*_CORE_SHARES)
+    handful = ols.varying_design.shape[1] + ols.responses.shape[1] - 1
     seeds = rng.choice(len(weights), (_CORE_CANDIDATES, handful), p=weights / weights.sum())
     kept = np.zeros((_CORE_CANDIDATES, len(weights)))
     np.put_along_axis(kept, seeds, 1.0, axis=1)
     for _ in range(_CONCENTRATIONS):
-        distances = squared_distances(rough, kept[:, None], is_elliptical=True)[:, 0]
+        distances = squared_distances(ols, kept[:, None], is_elliptical=True)[:, 0]
         reaches = np.array([_quantile(each, weights, share) for each in distances])
         kept = (distances <= reaches[:, None]) * (membership + 1e-9)
     best = kept[reaches.argmin()]
@@ -158,10 +158,10 @@ def _projection(columns: Floats, weights: Floats, rng: np.random.Generator) -> F
     return np.asarray(centred @ (axes @ (direction / np.sqrt(spectrum.clip(min=1e-300)))))
 
 
-def _noise(rough: LeastSquares, rng: np.random.Generator) -> Floats:
+def _noise(ols: LeastSquares, rng: np.random.Generator) -> Floats:
     """Draw a uniform number for each row, which is the same within an id."""
-    units = rough.data.predictors.units
-    return rng.random(len(rough.responses)) if units is None else rng.random(units.max() + 1)[units]
+    units = ols.data.predictors.units
+    return rng.random(len(ols.responses)) if units is None else rng.random(units.max() + 1)[units]
 
 
 def _quantile(x: Floats, weights: Floats, level: float) -> float:

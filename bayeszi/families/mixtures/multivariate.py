@@ -86,9 +86,6 @@ class ColumnsMixture(Mixture):
     def margin(self, column: int) -> "ColumnsMixture":
         return replace(self, column=column)
 
-    def has_mass(self, y: Floats) -> Mask:
-        return np.zeros(len(y), bool)
-
     def _terms(self) -> dict[str, tuple[str, ...]]:
         terms = {MU: self.names, SIGMA: () if self.covariance == SPHERICAL else self.names}
         pairs = tuple(map("~".join, combinations(self.names, 2)))
@@ -104,14 +101,19 @@ class ColumnsMixture(Mixture):
 
     def component_parameters(self, data: Observations) -> list[Parameter]:
         self._refuse_dependent_columns(data.y)
-        rough, size, terms, width = self.rough(data), self.size, self._terms(), len(self.names)
-        sds = rough.sds / size
+        ols, size, terms, width = (
+            self.least_squares(data),
+            self.size,
+            self._terms(),
+            len(self.names),
+        )
+        sds = ols.sds / size
         margins = (replace(data, y=column) for column in data.y.T)
         assert self.kind.mean_prior is not None
         means = Parameter(
-            MU, REAL, tuple(map(self.kind.mean_prior, margins)), rough.pooled[0], sds**-2
+            MU, REAL, tuple(map(self.kind.mean_prior, margins)), ols.pooled[0], sds**-2
         )
-        scales = _prior_scales(rough, size, self._is_correlated)
+        scales = _prior_scales(ols, size, self._is_correlated)
         priors = tuple(Prior(INVERSE_WISHART, (width + 1.0, float(x))) for x in scales)
         if self.covariance == SPHERICAL:
             sds, scales = (np.sqrt([np.mean(x**2)]) for x in (sds, scales))
@@ -186,7 +188,7 @@ class ColumnsMixture(Mixture):
         design = data.predictors[MEAN].matrix
         return NormalRegressions(design, data.y, means[..., None], sds + 0 * means)
 
-    def least_squares(self, data: Observations) -> LeastSquares:
+    def as_regression(self, data: Observations) -> LeastSquares:
         return LeastSquares(data, data.predictors[MEAN], data.y, np.array([True]))
 
     def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
@@ -205,8 +207,8 @@ class ColumnsMixture(Mixture):
             found.append(products / (sds[..., earlier] * sds[..., later]).reshape(products.shape))
         return found
 
-    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
-        y = rough.responses[rows]
+    def fits_exactly(self, ols: LeastSquares, rows: Mask) -> bool:
+        y = ols.responses[rows]
         if len(y) <= (len(self.names) + 1 if self._is_correlated else 2):
             return True
         if self._is_correlated:
@@ -214,38 +216,32 @@ class ColumnsMixture(Mixture):
         is_tied = np.ptp(y, axis=0) == 0
         return bool(is_tied.all() if self.covariance == SPHERICAL else is_tied.any())
 
-    def data_problems(self, data: Observations, layout: Layout) -> list[str]:
-        return []
-
-    def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        return None
-
 
 def _labelled(one: Parameter, terms: tuple[str, ...], size: int) -> Parameter:
     dim = f"{one.name}_columns" if terms else None
     return replace(one, dim=dim, coords=terms, information=one.information / size)
 
 
-def _prior_scales(rough: LeastSquares, size: int, is_correlated: bool) -> Floats:
+def _prior_scales(ols: LeastSquares, size: int, is_correlated: bool) -> Floats:
     """They follow the components' widths, however far apart those lie.
 
     Take the intervals that hold half as many values as one of `size` equal components. Up to half
     of them span a gap between components, so a width is a lower quantile of their lengths. Where
     values are rounded, a component on the commonest one is kept about as wide as the rounding.
     """
-    weights, count = rough.data.weights, rough.data.count
+    weights, count = ols.data.weights, ols.data.count
     levels = (np.arange(_MOST_ROWS_FOR_SCALE) + 0.5) / _MOST_ROWS_FOR_SCALE
-    y = rough.responses[np.searchsorted(weights.cumsum(), levels * count)]
+    y = ols.responses[np.searchsorted(weights.cumsum(), levels * count)]
     ordered, span = np.sort(y, axis=0), levels.size // (2 * size)
     widths = np.quantile(ordered[span:] - ordered[:-span], 0.3, axis=0)
-    ends = rough.responses.min(axis=0), rough.responses.max(axis=0)
+    ends = ols.responses.min(axis=0), ols.responses.max(axis=0)
     distinct = [np.unique(column, return_counts=True) for column in np.vstack([y, *ends]).T]
     steps = np.array([np.median(np.diff(values)) for values, _ in distinct])
     tied = np.array([counts.max() for _, counts in distinct]) / levels.size * count
     if not is_correlated:  # on tied rows, the sd is the scale over their number
         return np.asarray(np.maximum.reduce([widths / 2, steps / 2, steps * tied / 7]))
-    z = rough.residuals / rough.sds
-    given_others = rough.sds / np.sqrt(np.diag(np.linalg.inv((z.T * weights) @ z / count)))
+    z = ols.residuals / ols.sds
+    given_others = ols.sds / np.sqrt(np.diag(np.linalg.inv((z.T * weights) @ z / count)))
     # The inverse Wishart counts as df rows, here with 0.6 of the spread that is expected.
     as_rows = 0.6 * np.sqrt(widths.size + 1) * np.minimum(widths, given_others)
     return np.asarray(np.maximum(as_rows, steps * np.sqrt(tied / 12)))

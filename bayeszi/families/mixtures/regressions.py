@@ -16,12 +16,13 @@ from bayeszi.data.formulas.terms import Part
 from bayeszi.data.sample import Observations
 from bayeszi.errors import BayesziError, choose
 from bayeszi.families.augmentation import Augmentation, NormalMeans, NormalRegressions, PoissonRates
-from bayeszi.families.contract import Options
+from bayeszi.families.contract import Diagnosis, Options
 from bayeszi.families.distribution import Conditional
 from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.blocks import Linear
 from bayeszi.families.links import LINKS, LOG
-from bayeszi.families.mixtures import sketches, weights
+from bayeszi.families.mixtures import coresets, weights
+from bayeszi.families.mixtures.diagnosis import MixtureDiagnosis
 from bayeszi.families.mixtures.kinds import NORMAL, POISSON, exposures
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.mixture import Alternatives, Mixture
@@ -102,7 +103,11 @@ class RegressionMixture(Mixture):
         return [f"{self.kind.base.notation.partition('(')[0]}({', '.join(arguments)})", *lines]
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
-        kind, defaults, sd = self.kind, self.kind.base.defaults(data), self.rough(data).sds[0]
+        kind, defaults, sd = (
+            self.kind,
+            self.kind.base.defaults(data),
+            self.least_squares(data).sds[0],
+        )
         own, information = defaults[MEAN], defaults[MEAN].information
         if kind.conjugacy == POISSON:  # one guess serves all, and a far higher one looks flat
             information = min(information + 0.1, 1e5 * max(data.y.min(), 1.0))
@@ -127,13 +132,13 @@ class RegressionMixture(Mixture):
                 one = each.reported(data, default)
                 one = _uncentred(one) if is_shared[0] and not is_shared.all() else one
             else:
-                start = self.rough(data).pooled[0] if each.name == MEAN else [default.start]
+                start = self.least_squares(data).pooled[0] if each.name == MEAN else [default.start]
                 one = Parameter(
                     each.name, each.link.domain, (default.prior,), np.array(start),
                     default.information,
                 )  # fmt: skip
             found.append(for_each_component(one, self.size, is_shared))
-        return _spread_out(found, float(self.rough(data).sds[0]))
+        return _spread_out(found, float(self.least_squares(data).sds[0]))
 
     def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
         shared, found = self._shared(predictors), [dict[str, Linear]() for _ in range(self.size)]
@@ -172,15 +177,17 @@ class RegressionMixture(Mixture):
         if self._is_plain(data):
             blocks = [rows for _, rows in self.kind.base.density.forms(data)]
             y, exposure = np.hstack([(rows.y, exposures(rows)) for rows in blocks])
-            sd = float(self.rough(data).sds[0])
+            sd = float(self.least_squares(data).sds[0])
             return NormalMeans(y, sd) if is_normal else PoissonRates(y, exposure)
         if not is_normal or predictors.varying("sigma") or weights.design_of(predictors, self.size):
             return None
         _, locations, sds = (component_places(layout, each, self.size) for each in layout)
         design = predictors[MEAN].matrix
-        return NormalRegressions(design, self.rough(data).responses, locations[:, None], sds)
+        return NormalRegressions(
+            design, self.least_squares(data).responses, locations[:, None], sds
+        )
 
-    def least_squares(self, data: Observations) -> LeastSquares:
+    def as_regression(self, data: Observations) -> LeastSquares:
         y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]
         if self.support.is_discrete:
             y = y + 0.3 if trials is None else (y + 0.5) / (trials + 1)
@@ -202,59 +209,61 @@ class RegressionMixture(Mixture):
             )
         return found
 
-    def fits_exactly(self, rough: LeastSquares, rows: Mask) -> bool:
-        table = np.c_[rough.design.matrix[rows], rough.responses[rows]]
-        is_few = len(table) < 1000 and len(np.unique(table, axis=0)) <= rough.is_own.sum() + 1
-        return bool(is_few or dependencies(table, rough.design.has_intercept)[-1])
+    def fits_exactly(self, ols: LeastSquares, rows: Mask) -> bool:
+        table = np.c_[ols.design.matrix[rows], ols.responses[rows]]
+        is_few = len(table) < 1000 and len(np.unique(table, axis=0)) <= ols.differs.sum() + 1
+        return bool(is_few or dependencies(table, ols.design.has_intercept)[-1])
 
-    def sketch(self, data: Observations) -> Observations:
-        return sketches.binned(data) if self._is_plain(data) else super().sketch(data)
+    def coreset(self, data: Observations) -> Observations:
+        return coresets.binned(data) if self._is_plain(data) else super().coreset(data)
 
-    def _as_one(
-        self, data: Observations, layout: Layout
-    ) -> tuple[Regression, Observations, Layout]:
-        """All rows as one regression, each of whose entries has the prior of component 0's."""
-        regression = Regression(self.kind.base)
-        own = replace(data, predictors=data.predictors.only(x.name for x in self._parameters))
-        one = regression.layout(own)
-        priors = {
-            plain.name: tuple(mixed.priors[i] for i in mixed.vectors[0])
-            for plain, mixed in zip(one, layout.parameters[1:], strict=True)
-        }
-        return regression, own, one.with_priors(priors)
+    def diagnosis(self, data: Observations, layout: Layout) -> MixtureDiagnosis:
+        return _RegressionMixtureDiagnosis(self, data, layout)
 
-    def data_problems(self, data: Observations, layout: Layout) -> list[str]:
-        trials = data.predictors.trials
-        if trials is not None and self.size > 1:
-            units = data.predictors.units
-            if (trials if units is None else np.bincount(units, trials * data.weights)).max() < 2:
+
+class _RegressionMixtureDiagnosis(MixtureDiagnosis):
+    """It adds what would be wrong with all rows as a single regression."""
+
+    def data_problems(self) -> list[str]:
+        data, size = self.data, self.family.size
+        trials, units = data.predictors.trials, data.predictors.units
+        if trials is not None and size > 1:
+            per_choice = trials if units is None else np.bincount(units, trials * data.weights)
+            if per_choice.max() < 2:
                 return [
                     "Every row has one trial, and a mixture of yes/no outcomes looks like a single "
                     "one. Give the trials, as in y | trials(n), or membership_by for repeated rows."
                 ]
-        if not np.ptp(data.predictors.per_trial(data.y)) and not (
-            self.support.is_discrete and self.size == 1 and data.y[0]
-        ):
+        is_one_count = self.family.support.is_discrete and size == 1 and data.y[0]
+        if not (np.ptp(data.predictors.per_trial(data.y)) or is_one_count):
             return [
                 f"Every value is {data.y[0]:g}, so the components rest on the prior. Check the "
                 "column."
             ]
-        if data.predictors[MEAN].part.terms == ((),):
-            return []
-        regression, own, one = self._as_one(data, layout)
-        return regression.data_problems(own, one)
+        return self._pooled().data_problems() if self._has_predictors else []
 
-    def why_improper(self, data: Observations, layout: Layout) -> str | None:
-        regression, own, one = self._as_one(data, layout)
-        return super().why_improper(data, layout) or regression.why_improper(own, one)
+    def why_improper(self) -> str | None:
+        return super().why_improper() or self._pooled().why_improper()
 
-    def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        if self.support.is_discrete and not data.y.any():
+    def why_no_maximum(self) -> str | None:
+        if self.family.support.is_discrete and not self.data.y.any():
             return "The response is all zeros."
-        if data.predictors[MEAN].part.terms == ((),):
-            return None
-        regression, own, one = self._as_one(data, layout)
-        return regression.why_no_maximum(own, one)
+        return self._pooled().why_no_maximum() if self._has_predictors else None
+
+    @property
+    def _has_predictors(self) -> bool:
+        return self.data.predictors[MEAN].part.terms != ((),)
+
+    def _pooled(self) -> Diagnosis:
+        """Examine one regression, each of whose entries has the prior of component 0's."""
+        regression, predictors = Regression(base := self.family.kind.base), self.data.predictors
+        data = replace(self.data, predictors=predictors.only(x.name for x in base.parameters))
+        layout = regression.layout(data)
+        priors = {
+            plain.name: tuple(mixed.priors[i] for i in mixed.vectors[0])
+            for plain, mixed in zip(layout, self.layout.parameters[1:], strict=True)
+        }
+        return regression.diagnosis(data, layout.with_priors(priors))
 
 
 def _uncentred(one: Parameter) -> Parameter:

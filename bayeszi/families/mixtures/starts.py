@@ -14,37 +14,35 @@ from bayeszi.families.mixtures.least_squares import LeastSquares
 _ROUNDS, _BACKGROUND, _FEWEST = 4, 0.6, 12
 
 
-def first_memberships(
-    rough: LeastSquares, size: int, count: int, rng: np.random.Generator
-) -> Floats:
+def first_memberships(ols: LeastSquares, size: int, count: int, rng: np.random.Generator) -> Floats:
     """Shaped (starts, components, rows). The first start is the most promising."""
     numbers = np.arange(max(count, _FEWEST))
     has_background = (numbers % 5 == 3) & (size > 1)
-    memberships = _nearest(_seeded_distances(rough, size, numbers, rng), has_background)
-    if (width := rough.own_design.shape[1]) > 1:
+    memberships = _nearest(_seeded_distances(ols, size, numbers, rng), has_background)
+    if (width := ols.varying_design.shape[1]) > 1:
         is_elemental = numbers % 3 == 2
-        chances = rng.random(memberships[is_elemental].shape) * len(rough.responses)
+        chances = rng.random(memberships[is_elemental].shape) * len(ols.responses)
         memberships[is_elemental] = chances < width + 2
-    if rough.responses.shape[1] == 1:
-        memberships[0] = _slices(rough, size)
+    if ols.responses.shape[1] == 1:
+        memberships[0] = _slices(ols, size)
     is_refined = numbers % 2 == 0
     for number in range(_ROUNDS):
         distances = squared_distances(
-            rough, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2
+            ols, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2
         )
         memberships[is_refined] = _nearest(distances, has_background[is_refined])
-    if rough.responses.shape[1] > 1:
-        best = numbers[is_refined][_misfit(rough, memberships[is_refined]).argmin()]
+    if ols.responses.shape[1] > 1:
+        best = numbers[is_refined][_misfit(ols, memberships[is_refined]).argmin()]
         memberships[[0, best]] = memberships[[best, 0]]
     if has_background.any():
-        memberships[has_background] = _with_background(rough, memberships[has_background])
+        memberships[has_background] = _with_background(ols, memberships[has_background])
     # Components that start equal never part.
     return np.asarray(memberships[:count] + 1e-4 * rng.random(memberships[:count].shape))
 
 
-def by_unit(rough: LeastSquares, values: Floats) -> Floats:
+def by_unit(ols: LeastSquares, values: Floats) -> Floats:
     """Averaged over each unit's rows, which run last."""
-    units, weights = rough.data.predictors.units, rough.data.weights
+    units, weights = ols.data.predictors.units, ols.data.weights
     if units is None:
         return values
     return np.asarray(
@@ -52,27 +50,27 @@ def by_unit(rough: LeastSquares, values: Floats) -> Floats:
     )
 
 
-def _slices(rough: LeastSquares, size: int) -> Floats:
+def _slices(ols: LeastSquares, size: int) -> Floats:
     """Equal shares of the rows, from the lowest residuals to the highest."""
-    [x], weights = by_unit(rough, rough.residuals.T), rough.data.weights
+    [x], weights = by_unit(ols, ols.residuals.T), ols.data.weights
     levels = (np.arange(size) + 0.5) / size
     centres = np.quantile(x, levels, weights=weights, method="inverted_cdf")
     return 1.0 * (abs(x - centres[:, None]).argmin(axis=0) == np.arange(size)[:, None])
 
 
 def _seeded_distances(
-    rough: LeastSquares, size: int, numbers: Integers, rng: np.random.Generator
+    ols: LeastSquares, size: int, numbers: Integers, rng: np.random.Generator
 ) -> Floats:
     """Squared, from each row to each seed. Starts differ in how much each column counts."""
-    residuals, design = rough.residuals / rough.sds, rough.own_design
-    features = by_unit(rough, np.vstack([residuals.T, 2 * design.T]))
+    residuals, design = ols.residuals / ols.sds, ols.varying_design
+    features = by_unit(ols, np.vstack([residuals.T, 2 * design.T]))
     importance = rng.exponential(size=(numbers.size, len(features))) ** (numbers[:, None] % 4 > 1)
     importance[numbers % 3 == 0, residuals.shape[1] :] = 0.0
     distances = np.empty((numbers.size, size, len(residuals)))
     gaps, lengths = np.ones(distances[:, 0].shape), importance @ features**2
     for k in range(size):
         spread_out = np.where(numbers[:, None] % 4 == 1, gaps > 1e-9, gaps)
-        odds = (rough.data.weights * (spread_out + 1e-12)).cumsum(axis=1)
+        odds = (ols.data.weights * (spread_out + 1e-12)).cumsum(axis=1)
         seeds = np.argmax(odds > rng.random((numbers.size, 1)) * odds[:, -1:], axis=1)
         across = (importance * features.T[seeds]) @ features
         distances[:, k] = (lengths - 2 * across + lengths[numbers, seeds, None]).clip(min=0.0)
@@ -80,29 +78,29 @@ def _seeded_distances(
     return distances
 
 
-def squared_distances(rough: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
+def squared_distances(ols: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
     """Squared, from each row to each component's regression.
 
     With several columns they can go by each component's own covariance, as its deviance does.
     """
-    errors = rough.residuals - rough.own_design @ rough.departures(memberships)
+    errors = ols.residuals - ols.varying_design @ ols.departures(memberships)
     if not is_elliptical or errors.shape[-1] == 1:
-        return by_unit(rough, errors**2 @ rough.sds**-2)
-    guess = rough.guess(memberships)
+        return by_unit(ols, errors**2 @ ols.sds**-2)
+    guess = ols.guess(memberships)
     z = errors @ np.linalg.inv(roots := np.linalg.cholesky(guess.covariances)).mT
     volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1) - np.log(guess.shares)
-    return by_unit(rough, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
+    return by_unit(ols, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
 
 
-def _misfit(rough: LeastSquares, memberships: Floats) -> Floats:
+def _misfit(ols: LeastSquares, memberships: Floats) -> Floats:
     """Minus the log-likelihood of each start's normal components, up to a constant."""
-    log_densities = -squared_distances(rough, memberships, is_elliptical=True) / 2
-    return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ rough.data.weights)
+    log_densities = -squared_distances(ols, memberships, is_elliptical=True) / 2
+    return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ ols.data.weights)
 
 
-def _with_background(rough: LeastSquares, memberships: Floats) -> Floats:
+def _with_background(ols: LeastSquares, memberships: Floats) -> Floats:
     """The last component takes part of every row, and more of those that the others fit badly."""
-    misfit = squared_distances(rough, memberships, is_elliptical=False)[:, :-1].min(axis=1)
+    misfit = squared_distances(ols, memberships, is_elliptical=False)[:, :-1].min(axis=1)
     share = _BACKGROUND * misfit / (misfit + misfit.mean(axis=1, keepdims=True) + 1e-300)
     return np.concatenate([memberships[:, :-1] * (1 - share[:, None]), share[:, None]], axis=1)
 

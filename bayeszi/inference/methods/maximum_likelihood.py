@@ -65,13 +65,13 @@ def maximise(
     target = posterior.without_prior()
     require_free_parameters(target)
     optimiser = choose_optimiser(method, target)
-    if reason := target.family.why_no_maximum(target.data, target.layout):
+    if reason := target.family.diagnosis(target.data, target.layout).why_no_maximum():
         raise BayesziError(
             f"The likelihood has no maximum. {reason} Simplify the model, or see whether the "
             "priors of model.fit() keep the estimates finite."
         )
     if restarts is None:
-        restarts = target.family.restarts if init is None else 1
+        restarts = target.family.search.restarts if init is None else 1
     restarts = whole_number("restarts", restarts, 1, 100_000)
     given = [] if init is None else [starting_point(target, init)]
     optima, confirmation = _search(target, optimiser, given, restarts, rng)
@@ -87,14 +87,14 @@ def maximise(
         points = np.vstack([points, mode.point])
         log_densities = np.r_[log_densities, mode.log_density]
         converged = mode.converged and not mode.is_saddle
-    better = _better_optimum(target, best, target.family.restarts - restarts, rng)
+    better = _better_optimum(target, best, target.family.search.restarts - restarts, rng)
 
     path = coordinates.values(points)
     order = _order(posterior, target, path[-1], keeps_labels=init is not None)
     path = posterior.relabelling.permuted(path, order)
     problems = [*(_problems(target, mode, order) if mode else ()), *better]
     if best.is_degenerate or not better:
-        problems += target.family.fit_problems(target.data, posterior.layout, path[-1:])
+        problems += target.family.diagnosis(target.data, posterior.layout).fit_problems(path[-1:])
     if confirmation and not best.is_degenerate:
         problems += _unconfirmed(target, confirmation)
     optima = [replace(best, runs=max(best.runs, 1)), *(each for each in optima[1:] if each.runs)]
@@ -130,7 +130,7 @@ def _search(
         return plain_optima(target, optimiser, np.array(given)), None
     sketch = target.sketch()
     starts = np.vstack([*given, scattered_starts(sketch, restarts - len(given), rng)])
-    if restarts < target.family.restarts:
+    if restarts < target.family.search.restarts:
         optima, confirmation = plain_optima(sketch, optimiser, starts), None
     else:
         optima, confirmation = find_optima(sketch, optimiser, starts, rng)
@@ -139,7 +139,7 @@ def _search(
 
 def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
     agreeing, starts = confirmation
-    if agreeing >= CONFIRMING_SHARE * target.family.restarts:
+    if agreeing >= CONFIRMING_SHARE * target.family.search.restarts:
         return []
     return [
         f"Only {agreeing} of {starts} starts had reached this maximum when the search had spent "
@@ -182,7 +182,7 @@ def _better_optimum(
     if lacking < 1:
         return []
     sketch = target.sketch()
-    count = target.family.restarts if target.family.components else lacking + 1
+    count = target.family.search.restarts if target.family.search.has_moves else lacking + 1
     starts = scattered_starts(sketch, count, rng)
     [rival, *_], _ = find_optima(sketch, quickest(sketch), starts, rng, is_brief=True)
     log_density = target.log_density(rival.point[None])[0]

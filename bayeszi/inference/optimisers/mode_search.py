@@ -14,7 +14,7 @@ from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.latent.registry import conjugate_updates
-from bayeszi.inference.optimisers.copies import copies_in_order, relabelled_copy
+from bayeszi.inference.optimisers.copies import relabelled_copy
 from bayeszi.inference.optimisers.em import expectation_maximisation
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
@@ -29,9 +29,9 @@ _HOPELESS = 20.0
 _DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 _MOST_SWAPS = 400
 _MOST_REFINED = 8
-_MOST_MODES, _MOST_MODES_WITH_IMAGES = 25, 8
-"""How many modes are weighed and proposed from, and how many of those get relabelled copies. The
-cost of a proposal grows with the square of their number. A mode left out can still be visited."""
+_MOST_MODES = 25
+"""How many modes are weighed and proposed from. The cost of a proposal grows with the square of
+their number. A mode that is left out can still be visited."""
 _SHORTEST_LEG, _MOST_LEGS = 100, 10
 """The iterations of L-BFGS between two Hessians, and how many such legs a start gets. Nearly all
 well-scaled problems end within the first."""
@@ -54,8 +54,6 @@ class Modes:
     shares: Floats
     """Of the posterior mass."""
     is_complete: bool = True
-    images: tuple[tuple[int, Whitening], ...] = ()
-    """Relabelled copies that reach into the ordered region, each with the number of its mode."""
     are_shares_known: bool = True
     """Well enough to judge draws by. Modes that run into one another are hard to weigh."""
     doubts: Floats | float = 0.0
@@ -70,26 +68,19 @@ class Modes:
 
     def that_matter(self) -> "Modes":
         count = min(int(np.sum(self.shares > _NEGLIGIBLE)), _MOST_MODES)
-        images = tuple(each for each in self.images if each[0] < count)
         shares = self.shares[:count] / self.shares[:count].sum()
-        return Modes(self.found[:count], shares, images=images, ordered=self.ordered)
-
-    @property
-    def owners(self) -> Integers:
-        """For each component of the proposal, the number of its mode."""
-        return np.array([*range(len(self.found)), *(number for number, _ in self.images)])
+        return Modes(self.found[:count], shares, ordered=self.ordered)
 
     def proposal(self) -> Proposal:
         """For all coordinates but those of effects."""
-        shares = (self.shares + 0.1 / len(self.found))[self.owners]
+        shares = self.shares + 0.1 / len(self.found)
         heads = [Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found]
-        heads += (whitening for _, whitening in self.images)
         return Proposal(tuple(map(ProposalComponent.about, heads)), shares / shares.sum())
 
     def nearest(self, points: Floats) -> Integers:
         """The number of the mode to which each point is counted."""
         even = replace(self, shares=np.zeros(len(self.found)))
-        return self.owners[even.proposal().nearest(points[:, : self.best.whitening.width])]
+        return even.proposal().nearest(points[:, : self.best.whitening.width])
 
     def starts(self, chains: int, given: Floats | None, rng: np.random.Generator) -> Floats:
         """The given starts, or else points scattered about the best mode."""
@@ -176,7 +167,7 @@ def _search(
 
     It gives the modes, whether every swap was tried, and how well the best mode is confirmed.
     """
-    sketch, count = target.sketch(), target.family.restarts
+    sketch, count = target.sketch(), target.family.search.restarts
     starts = scattered_starts(sketch, count, rng)
     if init is not None and count > 1:
         starts = np.vstack([starts, np.unique(init, axis=0)])
@@ -288,17 +279,10 @@ def _weighed(
     log_masses = np.array([mode.log_mass for mode in modes])
     shares = special.softmax(log_masses)
     rivals, is_known, doubts = _count_rivals(modes), True, np.zeros(len(modes))
-    images = tuple(
-        (number, whitening)
-        for number, mode in enumerate(modes[: min(rivals, _MOST_MODES_WITH_IMAGES)])
-        for whitening in copies_in_order(ordered, mode.whitening, rng)
-    )
     if rivals > 1:
-        even = Modes(
-            tuple(modes[:rivals]), np.full(rivals, 1 / rivals), images=images, ordered=ordered
-        )
+        even = Modes(tuple(modes[:rivals]), np.full(rivals, 1 / rivals), ordered=ordered)
         proposal = even.proposal()
-        points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), _MOST_MODES), rng)
+        points = proposal.draw(_DRAWS_PER_MODE * rivals, rng)
         log_densities = ordered.log_density(points, workers, "Weighing the modes")
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():
@@ -307,9 +291,6 @@ def _weighed(
             doubts = 2 * np.sqrt(np.bincount(nearest, weights**2, len(modes)))
         is_known = bool(0 < weights @ weights < 1 / _FEWEST_EFFECTIVE_DRAWS)
     order = np.argsort(-shares, kind="stable")
-    images = tuple((int(order.argsort()[number]), whitening) for number, whitening in images)
     found = tuple(modes[i] for i in order)
     shares = shares[order] / shares.sum()
-    return Modes(
-        found, shares, is_complete, images, is_known, doubts[order], confirmation, ordered=ordered
-    )
+    return Modes(found, shares, is_complete, is_known, doubts[order], confirmation, ordered=ordered)

@@ -81,8 +81,8 @@ def search(
         work += _WORK_PER_CLIMB if peak.rank[0] else _WORK_PER_FAILURE
         return peak
 
-    ends, usual = [climbed(start) for start in starts], target.family.restarts
-    if target.family.components < 2:
+    ends, usual = [climbed(start) for start in starts], target.family.search.restarts
+    if not target.family.search.has_moves:
         return ends, None
     # More starts ask for more confirmations, but not in proportion, or they would gain no margin.
     needed, budget = CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
@@ -141,7 +141,7 @@ def _moved(
         starts[is_fresh] = scattered_starts(target, is_fresh.sum() + 1, rng)[1:]
     if not is_fresh.all():
         values = target.coordinates.values(starts[~is_fresh])
-        moved = target.family.moves(target.data, target.layout, values, rng)
+        moved = target.family.search.moves(target.data, target.layout, values, rng)
         if swaps := list(target.relabelling.swaps()):
             for i in np.flatnonzero(rng.random(len(values)) < _SWAP_SHARE):
                 moved[i] = target.relabelling.permuted(values[i], swaps[rng.integers(len(swaps))])

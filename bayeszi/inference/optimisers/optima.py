@@ -116,7 +116,7 @@ def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[
 def settled(target: Target, optimum: Optimum) -> Optimum:
     """On a spike with no floor: fit the other parameters, with those on the spike held."""
     values = target.coordinates.values(optimum.point)
-    is_held = target.family.collapsed(target.data, target.layout, values)
+    is_held = target.family.search.collapsed(target.data, target.layout, values)
     if conjugate_updates(target) or not is_held.any():
         return optimum
     scale = target.scale * ~is_held[target.coordinates.has_coordinate, None]

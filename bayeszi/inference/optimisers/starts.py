@@ -21,7 +21,7 @@ def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Fl
     If it has none, the first is the parameters' plausible values, and the others are scattered
     about as far from those as one observation could leave them.
     """
-    if (values := target.family.starts(target.data, count, rng)) is not None:
+    if (values := target.family.search.starts(target.data, count, rng)) is not None:
         return target.coordinates.nearest(values)
     offsets = math.sqrt(target.data.count / target.size) * rng.standard_normal((count, target.size))
     offsets[:1] = 0.0

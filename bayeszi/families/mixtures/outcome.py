@@ -9,11 +9,12 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 
 
 @dataclass(frozen=True)
-class Blend:
+class MixtureOutcome:
     log_odds: Sequence[Tensor]
     parts: Sequence[Any]
     """Each component's `Outcome`."""
@@ -39,6 +40,25 @@ class Blend:
         return [
             w + ops.unit_totals(weights * part.log_density(y, ops), self.units) for w, part in pairs
         ]
+
+    def log_joints(self, data: Observations) -> Floats:
+        """Stack `joint` for these rows, or `joint_of_units` if they have units."""
+        has_units = self.units is not None
+        return _stacked(
+            self.joint_of_units(data.y, data.weights) if has_units else self.joint(data.y)
+        )
+
+    def losses_without(self, data: Observations) -> Floats:
+        """Give the fall in log-likelihood when each component is dropped, and nothing is refitted.
+
+        The density of a row or unit changes by the factor (1 - responsibility) / (1 - weight).
+        """
+        units = data.predictors.units
+        shares = data.weights if units is None else 1 / np.bincount(units)[units]
+        with np.errstate(all="ignore"):
+            responsibilities = special.softmax(self.log_joints(data), axis=0)
+            weights = self.weights().reshape(len(self.parts), -1)
+            return np.asarray((np.log1p(-weights) - np.log1p(-responsibilities)) @ shares)
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
         return reduce(ops.logaddexp, self.joint(y, ops))

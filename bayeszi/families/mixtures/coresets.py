@@ -50,17 +50,17 @@ def _wanted(data: Observations, size: int) -> int:
     return max(_ROWS, _ROWS_PER_COLUMN * size * columns)
 
 
-def sampled(rough: LeastSquares, size: int) -> Observations:
+def sampled(ols: LeastSquares, size: int) -> Observations:
     """A sample that favours rows with large residuals or leverage, so as to keep what is rare.
 
     It is like the lightweight coreset of Bachem, Lucic and Krause (2018). If a design would lose
     rank all the same, there is no sketch.
     """
-    data, wanted = rough.data, _wanted(rough.data, size)
+    data, wanted = ols.data, _wanted(ols.data, size)
     designs = dict.fromkeys(filter(None, map(data.predictors.varying, data.predictors.designs)))
     claims = [
         1.0,
-        rough.residuals**2 @ rough.sds**-2,
+        ols.residuals**2 @ ols.sds**-2,
         *(_leverages(x, data.weights) for x in designs),
     ]
     chances = sum(x * data.weights / (np.sum(x * data.weights) or 1.0) for x in claims)
