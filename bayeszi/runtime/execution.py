@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 from bayeszi.errors import BayesziError, counted, switch, warn, whole_number
 from bayeszi.runtime.cores import available_cores
 from bayeszi.runtime.dask_watch import DaskWatch
-from bayeszi.runtime.jit import compile_clock
 from bayeszi.runtime.progress import ProgressBar
 from bayeszi.runtime.workers import ONE_THREAD_ENVIRONMENT
 
@@ -79,6 +78,8 @@ def _locally(
 
     Beginning here also fills the kernel cache once for all of them.
     """
+    from bayeszi.runtime.jit import compile_clock  # so that a new worker starts without numba
+
     spent = 0.0
     for done, task in enumerate(tasks, 1):
         with compile_clock() as clock:
