@@ -24,11 +24,16 @@ def scaled(x):
     return SCALE * x
 """
 CALLER = """
+from enum import IntEnum
 from typing import NamedTuple
 import numpy as np
 from bayeszi.runtime import jit
 
 TABLE = np.zeros(5000)
+RECORDS = np.zeros(1, [("left", float), ("right", float)])
+
+class Kind(IntEnum):
+    ONLY = 1
 
 class Pair(NamedTuple):
     low: float
@@ -37,10 +42,12 @@ class Pair(NamedTuple):
 def shifted_by(shift):
     return jit.inline(lambda x: x + shift)
 
-shifted = shifted_by(7.0)
+shifted, lowered = shifted_by(7.0), shifted_by(-1.0)
+again = shifted
 
-def caller(x):
-    return helpers.scaled(shifted(x)) + TABLE[2500] + Pair(x).high
+def caller(x, *, power=2):
+    moved = shifted(x) + lowered(x) + again(x) + Kind.ONLY + RECORDS[0]["left"]
+    return helpers.scaled(moved) ** power + TABLE[2500] + Pair(x).high
 """
 
 
@@ -62,6 +69,10 @@ def caller_after(old="", new=""):
         ("high: float = 3.0", "high: float = 4.0"),
         ("shifted_by(7.0)", "shifted_by(8.0)"),
         ("Pair(x).high", "Pair(x).low"),
+        ("ONLY = 1", "ONLY = 2"),
+        ('("left", float), ("right", float)', '("right", float), ("left", float)'),
+        ("again = shifted", "again = lowered"),
+        ("power=2", "power=3"),
     ],
 )
 def test_an_edit_to_anything_that_is_reached_changes_it(old, new):
@@ -70,7 +81,13 @@ def test_an_edit_to_anything_that_is_reached_changes_it(old, new):
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("UNUSED = 1", "UNUSED = 2"), ("Multiply.", "Scale it."), ("def caller", "# a\ndef caller")],
+    [
+        ("UNUSED = 1", "UNUSED = 2"),
+        ("Multiply.", "Scale it."),
+        ("def caller", "# a\ndef caller"),
+        ("power=2):", "power=2):\n    'A new docstring.'"),
+        ("moved", "total"),
+    ],
 )
 def test_prose_and_unrelated_code_leave_it_alone(old, new):
     assert old in HELPERS + CALLER
@@ -84,13 +101,18 @@ def test_the_names_of_an_arguments_fields_count():
     assert fingerprint(before) != fingerprint(after)
 
 
+def test_the_code_of_a_function_that_is_an_argument_counts():
+    before, after = caller_after().shifted, caller_after("x + shift", "x - shift").shifted
+    assert fingerprint(numba.typeof(before)) != fingerprint(numba.typeof(after))
+
+
 def test_every_function_of_the_package_has_the_same_one_in_each_process():
     code = """
-import gc, importlib, pkgutil, numba, bayeszi
+import gc, importlib, pathlib, numba
 from bayeszi.runtime.fingerprints import fingerprint
-for layer in "families", "target", "inference":
-    for found in pkgutil.walk_packages([f"bayeszi/{layer}"], f"bayeszi.{layer}."):
-        importlib.import_module(found.name)
+for path in sorted(pathlib.Path("bayeszi").rglob("*.py")):
+    if path.parts[1] == "families" or b"jit" in path.read_bytes():
+        importlib.import_module(".".join(path.with_suffix("").parts).removesuffix(".__init__"))
 compiled = [x for x in gc.get_objects() if type(x) is numba.core.registry.CPUDispatcher]
 print(*sorted(map(fingerprint, compiled)))
 """

@@ -69,6 +69,25 @@ def test_each_signature_has_its_own_entry(folder):
     assert [is_loaded(double, x) for x in (7, 0.25, 7, 0.25)] == [False, False, True, True]
 
 
+def test_a_function_that_is_also_called_by_address_has_two_entries(folder):
+    def nothing(x):
+        pass
+
+    assert not is_loaded(nothing)
+    assert jit.address_of(nothing, 7)
+    assert len(list(folder.rglob("*.nbc"))) == 2
+
+
+def test_code_that_holds_an_old_value_of_a_global_is_not_saved(folder):
+    module = {"__name__": "bayeszi.example", "jit": jit, "SCALE": 2}
+    exec("scaled = jit.routine(lambda x: SCALE * x)", module)
+    exec("def first(x): return scaled(x)\ndef second(x): return scaled(x)", module)
+    assert jit.compiled(module["first"])(1) == 2
+    module["SCALE"] = 3
+    assert jit.compiled(module["second"])(1) == 2  # numba keeps `scaled` as it compiled it
+    assert [path.name[:5] for path in folder.rglob("*.nbc")] == ["first"]
+
+
 def test_an_entry_that_can_be_neither_read_nor_written_is_done_without(folder, capsys):
     is_loaded(double)
     (entry,) = folder.rglob("*.nbc")

@@ -13,9 +13,21 @@ import pytest
 import bayeszi as bz
 from tests.support import ROOT
 
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks after loading libraries")
+
 FILES = ROOT / "tests" / "fixtures" / "files"
 RENAME = """
-import inspect, sys
+import gc, inspect, os, sys
+
+def after_each(changes, code):
+    '''Run the code once after each change. Forks spare importing and starting numba each time.'''
+    for change in changes:
+        if not (child := os.fork()):
+            sys.stderr = sys.stdout
+            exec(change + code, globals())
+            print(end="\\0", flush=True)
+            os._exit(0)
+        assert os.waitpid(child, 0)[1] == 0, change
 
 def renamed(code, old):
     def new(x):
@@ -32,8 +44,12 @@ def rename(owner, old):
         if name == old:
             setattr(owner, old + "_2", member)
             delattr(owner, old)
-    for subclass in owner.__subclasses__() if inspect.isclass(owner) else ():
-        rename(subclass, old)
+    if inspect.isclass(owner):
+        for instance in gc.get_referrers(owner):
+            if type(instance) is owner and old in vars(instance):
+                vars(instance)[old + "_2"] = vars(instance).pop(old)
+        for subclass in owner.__subclasses__():
+            rename(subclass, old)
 """
 KERNELS = """
 import numpy as np
@@ -54,10 +70,7 @@ def run(address, x):
 x = np.arange(4.0)
 print(run(jit.address_of(double, x), x))
 """
-NO_CLASSES = """from numba.experimental import function_type  # while it can still import CFunc
-del codegen.JITCodeLibrary
-rename(ccallback, "CFunc")
-rename(decorators, "CFunc")"""
+NO_CLASSES = "del codegen.JITCodeLibrary; rename(ccallback, 'CFunc'); rename(decorators, 'CFunc')"
 CHANGES_TO_NUMBA = {
     "no classes to extend": NO_CLASSES,
     "no shared module": "rename(codegen.CodeLibrary, '_shared_module')",
@@ -71,17 +84,27 @@ CHANGES_TO_NUMBA = {
 def python(code, **environment):
     options = {"env": os.environ | environment, "cwd": ROOT, "capture_output": True, "text": True}
     done = subprocess.run([sys.executable, "-c", RENAME + code], **options)
-    assert done.returncode == 0, done.stderr
-    return done
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
-@pytest.mark.parametrize("change", CHANGES_TO_NUMBA)
-def test_kernels_give_the_same_answer_with_one_notice(change, tmp_path):
-    modules = "from numba.core import ccallback, codegen, compiler, cpu, decorators, dispatcher"
-    code = f"{modules}\n{CHANGES_TO_NUMBA[change]}\n{KERNELS}"
-    done = python(code, BAYESZI_CACHE_DIR=str(tmp_path))
-    assert done.stdout == "12.0\n"
-    assert done.stderr.count("lacks some internals") == 1
+def outputs_after_each(changes, prelude, code):
+    printed = python(f"{prelude}\nafter_each({changes}, {code!r})")
+    return printed.split("\0")[:-1]
+
+
+def test_kernels_give_the_same_answer_with_one_notice(tmp_path):
+    prelude = """
+import numba
+from numba.core import ccallback, codegen, compiler, cpu, decorators, dispatcher
+numba.njit(lambda: 0)()"""
+    # Each change gets an empty cache, so that it has to compile.
+    code = f"\nos.environ['BAYESZI_CACHE_DIR'] = {str(tmp_path)!r} + f'/{{os.getpid()}}'{KERNELS}"
+    unchanged, *outputs = outputs_after_each(["", *CHANGES_TO_NUMBA.values()], prelude, code)
+    assert "lacks" not in unchanged
+    for change, output in zip(CHANGES_TO_NUMBA, outputs, strict=True):
+        assert output.endswith("\n12.0\n"), change
+        assert output.count("lacks some internals") == 1, change
 
 
 @pytest.mark.slow
@@ -89,40 +112,39 @@ def test_a_whole_fit_needs_none_of_numbas_internals(tmp_path):
     fit = "bz.model('plants ~ 1', bz.load_dataset('plots'), 'zip').fit(seed=1).summary()"
     code = f"""
 from numba.core import ccallback, codegen, decorators
+from numba.experimental import function_type  # while it can still import CFunc
 {NO_CLASSES}
 import bayeszi as bz
 print(*{fit}.loc["mu", ["mean", "mcse_mean"]])"""
-    mean, error = map(float, python(code, BAYESZI_CACHE_DIR=str(tmp_path)).stdout.split())
+    mean, error = map(float, python(code, BAYESZI_CACHE_DIR=str(tmp_path)).split())
     exact = bz.model("plants ~ 1", bz.load_dataset("plots"), "zip").grid().summary()
     assert mean == pytest.approx(exact.loc["mu", "mean"], abs=5 * error)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        "sys.modules['rdata.parser._parser'] = types.ModuleType('moved')",
+@pytest.mark.filterwarnings("ignore:Left out")
+def test_r_files_are_read_alike_or_refused_with_a_warning(tmp_path):
+    changes = [
+        "sys.modules['rdata.parser._parser'] = type(sys)('moved')",
         "rename(Parser, 'parse_int')",
         "rename(Parser, 'parse_R_object')",
-    ],
-)
-@pytest.mark.filterwarnings("ignore:Left out")
-def test_r_files_are_read_alike_or_refused_with_a_warning(change, tmp_path):
-    names = ["plots.rda", "plots-ascii.rds", "kinds.rds"]
-    code = f"""
-import pickle, types, warnings
+    ]
+    prelude = """
 from rdata.parser import _ascii, _binary, _xdr
 from rdata.parser._parser import Parser
-{change}
-import bayeszi as bz
-with open({str(tmp_path / "tables")!r}, "wb") as file:
-    pickle.dump([bz.read_table({str(FILES)!r} + "/" + name) for name in {names}], file)
+from bayeszi import BayesziError, read_table"""
+    paths = [str(FILES / name) for name in ("plots.rda", "plots-ascii.rds", "kinds.rds")]
+    code = f"""
+for i, path in enumerate({paths}):
+    read_table(path).to_pickle({str(tmp_path)!r} + f"/{{i}}-{{os.getpid()}}")
 try:
-    bz.read_table({str(FILES / "crowded.rda")!r})
-except bz.BayesziError as error:
-    print(error)
-"""
-    done = python(code)
-    assert "lacks some internals" in done.stderr
-    assert "Save the data frame by itself" in done.stdout
-    for name, table in zip(names, pd.read_pickle(tmp_path / "tables"), strict=True):
-        pd.testing.assert_frame_equal(table, bz.read_table(FILES / name))
+    read_table({str(FILES / "crowded.rda")!r})
+except BayesziError as error:
+    print(error)"""
+    for output in outputs_after_each(changes, prelude, code):
+        assert "lacks some internals" in output
+        assert "Save the data frame by itself" in output
+    for i, path in enumerate(paths):
+        tables = [pd.read_pickle(x) for x in tmp_path.glob(f"{i}-*")]
+        assert len(tables) == len(changes)
+        for table in tables:
+            pd.testing.assert_frame_equal(table, bz.read_table(path))

@@ -20,12 +20,14 @@ def python(code, **environment):
     )
 
 
-def test_kernels_compile_once_with_a_notice_and_outside_the_install(tmp_path):
-    first, second = (python(KERNEL, BAYESZI_CACHE_DIR=str(tmp_path)) for _ in range(2))
+def test_kernels_compile_once_with_a_notice_into_the_first_usable_folder(tmp_path):
+    (tmp_path / "file").touch()
+    folders = {"BAYESZI_CACHE_DIR": str(tmp_path / "file" / "x"), "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (python(KERNEL, **folders) for _ in range(2))
     assert "compiling" in first.stderr
     assert second.stderr == ""
     assert first.stdout == second.stdout == "[-1.]\n"
-    assert list(tmp_path.rglob("*.nbc"))
+    assert list((tmp_path / "bayeszi").rglob("*.nbc"))
     assert not list((ROOT / "bayeszi").rglob("*.nbc"))
 
 
@@ -38,12 +40,6 @@ list(ThreadPoolExecutor(3).map(lambda link: link.kernel.address((True,)), LINKS.
 print(numba.config.CACHE_DIR == before)"""
     assert python(code, BAYESZI_CACHE_DIR=str(tmp_path)).stdout == "True\n"
     assert len(list(tmp_path.rglob("*_loop-*.nbc"))) == 3
-
-
-def test_an_unusable_cache_folder_is_passed_over(tmp_path):
-    (tmp_path / "file").touch()
-    python(KERNEL, BAYESZI_CACHE_DIR=str(tmp_path / "file" / "x"), NUMBA_CACHE_DIR=str(tmp_path))
-    assert list((tmp_path / "bayeszi").rglob("*.nbc"))
 
 
 def test_heavy_libraries_load_only_when_needed():
