@@ -8,7 +8,7 @@ Any such numbers make a valid matrix. Slopes take the places of the correlations
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers, Tensor
 from bayeszi.priors.correlations import cholesky_of_partials, to_partials
 from bayeszi.priors.distributions import Prior
+from bayeszi.priors.transforms.contract import Parts
 
 MU, SIGMA, COR = "mu", "sigma", "cor"
 INVERSE_WISHART = "inv_wishart"
@@ -42,7 +43,7 @@ class Columns(NamedTuple):
     def by_matrix(self, entries: Tensor) -> Tensor:
         return entries.reshape((*tuple(entries.shape)[:-1], self.matrices, -1))
 
-    def regressions(self, parts: Mapping[str, Tensor], xp: Any = np) -> dict[str, Tensor]:
+    def regressions(self, parts: Parts, xp: Any = np) -> dict[str, Tensor]:
         """a, log s and b, under the names of the means, sds and correlations that give them."""
         sds, (later, earlier) = self.by_matrix(parts[SIGMA]), self.slopes
         inverse = self._inverse_root(parts[COR], xp) / sds[..., None, :]

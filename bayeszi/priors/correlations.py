@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
+from bayeszi.errors import BayesziError
 
 
 def pair_count(size: int) -> int:
@@ -46,6 +47,17 @@ def cholesky_of_partials(partials: Tensor, size: int, xp: Any = np) -> Tensor:
 def from_partials(partials: Tensor, size: int, xp: Any = np) -> Tensor:
     factor, (rows, columns) = cholesky_of_partials(partials, size, xp), np.triu_indices(size, 1)
     return (factor[..., rows, :] * factor[..., columns, :]).sum(axis=-1)
+
+
+def require_positive_definite(correlations: Floats, size: int, owner: str, what: str) -> None:
+    """Refuse correlations that no matrix has, unless some are NaN, for entries not given."""
+    with np.errstate(all="ignore"):
+        partials = to_partials(correlations, size)
+    if not (np.isnan(correlations).any() or np.all(abs(partials) < 1)):
+        raise BayesziError(
+            f"In {what}, the correlations of {owner} contradict one another: their "
+            "matrix is not positive definite. Move them towards 0."
+        )
 
 
 def beta_shapes(eta: float, size: int) -> Floats:

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Tensor
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,20 @@ class Interval:
             return f"between {self.low:g} and {self.high:g}"
         return "finite" if self == REAL else "positive"
 
-    def link(self, values: Floats) -> Floats:
-        """Onto the real line: as they are, as logs, or as log odds within the bounds."""
-        if self.is_finite:
-            return special.logit((values - self.low) / (self.high - self.low))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return values if self == REAL else np.log(values)
+    @property
+    def usable_bounds(self) -> tuple[float, ...]:
+        """The bounds at which a likelihood can still be evaluated."""
+        return {UNIT: (0.0, 1.0), SIMPLEX: (1.0,)}.get(self, ())
+
+    def link(self, values: Tensor, xp: Any = np) -> Floats:
+        """Map values onto the real line: as they are, as logs, or as log odds within the bounds."""
+        if not self.is_finite:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                return cast(Floats, values if self == REAL else xp.log(values))
+        if xp is np:
+            return cast(Floats, special.logit((values - self.low) / (self.high - self.low)))
+        low, high = map(np.float64, self.bounds)
+        return cast(Floats, xp.log(values - low) - xp.log(high - values))
 
     def unlink(self, linked: Floats) -> Floats:
         if self.is_finite:
@@ -55,8 +64,8 @@ class Interval:
 class _Simplex(Interval):
     """Shares that sum to 1. Likelihoods take their logs."""
 
-    def link(self, values: Floats) -> Floats:
-        return POSITIVE.link(values)
+    def link(self, values: Tensor, xp: Any = np) -> Floats:
+        return POSITIVE.link(values, xp)
 
     def unlink(self, linked: Floats) -> Floats:
         return POSITIVE.unlink(linked)

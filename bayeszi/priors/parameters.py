@@ -1,10 +1,10 @@
 """A model's parameters as users see them: named, labelled, and laid end to end in one vector."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,60 +13,14 @@ from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.errors import BayesziError, choose, counted, listing
 from bayeszi.priors.column_covariances import Columns
 from bayeszi.priors.components import ByComponent
-from bayeszi.priors.correlations import cholesky_of_partials, pair_count, to_partials
 from bayeszi.priors.distributions import ZERO, Prior
-from bayeszi.priors.domains import REAL, SIMPLEX, UNIT, Interval
+from bayeszi.priors.domains import REAL, Interval
 from bayeszi.priors.joint_normal import JointNormal
-
-
-class Covariance(NamedTuple):
-    """Effects shaped (width, levels), whose columns are independent draws of one normal vector."""
-
-    term: str
-    """As in a formula."""
-    first: int
-    """Among the effects of their parameter. The next two are among its sds and correlations."""
-    first_sd: int
-    first_correlation: int
-    width: int
-    levels: int
-
-    @property
-    def effects(self) -> slice:
-        return slice(self.first, self.first + self.width * self.levels)
-
-    @property
-    def sds(self) -> slice:
-        return slice(self.first_sd, self.first_sd + self.width)
-
-    @property
-    def correlations(self) -> slice:
-        return slice(self.first_correlation, self.first_correlation + pair_count(self.width))
-
-    def by_row(self, effects: Tensor) -> list[Tensor]:
-        """From all the effects of its parameter."""
-        own = effects[..., self.effects]
-        return [own[..., k * self.levels : (k + 1) * self.levels] for k in range(self.width)]
-
-
-class Population(NamedTuple):
-    """Makes a parameter's entries the effects of penalised terms, which are normal about 0."""
-
-    kind: str
-    """Of the terms."""
-    coefficients: str
-    """The parameter to whose linear predictor they add. The next two hold their covariances."""
-    sd: str
-    correlation: str
-    covariances: tuple[Covariance, ...]
-
-    def root(self, covariance: Covariance, parts: Mapping[str, Tensor], xp: Any = np) -> Tensor:
-        """The Cholesky factor of a covariance, from the parameters' values by name."""
-        sds, width = parts[self.sd][..., covariance.sds, None], covariance.width
-        if width == 1:
-            return sds
-        partials = to_partials(parts[self.correlation][..., covariance.correlations], width, xp)
-        return sds * cholesky_of_partials(partials, width, xp)
+from bayeszi.priors.transforms.column_regressions import ColumnRegressions
+from bayeszi.priors.transforms.contract import Parts, Transform
+from bayeszi.priors.transforms.intervals import Intervals
+from bayeszi.priors.transforms.population import Population
+from bayeszi.priors.transforms.shear import Shear
 
 
 @dataclass(frozen=True)
@@ -88,13 +42,15 @@ class Parameter:
     """For coefficients that begin with an intercept: each column's mean, and 0 for that."""
     joint: JointNormal | None = None
     """For coefficients: the default prior of each of their `vectors`."""
-    population: Population | None = None
-    matrices: tuple[Covariance, ...] = ()
-    """For correlations: the covariances to which they belong."""
     by_component: ByComponent | None = None
     """In a mixture: which entries each component uses."""
-    columns: Columns | None = None
-    """For the correlations between a mixture's columns."""
+    transform: Transform = field(default_factory=Intervals)
+    """Its constraint, with the map from unconstrained coordinates and the priors that suit it."""
+
+    @property
+    def population(self) -> Population | None:
+        """The distribution of its entries, if they are the effects of penalised terms."""
+        return self.transform if isinstance(self.transform, Population) else None
 
     @property
     def size(self) -> int:
@@ -187,6 +143,21 @@ class Parameter:
         """Like `prior_basis`, for entries as samplers hold them: with intercepts at the centre."""
         return np.asarray(self._basis - self._basis[:, self.vectors[:, 0]] @ self.centring)
 
+    @cached_property
+    def has_prior_on_sum(self) -> Mask:
+        """For each entry, whether its row of `centred_basis` involves other entries."""
+        if self.predictor is None:
+            return np.zeros(self.size, bool)
+        return np.asarray(np.count_nonzero(self.centred_basis, axis=1) > 1)
+
+    @property
+    def log_basis_volumes(self) -> Floats:
+        """The log determinant of `prior_basis`, spread over the free entries."""
+        if not (self.by_component and self.has_correlated_contrasts):
+            return np.zeros(self.size)
+        log_volume = np.linalg.slogdet(self.by_component.contrast_root())[1]
+        return np.asarray(-log_volume / self.size * self.free)
+
     def default_marginals(self) -> tuple[Floats, Floats]:
         """The mean and sd of each entry under the defaults, with other free entries at 0."""
         means, sds = np.nan_to_num(self.constants), np.zeros(self.size)
@@ -199,10 +170,6 @@ class Parameter:
     @cached_property
     def has_correlated_contrasts(self) -> bool:
         return bool(self.by_component and self.by_component.correlates(self.priors))
-
-    @property
-    def is_tilted(self) -> bool:
-        return any(prior.tilt for prior in self.priors)
 
     @property
     def flat(self) -> Mask:
@@ -256,6 +223,17 @@ class Layout:
     @cached_property
     def free_labels(self) -> list[str]:
         return [label for label, free in zip(self.labels, self.free, strict=True) if free]
+
+    @cached_property
+    def transforms(self) -> list[Transform]:
+        """Each parameter's transform, bound to it and to this layout."""
+        return [each.transform.bound(each, self) for each in self]
+
+    @cached_property
+    def shears(self) -> dict[str, Shear]:
+        """The shear of each parameter that has tilted priors, by the parameter's name."""
+        tilted = (each for each in self if any(prior.tilt for prior in each.priors))
+        return {each.name: Shear().bound(each, self) for each in tilted}
 
     @cached_property
     def populations(self) -> list[tuple[Parameter, Population]]:
@@ -314,18 +292,17 @@ class Layout:
         return values
 
     def linked(self, values: Floats) -> dict[str, Floats]:
-        parts = self.split(values)
-        return self.with_regressions({p.name: p.link(parts[p.name]) for p in self}, parts)
+        """Give each parameter by name, on the scale on which likelihoods take it."""
+        return self.linked_parts(self.split(values))
+
+    def linked_parts(self, parts: Parts, xp: Any = np) -> dict[str, Tensor]:
+        """Do as `linked` does, from values by name in NumPy or PyTensor."""
+        return {name: x for each in self.transforms for name, x in each.linked(parts, xp).items()}
 
     @cached_property
     def columns(self) -> Columns | None:
-        return next((each.columns for each in self if each.columns), None)
-
-    def with_regressions(
-        self, linked: dict[str, Tensor], parts: Mapping[str, Tensor], xp: Any = np
-    ) -> dict[str, Tensor]:
-        """Likelihoods take correlated columns as regressions of each on those before it."""
-        return linked | self.columns.regressions(parts, xp) if self.columns else linked
+        """The shape of the covariances of a mixture's columns, if those are correlated."""
+        return next((x.columns for x in self.transforms if isinstance(x, ColumnRegressions)), None)
 
     def read(self, given: Any, what: str, fallback: Floats | None = None) -> Floats:
         """Values from a dict by name or label. What it leaves out comes from `fallback`."""
@@ -346,31 +323,13 @@ class Layout:
                 f"{self.labels[i]} is fixed at {constants[i]:g} by its prior, but {what} sets it "
                 f"to {values[i]:g}. Leave it out."
             )
-        for each in self:
-            require_in_domain(each, values[self.slices[each.name]], what)
+        self.require_valid(values, what)
         return values
 
-
-def require_in_domain(parameter: Parameter, values: Floats, what: str) -> None:
-    """Refuse values that the likelihood cannot take. NaN stands for an entry that is not given."""
-    low, high = parameter.domain.bounds
-    allowed_ends = {UNIT: (0.0, 1.0), SIMPLEX: (1.0,)}.get(parameter.domain, ())
-    for label, x in zip(parameter.labels, values, strict=True):
-        if (x <= low or x >= high) and x not in allowed_ends:
-            raise BayesziError(f"{label} must be {parameter.domain.phrase}, but {what} has {x:g}.")
-    if parameter.domain == SIMPLEX and abs(values.sum() - 1) > 1e-6:
-        raise BayesziError(f"{parameter.name} must sum to 1, but in {what} to {values.sum():g}.")
-    matrices = [(x.term, values[x.correlations], x.width) for x in parameter.matrices]
-    if columns := parameter.columns:
-        matrices = [("the columns", own, columns.width) for own in columns.by_matrix(values)]
-    for name, given, width in matrices:
-        with np.errstate(all="ignore"):
-            partials = to_partials(given, width)
-        if not (np.isnan(given).any() or np.all(abs(partials) < 1)):
-            raise BayesziError(
-                f"In {what}, the correlations of {name} contradict one another: their "
-                "matrix is not positive definite. Move them towards 0."
-            )
+    def require_valid(self, values: Floats, what: str) -> None:
+        """Refuse values that the likelihood cannot take. NaN stands for an entry not given."""
+        for each in self.transforms:
+            each.require_valid(values[self.slices[each.parameter.name]], what)
 
 
 def _numbers(entry: Any, subject: str, labels: list[str]) -> Floats:

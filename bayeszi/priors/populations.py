@@ -1,5 +1,6 @@
 """The parameters of a predictor's penalised terms: their sds, correlations and effects."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,10 @@ from bayeszi.data.sample import Observations
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
-from bayeszi.priors.parameters import Covariance, Parameter, Population
+from bayeszi.priors.level_covariances import Independent, LevelParameter
+from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.transforms.correlations import Correlations
+from bayeszi.priors.transforms.population import Covariance, Population
 from bayeszi.priors.typical_rows import typical_rows
 
 _STARTING_SD, _LKJ_ETA = 0.5, 2.0
@@ -28,19 +32,20 @@ def penalised_parameters(
     for kind, unit in ((GROUP, "level"), (SMOOTH, "basis")):
         if not (terms := design.of_kind(kind)):
             continue
-        stem, covariances = prefix + kind, tuple(_covariances(design, kind))
+        stem, covariances = prefix + kind, tuple(_covariances(prefix, design, kind))
         yield _sds(stem, terms, data, default.unit)
         if pairs := tuple(name for term in terms for name in term.correlation_names):
             yield Parameter(
                 f"{stem}_cor", CORRELATION, (Prior("lkj", (_LKJ_ETA,)),) * len(pairs),
                 np.zeros(len(pairs)), 0.0, f"{stem}_pair", pairs,
-                matrices=tuple(each for each in covariances if each.width > 1),
+                transform=Correlations(tuple(each for each in covariances if each.width > 1)),
             )  # fmt: skip
+        yield from _thetas(prefix, terms)
         labels = tuple(label for term in terms for label in term.labels)
         yield Parameter(
             effect_name(prefix, kind), REAL, (Prior("population"),) * len(labels),
             np.zeros(len(labels)), default.information, f"{stem}_{unit}", labels,
-            population=Population(kind, coefficients, f"{stem}_sd", f"{stem}_cor", covariances),
+            transform=Population(kind, coefficients, f"{stem}_sd", f"{stem}_cor", covariances),
         )  # fmt: skip
 
 
@@ -68,16 +73,33 @@ def _spread(column: Floats, data: Observations) -> float:
     return float(np.sqrt(np.cov(column, aweights=data.weights * is_typical, ddof=0)))
 
 
-def _covariances(design: Design, kind: str) -> Iterator[Covariance]:
+def _level_parameters(term: PenalisedTerm) -> tuple[LevelParameter, ...]:
+    return term.among_levels.parameters if term.among_levels else ()
+
+
+def _thetas(prefix: str, terms: tuple[PenalisedTerm, ...]) -> Iterator[Parameter]:
+    """Give the parameters of the levels' covariances, with an entry for each term that has one."""
+    for theta in dict.fromkeys(each for term in terms for each in _level_parameters(term)):
+        name = prefix + theta.name
+        names = tuple(term.name for term in terms if theta in _level_parameters(term))
+        priors, start = (theta.prior,) * len(names), np.full(len(names), theta.start)
+        yield Parameter(name, theta.domain, priors, start, 0.0, f"{name}_term", names)
+
+
+def _covariances(prefix: str, design: Design, kind: str) -> Iterator[Covariance]:
+    """Give a block for each term, or for each of its columns if those are not correlated."""
     first = first_sd = first_correlation = 0
+    used = Counter[str]()
     for number, term in enumerate(design.of_kind(kind)):
         written = str(design.part.groups[number]) if kind == GROUP else term.name
-        sds = len(term.sd_names)
+        sds, names = len(term.sd_names), [prefix + x.name for x in _level_parameters(term)]
+        among_levels = term.among_levels or Independent(term.size // sds)
+        thetas = tuple((name, used[name]) for name in names)
+        used.update(names)
         for width in [sds] if term.is_correlated else [1] * sds:
-            own = Covariance(written, first, first_sd, first_correlation, width, term.size // sds)
-            first, first_sd, first_correlation = (
-                own.effects.stop,
-                own.sds.stop,
-                own.correlations.stop,
+            block = Covariance(
+                written, first, first_sd, first_correlation, width, among_levels, thetas
             )
-            yield own
+            first, first_sd = block.effects.stop, block.sds.stop
+            first_correlation = block.correlations.stop
+            yield block

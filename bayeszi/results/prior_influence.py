@@ -22,7 +22,6 @@ from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
 from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Layout, Parameter
-from bayeszi.priors.tilts import apply_tilts
 from bayeszi.results.prior_probes import likelihood_objects
 from bayeszi.target.specification import Specification
 
@@ -126,8 +125,8 @@ def _decisions(layout: Layout, values: Floats, pulls: list[_Pull]) -> Iterator[s
 def _pulls(layout: Layout, values: Floats) -> Iterator[_Pull]:
     """Priors of whole vectors and matrices, such as the Dirichlet and LKJ, are left out."""
     for each in layout:
-        if each.is_tilted:
-            apply_tilts(each, layout, values := values.copy(), -1.0)
+        if shear := layout.shears.get(each.name):
+            shear.unconstrain(values := values.copy())
         if each.population:
             continue
         own = values[:, layout.slices[each.name]]

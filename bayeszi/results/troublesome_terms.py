@@ -45,10 +45,12 @@ def _terms(layout: Layout) -> Iterator[_Term]:
         free = set(layout.free_labels)
         parameter, names = layout[population.coefficients].predictor, population.correlation
         pairs = layout[names].labels if names in layout else []
-        for own in population.covariances:
-            sds = [label for label in layout[population.sd].labels[own.sds] if label in free]
-            labels = sds + pairs[own.correlations] + effects.labels[own.effects]
-            yield _Term(f"{own.term} in the formula of {parameter}", sds, labels)
+        for block in population.covariances:
+            sds = [label for label in layout[population.sd].labels[block.sds] if label in free]
+            thetas = [layout[name].labels[entry] for name, entry in block.theta_entries]
+            others = pairs[block.correlations] + [label for label in thetas if label in free]
+            labels = sds + others + effects.labels[block.effects]
+            yield _Term(f"{block.term} in the formula of {parameter}", sds, labels)
 
 
 def _advice(term: _Term, sign: str) -> str:

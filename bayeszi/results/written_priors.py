@@ -5,22 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayeszi.errors import counted, listing
-from bayeszi.priors.parameters import Layout, Parameter, Population
+from bayeszi.priors.parameters import Layout, Parameter
 
 
 def written_priors(layout: Layout) -> dict[str, str]:
     """Give the marginal prior of each parameter, by its label."""
     priors = {}
-    for each in layout:
-        if each.priors[0].name == "dirichlet":
-            values = ", ".join(f"{prior.arguments[0]:g}" for prior in each.priors)
-            priors[each.name] = f"dirichlet({values})"
-        elif each.columns:
-            priors[each.name] = "as the inv_wishart of the sds implies"
-        elif population := each.population:
-            priors |= _written_population(each.name, population, layout)
-        else:
-            priors |= dict(zip(each.labels, _written_entries(each, layout), strict=True))
+    for each in layout.transforms:
+        labels, entries = each.parameter.labels, _written_entries(each.parameter, layout)
+        priors |= each.written_prior() or dict(zip(labels, entries, strict=True))
     return priors
 
 
@@ -47,15 +40,6 @@ def _written_entries(parameter: Parameter, layout: Layout) -> Iterator[str]:
 def _is_linked(parameter: Parameter) -> bool:
     """Whether the joint default is about more than one coefficient of a vector."""
     return parameter.joint is not None and len(parameter.joint.root) > 1
-
-
-def _written_population(name: str, population: Population, layout: Layout) -> dict[str, str]:
-    priors = {}
-    for own in population.covariances:
-        note = f", correlated by {population.correlation}" if own.width > 1 else ""
-        for sd in layout[population.sd].coords[own.sds]:
-            priors[f"{name}[{sd}]"] = f"normal(0, {population.sd}[{sd}]){note}"
-    return priors
 
 
 def defaults_in_words(layout: Layout) -> list[str]:

@@ -7,33 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayeszi.arrays import Floats, Mask
-from bayeszi.priors.column_covariances import SIGMA
-from bayeszi.priors.domains import REAL, SIMPLEX, Interval
-from bayeszi.priors.joint import log_basis_volumes
-from bayeszi.priors.parameters import Layout, Parameter
-from bayeszi.target.transforms.contract import Map, Transform
-from bayeszi.target.transforms.correlations import Correlations
-from bayeszi.target.transforms.covariances import ConditionalSds, Covariances
-from bayeszi.target.transforms.intervals import Intervals
-from bayeszi.target.transforms.shear import Shear
-from bayeszi.target.transforms.simplex import Simplex
-from bayeszi.target.transforms.weight_contrasts import Contrasts
+from bayeszi.priors.domains import REAL, Interval
+from bayeszi.priors.parameters import Layout
+from bayeszi.priors.transforms.contract import Map, Transform
+from bayeszi.priors.transforms.intervals import Intervals
+from bayeszi.priors.transforms.weight_contrasts import Contrasts
 
 if TYPE_CHECKING:
     from bayeszi.target.effects.mapping import EffectMap
     from bayeszi.target.effects.quadratic import Quadratic
-
-
-def _transform(parameter: Parameter, layout: Layout) -> Transform:
-    if parameter.matrices:
-        return Correlations(parameter, layout)
-    if parameter.columns:
-        return Covariances(parameter, layout)
-    if layout.columns and parameter.name == SIGMA:
-        return ConditionalSds(parameter, layout)
-    if parameter.domain == SIMPLEX and parameter.free.any():
-        return Simplex(parameter, layout)
-    return Intervals(parameter, layout)
 
 
 @dataclass(frozen=True)
@@ -44,8 +26,11 @@ class Coordinates:
 
     @cached_property
     def transforms(self) -> list[Transform]:
-        """Of all parameters but the effects."""
-        return [_transform(each, self.layout) for each in self.layout if not each.population]
+        """The declared ones, except that a wholly fixed parameter needs only its constants."""
+        return [
+            each if each.parameter.free.any() else Intervals().bound(each.parameter, self.layout)
+            for each in self.layout.transforms
+        ]
 
     @cached_property
     def effects(self) -> "EffectMap":
@@ -56,14 +41,12 @@ class Coordinates:
         return EffectMap(self.layout, self.quadratic or Quadratic.flat(self.layout), self.centres)
 
     @cached_property
-    def shears(self) -> list[Shear]:
-        return [Shear(each, self.layout) for each in self.layout if each.is_tilted]
-
-    @cached_property
     def maps(self) -> list[Map]:
-        """In the order in which they apply. That of the effects follows."""
-        correlated = (Contrasts(p, self.layout) for p in self.layout if p.has_correlated_contrasts)
-        return [*self.transforms, *self.shears, *correlated]
+        """All steps from coordinates to values, in the order in which they apply."""
+        layout = self.layout
+        contrasts = [Contrasts().bound(p, layout) for p in layout if p.has_correlated_contrasts]
+        effects = [self.effects] if layout.has_penalised_terms else []
+        return [*self.transforms, *layout.shears.values(), *contrasts, *effects]
 
     @cached_property
     def supports(self) -> list[Interval]:
@@ -72,7 +55,7 @@ class Coordinates:
     @cached_property
     def has_coordinate(self) -> Mask:
         """Among the labels."""
-        return self._with_effects([each.has_coordinate for each in self.transforms], True)
+        return np.concatenate([each.has_coordinate for each in self.transforms])
 
     @cached_property
     def size(self) -> int:
@@ -90,22 +73,18 @@ class Coordinates:
 
     @cached_property
     def centres(self) -> Floats:
-        return self._with_effects([each.centres for each in self.transforms], 0.0)
+        return np.concatenate([each.centres for each in self.transforms])
 
     def values(self, points: Floats) -> Floats:
         values = self._among_constants(points)
         for each in self.maps:
             each.constrain(values)
-        if self.layout.has_penalised_terms:
-            self.effects.constrain(values)
         return values
 
     def points(self, values: Floats) -> Floats:
         """The inverse of `values`. A value outside its prior's support gives NaN."""
         values = np.array(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self.layout.has_penalised_terms:
-                self.effects.unconstrain(values)
             for each in reversed(self.maps):
                 each.unconstrain(values)
         return np.ascontiguousarray(values[..., self.has_coordinate])
@@ -120,11 +99,7 @@ class Coordinates:
     def log_jacobian(self, values: Floats) -> Floats:
         """The log of the volume of reported values per volume of points."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms = [each.log_jacobian(values) for each in self.transforms]
-            terms[0] = terms[0] - sum(log_basis_volumes(each).sum() for each in self.layout)
-            if self.layout.has_penalised_terms:
-                terms.append(self.effects.log_jacobian(values))
-            return np.nan_to_num(np.sum(terms, axis=0))
+            return np.nan_to_num(np.sum([x.log_jacobian(values) for x in self.maps], axis=0))
 
     def reported_axes(self) -> Floats:
         """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
@@ -136,8 +111,8 @@ class Coordinates:
 
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
-        point = self._with_effects([each.start() for each in self.transforms], 0.0)
-        if not self.shears:
+        point = np.concatenate([each.start() for each in self.transforms])
+        if not self.layout.shears:
             return point
         values = self._among_constants(point)
         for each in self.transforms:
@@ -149,9 +124,6 @@ class Coordinates:
         points = self.points(values)
         is_finite = np.isfinite(points)
         return points if is_finite.all() else np.where(is_finite, points, self.start())
-
-    def _with_effects(self, pieces: list[Floats], value: float) -> Floats:
-        return np.concatenate([*pieces, np.full(len(self.layout.effect_labels), value)])
 
     def _among_constants(self, given: Floats) -> Floats:
         values = np.zeros((*given.shape[:-1], self.has_coordinate.size))

@@ -38,7 +38,7 @@ class Density(NamedTuple):
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
         tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
-        batch = 1 if prior.transport_address else BATCH  # a workspace holds one point
+        batch = 1 if prior.transport.covariances.size else BATCH  # a workspace holds one point
         linked, d_linked = np.empty((2, batch, prior.slots.size))
         work, table = Workspace.of(prior.transport), units.unit_table(likelihood)
         of_units = likelihood.units and address_of(

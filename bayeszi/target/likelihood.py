@@ -77,14 +77,19 @@ def evaluate_alternatives(
     numbers = packed.numbers
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
     for a in range(arguments.size):
-        own = arguments[a]
-        eta = tiles[own["term"], own["lane"] :][:rows]
-        if not own["varies"]:
-            eta[0] = linked[own["intercept"]]
-        elif own["same_as"] != NONE:
-            copy(eta, tiles[arguments[own["same_as"]]["term"], arguments[own["same_as"]]["lane"] :])
+        argument = arguments[a]
+        eta = tiles[argument["term"], argument["lane"] :][:rows]
+        if not argument["varies"]:
+            eta[0] = linked[argument["intercept"]]
+        elif argument["same_as"] != NONE:
+            copy(
+                eta,
+                tiles[
+                    arguments[argument["same_as"]]["term"], arguments[argument["same_as"]]["lane"] :
+                ],
+            )
         else:
-            _predict(own, packed.penalised_columns, numbers, start, linked, eta)
+            _predict(argument, packed.penalised_columns, numbers, start, linked, eta)
     terms, shares = (
         packed.terms[block["first_term"] : block["end_term"]],
         tiles[packed.most_terms :],
@@ -108,9 +113,9 @@ def _predict(
     fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
     design = numbers[argument["design"] + start * argument["slopes"] :]
     add_rows(eta, linked[argument["first_slope"] :][: argument["slopes"]], design)
-    if argument["further"]:
-        further = numbers[argument["basis"] + start * argument["further"] :]
-        add_rows(eta, linked[argument["first_further"] :][: argument["further"]], further)
+    if argument["extra_slopes"]:
+        design = numbers[argument["extra_design"] + start * argument["extra_slopes"] :]
+        add_rows(eta, linked[argument["first_extra_slope"] :][: argument["extra_slopes"]], design)
     if argument["offset"] != NONE:
         add_scaled(eta, 1.0, numbers[argument["offset"] + start :])
     for c in range(argument["first_column"], argument["end_column"]):
@@ -145,32 +150,34 @@ def add_gradient(
     terms = packed.terms[block["first_term"] : block["end_term"]]
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
     for a in range(arguments.size):
-        own, share = arguments[a], weights
+        argument, share = arguments[a], weights
         if terms.size > 1:
-            share = tiles[packed.most_terms + terms[own["term"]]["alternative"], :rows]
-        d_eta = tiles[own["term"], own["lane"] + TILE :][:rows]
-        if not own["varies"]:
-            d_linked[own["intercept"]] += _weighted_total(share, d_eta)
+            share = tiles[packed.most_terms + terms[argument["term"]]["alternative"], :rows]
+        d_eta = tiles[argument["term"], argument["lane"] + TILE :][:rows]
+        if not argument["varies"]:
+            d_linked[argument["intercept"]] += _weighted_total(share, d_eta)
             continue
         for i in range(rows):
             d_eta[i] = _weighted(share[i], d_eta[i])
     for a in range(arguments.size - 1, -1, -1):
-        own = arguments[a]
-        if not own["varies"]:
+        argument = arguments[a]
+        if not argument["varies"]:
             continue
-        d_eta = tiles[own["term"], own["lane"] + TILE :][:rows]
-        if own["same_as"] != NONE:
-            earlier = arguments[own["same_as"]]
+        d_eta = tiles[argument["term"], argument["lane"] + TILE :][:rows]
+        if argument["same_as"] != NONE:
+            earlier = arguments[argument["same_as"]]
             add_scaled(tiles[earlier["term"], earlier["lane"] + TILE :][:rows], 1.0, d_eta)
             continue
-        if own["intercept"] != NONE:
-            d_linked[own["intercept"]] += total(d_eta)
-        design = numbers[own["design"] + start * own["slopes"] :]
-        add_dots(d_linked[own["first_slope"] :][: own["slopes"]], design, d_eta)
-        if own["further"]:
-            further = numbers[own["basis"] + start * own["further"] :]
-            add_dots(d_linked[own["first_further"] :][: own["further"]], further, d_eta)
-        for c in range(own["first_column"], own["end_column"]):
+        if argument["intercept"] != NONE:
+            d_linked[argument["intercept"]] += total(d_eta)
+        design = numbers[argument["design"] + start * argument["slopes"] :]
+        add_dots(d_linked[argument["first_slope"] :][: argument["slopes"]], design, d_eta)
+        if argument["extra_slopes"]:
+            design = numbers[argument["extra_design"] + start * argument["extra_slopes"] :]
+            add_dots(
+                d_linked[argument["first_extra_slope"] :][: argument["extra_slopes"]], design, d_eta
+            )
+        for c in range(argument["first_column"], argument["end_column"]):
             places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
             _scatter(d_linked, d_eta, places, numbers[basis + start :], basis != NONE)
 

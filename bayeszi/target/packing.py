@@ -14,40 +14,45 @@ from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
 from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.loops import aligned, whole_vectors
+from bayeszi.runtime.records import record_type, records
 from bayeszi.runtime.shares import SPARE_ROWS
 
 NONE = -1
 
 
-def _records(*names: str) -> np.dtype[Any]:
-    return np.dtype([(name, "i8") for name in names])
-
-
-# A field that names an array holds where that starts among the numbers.
-_BLOCK = _records(
-    "rows",
-    "stride",
-    "weights",
-    "alternatives",
-    "is_latent",
-    "units",
-    "first_term",
-    "end_term",
-    "first_argument",
-    "end_argument",
+# A field that names an array holds where that starts among the numbers, or NONE.
+_BLOCK = record_type(
+    rows=int,
+    stride=int,  # from one statistic of a term to the next
+    weights=int,
+    alternatives=int,  # how many
+    is_latent=int,
+    units=int,
+    first_term=int,
+    end_term=int,
+    first_argument=int,
+    end_argument=int,
 )
-_TERM = _records("kernel", "alternative", "statistics")
-_ARGUMENT = _records(
-    "term",  # within its block, which is also the tile that it has a lane in
-    "lane",
-    "varies",  # by row; otherwise it is the intercept alone
-    "same_as",  # an earlier argument of the block, whose values it copies
-    *("intercept", "first_slope", "slopes", "design", "offset"),
-    *("first_column", "end_column"),  # of its group terms
-    # A second design: that of all its smooths, or of the slopes that components share.
-    *("first_further", "further", "basis"),
+_TERM = record_type(kernel=int, alternative=int, statistics=int)
+_ARGUMENT = record_type(
+    term=int,  # within its block, which is also the tile that it has a lane in
+    lane=int,
+    varies=int,  # by row; otherwise it is the intercept alone
+    same_as=int,  # an earlier argument of the block, whose values it copies
+    intercept=int,  # its entry of `linked`, or NONE
+    offset=int,
+    first_slope=int,  # in `linked`
+    slopes=int,  # how many
+    design=int,
+    # Likewise for a second design: that of all its smooths, or of the slopes that components share.
+    first_extra_slope=int,
+    extra_slopes=int,
+    extra_design=int,
+    first_column=int,  # its group terms, among the penalised columns
+    end_column=int,
 )
-_PENALISED_COLUMN = _records("effects", "basis")
+_PENALISED_COLUMN = record_type(effects=int, basis=int)
+_Fields = dict[str, Any]
 
 
 class PackedLikelihood(NamedTuple):
@@ -65,7 +70,7 @@ def scratch_rows(packed: PackedLikelihood) -> int:
     return 2 * packed.most_terms + SPARE_ROWS
 
 
-class _Pile:
+class _Numbers:
     """Arrays laid end to end. They are copied only once, when the total size is known."""
 
     def __init__(self) -> None:
@@ -89,7 +94,7 @@ class _Pile:
             self.designs[key] = self.add(design.matrix[:, chosen], centres)
         return self.designs[key]
 
-    def numbers(self) -> Floats:
+    def joined(self) -> Floats:
         """A matrix goes a tile of rows at a time, and within it column by column."""
         numbers = aligned(self.size)
         for start, array, shift in self._pieces:
@@ -103,10 +108,8 @@ class _Pile:
 
 class _Packer:
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.pile = layout, _Pile()
-        self.blocks, self.terms, self.arguments, self.columns = (
-            list[tuple[int, ...]]() for _ in range(4)
-        )
+        self.layout, self.numbers = layout, _Numbers()
+        self.blocks, self.terms, self.arguments, self.columns = (list[_Fields]() for _ in range(4))
 
     def add(self, block: Block) -> None:
         first_term, first_argument, seen = len(self.terms), len(self.arguments), dict[Linear, int]()
@@ -114,40 +117,61 @@ class _Packer:
             for term in terms:
                 varies = tuple(linear.design is not None for linear in term.arguments)
                 for lane, linear in zip(ARGUMENT_LANES, term.arguments, strict=False):
-                    place = len(self.terms) - first_term, lane, linear.design is not None
                     same_as = seen.get(linear, NONE) if linear.design else NONE
                     seen.setdefault(linear, len(self.arguments) - first_argument)
-                    self.arguments.append((*place, same_as, *self._predictor(linear, same_as)))
-                statistics = self.pile.size
+                    place = {"term": len(self.terms) - first_term, "lane": lane, "same_as": same_as}
+                    self.arguments.append(place | self._predictor(linear, same_as))
+                kernel, statistics = term.kernel.address(varies), self.numbers.size
                 for column in term.statistics:
-                    self.pile.add(column)
-                self.terms.append((term.kernel.address(varies), alternative, statistics))
-        count = block.weights.size
-        rows = count, whole_vectors(count), self.pile.add(block.weights), len(block.alternatives)
-        spans = first_term, len(self.terms), first_argument, len(self.arguments)
-        self.blocks.append((*rows, block.is_latent, self.pile.add(block.units), *spans))
+                    self.numbers.add(column)
+                self.terms.append(
+                    {"kernel": kernel, "alternative": alternative, "statistics": statistics}
+                )
+        self.blocks.append(
+            {
+                "rows": block.weights.size,
+                "stride": whole_vectors(block.weights.size),
+                "weights": self.numbers.add(block.weights),
+                "alternatives": len(block.alternatives),
+                "is_latent": block.is_latent,
+                "units": self.numbers.add(block.units),
+                "first_term": first_term,
+                "end_term": len(self.terms),
+                "first_argument": first_argument,
+                "end_argument": len(self.arguments),
+            }
+        )
 
-    def _predictor(self, linear: Linear, same_as: int) -> tuple[int, ...]:
+    def _predictor(self, linear: Linear, same_as: int) -> _Fields:
         design, parameter = linear.design, self.layout[linear.parameter]
         entries = np.array(linear.entries or range(parameter.size))
         places = self.layout.slices[parameter.name].start + entries
         if design is None or same_as != NONE:
-            return places[0], 0, 0, 0, NONE, 0, 0, 0, 0, 0
+            return {"varies": design is not None, "intercept": places[0], "offset": NONE}
         columns, centres = np.arange(design.has_intercept, entries.size), np.zeros(entries.size)
         if design.has_intercept:
             centres = parameter.centring[np.all(parameter.vectors == entries, 1).argmax(), entries]
 
-        def slopes(own: Integers) -> tuple[int, ...]:
-            first = places[own[0]] if own.size else 0
-            return first, own.size, self.pile.add_columns(design, own, centres[own])
+        def slopes(chosen: Integers, kind: str = "") -> _Fields:
+            return {
+                f"first_{kind}slope": places[chosen[0]] if chosen.size else 0,
+                f"{kind}slopes": chosen.size,
+                f"{kind}design": self.numbers.add_columns(design, chosen, centres[chosen]),
+            }
 
         divided = parameter.by_component
-        is_own = divided.is_own[columns] if divided else np.full(columns.size, True)
-        further = self._penalised(linear) if is_own.all() else (0, 0, *slopes(columns[~is_own]))
-        intercept = places[0] if design.has_intercept else NONE
-        return intercept, *slopes(columns[is_own]), self.pile.add(design.offset), *further
+        is_shared = ~divided.is_own[columns] if divided else np.zeros(columns.size, bool)
+        return {
+            **(
+                slopes(columns[is_shared], "extra_") if is_shared.any() else self._penalised(linear)
+            ),
+            **slopes(columns[~is_shared]),
+            "varies": True,
+            "intercept": places[0] if design.has_intercept else NONE,
+            "offset": self.numbers.add(design.offset),
+        }
 
-    def _penalised(self, linear: Linear) -> tuple[int, ...]:
+    def _penalised(self, linear: Linear) -> _Fields:
         first_column, first_spline, bases = len(self.columns), 0, list[Any]()
         for term, name, first in linear.penalised_terms():
             start = self.layout.slices[name].start
@@ -156,11 +180,16 @@ class _Packer:
                 continue
             for k, column in enumerate(term.columns):
                 basis = None if term.basis is None or column == "Intercept" else term.basis[:, k]
-                effects = start + first + term.places(k)
-                self.columns.append((self.pile.add(effects), self.pile.add(basis)))
+                effects = self.numbers.add(start + first + term.places(k))
+                self.columns.append({"effects": effects, "basis": self.numbers.add(basis)})
         splines = np.hstack(bases) if bases else np.zeros((0, 0))
-        smooths = first_spline, splines.shape[1], self.pile.add(splines)
-        return first_column, len(self.columns), *smooths
+        return {
+            "first_column": first_column,
+            "end_column": len(self.columns),
+            "first_extra_slope": first_spline,
+            "extra_slopes": splines.shape[1],
+            "extra_design": self.numbers.add(splines),
+        }
 
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
@@ -169,13 +198,13 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
     for block in likelihood.blocks:
         if block.weights.size:
             packer.add(block)
-    blocks = np.array(packer.blocks, _BLOCK)
+    blocks = records(_BLOCK, packer.blocks)
     return PackedLikelihood(
-        blocks,
-        np.array(packer.terms, _TERM),
-        np.array(packer.arguments, _ARGUMENT),
-        np.array(packer.columns, _PENALISED_COLUMN),
-        packer.pile.numbers(),
-        int(np.max(blocks["end_term"] - blocks["first_term"])),
-        int(likelihood.units),
+        blocks=blocks,
+        terms=records(_TERM, packer.terms),
+        arguments=records(_ARGUMENT, packer.arguments),
+        penalised_columns=records(_PENALISED_COLUMN, packer.columns),
+        numbers=packer.numbers.joined(),
+        most_terms=int(np.max(blocks["end_term"] - blocks["first_term"])),
+        units=int(likelihood.units),
     )

@@ -1,6 +1,6 @@
-"""Compiled: from an unconstrained point to linked parameters, and the log prior on the way back.
+"""The compiled way from an unconstrained point to linked parameters, and back with the log prior.
 
-Each parameter's transform is called by address, so that only those in use are ever compiled.
+Each of the coordinates' maps is called by address, so that only those in use are ever compiled.
 """
 
 from typing import NamedTuple
@@ -9,54 +9,74 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Records
 from bayeszi.priors.distributions import Form
+from bayeszi.priors.slots import FIXED, SLOT
+from bayeszi.priors.transforms.contract import Context
 from bayeszi.runtime.jit import address_of, call_at, routine
+from bayeszi.runtime.records import record_type, records
 from bayeszi.target.coordinates import Coordinates
-from bayeszi.target.effects import transport
 from bayeszi.target.effects.transport import Transport, Workspace
-from bayeszi.target.slots import FIXED, NO_ROW, SLOT
 
-_TRANSFORM = np.dtype([(name, "i8") for name in ("address", "first", "end")])
+_STEP = record_type(
+    address=int,  # of a map's machine code
+    first=int,  # its entries
+    end=int,
+    first_number=int,  # its table, among all of them
+    end_number=int,
+    takes_transport=int,  # whether it is the effects' map, which needs more than its context
+)
 
 
 class PackedPrior(NamedTuple):
+    """The priors and the maps of a model, as tables for compiled code."""
+
     slots: Records
-    basis: Floats
-    """End to end, the rows of `Parameter.centred_basis` that involve more than one entry."""
-    transforms: Records
+    steps: Records
+    tables: Floats
     transport: Transport
-    transport_address: int
-    """0 without penalised terms."""
+    """It is empty without penalised terms."""
 
 
-def pack_prior(coordinates: Coordinates, with_density: bool) -> tuple[PackedPrior, float]:
-    """The tables and the log density's constant. Without density, they only transform."""
-    slots, has_coordinate = np.zeros(len(coordinates.supports), SLOT), coordinates.has_coordinate
-    slots["coordinate"] = np.where(has_coordinate, has_coordinate.cumsum() - 1, FIXED)
-    slots["low"], slots["high"] = np.transpose([each.bounds for each in coordinates.supports])
-    slots["jacobian"], slots["row"], vector = with_density, NO_ROW, np.zeros(0)
-    basis = vector
+def pack_prior(coordinates: Coordinates, with_prior: bool) -> tuple[PackedPrior, float]:
+    """Give the tables and the log prior's constant. Without the prior, they only transform."""
+    slots, vector = _slots(coordinates, with_prior), np.zeros(0)
+    example = Context(slots, vector, 0, vector, vector, vector, vector, vector, True)
+    effects = coordinates.effects if coordinates.layout.has_penalised_terms else None
+    transport = effects.transport if effects else Transport.empty()
+    steps, tables, constant = [], vector, float(slots["constant"].sum())
+    for each in coordinates.maps:
+        constant += each.log_constant() if with_prior else 0.0
+        if each.compiled is None:
+            continue
+        table = np.ascontiguousarray(each.table(with_prior)).view(float)
+        more = (transport, Workspace.of(transport)) if each is effects else ()
+        steps.append(
+            {
+                "address": address_of(each.compiled, example, *more),
+                "first": each.entries.start,
+                "end": each.entries.stop,
+                "first_number": tables.size,
+                "end_number": tables.size + table.size,
+                "takes_transport": bool(more),
+            }
+        )
+        tables = np.concatenate([tables, table])
+    return PackedPrior(slots, records(_STEP, steps), tables, transport), constant
+
+
+def _slots(coordinates: Coordinates, with_prior: bool) -> Records:
+    table, has_coordinate = np.zeros(len(coordinates.supports), SLOT), coordinates.has_coordinate
+    table["coordinate"] = np.where(has_coordinate, has_coordinate.cumsum() - 1, FIXED)
+    table["low"], table["high"] = np.transpose([each.bounds for each in coordinates.supports])
     for parameter in coordinates.layout:
-        own = slots[coordinates.layout.slices[parameter.name]]
-        own["domain_low"], own["domain_high"] = parameter.domain.bounds
-        own["fixed"] = np.where(parameter.free, 0.0, parameter.link(parameter.constants))
-        if with_density:
+        slots = table[coordinates.layout.slices[parameter.name]]
+        slots["domain_low"], slots["domain_high"] = parameter.domain.bounds
+        slots["fixed"] = np.where(parameter.free, 0.0, parameter.link(parameter.constants))
+        if with_prior:
+            slots["jacobian"], slots["is_on_sum"] = 1.0, parameter.has_prior_on_sum
             forms = np.array([prior.form(parameter.domain) for prior in parameter.priors])
             for name, column in zip(Form._fields, forms.T, strict=True):
-                own[name] = column
-        if with_density and parameter.predictor:
-            is_sum = np.count_nonzero(parameter.centred_basis, axis=1) > 1
-            own["row"][is_sum] = basis.size + parameter.size * np.arange(is_sum.sum())
-            basis = np.r_[basis, parameter.centred_basis[is_sum].ravel()]
-    transforms, constant = [], float(slots["constant"].sum())
-    for each in coordinates.maps:
-        constant += each.pack(slots[each.entries], with_density)
-        address = address_of(each.compiled, slots, basis, 0, *[vector] * 5, True)
-        transforms.append((address, each.entries.start, each.entries.stop))
-    effects, address = Transport.empty(), 0
-    if coordinates.layout.has_penalised_terms:
-        effects = coordinates.effects.transport
-        address = address_of(transport.run, effects, Workspace.of(effects), *[vector] * 5, True)
-    return PackedPrior(slots, basis, np.array(transforms, _TRANSFORM), effects, address), constant
+                slots[name] = column
+    return table
 
 
 @routine
@@ -70,13 +90,16 @@ def run_transforms(
     log_prior: Floats,
     backwards: bool,
 ) -> None:
-    """As `Map.compiled` says, for all of them."""
-    count, shared = prior.transforms.size, (point, linked, d_linked, gradient, log_prior, backwards)
-    if backwards and prior.transport_address:
-        call_at(prior.transport_address, (prior.transport, work, *shared))
-    for t in range(count):
-        own = prior.transforms[count - 1 - t if backwards else t]
-        slots = prior.slots[own["first"] : own["end"]]
-        call_at(own["address"], (slots, prior.basis, own["first"], *shared))
-    if not backwards and prior.transport_address:
-        call_at(prior.transport_address, (prior.transport, work, *shared))
+    """Run all maps as `Context` describes: forwards in their order, or backwards in reverse."""
+    count = prior.steps.size
+    for s in range(count):
+        step = prior.steps[count - 1 - s if backwards else s]
+        slots = prior.slots[step["first"] : step["end"]]
+        table = prior.tables[step["first_number"] : step["end_number"]]
+        context = Context(
+            slots, table, step["first"], point, linked, d_linked, gradient, log_prior, backwards
+        )
+        if step["takes_transport"]:
+            call_at(step["address"], (context, prior.transport, work))
+        else:
+            call_at(step["address"], (context,))

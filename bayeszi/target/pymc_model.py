@@ -1,7 +1,8 @@
 """The same model in PyMC: on sufficient statistics, or row by row."""
 
 from collections.abc import Sequence
-from functools import partial, reduce
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
 
 import numpy as np
 import pymc as pm
@@ -14,13 +15,11 @@ from bayeszi.families.contract import Outcome
 from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.likelihood.blocks import Block, Linked
 from bayeszi.priors.column_covariances import COR, MU, SIGMA
-from bayeszi.priors.domains import POSITIVE, SIMPLEX
 from bayeszi.priors.parameters import Parameter
-from bayeszi.target.effects.twin import declare_effects
+from bayeszi.target.effects.twin import EffectsTwin
 from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
 from bayeszi.target.target import Target
-from bayeszi.target.transforms.intervals import symbolic_link
 
 _OPS = pytensor_backend()
 PLAIN = Mode(linker="py", optimizer=None)
@@ -104,31 +103,36 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
     return columns
 
 
+@dataclass(frozen=True)
+class _Twin:
+    """It declares each parameter when that is first asked for, so that one can depend on others."""
+
+    target: Target
+    declared: dict[str, Tensor] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Tensor:
+        if name not in self.declared:
+            parameter = self.target.layout[name]
+            transform = parameter.transform.bound(parameter, self.target.layout)
+            is_free = parameter.free.any()
+            values = transform.in_pymc(self) if is_free else pt.as_tensor(parameter.constants)
+            self.declared[name] = pt.specify_shape(values, (parameter.size,))
+        return self.declared[name]
+
+    def root(self, parameter: Parameter) -> Floats:
+        return rough_root(parameter, self.target.coordinates, self.target.data)
+
+    def effects(self, parameter: Parameter) -> Tensor:
+        return self._effects.declare(parameter, self)
+
+    @cached_property
+    def _effects(self) -> EffectsTwin:
+        return EffectsTwin(self.target.coordinates.effects)
+
+
 def _declare_parameters(target: Target) -> Linked:
-    """Add them to the model in context. Gives each as a vector on its link scale."""
-    values, linked, coordinates = dict[str, Tensor](), dict[str, Tensor](), target.coordinates
-    shears = {each.parameter.name: each for each in coordinates.shears}
-    columns = target.layout.columns
-
-    def is_conditional(own: Parameter) -> bool:
-        return own.is_tilted or bool(columns and own.name == SIGMA)
-
-    for transform in sorted(coordinates.transforms, key=lambda x: is_conditional(x.parameter)):
-        own = transform.parameter
-        if own.free.any():
-            root = partial(rough_root, own, coordinates, target.data)
-            shift = shears[own.name].in_pymc(linked) if own.is_tilted else None
-            if columns and own.name == SIGMA:
-                shift = columns.log_inflations(values[COR], pt)
-            declared = transform.in_pymc(root, shift)
-        else:
-            declared = pt.as_tensor(own.constants)
-        values[own.name] = pt.specify_shape(declared, (own.size,))
-        scale = POSITIVE if own.domain == SIMPLEX else own.domain
-        linked[own.name] = symbolic_link(pt, scale, values[own.name])
-    if target.layout.has_penalised_terms:
-        linked |= declare_effects(coordinates.effects, values)
-    return target.layout.with_regressions(linked, values, pt)
+    """Add the parameters to the model in context, and give each on its link scale."""
+    return target.layout.linked_parts(_Twin(target), pt)
 
 
 def _empty_model(target: Target) -> pm.Model:

@@ -6,12 +6,9 @@ from scipy import linalg
 from bayeszi.arrays import Floats
 from bayeszi.data.designs.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
-from bayeszi.priors import distributions
 from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Parameter
 from bayeszi.target.coordinates import Coordinates
-
-_LOCATED = (distributions.NORMAL, distributions.STUDENT, distributions.LOGISTIC)
 
 
 def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observations) -> Floats:
@@ -24,7 +21,7 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
     has_coordinate, size = coordinates.has_coordinate[place], parameter.size
     real = np.array([support == REAL for support in parameter.supports])
     from_data = np.eye(size) * np.sqrt(data.count)
-    from_prior = np.where(real, parameter.centred_basis, np.eye(size))
+    from_prior = parameter.transform.bound(parameter, coordinates.layout).prior_root()
     if parameter.predictor is not None:
         matrix, (count, width) = (
             data.predictors[parameter.predictor].matrix,
@@ -38,10 +35,6 @@ def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observation
                 factors[key] = triangular_factor(matrix, row[entries], data.weights)
             rows[:, entries] = factors[key] * real[entries]
         from_data = from_data.reshape(-1, size)
-    for row, prior, is_real in zip(from_prior, parameter.priors, real, strict=True):
-        form = prior.distribution.form(*prior.arguments)
-        if is_real or parameter.columns:  # whose coordinates are slopes, in the columns' units
-            row *= 1 / form.scale if form.shape in _LOCATED else 0.0
     stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, has_coordinate]
     return upper_triangle(stacked) if has_coordinate.any() else np.zeros((0, 0))
 

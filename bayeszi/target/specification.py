@@ -45,7 +45,7 @@ class Specification:
 
     @cached_property
     def data_problems(self) -> tuple[str, ...]:
-        return tuple(self.family.data_problems(self.sample.observations, self.layout))
+        return tuple(self.family.diagnosis(self.sample.observations, self.layout).data_problems())
 
     @property
     def observed_name(self) -> str:
@@ -165,7 +165,7 @@ def specify(
     with ONE_BLAS_THREAD:  # else the priors' last digits would depend on the number of cores
         layout = resolve_priors(configured.layout(sample.observations), priors)
     any_flat = any(each.flat.any() for each in layout)
-    if any_flat and (reason := configured.why_improper(sample.observations, layout)):
+    if any_flat and (reason := configured.diagnosis(sample.observations, layout).why_improper()):
         raise BayesziError(
             f"With these flat priors the posterior is improper. {reason} Use the default priors, "
             "or give that parameter a proper one."

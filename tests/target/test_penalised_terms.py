@@ -3,16 +3,14 @@
 import arviz_stats
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from scipy import sparse, stats
 
 import bayeszi as bz
 from bayeszi.inference.optimisers.penalised_mode import tuned
-from bayeszi.priors.joint import log_prior
 from bayeszi.target.effects.cholesky import Pattern
-from bayeszi.target.pymc_model import PLAIN, unconstrained
-from tests.support import example, finite_differences, slow, table, target_of
+from tests.support import example, slow, table, target_of
+from tests.target.comparisons import assert_compiled_density, assert_twin_density
 from tests.target.test_density import assert_pymc_can_start
 
 DATA = table().assign(
@@ -42,27 +40,12 @@ def near_the_mode(model):
     return target, mode.whitening, mode.whitening.colour(z)
 
 
-def log_joint(model, values):
-    layout = target_of(model).layout
-    return model.log_likelihood(layout.split(values)) + log_prior(layout, values).sum()
-
-
 @pytest.mark.parametrize("name", MODELS)
 def test_the_compiled_density_is_the_joint_one_times_the_jacobian(name):
     model = MODELS[name]()
     target, whitening, point = near_the_mode(model)
-    coordinates, values = target.coordinates, target.coordinates.values(point)
-    np.testing.assert_allclose(coordinates.points(values), point, atol=1e-8)
-
     axes = whitening.colour(np.eye(target.size)).T - whitening.centre[:, None]
-    [log_density], [gradient] = target.with_gradient(point[None])
-    differences = finite_differences(target.log_density, point, axes)
-    np.testing.assert_allclose(gradient @ axes, differences, 1e-5, 1e-5)
-
-    moves = finite_differences(coordinates.values, point, axes, 1e-5)[:, coordinates.has_coordinate]
-    log_jacobian = np.linalg.slogdet(moves)[1] - whitening.log_volume
-    assert coordinates.log_jacobian(values) == pytest.approx(log_jacobian, abs=1e-5)
-    assert log_density == pytest.approx(log_joint(model, values) + log_jacobian, abs=1e-5)
+    assert_compiled_density(model, target, point, axes)
 
 
 @pytest.mark.parametrize("name", ["smooths", *map(slow, sorted(set(MODELS) - {"smooths"}))])
@@ -86,26 +69,7 @@ def test_pymc_samples_a_smooth_with_a_truncated_prior():
 def test_the_pymc_model_has_the_same_density(name, compress):
     model = MODELS[name]()
     target, _, point = near_the_mode(model)
-    twin, values = model.to_pymc(compress), target.coordinates.values(point)
-    outputs = [twin.logp(jacobian=False), twin.logp(), *twin.replace_rvs_by_values(twin.free_RVs)]
-    compute = pytensor.function(twin.value_vars, outputs, mode=PLAIN)
-    pieces = [x.ravel() for x in unconstrained(twin, target, values[None])]
-
-    def at(flat):
-        split = np.split(flat, np.cumsum([x.size for x in pieces[:-1]]))
-        given = (x.reshape([-1] * v.ndim) for x, v in zip(split, twin.value_vars, strict=True))
-        return compute(*given)
-
-    start = np.concatenate(pieces)
-    joint, with_jacobian, *_ = at(start)
-    assert joint == pytest.approx(log_joint(model, values), rel=1e-9)
-    if compress and all(each.free.all() for each in target.layout):
-
-        def constrained(rows):
-            return np.array([np.hstack(at(row)[2:]) for row in rows])
-
-        moves = finite_differences(constrained, start, np.eye(start.size), 1e-5)
-        assert with_jacobian - joint == pytest.approx(np.linalg.slogdet(moves)[1], abs=1e-4)
+    assert_twin_density(model, target, point, compress)
 
 
 def test_a_slope_and_a_smooth_add_what_they_say():

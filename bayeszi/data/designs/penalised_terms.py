@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class PenalisedTerm:
     is_correlated: bool = False
     unseen: tuple[Level, ...] = ()
     """Levels that the fitted rows lacked. They follow the others."""
+    among_levels: Any = None
+    """A `LevelCovariance` of the layer of priors, or None if the levels are independent."""
 
     @classmethod
     def smooth(cls, name: str, basis: Floats) -> "PenalisedTerm":

@@ -35,6 +35,7 @@ from bayeszi.priors.column_covariances import COR, INVERSE_WISHART, MU, SIGMA, C
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
 from bayeszi.priors.parameters import Layout, Parameter
+from bayeszi.priors.transforms.column_regressions import ColumnRegressions, ConditionalSds
 
 COVARIANCES = FULL, SHARED, DIAGONAL, SPHERICAL = "full", "shared", "diagonal", "spherical"
 MOST_COLUMNS = 30
@@ -121,11 +122,19 @@ class ColumnsMixture(Mixture):
             priors = tuple(away_from_zero(2 * float(x)) for x in scales)
         found = [means, Parameter(SIGMA, POSITIVE, priors, np.log(sds), 2.0 * width / sds.size)]
         if self._is_correlated:
+            found[1] = replace(found[1], transform=ConditionalSds())
             columns = Columns(width, 1 if self.covariance == SHARED else size)
             (later, earlier), implied = columns.slopes, (Prior("implied"),) * len(terms[COR])
             information = (sds[earlier] / sds[later]) ** 2
             found.append(
-                Parameter(COR, CORRELATION, implied, 0 * information, information, columns=columns)
+                Parameter(
+                    COR,
+                    CORRELATION,
+                    implied,
+                    0 * information,
+                    information,
+                    transform=ColumnRegressions(columns),
+                )
             )
         shared = self._shared()
         return [

@@ -19,6 +19,7 @@ from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.transforms.simplex import Simplex
 
 COEFFICIENTS = f"{WEIGHT}_coef"
 _INFORMATION = 0.15
@@ -44,7 +45,7 @@ def parameter(data: Observations, size: int, are_equal: bool) -> Parameter:
     if design_of(data.predictors, size) is None:
         is_fixed = are_equal or size == 1
         prior = Prior("constant", (1 / size,)) if is_fixed else Prior("dirichlet", (2.0,))
-        share = Parameter(WEIGHT, SIMPLEX, (prior,), -np.log([size]), 1 / size)
+        share = Parameter(WEIGHT, SIMPLEX, (prior,), -np.log([size]), 1 / size, transform=Simplex())
         return for_each_component(share, size)
     default = Default(Prior("flat"), 0.0, 0.0, _INFORMATION * count_units(data) / data.count)
     every = for_each_component(coefficients(f"{WEIGHT}_", WEIGHT, data, default), size - 1)

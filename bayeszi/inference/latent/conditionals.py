@@ -7,9 +7,9 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.priors import distributions as shapes
+from bayeszi.priors.slots import FIXED, log_prior_at
+from bayeszi.priors.transforms.intervals import link, unlink
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.target.slots import FIXED, log_prior_at
-from bayeszi.target.transforms.intervals import link, unlink
 
 _TINY, _ALMOST_ONE = 1e-300, 1 - 2.0**-53
 _MOST_STEPS_OUT = 200

@@ -79,7 +79,12 @@ def held_out_log_likelihood(
     family, layout = specification.family, specification.layout
     data = specification.sample.observations
     terms = data.predictors[MEAN].of_kind(GROUP)
-    is_new = [np.bincount(x.level, known, x.level_count)[x.level] == 0 for x in terms]
+    # A level that is related to others is not new: the fit has drawn its effect given theirs.
+    is_new = [
+        (np.bincount(x.level, known, x.level_count)[x.level] == 0)
+        & (not (x.among_levels and x.among_levels.is_related))
+        for x in terms
+    ]
     if proposal is None or not np.any(is_new):
         return partial(specification.log_likelihood, values, known=known)
     linked = layout.linked(values)

@@ -10,7 +10,6 @@ from bayeszi import limits
 from bayeszi.arrays import Floats
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.designs.penalised_terms import GROUP, SMOOTH
-from bayeszi.families.averaging import Spreads
 from bayeszi.families.likelihood.blocks import Linked
 from bayeszi.priors.parameters import Layout
 from bayeszi.target.specification import Specification
@@ -24,14 +23,14 @@ def linked_with_new_groups(
     Such a group's draws follow from its name, so that they are the same in any company.
     """
     layout = specification.layout
-    linked = layout.linked(values)
+    linked, parts = layout.linked(values), layout.split(values)
     for effects, population in layout.populations:
         terms = predictors[str(layout[population.coefficients].predictor)].of_kind(population.kind)
         if not any(term.unseen for term in terms):
             continue
         unseen, blocks = [term.unseen for term in terms for _ in term.sd_names], []
-        for own in population.covariances:
-            shape = len(values), own.width, len(unseen[own.first_sd])
+        for block in population.covariances:
+            shape = len(values), block.width, len(unseen[block.first_sd])
             # The effects are held up to four times over while they are put together.
             limits.require_memory(
                 f"The effects of {shape[2]:,} new groups", 4 * math.prod(shape), limits.DRAW_BYTES,
@@ -39,11 +38,15 @@ def linked_with_new_groups(
             )  # fmt: skip
             z = np.empty(shape)
             for k, j in np.ndindex(z.shape[1:]):
-                name = population.coefficients, own.first_sd + k, unseen[own.first_sd][j]
+                name = population.coefficients, block.first_sd + k, unseen[block.first_sd][j]
                 key = hashlib.sha256(repr(name).encode()).digest()
                 z[:, k, j] = np.random.default_rng(list(key)).standard_normal(len(values))
-            fitted = linked[effects.name][:, own.effects].reshape(-1, own.width, own.levels)
-            drawn = population.root(own, layout.split(values)) @ z
+            fitted = linked[effects.name][:, block.effects].reshape(-1, block.width, block.levels)
+            if z.size:
+                rows = population.whitened(block, parts, parts[effects.name])
+                for k, row in enumerate(rows):
+                    z[:, k] = block.among_levels.draw_unseen(block.theta(parts), row, z[:, k])
+            drawn = population.root(block, parts) @ z
             blocks.append(np.concatenate([fitted, drawn], axis=2).reshape(len(values), -1))
         linked[effects.name] = np.hstack(blocks)
     return linked
@@ -56,23 +59,27 @@ def without_group_effects(predictors: Predictors) -> Predictors:
     )
 
 
-def spreads_over_groups(layout: Layout, linked: Linked, predictors: Predictors) -> Spreads:
+def spreads_over_groups(
+    layout: Layout, linked: Linked, predictors: Predictors
+) -> dict[str, Floats]:
     """A row whose group terms have the columns b varies over all groups with variance b' L L' b."""
     spreads = {}
     for _, population in layout.populations:
         if population.kind != GROUP:
             continue
         parameter = str(layout[population.coefficients].predictor)
-        names = (x for x in (population.sd, population.correlation) if x in layout)
-        parts = {name: layout[name].unlink(linked[name]) for name in names}
+        parts = {name: layout[name].unlink(linked[name]) for name in population.hyperparameters}
         columns = [
             column
             for term in predictors[parameter].of_kind(GROUP)
             for column in ([np.ones(1)] if term.basis is None else term.basis.T)
         ]
         variance = sum(
-            np.sum((population.root(own, parts).mT @ np.array(columns[own.sds])) ** 2, axis=-2)
-            for own in population.covariances
+            block.among_levels.variance
+            * np.sum(
+                (population.root(block, parts).mT @ np.array(columns[block.sds])) ** 2, axis=-2
+            )
+            for block in population.covariances
         )
         spreads[parameter] = np.sqrt(variance)
     return spreads

@@ -63,10 +63,11 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
             -x.covariance.levels,
         ),
     )
-    order = np.concatenate([each.effects.T.ravel() for each in terms])
+    order = np.concatenate([each.elimination_order() for each in terms])
     first, second = map(np.concatenate, zip(*(each.elements() for each in terms), strict=True))
     prior = symmetric(first, second, np.ones(first.size), size)
-    budget = _FREE_UPDATES + _UPDATES_PER_EFFECT * size + rows + sum(map(_own_updates, terms))
+    budget = _FREE_UPDATES + _UPDATES_PER_EFFECT * size + rows
+    budget += sum(_updates_alone(each, prior) for each in terms)
 
     def coupled(sets: Integers) -> Coupling | None:
         pattern = Pattern.of(within(shared, sets) + prior, order, budget)
@@ -86,7 +87,13 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
     return best
 
 
-def _own_updates(term: Placed) -> int:
+def _updates_alone(term: Placed, prior: sparse.csr_array) -> int:
+    """Count the updates that a term is always allowed, which cover those of its own prior."""
+    if term.covariance.among_levels.is_related:
+        order = term.elimination_order()
+        pattern = Pattern.of(prior[order][:, order], np.arange(order.size))
+        assert pattern is not None
+        return pattern.targets.size
     width, levels = term.effects.shape
     if term.population.kind == SMOOTH:
         return min(levels, _MOST_DENSE_SPLINES) ** 3 // 6

@@ -2,36 +2,45 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, Records, end_to_end
+from bayeszi.arrays import Floats, end_to_end
+from bayeszi.priors.level_covariances import PrecisionContext
 from bayeszi.priors.parameters import Layout
-from bayeszi.target.effects.placement import placed, predictor_spans
+from bayeszi.priors.transforms.contract import Map
+from bayeszi.runtime.jit import address_of
+from bayeszi.runtime.records import records
+from bayeszi.target.effects.placement import Placed, placed, predictor_spans
 from bayeszi.target.effects.population import COVARIANCE
 from bayeszi.target.effects.quadratic import Quadratic
 from bayeszi.target.effects.transport import (
     PREDICTOR,
     Transport,
     Workspace,
+    run,
     to_coordinates,
     to_effects,
 )
-from bayeszi.target.transforms.correlations import to_unconstrained
 
 
 @dataclass(frozen=True, eq=False)
-class EffectMap:
-    """Like a transform, for the effects of all parameters together."""
+class EffectMap(Map):
+    """The last of the coordinates' maps, which gives the effects of all parameters together."""
 
     layout: Layout
     quadratic: Quadratic
     centres: Floats
     """What the likelihood subtracts from each entry's column of its design."""
 
+    compiled = staticmethod(run)
+
     @property
     def entries(self) -> slice:
-        return slice(len(self.layout.labels) - len(self.layout.effect_labels), None)
+        return slice(
+            len(self.layout.labels) - len(self.layout.effect_labels), len(self.layout.labels)
+        )
 
     def constrain(self, values: Floats) -> None:
         linked = self.linked(values)
@@ -51,16 +60,10 @@ class EffectMap:
         return linked[..., self.entries], log_jacobians
 
     def linked(self, values: Floats) -> Floats:
-        """As compiled code has them: on their link scales, with intercepts at the centre."""
-        linked = np.array(values, order="C")
-        for each in self.layout:
-            entries = self.layout.slices[each.name]
-            own = linked[..., entries]
-            if each.predictor:
-                own[..., 0] += own @ self.centres[entries]
-            elif not each.population:
-                own[:] = to_unconstrained(each, own) if each.matrices else each.link(own)
-        return linked
+        """Give values as compiled code holds them: linked, and with intercepts at the centre."""
+        parts = self.layout.split(values)
+        linked = [each.as_compiled(parts[each.parameter.name]) for each in self.layout.transforms]
+        return np.ascontiguousarray(np.concatenate(linked, axis=-1))
 
     @cached_property
     def transport(self) -> Transport:
@@ -68,29 +71,73 @@ class EffectMap:
         quadratic = self.quadratic.within(sets, self.layout)
         curvature, given = np.zeros(pattern.rows.size), quadratic.curvature.tocoo()
         curvature[pattern.entries(given.row, given.col)] = given.data
-        (predictors, potentials), covariances = self._predictors(quadratic), self._covariances()
-        return Transport(pattern, predictors, *covariances, curvature, potentials)
+        indices, numbers, precisions = _Table(), _Table(), _Table()
+        predictors = [self._predictor(quadratic, name, numbers) for name in quadratic.potentials]
+        blocks = [self._covariance(x, indices, numbers, precisions) for x in placed(self.layout)]
+        return Transport(
+            pattern=pattern,
+            predictors=records(PREDICTOR, predictors),
+            covariances=records(COVARIANCE, blocks),
+            curvature=curvature,
+            indices=np.concatenate(indices.pieces).astype(np.uint32),
+            numbers=np.concatenate(numbers.pieces),
+            precisions=np.concatenate(precisions.pieces),
+        )
 
-    def _predictors(self, quadratic: Quadratic) -> tuple[Records, Floats]:
-        order, records, potentials = quadratic.coupling.pattern.order, [], list[Floats]()
-        for name, span in predictor_spans(self.layout).items():
-            entries = self.layout.slices[name]
-            potential = quadratic.potentials[name][order[span] - span.start]
-            potential[:, 1:] -= potential[:, 1:2] * self.centres[entries]
-            own = span.start, span.stop, entries.start, entries.stop - entries.start
-            records.append((*own, sum(map(len, potentials)), *quadratic.dispersions[name]))
-            potentials.append(potential.T.ravel())
-        return np.array(records, PREDICTOR), np.concatenate(potentials)
+    def _predictor(self, quadratic: Quadratic, name: str, numbers: "_Table") -> dict[str, Any]:
+        span, entries = predictor_spans(self.layout)[name], self.layout.slices[name]
+        potential = quadratic.potentials[name][quadratic.coupling.pattern.order[span] - span.start]
+        potential[:, 1:] -= potential[:, 1:2] * self.centres[entries]
+        return {
+            "first": span.start,
+            "end": span.stop,
+            "coefficients": entries.start,
+            "width": entries.stop - entries.start,
+            "potential": numbers.add(potential.T.ravel()),
+            **quadratic.dispersions[name]._asdict(),
+        }
 
-    def _covariances(self) -> tuple[Records, Integers]:
+    def _covariance(
+        self, each: Placed, indices: "_Table", numbers: "_Table", precisions: "_Table"
+    ) -> dict[str, Any]:
         starts = {name: entries.start for name, entries in self.layout.slices.items()}
-        records, places = [], list[Integers]()
-        for each in placed(self.layout):
-            firsts = (
-                self.entries.start + each.effects[0, 0],
-                starts[each.population.sd] + each.covariance.first_sd,
-                starts.get(each.population.correlation, 0) + each.covariance.first_correlation,
-            )
-            records.append((*firsts, *each.effects.shape, sum(map(len, places))))
-            places.append(self.quadratic.coupling.pattern.entries(*each.elements()))
-        return np.array(records, COVARIANCE), np.concatenate(places).astype(np.uint32)
+        block, among_levels = each.covariance, each.covariance.among_levels
+        rows, columns = each.level_pairs()
+        thetas = np.array([starts[name] + entry for name, entry in block.theta_entries], int)
+        address, precision = 0, np.zeros(rows.size + 1)
+        if among_levels.compiled:
+            strided = np.zeros((2, 3))[:, :2]
+            example = PrecisionContext(precision, precision, strided, strided[:, 0])
+            address = address_of(among_levels.compiled, example)
+        else:
+            precision = np.r_[among_levels.precision(()), among_levels.log_determinant(())]
+        return {
+            "width": block.width,
+            "levels": block.levels,
+            "elements": rows.size,
+            "thetas": thetas.size,
+            "address": address,
+            "effects": self.entries.start + each.effects[0, 0],
+            "sds": starts[each.population.sd] + block.first_sd,
+            "correlations": starts.get(each.population.correlation, 0) + block.first_correlation,
+            "places": indices.add(self.quadratic.coupling.pattern.entries(*each.elements())),
+            "rows": indices.add(rows),
+            "columns": indices.add(columns),
+            "theta_entries": indices.add(thetas),
+            "precision": precisions.add(precision),
+            "first_number": numbers.add(np.ascontiguousarray(among_levels.table()).view(float)),
+            "end_number": numbers.size,
+        }
+
+
+class _Table:
+    """Vectors that are to be laid end to end."""
+
+    def __init__(self) -> None:
+        self.pieces, self.size = list[Any](), 0
+
+    def add(self, vector: Any) -> int:
+        """Append a vector, and give the place at which it will begin."""
+        self.pieces.append(vector)
+        self.size += vector.size
+        return int(self.size - vector.size)

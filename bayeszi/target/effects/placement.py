@@ -6,28 +6,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Integers
-from bayeszi.priors.parameters import Covariance, Layout, Population
+from bayeszi.arrays import Floats, Integers
+from bayeszi.priors.parameters import Layout
+from bayeszi.priors.transforms.contract import Parts
+from bayeszi.priors.transforms.population import Covariance, Population
 
 
 class Placed(NamedTuple):
+    """A block of effects, and the elements of its prior precision P = S^-1 (x) R."""
+
     population: Population
     covariance: Covariance
     effects: Integers
-    """Shaped (width, levels)."""
+    """Their places among all effects, shaped (width, levels)."""
+
+    def level_pairs(self) -> tuple[Integers, Integers]:
+        """Give the two levels of each element of R, with its diagonal first."""
+        rows, columns = self.covariance.among_levels.pattern()
+        diagonal = np.arange(self.covariance.levels)
+        return np.r_[diagonal, rows], np.r_[diagonal, columns]
 
     def elements(self) -> tuple[Integers, Integers]:
-        """Of the prior precision, up to its diagonal: by row, column and level."""
-        rows, columns = np.nonzero(np.tri(self.covariance.width))
+        """Give the two effects of each element of P, with each symmetric pair once.
+
+        They are ordered by the row and the column in S^-1, and then by the element of R.
+        """
+        (a, b), (i, j, element) = self.level_pairs(), self._factors()
+        return self.effects[i, a[element]], self.effects[j, b[element]]
+
+    def precision(self, parts: Parts) -> Floats:
+        """Give the value of each of `elements`."""
+        block, (i, j, element) = self.covariance, self._factors()
+        inverse = np.linalg.inv(self.population.root(block, parts))
+        among_levels = block.among_levels.precision(block.theta(parts))
+        return np.asarray((inverse.T @ inverse)[i, j] * among_levels[element])
+
+    def _factors(self) -> tuple[Integers, ...]:
+        is_off_diagonal = np.not_equal(*self.level_pairs())
+        return np.nonzero(np.tri(self.covariance.width, dtype=bool)[..., None] | is_off_diagonal)
+
+    def within_levels(self) -> tuple[Integers, Integers]:
+        """Give those of `elements` whose two effects belong to the same level."""
+        rows, columns = np.tril_indices(self.covariance.width)
         return self.effects[rows].ravel(), self.effects[columns].ravel()
+
+    def elimination_order(self) -> Integers:
+        return self.effects.T[self.covariance.among_levels.elimination_order()].ravel()
 
 
 def placed(layout: Layout) -> Iterator[Placed]:
+    """Give every block of effects, in the layout's order."""
     first = 0
     for parameter, population in layout.populations:
-        for own in population.covariances:
-            effects = np.arange(first + own.effects.start, first + own.effects.stop)
-            yield Placed(population, own, effects.reshape(own.width, own.levels))
+        for block in population.covariances:
+            effects = np.arange(first + block.effects.start, first + block.effects.stop)
+            yield Placed(population, block, effects.reshape(block.width, block.levels))
         first += parameter.size
 
 

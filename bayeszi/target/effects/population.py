@@ -1,57 +1,112 @@
-"""Compiled: the effects' prior precision P, from the sds and correlations, and the way back.
+"""The effects' prior in compiled code: its precision, its log density and their gradients.
 
-A covariance is C C', where row i of the triangle C is sd_i times a unit vector made of the partial
-correlations tanh(y). In `linked`, sds are logs and correlations are those y.
+A block of effects u, shaped (width, levels), has the precision P = T (x) R. R is that of the
+levels, from their `LevelCovariance`. T = (C C')^-1 is that of the columns, where row i of the
+triangle C is sd[i] times a unit vector made of the partial correlations tanh(y). In `linked`, sds
+are logs and correlations are those y.
 """
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from bayeszi.arrays import Floats, Integers
-from bayeszi.runtime.jit import routine
+from bayeszi.priors.level_covariances import PrecisionContext
+from bayeszi.runtime.jit import call_at, routine, spliced
 from bayeszi.runtime.loops import add_scaled, dot
+from bayeszi.runtime.records import record_type
 
-COVARIANCE = np.dtype(
-    [
-        *((name, "i8") for name in ("effects", "sds", "correlations")),  # their first, in `linked`
-        *((name, "i8") for name in ("width", "levels")),
-        ("places", "i8"),  # where those of its elements in Q begin: by row, column and level
-    ]
+COVARIANCE = record_type(
+    width=int,
+    levels=int,
+    elements=int,  # how many R has: its diagonal, and then those below it
+    thetas=int,  # how many parameters R has
+    address=int,  # of R's machine code, if it has parameters
+    # Where these begin in `linked`:
+    effects=int,
+    sds=int,
+    correlations=int,
+    # Where these begin in `Block.indices`:
+    places=int,  # the entry of Q for each element of P, in the order of `Placed.elements`
+    rows=int,  # the two levels of each element of R
+    columns=int,
+    theta_entries=int,  # the entry of `linked` for each parameter of R
+    precision=int,  # its first column of `Workspace.precisions`
+    first_number=int,  # its covariance's table, in `Block.numbers`
+    end_number=int,
 )
 _ROOT, _INVERSE, _PRECISION, _D_PRECISION, _PRODUCT, _D_ROOT, MATRICES = range(7)
-"""The small matrices that each covariance has room for."""
+"""Each block's scratch matrices: C, C^-1, T, the gradient in T, a product, the gradient in C."""
+
+
+class Block(NamedTuple):
+    """One block of effects, with the tables that it points into and its scratch space."""
+
+    record: Any
+    indices: Integers
+    numbers: Floats
+    matrices: Floats
+    precisions: Floats
+    """From the block's first column on, row 0 has the elements of R and then log det R.
+
+    Row 1 + k has their derivatives in theta[k].
+    """
+    scratch: Floats
 
 
 @routine
-def _pair(covariance: Any, row: int, column: int) -> int:
-    before = column * (2 * covariance["width"] - column - 1) // 2
-    return int(covariance["correlations"] + before + row - column - 1)
+def _pair(record: Any, row: int, column: int) -> int:
+    before = column * (2 * record["width"] - column - 1) // 2
+    return int(record["correlations"] + before + row - column - 1)
 
 
 @routine
-def _effects(covariance: Any, k: int) -> slice:
-    first = covariance["effects"] + k * covariance["levels"]
-    return slice(first, first + covariance["levels"])
+def _effects(record: Any, k: int) -> slice:
+    first = record["effects"] + k * record["levels"]
+    return slice(first, first + record["levels"])
 
 
 @routine
-def _element(covariance: Any, row: int, column: int) -> slice:
-    first = covariance["places"] + (row * (row + 1) // 2 + column) * covariance["levels"]
-    return slice(first, first + covariance["levels"])
+def _first_element(record: Any, row: int, column: int) -> int:
+    """Above T's diagonal, the products with R's diagonal repeat those below it, and are skipped."""
+    return int(0 if column <= row else record["levels"])
+
+
+@spliced
+def _precision(block: Block, row: int) -> Floats:
+    return block.precisions[row, block.record["precision"] :]
 
 
 @routine
-def add_precision(
-    covariance: Any, linked: Floats, small: Floats, places: Integers, matrix: Floats
-) -> None:
-    """Add P to `matrix` at each level. C, its inverse and P stay in `small`."""
-    width, root, inverse = covariance["width"], small[_ROOT], small[_INVERSE]
+def add_precision(block: Block, linked: Floats, matrix: Floats) -> None:
+    """Add P to `matrix`. C, C^-1, T and R stay in the block's scratch space."""
+    record, elements = block.record, block.record["elements"]
+    _fill_column_precision(record, linked, block.matrices)
+    if record["thetas"]:
+        for k in range(record["thetas"]):
+            block.scratch[k] = linked[block.indices[record["theta_entries"] + k]]
+        table = block.numbers[record["first_number"] : record["end_number"]]
+        results = block.precisions[:, record["precision"] :]
+        context = PrecisionContext(
+            block.scratch, table, results[:, :elements], results[:, elements]
+        )
+        call_at(record["address"], (context,))
+    places = block.indices[record["places"] :]
+    for i in range(record["width"]):
+        for j in range(record["width"]):
+            among_levels = _precision(block, 0)[_first_element(record, i, j) : elements]
+            among_columns = block.matrices[_PRECISION, i, j]
+            for e in range(among_levels.size):
+                matrix[places[e]] += among_columns * among_levels[e]
+            places = places[among_levels.size :]
+
+
+@routine
+def _fill_column_precision(record: Any, linked: Floats, matrices: Floats) -> None:
+    width, root, inverse = record["width"], matrices[_ROOT], matrices[_INVERSE]
     for i in range(width):
-        left = math.exp(linked[covariance["sds"] + i])
+        left = math.exp(linked[record["sds"] + i])
         for j in range(i):
-            y = linked[_pair(covariance, i, j)]
+            y = linked[_pair(record, i, j)]
             root[i, j], left = left * math.tanh(y), left / math.cosh(y)
         root[i, i], inverse[i, i] = left, 1 / left
         for j in range(i):
@@ -63,56 +118,89 @@ def add_precision(
             element = 0.0
             for m in range(i, width):
                 element += inverse[m, i] * inverse[m, j]
-            small[_PRECISION, i, j] = small[_PRECISION, j, i] = element
-            own = places[_element(covariance, i, j)]
-            for level in range(own.size):
-                matrix[own[level]] += element
+            matrices[_PRECISION, i, j] = matrices[_PRECISION, j, i] = element
 
 
 @routine
-def log_population(covariance: Any, linked: Floats, small: Floats, d_linked: Floats) -> float:
-    """The sum over levels of -u'Pu / 2 - log det C. Its gradient in u is added to `d_linked`."""
-    total = 0.0
-    for i in range(covariance["width"]):
-        total -= covariance["levels"] * math.log(small[_ROOT, i, i])
-        for j in range(covariance["width"]):
-            effects = linked[_effects(covariance, j)]
-            small[_D_PRECISION, i, j] = -dot(linked[_effects(covariance, i)], effects) / 2
-            total += small[_PRECISION, i, j] * small[_D_PRECISION, i, j]
-            add_scaled(d_linked[_effects(covariance, i)], -small[_PRECISION, i, j], effects)
-    return total
+def log_population(block: Block, linked: Floats, d_linked: Floats) -> float:
+    """Give (width log det R - u'Pu) / 2 - levels log det C, and add its gradient in u."""
+    record, matrices, among_levels = block.record, block.matrices, _precision(block, 0)
+    rows, columns = block.indices[record["rows"] :], block.indices[record["columns"] :]
+    product = block.scratch[: record["levels"]]
+    total = record["width"] * among_levels[record["elements"]] / 2
+    for i in range(record["width"]):
+        total -= record["levels"] * math.log(matrices[_ROOT, i, i])
+        u = linked[_effects(record, i)]
+        for level in range(product.size):  # product = R u
+            product[level] = among_levels[level] * u[level]
+        for e in range(product.size, record["elements"]):
+            product[rows[e]] += among_levels[e] * u[columns[e]]
+            product[columns[e]] += among_levels[e] * u[rows[e]]
+        for j in range(record["width"]):
+            matrices[_D_PRECISION, i, j] = -dot(product, linked[_effects(record, j)]) / 2
+            total += matrices[_PRECISION, i, j] * matrices[_D_PRECISION, i, j]
+            add_scaled(d_linked[_effects(record, j)], -matrices[_PRECISION, i, j], product)
+    return float(total)
 
 
 @routine
 def add_precision_backwards(
-    covariance: Any,
-    linked: Floats,
-    small: Floats,
-    places: Integers,
-    d_matrix: Floats,
-    d_linked: Floats,
+    block: Block, linked: Floats, d_matrix: Floats, d_linked: Floats
 ) -> None:
-    """Add the gradient in the sds and correlations: through Q, and through `log_population`."""
-    width, root, d_root = covariance["width"], small[_ROOT], small[_D_ROOT]
+    """Add the gradient in the sds, correlations and theta: through Q, and through the density."""
+    record, places = block.record, block.indices[block.record["places"] :]
+    for i in range(record["width"]):
+        for j in range(record["width"]):
+            among_levels = _precision(block, 0)[_first_element(record, i, j) : record["elements"]]
+            total = 0.0
+            for e in range(among_levels.size):
+                total += d_matrix[places[e]] * among_levels[e]
+            block.matrices[_D_PRECISION, i, j] += total / 2
+            block.matrices[_D_PRECISION, j, i] += total / 2
+            places = places[among_levels.size :]
+    _column_precision_backwards(record, linked, block.matrices, d_linked)
+    for k in range(record["thetas"]):
+        entry = block.indices[record["theta_entries"] + k]
+        d_linked[entry] += _theta_derivative(block, _precision(block, 1 + k), linked, d_matrix)
+
+
+@routine
+def _theta_derivative(block: Block, d_precision: Floats, linked: Floats, d_matrix: Floats) -> float:
+    """Apply the chain rule to the derivatives of R's elements and of log det R in one theta."""
+    record, place = block.record, block.record["places"]
+    rows, columns = block.indices[record["rows"] :], block.indices[record["columns"] :]
+    total = record["width"] * d_precision[record["elements"]] / 2
+    for i in range(record["width"]):
+        for j in range(record["width"]):
+            u, v = linked[_effects(record, i)], linked[_effects(record, j)]
+            for e in range(_first_element(record, i, j), record["elements"]):
+                share = 0.5 if i == j and e < record["levels"] else 1.0  # P's diagonal counts once
+                d_element = d_matrix[block.indices[place]] - share * u[rows[e]] * v[columns[e]]
+                total += d_element * block.matrices[_PRECISION, i, j] * d_precision[e]
+                place += 1
+    return float(total)
+
+
+@routine
+def _column_precision_backwards(
+    record: Any, linked: Floats, matrices: Floats, d_linked: Floats
+) -> None:
+    """With G the gradient in T, that in C is -2 T G C'^-1 - diag(levels / C[i, i])."""
+    width, root, d_root = record["width"], matrices[_ROOT], matrices[_D_ROOT]
     for i in range(width):
-        for j in range(i + 1):
-            own, total = places[_element(covariance, i, j)], 0.0
-            for level in range(own.size):
-                total += d_matrix[own[level]]
-            small[_D_PRECISION, i, j] += total / 2
-            small[_D_PRECISION, j, i] += total / 2
-    for i in range(width):  # d_root = -2 P d_P C'^-1
         for j in range(width):
-            small[_PRODUCT, i, j] = dot(small[_INVERSE, j, : j + 1], small[_D_PRECISION, i])
+            matrices[_PRODUCT, i, j] = dot(
+                matrices[_INVERSE, j, : j + 1], matrices[_D_PRECISION, i]
+            )
     for i in range(width):
         for j in range(i + 1):
-            d_root[i, j] = -covariance["levels"] / root[i, i] if i == j else 0.0
+            d_root[i, j] = -record["levels"] / root[i, i] if i == j else 0.0
             for m in range(width):
-                d_root[i, j] -= 2 * small[_PRECISION, i, m] * small[_PRODUCT, m, j]
+                d_root[i, j] -= 2 * matrices[_PRECISION, i, m] * matrices[_PRODUCT, m, j]
         later, left = d_root[i, i] * root[i, i], root[i, i]
         for j in range(i - 1, -1, -1):
-            y = linked[_pair(covariance, i, j)]
+            y = linked[_pair(record, i, j)]
             cosh = math.cosh(y)
-            d_linked[_pair(covariance, i, j)] += d_root[i, j] * left / cosh - math.tanh(y) * later
+            d_linked[_pair(record, i, j)] += d_root[i, j] * left / cosh - math.tanh(y) * later
             later, left = later + d_root[i, j] * root[i, j], left * cosh
-        d_linked[covariance["sds"] + i] += later
+        d_linked[record["sds"] + i] += later

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,22 +10,9 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.priors.parameters import Layout
 from bayeszi.target.effects.coupling import Coupling, affordable_coupling, symmetric, within
 from bayeszi.target.effects.placement import placed, predictor_spans
+from bayeszi.target.effects.transport import Dispersion as Dispersion
 
 _MOST_DENSE, _RIDGE = 400, 1e-13
-
-
-class Dispersion(NamedTuple):
-    """The likelihood acts as a variance, of which a share goes as exp(exponent * entry).
-
-    That of a normal is all sigma^2, and that of a negative binomial's log mean 1 / mu + 1 / alpha.
-    H and r are divided by it.
-    """
-
-    entry: int = 0
-    exponent: float = 0.0
-    share: float = 0.0
-    anchor: float = 0.0
-    """The entry's value, on the link scale, at which the quadratic was taken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +52,7 @@ class Quadratic:
 
 
 def _prior_precision(layout: Layout, values: Floats) -> sparse.csr_array:
-    parts, pieces = layout.split(values), []
-    for each in placed(layout):
-        inverse = np.linalg.inv(each.population.root(each.covariance, parts))
-        lower = (inverse.T @ inverse)[np.tril_indices(len(inverse))]
-        pieces.append((*each.elements(), lower.repeat(each.covariance.levels)))
+    pieces = [(*each.elements(), each.precision(layout.split(values))) for each in placed(layout)]
     rows, columns, numbers = map(np.concatenate, zip(*pieces, strict=True))
     return symmetric(rows, columns, numbers, len(layout.effect_labels))
 

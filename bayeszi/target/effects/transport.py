@@ -1,4 +1,9 @@
-"""Compiled: from coordinates z to the effects, and on the way back their log prior and gradient."""
+"""The compiled transport from coordinates z to effects u, with the log prior and its gradient.
+
+With Q = H + P = L D L' for a unit triangle L, it is u = L'^-1 (D^-1 L^-1 r + D^(-1/2) z), and the
+log Jacobian is -sum(log D) / 2. The gradient runs these steps in reverse. The package's docstring
+names the symbols.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,64 +11,101 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
-from bayeszi.runtime.jit import compiled, reduction, routine
+from bayeszi.priors.transforms.contract import Context
+from bayeszi.runtime.jit import compiled, inline, reduction, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
+from bayeszi.runtime.records import record_type
 from bayeszi.runtime.vectormath import log
 from bayeszi.target.effects import cholesky, population
 from bayeszi.target.effects.cholesky import Pattern
 
-PREDICTOR = np.dtype(
-    [
-        *((name, "i8") for name in ("first", "end")),  # of its columns in Q
-        *((name, "i8") for name in ("coefficients", "width")),  # in `linked`
-        ("potential", "i8"),  # where that begins: r at coefficients of 0, then its slope in each
-        ("dispersion", "i8"),  # this and the rest are a `Dispersion`
-        *((name, "f8") for name in ("exponent", "share", "anchor")),
-    ]
+
+class Dispersion(NamedTuple):
+    """How a predictor's H and r depend on another parameter, such as a residual sd.
+
+    The likelihood acts as a variance, by which H and r are divided, and of which a share goes as
+    exp(exponent * entry). That of a normal is all sigma^2, and that of a negative binomial's log
+    mean is 1 / mu + 1 / alpha.
+    """
+
+    entry: int = 0
+    exponent: float = 0.0
+    share: float = 0.0
+    anchor: float = 0.0
+    """The entry's value, on the link scale, at which the quadratic was taken."""
+
+
+PREDICTOR = record_type(
+    first=int,  # its columns of Q
+    end=int,
+    coefficients=int,  # where they begin in `linked`
+    width=int,  # how many there are
+    potential=int,  # where r at coefficients of 0 begins in `numbers`; its slope in each follows
+    **Dispersion.__annotations__,
 )
-_POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _VECTORS = range(7)
+_POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _SCRATCH, _VECTORS = range(8)
 
 
 class Transport(NamedTuple):
-    """Effects come last in a point, and in `linked`. Here they are in the pattern's order."""
+    """Tables in the pattern's order. The effects come last in a point and in `linked`."""
 
     pattern: Pattern
     predictors: Records
     covariances: Records
-    places: Integers
     curvature: Floats
-    """H."""
-    potentials: Floats
+    """H, as entries of the pattern."""
+    indices: Integers
+    numbers: Floats
+    """The records of the predictors and covariances point into these two."""
+    precisions: Floats
+    """The first row of `Workspace.precisions`, as it stays where R has no parameters."""
 
     @classmethod
     def empty(cls) -> "Transport":
         pattern, numbers = Pattern.empty(), np.zeros(0)
         predictors, covariances = np.zeros(0, PREDICTOR), np.zeros(0, population.COVARIANCE)
-        return cls(pattern, predictors, covariances, pattern.rows, numbers, numbers)
+        return cls(pattern, predictors, covariances, numbers, pattern.rows, numbers, numbers)
 
 
 class Workspace(NamedTuple):
-    """What the way forwards leaves for the way back. Each thread needs its own."""
+    """What the forward pass leaves for the backward one. Each thread needs its own."""
 
     matrices: Floats
     """The factor of Q, and the gradient in it."""
     vectors: Floats
-    small: Floats
+    block_matrices: Floats
+    precisions: Floats
+    """These two are the scratch space of each `population.Block`."""
 
     @classmethod
     def of(cls, transport: Transport) -> "Workspace":
-        width = transport.covariances["width"].max(initial=0)
+        width, thetas = (transport.covariances[x].max(initial=0) for x in ("width", "thetas"))
         return cls(
-            np.zeros((2, transport.curvature.size)),
-            np.zeros((_VECTORS, transport.pattern.order.size)),
-            np.zeros((transport.covariances.size, population.MATRICES, width, width)),
+            matrices=np.zeros((2, transport.curvature.size)),
+            vectors=np.zeros((_VECTORS, transport.pattern.order.size)),
+            block_matrices=np.zeros(
+                (transport.covariances.size, population.MATRICES, width, width)
+            ),
+            precisions=np.tile(transport.precisions, (1 + thetas, 1)),
         )
+
+
+@inline
+def _block(transport: Transport, work: Workspace, c: int) -> population.Block:
+    return population.Block(
+        record=transport.covariances[c],
+        indices=transport.indices,
+        numbers=transport.numbers,
+        matrices=work.block_matrices[c],
+        precisions=work.precisions,
+        scratch=work.vectors[_SCRATCH],
+    )
 
 
 @routine
 def _weight(predictor: Any, linked: Floats) -> float:
-    """By which H and r are multiplied."""
-    log_ratio = predictor["exponent"] * (linked[predictor["dispersion"]] - predictor["anchor"])
+    """Give the factor by which a predictor's `Dispersion` multiplies H and r."""
+    log_ratio = predictor["exponent"] * (linked[predictor["entry"]] - predictor["anchor"])
     return 1 / (1 - predictor["share"] + predictor["share"] * math.exp(log_ratio))
 
 
@@ -72,20 +114,22 @@ def _factorise(transport: Transport, work: Workspace, linked: Floats) -> None:
     pattern, matrix, scales = transport.pattern, work.matrices[0], work.vectors[_SCALE]
     fill(matrix, 0.0)
     for p in range(transport.predictors.size):
-        own = transport.predictors[p]
-        weight, first, end = _weight(own, linked), own["first"], own["end"]
+        predictor = transport.predictors[p]
+        weight, first, end = _weight(predictor, linked), predictor["first"], predictor["end"]
         entries = slice(pattern.starts[first], pattern.starts[end])
         add_scaled(matrix[entries], weight, transport.curvature[entries])
         potential = work.vectors[_POTENTIAL, first:end]
-        given = transport.potentials[own["potential"] :]
+        given = transport.numbers[predictor["potential"] :]
         copy(potential, given)
-        add_rows(potential, linked[own["coefficients"] :][: own["width"]], given[end - first :])
+        add_rows(
+            potential,
+            linked[predictor["coefficients"] :][: predictor["width"]],
+            given[end - first :],
+        )
         for j in range(potential.size):
             potential[j] *= weight
     for c in range(transport.covariances.size):
-        population.add_precision(
-            transport.covariances[c], linked, work.small[c], transport.places, matrix
-        )
+        population.add_precision(_block(transport, work, c), linked, matrix)
     cholesky.eliminate(pattern, matrix, work.vectors[_POTENTIAL])
     for j in range(scales.size):
         scales[j] = matrix[pattern.starts[j]]
@@ -122,9 +166,7 @@ def _backwards(
     effects, d_effects, d_potential = vectors[_EFFECTS], vectors[_D_EFFECTS], vectors[_D_POTENTIAL]
     log_density = _log_jacobian(work)
     for c in range(transport.covariances.size):
-        log_density += population.log_population(
-            transport.covariances[c], linked, work.small[c], d_linked
-        )
+        log_density += population.log_population(_block(transport, work, c), linked, d_linked)
     given, d_z = d_linked[d_linked.size - order.size :], gradient[gradient.size - order.size :]
     for j in range(order.size):
         d_effects[j] = given[order[j]]
@@ -136,9 +178,7 @@ def _backwards(
         d_matrix[pattern.starts[j]] = d_log_pivot * factor[pattern.starts[j]]
     cholesky.eliminate_backwards(pattern, factor, vectors[_POTENTIAL], d_matrix, d_potential)
     for c in range(transport.covariances.size):
-        population.add_precision_backwards(
-            transport.covariances[c], linked, work.small[c], transport.places, d_matrix, d_linked
-        )
+        population.add_precision_backwards(_block(transport, work, c), linked, d_matrix, d_linked)
     for p in range(transport.predictors.size):
         _predictor_backwards(transport, transport.predictors[p], work, linked, d_linked)
     return log_density
@@ -146,39 +186,36 @@ def _backwards(
 
 @routine
 def _predictor_backwards(
-    transport: Transport, own: Any, work: Workspace, linked: Floats, d_linked: Floats
+    transport: Transport, predictor: Any, work: Workspace, linked: Floats, d_linked: Floats
 ) -> None:
-    weight, first, end = _weight(own, linked), own["first"], own["end"]
+    weight, first, end = _weight(predictor, linked), predictor["first"], predictor["end"]
     d_potential = work.vectors[_D_POTENTIAL, first:end]
     for j in range(d_potential.size):
         d_potential[j] *= weight
-    given = transport.potentials[own["potential"] :]
-    add_dots(d_linked[own["coefficients"] :][: own["width"]], given[end - first :], d_potential)
-    if own["exponent"]:
+    given = transport.numbers[predictor["potential"] :]
+    add_dots(
+        d_linked[predictor["coefficients"] :][: predictor["width"]],
+        given[end - first :],
+        d_potential,
+    )
+    if predictor["exponent"]:
         entries = slice(transport.pattern.starts[first], transport.pattern.starts[end])
         d_log_weight = weight * dot(work.matrices[1][entries], transport.curvature[entries])
-        for k in range(own["width"] + 1):
-            coefficient = linked[own["coefficients"] + k - 1] if k else 1.0
+        for k in range(predictor["width"] + 1):
+            coefficient = linked[predictor["coefficients"] + k - 1] if k else 1.0
             d_log_weight += coefficient * dot(d_potential, given[k * (end - first) :])
-        share = 1 - (1 - own["share"]) * weight
-        d_linked[own["dispersion"]] -= own["exponent"] * share * d_log_weight
+        share = 1 - (1 - predictor["share"]) * weight
+        d_linked[predictor["entry"]] -= predictor["exponent"] * share * d_log_weight
 
 
-def run(
-    transport: Transport,
-    work: Workspace,
-    point: Floats,
-    linked: Floats,
-    d_linked: Floats,
-    gradient: Floats,
-    log_prior: Floats,
-    backwards: bool,
-) -> None:
-    """For numba: as a transform's `compiled`, after all of those forwards and before them back."""
-    if backwards:
-        log_prior[0] += _backwards(transport, work, linked, d_linked, gradient)
+def run(context: Context, transport: Transport, work: Workspace) -> None:
+    """Run the effects' map, as numba calls any other."""
+    linked = context.linked
+    if context.backwards:
+        log_density = _backwards(transport, work, linked, context.d_linked, context.gradient)
+        context.log_prior[0] += log_density
     else:
-        _forwards(transport, work, point, linked)
+        _forwards(transport, work, context.point, linked)
 
 
 @compiled
@@ -192,15 +229,15 @@ def to_effects(transport: Transport, work: Workspace, linked: Floats) -> None:
 def to_coordinates(
     transport: Transport, work: Workspace, linked: Floats, log_jacobians: Floats
 ) -> None:
-    """The inverse."""
+    """In each row, replace the effects by z, and record the log Jacobian."""
     pattern, vectors, order = transport.pattern, work.vectors, transport.pattern.order
     for i in range(len(linked)):
         _factorise(transport, work, linked[i])
-        log_jacobians[i], own = _log_jacobian(work), linked[i, linked.shape[1] - order.size :]
+        log_jacobians[i], row = _log_jacobian(work), linked[i, linked.shape[1] - order.size :]
         for j in range(order.size):
-            vectors[_EFFECTS, j] = own[order[j]]
+            vectors[_EFFECTS, j] = row[order[j]]
         for j in range(order.size):
             mean = cholesky.conditional_mean(
                 pattern, work.matrices[0], vectors[_POTENTIAL], vectors[_EFFECTS], j
             )
-            own[order[j]] = (vectors[_EFFECTS, j] - mean) / vectors[_SCALE, j]
+            row[order[j]] = (vectors[_EFFECTS, j] - mean) / vectors[_SCALE, j]

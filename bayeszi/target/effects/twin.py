@@ -1,8 +1,12 @@
-"""Effects as PyMC variables. Their transport takes each covariance by itself, level by level."""
+"""The effects of penalised terms as PyMC variables.
+
+Their transport is a simpler one than the compiled code's: it takes each level of each covariance
+by itself. Like any transport it is only a change of variables, so it is valid for related levels.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from operator import mul, sub
 from typing import Any, NamedTuple
@@ -12,14 +16,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayeszi.arrays import Floats, Tensor
-from bayeszi.priors.joint import coloured, log_population
-from bayeszi.priors.parameters import Parameter, Population
+from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.pymc_priors import Bijection, PymcTransform
+from bayeszi.priors.transforms.contract import Parts
+from bayeszi.priors.transforms.population import Population
 from bayeszi.target.effects.coupling import separate_sets
 from bayeszi.target.effects.mapping import EffectMap
 from bayeszi.target.effects.placement import placed, predictor_spans
-from bayeszi.target.effects.quadratic import Dispersion
-from bayeszi.target.pymc_priors import Bijection, PymcTransform
-from bayeszi.target.transforms.intervals import symbolic_link
+from bayeszi.target.effects.quadratic import Dispersion, Quadratic
 
 _WIDEST = 4
 """The graph grows as a high power of a covariance's width. Wider ones are non-centred."""
@@ -27,33 +31,40 @@ Triangle = list[list[Tensor]]
 """The rows of a lower triangle, each element a number or a vector over the levels."""
 
 
-def declare_effects(mapping: EffectMap, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
-    """Add them to the model in context, given the other parameters' values by name."""
-    layout, declared = mapping.layout, {}
-    quadratic = mapping.quadratic.within(separate_sets(layout), layout)
-    for parameter, population in layout.populations:
+@dataclass(frozen=True, eq=False)
+class EffectsTwin:
+    """It declares the parameters that hold effects, all with the quadratic of one `EffectMap`."""
+
+    mapping: EffectMap
+
+    @cached_property
+    def _quadratic(self) -> Quadratic:
+        layout = self.mapping.layout
+        return self.mapping.quadratic.within(separate_sets(layout), layout)
+
+    def declare(self, parameter: Parameter, values: Parts) -> Tensor:
+        """Add one of them to the model in context, given the other parameters' values."""
+        layout, quadratic = self.mapping.layout, self._quadratic
+        blocks = [each for each in placed(layout) if each.population is parameter.population]
+        population = blocks[0].population.bound(parameter, layout)
         name = population.coefficients
-        blocks = [each for each in placed(layout) if each.population is population]
         first = blocks[0].effects[0, 0] - predictor_spans(layout)[name].start
         given = quadratic.potentials[name][first : first + parameter.size]
         potential = given[:, 0] + (given[:, 1:] * values[name]).sum(axis=1)
-        weight = _weight(mapping, quadratic.dispersions[name], values)
-        curvatures = [quadratic.curvature[each.elements()] for each in blocks]
-        sizes = {x: layout[x].size for x in (population.sd, population.correlation) if x in layout}
-        effects = _Effects(parameter, population, sizes, curvatures)
-        declared[parameter.name] = effects.declare(potential, weight, values)
-    return declared
+        weight = self._weight(quadratic.dispersions[name], values)
+        curvatures = [quadratic.curvature[each.within_levels()] for each in blocks]
+        sizes = {x: layout[x].size for x in population.hyperparameters}
+        return _Effects(population, sizes, curvatures).declare(potential, weight, values)
 
-
-def _weight(mapping: EffectMap, dispersion: Dispersion, values: Mapping[str, Tensor]) -> Tensor:
-    if not dispersion.exponent:
-        return pt.as_tensor(np.float64(1.0))
-    slices = mapping.layout.slices
-    own = next(each for each in mapping.layout if slices[each.name].start == dispersion.entry)
-    linked = symbolic_link(pt, own.domain, values[own.name])
-    at_centre = linked[0] + (linked * mapping.centres[slices[own.name]]).sum()
-    exponent, share, anchor = map(np.float64, dispersion[1:])
-    return 1 / (1 - share + share * pt.exp(exponent * (at_centre - anchor)))
+    def _weight(self, dispersion: Dispersion, values: Parts) -> Tensor:
+        if not dispersion.exponent:
+            return pt.as_tensor(np.float64(1.0))
+        layout, slices = self.mapping.layout, self.mapping.layout.slices
+        parameter = next(each for each in layout if slices[each.name].start == dispersion.entry)
+        linked = parameter.domain.link(values[parameter.name], pt)
+        at_centre = linked[0] + (linked * self.mapping.centres[slices[parameter.name]]).sum()
+        exponent, share, anchor = map(np.float64, dispersion[1:])
+        return 1 / (1 - share + share * pt.exp(exponent * (at_centre - anchor)))
 
 
 class _Conditional(NamedTuple):
@@ -66,31 +77,33 @@ class _Conditional(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Effects:
-    """PyMC shows a transform only its variable's inputs, which must broadcast to the variable.
+    """The variable for one parameter's effects.
 
-    So these are the potential, its weight, and each sd and correlation as a number by itself.
+    PyMC shows a transform only its variable's inputs, which must broadcast to the variable. So the
+    inputs are the potential, its weight, and each entry of the hyperparameters as a scalar.
     """
 
-    parameter: Parameter
     population: Population
     sizes: Mapping[str, int]
-    """Of the parameters that hold those."""
+    """The size of each hyperparameter."""
     curvatures: list[Floats]
+    """For each covariance, the elements of H within each level."""
 
-    def declare(self, potential: Tensor, weight: Tensor, values: Mapping[str, Tensor]) -> Tensor:
+    def declare(self, potential: Tensor, weight: Tensor, values: Parts) -> Tensor:
+        parameter = self.population.parameter
         numbers = [values[name][i] for name, size in self.sizes.items() for i in range(size)]
         steps = (partial(self._blockwise, x) for x in (_unconstrain, _constrain, _log_jacobian))
         return pm.CustomDist(
-            self.parameter.name,
+            parameter.name,
             potential,
             weight,
             *numbers,
-            logp=lambda u, *given: log_population(self.population, self._parts(given, pt), u, pt),
+            logp=self._log_density,
             random=self._draw,
-            support_point=lambda *_: pt.zeros(self.parameter.size),
+            support_point=lambda *_: pt.zeros(parameter.size),
             default_transform=PymcTransform("transported", Bijection(*steps)),
-            shape=(self.parameter.size,),
-            dims=self.parameter.dim,
+            shape=(parameter.size,),
+            dims=parameter.dim,
         )
 
     def _parts(self, inputs: tuple[Tensor, ...], xp: Any) -> dict[str, Tensor]:
@@ -100,20 +113,26 @@ class _Effects:
             for name, size in self.sizes.items()
         }
 
+    def _log_density(self, effects: Tensor, *inputs: Tensor) -> Tensor:
+        parts = self._parts(inputs, pt) | {self.population.parameter.name: effects}
+        return self.population.log_prior(parts, pt)
+
     def _draw(self, *inputs: Floats, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        return coloured(self.population, self._parts(inputs, np), rng.standard_normal(size))
+        return self.population.coloured(self._parts(inputs, np), rng.standard_normal(size))
 
     def _blockwise(self, step: Callable[..., list[Tensor]], x: Tensor, *inputs: Tensor) -> Tensor:
         parts, results = self._parts(inputs, pt), list[Tensor]()
         potential, weight = inputs[-sum(self.sizes.values()) - 2 :][:2]
-        for own, curvature in zip(self.population.covariances, self.curvatures, strict=True):
+        for block, curvature in zip(self.population.covariances, self.curvatures, strict=True):
             conditional = _conditional(
-                self.population.root(own, parts, pt),
-                curvature.reshape(-1, own.levels),
-                own.by_row(potential),
+                self.population.root(block, parts, pt),
+                curvature.reshape(-1, block.levels),
+                block.by_row(potential),
                 weight,
             )
-            results += (each + pt.zeros(own.levels) for each in step(conditional, own.by_row(x)))
+            results += (
+                each + pt.zeros(block.levels) for each in step(conditional, block.by_row(x))
+            )
         return pt.concatenate(results)
 
 

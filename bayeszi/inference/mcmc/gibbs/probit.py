@@ -20,10 +20,10 @@ from bayeszi.inference.latent.conditionals import SufficientStatistics, slice_st
 from bayeszi.inference.mcmc.gibbs.chains import Sweep, on_reported_scale
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import POSITIVE, REAL
+from bayeszi.priors.slots import flat_slots, log_prior_at
 from bayeszi.runtime.jit import compiled, managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.workers import DONE, STOP
-from bayeszi.target.slots import flat_slots, log_prior_at
 from bayeszi.target.target import Target
 
 

@@ -3,38 +3,30 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from bayeszi.arrays import Records
 from bayeszi.priors import distributions as shapes
 from bayeszi.priors.distributions import Form
 from bayeszi.priors.domains import Interval
 from bayeszi.runtime.jit import routine
+from bayeszi.runtime.records import record_type, records
 
-FIXED = NO_ROW = -1
-SLOT = np.dtype(
-    [
-        ("coordinate", "i8"),  # its place in a point, or FIXED
-        ("fixed", "f8"),  # if so, its value on the link scale
-        *((name, "f8") for name in ("low", "high")),  # where its prior lives
-        *((name, "f8") for name in ("domain_low", "domain_high")),  # where its parameter does
-        *((name, "i8" if name == "shape" else "f8") for name in Form._fields),
-        ("jacobian", "f8"),  # 1, or 0 for a likelihood, which has none
-        ("row", "i8"),  # if its prior is on a weighted sum of entries, where those weights begin
-        ("vectors", "i8"),  # in a parameter's last slot: how many vectors or matrices it has
-        ("related", "i8"),  # these two mean what its transform says
-        ("factor", "f8"),
-        ("tilted_by", "i8"),  # and these are a shear's
-        ("tilt", "f8"),
-    ]
+FIXED = -1
+SLOT = record_type(
+    coordinate=int,  # its place in a point, or FIXED
+    fixed=float,  # if so, its value on the link scale
+    low=float,  # the bounds of its prior's support
+    high=float,
+    domain_low=float,  # the bounds of its parameter's domain
+    domain_high=float,
+    jacobian=float,  # the power of the Jacobian: 1, or 0 for a likelihood alone
+    is_on_sum=int,  # whether its prior is on a weighted sum of entries
+    **Form.__annotations__,
 )
 
 
 def flat_slots(support: Interval) -> Records:
-    """A table for one number with a flat prior."""
-    slots = np.zeros(1, SLOT)
-    slots["low"], slots["high"], slots["scale"] = support.low, support.high, 1.0
-    return slots
+    """Give the table for one number with a flat prior."""
+    return records(SLOT, [{"low": support.low, "high": support.high, "scale": 1.0}])
 
 
 @routine
@@ -44,7 +36,7 @@ def log_expit(u: float) -> float:
 
 @routine
 def shape_at(slot: Any, x: float) -> tuple[float, float]:
-    """The shape in the prior's `Form` at x, and its derivative."""
+    """Give the shape in the prior's `Form` at x, and its derivative."""
     shape, scale = slot["shape"], slot["scale"]
     z = (x - slot["location"]) / scale
     if shape == shapes.NORMAL or shape == shapes.LOG_NORMAL:
@@ -63,7 +55,7 @@ def shape_at(slot: Any, x: float) -> tuple[float, float]:
 
 @routine
 def log_prior_at(slot: Any, x: float) -> float:
-    """One number's log prior, up to a constant, at its reported value."""
+    """Give one number's log prior, up to a constant, at its reported value."""
     if not slot["low"] < x < slot["high"]:
         return -math.inf
     value = shape_at(slot, math.log(x) if slot["shape"] == shapes.LOG_NORMAL else x)[0]

@@ -1,7 +1,8 @@
-"""Entries that each lie in an interval: x = u, x = e^u, or x = low + (high - low) expit(u).
+"""The default transform, for entries that each lie in an interval and have their own prior.
 
-An intercept's coordinate is taken at the predictors' means, where it is nearly independent of the
-slopes. That shear has no Jacobian.
+A coordinate u gives x = u on the real line, x = e^u for a positive number, and
+x = low + (high - low) expit(u) between two bounds. An intercept's coordinate is taken at the
+predictors' means, where it is nearly independent of the slopes. That shear has no Jacobian.
 """
 
 import math
@@ -11,28 +12,30 @@ from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, Records, Tensor
+from bayeszi.arrays import Floats, Integers, Tensor
 from bayeszi.priors.distributions import LOG_NORMAL, NO_SHAPE
 from bayeszi.priors.domains import REAL, Interval
+from bayeszi.priors.slots import FIXED, log_expit, shape_at
+from bayeszi.priors.transforms.contract import Context, Transform, Twin
 from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import add_scaled, dot
-from bayeszi.target.slots import FIXED, NO_ROW, log_expit, shape_at
-from bayeszi.target.transforms.contract import Transform
 
 
 class Intervals(Transform):
+    """It maps each free entry into the support of its prior, within the parameter's domain."""
+
     @cached_property
     def centres(self) -> Floats:
         return np.asarray(self.parameter.centring[0])
 
     @cached_property
     def _bounded(self) -> list[tuple[Interval, Integers]]:
-        """Each support but the real line, with the free entries that have it."""
+        """Pair each support but the real line with the free entries that have it."""
         places: dict[Interval, list[int]] = {}
         supports = self.parameter.supports
         for i in np.flatnonzero(self.parameter.free).tolist():
             places.setdefault(supports[i], []).append(i)
-        return [(support, np.array(own)) for support, own in places.items() if support != REAL]
+        return [(support, np.array(x)) for support, x in places.items() if support != REAL]
 
     def start(self) -> Floats:
         point = self.parameter.unlink(self.parameter.start).copy()
@@ -42,20 +45,20 @@ class Intervals(Transform):
         return np.where(np.isfinite(point), point, near_the_edge)[self.has_coordinate]
 
     def constrain(self, values: Floats) -> None:
-        own = values[..., self.entries]
+        x = values[..., self.entries]
         for support, places in self._bounded:
-            own[..., places] = support.unlink(own[..., places])
-        self._move_intercepts(own, -1.0)
+            x[..., places] = support.unlink(x[..., places])
+        self._move_intercepts(x, -1.0)
 
     def unconstrain(self, values: Floats) -> None:
-        own = values[..., self.entries]
-        self._move_intercepts(own, 1.0)
+        x = values[..., self.entries]
+        self._move_intercepts(x, 1.0)
         for support, places in self._bounded:
-            own[..., places] = support.link(own[..., places])
+            x[..., places] = support.link(x[..., places])
 
-    def _move_intercepts(self, own: Floats, sign: float) -> None:
+    def _move_intercepts(self, x: Floats, sign: float) -> None:
         if (centring := self.parameter.centring).any():
-            own[..., self.parameter.vectors[:, 0]] += sign * own @ centring.T
+            x[..., self.parameter.vectors[:, 0]] += sign * x @ centring.T
 
     def log_jacobian(self, values: Floats) -> Floats:
         total = np.zeros(values.shape[:-1])
@@ -66,57 +69,57 @@ class Intervals(Transform):
                 total += np.log((support.high - x) / (support.high - support.low)).sum(axis=-1)
         return total
 
-    def pack(self, slots: Records, with_density: bool) -> float:
-        return 0.0
+    def as_compiled(self, values: Floats) -> Floats:
+        linked = np.array(self.parameter.link(values))
+        self._move_intercepts(linked, 1.0)
+        return linked
+
+    def table(self, with_prior: bool) -> Floats:
+        """Give the weights of each prior that is on a weighted sum of entries, row after row."""
+        is_on_sum = self.parameter.has_prior_on_sum & with_prior
+        return self.parameter.centred_basis[is_on_sum].ravel() if is_on_sum.any() else np.zeros(0)
 
     @staticmethod
-    def compiled(
-        slots: Records,
-        basis: Floats,
-        first: int,
-        point: Floats,
-        linked: Floats,
-        d_linked: Floats,
-        gradient: Floats,
-        log_prior: Floats,
-        backwards: bool,
-    ) -> None:
-        own, d_own = linked[first : first + slots.size], d_linked[first : first + slots.size]
+    def compiled(context: Context) -> None:
+        slots, backwards, weights = context.slots, context.backwards, context.table
+        linked = context.linked[context.first : context.first + slots.size]
+        d_linked = context.d_linked[context.first : context.first + slots.size]
         for i in range(slots.size if backwards else 0):
-            if slots[i]["row"] != NO_ROW:
-                row = basis[slots[i]["row"] : slots[i]["row"] + slots.size]
-                value, derivative = shape_at(slots[i], dot(row, own))
-                log_prior[0] += value
-                add_scaled(d_own, derivative, row)
+            if slots[i]["is_on_sum"]:
+                value, derivative = shape_at(slots[i], dot(linked, weights))
+                context.log_prior[0] += value
+                add_scaled(d_linked, derivative, weights)
+                weights = weights[slots.size :]
         for i in range(slots.size):
-            slot, entry = slots[i], first + i
+            slot = slots[i]
             if slot["coordinate"] == FIXED:
-                linked[entry] = slot["fixed"]
+                linked[i] = slot["fixed"]
                 continue
-            u = point[slot["coordinate"]]
+            u = context.point[slot["coordinate"]]
             is_narrowed = slot["low"] != slot["domain_low"] or slot["high"] != slot["domain_high"]
             if not backwards:
-                linked[entry] = _on_link_scale(slot, u)[0] if is_narrowed else u
+                linked[i] = _on_link_scale(slot, u)[0] if is_narrowed else u
                 continue
-            if slot["row"] != NO_ROW:
+            if slot["is_on_sum"]:
                 value = derivative = 0.0
             elif slot["low"] == -math.inf:
                 value, derivative = shape_at(slot, u)
             else:
                 value, derivative = _bounded_log_prior(slot, u)
             chain = _on_link_scale(slot, u)[1] if is_narrowed else 1.0
-            log_prior[0] += value
-            gradient[slot["coordinate"]] = derivative + chain * d_linked[entry]
+            context.log_prior[0] += value
+            context.gradient[slot["coordinate"]] = derivative + chain * d_linked[i]
 
-    def in_pymc(self, root: Callable[[], Floats], shift: Tensor = None) -> Tensor:
+    def in_pymc(self, twin: Twin) -> Tensor:
         import pytensor.tensor as pt
 
-        from bayeszi.target.pymc_priors import Bijection, Vector, declare_alike
+        from bayeszi.priors.pymc_priors import Bijection, Vector, declare_alike
 
-        own = self.parameter
-        if own.predictor is None and len(set(own.priors)) == 1:
-            return declare_alike(own, shift)
-        coordinate = own.free.cumsum() - 1
+        parameter, shear = self.parameter, self.layout.shears.get(self.parameter.name)
+        shift = shear.shifts(twin) if shear else None
+        if parameter.predictor is None and len(set(parameter.priors)) == 1:
+            return declare_alike(parameter, shift)
+        coordinate = parameter.free.cumsum() - 1
 
         def entrywise(function: Callable[..., Tensor], given: Tensor, result: Tensor) -> Tensor:
             for support, places in self._bounded:
@@ -125,22 +128,15 @@ class Intervals(Transform):
             return result
 
         bijection = Bijection(
-            lambda x: entrywise(symbolic_link, x, x),
+            lambda x: entrywise(lambda xp, support, given: support.link(given, xp), x, x),
             lambda u: entrywise(_symbolic_unlink, u, u),
             lambda u: entrywise(_symbolic_log_jacobian, u, pt.zeros_like(u)),
         )
         values = np.nan_to_num(self.layout.constants)
-        values[self.entries][own.free] = self.start()
+        values[self.entries][parameter.free] = self.start()
         self.constrain(values)
-        guess = self.start(), values[self.entries], root()
-        return Vector(own, bijection, *guess).declare(shift)
-
-
-def symbolic_link(pt: Any, interval: Interval, x: Tensor) -> Tensor:
-    if interval == REAL:
-        return x
-    low, high = map(np.float64, interval.bounds)
-    return pt.log(x - low) - pt.log(high - x) if interval.is_finite else pt.log(x)
+        guess = self.start(), values[self.entries], twin.root(parameter)
+        return Vector(self, bijection, *guess).declare(shift)
 
 
 def _symbolic_unlink(pt: Any, interval: Interval, u: Tensor) -> Tensor:
@@ -156,7 +152,7 @@ def _symbolic_log_jacobian(pt: Any, interval: Interval, u: Tensor) -> Tensor:
 
 @routine
 def unlink(slot: Any, u: float) -> tuple[float, float]:
-    """The value at coordinate u, and the log Jacobian."""
+    """Give the value at coordinate u, and the log Jacobian."""
     if slot["low"] == -math.inf:
         return u, 0.0
     log_gap, log_rest = _log_gaps(slot, u)
@@ -173,7 +169,7 @@ def link(slot: Any, x: float) -> float:
 
 @routine
 def _log_gaps(slot: Any, u: float) -> tuple[float, float]:
-    """log(x - low), and the log of its derivative in u, which is the share of the way left."""
+    """Give log(x - low), and the log of its derivative in u, (high - x) / (high - low)."""
     if slot["high"] == math.inf:
         return u, 0.0
     log_share = log_expit(u)
@@ -182,7 +178,7 @@ def _log_gaps(slot: Any, u: float) -> tuple[float, float]:
 
 @routine
 def _log_value(slot: Any, log_gap: float, log_rest: float) -> tuple[float, float]:
-    """log x and its derivative in u, without loss where x underflows."""
+    """Give log x and its derivative in u, without loss where x underflows."""
     if slot["low"] == 0.0:
         return log_gap, math.exp(log_rest)
     x = slot["low"] + math.exp(log_gap)
@@ -191,7 +187,7 @@ def _log_value(slot: Any, log_gap: float, log_rest: float) -> tuple[float, float
 
 @routine
 def _on_link_scale(slot: Any, u: float) -> tuple[float, float]:
-    """For a prior that is narrower than its parameter: the linked value and its derivative."""
+    """Give the linked value and its derivative in u, where the prior narrows the domain."""
     log_gap, log_rest = _log_gaps(slot, u)
     x, d_x = slot["low"] + math.exp(log_gap), math.exp(log_gap + log_rest)
     if slot["domain_low"] == -math.inf:
@@ -204,7 +200,7 @@ def _on_link_scale(slot: Any, u: float) -> tuple[float, float]:
 
 @routine
 def _bounded_log_prior(slot: Any, u: float) -> tuple[float, float]:
-    """With the Jacobian, and its derivative in u."""
+    """Give the log prior plus the log Jacobian, and the derivative of that in u."""
     log_gap, log_rest = _log_gaps(slot, u)
     rest = math.exp(log_rest)
     value, derivative = slot["jacobian"] * (log_gap + log_rest), slot["jacobian"] * (2 * rest - 1)

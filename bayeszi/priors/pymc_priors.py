@@ -1,22 +1,21 @@
 """Priors as PyMC variables, named and scaled as bayeszi reports them."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
-from pymc.distributions.transforms import Transform
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import REAL, Interval
-from bayeszi.priors.joint import draw_parameter, log_basis_volumes
 from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.transforms.contract import OneToOne, Transform
 
 
 class Bijection(NamedTuple):
@@ -26,7 +25,9 @@ class Bijection(NamedTuple):
     """Of `constrain`, entry by entry."""
 
 
-class PymcTransform(Transform):
+class PymcTransform(transforms.Transform):
+    """A `Bijection` in the form that PyMC takes."""
+
     def __init__(self, name: str, bijection: Bijection) -> None:
         self.name, self.bijection = name, bijection
 
@@ -38,6 +39,30 @@ class PymcTransform(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self.bijection.log_jacobian(value, *inputs)
+
+
+def declare_one_to_one(transform: OneToOne, name: str) -> Tensor:
+    """Declare a parameter under its own map from coordinates, which PyMC will call `name`."""
+    bijection = Bijection(
+        lambda x, *_: transform.to_coordinates(x, pt),
+        lambda u, *_: transform.to_values(u, pt),
+        lambda u, *_: transform.log_jacobians(u, pt),
+    )
+    return declare_jointly(transform, name, bijection, transform.to_values(transform.start()))
+
+
+def declare_jointly(transform: Transform, name: str, bijection: Bijection, start: Floats) -> Tensor:
+    """Declare a parameter with its transform's `log_prior` and `draw`. `start` holds values."""
+    parameter = transform.parameter
+    return pm.CustomDist(
+        parameter.name,
+        logp=lambda values: transform.log_prior({parameter.name: values}, pt),
+        random=lambda rng, size: transform.draw(math.prod(size[:-1]), rng).reshape(size),
+        support_point=lambda *_: pt.as_tensor(start),
+        default_transform=PymcTransform(name, bijection),
+        shape=(parameter.size,),
+        dims=parameter.dim,
+    )
 
 
 def declare_alike(parameter: Parameter, shift: Tensor) -> Tensor:
@@ -90,6 +115,19 @@ def _log_density(priors: list[Prior], domain: Interval, values: Tensor) -> Tenso
     return pt.switch(is_inside, log_density - log_masses, -np.inf)
 
 
+def log_densities(priors: Sequence[Prior], domain: Interval, values: Tensor) -> Tensor:
+    """Give each entry's log density under its own prior. Priors of one kind share a graph."""
+    kinds, terms = defaultdict(list), pt.zeros_like(values)
+    for i, prior in enumerate(priors):
+        kinds[prior.name, prior.is_truncated(domain)].append(i)
+    if len(kinds) == 1:
+        return _log_density(list(priors), domain, values)
+    for places in kinds.values():
+        alike = _log_density([priors[i] for i in places], domain, values[..., places])
+        terms = terms[..., places].set(alike)
+    return terms
+
+
 @dataclass(frozen=True, eq=False)
 class Vector:
     """A vector whose entries have priors of their own, and the transform that whitens it.
@@ -100,7 +138,7 @@ class Vector:
     cost nothing.
     """
 
-    parameter: Parameter
+    transform: Transform
     entrywise: Bijection
     """Of the free entries."""
     origin: Floats
@@ -108,6 +146,10 @@ class Vector:
     start: Floats
     """The values there."""
     root: Floats
+
+    @property
+    def parameter(self) -> Parameter:
+        return self.transform.parameter
 
     @property
     def free(self) -> Floats:
@@ -120,7 +162,7 @@ class Vector:
             *([] if shift is None else [shift]),
             logp=lambda values, *shift: self._padded(
                 self._log_prior(self._free_of(values - sum(shift)))
-                + log_basis_volumes(self.parameter)[self.free]
+                + self.parameter.log_basis_volumes[self.free]
             ),
             random=self._draw,
             support_point=lambda *_: pt.as_tensor(self.start),
@@ -130,23 +172,13 @@ class Vector:
         )
 
     def _log_prior(self, values: Tensor) -> Tensor:
-        priors, kinds = [self.parameter.priors[i] for i in self.free], defaultdict(list)
+        priors = [self.parameter.priors[i] for i in self.free]
         if (basis := self.parameter.prior_basis) is not None:
             values = self._padded(values, self.parameter.constants) @ basis[self.free].T
-        for i, prior in enumerate(priors):
-            kinds[prior.name, prior.is_truncated(self.parameter.domain)].append(i)
-        terms = pt.zeros_like(values)
-        for places in kinds.values():
-            own = partial(_log_density, [priors[i] for i in places], self.parameter.domain)
-            if len(kinds) == 1:
-                return own(values)
-            terms = terms[..., places].set(own(values[..., places]))
-        return terms
+        return log_densities(priors, self.parameter.domain, values)
 
     def _draw(self, *shift: Floats, rng: np.random.Generator, size: tuple[int, ...]) -> Floats:
-        return draw_parameter(self.parameter, int(np.prod(size[:-1])), rng).reshape(size) + sum(
-            shift
-        )
+        return self.transform.draw(math.prod(size[:-1]), rng).reshape(size) + sum(shift)
 
     def _whiten(self, values: Tensor, *inputs: Tensor) -> Tensor:
         centred = self._move_intercepts(self._free_of(values), 1.0)
