@@ -18,8 +18,8 @@ from bayeszi.inference.latent.allocation import Allocation
 from bayeszi.inference.latent.conditionals import draw_conditional, of_mean, of_sd, store
 from bayeszi.inference.latent.contract import Updates
 from bayeszi.inference.latent.weights import EMPTY, TINY, draw_weights, set_weights
+from bayeszi.priors.slots import FIXED
 from bayeszi.runtime.jit import managed, reduction, routine
-from bayeszi.target.slots import FIXED
 from bayeszi.target.target import Target
 
 _FLOOR = 1e-8

@@ -25,10 +25,10 @@ from bayeszi.inference.latent.contract import Updates
 from bayeszi.inference.latent.weights import EMPTY, TINY, draw_weights, set_weights
 from bayeszi.priors.joint import inverse_wishart
 from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.slots import FIXED
 from bayeszi.runtime.dense import factorise, solve_lower, solve_upper
 from bayeszi.runtime.jit import managed, routine
 from bayeszi.runtime.loops import add_products, dot, fill, total
-from bayeszi.target.slots import FIXED
 from bayeszi.target.target import Target
 
 _RIDGE = 1e-10

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from bayeszi.arrays import Floats, Records
+from bayeszi.priors.slots import FIXED
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.target.slots import FIXED
 
 TINY = 1e-300
 """It stands in for 0 where a logarithm is taken."""

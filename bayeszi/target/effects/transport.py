@@ -12,7 +12,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.priors.transforms.contract import Context
-from bayeszi.runtime.jit import compiled, inline, reduction, routine
+from bayeszi.runtime.jit import compiled, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.records import record_type
 from bayeszi.runtime.vectormath import log
@@ -90,7 +90,7 @@ class Workspace(NamedTuple):
         )
 
 
-@inline
+@spliced
 def _block(transport: Transport, work: Workspace, c: int) -> population.Block:
     return population.Block(
         record=transport.covariances[c],
