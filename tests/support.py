@@ -56,7 +56,7 @@ def table(rows=300, seed=0):
 def with_response(family, data):
     """The left side of a formula for any family, and the table with the columns that it needs."""
     declared = FAMILIES[family]
-    support, lacks_zeros = declared.support, 0 in declared.impossible
+    support, lacks_zeros = declared.support, 0 in declared.support.impossible
     if declared.components or (support.name == "counts" and not lacks_zeros):
         return "count", data
     if support.name == "yes or no":
@@ -69,9 +69,9 @@ def with_response(family, data):
         return "y | trials(n)" if support.has_trials else "y", data
     y = data["amount"].where(data["amount"] > 0, data["t"] + data.index / 99 if lacks_zeros else 0)
     if support.name == "proportions":
-        y = (y / (y + 5)).where((y < 12) | (1 in declared.impossible), 1.0)
+        y = (y / (y + 5)).where((y < 12) | (1 in declared.support.impossible), 1.0)
     elif support.name == "reals":
-        y = (y - 4).where(y > 0, 0.0 if declared.point_masses else data.index / 99 - 4)
+        y = (y - 4).where(y > 0, 0.0 if support.point_masses else data.index / 99 - 4)
     return "y", data.assign(y=y)
 
 

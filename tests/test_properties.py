@@ -37,7 +37,7 @@ def test_probabilities_sum_to_one(family, eta, log_alpha, zeta):
     log_p = (
         FAMILIES[family]
         .outcome({"mu": eta, "alpha": log_alpha, "phi": -log_alpha, "zero_prob": zeta})
-        .log_density(np.arange(len(FAMILIES[family].impossible), 3000.0))
+        .log_density(np.arange(len(FAMILIES[family].support.impossible), 3000.0))
     )
     assert np.exp(log_p).sum() == pytest.approx(1, abs=1e-11)
 

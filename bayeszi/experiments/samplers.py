@@ -127,7 +127,7 @@ def compare_samplers(
             grid = model.grid()
             reference, summary, doubts = "the grid posterior", grid.summary(), grid.problems
         else:
-            running = {name: settings.get(name) for name in ("cores", "progress")}
+            running: dict[str, Any] = {name: settings.get(name) for name in ("cores", "progress")}
             long_run = model.fit("nuts", draws=_REFERENCE_DRAWS, seed=seed + 1, **running)
             reference, summary = f"NUTS, 4 chains of {_REFERENCE_DRAWS:,} draws", long_run.summary()
             doubts = long_run.diagnostics.problems

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Integers, Mask, Tensor
+from bayeszi.arrays import Floats, Integers, Tensor
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.formulas.formula import Formula
 from bayeszi.data.formulas.left_side import EITHER_FORM, LeftSide
@@ -202,9 +202,9 @@ class Family(Syntax, Density, Predictions):
         """How many components it mixes, or 0 if it is no mixture."""
         return 0
 
+    @abstractmethod
     def diagnosis(self, data: Observations, layout: Layout) -> Diagnosis:
         """Examine these data, for the parameters and priors in `layout`."""
-        return _Earlier(self, data, layout)
 
     @property
     def search(self) -> Search:
@@ -226,71 +226,3 @@ class Family(Syntax, Density, Predictions):
     def check_statistics(self) -> dict[str, Statistic]:
         """Give the statistics that a posterior predictive check compares, by name."""
         return statistics_for(self.support, self.advice)
-
-    # TRANSITIONAL
-
-    def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> Any:
-        return self.outcome(eta)
-
-    point_masses = property(lambda self: self.support.point_masses)
-    impossible = property(lambda self: self.support.impossible)
-    atoms = property(lambda self: self.support.atoms)
-
-    def has_mass(self, y: Floats) -> Mask:
-        return self.support.has_mass(y)
-
-    def data_problems(self, data: Observations, layout: Layout) -> list[str]:
-        return self.diagnosis(data, layout).data_problems()
-
-    def why_improper(self, data: Observations, layout: Layout) -> str | None:
-        return self.diagnosis(data, layout).why_improper()
-
-    def why_no_maximum(self, data: Observations, layout: Layout) -> str | None:
-        return self.diagnosis(data, layout).why_no_maximum()
-
-    def fit_problems(self, data: Observations, layout: Layout, values: Floats) -> list[str]:
-        return self.diagnosis(data, layout).fit_problems(values)
-
-    @property
-    def restarts(self) -> int:
-        return 1
-
-    def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats | None:
-        """Rows of reported values to search from, if the family knows better than chance."""
-        return None
-
-    def moves(
-        self, data: Observations, layout: Layout, values: Floats, rng: np.random.Generator
-    ) -> Floats:
-        """For each row of values at an optimum, propose a start that may lead to a better one."""
-        return values
-
-    def sketch(self, data: Observations) -> Observations:
-        """Fewer rows with nearly the same likelihood, on which to search."""
-        return data
-
-    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
-        """Whether the values lie on a spike of the likelihood, which is no estimate."""
-        return False
-
-    def collapsed(self, data: Observations, layout: Layout, values: Floats) -> Mask:
-        """Among the labels: those on such a spike, which can be held while the rest are fitted."""
-        return np.zeros(values.size, bool)
-
-
-class _Earlier(NamedTuple):
-    family: Family
-    data: Observations
-    layout: Layout
-
-    def data_problems(self) -> list[str]:
-        return self.family.data_problems(self.data, self.layout)
-
-    def why_improper(self) -> str | None:
-        return self.family.why_improper(self.data, self.layout)
-
-    def why_no_maximum(self) -> str | None:
-        return self.family.why_no_maximum(self.data, self.layout)
-
-    def fit_problems(self, values: Floats) -> list[str]:
-        return self.family.fit_problems(self.data, self.layout, values)

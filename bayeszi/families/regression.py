@@ -66,13 +66,9 @@ class Regression(Family):
         return self.distribution.advice()
 
     @property
-    def restarts(self) -> int:
-        return 5 if self.distribution.has_structural_zeros else 1
-
-    @property
     def search(self) -> PlainSearch:
         """Structural zeros can trade off against a low mean, which makes several maxima."""
-        return PlainSearch(5 if self.distribution.has_structural_zeros else 1, self.is_degenerate)
+        return PlainSearch(5 if self.distribution.has_structural_zeros else 1, self._is_on_spike)
 
     @property
     def _parameters(self) -> tuple[DistributionalParameter, ...]:
@@ -130,5 +126,5 @@ class Regression(Family):
     def diagnosis(self, data: Observations, layout: Layout) -> RegressionDiagnosis:
         return RegressionDiagnosis(self.distribution, data, layout)
 
-    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
+    def _is_on_spike(self, data: Observations, layout: Layout, values: Floats) -> bool:
         return any(x < spike.inside for spike, [x] in spikes(self.distribution, layout, values))

@@ -65,7 +65,7 @@ def run_method(name: str, target: Target, settings: Settings, options: Mapping[s
     draws = method.run(target, modes, settings, **options)
     values = end_to_end(draws.values)
     # Draws from the wrong mode say nothing about the components of the right one.
-    found = modes.problems(target, values) or target.family.fit_problems(
-        target.data, target.layout, values
-    )
+    found = modes.problems(target, values) or target.family.diagnosis(
+        target.data, target.layout
+    ).fit_problems(values)
     return replace(draws, problems=(*found, *modes.search_problems(), *draws.problems))

@@ -10,7 +10,7 @@ from bayeszi.priors.parameters import Layout, Parameter
 
 def written_priors(layout: Layout) -> dict[str, str]:
     """Give the marginal prior of each parameter, by its label."""
-    priors = {}
+    priors = dict[str, str]()
     for each in layout.transforms:
         labels, entries = each.parameter.labels, _written_entries(each.parameter, layout)
         priors |= each.written_prior() or dict(zip(labels, entries, strict=True))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, Mask
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import Augmentation
 from bayeszi.families.contract import Family
@@ -55,38 +55,18 @@ class Target:
     def with_likelihood(self, likelihood: Likelihood) -> "Target":
         return replace(self, given_likelihood=likelihood)
 
-    def sketch(self) -> "Target":
+    def coreset(self) -> "Target":
         """A cheaper target with nearly the same modes, or this one."""
-        return self._sketch or self
-
-    def may_lead(self, log_densities: Floats, best: float) -> Mask:
-        """Of optima of the sketch, with these log densities here: which could yet be the best."""
-        # An estimate from the sketch loses about half of this on all rows.
-        doubt = self.size * len(self.data.y) / len(self.sketch().data.y)
-        return ~(log_densities < best - doubt - 20)
+        return self._coreset or self
 
     @cached_property
-    def _sketch(self) -> "Target | None":
-        data = self.family.sketch(self.data)
+    def _coreset(self) -> "Target | None":
+        data = self.family.search.coreset(self.data)
         return None if data is self.data else replace(self, data=data)
 
     @cached_property
     def relabelling(self) -> Relabelling:
         return Relabelling(self.layout)
-
-    def ordered_for(self, values: Floats) -> "Target":
-        """The same target, in order by whatever holds the components apart in these draws."""
-        relabelling = self.relabelling.clearest(values)
-        if relabelling.preferred == self.relabelling.preferred:
-            return self
-        if relabelling.preferred not in self._orderings:  # one object each, as a key to caches
-            other = self._orderings[relabelling.preferred] = replace(self)
-            vars(other).update(vars(self), relabelling=relabelling, _orderings={})
-        return self._orderings[relabelling.preferred]
-
-    @cached_property
-    def _orderings(self) -> dict[int, "Target"]:
-        return {}
 
     def permuted(self, points: Floats, order: Integers) -> Floats:
         """The same points with their components in another order."""
@@ -122,16 +102,12 @@ class Target:
         return rough_scale(self.coordinates, self.data)
 
     def is_degenerate(self, point: Floats) -> bool:
-        return self.family.is_degenerate(self.data, self.layout, self.coordinates.values(point))
+        values = self.coordinates.values(point)
+        return self.family.search.is_degenerate(self.data, self.layout, values)
 
     @cached_property
     def augmentation(self) -> Augmentation | None:
         return self.family.augmentation(self.data, self.layout)
-
-    @property
-    def has_whole_weights(self) -> bool:
-        """So that a weight can be taken for so many observations, each with its latent data."""
-        return not np.any(self.data.weights % 1)
 
     def likelihood(self) -> Likelihood:
         return self.given_likelihood or self.family.likelihood(self.data)

@@ -54,7 +54,7 @@ def sampled(ols: LeastSquares, size: int) -> Observations:
     """A sample that favours rows with large residuals or leverage, so as to keep what is rare.
 
     It is like the lightweight coreset of Bachem, Lucic and Krause (2018). If a design would lose
-    rank all the same, there is no sketch.
+    rank all the same, all rows are kept.
     """
     data, wanted = ols.data, _wanted(ols.data, size)
     designs = dict.fromkeys(filter(None, map(data.predictors.varying, data.predictors.designs)))

@@ -281,7 +281,3 @@ class Mixture(Family):
         """Give a weighted sample of the rows if they are many, and otherwise all of them."""
         is_large = coresets.is_worth_sampling(data, self.size)
         return coresets.sampled(self.least_squares(data), self.size) if is_large else data
-
-    sketch = property(lambda self: self.coreset)  # TRANSITIONAL
-    is_degenerate = property(lambda self: self.search.is_degenerate)  # TRANSITIONAL
-    starts = property(lambda self: self.search.starts)  # TRANSITIONAL

@@ -99,13 +99,3 @@ def laplace_approximation(
         if is_saddle or (converged and is_resolved and np.all(spectrum < 100)):
             break
     return Mode(frame, log_density, converged, is_saddle)
-
-
-def scattered_starts(target: Target, count: int, rng: np.random.Generator) -> Floats:
-    """The family's own start, then others as far from it as one observation could leave them."""
-    if (values := target.family.starts(target.data, count, rng)) is not None:
-        return target.coordinates.nearest(values)
-    reach = math.sqrt(target.data.count / target.size)
-    offsets = reach * rng.standard_normal((count, target.size))
-    offsets[:1] = 0.0
-    return Whitening(target.coordinates.start(), target.scale).colour(offsets)

@@ -155,7 +155,7 @@ def _with_a_component_away(target: Target, centre: Floats) -> Iterator[Floats]:
         others = Whitening(centre, target.scale * (1 - held[:, None]))
         for start in (centre - step, centre + step):
             yield target.sorted(
-                optimise(target.sketch(), start, tolerance=0.5, whitening=others).points[-1]
+                optimise(target.coreset(), start, tolerance=0.5, whitening=others).points[-1]
             )
 
 

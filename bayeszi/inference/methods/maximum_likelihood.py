@@ -122,19 +122,19 @@ def _search(
     restarts: int,
     rng: np.random.Generator,
 ) -> tuple[list[Optimum], Confirmation | None]:
-    """Search a sketch of the data first, unless the user's start is the only one.
+    """Search a coreset of the data first, unless the user's start is the only one.
 
     Whoever asks for fewer starts than usual gets just those runs, without moves.
     """
     if len(given) == restarts:
         return plain_optima(target, optimiser, np.array(given)), None
-    sketch = target.sketch()
-    starts = np.vstack([*given, scattered_starts(sketch, restarts - len(given), rng)])
+    coreset = target.coreset()
+    starts = np.vstack([*given, scattered_starts(coreset, restarts - len(given), rng)])
     if restarts < target.family.search.restarts:
-        optima, confirmation = plain_optima(sketch, optimiser, starts), None
+        optima, confirmation = plain_optima(coreset, optimiser, starts), None
     else:
-        optima, confirmation = find_optima(sketch, optimiser, starts, rng)
-    return optima if sketch is target else refined(target, optimiser, optima), confirmation
+        optima, confirmation = find_optima(coreset, optimiser, starts, rng)
+    return optima if coreset is target else refined(target, optimiser, optima), confirmation
 
 
 def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
@@ -162,16 +162,16 @@ def _examined(
 def _is_plainly_a_maximum(
     target: Target, found: Optimum, optimiser: Optimiser, workers: Workers
 ) -> bool:
-    """Where the Hessian is costly: whether the sketch has a sound one, and no step is left."""
-    sketch = target.sketch()
-    if sketch is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
+    """Where the Hessian is costly: whether the coreset has a sound one, and no step is left."""
+    coreset = target.coreset()
+    if coreset is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
         return False
     mode = laplace_approximation(
-        sketch, optimiser(sketch)(found.point).points[-1], workers, rounds=1
+        coreset, optimiser(coreset)(found.point).points[-1], workers, rounds=1
     )
     score = mode.whitening.pull_back(target.with_gradient(found.point[None])[1][0])
     return bool(score @ score < 1e-4) and not _problems(
-        sketch, mode, np.arange(sketch.relabelling.size)
+        coreset, mode, np.arange(coreset.relabelling.size)
     )
 
 
@@ -181,14 +181,14 @@ def _better_optimum(
     """With few starts the user's result stands, but a brief search says if it is a lesser one."""
     if lacking < 1:
         return []
-    sketch = target.sketch()
+    coreset = target.coreset()
     count = target.family.search.restarts if target.family.search.has_moves else lacking + 1
-    starts = scattered_starts(sketch, count, rng)
-    [rival, *_], _ = find_optima(sketch, quickest(sketch), starts, rng, is_brief=True)
+    starts = scattered_starts(coreset, count, rng)
+    [rival, *_], _ = find_optima(coreset, quickest(coreset), starts, rng, is_brief=True)
     log_density = target.log_density(rival.point[None])[0]
     if rival.is_degenerate or not log_density > found.log_density + 10 * SAME_LOG_DENSITY:
         return []
-    bound = "" if sketch is target else "above "
+    bound = "" if coreset is target else "above "
     place = location(target, Ordered.of(target).sorted(rival.point))
     return [
         f"This is a lesser optimum, with log-likelihood {found.log_density:.3f}. There is a better "

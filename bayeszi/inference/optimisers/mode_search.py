@@ -167,12 +167,12 @@ def _search(
 
     It gives the modes, whether every swap was tried, and how well the best mode is confirmed.
     """
-    sketch, count = target.sketch(), target.family.search.restarts
-    starts = scattered_starts(sketch, count, rng)
+    coreset, count = target.coreset(), target.family.search.restarts
+    starts = scattered_starts(coreset, count, rng)
     if init is not None and count > 1:
         starts = np.vstack([starts, np.unique(init, axis=0)])
-    climber = _Climber(sketch, workers)
-    _, confirmation = search(sketch, climber.climb, starts, rng, _AS_MASSIVE)
+    climber = _Climber(coreset, workers)
+    _, confirmation = search(coreset, climber.climb, starts, rng, _AS_MASSIVE)
     modes, swaps, expanded = climber.modes, 0, 0
     while expanded < len(modes) and swaps < _MOST_SWAPS:
         if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
@@ -181,7 +181,7 @@ def _search(
                 swaps += 1
         expanded += 1
     is_complete = expanded == len(modes)
-    if sketch is not target:
+    if coreset is not target:
         climber = _Climber(target, workers)
         for mode in contenders(target, _ranked(modes)[:_MOST_REFINED]):
             climber.climb(mode.point)

@@ -117,7 +117,7 @@ def contenders(target: Target, peaks: list[AnyPeak]) -> list[AnyPeak]:
     log_densities = target.log_density(np.array([each.point for each in peaks]))
     is_sound = np.array([each.rank[0] for each in peaks])
     # An estimate from the coreset loses about half of this log density on all rows.
-    loss = target.size * len(target.data.y) / len(target.sketch().data.y)
+    loss = target.size * len(target.data.y) / len(target.coreset().data.y)
     is_hopeless = log_densities < log_densities[is_sound].max(initial=-np.inf) - loss - 2 * _RIVAL
     return [peaks[i] for i in np.lexsort((-log_densities, ~is_sound)) if not is_hopeless[i]]
 

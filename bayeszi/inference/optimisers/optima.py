@@ -21,8 +21,8 @@ Optimiser = Callable[[Target], Callable[[Floats], OptimiserPath]]
 """It prepares for a target, and gives the function that climbs from a starting point."""
 SAME_LOG_DENSITY = 1e-3
 _MOST_SCREENED, _MOST_REFINED = 12, 3
-"""How many of a sketch's optima are evaluated on all rows, and how many are optimised there. A
-sketch can misjudge their order, and an evaluation costs about a hundredth of an optimisation."""
+"""How many of a coreset's optima are evaluated on all rows, and how many are optimised there. A
+coreset can misjudge their order, and an evaluation costs about a hundredth of an optimisation."""
 
 
 @dataclass
@@ -108,7 +108,7 @@ def find_optima(
 
 
 def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[Optimum]:
-    """Optimise on all rows the few optima of a sketch that could still come first."""
+    """Optimise on all rows the few optima of a coreset that could still come first."""
     ascend, chosen = optimiser(target), contenders(target, rough[:_MOST_SCREENED])[:_MOST_REFINED]
     return _distinct(target, [_end(target, ascend(x.point), x.runs) for x in chosen])
 

@@ -43,5 +43,5 @@ def with_a_component_away(ordered: Ordered, centre: Floats) -> Iterator[Floats]:
         step = _AWAY * math.sqrt(target.data.count) * np.linalg.norm(target.scale[axis]) * held
         others = Whitening(centre, target.scale * (1 - held[:, None]))
         for start in (centre - step, centre + step):
-            run = optimise(target.sketch(), start, tolerance=0.5, whitening=others)
+            run = optimise(target.coreset(), start, tolerance=0.5, whitening=others)
             yield ordered.sorted(run.points[-1])

@@ -105,10 +105,10 @@ class EffectMap(Map):
         rows, columns = each.level_pairs()
         thetas = np.array([starts[name] + entry for name, entry in block.theta_entries], int)
         address, precision = 0, np.zeros(rows.size + 1)
-        if among_levels.compiled:
+        if compiled := type(among_levels).compiled:
             strided = np.zeros((2, 3))[:, :2]
             example = PrecisionContext(precision, precision, strided, strided[:, 0])
-            address = address_of(among_levels.compiled, example)
+            address = address_of(compiled, example)
         else:
             precision = np.r_[among_levels.precision(()), among_levels.log_determinant(())]
         return {
