@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
+# Without bytecode, each worker and each process that a test starts would compile its imports anew.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n $(WORKERS) --dist worksteal
 
 .PHONY: run test test-slow lint bench bench-all calibrate notebooks docs docs-output
 
@@ -9,10 +11,10 @@ run: $(VENV)/.has-test
 	$(BIN)/bayeszi fit models/articles_zip.toml --seed 1
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.has-test
-	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

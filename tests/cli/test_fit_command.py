@@ -105,7 +105,7 @@ def test_a_bad_model_file_gets_its_cause(tmp_path, text, message):
 
 def test_the_process_exits_with_the_commands_code():
     done = subprocess.run(
-        [sys.executable, "-m", "bayeszi", "fit", "x.toml"], cwd=ROOT, capture_output=True
+        [sys.executable, "-m", "bayeszi", "fit", "--nonsense"], cwd=ROOT, capture_output=True
     )
     assert done.returncode == 2
     assert b"Traceback" not in done.stderr

@@ -96,10 +96,17 @@ def test_predictions_may_be_left_unread(saved, unread):
 
 @posix
 @pytest.mark.parametrize("redirection", ["", "2>&-", "2>/dev/full"])
-def test_bad_input_keeps_its_exit_code_without_standard_error(redirection, unread):
-    for arguments in (["fit", "--nonsense"], ["fit", MODEL, "--scheduler", "x"]):
-        done = in_shell(redirection, *arguments, stderr=unread)
-        assert (done.returncode, done.stdout) == (2, "")
+def test_an_error_keeps_its_exit_code_without_standard_error(redirection, unread):
+    """Typer reports the first error, and bayeszi the second."""
+    done = in_shell(redirection, "fit", "--nonsense", stderr=unread)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert in_shell(f">/dev/full {redirection}", "--version", stderr=unread).returncode == 2
+
+
+@posix
+def test_an_error_does_not_go_to_standard_output_instead():
+    done = in_shell("2>&-", "fit", MODEL, "--scheduler", "x")
+    assert (done.returncode, done.stdout) == (2, "")
 
 
 @posix

@@ -110,7 +110,9 @@ def test_bad_arguments_are_refused(options, message):
         fit_many(**options)
 
 
-def test_long_work_spreads_over_local_processes_with_one_thread_each():
+def test_long_work_spreads_over_local_processes_with_one_thread_each(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+
     def where(task):
         import os
         import time

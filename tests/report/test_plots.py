@@ -1,7 +1,5 @@
-import io
 from functools import cache
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.collections import PathCollection
@@ -50,9 +48,9 @@ CASES = {
 
 def drawn_text(figure):
     """Render the figure, which fails if a label is read as mathematics."""
-    figure.savefig(io.BytesIO(), format="raw", dpi=40)
+    figure.set_dpi(40)
+    figure.canvas.draw()
     assert any(axis.has_data() for axis in figure.axes)
-    plt.close(figure)
     return " ".join(text.get_text() for text in figure.findobj(Text))
 
 
@@ -106,14 +104,12 @@ def test_intervals_widen_with_their_probability(kind):
 def test_the_effect_curve_is_the_average_prediction():
     fitted = example("zip", "x + g").fit(draws=50, seed=1)
     x, curve = fitted.plot("effect", variable="x").axes[0].lines[0].get_data()
-    plt.close("all")
     assert curve[3] == pytest.approx(fitted.predict(table().assign(x=x[3]))["mean"].mean())
 
 
 def test_a_standardised_forest_scales_numbers_and_leaves_levels_as_in_the_table():
     fitted = example("poisson", "I(10 * x) + g").fit(draws=200, seed=1)
     points = fitted.plot("forest", standardised=True).axes[-1].collections
-    plt.close("all")
     drawn = [each.get_offsets()[0, 0] for each in points if isinstance(each, PathCollection)]
     slopes = fitted.idata.posterior["coef"][..., 1:] * [10 * table()["x"].std(ddof=0), 1, 1]
     np.testing.assert_allclose(drawn, slopes.mean(["chain", "draw"]))

@@ -13,11 +13,11 @@ import bayeszi as bz
 
 
 @cache
-def fitted(total, family="poisson"):
+def fitted(total):
     """Two groups, whose frequencies are those of Poisson distributions."""
     data = pd.DataFrame({"g": np.repeat(["a", "b"], 20), "y": np.tile(np.arange(20), 2)})
     data["w"] = np.round(total / 2 * stats.poisson.pmf(data["y"], np.repeat([2, 3], 20)))
-    return bz.model("y ~ g", data, family, weights="w").fit(seed=1)
+    return bz.model("y ~ g", data, "poisson", weights="w").fit(seed=1)
 
 
 @contextmanager

@@ -11,7 +11,9 @@ import bayeszi as bz
 from bayeszi.results.crossvalidation.group_questions import hiding_groups
 from bayeszi.results.crossvalidation.loo import importance_sampled_ids
 from bayeszi.target.reductions import reductions
+from tests.support import PRIORS_MAY_MATTER
 
+pytestmark = PRIORS_MAY_MATTER  # `z` all but separates the classes, so the prior bounds its slope
 IDS, ROWS = 60, 5
 
 

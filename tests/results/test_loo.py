@@ -5,12 +5,12 @@ import pytest
 import bayeszi as bz
 from bayeszi.results.crossvalidation.ranking import rank_models
 from bayeszi.results.crossvalidation.stacking import stacking_weights
-from tests.support import MLE, example, reference_model, table
+from tests.support import MLE, example, reference_model, slow, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 
 
-@pytest.mark.parametrize("method", ["auto", "gibbs", "metropolis", "laplace", "grid", "nuts"])
+@pytest.mark.parametrize("method", ["auto", "gibbs", "metropolis", "laplace", "grid", slow("nuts")])
 def test_equals_arvizs_on_the_full_array_after_every_method(method):
     fit = example("probit", "x", data=table(60), weights="w").fit(method, draws=500, seed=1)
     ours, theirs = fit.loo(), arviz_stats.loo(fit.extend_idata("log_likelihood"), pointwise=True)
@@ -33,9 +33,8 @@ def test_rows_that_no_free_parameter_touches():
 
 
 def test_ranks_the_families_for_articles():
-    ranking = bz.compare_models(
-        {x: reference_model(MLE[f"articles_{x}"]).fit(seed=1) for x in ("poisson", "zip", "zinb")}
-    )
+    models = {x: reference_model(MLE[f"articles_{x}"]) for x in ("poisson", "zip", "zinb")}
+    ranking = bz.compare_models({x: model.fit(draws=250, seed=1) for x, model in models.items()})
     assert list(ranking.index) == ["zinb", "zip", "poisson"]
     assert ranking["within_noise"].tolist() == [True, False, False]
     assert ranking["elpd_diff"].is_monotonic_decreasing

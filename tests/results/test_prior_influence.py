@@ -1,14 +1,13 @@
 """A fit says when a prior decides a main coefficient or conflicts with the data, and not else."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import bayeszi as bz
+from bayeszi.cli.app import run
 from bayeszi.errors import held_warnings
 from tests.support import REGRESSIONS, ROOT, example, table
 
@@ -147,13 +146,11 @@ def test_an_old_fit_that_its_defaults_overruled_says_so():
     assert "coef[I(age + 1900)]" in fit.diagnostics.notices[0]
 
 
-def test_the_command_line_gives_the_notice_and_succeeds(tmp_path):
+def test_the_command_line_gives_the_notice_and_succeeds(tmp_path, capsys):
     ARTICLES.to_csv(path := tmp_path / "articles.csv")
-    arguments = ["fit", path, "art ~ ment", "--family", "poisson", "--seed", "1", "--json"]
+    arguments = ["fit", str(path), "art ~ ment", "--family", "poisson", "--seed", "1", "--json"]
     prior = ["--prior", "coef[ment] ~ normal(0, 0.002)"]
-    done = subprocess.run(
-        [sys.executable, "-m", "bayeszi", *arguments, *prior], capture_output=True
-    )
-    verdict = json.loads(done.stdout)["diagnostics"]
-    assert (done.returncode, verdict["ok"], verdict["problems"]) == (0, True, [])
+    code = run([*arguments, *prior])
+    verdict = json.loads(capsys.readouterr().out)["diagnostics"]
+    assert (code, verdict["ok"], verdict["problems"]) == (0, True, [])
     assert "conflict with the prior of coef[ment]" in verdict["notices"][0]

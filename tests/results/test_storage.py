@@ -1,6 +1,8 @@
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import arviz
 import numpy as np
@@ -52,9 +54,16 @@ FITS = {
 }
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    fit = example("poisson", data=table(40)).fit(draws=100, seed=1)
+    return fit.save(tmp_path_factory.mktemp("original") / "fit.nc")
+
+
 @pytest.fixture
-def saved(tmp_path):
-    return example("poisson", data=table(40)).fit(draws=100, seed=1).save(tmp_path / "fit.nc")
+def saved(original, tmp_path):
+    """A copy of a saved fit, which a test may spoil."""
+    return Path(shutil.copy(original, tmp_path))
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -176,25 +185,25 @@ def test_a_bad_file_gets_its_cause(saved, spoil, message):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
-@pytest.mark.parametrize(
-    ("action", "outcome"), [("SIG_IGN", "unchanged"), ("SIG_DFL", "")], ids=["full", "killed"]
-)
-def test_a_save_that_fails_halfway_leaves_the_earlier_file(saved, action, outcome):
-    code = f"""import resource, signal, sys, bayeszi as bz
+def test_a_save_that_fails_halfway_leaves_the_earlier_file(saved):
+    """The first save meets a full disk and tidies up. The second is killed, and cannot."""
+    code = """import resource, signal, sys, bayeszi as bz
 fit = bz.load(sys.argv[1]); fit.save(sys.argv[1] + "2")
-signal.signal(signal.SIGXFSZ, signal.{action})
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
-fit.save(sys.argv[1])"""
+for action, size in ((signal.SIG_IGN, 4000), (signal.SIG_DFL, 5000)):
+    signal.signal(signal.SIGXFSZ, action)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, 5000))
+    try:
+        fit.save(sys.argv[1])
+    except bz.BayesziError as error:
+        print(error, flush=True)"""
     before = saved.read_bytes()
     done = subprocess.run(
         [sys.executable, "-c", code, saved], cwd=ROOT, capture_output=True, text=True
     )
-    assert done.returncode != 0
-    assert outcome in done.stderr
-    assert [each.stat().st_size for each in saved.parent.glob(".*.part")] == (
-        [] if outcome else [5000]
-    )
+    assert done.returncode < 0
+    assert "unchanged" in done.stdout
+    assert [each.stat().st_size for each in saved.parent.glob(".*.part")] == [5000]
     assert saved.read_bytes() == before
 
 
