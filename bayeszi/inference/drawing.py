@@ -53,7 +53,6 @@ def draw_enough(
     advance: Callable[[int], Segment],
     target: Target,
     settings: Settings,
-    *,
     first: int = FIRST_DRAWS,
     most: int = MOST_DRAWS,
     give_up: Callable[[Draws], bool] = lambda draws: False,

@@ -1,4 +1,4 @@
-"""Every method by name, and the one way in to them."""
+"""The inference methods by name, and the one function that runs any of them."""
 
 import inspect
 from collections.abc import Iterable, Mapping
@@ -11,7 +11,8 @@ from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
 from bayeszi.inference.optimisers import penalised_mode
-from bayeszi.inference.optimisers.mode_search import find_ordered_modes
+from bayeszi.inference.optimisers.mode_search import find_modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.optimisers.sd_modes import find_sd_modes
 from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
@@ -31,15 +32,17 @@ def applicable_methods(target: Target) -> list[str]:
 
 
 def known_method(name: str, options: Iterable[str]) -> Method:
+    """Look a method up, and refuse an unknown name or an option that it does not take."""
     method = choose("method", name, METHODS)
-    own = list(inspect.signature(method.run).parameters)[3:]
-    for option in set(options) - set(own):
+    taken = list(inspect.signature(method.run).parameters)[3:]
+    for option in set(options) - set(taken):
         common = ["draws", "tune", "chains", "cores", "seed", "init", "progress"]
-        raise unknown(f"option of method={name!r}:", option, own + common)
+        raise unknown(f"option of method={name!r}:", option, taken + common)
     return method
 
 
 def applicable_method(name: str, target: Target, options: Iterable[str] = ()) -> Method:
+    """Look a method up. If it cannot take this target, the error lists those that can."""
     method = known_method(name, options)
     require_free_parameters(target)
     if objection := method.objection(target):
@@ -51,21 +54,23 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
 
 
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
+    """Find the modes, run a method from them, and add what they show to be wrong with its draws."""
     method = applicable_method(name, target, options)
-    if target.layout.has_penalised_terms:
-        plain, (target, modes) = target.coordinates, find_sd_modes(target, settings.workers)
-        init = (
-            None
-            if settings.init is None
-            else target.coordinates.points(plain.values(settings.init))
-        )
-        settings = replace(settings, init=init)
-    else:
-        target, modes = find_ordered_modes(target, settings.rng, settings.workers, settings.init)
-    draws = method.run(target, modes, settings, **options)
+    modes, settings = _prepare(target, settings)
+    draws = method.run(modes.ordered.target, modes, settings, **options)
+    diagnosis = target.family.diagnosis(target.data, target.layout)
     values = end_to_end(draws.values)
     # Draws from the wrong mode say nothing about the components of the right one.
-    found = modes.problems(target, values) or target.family.diagnosis(
-        target.data, target.layout
-    ).fit_problems(values)
-    return replace(draws, problems=(*found, *modes.search_problems(), *draws.problems))
+    found = modes.missed_by(values) or diagnosis.fit_problems(values)
+    return replace(draws, problems=(*found, *modes.search_problems, *draws.problems))
+
+
+def _prepare(target: Target, settings: Settings) -> tuple[Modes, Settings]:
+    """Find the modes. If that changes the target's coordinates, the user's starts follow."""
+    if not target.layout.has_penalised_terms:
+        return find_modes(target, settings.rng, settings.workers, settings.init), settings
+    modes = find_sd_modes(target, settings.workers)
+    if settings.init is not None:
+        values = target.coordinates.values(settings.init)
+        settings = replace(settings, init=modes.ordered.target.coordinates.points(values))
+    return modes, settings

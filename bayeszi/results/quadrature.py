@@ -29,7 +29,8 @@ class Quadrature:
     def of(cls, target: Target, points: Any = None, bounds: Any = None) -> "Quadrature":
         applicable_method("grid", target)
         with start_workers() as workers:
-            modes = find_modes(target, np.random.default_rng(0), workers)  # so that it repeats
+            rng = np.random.default_rng(0)  # so that it repeats
+            modes = find_modes(target, rng, workers, may_reorder=False)
             lattice, problems = build_grid(target, modes, points, bounds, workers)
         return cls(lattice, modes.best.whitening, problems)
 

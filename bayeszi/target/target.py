@@ -68,27 +68,6 @@ class Target:
     def relabelling(self) -> Relabelling:
         return Relabelling(self.layout)
 
-    def permuted(self, points: Floats, order: Integers) -> Floats:
-        """The same points with their components in another order."""
-        values = self.relabelling.permuted(self.coordinates.values(points), order)
-        return self.coordinates.nearest(values)
-
-    def sorted(self, points: Floats) -> Floats:
-        """The same points with exchangeable components in order."""
-        if not self.relabelling.classes:
-            return points
-        if self.relabelling.is_sorted(values := self.coordinates.values(points)).all():
-            return points
-        return self.coordinates.nearest(self.relabelling.sorted(values))
-
-    def in_order(self, points: Floats, log_densities: Floats) -> Floats:
-        """Log densities, less the relabelled copies of the posterior, which become impossible."""
-        if not self.relabelling.classes:
-            return log_densities
-        return np.where(
-            self.relabelling.is_sorted(self.coordinates.values(points)), log_densities, -np.inf
-        )
-
     @cached_property
     def coordinates(self) -> Coordinates:
         return Coordinates(self.layout, self.quadratic)

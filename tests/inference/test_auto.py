@@ -6,6 +6,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import report
+from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
@@ -50,11 +51,13 @@ def run_compiled_nuts(name, draws, step=None):
     with start_workers() as workers:
         whitening = find_modes(target, np.random.default_rng(0), workers).best.whitening
         settings = checked_settings(target, None, None, 4, None, 1, workers)
-        chains = NutsChains(target, whitening, np.tile(whitening.centre, (4, 1)), settings)
+        chains = NutsChains(
+            target, whitening, np.tile(whitening.centre, (4, 1)), Budget(), settings
+        )
         if step:
             chains.step = step
         else:
-            chains.tune(200, 0.8)
+            chains.tune(200)
         return report(target, *chains.advance(draws))
 
 

@@ -5,10 +5,11 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
+from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.mcmc.regional_nuts import RegionalChains
-from bayeszi.inference.methods import auto, auto_nuts
-from bayeszi.inference.optimisers.mode_search import find_ordered_modes
+from bayeszi.inference.methods import plans
+from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.mixtures import crabs, tone
 from tests.support import MLE, reference_model, target_of
@@ -30,7 +31,7 @@ def has_stopped(fit):
 
 
 def test_nuts_stops_within_its_budget(monkeypatch):
-    monkeypatch.setattr(auto, "_NUTS_BUDGET", 4000)
+    monkeypatch.setattr(plans, "NUTS_GRADIENTS", 4000)
     fit = long_tail().fit(seed=1)
     assert fit.sampler == "compiled NUTS"
     assert has_stopped(fit)
@@ -38,7 +39,7 @@ def test_nuts_stops_within_its_budget(monkeypatch):
 
 
 def test_gibbs_says_when_its_draws_are_spent(monkeypatch):
-    monkeypatch.setattr(auto, "_MOST_JUMPING_DRAWS", 30)
+    monkeypatch.setattr(plans, "MOST_JUMPING_DRAWS", 30)
     fit = overlapping().fit(seed=1)
     assert fit.sampler.startswith("Gibbs")
     assert has_stopped(fit)
@@ -46,9 +47,9 @@ def test_gibbs_says_when_its_draws_are_spent(monkeypatch):
 
 @pytest.mark.parametrize(("make", "has_jumps"), [(long_tail, False), (overlapping, True)])
 def test_draws_that_cost_too_much_are_cut_short_alike_on_any_cores(make, has_jumps, monkeypatch):
-    monkeypatch.setattr(auto, "_NUTS_BUDGET", 1000)
-    monkeypatch.setattr(auto, "_CHEAP_SWEEP", 0)
-    monkeypatch.setattr(auto_nuts, "_GRADIENTS_PER_ORDERED_DRAW", 1)
+    monkeypatch.setattr(plans, "NUTS_GRADIENTS", 1000)
+    monkeypatch.setattr(plans, "CHEAP_SWEEP", 0)
+    monkeypatch.setattr("bayeszi.inference.mcmc.chains._GRADIENTS_PER_ORDERED_DRAW", 1)
     one, two = (make().fit(draws=500, seed=1, cores=cores) for cores in (1, 2))
     assert ("NUTS with jumps" in one.sampler) == has_jumps
     assert has_stopped(one)
@@ -61,23 +62,23 @@ def test_a_window_of_warm_up_is_cut_off_when_its_transitions_cost_more_than_plan
     target = target_of(long_tail())
     with start_workers() as workers:
         settings = checked_settings(target, None, None, 2, None, 1, workers)
-        target, modes = find_ordered_modes(target, settings.rng, workers)
-        starts = modes.starts(2, None, settings.rng)
-        chains = NutsChains(target, modes.best.whitening, starts, settings)
+        modes = find_modes(target, settings.rng, workers)
+        budget = Budget(window=1000)
+        chains = NutsChains(target, modes.best.whitening, modes.starts(settings), budget, settings)
         chains.step = chains.longest_step = 1e-4
-        chains.tune(1000, 0.8, allowance=1000)
-    assert chains.gradients < 50 * 1023
+        chains.tune(1000)
+    assert budget.spent < 50 * 1023
 
 
 def test_a_mode_of_another_shape_gets_a_metric_of_its_own():
     """The tone data's two modes differ thirtyfold in the width of one line."""
     with start_workers() as workers:
         settings = checked_settings(target_of(tone()), None, None, 2, None, 1, workers)
-        target, modes = find_ordered_modes(target_of(tone()), settings.rng, workers)
+        modes = find_modes(target_of(tone()), settings.rng, workers)
         modes = modes.that_matter()
         starts = np.array([mode.point for mode in modes.found[:2]])
-        chains = RegionalChains(target, modes.proposal(), starts, settings)
-        chains.tune(200, 0.8)
+        chains = RegionalChains(modes.ordered.target, modes.proposal(), starts, Budget(), settings)
+        chains.tune(200)
         steps = chains.advance(100).stats["n_steps"].mean(axis=1)
     assert list(modes.nearest(chains.points)) == [0, 1]
     assert steps.max() < 15

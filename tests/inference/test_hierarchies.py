@@ -11,7 +11,7 @@ import bayeszi as bz
 from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.inference.geometry.skewing import skewed, unskewed
 from bayeszi.inference.mcmc import nuts
-from bayeszi.inference.methods import auto_penalised
+from bayeszi.inference.methods import plans
 from bayeszi.inference.optimisers.penalised_mode import tuned
 from bayeszi.runtime.jit import compiled
 from tests.support import (
@@ -138,7 +138,7 @@ def unidentified():
 
 
 def test_a_hopeless_fit_stops_within_its_budget_and_names_the_term(monkeypatch):
-    monkeypatch.setattr(auto_penalised, "_BUDGET", 40_000)
+    monkeypatch.setattr(plans, "PENALISED_GRADIENTS", 40_000)
     with pytest.warns(bz.BayesziWarning):
         fit = unidentified().fit(seed=1)
     term, stopped, *_ = fit.diagnostics.problems
@@ -148,7 +148,7 @@ def test_a_hopeless_fit_stops_within_its_budget_and_names_the_term(monkeypatch):
 
 
 def test_draws_that_were_asked_for_are_made_whatever_they_cost(monkeypatch):
-    monkeypatch.setattr(auto_penalised, "_BUDGET", 1000)
+    monkeypatch.setattr(plans, "PENALISED_GRADIENTS", 1000)
     with pytest.warns(bz.BayesziWarning):
         fit = unidentified().fit(draws=150, seed=1)
     assert fit.idata.posterior.sizes["draw"] == 150
@@ -191,7 +191,7 @@ def test_effects_alone_can_be_free():
 
 
 def test_a_long_warm_up_does_not_come_out_of_the_draws(monkeypatch):
-    monkeypatch.setattr(auto_penalised, "_BUDGET", 60_000)
+    monkeypatch.setattr(plans, "PENALISED_GRADIENTS", 60_000)
     fit = reference_model(STAN["cbpp_herds"]).fit(tune=4000, seed=1)
     assert fit.idata.posterior.sizes["draw"] >= 1000
 

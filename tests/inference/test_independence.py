@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -19,16 +17,19 @@ def run_with_a_poor_proposal(thinned_share, draws, calls=1, rise=0.0):
     target = target_of(reference_model(CASE))
     with start_workers() as workers:
         settings = checked_settings(target, None, None, 4, None, 1, workers)
-        mode = find_modes(target, settings.rng, workers).best
+        modes = find_modes(target, settings.rng, workers)
+        mode = modes.best
         component = ProposalComponent(
             mode.whitening.refined(np.array([0.8, -0.5]), 1.5 * np.eye(2)), dof=4
         )
         starts = np.tile(mode.point, (4, 1))
-        chains = IndependenceChains(target, Proposal((component,), np.ones(1)), starts, settings)
+        chains = IndependenceChains(
+            modes.ordered, Proposal((component,), np.ones(1)), starts, settings
+        )
         chains.advance(500)
-        threshold = np.quantile(chains.log_weights, thinned_share) if thinned_share else -np.inf
-        advance = partial(chains.advance, draws // calls, threshold + rise)
-        segments = [advance() for _ in range(calls)]
+        if thinned_share:
+            chains.threshold = np.quantile(chains.log_weights, thinned_share) + rise
+        segments = [chains.advance(draws // calls) for _ in range(calls)]
     return report(target, *segments[0].joined(segments))
 
 

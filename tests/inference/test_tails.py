@@ -14,6 +14,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import draw_enough, report
+from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.mcmc.scouts import find_tail
@@ -43,10 +44,9 @@ def tuned_independence_chains(model, seed, workers):
     settings = checked_settings(target, None, None, 4, None, seed, workers)
     modes = find_modes(target, settings.rng, workers)
     chains = IndependenceChains(
-        target, modes.proposal(), np.tile(modes.best.point, (4, 1)), settings
+        modes.ordered, modes.proposal(), np.tile(modes.best.point, (4, 1)), settings
     )
-    chains.tune(150)
-    chains.tune(150)
+    chains.tune(300)
     return chains
 
 
@@ -93,9 +93,9 @@ def test_compiled_nuts_is_right_over_many_seeds_and_does_not_diverge(workers):
     for seed in SEEDS:
         settings = checked_settings(target, None, None, 4, None, seed, workers)
         modes = find_modes(target, settings.rng, workers)
-        starts = modes.starts(4, None, settings.rng)
-        chains = NutsChains(target, modes.best.whitening, starts, settings)
-        chains.tune(250, 0.8)
+        starts = modes.starts(settings)
+        chains = NutsChains(target, modes.best.whitening, starts, Budget(), settings)
+        chains.tune(250)
         runs.append(draw_enough(chains.advance, target, settings))
     assert not any(run.stats["diverging"].any() for run in runs)
     assert not biased_or_far_off([run.summary for run in runs])
@@ -105,7 +105,7 @@ def test_compiled_nuts_is_right_over_many_seeds_and_does_not_diverge(workers):
 def test_scouts_find_an_arm(seed, workers):
     chains = tuned_independence_chains(quine(), seed, workers)
     target = chains.target
-    tail = find_tail(target, chains.proposal, chains.settings.rng, chains.settings.workers)
+    tail = find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers)
     values = dict(zip(target.layout.labels, target.coordinates.values(tail), strict=True))
     assert min(values[label] for label in ARMS) < 0
 
@@ -113,15 +113,12 @@ def test_scouts_find_an_arm(seed, workers):
 @pytest.mark.parametrize("name", ["frogs_probit", "plots_zip", "articles_hurdle_negbin"])
 def test_scouts_find_no_tail_where_there_is_none(name, workers):
     chains = tuned_independence_chains(reference_model(POSTERIOR[name]), 1, workers)
-    assert (
-        find_tail(chains.target, chains.proposal, chains.settings.rng, chains.settings.workers)
-        is None
-    )
+    assert find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers) is None
 
 
 def test_the_gradient_of_a_widened_proposal(workers):
     chains = tuned_independence_chains(quine(), 1, workers)
-    whitening, rng = chains.proposal.components[0].whitening, chains.settings.rng
+    whitening, rng = chains.proposal.components[0].whitening, chains.rng
     proposal = chains.proposal.reaching(whitening.colour(np.ones(chains.target.size)))
     points = proposal.draw(10, rng)
     log_densities, gradients = proposal.with_gradient(points)

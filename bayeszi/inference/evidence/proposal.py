@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.evidence import t_mixture
+from bayeszi.inference.geometry import t_mixtures
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 from bayeszi.inference.optimisers.copies import relabelled_copy
@@ -35,13 +35,13 @@ def fit_proposal(
     matched = _with_copies(ordered, single, points[:cut])
     if _score(matched, in_order[cut:]) > _score(_coloured(mixture, whitening), in_order[cut:]):
         return matched
-    return _coloured(t_mixture.fit_by_em(mixture, z), whitening)
+    return _coloured(t_mixtures.fit_by_em(mixture, z), whitening)
 
 
 def _best_mixture(training: Floats, held_out: Floats, rng: np.random.Generator) -> Proposal:
-    best = t_mixture.fit_by_em(t_mixture.single(training.shape[1]), training)
+    best = t_mixtures.fit_by_em(t_mixtures.single(training.shape[1]), training)
     for _ in range(_MOST_DOUBLINGS):
-        larger = t_mixture.fit_by_em(t_mixture.split(best, rng), training)
+        larger = t_mixtures.fit_by_em(t_mixtures.split(best, rng), training)
         if _score(larger, held_out) < _score(best, held_out) + _LEAST_GAIN:
             break
         best = larger
@@ -55,9 +55,9 @@ def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> P
     points = points[:: max(1, len(points) // wanted)]
     log_densities, gradients = target.with_gradient(points, workers, "Bridge sampling")
     if (usable := np.isfinite(log_densities) & np.isfinite(gradients).all(axis=1)).any():
-        known = (points[usable], log_densities[usable], gradients[usable])
+        known = points[usable], gradients[usable], np.ones(usable.sum())
         for _ in range(_GRADIENT_STEPS):
-            component = component.refitted(*known, np.full(usable.sum(), 1 / usable.sum()))
+            component = t_mixtures.matched_to_gradients(component, *known)
     return component
 
 
@@ -75,8 +75,7 @@ def _with_copies(ordered: Ordered, component: ProposalComponent, points: Floats)
         for order in orders[frequent]
     )
     # Each copy is whole, but only its share of the points is in order: the root minimises variance.
-    shares = np.sqrt(counts[frequent])
-    return Proposal(tuple(copies), shares / shares.sum())
+    return Proposal.of(copies, np.sqrt(counts[frequent]))
 
 
 def _score(proposal: Proposal, points: Floats) -> float:

@@ -3,9 +3,9 @@
 Proposals do not depend on the chain, so all of them are evaluated first, in batches on threads,
 and the chain is then one pass over their importance weights.
 
-Proposals with a weight below some threshold can first be thinned, by rejection sampling. What is
-left has a known density, under which no weight is below the threshold. The chain is as exact, and
-repeats itself less.
+Once the chains are tuned, proposals with a weight below a threshold are first thinned by rejection
+sampling. What is left has a known density, under which no weight is below the threshold. The chain
+is as exact, and repeats itself less.
 """
 
 import math
@@ -15,13 +15,24 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.inference.contract import Settings
+from bayeszi.inference.diagnostics.importance import efficiency
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.geometry.proposal import Proposal
+from bayeszi.inference.geometry.t_mixtures import fit_to_pilot
+from bayeszi.inference.mcmc.adaptation import windows
 from bayeszi.runtime.jit import compiled
-from bayeszi.target.target import Target
+from bayeszi.target.ordering import Ordered
 
+TELLING_PILOT = 100
+"""A pilot of fewer proposals says too little about their weights to be acted on."""
+_THINNED_SHARE = 2 / 3
+"""This share of a pilot's weights is below the threshold. A larger share gives draws that are more
+nearly independent and cost more proposals, and this one is about the most efficient."""
 _MOST_PROPOSALS_PER_DRAW = 20
-_GOLDEN_TURN = (math.sqrt(5) - 1) / 2
+"""Thinning is given up beyond this, so that a draw's work is bounded."""
+_NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
+"""A single t whose weights are less efficient than this gets more components along the skew,
+unless there are more parameters than a pilot can fit several covariances for."""
 
 
 class _Proposed(NamedTuple):
@@ -38,87 +49,81 @@ class _Proposed(NamedTuple):
 
 
 class IndependenceChains:
+    """Chains that share one proposal, and keep to the region of an ordered target."""
+
     def __init__(
-        self, target: Target, proposal: Proposal, starts: Floats, settings: Settings
+        self, ordered: Ordered, proposal: Proposal, starts: Floats, settings: Settings
     ) -> None:
-        self.target, self.proposal, self.settings = target, proposal, settings
-        self.move_to(target.sorted(starts))
-        self.log_weights = np.zeros(0)
-        """Of all that the current proposal has proposed."""
+        self.ordered, self.target, self.points = ordered, ordered.target, ordered.sorted(starts)
+        self.proposal, self.rng, self.workers = proposal, settings.rng, settings.workers
+        self.threshold = -math.inf
+        """Proposals with a lower log weight are thinned."""
+        self.pilot = self.log_weights = np.zeros(0)
+        """The log weights of the last pilot run, and those of all proposals since."""
 
-    def move_to(self, points: Floats) -> None:
-        self.points, self.log_densities = points, self.target.log_density(points)
+    def tune(self, count: int) -> None:
+        """Refit the proposal after each of two pilot runs, and set the threshold by the second."""
+        [first, *others] = self.proposal.components
+        may_extend = not others and self.target.size <= _MOST_FOR_EXTRA_COMPONENTS
+        for number, length in enumerate(filter(None, windows(count, (0.5, 0.5)))):
+            points = self.proposal.draw(length * len(self.points), self.rng)
+            log_densities, gradients = self.target.with_gradient(points, self.workers, "Tuning")
+            proposed = self._weighed(points, self.ordered.in_order(points, log_densities))
+            self._walk(proposed, -math.inf)
+            self.pilot, self.log_weights = proposed.log_weights, np.zeros(0)
+            self.proposal = fit_to_pilot(self.proposal, points, self.pilot, gradients)
+            if number == 0 and may_extend and efficiency(self.pilot) < _NEARLY_NORMAL:
+                self.proposal = self.proposal.extended(first.whitening.centre)
+        if self.pilot.size >= TELLING_PILOT:
+            self.threshold = float(np.quantile(self.pilot, _THINNED_SHARE, method="lower"))
 
-    def tune(self, count: int) -> Floats:
-        """Run a pilot and refit the proposal to it. Returns the pilot's log weights."""
-        points = self.proposal.draw(count * len(self.points), self.settings.rng)
-        log_densities, gradients = self.target.with_gradient(
-            points, self.settings.workers, "Tuning"
-        )
-        proposed = self._weighed(points, log_densities)
-        self._walk(proposed, -math.inf)
-        self.proposal = self.proposal.refitted(points, proposed.log_densities, gradients)
-        self.log_weights = np.zeros(0)
-        return proposed.log_weights
-
-    def advance(self, count: int, threshold: float = -math.inf) -> Segment:
-        """`threshold` is a log weight. If too few proposals come near it, none are thinned."""
-        rng, wanted = self.settings.rng, count * len(self.points)
-        batches, tried, kept = [], 0, 0
+    def advance(self, count: int) -> Segment:
+        """Make draws. If too few proposals come near the threshold, none are thinned any more."""
+        wanted, batches, tried, kept = count * len(self.points), [], 0, 0
         while kept < wanted:
             if tried >= _MOST_PROPOSALS_PER_DRAW * wanted:
+                self.threshold = -math.inf
                 return self.advance(count)
             size = min(math.ceil((wanted - kept) * (1.05 * tried / kept if kept else 1)), wanted)
-            points = self.proposal.draw(size, rng)
-            log_densities = self.target.log_density(points, self.settings.workers, "Sampling")
+            points = self.proposal.draw(size, self.rng)
+            log_densities = self.ordered.log_density(points, self.workers, "Sampling")
             proposed = self._weighed(points, log_densities)
             self.log_weights = np.r_[self.log_weights, proposed.log_weights]
-            passes = proposed.log_weights + rng.standard_exponential(size) >= threshold
+            passes = proposed.log_weights + self.rng.standard_exponential(size) >= self.threshold
             batches.append(proposed.take(np.flatnonzero(passes)[: wanted - kept]))
             tried, kept = tried + size, kept + batches[-1].log_densities.size
-        visited, accepted = self._walk(_Proposed.joined(*batches), threshold)
+        visited, accepted = self._walk(_Proposed.joined(*batches), self.threshold)
         stats = {"lp": visited.log_densities, "acceptance_rate": 1.0 * accepted}
         return Segment(self.target.coordinates.values(visited.points), stats)
 
     def _weighed(self, points: Floats, log_densities: Floats) -> _Proposed:
-        log_densities = self.target.in_order(points, log_densities)
         log_weights = log_densities - self.proposal.log_density(points)
-        return _Proposed(
-            points, log_densities, np.where(np.isnan(log_weights), -np.inf, log_weights)
-        )
+        return _Proposed(points, log_densities, np.fmax(log_weights, -np.inf))  # NaN becomes -inf
 
     def _walk(self, proposed: _Proposed, threshold: float) -> tuple[_Proposed, Mask]:
-        """Gives each chain's states, and whether each is an accepted proposal."""
+        """Give each chain's states, and whether each is an accepted proposal."""
         chains = len(self.points)
-        here = (
-            self.points,
-            self.log_densities,
-            self.log_densities - self.proposal.log_density(self.points),
-        )
-        places = _Proposed.joined(_Proposed(*here), proposed)
-        states = np.empty((chains, proposed.log_densities.size // chains), np.int64)
-        _choose_states(
-            np.maximum(places.log_weights, threshold), self.settings.rng.random(chains), states
-        )
-        self.points, self.log_densities, _ = places.take(states[:, -1])
+        here = self._weighed(self.points, self.target.log_density(self.points))
+        places = _Proposed.joined(here, proposed)
+        states = np.empty((chains, len(proposed.points) // chains), np.int64)
+        exponentials = self.rng.standard_exponential(states.shape)
+        _choose_states(np.maximum(places.log_weights, threshold), exponentials, states)
+        self.points = places.points[states[:, -1]]
         return places.take(states), states == chains + np.arange(states.size).reshape(states.shape)
 
 
 @compiled
-def _choose_states(log_weights: Floats, uniforms: Floats, states: Integers) -> None:
-    """`log_weights` holds each chain's present state, then each chain's proposals.
+def _choose_states(log_weights: Floats, exponentials: Floats, states: Integers) -> None:
+    """Accept each proposal with probability min(1, its weight / the current state's weight).
 
-    The uniform that decides is part of the chain's state, as in Neal (2020): it turns by a fixed
-    angle, and an accepted move keeps its product with the weight. Both steps leave the posterior
-    unchanged. Long runs of rejections get rarer, which adds about a quarter to the ESS.
+    `log_weights` holds each chain's present state, then each chain's proposals. `states` is filled
+    with indices into it.
     """
     chains, count = states.shape
     for chain in range(chains):
-        current, uniform = chain, uniforms[chain]
+        current = chain
         for step in range(count):
             proposal = chains + chain * count + step
-            uniform = (uniform + _GOLDEN_TURN) % 1.0
-            rescaled = uniform * math.exp(log_weights[current] - log_weights[proposal])
-            if rescaled < 1.0:
-                current, uniform = proposal, rescaled
+            if log_weights[proposal] + exponentials[chain, step] > log_weights[current]:
+                current = proposal
             states[chain, step] = current

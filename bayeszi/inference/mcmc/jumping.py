@@ -1,71 +1,87 @@
-"""A local sampler within modes, and independence proposals between them.
+"""A local kernel within modes, and independence proposals between them.
 
 As in Tjelmeland and Hegstad (2001). Both moves leave the posterior unchanged, so their
 alternation does too, however poor the proposals are.
 """
 
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.inference.contract import Settings
 from bayeszi.inference.diagnostics.convergence import FEWEST_DRAWS
 from bayeszi.inference.drawing import Segment
+from bayeszi.inference.geometry.proposal import Proposal
+from bayeszi.inference.mcmc.chains import Budget, Chains
 from bayeszi.inference.mcmc.independence import IndependenceChains
+from bayeszi.target.ordering import Ordered
 
-_DRAWS_BETWEEN_JUMPS, _PROPOSALS_PER_DRAW, _TRIAL_DRAWS = 10, 4, 50
-
-
-class LocalChains(Protocol):
-    points: Floats
-    takes_any_labels: bool
-    """Whether it moves as well under one labelling of the components as under another."""
-
-    @property
-    def is_spent(self) -> bool:
-        """Whether it has done all the work that it may."""
-
-    def advance(self, count: int) -> Segment: ...
+_CYCLE, _PROPOSALS_PER_DRAW = 10, 4
+"""The draws in one cycle of local moves and jumps, and the jumps that are proposed for each. A
+longer cycle spends less time in Python, and changes modes less often."""
+_TRIAL_DRAWS = 50
 
 
-def draws_for_jumps(jumper: IndependenceChains) -> int:
-    """How many draws of each stretch to leave to the jumps: the more, the more often they move.
+@dataclass(frozen=True)
+class Jumps:
+    """The jumps that a local kernel alternates with."""
 
-    The local sampler's draws all lie in one mode, so that a rare mode's would come in lumps.
+    ordered: Ordered
+    proposal: Proposal
+    kernel_is_tuned: bool
+    """Whether the local kernel suits only the copy of the posterior that it was tuned in, as NUTS
+    does by its metric. A Gibbs sampler moves as well in any."""
+
+
+class JumpingChains:
+    """Chains in which each cycle of draws begins with local moves and ends with jumps.
+
+    Jumps act on the ordered region. Moved to a random copy of it, a chain follows the whole
+    posterior, which any local kernel keeps. A tuned kernel must instead stay in the region. One
+    step of it is reversible, so it takes one at a time, and a step that leaves is refused.
     """
-    lp = jumper.advance(_PROPOSALS_PER_DRAW * _TRIAL_DRAWS).stats["lp"]
-    moves = np.mean(np.diff(lp[:, ::_PROPOSALS_PER_DRAW]) != 0)
-    return int(np.clip(_DRAWS_BETWEEN_JUMPS * moves, 1, _DRAWS_BETWEEN_JUMPS - 2))
 
+    def __init__(self, local: Chains, jumps: Jumps, budget: Budget, settings: Settings) -> None:
+        self.local, self.target, self.points = local, local.target, local.points
+        self.jumper = IndependenceChains(jumps.ordered, jumps.proposal, local.points, settings)
+        self.jumps, self.budget, self.settings = jumps, budget, settings
+        self.by_jumps = 1
+        """How many draws of a cycle are states between its jumps."""
 
-def advance_with_jumps(
-    local: LocalChains, jumper: IndependenceChains, count: int, by_jumps: int = 1
-) -> Segment:
-    """Jumps act on the region where components are in order, and end each stretch of draws.
+    def tune(self, count: int) -> None:
+        """Tune the local kernel, or else leave the more draws to jumps, the more often they move.
 
-    Given random labels, a chain there follows the whole posterior, which any local sampler keeps.
-    One that is tuned to the labels, as NUTS is by its metric, must instead stay in the region. One
-    step of it is reversible, so refusing a step that leaves keeps it exact.
-    """
-    target, segments = jumper.target, []
-    is_walled = bool(target.relabelling.classes) and not local.takes_any_labels
-    stride = 1 if is_walled else _DRAWS_BETWEEN_JUMPS
-    for done in range(0, count, stride):
-        if local.is_spent and done >= FEWEST_DRAWS:
-            break
-        jumper.settings.workers.bar.show("Sampling", done, count)
-        local.points = before = target.sorted(local.points)
-        if target.relabelling.classes and not is_walled:
-            orders = target.relabelling.random_orders(len(before), jumper.settings.rng)
-            local.points = target.permuted(before, orders)
-        length = min(stride, count - done)
-        moved = local.advance(max(length - by_jumps, 0) + 1)
-        stays = target.relabelling.is_sorted(moved.values[:, -1:]) | (not is_walled)
-        jumper.move_to(np.where(stays, target.sorted(local.points), before))
-        jumped, last = jumper.advance(_PROPOSALS_PER_DRAW * stride), min(by_jumps, length)
-        kept = slice(-1 - _PROPOSALS_PER_DRAW * (last - 1), None, _PROPOSALS_PER_DRAW)
-        lp = np.hstack([moved.stats["lp"][:, :-1], jumped.stats["lp"][:, kept]])
-        values = np.hstack([moved.values[:, :-1], jumped.values[:, kept]])
-        segments.append(Segment(values, moved.stats | {"lp": lp}))
-        local.points = jumper.points
-    return Segment.joined(segments)
+        A cycle's local draws all lie in one mode, so that a rare mode's would come in lumps.
+        """
+        if self.jumps.kernel_is_tuned:
+            self.local.points = self.points
+            self.local.tune(count)
+            self.points = self.local.points
+        elif count:
+            self.advance(count)
+            lp = self.jumper.advance(_PROPOSALS_PER_DRAW * _TRIAL_DRAWS).stats["lp"]
+            moves = np.mean(np.diff(lp[:, ::_PROPOSALS_PER_DRAW]) != 0)
+            self.by_jumps = int(np.clip(_CYCLE * moves, 1, _CYCLE - 2))
+
+    def advance(self, count: int) -> Segment:
+        local, jumper, ordered, segments = self.local, self.jumper, self.jumps.ordered, []
+        is_confined = ordered.has_symmetries and self.jumps.kernel_is_tuned
+        cycle = 1 if is_confined else _CYCLE
+        for done in range(0, count, cycle):
+            if self.budget.spent > self.budget.limit and done >= FEWEST_DRAWS:
+                break
+            self.settings.workers.bar.show("Sampling", done, count)
+            length, before = min(cycle, count - done), ordered.sorted(self.points)
+            by_jumps = min(self.by_jumps, length)
+            local.points = before if is_confined else ordered.shuffled(before, self.settings.rng)
+            moved = local.advance(length - by_jumps + 1)
+            if is_confined:
+                stays = ordered.contains(local.points)[:, None]
+                local.points = np.where(stays, local.points, before)
+            jumper.points = ordered.sorted(local.points)
+            jumped, self.points = jumper.advance(_PROPOSALS_PER_DRAW * cycle), jumper.points
+            kept = slice(-1 - _PROPOSALS_PER_DRAW * (by_jumps - 1), None, _PROPOSALS_PER_DRAW)
+            lp = np.hstack([moved.stats["lp"][:, :-1], jumped.stats["lp"][:, kept]])
+            values = np.hstack([moved.values[:, :-1], jumped.values[:, kept]])
+            segments.append(Segment(values, moved.stats | {"lp": lp}))
+        return Segment.joined(segments)

@@ -10,12 +10,9 @@ from bayeszi.inference.drawing import Segment
 from bayeszi.inference.geometry.frames import Frame
 from bayeszi.inference.geometry.skewing import skewed, unskewed
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.mcmc.adaptation import (
-    adapt_step,
-    new_averager,
-    rewhitened,
-    windows,
-)
+from bayeszi.inference.mcmc import adaptation
+from bayeszi.inference.mcmc.adaptation import adapt_step, new_averager, rewhitened, windows
+from bayeszi.inference.mcmc.chains import OVERRUN, Budget
 from bayeszi.inference.mcmc.nuts_transition import CURRENT, INFO, MAX_DEPTH, NutsState, transition
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy
@@ -23,48 +20,34 @@ from bayeszi.runtime.workers import DONE, STOP, new_monitor
 from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
-TUNE = 250
 _WINDOWS = (0.12, 0.23, 0.45, 0.2)
 """The first settles in, the last fixes the step size, and those between estimate the whitening."""
 _SHORTEST_RUN = 10
 """A budget cuts no run shorter than this, which is the least that a window can learn from."""
-OVERRUN = 2.0
-"""A run's length is planned from the cost of earlier transitions, and it is cut off at this many
-times its allowance. A smaller factor would often cut runs whose chains differ in cost by chance."""
 _NUMBERS_AT_ONCE = 5_000_000
-"""Of a chain's whitened draws, which are held only until they have been mapped to values."""
+"""A chain holds at most so many whitened numbers before they are mapped to reported values."""
 
 
 class NutsChains:
-    takes_any_labels = False
+    """Chains with one metric and one step size, which charge their gradients to a budget."""
+
+    goal = adaptation.ACCEPTANCE_GOALS[0]
+    """Warm-up steers the step size towards this mean acceptance."""
     longest_step = math.inf
 
     def __init__(
-        self, target: Target, whitening: Whitening, starts: Floats, settings: Settings
+        self, target: Target, metric: Whitening, starts: Floats, budget: Budget, settings: Settings
     ) -> None:
-        self.target, self.whitening, self.points = target, whitening, starts
+        self.target, self.whitening, self.points, self.budget = target, metric, starts, budget
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
-        self.step, self.skews = max(whitening.width, 1) ** -0.25, np.zeros(0)
-        self.gradients = 0.0
-        """How many a chain has taken so far, on average."""
-        self.cost = 1.0
-        """Gradients per transition, of late."""
-        self.limit = math.inf
-        """The count of `gradients` at which `advance` stops short."""
+        self.step, self.skews = max(metric.width, 1) ** -0.25, np.zeros(0)
 
-    @property
-    def is_spent(self) -> bool:
-        return self.gradients > self.limit
-
-    def tune(self, count: int, goal: float, allowance: float = math.inf) -> None:
-        """Adapt the whitening, and the step size towards a mean acceptance of `goal`.
-
-        A window is shortened if it would take a chain more than `allowance` gradients.
-        """
-        self.skews = np.zeros(0)
+    def tune(self, count: int) -> None:
+        """Adapt the whitening and the step size, in windows that the budget may shorten."""
+        self.skews, budget = np.zeros(0), self.budget
         for number, planned in enumerate(windows(count, _WINDOWS)):
-            if length := int(min(planned, max(allowance / self.cost, _SHORTEST_RUN))):
-                z, scores, _ = self._run(length, goal, "Tuning", OVERRUN * allowance)
+            if length := int(min(planned, max(budget.window / budget.per_draw, _SHORTEST_RUN))):
+                z, scores, _ = self._run(length, self.goal, "Tuning", OVERRUN * budget.window)
                 if 0 < number < len(_WINDOWS) - 1 and length >= _SHORTEST_RUN:
                     self._adapt(end_to_end(z), end_to_end(scores), number == len(_WINDOWS) - 2)
 
@@ -72,11 +55,12 @@ class NutsChains:
         self.whitening = rewhitened(self.whitening, z, scores)
 
     def advance(self, count: int) -> Segment:
+        """Make `count` draws of each chain, or fewer if the budget's limit is reached first."""
         values = np.empty((len(self.points), count, len(self.target.layout.labels)))
         length = max(_NUMBERS_AT_ONCE // self.target.size, 100)
         stats, done = list[Stats](), 0
         for piece in np.split(values, range(length, count, length), axis=1):
-            allowance = self.limit - self.gradients
+            allowance = self.budget.limit - self.budget.spent
             stats.append(self._run(piece.shape[1], math.nan, "Sampling", allowance, piece)[2])
             done += (taken := stats[-1]["lp"].shape[1])
             if taken < piece.shape[1]:
@@ -114,11 +98,11 @@ class NutsChains:
         else:
             log_steps = self.workers.map(run, range(chains), stage, chains * count)
         self.step = math.exp(np.mean(log_steps))
-        self.gradients += float(info["n_steps"].sum()) / chains
+        self.budget.spent += float(info["n_steps"].sum()) / chains
         shortest = min(lengths)
         z, scores, info = z[:, :shortest], scores[:, :shortest], info[:, :shortest]
         self.points = whitening.colour(skewed(z[:, -1], self.skews))
-        self.cost = float(info["n_steps"].mean())
+        self.budget.per_draw = float(info["n_steps"].mean())
         stats: Stats = {name: info[name].copy() for name in INFO.names or ()}
         stats["reached_max_treedepth"] = stats["tree_depth"] >= MAX_DEPTH
         return z, scores, stats
@@ -136,6 +120,7 @@ def _run_chain(
     info: Records,
     monitor: Integers,
 ) -> int:
+    """Fill a row of `z`, `scores` and `info` with each transition, and say how many were made."""
     for i in range(len(z)):
         if monitor[STOP] or (allowance < 0 and i >= _SHORTEST_RUN):
             return i

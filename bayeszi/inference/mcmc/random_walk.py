@@ -8,12 +8,7 @@ from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.inference.contract import Settings, Stats
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.mcmc.adaptation import (
-    adapt_step,
-    new_averager,
-    reshaped,
-    windows,
-)
+from bayeszi.inference.mcmc.adaptation import adapt_step, new_averager, reshaped, windows
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import add_rows, copy
 from bayeszi.runtime.workers import DONE, STOP
@@ -21,26 +16,31 @@ from bayeszi.target.density import Density, evaluate
 from bayeszi.target.target import Target
 
 _WINDOWS = (0.15, 0.25, 0.45, 0.15)
+"""The first settles in, the last fixes the step's length, and those between estimate its shape."""
 
 
 class RandomWalk:
+    """Chains that propose a normal step, of one shape and length, from where they are."""
+
+    adapts = True
+
     def __init__(
         self, target: Target, shape: Whitening, step: float, starts: Floats, settings: Settings
     ) -> None:
         self.target, self.shape, self.step, self.points = target, shape, step, starts.copy()
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
+        self.warm_up = [target.coordinates.values(starts)[:, None]]
+        """The reported values at the start, and in each stretch of warm-up."""
 
-    def tune(self, count: int) -> list[Floats]:
-        """Adapt the step's shape and length. Returns the values visited."""
+    def tune(self, count: int) -> None:
+        """Warm up, and if it `adapts`, fit the step's shape and length."""
         goal = 0.234 + 0.21 / self.target.size  # the optimum falls from 0.44 in one dimension
-        visited = []
         for number, length in enumerate(windows(count, _WINDOWS)):
             if length:
-                points, _ = self._run(length, goal, "Tuning")
-                visited.append(self.target.coordinates.values(points))
-                if 0 < number < len(_WINDOWS) - 1:
+                points, _ = self._run(length, goal if self.adapts else math.nan, "Tuning")
+                self.warm_up.append(self.target.coordinates.values(points))
+                if self.adapts and 0 < number < len(_WINDOWS) - 1:
                     self.shape = reshaped(self.shape, self.shape.whiten(points))
-        return visited
 
     def advance(self, count: int) -> Segment:
         points, stats = self._run(count, math.nan, "Sampling")

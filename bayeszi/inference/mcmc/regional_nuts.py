@@ -15,6 +15,7 @@ from bayeszi.inference.contract import Settings, Stats
 from bayeszi.inference.drawing import Segment
 from bayeszi.inference.geometry.proposal import Proposal
 from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.target.target import Target
 
@@ -24,35 +25,33 @@ A region costs a warm-up, and its walls slow the chains, so a milder mismatch is
 
 
 class RegionalChains:
-    takes_any_labels = False
+    """Chains that each move by the sampler of the region that they are in."""
+
+    goal = NutsChains.goal
 
     def __init__(
-        self, target: Target, proposal: Proposal, starts: Floats, settings: Settings
+        self, target: Target, modes: Proposal, starts: Floats, budget: Budget, settings: Settings
     ) -> None:
-        """`proposal` has a component about each mode, with the most massive first."""
-        self.target, self.proposal, self.points = target, proposal, starts
-        leaders, self.regions = regions_of(proposal)
+        """`modes` has a component about each mode, with the most massive first."""
+        self.target, self.modes, self.points, self.budget = target, modes, starts, budget
+        metrics, self.regions = regions_of(modes)
+        window = budget.window / len(metrics)
         self.samplers = [
-            NutsChains(target, each, np.tile(each.centre, (len(starts), 1)), settings)
-            for each in leaders
+            NutsChains(target, metric, starts, Budget(window=window), settings)
+            for metric in metrics
         ]
-        self.gradients, self.cost, self.limit = 0.0, 1.0, math.inf
-        """As for `NutsChains`."""
 
-    @property
-    def is_spent(self) -> bool:
-        return self.gradients > self.limit
-
-    def tune(self, count: int, goal: float, allowance: float = math.inf) -> None:
-        """Tune each region's sampler from its own mode. They share the allowance."""
+    def tune(self, count: int) -> None:
+        """Tune each region's sampler, starting from its mode."""
         regions, chains = self._region(self.points), len(self.points)
         for number, sampler in enumerate(self.samplers):
-            sampler.points, sampler.gradients = np.tile(sampler.whitening.centre, (chains, 1)), 0.0
-            sampler.tune(count, goal, allowance / len(self.samplers))
-            self.gradients += sampler.gradients
+            sampler.points = np.tile(sampler.whitening.centre, (chains, 1))
+            sampler.goal, sampler.budget.spent = self.goal, 0.0
+            sampler.tune(count)
+            self.budget.spent += sampler.budget.spent
             if count:
                 self.points = np.where(regions[:, None] == number, sampler.points, self.points)
-        self.cost = self.samplers[0].cost
+        self.budget.per_draw = self.samplers[0].budget.per_draw
 
     def advance(self, count: int) -> Segment:
         return Segment.joined([self._transition() for _ in range(count)])
@@ -62,30 +61,30 @@ class RegionalChains:
         for number in np.unique(regions):
             sampler, here = self.samplers[number], regions == number
             sampler.points = self.points[here]
-            for name, own in sampler.advance(1).stats.items():
-                stats.setdefault(name, np.zeros((len(moved), 1), own.dtype))[here] = own
+            for name, column in sampler.advance(1).stats.items():
+                stats.setdefault(name, np.zeros((len(moved), 1), column.dtype))[here] = column
             moved[here] = sampler.points
         self.points = np.where((self._region(moved) == regions)[:, None], moved, self.points)
-        self.gradients += float(stats["n_steps"].mean())
+        self.budget.spent += float(stats["n_steps"].mean())
         stats["lp"] = self.target.log_density(self.points)[:, None]
         return Segment(self.target.coordinates.values(self.points)[:, None], stats)
 
     def _region(self, points: Floats) -> Integers:
-        return self.regions[self.proposal.nearest(points)]
+        return self.regions[self.modes.nearest(points)]
 
 
 def regions_of(proposal: Proposal) -> tuple[list[Whitening], Integers]:
     """Give the metric of each region, and the region of each of the proposal's components."""
-    leaders, regions = list[Whitening](), []
+    metrics, regions = list[Whitening](), []
     for shape in (each.whitening for each in proposal.components):
-        mismatches = [_mismatch(leader, shape) for leader in leaders]
-        if min(mismatches, default=math.inf) > _MOST_MISMATCH and len(leaders) < _MOST_REGIONS:
-            leaders.append(shape)
+        mismatches = [_mismatch(metric, shape) for metric in metrics]
+        if min(mismatches, default=math.inf) > _MOST_MISMATCH and len(metrics) < _MOST_REGIONS:
+            metrics.append(shape)
             mismatches.append(1.0)
         regions.append(np.argmin(mismatches))
-    return leaders, np.array(regions)
+    return metrics, np.array(regions)
 
 
 def _mismatch(metric: Whitening, mode: Whitening) -> float:
-    """A mode's widest sd over its narrowest under a metric: about the steps it takes to cross."""
+    """Give a mode's widest sd over its narrowest under a metric, about the steps to cross it."""
     return float(np.linalg.cond(np.linalg.solve(metric.root, mode.root)))

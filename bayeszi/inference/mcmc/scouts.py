@@ -9,11 +9,10 @@ follow gradients. They sample the posterior p tilted towards large importance we
 which is nearly p w where w < c, and p beyond. A region that the proposal q neglects is thus up to
 c times as attractive as it is under p, while one without posterior mass holds no scout for long.
 Early on, the half with the larger weights is cloned, as in multilevel splitting, so that one scout
-in a narrow arm is enough. Weights are relative to their mean under q throughout.
+in a narrow tail is enough. Weights are relative to their mean under q throughout.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,35 +23,35 @@ from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.inference.diagnostics.importance import log_mean_weight
 from bayeszi.inference.geometry.proposal import Proposal
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.optimisers.lbfgs import optimise
+from bayeszi.inference.optimisers.starts import with_a_component_away
 from bayeszi.runtime.workers import Workers
-from bayeszi.target.target import Target
+from bayeszi.target.ordering import Ordered
 
 _LARGE_WEIGHT = 100.0
 """The c above. An independence chain seldom proposes such a point, and then waits as many steps."""
 _MOST_IN_TAIL = 0.25
 """Under the tilt, a tail with a few thousandths of the posterior holds this share of scouts."""
 _SCOUTS, _NORMALISING_DRAWS = 32, 128
+"""The number of scouts, and of the proposals whose mean weight sets the unit of all weights."""
 _FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS = 500, 3
+"""The points from which the starts are chosen cost one evaluation each, and a scout costs 39."""
 _NEAREST, _FARTHEST = 3.0, 15.0
 """How far out the scouts start, in standard deviations."""
-_AWAY = 8.0
-"""How far a component is moved, in the sds that a single row would leave it."""
 _TRAJECTORIES, _LEAPFROG_STEPS = 13, 3
 _CLONED_AFTER, _COUNTED = (1, 2, 3, 4), 4
 """The trajectories that end with cloning, and how many of the last ones are judged."""
-_SAME_ARM = 0.5
-"""The least cosine between the directions of two scouts in one arm of the posterior."""
+_SAME_TAIL = 0.5
+"""The least cosine between the directions of two scouts that are in the same tail."""
 _STAGE = "Searching for tails"
 
 
 class _State(NamedTuple):
-    """A row for each scout."""
+    """Where the scouts are, with a row for each."""
 
     z: Floats
     """The whitened position."""
     log_density: Floats
-    """Of the tilted posterior."""
+    """It is that of the tilted posterior, as is the gradient."""
     gradient: Floats
     log_weight: Floats
 
@@ -66,7 +65,9 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True)
 class _Tilted:
-    target: Target
+    """The tilted posterior of the module's docstring, in whitened coordinates."""
+
+    ordered: Ordered
     proposal: Proposal
     whitening: Whitening
     log_evidence: float
@@ -74,7 +75,7 @@ class _Tilted:
 
     def at(self, z: Floats) -> _State:
         points = self.whitening.colour(z)
-        log_p, gradient_p = self.target.with_gradient(points, self.workers, _STAGE)
+        log_p, gradient_p = self.ordered.target.with_gradient(points, self.workers, _STAGE)
         log_q, gradient_q = self.proposal.with_gradient(points)
         log_weight = log_p - log_q - self.log_evidence
         shortfall = math.log(_LARGE_WEIGHT) - log_weight
@@ -84,24 +85,24 @@ class _Tilted:
 
 
 def find_tail(
-    target: Target, proposal: Proposal, rng: np.random.Generator, workers: Workers
+    ordered: Ordered, proposal: Proposal, rng: np.random.Generator, workers: Workers
 ) -> Floats | None:
-    """The centre of a region of the posterior that the proposal seldom reaches, if one is found."""
+    """Give the centre of a part of the posterior that the proposal seldom reaches, or None."""
     whitening = proposal.average_whitening()
     with np.errstate(all="ignore"):  # far out, densities overflow; such moves are rejected
         draws = proposal.draw(_NORMALISING_DRAWS, rng)
-        log_evidence = log_mean_weight(_log_weights(target, proposal, draws, workers))
-        states = _explore(_Tilted(target, proposal, whitening, log_evidence, workers), rng)
+        log_evidence = log_mean_weight(_log_weights(ordered, proposal, draws, workers))
+        states = _explore(_Tilted(ordered, proposal, whitening, log_evidence, workers), rng)
     in_tail = states.log_weight > math.log(_LARGE_WEIGHT)
     if in_tail.mean() <= _MOST_IN_TAIL:
         return None
-    return whitening.colour(_centre_of_fullest_arm(states.z[in_tail]))
+    return whitening.colour(_centre_of_fullest_tail(states.z[in_tail]))
 
 
 def _explore(tilted: _Tilted, rng: np.random.Generator) -> _State:
-    """The scouts' last few states. Each scout adapts its own step size throughout."""
+    """Give the scouts' last few states. Each scout adapts its step size throughout."""
     state = tilted.at(tilted.whitening.whiten(_starts(tilted, rng)))
-    steps, states = np.full(_SCOUTS, 1.2 * tilted.target.size**-0.25), []
+    steps, states = np.full(_SCOUTS, 1.2 * state.z.shape[1] ** -0.25), []
     for number in range(_TRAJECTORIES):
         state, accepted = _transition(tilted, state, steps, rng)
         steps = steps * np.where(accepted, 1.15, 0.6)
@@ -112,51 +113,26 @@ def _explore(tilted: _Tilted, rng: np.random.Generator) -> _State:
     return _State.joined(*states[-_COUNTED:])
 
 
-def _centre_of_fullest_arm(z: Floats) -> Floats:
-    """The mean over two arms would lie in neither."""
+def _centre_of_fullest_tail(z: Floats) -> Floats:
+    """Average the scouts of one tail only, since the mean over two would lie in neither."""
     directions = z / np.linalg.norm(z, axis=1, keepdims=True)
-    together = directions @ directions.T > _SAME_ARM
+    together = directions @ directions.T > _SAME_TAIL
     return np.asarray(z[together[together.sum(axis=1).argmax()]].mean(axis=0))
 
 
-def _log_weights(target: Target, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
-    log_density = target.log_density(points, workers, _STAGE)
-    return target.in_order(points, log_density) - proposal.log_density(points)
+def _log_weights(ordered: Ordered, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
+    return ordered.log_density(points, workers, _STAGE) - proposal.log_density(points)
 
 
 def _starts(tilted: _Tilted, rng: np.random.Generator) -> Floats:
-    """Of many points far out from the proposal's components, those with the largest weights."""
-    target, proposal = tilted.target, tilted.proposal
-    count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS * 4 * target.size)
-    counts = rng.multinomial(count, proposal.shares)
-    candidates = np.vstack(
-        [
-            _far_out(each.whitening, n, rng)
-            for each, n in zip(proposal.components, counts, strict=True)
-        ]
-    )
-    candidates = np.vstack([candidates, *_with_a_component_away(target, tilted.whitening.centre)])
-    log_weights = _log_weights(target, proposal, candidates, tilted.workers)
+    """Try many points far out from the proposal's components, and keep those of largest weight."""
+    ordered, proposal = tilted.ordered, tilted.proposal
+    count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS * 4 * ordered.target.size)
+    allotted = zip(proposal.components, rng.multinomial(count, proposal.shares), strict=True)
+    far_out = [_far_out(component.whitening, n, rng) for component, n in allotted]
+    candidates = np.vstack([*far_out, *with_a_component_away(ordered, tilted.whitening.centre)])
+    log_weights = _log_weights(ordered, proposal, candidates, tilted.workers)
     return candidates[np.argsort(-log_weights)[:_SCOUTS]]
-
-
-def _with_a_component_away(target: Target, centre: Floats) -> Iterator[Floats]:
-    """In a mixture: each component held far off in turn, while the others take over its rows.
-
-    Under a vague prior such a shelf can hold much of the mass, and no straight line leads to it.
-    """
-    coordinates, labels = target.coordinates, target.relabelling
-    entries = labels.own_places(labels.parameters[0])[:, 0] if labels.size > 1 else np.zeros(0, int)
-    for axis in (
-        coordinates.has_coordinate.cumsum()[entries[coordinates.has_coordinate[entries]]] - 1
-    ):
-        held = np.eye(target.size)[axis]
-        step = _AWAY * math.sqrt(target.data.count) * np.linalg.norm(target.scale[axis]) * held
-        others = Whitening(centre, target.scale * (1 - held[:, None]))
-        for start in (centre - step, centre + step):
-            yield target.sorted(
-                optimise(target.coreset(), start, tolerance=0.5, whitening=others).points[-1]
-            )
 
 
 def _far_out(whitening: Whitening, count: int, rng: np.random.Generator) -> Floats:
@@ -171,7 +147,7 @@ def _far_out(whitening: Whitening, count: int, rng: np.random.Generator) -> Floa
 def _transition(
     tilted: _Tilted, start: _State, steps: Floats, rng: np.random.Generator
 ) -> tuple[_State, Mask]:
-    """One trajectory of Hamiltonian Monte Carlo for every scout, and whether it was accepted."""
+    """Run a trajectory of Hamiltonian Monte Carlo for every scout, and say which were accepted."""
     step = (steps * rng.uniform(0.7, 1.3, _SCOUTS))[:, None]
     end, momentum = start, rng.standard_normal(start.z.shape)
     energy = np.vecdot(momentum, momentum) / 2 - start.log_density
@@ -179,7 +155,7 @@ def _transition(
         momentum += step / 2 * end.gradient
         end = tilted.at(end.z + step * momentum)
         momentum += step / 2 * end.gradient
-    log_density = tilted.target.in_order(tilted.whitening.colour(end.z), end.log_density)
+    log_density = tilted.ordered.in_order(tilted.whitening.colour(end.z), end.log_density)
     error = np.vecdot(momentum, momentum) / 2 - log_density - energy
     accepted = error < rng.standard_exponential(_SCOUTS)
     return _State.joined(start, end).take(np.arange(_SCOUTS) + _SCOUTS * accepted), accepted

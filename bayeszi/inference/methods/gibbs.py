@@ -9,13 +9,14 @@ from bayeszi.inference.mcmc.gibbs import probit, slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.inference.mcmc.gibbs.choice import sampler_for, with_latent_data
 from bayeszi.inference.optimisers import penalised_mode
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
 
 _TUNE = 300
 
 
 def objection(target: Target) -> str | None:
+    """Say why the target has no Gibbs sampler, if it has none."""
     if sampler_for(target):
         return None
     if with_latent_data(target):
@@ -36,18 +37,15 @@ def run(
     expansion: bool | None = None,
     keep_warmup: bool = False,
 ) -> Draws:
-    """`expansion=False` leaves out the probit sampler's rescaling step."""
+    """Run the Gibbs sampler. `expansion=False` leaves out the probit sampler's rescaling step."""
     sampler = sampler_for(target)
     assert sampler is not None
     if expansion is not None and sampler is not probit:
         raise BayesziError("Only the probit sampler has parameter expansion. Leave out expansion.")
     expands = sampler is probit and (expansion is None or switch("expansion", expansion))
     sweep = probit.sweeper(target, expands) if sampler is probit else sampler.sweeper(target)
-    starts = modes.starts(settings.chains, settings.init, settings.rng)
-    chains = GibbsChains(target, sweep, starts, settings)
-    path = [target.coordinates.values(starts)[:, None]]
-    if tune := settings.warm_up(_TUNE):
-        path.append(chains.advance(tune).values)
-    draws = draw_after_warm_up(chains.advance, path, keep_warmup, target, settings)
+    chains = GibbsChains(target, sweep, modes.starts(settings), settings)
+    chains.tune(settings.warm_up(_TUNE))
+    draws = draw_after_warm_up(chains.advance, chains.warm_up, keep_warmup, target, settings)
     name = "Gibbs by slice steps" if sampler is slicing else "Gibbs"
     return replace(draws, sampler="Gibbs with parameter expansion" if expands else name)

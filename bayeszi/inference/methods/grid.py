@@ -5,7 +5,7 @@ from typing import Any
 
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import FIRST_DRAWS, refuse_chain_settings, report
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.quadrature.placement import build_grid
 from bayeszi.target.target import Target
 

@@ -12,7 +12,7 @@ from bayeszi.inference.diagnostics.importance import (
     pareto_k,
 )
 from bayeszi.inference.drawing import FIRST_DRAWS, refuse_chain_settings, report
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
 
 _WORST_SHIFT = 0.15

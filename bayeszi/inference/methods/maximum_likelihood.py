@@ -11,7 +11,7 @@ from bayeszi.arrays import Floats, Integers, Mask
 from bayeszi.errors import BayesziError, listing, whole_number
 from bayeszi.inference.arguments import require_free_parameters, starting_point
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation
-from bayeszi.inference.optimisers.mode_search import location
+from bayeszi.inference.optimisers.modes import location
 from bayeszi.inference.optimisers.multistart import CONFIRMING_SHARE, Confirmation
 from bayeszi.inference.optimisers.optima import (
     SAME_LOG_DENSITY,

@@ -13,7 +13,7 @@ from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.inference.drawing import FIRST_DRAWS, report
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.runtime.jit import counts_as_compiling
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
@@ -43,7 +43,7 @@ def run(
     )
     if settings.tune == 0:
         raise BayesziError("method='nuts' needs warm-up to find its step size. Raise tune.")
-    starts = modes.starts(settings.chains, settings.init, settings.rng)
+    starts = modes.starts(settings)
     stage = "Compiling the PyMC model"
     [(compiled, initial)] = settings.workers.map(lambda x, _: _compile(target, x), [starts], stage)
     for goal in goals:

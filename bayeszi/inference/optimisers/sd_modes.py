@@ -10,10 +10,11 @@ from scipy import special
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.penalised_terms import SMOOTH
 from bayeszi.inference.geometry.mode import Mode
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.optimisers.penalised_mode import mode_from, tuned
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.effects.placement import placed
+from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _APART, _MOST_MODES, _HOPELESS = 2.0, 6, 30.0
@@ -22,10 +23,11 @@ _LITTLE_SHRUNK, _MUCH_SHRUNK = 3.0, 0.1
 """Sds, as multiples of the largest and of the smallest standard error of a term's effects."""
 _LEAP = 3.0
 """The least rise in a log sd. A prior that contradicts the data puts a mode far beyond those."""
+_REMEDY = "The data allow both readings. Choose one by the prior of the sd in which they differ."
 
 
-def find_sd_modes(target: Target, workers: Workers | None = None) -> tuple[Target, Modes]:
-    """The target in the coordinates of the most massive mode, and all that were found."""
+def find_sd_modes(target: Target, workers: Workers | None = None) -> Modes:
+    """Find the modes. Their target is in the coordinates that suit the most massive."""
     found = [tuned(target, workers)]
     target, first = found[0]
     sds, starts = _extremes(target, first.point)
@@ -42,7 +44,8 @@ def find_sd_modes(target: Target, workers: Workers | None = None) -> tuple[Targe
             starts += _hybrids(first, other[1], sds)
     found.sort(key=lambda each: -each[1].log_mass)
     modes = tuple(mode for _, mode in found)
-    return found[0][0], Modes(modes, special.softmax([mode.log_mass for mode in modes]))
+    shares = special.softmax([mode.log_mass for mode in modes])
+    return Modes(Ordered.of(found[0][0]), modes, shares, remedy=_REMEDY)
 
 
 def _extremes(target: Target, point: Floats) -> tuple[Integers, list[Floats]]:

@@ -11,7 +11,7 @@ from bayeszi.data.designs.rank import upper_triangle
 from bayeszi.errors import BayesziError, choose, listing, whole_number
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.optimisers import penalised_mode
-from bayeszi.inference.optimisers.mode_search import Modes
+from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.quadrature.lattice import Axis, Lattice, tabulate
 from bayeszi.runtime.workers import Workers
 from bayeszi.target.ordering import Ordered

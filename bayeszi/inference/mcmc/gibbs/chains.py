@@ -29,24 +29,18 @@ def on_reported_scale(target: Target, sweep: Sweep) -> Sweep:
 class GibbsChains:
     """Chains that each keep one draw for every `thin` sweeps."""
 
-    takes_any_labels = True
-    is_spent = False
-    """A sweep does a bounded amount of work, so the limit on draws is budget enough."""
-
     def __init__(
-        self,
-        target: Target,
-        sweep: Sweep,
-        starts: Floats,
-        settings: Settings,
-        thin: int = 1,
+        self, target: Target, sweep: Sweep, starts: Floats, settings: Settings, thin: int = 1
     ) -> None:
         self.target, self.sweep, self.points, self.thin = target, sweep, starts, thin
         self.workers, self.rngs = settings.workers, settings.rng.spawn(len(starts))
+        self.warm_up = [target.coordinates.values(starts)[:, None]]
+        """The reported values at the start, and in each stretch of warm-up."""
 
     def tune(self, count: int) -> None:
         """Warm up. A sweep has nothing to adapt."""
-        self.advance(count)
+        if count:
+            self.warm_up.append(self.advance(count).values)
 
     def advance(self, count: int) -> Segment:
         """Take this many more draws of each chain."""

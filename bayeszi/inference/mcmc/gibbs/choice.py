@@ -12,8 +12,6 @@ from bayeszi.inference.mcmc.gibbs import counts, mixture, probit, slicing
 from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
 from bayeszi.target.target import Target
 
-_CHEAP_SWEEP = 12_000
-"""In rows times parameters, the most work for which many sweeps can go into one draw."""
 _SWEEPS_PER_DRAW, _SLICED_SWEEPS_PER_DRAW = 20, 2
 """Between jumps. A sweep of slice steps evaluates the density several times for each parameter."""
 _BY_AUGMENTATION: dict[type, ModuleType] = {LatentNormals: probit, PoissonTotals: counts}
@@ -30,11 +28,6 @@ def sampler_for(target: Target) -> ModuleType | None:
     if not np.any(target.data.weights % 1) and (conjugate := with_latent_data(target)):
         return conjugate
     return slicing if target.family.components else None
-
-
-def has_cheap_sweeps(target: Target) -> bool:
-    """Say whether the target is a mixture so small that many sweeps can go into one draw."""
-    return bool(target.family.components) and len(target.data.y) * target.size <= _CHEAP_SWEEP
 
 
 def chains_for_jumps(target: Target, starts: Floats, settings: Settings) -> GibbsChains:

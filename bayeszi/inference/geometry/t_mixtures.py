@@ -1,0 +1,125 @@
+"""Fit a mixture of multivariate t's to weighted points by EM.
+
+Independence Metropolis takes one step on each pilot run, with importance weights (Cappé and others
+2008). Bridge sampling takes many on posterior draws (Peel and McLachlan 2000). The M-step uses the
+gradients of the log posterior at the points if they are given, and otherwise the points alone.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayeszi.arrays import Floats
+from bayeszi.inference.diagnostics.importance import normalised
+from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.geometry.whitening import Whitening, matrix_power
+
+_FEWEST_POINTS = 20
+"""A component that is responsible for fewer points keeps its shape."""
+_DEFENSIVE_SHARE = 0.05
+"""It is added to each component's mass, so that one which a pilot neglected is still tried."""
+_LEAST_VARIANCE = 0.3
+"""One step shrinks no variance by more than this factor. A narrow proposal makes a chain stick."""
+_LEAST_DOF = 8.0
+_MOST_STEPS, _LEAST_GAIN = 25, 0.003
+"""EM on draws stops when a step adds less than this to their mean log density."""
+_RIDGE = 0.05
+"""It is added to each component's scatter, so that one on a few repeated draws keeps a volume."""
+
+
+def fit_to_pilot(
+    proposal: Proposal, points: Floats, log_weights: Floats, gradients: Floats
+) -> Proposal:
+    """Take one step on points that `proposal` made. Weights are truncated as by Ionides (2008)."""
+    weights = np.minimum(normalised(log_weights), 1 / math.sqrt(len(points)))
+    weights *= np.isfinite(gradients).all(axis=1)
+    components, masses, _ = _em_step(proposal, points, weights, gradients)
+    return Proposal.of(components, masses + _DEFENSIVE_SHARE)
+
+
+def fit_by_em(mixture: Proposal, z: Floats) -> Proposal:
+    """Improve `mixture` on whitened draws. A component with too few of them is dropped."""
+    previous = -np.inf
+    for _ in range(_MOST_STEPS):
+        components, counts, log_density = _em_step(mixture, z, np.ones(len(z)))
+        if log_density - previous < _LEAST_GAIN:
+            break
+        kept = np.flatnonzero(counts >= min(z.shape[1] + 2, counts.max()))
+        mixture, previous = Proposal.of([components[k] for k in kept], counts[kept]), log_density
+    return mixture
+
+
+def single(size: int) -> Proposal:
+    """Give the mixture of one component from which to fit whitened draws."""
+    standard = Whitening(np.zeros(size), np.eye(size))
+    return Proposal.of([ProposalComponent(standard, _LEAST_DOF + size)], np.ones(1))
+
+
+def split(mixture: Proposal, rng: np.random.Generator) -> Proposal:
+    """Replace each component by two, on either side of it in a random direction."""
+    halves = []
+    for each in mixture.components:
+        direction = rng.standard_normal(each.whitening.width)
+        step = 0.7 * direction / np.linalg.norm(direction)
+        for centre in each.whitening.colour(np.array([step, -step])):
+            halves.append(replace(each, whitening=replace(each.whitening, centre=centre)))
+    return Proposal.of(halves, mixture.shares.repeat(2))
+
+
+def _em_step(
+    mixture: Proposal, points: Floats, weights: Floats, gradients: Floats | None = None
+) -> tuple[list[ProposalComponent], Floats, float]:
+    """Fit each component to the posterior times its responsibility.
+
+    It gives the new components, their masses, and the points' mean log density before the step.
+    """
+    log_densities, responsibilities = mixture.responsibilities(points)
+    if gradients is not None:  # a log responsibility's gradient is its component's less this one
+        gradients = gradients - mixture.with_gradient(points)[1]
+    components = []
+    for each, shares in zip(mixture.components, responsibilities * weights, strict=True):
+        if (kept := shares > 1e-6 * shares.max()).sum() < _FEWEST_POINTS:
+            components.append(each)
+        elif gradients is None:
+            components.append(_matched_to_draws(each, points, shares))
+        else:
+            tilted = gradients[kept] + each.with_gradient(points[kept])[1]
+            components.append(matched_to_gradients(each, points[kept], tilted, shares[kept]))
+    return components, responsibilities @ weights, float(log_densities.mean())
+
+
+def _matched_to_draws(component: ProposalComponent, z: Floats, shares: Floats) -> ProposalComponent:
+    """Take the M-step of a t, in which far draws count less."""
+    size, count, local = z.shape[1], shares.sum(), component.whitening.whiten(z)
+    weights = shares * (component.dof + size) / (component.dof + np.vecdot(local, local))
+    centre = weights @ z / weights.sum()
+    scatter = ((z - centre).T * weights) @ (z - centre) + _RIDGE * np.eye(size)
+    # Few draws give noisy correlations, so these are shrunk as if by `size` uncorrelated draws.
+    shrinkage = size / (count + size)
+    scale = ((1 - shrinkage) * scatter + shrinkage * np.diag(np.diag(scatter))) / count
+    return replace(component, whitening=Whitening(centre, matrix_power(scale, 0.5)))
+
+
+def matched_to_gradients(
+    component: ProposalComponent, points: Floats, gradients: Floats, weights: Floats
+) -> ProposalComponent:
+    """Match the weighted mean and covariance, with the score as a control variate.
+
+    Let z be a whitened point and s the gradient of the log density in z. By Stein's identity z + s
+    has the mean of z, and covariance cov(z) - I with z. It vanishes for a standard normal, so a few
+    hundred draws correct even a hundred dimensions. Each correction is shrunk by its noise.
+    """
+    whitening, weights = component.whitening, weights / weights.sum()
+    z, size = whitening.whiten(points), points.shape[1]
+    residual = z + whitening.pull_back(gradients)
+    mean, noise = weights @ residual, weights**2 @ np.vecdot(residual, residual)
+    excess = (residual.T * weights) @ (z - weights @ z)
+    covariance = np.eye(size) + _shrunk((excess + excess.T) / 2, noise * (size + 1) / 2)
+    root = matrix_power(covariance, 0.5, floor=_LEAST_VARIANCE)
+    return replace(component, whitening=whitening.refined(_shrunk(mean, noise), root))
+
+
+def _shrunk(estimate: Floats, noise: float) -> Floats:
+    signal = float(np.sum(estimate**2))
+    return estimate * max(0.0, 1 - noise / signal) if signal > 0 else estimate
