@@ -17,6 +17,8 @@ Stats = dict[str, Any]
 
 @dataclass(frozen=True)
 class Settings:
+    """What the user has asked of a run. None leaves the choice to the method."""
+
     draws: int | None
     tune: int | None
     chains: int
@@ -26,13 +28,16 @@ class Settings:
     workers: Workers
 
     def warm_up(self, default: int) -> int:
+        """Give the length of warm-up that the user has asked for, or else the method's default."""
         return default if self.tune is None else self.tune
 
 
 @dataclass(frozen=True)
 class Draws:
+    """The draws of a run, with their summary and an account of how they were made."""
+
     values: Floats
-    """Shaped (chains, draws, labels), on the scale on which parameters are reported."""
+    """They are shaped (chains, draws, labels), on the scale on which parameters are reported."""
     stats: Stats
     summary: pd.DataFrame
     sampler: str = ""
@@ -46,7 +51,9 @@ class Draws:
 
 @dataclass(frozen=True)
 class Method:
+    """A way to draw from a posterior that users can name."""
+
     run: Callable[..., Draws]
-    """`(target, modes, settings, *, options)`."""
+    """It takes the target, its modes and the settings, and then its options by keyword."""
     objection: Callable[[Target], str | None] = lambda target: None
-    """Why the method cannot take this target, if it cannot."""
+    """It says why the method cannot take this target, if it cannot."""

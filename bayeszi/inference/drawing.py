@@ -20,12 +20,14 @@ from bayeszi.target.target import Target
 
 FIRST_DRAWS = 1000
 MOST_DRAWS, MOST_SHORT_STEPS = 20_000, 100_000
-"""For each chain, when the number is left to us."""
+"""A chain grows to at most these lengths unless `draws` is given. The second is for the textbook
+samplers, whose steps are cheap and short."""
 _BULK_ESS, _TAIL_ESS, _R_HAT = 1000, 400, 1.01
+"""Chains grow until they reach these. A mean then has a Monte Carlo error of 3% of its sd."""
 
 
 class Segment(NamedTuple):
-    """A stretch of all chains."""
+    """A stretch of draws, shaped (chains, draws, labels), with the sampler's statistics."""
 
     values: Floats
     stats: Stats
@@ -39,12 +41,14 @@ class Segment(NamedTuple):
 
 
 def report(target: Target, values: Floats, stats: Stats, workers: Workers | None = None) -> Draws:
+    """Undo any label switching in the draws, and summarise them."""
     return summarised(target.layout, relabelled(target, values), stats, workers)
 
 
 def summarised(
     layout: Layout, values: Floats, stats: Stats, workers: Workers | None = None
 ) -> Draws:
+    """Put draws together with the summary table of their free parameters."""
     free = values if layout.free.all() else values[..., layout.free]
     return Draws(values, stats, summarise(free, layout.free_labels, workers))
 
@@ -74,10 +78,12 @@ def draw_enough(
 
 
 def least_ess(draws: Draws) -> float:
+    """Give the smallest bulk or tail ESS of any parameter."""
     return float(draws.summary[["ess_bulk", "ess_tail"]].to_numpy().min())
 
 
 def has_mixed(draws: Draws) -> bool:
+    """Say whether the chains agree on every parameter, by R-hat."""
     return not (draws.summary["r_hat"] > _R_HAT).any()
 
 
@@ -88,7 +94,7 @@ def draw_after_warm_up(
     target: Target,
     settings: Settings,
 ) -> Draws:
-    """For samplers whose steps are cheap and short. `path` is the start and the warm-up."""
+    """Draw from a textbook sampler, and keep its `path`, the start and the warm-up, if asked."""
     keeps = switch("keep_warmup", keep_warmup)
     draws = draw_enough(advance, target, settings, most=MOST_SHORT_STEPS)
     if not keeps:
@@ -99,13 +105,14 @@ def draw_after_warm_up(
 
 
 def refuse_chain_settings(method: str, settings: Settings) -> None:
+    """Refuse the settings that mean nothing to a method with independent draws."""
     for name in ("tune", "init"):
         if getattr(settings, name) is not None:
             raise BayesziError(f"method={method!r} makes independent draws. Leave out {name}.")
 
 
 def _shortfall(summary: pd.DataFrame) -> float:
-    """By about what factor the chains are too short. R-hat - 1 falls as one over their length."""
+    """Estimate the factor by which the chains are too short. R-hat - 1 falls as 1 / length."""
     bulk, tail, r_hat = (summary[name].to_numpy() for name in ("ess_bulk", "ess_tail", "r_hat"))
     needs = (_BULK_ESS / bulk, _TAIL_ESS / tail, (np.nan_to_num(r_hat) - 1) / (_R_HAT - 1))
     return float(np.nan_to_num(np.max(needs), nan=math.inf))

@@ -1,4 +1,4 @@
-"""Family, data and priors together: all that an inference method is given."""
+"""A family, data and priors as one log density, which is all that an inference method is given."""
 
 import threading
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from bayeszi.target.effects.quadratic import Quadratic
 
 _WORTH_A_THREAD = 400_000
-"""Points times numbers of data, below which handing work to a thread costs more than it saves."""
+"""With fewer points times numbers of data, handing work to a thread costs more than it saves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Target:
         return Target, tuple(getattr(self, field.name) for field in fields(self))
 
     def without_prior(self) -> "Target":
-        """The log-likelihood alone. Fixed parameters stay fixed."""
+        """Give the target that is the log-likelihood alone. Fixed parameters stay fixed."""
         flat = Prior("flat")
         priors = {p.name: tuple(x if x.is_fixed else flat for x in p.priors) for p in self.layout}
         return replace(self, layout=self.layout.with_priors(priors), with_prior=False)
@@ -56,7 +56,7 @@ class Target:
         return replace(self, given_likelihood=likelihood)
 
     def coreset(self) -> "Target":
-        """A cheaper target with nearly the same modes, or this one."""
+        """Give a target on fewer, weighted rows with nearly the same modes, or else this one."""
         return self._coreset or self
 
     @cached_property
@@ -66,6 +66,7 @@ class Target:
 
     @cached_property
     def relabelling(self) -> Relabelling:
+        """How a mixture's components can change places, and the order in which users see them."""
         return Relabelling(self.layout)
 
     @cached_property
@@ -78,14 +79,17 @@ class Target:
 
     @cached_property
     def scale(self) -> Floats:
+        """A guess at a root of the posterior covariance, from the data alone."""
         return rough_scale(self.coordinates, self.data)
 
     def is_degenerate(self, point: Floats) -> bool:
+        """Say whether a point lies on a spike of the likelihood, such as an sd near 0."""
         values = self.coordinates.values(point)
         return self.family.search.is_degenerate(self.data, self.layout, values)
 
     @cached_property
     def augmentation(self) -> Augmentation | None:
+        """The form of the likelihood given latent data, if a Gibbs sampler knows it."""
         return self.family.augmentation(self.data, self.layout)
 
     def likelihood(self) -> Likelihood:
@@ -99,7 +103,7 @@ class Target:
         return packed, prior, constant + likelihood.constant
 
     def density(self) -> Density:
-        """The target for compiled code, with scratch space for one thread."""
+        """Give the target as compiled code takes it, with scratch space for one thread."""
         return Density.of(*self._packed)
 
     @cached_property
@@ -107,7 +111,7 @@ class Target:
         return threading.local()
 
     def _density_of_this_thread(self) -> Density:
-        """To make one takes as long as a few points do."""
+        """Keep a density for each thread, since to make one takes as long as a few points do."""
         if not hasattr(self._scratch, "density"):
             self._scratch.density = self.density()
         return cast(Density, self._scratch.density)
@@ -115,13 +119,13 @@ class Target:
     def log_density(
         self, points: Floats, workers: Workers | None = None, stage: str = ""
     ) -> Floats:
-        """The log density at each row of `points`."""
+        """Give the log density at each row of `points`."""
         return self._evaluate(points, False, workers, stage)[0]
 
     def with_gradient(
         self, points: Floats, workers: Workers | None = None, stage: str = ""
     ) -> tuple[Floats, Floats]:
-        """The log density and its gradient at each row of `points`."""
+        """Give the log density and its gradient at each row of `points`."""
         return self._evaluate(points, True, workers, stage)
 
     def _evaluate(

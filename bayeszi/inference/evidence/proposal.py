@@ -1,4 +1,4 @@
-"""The density at the other end of the bridge: as like the posterior as its draws can make it."""
+"""Fit the proposal of bridge sampling: a known density that is as like the posterior as can be."""
 
 from dataclasses import replace
 
@@ -15,15 +15,18 @@ from bayeszi.target.target import Target
 
 _HELD_OUT_SHARE = 0.25
 _MOST_DOUBLINGS, _MOST_COPIES = 5, 32
+"""Both limit a proposal to 32 components, each of which every point must be evaluated under."""
 _LEAST_GAIN = 0.01
-"""In the mean log density of held-out draws, for which twice the components are worth having."""
+"""Twice the components must add this much to the mean log density of held-out draws."""
 _GRADIENTS, _GRADIENTS_PER_PARAMETER, _GRADIENT_STEPS = 1000, 10, 3
+"""A single t is matched, in so many steps, to at least so many gradients in all and for each
+parameter."""
 
 
 def fit_proposal(
     ordered: Ordered, points: Floats, rng: np.random.Generator, workers: Workers
 ) -> Proposal:
-    """The mixture of t's that predicts the last of `points` best from the others.
+    """Give the mixture of t's that predicts the last of `points` best from the others.
 
     The points are labelled as a fit reports them, and the proposal is for components in order.
     """
@@ -39,6 +42,7 @@ def fit_proposal(
 
 
 def _best_mixture(training: Floats, held_out: Floats, rng: np.random.Generator) -> Proposal:
+    """Double the number of components for as long as that predicts held-out draws better."""
     best = t_mixtures.fit_by_em(t_mixtures.single(training.shape[1]), training)
     for _ in range(_MOST_DOUBLINGS):
         larger = t_mixtures.fit_by_em(t_mixtures.split(best, rng), training)
@@ -49,7 +53,7 @@ def _best_mixture(training: Floats, held_out: Floats, rng: np.random.Generator) 
 
 
 def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> ProposalComponent:
-    """One t. Gradients give a nearly normal posterior's shape from far fewer draws than moments."""
+    """Fit one t to gradients, which show a nearly normal shape in far fewer draws than moments."""
     component = ProposalComponent.about(_whitening(points))
     wanted = max(_GRADIENTS, _GRADIENTS_PER_PARAMETER * target.size)
     points = points[:: max(1, len(points) // wanted)]
@@ -62,9 +66,10 @@ def _matched_to_gradients(target: Target, points: Floats, workers: Workers) -> P
 
 
 def _with_copies(ordered: Ordered, component: ProposalComponent, points: Floats) -> Proposal:
-    """A copy for each relabelling that puts some of `points` in order.
+    """Copy a t once for each permutation of the mixture's components that sorts some of `points`.
 
-    Where no parameter holds all components apart, sorting cuts one mode into distant pieces.
+    Where no parameter holds all components apart, sorting cuts one mode into distant pieces, and
+    each piece needs its copy.
     """
     if not ordered.has_symmetries:
         return Proposal((component,), np.ones(1))
@@ -83,7 +88,7 @@ def _score(proposal: Proposal, points: Floats) -> float:
 
 
 def _whitening(points: Floats) -> Whitening:
-    """By way of the correlations, which are well conditioned whatever the parameters' units."""
+    """Whiten by way of the correlations, which are well conditioned whatever the units."""
     centre, sds = points.mean(axis=0), points.std(axis=0)
     sds = np.where(sds > 0, sds, 1.0)
     standardised = (points - centre) / sds
@@ -92,7 +97,7 @@ def _whitening(points: Floats) -> Whitening:
 
 
 def _coloured(mixture: Proposal, whitening: Whitening) -> Proposal:
-    """From a mixture for whitened points, the one for the points themselves."""
+    """Turn a mixture for whitened points into the one for the points themselves."""
     components = (
         replace(each, whitening=whitening.refined(each.whitening.centre, each.whitening.root))
         for each in mixture.components

@@ -1,4 +1,4 @@
-"""Compiled: a density and its gradient in whitened coordinates."""
+"""Evaluate a log density and its gradient in whitened coordinates, from compiled code."""
 
 import math
 from typing import NamedTuple
@@ -18,14 +18,14 @@ class Frame(NamedTuple):
 
     centre: Floats
     axes: Floats
-    """The columns of the whitening's root, end to end."""
+    """It holds the columns of the whitening's root, end to end."""
     diagonal: Floats
     directions: Floats
-    """Each times the root of its stretch less 1, so that a stretch adds d d'x to x."""
+    """Each direction d is scaled by sqrt(stretch - 1), so that stretching adds d d'x to x."""
     skews: Floats
-    """Of the first few axes, as in `skewing`."""
+    """The skews of the first few axes, as `skewing` defines them."""
     head: Floats
-    """Room for the head of z, once skewed."""
+    """Room for the skewed z, apart from the effects."""
     point: Floats
     """The last point evaluated, as a batch of one. Its gradient and log density follow."""
     gradient: Floats
@@ -49,7 +49,11 @@ def _stretch(frame: Frame, tail: Floats) -> None:
 
 @routine
 def log_density_at(density: Density, frame: Frame, z: Floats, score: Floats) -> float:
-    """The log density at z. Its gradient in z goes into `score`."""
+    """Give the log density at z, and put its gradient in z into `score`.
+
+    The point is centre + root skew(z) for ordinary parameters, and centre + stretch(diagonal z) for
+    effects. The gradient goes back through the same maps. Only the skew's Jacobian is not constant.
+    """
     point, gradient, width = frame.point[0], frame.gradient[0], z.size - frame.diagonal.size
     fill(point, 0.0)
     add_products(point[width:], frame.diagonal, z[width:])
@@ -66,6 +70,6 @@ def log_density_at(density: Density, frame: Frame, z: Floats, score: Floats) -> 
     add_products(score[width:], frame.diagonal, gradient[width:])
     jacobian = 1.0
     for j in range(frame.skews.size):
-        _, slope, bend = skew_at(z[j], frame.skews[j])
-        score[j], jacobian = score[j] * slope + bend / slope, jacobian * slope
+        _, slope, curvature = skew_at(z[j], frame.skews[j])
+        score[j], jacobian = score[j] * slope + curvature / slope, jacobian * slope
     return float(frame.log_density[0] + math.log(jacobian))

@@ -1,4 +1,4 @@
-"""Modes of a target: where to start looking for them, and their curvature."""
+"""A mode of a target, and the normal (Laplace) approximation about it."""
 
 import math
 from dataclasses import dataclass
@@ -12,9 +12,11 @@ from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 _STEP = 0.01
-"""For finite differences of the gradient, in standard deviations."""
+"""The step for finite differences of the gradient, in standard deviations."""
 _FLATTEST, _SADDLE = 1e-7, -1e-4
+"""Whitened curvatures are raised to the first, and one below the second makes a saddle."""
 _ROUNDS = 4
+"""Two are usual. Each can mend a first guess at the scale that is off a thousandfold."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Mode:
 
     @property
     def log_mass(self) -> float:
+        """The log of the integral of the normal approximation."""
         return (
             self.log_density
             + self.whitening.log_volume
@@ -44,10 +47,11 @@ class Mode:
         return self.converged and not self.is_saddle, self.log_mass
 
     def is_about_as_dense(self, log_density: float) -> bool:
+        """Say whether `captures` could hold at this log density, which costs far less."""
         return -0.01 < self.log_density - log_density < 3 + self.point.size
 
     def captures(self, point: Floats, log_density: float) -> bool:
-        """Whether a point lies in this mode's basin: near, and about as low as predicted."""
+        """Say whether a point lies in this mode's basin: near, and about as low as predicted."""
         z = self.whitening.whiten(point)
         fall = float(z @ z) / 2
         return (
@@ -63,7 +67,7 @@ def laplace_approximation(
     scale: Floats | None = None,
     rounds: int = _ROUNDS,
 ) -> Mode:
-    """The mode at or next to `point`.
+    """Find the mode at or next to `point`, and its curvature.
 
     Each round takes the Hessian in the coordinates that the last one whitened, and a Newton
     step, so that the result does not depend on the quality of the first guess at the scale. The

@@ -15,33 +15,38 @@ from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.jit import routine
 
 _LEVEL, _LARGEST, _NOISE = 1.6, 0.7, 0.08
+"""The quantiles to match are the normal's at 0 and at plus and minus the first figure. The second
+caps a skew, short of 1 where a slope would be 0. An axis whose variance exceeds 1 by less than the
+third is normal for all that a warm-up can tell."""
 
 
 def skewed(y: Floats, skews: Floats) -> Floats:
-    """z, from y. `skews` are those of the first few axes."""
-    z, own = np.array(y), y[..., : skews.size]
-    z[..., : skews.size] += skews * (np.hypot(1, own) - 1)
+    """Map y to z. `skews` are those of the first few axes, and other axes are left alone."""
+    z, head = np.array(y), y[..., : skews.size]
+    z[..., : skews.size] += skews * (np.hypot(1, head) - 1)
     return z
 
 
 def unskewed(z: Floats, skews: Floats) -> Floats:
-    y, own, rest = np.array(z), z[..., : skews.size] + skews, 1 - skews**2
-    y[..., : skews.size] = (own - skews * np.sqrt(own**2 + rest)) / rest
+    """Map z back to y."""
+    y, head, rest = np.array(z), z[..., : skews.size] + skews, 1 - skews**2
+    y[..., : skews.size] = (head - skews * np.sqrt(head**2 + rest)) / rest
     return y
 
 
 @routine
 def skew_at(y: float, skew: float) -> tuple[float, float, float]:
-    """z, and its first two derivatives."""
+    """Give z, and its first two derivatives in y."""
     root = math.sqrt(1 + y * y)
     return y + skew * (root - 1), 1 + skew * y / root, skew / root**3
 
 
 def with_skews(whitening: Whitening, points: Floats) -> tuple[Whitening, Floats]:
-    """Turn a whitening's head to its least normal axes, and match three quantiles on those.
+    """Rotate a whitening to its least normal axes, and give skews that match three quantiles.
 
-    It must come from `rewhitened`. That leaves the draws and their scores with one covariance,
-    whose eigenvalues are 1 along normal axes, and by the Cramér-Rao bound larger along others.
+    The whitening must come from `rewhitened`. That leaves the draws and their scores with one
+    covariance, whose eigenvalues are 1 along normal axes, and by the Cramér-Rao bound larger along
+    others.
     """
     z = whitening.whiten(points)[:, : whitening.width]
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(z.T)))

@@ -1,7 +1,7 @@
-"""The few directions in which effects that do not follow one another are far from standard normal.
+"""Find the few directions in which the effects of crossed terms are far from standard normal.
 
 Add a constant to the effects of one crossed term and take it from another's: the likelihood does
-not notice, but a transport that takes the terms apart supposes that it does.
+not notice, but coordinates that take each term by itself suppose that it does.
 """
 
 from dataclasses import replace
@@ -14,11 +14,15 @@ from bayeszi.runtime.workers import Workers
 from bayeszi.target.target import Target
 
 _BLOCK, _POWERS, _STEP = 6, 12, 0.01
+"""The Lanczos iteration takes so many vectors at a time, for so many rounds, and its finite
+differences have this step. Each vector costs two gradients."""
 _MOST_DIRECTIONS, _FLAT, _FLATTEST = 24, 0.4, 1e-8
+"""So many directions at most are stretched, since each adds to the cost of every gradient. They are
+those with a curvature below the second figure, where a standard normal has 1."""
 
 
 def stretched(target: Target, whitening: Whitening, workers: Workers | None) -> Whitening:
-    """Along the Hessian's flattest directions, which a block Lanczos iteration finds."""
+    """Stretch a whitening along the Hessian's flattest directions, as found by block Lanczos."""
     size, head = whitening.diagonal.size, whitening.width
 
     def curvatures(directions: Floats) -> Floats:

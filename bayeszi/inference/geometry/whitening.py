@@ -10,11 +10,11 @@ from bayeszi.arrays import Floats
 
 @dataclass(frozen=True)
 class Whitening:
-    """point = centre + root @ z. Points and z run along the last axis.
+    """The map point = centre + root @ z, with coordinates along the last axis.
 
     The effects of penalised terms, which come last, are nearly independent of all else already. So
-    `root` is for the head of a point alone. Its tail is scaled by `diagonal`, and then by
-    `stretches` along a few orthonormal `directions`.
+    `root` is only for the other coordinates, the head of a point. Its tail, the effects, is scaled
+    by `diagonal`, and then by `stretches` along a few orthonormal `directions`.
     """
 
     centre: Floats
@@ -25,10 +25,12 @@ class Whitening:
 
     @property
     def width(self) -> int:
+        """The number of coordinates in the head."""
         return self.root.shape[1]
 
     @cached_property
     def log_volume(self) -> float:
+        """The log determinant of the map from z to the point."""
         tail = np.log(np.r_[self.diagonal, self.stretches]).sum()
         return float(tail - np.linalg.slogdet(self._inverse)[1])
 
@@ -37,17 +39,19 @@ class Whitening:
         return np.linalg.inv(self.root)
 
     def colour(self, z: Floats) -> Floats:
+        """Map z to points."""
         return self.centre + self._stretched(_times(z, self.root.T, self.diagonal), 1)
 
     def whiten(self, points: Floats) -> Floats:
+        """Map points to z."""
         return _times(self._stretched(points - self.centre, -1), self._inverse.T, 1 / self.diagonal)
 
     def pull_back(self, gradients: Floats) -> Floats:
-        """Gradients with respect to z."""
+        """Turn gradients with respect to the point into gradients with respect to z."""
         return _times(self._stretched(gradients, 1), self.root, self.diagonal)
 
     def push_forward(self, scores: Floats) -> Floats:
-        """The inverse of `pull_back`."""
+        """Undo `pull_back`."""
         return self._stretched(_times(scores, self._inverse, 1 / self.diagonal), -1)
 
     def refined(self, mean: Floats, root: Floats, sds: Floats | float = 1.0) -> "Whitening":
@@ -69,6 +73,6 @@ def _times(x: Floats, matrix: Floats, diagonal: Floats) -> Floats:
 
 
 def matrix_power(symmetric: Floats, power: float, floor: float = 1e-12) -> Floats:
-    """A power of a symmetric matrix whose eigenvalues are first raised to `floor`."""
+    """Give a power of a symmetric matrix, after raising its eigenvalues to at least `floor`."""
     spectrum, axes = np.linalg.eigh(symmetric)
     return np.asarray(axes * np.maximum(spectrum, floor) ** power @ axes.T)

@@ -1,4 +1,4 @@
-"""Warm-up: step sizes by dual averaging, and the whitening from draws."""
+"""Adapt a kernel during warm-up: its step size by dual averaging, and its metric from draws."""
 
 import math
 from typing import Any
@@ -10,8 +10,9 @@ from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 from bayeszi.runtime.jit import routine
 
 ACCEPTANCE_GOALS = (0.8, 0.95, 0.99)
-"""For NUTS, tried in turn for as long as trajectories diverge."""
+"""NUTS tries these mean acceptances in turn, for as long as trajectories diverge."""
 _RIDGE = 5.0
+"""The earlier whitening counts as this many draws."""
 _DUAL_AVERAGING = np.dtype(
     [
         (name, "f8")
@@ -29,7 +30,7 @@ _DUAL_AVERAGING = np.dtype(
 
 
 def new_averager(step: float, goal: float = math.nan, longest: float = math.inf) -> Records:
-    """State that steers the step towards acceptance `goal`. Without a goal it holds the step."""
+    """Make the state that steers a step towards acceptance `goal`, or without one holds it."""
     averager = np.zeros(1, _DUAL_AVERAGING)
     averager["log_step"] = averager["mean_log_step"] = averager["anchor"] = math.log(step)
     averager["goal"], averager["ceiling"] = goal, math.log(longest)
@@ -38,7 +39,11 @@ def new_averager(step: float, goal: float = math.nan, longest: float = math.inf)
 
 @routine
 def adapt_step(state: Any, acceptance: float) -> None:
-    """Nesterov's dual averaging as in Hoffman and Gelman (2014), gentler since we start close."""
+    """Update the log step by dual averaging (Hoffman and Gelman 2014, section 3.2).
+
+    After n transitions it is the first log step less sqrt(n) / gamma times the mean shortfall of
+    acceptance. Here gamma is 0.1, twice theirs, since a whitened start is close already.
+    """
     if math.isnan(state["goal"]):
         return
     state["count"] += 1
@@ -68,7 +73,7 @@ def reshaped(whitening: Whitening, z: Floats) -> Whitening:
 
 
 def rewhitened(whitening: Whitening, z: Floats, scores: Floats) -> Whitening:
-    """The whitening nearest, in Fisher divergence, to these whitened draws and their scores.
+    """Give the whitening nearest, in Fisher divergence, to these whitened draws and their scores.
 
     Its covariance C solves C cov(score) C = cov(z). That is exact for a normal target however
     few the draws, and the ridge leaves alone the directions that they did not explore.

@@ -1,4 +1,4 @@
-"""Random-walk Metropolis, adapted during warm-up only, after Haario et al. (2001)."""
+"""Random-walk Metropolis that adapts as in Haario and others (2001), but during warm-up only."""
 
 import math
 

@@ -16,10 +16,11 @@ from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
 
 _WORST_SHIFT = 0.15
-"""In posterior standard deviations, beyond the noise of measuring it."""
+"""Reweighting may move a mean by this many posterior sds, beyond the noise of measuring that."""
 
 
 def run(target: Target, modes: Modes, settings: Settings) -> Draws:
+    """Draw from the normal at the best mode, and judge it by importance weights."""
     refuse_chain_settings("laplace", settings)
     shape = (settings.chains, settings.draws or FIRST_DRAWS)
     z = settings.rng.standard_normal((shape[0] * shape[1], target.size))

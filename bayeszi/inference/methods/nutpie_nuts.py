@@ -1,4 +1,4 @@
-"""NUTS by nutpie on the PyMC model. It shares no density code or sampler with the tuned path."""
+"""Run nutpie's NUTS on the PyMC model, which shares no compiled code or sampler with `auto`."""
 
 import dataclasses
 import warnings
@@ -35,7 +35,7 @@ _STATS = {
 def run(
     target: Target, modes: Modes, settings: Settings, *, target_accept: float | None = None
 ) -> Draws:
-    """Without `target_accept`, the run is repeated with shorter steps while it diverges."""
+    """Sample with nutpie. Without `target_accept`, a run that diverges is repeated more finely."""
     goals = (
         ACCEPTANCE_GOALS
         if target_accept is None
@@ -59,6 +59,7 @@ def run(
 
 
 def _limitation(target: Target, draws: Draws) -> tuple[str, ...]:
+    """Say so if poor mixing may be due to this method's coordinates, and not to the model."""
     terms = sum(len(population.covariances) for _, population in target.layout.populations)
     poor = min(LEAST_ESS, draws.values[..., 0].size / 10)
     if terms < 2 or draws.summary["ess_bulk"].min() >= poor:
@@ -97,7 +98,7 @@ def _sample(
 
 
 def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
-    """The compiled model, and the starts in its coordinates."""
+    """Give the compiled model, and the starts in its coordinates."""
     with counts_as_compiling(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         import nutpie
@@ -112,6 +113,7 @@ def _compile(target: Target, starts: Floats) -> tuple[Any, Floats]:
 
 
 def _await(sampler: Any, monitor: Integers) -> Any:
+    """Wait for a chain's trace, or cancel the chain at Ctrl-C."""
     while not monitor[STOP]:
         try:
             trace = sampler.wait(timeout=0.1)

@@ -1,7 +1,7 @@
-"""A term with about an effect for each row explains what a dispersion does.
+"""Detect a term with about one effect for each row, which explains what a dispersion does.
 
-The posterior then has an arm for each explanation. In the one where the dispersion vanishes, each
-effect is pinned to its row, and a transport that was fitted elsewhere makes a funnel of it.
+The posterior then has a branch for each explanation. In the one where the dispersion vanishes, each
+effect is pinned to its row, and coordinates that were fitted elsewhere make a funnel of it.
 """
 
 from collections.abc import Iterator
@@ -13,16 +13,18 @@ if TYPE_CHECKING:
     from bayeszi.target.effects.quadratic import Dispersion
 
 _PER_ROW, _NOTABLE = 0.75, 0.1
+"""A term counts from this many effects for each row. A dispersion counts if the log precision of
+the effects changes with it at least at this rate."""
 
 
 def is_confounded(target: Target) -> bool:
-    """The latent noise of a yes or no is a dispersion too, though not a parameter."""
+    """Say whether such a term competes with a dispersion, or with a binary response's own noise."""
     is_binary = target.data.distinct_y.size <= 2
     return bool(rivals(target)) or (is_binary and any(_with_an_effect_per_row(target)))
 
 
 def rivals(target: Target) -> list["Dispersion"]:
-    """The free dispersions that compete with such a term."""
+    """Give the free dispersions that compete with such a term."""
     dispersions = target.coordinates.effects.quadratic.dispersions
     found = (dispersions[name] for name in _with_an_effect_per_row(target))
     return [
@@ -31,7 +33,7 @@ def rivals(target: Target) -> list["Dispersion"]:
 
 
 def _with_an_effect_per_row(target: Target) -> Iterator[str]:
-    """Predictors, by the name of their coefficients."""
+    """Give the predictors that have such a term, by the name of their coefficients."""
     rows = target.data.frequencies.sum()
     for _, population in target.layout.populations:
         if any(each.width * each.levels > _PER_ROW * rows for each in population.covariances):

@@ -24,13 +24,16 @@ if TYPE_CHECKING:
     from bayeszi.inference.geometry.curvature import QuadraticFitter
 
 _MOST_ROUNDS, _TOLERANCE, _DRAWS = 10, 0.05, 24
+"""The most turns, the whitened gradient at which a climb ends, and the draws of the effects over
+which a quadratic is fitted. All are rough, since they affect speed and never the posterior."""
 _SETTLED, _SETTLED_PER_EFFECT = 1.0, 0.02
-"""A gain in log density that is not worth another round, since warm-up fits the quadratic again."""
+"""A smaller gain in log density is not worth another turn, since warm-up refits the quadratic."""
 _SHARPER = 2.5
-"""The log of the factor by which a rival dispersion's variance is shrunk."""
+"""A dispersion that competes with a term has its log variance lowered by this, to fit to."""
 
 
 def objection(target: Target) -> str | None:
+    """Say why a method that knows nothing of effects cannot take this target, if so."""
     if not target.layout.has_penalised_terms:
         return None
     return "it cannot take group terms or smooths"
@@ -39,7 +42,7 @@ def objection(target: Target) -> str | None:
 def tuned(
     target: Target, workers: Workers | None = None, start: Floats | None = None
 ) -> tuple[Target, Mode]:
-    """The target in its transported coordinates, and a normal approximation to it."""
+    """Give the target in its transported coordinates, and a normal approximation to it."""
     fitter, point = _fitter(target), target.coordinates.start() if start is None else start
     noise, scale = _noise(target), target.scale
     settled = _SETTLED + _SETTLED_PER_EFFECT * (point.size - len(scale))
@@ -58,14 +61,14 @@ def tuned(
 
 
 def mode_from(target: Target, start: Floats) -> Floats:
-    """In the coordinates as they are. All else first settles to the start's sds."""
+    """Climb to a mode in the present coordinates, at first with the start's sds held."""
     return _mode(target, _mode(target, start, _with_covariances_held(target)), target.scale)
 
 
 def retuned(
     target: Target, whitening: Whitening, draws: Floats, workers: Workers
 ) -> tuple[Target, Whitening]:
-    """With the quadratic taken over draws of the values, and the whitening of all else kept."""
+    """Refit the quadratic over draws of the values. The whitening of all but the effects stays."""
     fitter, centre = _fitter(target), target.coordinates.values(whitening.centre)
     for each in target.layout:
         if each.predictor or each.population:
@@ -80,7 +83,10 @@ def retuned(
 
 
 def _sharpened(fitter: "QuadraticFitter", target: Target, point: Floats) -> Target:
-    """A quadratic that suits a narrow likelihood suits a wide one, but not the other way round."""
+    """Refit the quadratic at a smaller dispersion.
+
+    One that suits a narrow likelihood also suits a wide one, but not the other way round.
+    """
     point, place = point.copy(), target.coordinates.has_coordinate.cumsum() - 1
     for each in rivals(target):
         point[place[each.entry]] -= _SHARPER * np.sign(each.exponent) / max(abs(each.exponent), 1)
@@ -97,7 +103,7 @@ def _fitter(target: Target) -> "QuadraticFitter":
 
 
 def _noise(target: Target) -> Floats:
-    """Standard normal in the coordinates of effects, and the same whatever the fit's seed."""
+    """Give draws that are standard normal in the effects and 0 elsewhere, whatever the seed."""
     size = len(target.layout.effect_labels)
     draws = np.random.default_rng(0).standard_normal((_DRAWS, size))
     return np.c_[np.zeros((_DRAWS, target.size - size)), draws]
@@ -106,14 +112,14 @@ def _noise(target: Target) -> Floats:
 def _refitted(
     fitter: "QuadraticFitter", target: Target, point: Floats, noise: Floats
 ) -> tuple[Target, Floats]:
-    """With a quadratic about the point, and that point in the new coordinates."""
+    """Fit a quadratic about a point, and give the new target and the point in its coordinates."""
     values = target.coordinates.values(np.vstack([point, point + noise]))
     target = fitter.transported(values[0], values[1:])
     return target, target.coordinates.nearest(values[0])
 
 
 def _mode(target: Target, start: Floats, root: Floats) -> Floats:
-    """Coordinates whose row of `root` is 0 stay where they are."""
+    """Climb from a start. Coordinates whose row of `root` is 0 stay where they are."""
     whitening = Whitening(start, root, np.ones(start.size - len(root)))
     return optimise(target, start, whitening=whitening, tolerance=_TOLERANCE).points[-1]
 
@@ -124,7 +130,7 @@ def _with_crossings(target: Target, whitening: Whitening, workers: Workers | Non
 
 
 def _with_covariances_held(target: Target) -> Floats:
-    """Its rough scale, with rows of 0 for the sds and correlations."""
+    """Give the target's rough scale, with rows of 0 for the sds and correlations."""
     names = {name for _, x in target.layout.populations for name in (x.sd, x.correlation)}
     others = (each for each in target.layout if not each.population)
     moves = np.concatenate([np.full(each.free.sum(), each.name not in names) for each in others])

@@ -1,7 +1,7 @@
 """Search for further modes of a model with penalised terms, from large sds and from small ones.
 
-A curve with many bends is either noise or signal, and nothing between fits. Chains that all start
-in the lesser mode agree with one another perfectly.
+A rapidly oscillating curve is either noise or signal, and nothing between fits. Chains that
+all start in the lesser mode agree with one another perfectly.
 """
 
 import numpy as np
@@ -18,11 +18,13 @@ from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _APART, _MOST_MODES, _HOPELESS = 2.0, 6, 30.0
-"""Modes are apart by so many sds. Those so much lower in log density are not looked at closely."""
+"""Two modes are distinct if they are more sds apart than the first figure. The search ends at the
+second, and does not examine an optimum whose log density falls short by more than the third."""
 _LITTLE_SHRUNK, _MUCH_SHRUNK = 3.0, 0.1
-"""Sds, as multiples of the largest and of the smallest standard error of a term's effects."""
+"""A term's sd starts at these multiples of its effects' largest and smallest standard errors."""
 _LEAP = 3.0
-"""The least rise in a log sd. A prior that contradicts the data puts a mode far beyond those."""
+"""A large start raises each log sd by at least this, since a prior that contradicts the data can
+put a mode far beyond the standard errors."""
 _REMEDY = "The data allow both readings. Choose one by the prior of the sd in which they differ."
 
 
@@ -49,16 +51,16 @@ def find_sd_modes(target: Target, workers: Workers | None = None) -> Modes:
 
 
 def _extremes(target: Target, point: Floats) -> tuple[Integers, list[Floats]]:
-    """The coordinates of the free sds, and the point with all of those small and all large."""
+    """Give the coordinates of the free sds, and the point with all of them small and all large."""
     layout, coordinates = target.layout, target.coordinates
     information = coordinates.effects.quadratic.curvature.diagonal()
     extremes, entries = np.tile(coordinates.values(point), (2, 1)), []
     for each in placed(layout):
         first = layout.slices[each.population.sd].start + each.covariance.first_sd
-        for entry, own in enumerate(information[each.effects], first):
-            if layout.free[entry] and (own := own[own > 0]).size:
-                weakest = own.min() if each.population.kind == SMOOTH else np.median(own)
-                extremes[:, entry] = _MUCH_SHRUNK / own.max() ** 0.5, _LITTLE_SHRUNK / weakest**0.5
+        for entry, precisions in enumerate(information[each.effects], first):
+            if layout.free[entry] and (seen := precisions[precisions > 0]).size:
+                weakest = seen.min() if each.population.kind == SMOOTH else np.median(seen)
+                extremes[:, entry] = _MUCH_SHRUNK / seen.max() ** 0.5, _LITTLE_SHRUNK / weakest**0.5
                 entries.append(entry)
     sds = (coordinates.has_coordinate.cumsum() - 1)[entries]
     low, high = coordinates.nearest(extremes)[:, sds]
@@ -72,7 +74,7 @@ def _is_near(mode: Mode, point: Floats) -> bool:
 
 
 def _hybrids(first: Mode, second: Mode, sds: Integers) -> list[Floats]:
-    """If they differ in several sds: each of the modes with one of those from the other."""
+    """If two modes differ in several sds, give each mode with one of those from the other."""
     differing = sds[abs(first.point - second.point)[sds] > 1]
     return [
         np.where(np.arange(first.point.size) == sd, giver.point, taker.point)
