@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import bayeszi as bz
 from bayeszi.families.registry import FAMILIES
-from tests.support import as_reference, disagreements, example, table, target_of
+from tests.support import PRIORS_MAY_MATTER, as_reference, disagreements, example, table, target_of
 
 LITTERS = bz.load_dataset("litters")
 
@@ -116,6 +116,7 @@ def test_nutpie_on_the_pymc_twin_agrees(family):
     assert not disagreements(model.fit(seed=1).summary(), as_reference(theirs))
 
 
+@PRIORS_MAY_MATTER
 def test_the_tweedie_says_that_counts_take_its_power_to_one():
     rng = np.random.default_rng(0)
     x = rng.normal(size=150)

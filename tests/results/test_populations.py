@@ -94,16 +94,15 @@ def test_both_parts_are_averaged(family):
 )
 def test_quadrature_holds_at_any_sd(function, grows):
     eta, sd = np.array([[-3.0, 0.7, 0.7, 2.0]] * 5), np.array([[0.01], [0.7], [1.0], [4.0], [15.0]])
-    found = normal_average(lambda x: function(x["mu"]), {"mu": eta}, {"mu": sd}, grows)
+    found = normal_average(lambda x: function(x["mu"]), {"mu": eta}, [{"mu": sd}], grows)
     expected = np.vectorize(expectation)(function, eta, sd)
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=3e-7)
 
 
 def test_two_parameters_of_one_part_are_integrated_together():
-    eta, sds = {"a": np.array([[0.3]]), "b": np.array([[-1.0]])}, np.array([[[1.5]], [[2.0]]])
-    found = normal_average(
-        lambda x: special.ndtr(x["a"] + x["b"]), eta, dict(zip("ab", sds, strict=True))
-    )
+    eta = {"a": np.array([[0.3]]), "b": np.array([[-1.0]])}
+    spreads = [{"a": np.array([[1.5]])}, {"b": np.array([[2.0]])}]
+    found = normal_average(lambda x: special.ndtr(x["a"] + x["b"]), eta, spreads)
     assert found.item() == pytest.approx(special.ndtr(-0.7 / np.sqrt(1 + 1.5**2 + 2**2)), rel=1e-6)
 
 
