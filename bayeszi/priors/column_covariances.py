@@ -20,7 +20,6 @@ from bayeszi.priors.distributions import Prior
 from bayeszi.priors.transforms.contract import Parts
 
 MU, SIGMA, COR = "mu", "sigma", "cor"
-INVERSE_WISHART = "inv_wishart"
 
 
 class Columns(NamedTuple):
@@ -31,14 +30,12 @@ class Columns(NamedTuple):
     @property
     def pairs(self) -> tuple[Integers, Integers]:
         """The earlier and the later column of each correlation."""
-        earlier, later = np.triu_indices(self.width, 1)
-        return earlier, later
+        return np.triu_indices(self.width, 1)
 
     @property
     def slopes(self) -> tuple[Integers, Integers]:
         """The j and m of each slope."""
-        later, earlier = np.tril_indices(self.width, -1)
-        return later, earlier
+        return np.tril_indices(self.width, -1)
 
     def by_matrix(self, entries: Tensor) -> Tensor:
         return entries.reshape((*tuple(entries.shape)[:-1], self.matrices, -1))

@@ -24,9 +24,9 @@ class ByComponent:
     @classmethod
     def of(cls, size: int, terms: tuple[str, ...], is_shared: Mask) -> "ByComponent":
         """Each component's own entries lie together, and the shared ones come last."""
-        places, own = np.empty((size, is_shared.size), np.int64), int(np.sum(~is_shared))
-        places[:, ~is_shared] = np.arange(size * own).reshape(size, own)
-        places[:, is_shared] = size * own + np.arange(is_shared.sum())
+        places, width = np.empty((size, is_shared.size), np.int64), int(np.sum(~is_shared))
+        places[:, ~is_shared] = np.arange(size * width).reshape(size, width)
+        places[:, is_shared] = size * width + np.arange(is_shared.sum())
         return cls(places, terms)
 
     @property
@@ -45,8 +45,8 @@ class ByComponent:
             return tuple(range(len(self.places)))
         numbers = range(self.are_contrasts, self.are_contrasts + len(self.places))
         terms = list(zip(self.terms, self.is_own, strict=True))
-        own = (f"{k}, {term}" for k in numbers for term, is_own in terms if is_own)
-        return (*own, *(term for term, is_own in terms if not is_own))
+        specific = (f"{k}, {term}" for k in numbers for term, differs in terms if differs)
+        return (*specific, *(term for term, differs in terms if not differs))
 
     def correlates(self, priors: Sequence[Prior]) -> bool:
         """Whether the contrasts are taken as differences of independent normals.

@@ -10,7 +10,6 @@ its partial correlations is that of variables i and j given all before i. Any va
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.errors import BayesziError
@@ -49,7 +48,7 @@ def from_partials(partials: Tensor, size: int, xp: Any = np) -> Tensor:
     return (factor[..., rows, :] * factor[..., columns, :]).sum(axis=-1)
 
 
-def require_positive_definite(correlations: Floats, size: int, owner: str, what: str) -> None:
+def require_definite(correlations: Floats, size: int, owner: str, what: str) -> None:
     """Refuse correlations that no matrix has, unless some are NaN, for entries not given."""
     with np.errstate(all="ignore"):
         partials = to_partials(correlations, size)
@@ -63,8 +62,3 @@ def require_positive_definite(correlations: Floats, size: int, owner: str, what:
 def beta_shapes(eta: float, size: int) -> Floats:
     """Under LKJ(eta), each partial correlation is 2 Beta(a, a) - 1 with this a."""
     return np.asarray(eta + (size - 2 - np.triu_indices(size, 1)[0]) / 2)
-
-
-def log_normalisers(shapes: Floats) -> Floats:
-    """The log of the integral of (1 - t^2)^(a - 1)."""
-    return np.asarray(special.betaln(shapes, 0.5))

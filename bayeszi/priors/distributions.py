@@ -132,9 +132,7 @@ DISTRIBUTIONS = {
     "beta": Distribution(
         ("a", "b"),
         UNIT,
-        lambda a, b: Form(
-            lgamma(a + b) - lgamma(a) - lgamma(b), log_power=a - 1, log1m_power=b - 1
-        ),
+        lambda a, b: Form(-special.betaln(a, b), log_power=a - 1, log1m_power=b - 1),
         lambda stats, a, b: stats.beta(a, b),
         ("Beta", "alpha", "beta"),
         lambda x, a, b: special.betainc(a, b, x),

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -48,17 +48,18 @@ class Interval:
         """Map values onto the real line: as they are, as logs, or as log odds within the bounds."""
         if not self.is_finite:
             with np.errstate(divide="ignore", invalid="ignore"):
-                return cast(Floats, values if self == REAL else xp.log(values))
+                return values if self == REAL else xp.log(values)
         if xp is np:
-            return cast(Floats, special.logit((values - self.low) / (self.high - self.low)))
+            return special.logit((values - self.low) / (self.high - self.low))
         low, high = map(np.float64, self.bounds)
-        return cast(Floats, xp.log(values - low) - xp.log(high - values))
+        return xp.log(values - low) - xp.log(high - values)
 
-    def unlink(self, linked: Floats) -> Floats:
-        if self.is_finite:
-            return self.low + (self.high - self.low) * special.expit(linked)
-        with np.errstate(over="ignore"):
-            return linked if self == REAL else np.exp(linked)
+    def unlink(self, linked: Tensor, xp: Any = np) -> Floats:
+        if not self.is_finite:
+            with np.errstate(over="ignore"):
+                return linked if self == REAL else xp.exp(linked)
+        expit = special.expit if xp is np else xp.sigmoid
+        return np.float64(self.low) + np.float64(self.high - self.low) * expit(linked)
 
 
 class _Simplex(Interval):
@@ -67,8 +68,8 @@ class _Simplex(Interval):
     def link(self, values: Tensor, xp: Any = np) -> Floats:
         return POSITIVE.link(values, xp)
 
-    def unlink(self, linked: Floats) -> Floats:
-        return POSITIVE.unlink(linked)
+    def unlink(self, linked: Tensor, xp: Any = np) -> Floats:
+        return POSITIVE.unlink(linked, xp)
 
 
 REAL, POSITIVE, UNIT = Interval(-math.inf, math.inf), Interval(0.0, math.inf), Interval(0.0, 1.0)

@@ -7,9 +7,6 @@ from bayeszi.priors.column_covariances import SIGMA, InverseWishart
 from bayeszi.priors.domains import REAL
 from bayeszi.priors.parameters import Layout
 from bayeszi.priors.relabelling import Relabelling
-from bayeszi.priors.transforms.population import Population
-
-coloured = Population.coloured
 
 
 def draw_prior(layout: Layout, count: int, rng: np.random.Generator) -> Floats:

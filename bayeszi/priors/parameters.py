@@ -80,9 +80,10 @@ class Parameter:
         Only a free, unbounded intercept can absorb the centring of the other columns.
         """
         result = np.zeros((len(self.vectors), self.size))
+        if self.means is None or not isinstance(self.transform, Intervals):
+            return result
         for row, entries in zip(result, self.vectors, strict=True):
-            first = entries[0]
-            if self.means is not None and self.free[first] and self.supports[first] == REAL:
+            if self.free[entries[0]] and self.supports[entries[0]] == REAL:
                 row[entries] = self.means[entries]
         return result
 
@@ -113,9 +114,9 @@ class Parameter:
         for entries in self.vectors:
             order = np.flatnonzero(is_joint[entries])
             order = order[np.argsort(users[entries[order]], kind="stable")]
-            (own, sds), places = self.joint.conditionals(order), entries[order]
-            rows[np.ix_(places, entries)] += own / users[places, None]
-            moments[:, places] += np.array([own @ self.joint.mean, sds]) / users[places]
+            (links, sds), places = self.joint.conditionals(order), entries[order]
+            rows[np.ix_(places, entries)] += links / users[places, None]
+            moments[:, places] += np.array([links @ self.joint.mean, sds]) / users[places]
         np.fill_diagonal(rows, 1.0)
         return rows, moments[0], moments[1]
 
@@ -227,7 +228,7 @@ class Layout:
     @cached_property
     def transforms(self) -> list[Transform]:
         """Each parameter's transform, bound to it and to this layout."""
-        return [each.transform.bound(each, self) for each in self]
+        return [(p.transform if p.free.any() else Intervals()).bound(p, self) for p in self]
 
     @cached_property
     def shears(self) -> dict[str, Shear]:
@@ -328,8 +329,8 @@ class Layout:
 
     def require_valid(self, values: Floats, what: str) -> None:
         """Refuse values that the likelihood cannot take. NaN stands for an entry not given."""
-        for each in self.transforms:
-            each.require_valid(values[self.slices[each.parameter.name]], what)
+        for each in self:
+            each.transform.bound(each, self).require_valid(values[self.slices[each.name]], what)
 
 
 def _numbers(entry: Any, subject: str, labels: list[str]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from bayeszi.data.designs.treatment_coding import has_two_values
 from bayeszi.data.sample import Observations
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import Prior
-from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
+from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL, Interval
 from bayeszi.priors.level_covariances import Independent, LevelParameter
 from bayeszi.priors.parameters import Parameter
 from bayeszi.priors.transforms.correlations import Correlations
 from bayeszi.priors.transforms.population import Covariance, Population
 from bayeszi.priors.typical_rows import typical_rows
 
-_STARTING_SD, _LKJ_ETA = 0.5, 2.0
+_STARTING_SD = 0.5
+_LKJ, _EFFECT = Prior("lkj", (2.0,)), Prior("population")
+_Names = tuple[str, ...]
 
 
 def effect_name(prefix: str, kind: str) -> str:
@@ -35,18 +38,18 @@ def penalised_parameters(
         stem, covariances = prefix + kind, tuple(_covariances(prefix, design, kind))
         yield _sds(stem, terms, data, default.unit)
         if pairs := tuple(name for term in terms for name in term.correlation_names):
-            yield Parameter(
-                f"{stem}_cor", CORRELATION, (Prior("lkj", (_LKJ_ETA,)),) * len(pairs),
-                np.zeros(len(pairs)), 0.0, f"{stem}_pair", pairs,
-                transform=Correlations(tuple(each for each in covariances if each.width > 1)),
-            )  # fmt: skip
+            matrices = Correlations(tuple(each for each in covariances if each.width > 1))
+            correlations = _alike(f"{stem}_cor", CORRELATION, _LKJ, f"{stem}_pair", pairs)
+            yield replace(correlations, transform=matrices)
         yield from _thetas(prefix, terms)
         labels = tuple(label for term in terms for label in term.labels)
-        yield Parameter(
-            effect_name(prefix, kind), REAL, (Prior("population"),) * len(labels),
-            np.zeros(len(labels)), default.information, f"{stem}_{unit}", labels,
-            transform=Population(kind, coefficients, f"{stem}_sd", f"{stem}_cor", covariances),
-        )  # fmt: skip
+        effects = _alike(effect_name(prefix, kind), REAL, _EFFECT, f"{stem}_{unit}", labels)
+        population = Population(kind, coefficients, f"{stem}_sd", f"{stem}_cor", covariances)
+        yield replace(effects, information=default.information, transform=population)
+
+
+def _alike(name: str, domain: Interval, prior: Prior, dim: str, coords: _Names) -> Parameter:
+    return Parameter(name, domain, (prior,) * len(coords), np.zeros(len(coords)), 0.0, dim, coords)
 
 
 def _sds(stem: str, terms: tuple[PenalisedTerm, ...], data: Observations, unit: float) -> Parameter:

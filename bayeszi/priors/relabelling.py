@@ -48,22 +48,22 @@ class Relabelling:
     @cached_property
     def parameters(self) -> list[Parameter]:
         """Those in which components differ: the base's in their order, then constant weights."""
-        own = [p for p in self.layout if p.by_component and not p.by_component.are_contrasts]
-        return sorted(own, key=lambda each: each.domain == SIMPLEX)
+        found = [p for p in self.layout if p.by_component and not p.by_component.are_contrasts]
+        return sorted(found, key=lambda each: each.domain == SIMPLEX)
 
     @cached_property
     def has_natural_order(self) -> bool:
         """Whether components are points on a line: without predictors, or with one free number."""
         if all(each.dim in (None, COMPONENT) for each in self.layout):
             return True
-        own = (self.own_places(each) for each in self.parameters if each.domain != SIMPLEX)
-        return sum(self.layout.free[places].any(axis=0).sum() for places in own) <= 1
+        blocks = (self.own_places(each) for each in self.parameters if each.domain != SIMPLEX)
+        return sum(self.layout.free[places].any(axis=0).sum() for places in blocks) <= 1
 
     def own_places(self, parameter: Parameter) -> Integers:
         """Among the labels, for each component, of the terms that are not shared."""
         assert parameter.by_component is not None
-        own = parameter.by_component.places[:, parameter.by_component.is_own]
-        return own + self.layout.slices[parameter.name].start
+        entries = parameter.by_component.places[:, parameter.by_component.is_own]
+        return entries + self.layout.slices[parameter.name].start
 
     @cached_property
     def component_places(self) -> Integers:
@@ -76,8 +76,8 @@ class Relabelling:
 
     @cached_property
     def _contrasts(self) -> Parameter | None:
-        own = (p for p in self.layout if p.by_component and p.by_component.are_contrasts)
-        return next(own, None)
+        found = (p for p in self.layout if p.by_component and p.by_component.are_contrasts)
+        return next(found, None)
 
     @property
     def size(self) -> int:
@@ -89,11 +89,11 @@ class Relabelling:
         priors = [prior for each in self.layout for prior in each.priors]
         places, odds = self._places.tolist(), self._contrasts
         if odds and odds.by_component and not odds.by_component.is_free_of_reference(odds.priors):
-            for own, more in zip(places[1:], self.own_places(odds).tolist(), strict=True):
-                own += more
+            for row, more in zip(places[1:], self.own_places(odds).tolist(), strict=True):
+                row += more
         kinds: dict[object, list[int]] = {}
-        for k, own in enumerate(places):
-            kinds.setdefault(tuple(priors[i] for i in own), []).append(k)
+        for k, row in enumerate(places):
+            kinds.setdefault(tuple(priors[i] for i in row), []).append(k)
         return [members for members in kinds.values() if len(members) > 1]
 
     @property
@@ -110,18 +110,13 @@ class Relabelling:
         keys = []
         for each in self.parameters:
             places = self.own_places(each)
-            if (
-                each.means is not None
-                and places.shape[1] > 1
-                and self.layout.free[places[:, 0]].all()
-            ):
-                means = each.means[places[0] - self.layout.slices[each.name].start]
-                keys.append(Key(places, np.r_[1.0, means[1:]]))
+            entries = places[0] - self.layout.slices[each.name].start
+            if each.means is not None and entries.size > 1 and self.layout.free[places[:, 0]].all():
+                keys.append(Key(places, np.r_[1.0, each.means[entries[1:]]]))
             keys += (Key(column[:, None], np.ones(1)) for column in places.T)
             if each.name == MU and each.dim != COMPONENT:
                 mixes = np.random.default_rng(0).standard_normal((_MIXES, places.shape[1]))
-                own = places[0] - self.layout.slices[MU].start
-                units = np.broadcast_to(each.information, each.size)[own] ** -0.5
+                units = np.broadcast_to(each.information, each.size)[entries] ** -0.5
                 keys += (Key(places, mix / units) for mix in mixes)
         return keys
 
@@ -131,9 +126,8 @@ class Relabelling:
         ranked = self._candidates[self.preferred :] + self._candidates[: self.preferred]
         found = []
         for members in self.classes:
-            own = (key._replace(places=key.places[members]) for key in ranked)
-            fallback = ranked[0]._replace(places=ranked[0].places[members])
-            found.append(next((x for x in own if self.layout.free[x.places].any()), fallback))
+            keys = [key._replace(places=key.places[members]) for key in ranked]
+            found.append(next((x for x in keys if self.layout.free[x.places].any()), keys[0]))
         return found
 
     def clearest(self, values: Floats) -> "Relabelling":

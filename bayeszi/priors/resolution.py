@@ -19,7 +19,8 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
         raise BayesziError(
             f"priors must be 'flat' or a dict such as {{'coef': 'normal(0, 2.5)'}}, not {given!r}."
         )
-    for each in defaults.transforms:
+    transforms = {each.name: each.transform.bound(each, defaults) for each in defaults}
+    for each in transforms.values():
         if each.refusal and any(defaults.owner(key) is each.parameter for key in given):
             raise BayesziError(each.refusal.format(self=each))
     terms = {key: (p, entries) for p in defaults for key, entries in _terms(p).items()}
@@ -35,27 +36,24 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
         parameter, places = named[label]
         for index, prior in zip(places, parse_prior(given[key], key, len(places)), strict=True):
             priors[parameter.name][index] = prior
-    layout = defaults.with_priors(
-        {x.parameter.name: x.checked(priors[x.parameter.name]) for x in defaults.transforms}
-    )
+    layout = defaults.with_priors({name: x.checked(priors[name]) for name, x in transforms.items()})
     layout.require_valid(layout.constants, "its prior")
     for _, population in layout.populations:
         if layout[population.sd].flat.any():
             raise BayesziError(
-                f"A flat prior on {population.sd} can make the posterior "
-                "improper, as it does with few "
-                "groups or with groups of all zeros. Give it a proper one, "
-                "such as 'half_normal(1)'."
+                f"A flat prior on {population.sd} can make the posterior improper, as it does with "
+                "few groups or with groups of all zeros. Give it a proper one, such as "
+                "'half_normal(1)'."
             )
     return layout
 
 
 def _terms(parameter: Parameter) -> dict[str, list[int]]:
     """In a mixture, `coef[x]` stands for that coefficient in every component."""
-    if (own := parameter.by_component) is None:
+    if (split := parameter.by_component) is None:
         return {}
-    places = (sorted(set(column)) for column in own.places.T.tolist())
-    return {f"{parameter.name}[{term}]": x for term, x in zip(own.terms, places, strict=False)}
+    places = (sorted(set(column)) for column in split.places.T.tolist())
+    return {f"{parameter.name}[{term}]": x for term, x in zip(split.terms, places, strict=False)}
 
 
 def matching_label(key: object, labels: Collection[str]) -> str | None:

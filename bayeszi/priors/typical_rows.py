@@ -95,7 +95,7 @@ class _Cloud:
     def has_every_slope(self) -> bool:
         return self.whole.unseen.shape[1] == self.factors.unseen.shape[1]
 
-    def towards(self, emphasis: Floats) -> Floats:
+    def projection(self, emphasis: Floats) -> Floats:
         """Give each row's coordinate along a line from the centre to a weighted mean of the rows.
 
         The line is then turned towards the rows that lie far along it, as in projection pursuit
@@ -109,7 +109,7 @@ class _Cloud:
             emphasis = along.clip(0.0) ** 2
         return along
 
-    def matter(self, rows: Mask) -> bool:
+    def widened_by(self, rows: Mask) -> bool:
         return bool(self.data.weights @ (self.distances * rows) >= _LEAST_GROWTH * self.data.count)
 
 
@@ -122,20 +122,20 @@ def typical_rows(columns: Floats, numeric: int, data: Observations) -> Mask:
     everything = np.ones(len(columns), bool)
     if not numeric:
         return everything
-    return _without_tails(_without_strays(_Cloud.of(columns, numeric, data, everything)))
+    return _without_tails(_cut_at_gaps(_Cloud.of(columns, numeric, data, everything)))
 
 
-def _without_strays(cloud: _Cloud) -> _Cloud:
+def _cut_at_gaps(cloud: _Cloud) -> _Cloud:
     """Look for gaps towards the farthest rows in turn, and then along the cloud's skew."""
     examined = ~cloud.kept
     for _ in range(_MOST_DIRECTIONS):
         row = int(np.argmax(cloud.distances * ~examined))
-        squares = cloud.towards(1.0 * (np.arange(examined.size) == row)) ** 2
+        squares = cloud.projection(1.0 * (np.arange(examined.size) == row)) ** 2
         if (found := _within_gap(cloud, squares)) is None:
             if cloud.distances[row] >= cloud.limit and not examined[row]:
                 examined = examined | (squares >= squares[row] / 100)
                 continue
-            if (found := _within_gap(cloud, cloud.towards(cloud.distances) ** 2)) is None:
+            if (found := _within_gap(cloud, cloud.projection(cloud.distances) ** 2)) is None:
                 break
         cloud, examined = found, ~found.kept
     return cloud
@@ -177,9 +177,11 @@ def _without_tails(first: _Cloud) -> Mask:
     """Leave out far rows until none is. They return if the rest cannot do without them."""
     cloud = first
     # Over 1 - leverage, a distance is from the other rows alone.
-    while cloud.matter(far := cloud.kept & (cloud.distances > cloud.limit * (1 - cloud.leverages))):
+    while cloud.widened_by(
+        far := cloud.kept & (cloud.distances > cloud.limit * (1 - cloud.leverages))
+    ):
         if not np.any(cloud.kept & ~far):
             return first.kept
         cloud = cloud.keeping(cloud.kept & ~far)
     tails = first.kept & ~(cloud.kept | cloud.needed)
-    return first.kept & ~tails if cloud.matter(tails) else first.kept
+    return first.kept & ~tails if cloud.widened_by(tails) else first.kept

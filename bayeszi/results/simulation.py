@@ -12,7 +12,6 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.design import Predictors
 from bayeszi.data.new_rows import NEW_LEVELS, new_rows
 from bayeszi.errors import choose, listing, warn
-from bayeszi.priors.joint import coloured
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.batches import batches
 from bayeszi.results.credible_intervals import point_out_overflow
@@ -36,7 +35,7 @@ def given_values(layout: Layout, params: Any, rng: np.random.Generator) -> Float
         fallback[layout.slices[each.name]] = 0.0
     parts = layout.split(values := layout.read(params, "params", fallback))
     for each, population in absent:
-        parts[each.name][:] = coloured(population, parts, rng.standard_normal(each.size))
+        parts[each.name][:] = population.coloured(parts, rng.standard_normal(each.size))
     return values
 
 

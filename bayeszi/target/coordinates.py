@@ -9,8 +9,7 @@ import numpy as np
 from bayeszi.arrays import Floats, Mask
 from bayeszi.priors.domains import REAL, Interval
 from bayeszi.priors.parameters import Layout
-from bayeszi.priors.transforms.contract import Map, Transform
-from bayeszi.priors.transforms.intervals import Intervals
+from bayeszi.priors.transforms.contract import Map
 from bayeszi.priors.transforms.weight_contrasts import Contrasts
 
 if TYPE_CHECKING:
@@ -23,14 +22,6 @@ class Coordinates:
     layout: Layout
     quadratic: "Quadratic | None" = None
     """What the coordinates of effects take their likelihood to be."""
-
-    @cached_property
-    def transforms(self) -> list[Transform]:
-        """The declared ones, except that a wholly fixed parameter needs only its constants."""
-        return [
-            each if each.parameter.free.any() else Intervals().bound(each.parameter, self.layout)
-            for each in self.layout.transforms
-        ]
 
     @cached_property
     def effects(self) -> "EffectMap":
@@ -46,7 +37,7 @@ class Coordinates:
         layout = self.layout
         contrasts = [Contrasts().bound(p, layout) for p in layout if p.has_correlated_contrasts]
         effects = [self.effects] if layout.has_penalised_terms else []
-        return [*self.transforms, *layout.shears.values(), *contrasts, *effects]
+        return [*layout.transforms, *layout.shears.values(), *contrasts, *effects]
 
     @cached_property
     def supports(self) -> list[Interval]:
@@ -55,7 +46,7 @@ class Coordinates:
     @cached_property
     def has_coordinate(self) -> Mask:
         """Among the labels."""
-        return np.concatenate([each.has_coordinate for each in self.transforms])
+        return np.concatenate([each.has_coordinate for each in self.layout.transforms])
 
     @cached_property
     def size(self) -> int:
@@ -73,7 +64,7 @@ class Coordinates:
 
     @cached_property
     def centres(self) -> Floats:
-        return np.concatenate([each.centres for each in self.transforms])
+        return np.concatenate([each.centring[0] for each in self.layout])
 
     def values(self, points: Floats) -> Floats:
         values = self._among_constants(points)
@@ -92,7 +83,7 @@ class Coordinates:
     def completed(self, given: Floats) -> Floats:
         """All reported values, from those of the entries that have a coordinate."""
         values = self._among_constants(given)
-        for each in self.transforms:
+        for each in self.layout.transforms:
             each.complete(values)
         return values
 
@@ -105,17 +96,17 @@ class Coordinates:
         """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
         axes, is_real = np.eye(len(self.supports)), np.array([x == REAL for x in self.supports])
         for each in self.layout:
-            own = self.layout.slices[each.name]
-            axes[own.start + each.vectors[:, 0], own] += each.centring * is_real[own]
+            entries = self.layout.slices[each.name]
+            axes[entries.start + each.vectors[:, 0], entries] += each.centring * is_real[entries]
         return axes[self.has_coordinate][:, self.has_coordinate]
 
     def start(self) -> Floats:
         """The family's plausible values, moved inside the support of their priors."""
-        point = np.concatenate([each.start() for each in self.transforms])
+        point = np.concatenate([each.start() for each in self.layout.transforms])
         if not self.layout.shears:
             return point
         values = self._among_constants(point)
-        for each in self.transforms:
+        for each in self.layout.transforms:
             each.constrain(values)
         return self.points(values)
 

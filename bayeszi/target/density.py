@@ -10,11 +10,11 @@ from bayeszi.families.likelihood.kernel import TILE_SIZE
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import aligned, fill
 from bayeszi.runtime.workers import DONE, STOP
-from bayeszi.target import units
 from bayeszi.target.effects.transport import Workspace
-from bayeszi.target.likelihood import add_log_likelihood
+from bayeszi.target.likelihood import Batch, add_log_likelihood
 from bayeszi.target.packing import PackedLikelihood, scratch_rows
-from bayeszi.target.prior import PackedPrior, run_transforms
+from bayeszi.target.prior import PackedPrior, run_maps
+from bayeszi.target.units import add_unit_terms, unit_table
 
 BATCH = 32
 
@@ -38,12 +38,11 @@ class Density(NamedTuple):
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
         tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
-        batch = 1 if prior.transport.covariances.size else BATCH  # a workspace holds one point
-        linked, d_linked = np.empty((2, batch, prior.slots.size))
-        work, table = Workspace.of(prior.transport), units.unit_table(likelihood)
-        of_units = likelihood.units and address_of(
-            units.add_log_likelihood, likelihood, linked, linked[0], d_linked, True, tiles, table
-        )
+        points = 1 if prior.transport.covariances.size else BATCH  # a workspace holds one point
+        linked, d_linked = np.empty((2, points, prior.slots.size))
+        work, table = Workspace.of(prior.transport), unit_table(likelihood)
+        batch = Batch(linked, linked[0], d_linked, True)
+        of_units = likelihood.units and address_of(add_unit_terms, likelihood, batch, tiles, table)
         density = cls(likelihood, prior, constant, tiles, linked, d_linked, work, table, of_units)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
         return density._replace(address=address)
@@ -61,20 +60,16 @@ def _evaluate(
     density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
 ) -> None:
     prior, work, linked, d_linked = density.prior, density.work, density.linked, density.d_linked
+    batch, likelihood = Batch(linked, values, d_linked, with_gradient), density.likelihood
     for i in range(values.size):
-        run_transforms(
-            prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], False
-        )
+        run_maps(prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], False)
         fill(d_linked[i], 0.0)
         values[i] = density.constant
-    add_log_likelihood(density.likelihood, linked, values, d_linked, with_gradient, density.tiles)
+    add_log_likelihood(likelihood, batch, density.tiles)
     if density.units_address:
-        batch = density.likelihood, linked, values, d_linked, with_gradient
-        call_at(density.units_address, (*batch, density.tiles, density.unit_table))
+        call_at(density.units_address, (likelihood, batch, density.tiles, density.unit_table))
     for i in range(values.size):
-        run_transforms(
-            prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], True
-        )
+        run_maps(prior, work, points[i], linked[i], d_linked[i], gradients[i], values[i:], True)
         if not values[i] < math.inf:
             values[i] = -math.inf
 

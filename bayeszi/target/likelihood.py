@@ -1,10 +1,10 @@
 """The compiled log-likelihood and its gradient, for any family's packed blocks."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Records
+from bayeszi.arrays import Floats
 from bayeszi.families.likelihood.kernel import TILE, run_kernel
 from bayeszi.runtime.jit import inline, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
@@ -13,109 +13,88 @@ from bayeszi.runtime.vectormath import select
 from bayeszi.target.packing import NONE, PackedLikelihood
 
 
-@spliced
-def add_log_likelihood(
-    packed: PackedLikelihood,
-    linked: Floats,
-    values: Floats,
-    d_linked: Floats,
-    with_gradient: bool,
-    tiles: Floats,
-) -> None:
-    """Add to `values` (and `d_linked`) at each row of `linked`, reading each tile of data once.
+class Batch(NamedTuple):
+    """Points at which to evaluate. Their log-likelihoods are added to `values`."""
 
-    Blocks with units are left to `units`.
-    """
+    linked: Floats
+    values: Floats
+    d_linked: Floats
+    with_gradient: bool
+
+
+class Tile(NamedTuple):
+    """The rows of a block from `start` on, as many as it has `weights`."""
+
+    packed: PackedLikelihood
+    block: Any
+    start: int
+    weights: Floats
+    scratch: Floats
+
+
+@spliced
+def tile_at(packed: PackedLikelihood, block: Any, start: int, scratch: Floats) -> Tile:
+    weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
+    return Tile(packed, block, start, weights, scratch)
+
+
+@spliced
+def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) -> None:
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
         for start in range(0, block["rows"] if block["units"] == NONE else 0, TILE):
-            weights = weights_of_tile(packed, block, start)
-            for point in range(values.size):
-                values[point] += evaluate_tile(
-                    packed, block, start, weights, linked[point], with_gradient, tiles
-                )
-                if with_gradient:
-                    add_gradient(packed, block, start, weights, d_linked[point], tiles)
+            tile = tile_at(packed, block, start, scratch)
+            for point in range(batch.values.size):
+                batch.values[point] += evaluate_tile(tile, batch.linked[point], batch.with_gradient)
+                if batch.with_gradient:
+                    add_gradient(tile, batch.d_linked[point])
 
 
 @spliced
-def weights_of_tile(packed: PackedLikelihood, block: Any, start: int) -> Floats:
-    return packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
-
-
-@spliced
-def evaluate_tile(
-    packed: PackedLikelihood,
-    block: Any,
-    start: int,
-    weights: Floats,
-    linked: Floats,
-    with_gradient: bool,
-    tiles: Floats,
-) -> float:
-    """The log-likelihood of the rows from `start` on.
-
-    With several terms, each alternative's share of the weights stays in `tiles[most_terms:]`.
-    """
-    evaluate_alternatives(packed, block, start, weights.size, linked, with_gradient, tiles)
+def evaluate_tile(tile: Tile, linked: Floats, with_gradient: bool) -> float:
+    packed, block, _, weights, scratch = tile
+    evaluate_alternatives(tile, linked, with_gradient)
     if block["end_term"] - block["first_term"] == 1:
-        return dot(weights, tiles[0])
-    return share_weights(tiles[packed.most_terms :], block["alternatives"], weights)
+        return dot(weights, scratch[0])
+    return share_weights(scratch[packed.most_terms :], block["alternatives"], weights)
 
 
 @spliced
-def evaluate_alternatives(
-    packed: PackedLikelihood,
-    block: Any,
-    start: int,
-    rows: int,
-    linked: Floats,
-    with_gradient: bool,
-    tiles: Floats,
-) -> None:
-    """Run the terms. If there are several, add them up by alternative in `tiles[most_terms:]`."""
-    numbers = packed.numbers
+def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> None:
+    packed, block, start, weights, scratch = tile
+    terms, rows = packed.terms[block["first_term"] : block["end_term"]], weights.size
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
     for a in range(arguments.size):
         argument = arguments[a]
-        eta = tiles[argument["term"], argument["lane"] :][:rows]
+        eta = scratch[argument["term"], argument["lane"] :][:rows]
         if not argument["varies"]:
             eta[0] = linked[argument["intercept"]]
         elif argument["same_as"] != NONE:
-            copy(
-                eta,
-                tiles[
-                    arguments[argument["same_as"]]["term"], arguments[argument["same_as"]]["lane"] :
-                ],
-            )
+            earlier = arguments[argument["same_as"]]
+            copy(eta, scratch[earlier["term"], earlier["lane"] :])
         else:
-            _predict(argument, packed.penalised_columns, numbers, start, linked, eta)
-    terms, shares = (
-        packed.terms[block["first_term"] : block["end_term"]],
-        tiles[packed.most_terms :],
-    )
+            _predict(packed, argument, start, linked, eta)
     for t in range(terms.size):
-        statistics = numbers[terms[t]["statistics"] + start :]
-        run_kernel(terms[t]["kernel"], rows, statistics, block["stride"], tiles[t], with_gradient)
+        statistics = packed.numbers[terms[t]["statistics"] + start :]
+        run_kernel(terms[t]["kernel"], rows, statistics, block["stride"], scratch[t], with_gradient)
         if terms.size == 1:
             break
-        log_density = shares[terms[t]["alternative"], :rows]
+        log_density = scratch[packed.most_terms + terms[t]["alternative"], :rows]
         if t and terms[t]["alternative"] == terms[t - 1]["alternative"]:
-            add_scaled(log_density, 1.0, tiles[t])
+            add_scaled(log_density, 1.0, scratch[t])
         else:
-            copy(log_density, tiles[t])
+            copy(log_density, scratch[t])
 
 
 @spliced
 def _predict(
-    argument: Any, columns: Records, numbers: Floats, start: int, linked: Floats, eta: Floats
+    packed: PackedLikelihood, argument: Any, start: int, linked: Floats, eta: Floats
 ) -> None:
+    numbers, products, columns = packed.numbers, packed.products, packed.group_columns
     fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
-    design = numbers[argument["design"] + start * argument["slopes"] :]
-    add_rows(eta, linked[argument["first_slope"] :][: argument["slopes"]], design)
-    if argument["extra_slopes"]:
-        design = numbers[argument["extra_design"] + start * argument["extra_slopes"] :]
-        add_rows(eta, linked[argument["first_extra_slope"] :][: argument["extra_slopes"]], design)
+    for p in range(argument["first_product"], argument["end_product"]):
+        design = numbers[products[p]["design"] + start * products[p]["slopes"] :]
+        add_rows(eta, linked[products[p]["first_slope"] :][: products[p]["slopes"]], design)
     if argument["offset"] != NONE:
         add_scaled(eta, 1.0, numbers[argument["offset"] + start :])
     for c in range(argument["first_column"], argument["end_column"]):
@@ -137,23 +116,16 @@ def _weighted_total(shares: Floats, derivatives: Floats) -> float:
 
 
 @spliced
-def add_gradient(
-    packed: PackedLikelihood,
-    block: Any,
-    start: int,
-    weights: Floats,
-    d_linked: Floats,
-    tiles: Floats,
-) -> None:
-    """The chain rule, backwards, so that a repeated predictor meets its design only once."""
-    numbers, columns, rows = packed.numbers, packed.penalised_columns, weights.size
-    terms = packed.terms[block["first_term"] : block["end_term"]]
+def add_gradient(tile: Tile, d_linked: Floats) -> None:
+    packed, block, start, weights, scratch = tile
+    numbers, products, columns = packed.numbers, packed.products, packed.group_columns
+    terms, rows = packed.terms[block["first_term"] : block["end_term"]], weights.size
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
     for a in range(arguments.size):
         argument, share = arguments[a], weights
         if terms.size > 1:
-            share = tiles[packed.most_terms + terms[argument["term"]]["alternative"], :rows]
-        d_eta = tiles[argument["term"], argument["lane"] + TILE :][:rows]
+            share = scratch[packed.most_terms + terms[argument["term"]]["alternative"], :rows]
+        d_eta = scratch[argument["term"], argument["lane"] + TILE :][:rows]
         if not argument["varies"]:
             d_linked[argument["intercept"]] += _weighted_total(share, d_eta)
             continue
@@ -163,20 +135,16 @@ def add_gradient(
         argument = arguments[a]
         if not argument["varies"]:
             continue
-        d_eta = tiles[argument["term"], argument["lane"] + TILE :][:rows]
+        d_eta = scratch[argument["term"], argument["lane"] + TILE :][:rows]
         if argument["same_as"] != NONE:
             earlier = arguments[argument["same_as"]]
-            add_scaled(tiles[earlier["term"], earlier["lane"] + TILE :][:rows], 1.0, d_eta)
+            add_scaled(scratch[earlier["term"], earlier["lane"] + TILE :][:rows], 1.0, d_eta)
             continue
         if argument["intercept"] != NONE:
             d_linked[argument["intercept"]] += total(d_eta)
-        design = numbers[argument["design"] + start * argument["slopes"] :]
-        add_dots(d_linked[argument["first_slope"] :][: argument["slopes"]], design, d_eta)
-        if argument["extra_slopes"]:
-            design = numbers[argument["extra_design"] + start * argument["extra_slopes"] :]
-            add_dots(
-                d_linked[argument["first_extra_slope"] :][: argument["extra_slopes"]], design, d_eta
-            )
+        for p in range(argument["first_product"], argument["end_product"]):
+            design = numbers[products[p]["design"] + start * products[p]["slopes"] :]
+            add_dots(d_linked[products[p]["first_slope"] :][: products[p]["slopes"]], design, d_eta)
         for c in range(argument["first_column"], argument["end_column"]):
             places, basis = numbers[columns[c]["effects"] + start :], columns[c]["basis"]
             _scatter(d_linked, d_eta, places, numbers[basis + start :], basis != NONE)

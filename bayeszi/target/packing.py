@@ -41,17 +41,13 @@ _ARGUMENT = record_type(
     same_as=int,  # an earlier argument of the block, whose values it copies
     intercept=int,  # its entry of `linked`, or NONE
     offset=int,
-    first_slope=int,  # in `linked`
-    slopes=int,  # how many
-    design=int,
-    # Likewise for a second design: that of all its smooths, or of the slopes that components share.
-    first_extra_slope=int,
-    extra_slopes=int,
-    extra_design=int,
-    first_column=int,  # its group terms, among the penalised columns
+    first_product=int,
+    end_product=int,
+    first_column=int,  # its group terms, among the group columns
     end_column=int,
 )
-_PENALISED_COLUMN = record_type(effects=int, basis=int)
+_PRODUCT = record_type(design=int, first_slope=int, slopes=int)
+_GROUP_COLUMN = record_type(effects=int, basis=int)
 _Fields = dict[str, Any]
 
 
@@ -59,7 +55,8 @@ class PackedLikelihood(NamedTuple):
     blocks: Records
     terms: Records
     arguments: Records
-    penalised_columns: Records
+    products: Records
+    group_columns: Records
     numbers: Floats
     most_terms: int
     units: int
@@ -89,7 +86,7 @@ class _Numbers:
     def add_columns(self, design: Design, columns: Integers, centres: Floats) -> int:
         """Once, however many components use them."""
         if (key := (design, columns.tobytes(), centres.tobytes())) not in self.designs:
-            is_run = columns.size and np.ptp(columns) == columns.size - 1
+            is_run = np.ptp(columns) == columns.size - 1
             chosen = slice(columns[0], columns[-1] + 1) if is_run else columns
             self.designs[key] = self.add(design.matrix[:, chosen], centres)
         return self.designs[key]
@@ -109,7 +106,8 @@ class _Numbers:
 class _Packer:
     def __init__(self, layout: Layout) -> None:
         self.layout, self.numbers = layout, _Numbers()
-        self.blocks, self.terms, self.arguments, self.columns = (list[_Fields]() for _ in range(4))
+        self.blocks, self.terms, self.arguments = (list[_Fields]() for _ in range(3))
+        self.products, self.columns = list[_Fields](), list[_Fields]()
 
     def add(self, block: Block) -> None:
         first_term, first_argument, seen = len(self.terms), len(self.arguments), dict[Linear, int]()
@@ -148,31 +146,32 @@ class _Packer:
         places = self.layout.slices[parameter.name].start + entries
         if design is None or same_as != NONE:
             return {"varies": design is not None, "intercept": places[0], "offset": NONE}
+        first_product, first_column = len(self.products), len(self.columns)
         columns, centres = np.arange(design.has_intercept, entries.size), np.zeros(entries.size)
         if design.has_intercept:
             centres = parameter.centring[np.all(parameter.vectors == entries, 1).argmax(), entries]
-
-        def slopes(chosen: Integers, kind: str = "") -> _Fields:
-            return {
-                f"first_{kind}slope": places[chosen[0]] if chosen.size else 0,
-                f"{kind}slopes": chosen.size,
-                f"{kind}design": self.numbers.add_columns(design, chosen, centres[chosen]),
-            }
-
-        divided = parameter.by_component
-        is_shared = ~divided.is_own[columns] if divided else np.zeros(columns.size, bool)
+        split = parameter.by_component
+        is_shared = ~split.is_own[columns] if split else np.zeros(columns.size, bool)
+        for chosen in (columns[~is_shared], columns[is_shared]):  # these lie apart in `linked`
+            if chosen.size:
+                start = self.numbers.add_columns(design, chosen, centres[chosen])
+                self._add_product(start, places[chosen[0]], chosen.size)
+        self._add_penalised_terms(linear)
         return {
-            **(
-                slopes(columns[is_shared], "extra_") if is_shared.any() else self._penalised(linear)
-            ),
-            **slopes(columns[~is_shared]),
             "varies": True,
             "intercept": places[0] if design.has_intercept else NONE,
             "offset": self.numbers.add(design.offset),
+            "first_product": first_product,
+            "end_product": len(self.products),
+            "first_column": first_column,
+            "end_column": len(self.columns),
         }
 
-    def _penalised(self, linear: Linear) -> _Fields:
-        first_column, first_spline, bases = len(self.columns), 0, list[Any]()
+    def _add_product(self, design: int, first_slope: int, slopes: int) -> None:
+        self.products.append({"design": design, "first_slope": first_slope, "slopes": slopes})
+
+    def _add_penalised_terms(self, linear: Linear) -> None:
+        first_spline, bases = 0, list[Any]()
         for term, name, first in linear.penalised_terms():
             start = self.layout.slices[name].start
             if term.kind == SMOOTH:
@@ -182,14 +181,9 @@ class _Packer:
                 basis = None if term.basis is None or column == "Intercept" else term.basis[:, k]
                 effects = self.numbers.add(start + first + term.places(k))
                 self.columns.append({"effects": effects, "basis": self.numbers.add(basis)})
-        splines = np.hstack(bases) if bases else np.zeros((0, 0))
-        return {
-            "first_column": first_column,
-            "end_column": len(self.columns),
-            "first_extra_slope": first_spline,
-            "extra_slopes": splines.shape[1],
-            "extra_design": self.numbers.add(splines),
-        }
+        if bases:
+            splines = np.hstack(bases)
+            self._add_product(self.numbers.add(splines), first_spline, splines.shape[1])
 
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
@@ -203,7 +197,8 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
         blocks=blocks,
         terms=records(_TERM, packer.terms),
         arguments=records(_ARGUMENT, packer.arguments),
-        penalised_columns=records(_PENALISED_COLUMN, packer.columns),
+        products=records(_PRODUCT, packer.products),
+        group_columns=records(_GROUP_COLUMN, packer.columns),
         numbers=packer.numbers.joined(),
         most_terms=int(np.max(blocks["end_term"] - blocks["first_term"])),
         units=int(likelihood.units),

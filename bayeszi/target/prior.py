@@ -80,7 +80,7 @@ def _slots(coordinates: Coordinates, with_prior: bool) -> Records:
 
 
 @routine
-def run_transforms(
+def run_maps(
     prior: PackedPrior,
     work: Workspace,
     point: Floats,

@@ -16,6 +16,7 @@ from bayeszi.families.likelihood.backends import pytensor_backend
 from bayeszi.families.likelihood.blocks import Block, Linked
 from bayeszi.priors.column_covariances import COR, MU, SIGMA
 from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.transforms.contract import Transform
 from bayeszi.target.effects.twin import EffectsTwin
 from bayeszi.target.scaling import rough_root
 from bayeszi.target.specification import OBSERVATION, Specification
@@ -33,10 +34,8 @@ def compressed_model(target: Target) -> pm.Model:
         likelihood = target.likelihood()
         used = [block for block in likelihood.blocks if block.weights.size]
         blocks = [_block(block, linked) for block in used if block.units is None]
-        if likelihood.units:
-            blocks.append(
-                _units([x for x in used if x.units is not None], likelihood.units, linked)
-            )
+        if of_units := [block for block in used if block.units is not None]:
+            blocks.append(_units(of_units, likelihood.units, linked))
         pm.Potential("likelihood", sum(blocks) + np.float64(likelihood.constant))
     return model
 
@@ -119,8 +118,8 @@ class _Twin:
             self.declared[name] = pt.specify_shape(values, (parameter.size,))
         return self.declared[name]
 
-    def root(self, parameter: Parameter) -> Floats:
-        return rough_root(parameter, self.target.coordinates, self.target.data)
+    def root(self, transform: Transform) -> Floats:
+        return rough_root(transform, self.target.data)
 
     def effects(self, parameter: Parameter) -> Tensor:
         return self._effects.declare(parameter, self)

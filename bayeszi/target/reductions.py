@@ -34,9 +34,8 @@ class Reduction(NamedTuple):
         design = self.encoder.encode(*training_columns(sample))
         data = replace(data, predictors=data.predictors.with_designs({self.parameter: design}))
         encoders = {**sample.encoders, self.parameter: self.encoder}
-        sample = replace(
-            sample, encodings=replace(sample.encodings, encoders=encoders), observations=data
-        )
+        encodings = replace(sample.encodings, encoders=encoders)
+        sample = replace(sample, encodings=encodings, observations=data)
         layout = specification.family.layout(data).with_labelled_priors(specification.layout.priors)
         return replace(specification, sample=sample, layout=layout)
 
@@ -45,8 +44,8 @@ class Reduction(NamedTuple):
         sample = specification.sample
         weights = sample.observations.frequencies
         anew = Encoder.learn(self.encoder.part, *training_columns(sample), weights)
-        ours, needed = ([len(own) for own in (x.columns, *x.varying)] for x in (self.encoder, anew))
-        if ours != needed:
+        kept, needed = (list(map(len, (x.columns, *x.varying))) for x in (self.encoder, anew))
+        if kept != needed:
             raise BayesziError(
                 f"{self.term} has columns that another term needs too, so that the smaller model "
                 "has other coefficients. Fit its formula, and use compare_models."
@@ -96,9 +95,8 @@ def _without_term(encoder: Encoder, term: Term) -> Encoder:
 def _without_smooth(encoder: Encoder, term: SmoothTerm) -> Encoder:
     place = encoder.part.smooths.index(term)
     lines = {column.name for column in encoder.smooths[place].unpenalised()}
-    part = replace(
-        encoder.part, smooths=_replaced(encoder.part.smooths, place), has_lost_terms=True
-    )
+    smooths = _replaced(encoder.part.smooths, place)
+    part = replace(encoder.part, smooths=smooths, has_lost_terms=True)
     return replace(encoder.without(lines), part=part, smooths=_replaced(encoder.smooths, place))
 
 

@@ -7,36 +7,30 @@ from bayeszi.arrays import Floats
 from bayeszi.data.designs.rank import triangular_factor, upper_triangle
 from bayeszi.data.sample import Observations
 from bayeszi.priors.domains import REAL
-from bayeszi.priors.parameters import Parameter
+from bayeszi.priors.transforms.contract import Transform
 from bayeszi.target.coordinates import Coordinates
 
 
-def rough_root(parameter: Parameter, coordinates: Coordinates, data: Observations) -> Floats:
+def rough_root(transform: Transform, data: Observations) -> Floats:
     """An upper triangle R such that R'R is about the precision of the parameter's coordinates.
 
     For coefficients this is the QR decomposition of the design, which undoes units and
     correlation. The prior's rows join before the decomposition, so that nothing is squared.
     """
-    place = coordinates.layout.slices[parameter.name]
-    has_coordinate, size = coordinates.has_coordinate[place], parameter.size
+    parameter, size = transform.parameter, transform.parameter.size
     real = np.array([support == REAL for support in parameter.supports])
     from_data = np.eye(size) * np.sqrt(data.count)
-    from_prior = parameter.transform.bound(parameter, coordinates.layout).prior_root()
     if parameter.predictor is not None:
-        matrix, (count, width) = (
-            data.predictors[parameter.predictor].matrix,
-            parameter.vectors.shape,
-        )
-        from_data, factors = np.zeros((count, width, size)), dict[bytes, Floats]()
-        for rows, entries, row in zip(
-            from_data, parameter.vectors, parameter.centring, strict=True
-        ):
-            if (key := row[entries].tobytes()) not in factors:
-                factors[key] = triangular_factor(matrix, row[entries], data.weights)
-            rows[:, entries] = factors[key] * real[entries]
-        from_data = from_data.reshape(-1, size)
-    stacked = np.vstack([from_data * np.sqrt(parameter.information), from_prior])[:, has_coordinate]
-    return upper_triangle(stacked) if has_coordinate.any() else np.zeros((0, 0))
+        matrix, factors = data.predictors[parameter.predictor].matrix, dict[bytes, Floats]()
+        from_data = np.zeros((*parameter.vectors.shape, size))
+        for k, entries in enumerate(parameter.vectors):
+            centres = parameter.centring[k, entries]
+            if (key := centres.tobytes()) not in factors:
+                factors[key] = triangular_factor(matrix, centres, data.weights)
+            from_data[k][:, entries] = factors[key] * real[entries]
+    from_data = from_data.reshape(-1, size) * np.sqrt(parameter.information)
+    stacked = np.vstack([from_data, transform.prior_root()])[:, transform.has_coordinate]
+    return upper_triangle(stacked)
 
 
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
@@ -44,10 +38,8 @@ def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
 
     It leaves out the effects of penalised terms, which come last.
     """
-    roots = [
-        rough_root(each, coordinates, data) for each in coordinates.layout if not each.population
-    ]
-    if not (roots := [each for each in roots if each.size]):
+    ordinary = (each for each in coordinates.layout.transforms if not each.parameter.population)
+    if not (roots := [rough_root(each, data) for each in ordinary if each.has_coordinate.any()]):
         return np.zeros((0, 0))
     root = linalg.block_diag(*roots)
     return np.asarray(linalg.solve_triangular(root, np.eye(len(root))))

@@ -1,6 +1,5 @@
 """A model as the user stated it, checked and resolved."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -51,15 +50,8 @@ class Specification:
     def observed_name(self) -> str:
         """The response's name as a variable beside the parameters, in PyMC and in netCDF."""
         name = self.sample.formula.left.name.replace("/", "_").replace(":", "_")
-        taken = {
-            OBSERVATION,
-            "row",
-            "chain",
-            "draw",
-            *self.layout.slices,
-            *(p.dim for p in self.layout),
-        }
-        return f"{name}_observed" if name in taken else name
+        dims = {OBSERVATION, "row", "chain", "draw", *(each.dim for each in self.layout)}
+        return f"{name}_observed" if name in dims or name in self.layout else name
 
     @property
     def response_dims(self) -> dict[str, list[str]]:
@@ -74,12 +66,10 @@ class Specification:
         found = {}
         for j, each in enumerate(left.joint):
             formula = replace(sample.formula, left=left._replace(response=each, joint=()))
-            own = replace(
-                sample,
-                encodings=replace(sample.encodings, formula=formula),
-                observations=replace(sample.observations, y=sample.observations.y[:, j]),
-            )
-            found[each.label] = replace(self, family=self.family.margin(j), sample=own)
+            encodings = replace(sample.encodings, formula=formula)
+            observations = replace(sample.observations, y=sample.observations.y[:, j])
+            alone = replace(sample, encodings=encodings, observations=observations)
+            found[each.label] = replace(self, family=self.family.margin(j), sample=alone)
         return found or {left.name: self}
 
     def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
@@ -104,9 +94,8 @@ class Specification:
             if data.multipliers is None and share == 1:
                 terms = outcome.log_density(data.y[rows])
             else:
-                weights = share * np.asarray(
-                    1.0 if data.multipliers is None else data.multipliers[rows]
-                )
+                multipliers = 1.0 if data.multipliers is None else data.multipliers[rows]
+                weights = share * np.asarray(multipliers)
                 terms = self.family.weighted_log_density(outcome, data.y[rows], weights)
         return np.asarray(np.fmax(terms, -np.inf))  # in place of NaN
 
@@ -119,10 +108,7 @@ class Specification:
 
 
 def read_model(
-    formula: str,
-    data: Any,
-    weights: str | None = None,
-    membership_by: str | None = None,
+    formula: str, data: Any, weights: str | None = None, membership_by: str | None = None
 ) -> tuple[Formula, pd.DataFrame]:
     """The formula and its table."""
     for name, column in (("weights", weights), ("membership_by", membership_by)):
@@ -145,18 +131,13 @@ def specify(
     family: str,
     *,
     priors: PriorSpec = None,
-    components: int | None = None,
     weights: str | None = None,
-    link: str | None = None,
-    zero_link: str = "logit",
     missing: str = "drop",
-    shared: str | Sequence[str] | None = None,
-    membership_by: str | None = None,
-    covariance: str | None = None,
+    **family_options: Any,
 ) -> Specification:
     """The arguments are those of `bayeszi.model`."""
-    parsed, table = read_model(formula, data, weights, membership_by)
-    options = Options(link, zero_link, components, shared, membership_by, covariance)
+    options = Options(**family_options)
+    parsed, table = read_model(formula, data, weights, options.membership_by)
     configured, parsed = configure_family(family, parsed, options)
     point_out_a_lone_dot(parsed)
     rows = distinct_rows(parsed, table, weights, missing)

@@ -9,6 +9,7 @@ from scipy import integrate, special, stats
 import bayeszi as bz
 from bayeszi.priors.joint import draw_prior
 from bayeszi.priors.parameters import Layout
+from bayeszi.priors.resolution import resolve_priors
 from tests.support import disagreements, target_of
 from tests.target.comparisons import assert_compiled_density, assert_twin_density, summary_of
 from tests.target.outside.ordered import Ordered
@@ -59,3 +60,15 @@ def test_the_prior_is_that_of_order_statistics(model):
     draws = draw_prior(target_of(model).layout, 2000, np.random.default_rng(0))
     for k, column in enumerate(PRIOR.cdf(draws).T):
         assert stats.kstest(column, stats.beta(k + 1, 4 - k).cdf).pvalue > 1e-4
+
+
+def test_it_is_not_partly_fixed(model):
+    with pytest.raises(bz.BayesziError, match="Fix all entries of coef, or none"):
+        resolve_priors(target_of(model).layout, {"coef[k[b]]": "constant(0)"})
+
+
+def test_the_likelihood_does_not_centre_columns_for_it():
+    free = bz.model("at_most | trials(n) ~ k", DATA, "binomial", priors={"coef": "normal(0, 2)"})
+    layout = Layout((replace(target_of(free).layout["coef"], transform=Ordered()),))
+    model = bz.Model(replace(free._specification, layout=layout))
+    assert_compiled_density(model, target_of(model), np.array([-1.0, 0.3, -1.2, 0.1]), np.eye(4))

@@ -31,7 +31,7 @@ from bayeszi.families.mixtures.sharing import (
     pooled_entries,
     shared_terms,
 )
-from bayeszi.priors.column_covariances import COR, INVERSE_WISHART, MU, SIGMA, Columns
+from bayeszi.priors.column_covariances import COR, MU, SIGMA, Columns
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
 from bayeszi.priors.parameters import Layout, Parameter
@@ -115,7 +115,7 @@ class ColumnsMixture(Mixture):
             MU, REAL, tuple(map(self.kind.mean_prior, margins)), ols.pooled[0], sds**-2
         )
         scales = _prior_scales(ols, size, self._is_correlated)
-        priors = tuple(Prior(INVERSE_WISHART, (width + 1.0, float(x))) for x in scales)
+        priors = tuple(Prior("inv_wishart", (width + 1.0, float(x))) for x in scales)
         if self.covariance == SPHERICAL:
             sds, scales = (np.sqrt([np.mean(x**2)]) for x in (sds, scales))
         if not self._is_correlated:

@@ -16,9 +16,9 @@ from bayeszi.runtime.jit import managed
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.shares import SPARE_ROWS
 from bayeszi.target.density import Density
-from bayeszi.target.likelihood import evaluate_tile, weights_of_tile
+from bayeszi.target.likelihood import evaluate_tile, tile_at
 from bayeszi.target.packing import NONE
-from bayeszi.target.prior import run_transforms
+from bayeszi.target.prior import run_maps
 from bayeszi.target.target import Target
 from bayeszi.target.units import share_units, spread_to_rows
 
@@ -53,7 +53,7 @@ def allocate(
     Returns the log-likelihood, plus the normalising constant of the prior if there is one.
     """
     packed, linked, unused = density.likelihood, allocation.linked, density.d_linked[0]
-    run_transforms(density.prior, density.work, point, linked, unused, unused, unused, False)
+    run_maps(density.prior, density.work, point, linked, unused, unused, unused, False)
     total, column, shares = density.constant, 0, density.tiles[packed.most_terms :]
     if packed.units:
         of_units = density.unit_table
@@ -63,12 +63,12 @@ def allocate(
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
         for start in range(0, block["rows"], TILE):
-            weights = weights_of_tile(packed, block, start)
+            tile = tile_at(packed, block, start, density.tiles)
+            weights = tile.weights
             if block["units"] != NONE:
-                units = packed.numbers[block["units"] + start :]
-                spread_to_rows(density.unit_table, units, weights, shares)
+                spread_to_rows(density.unit_table, tile)
             else:
-                total += evaluate_tile(packed, block, start, weights, linked, False, density.tiles)
+                total += evaluate_tile(tile, linked, False)
                 if rng is not None and block["is_latent"]:
                     _draw_labels(weights, block["alternatives"], shares, rng)
             if block["is_latent"]:

@@ -16,20 +16,8 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Records, Tensor
 from bayeszi.errors import BayesziError
-from bayeszi.priors.column_covariances import (
-    COR,
-    INVERSE_WISHART,
-    MU,
-    SIGMA,
-    Columns,
-    InverseWishart,
-)
-from bayeszi.priors.correlations import (
-    beta_shapes,
-    from_partials,
-    require_positive_definite,
-    to_partials,
-)
+from bayeszi.priors.column_covariances import COR, MU, SIGMA, Columns, InverseWishart
+from bayeszi.priors.correlations import beta_shapes, from_partials, require_definite, to_partials
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.transforms.contract import Context, Parts, Transform, Twin
 from bayeszi.priors.transforms.intervals import Intervals
@@ -51,9 +39,9 @@ class ConditionalSds(Intervals):
         return self.layout.columns
 
     def checked(self, priors: Sequence[Prior]) -> tuple[Prior, ...]:
-        if any(prior.name != INVERSE_WISHART for prior in priors):
+        if any(prior.name != "inv_wishart" for prior in priors):
             raise BayesziError(
-                f"With correlated columns, {SIGMA} takes only {INVERSE_WISHART}(df, scale), which "
+                f"With correlated columns, {SIGMA} takes only inv_wishart(df, scale), which "
                 "keeps a component from collapsing onto a line. For other priors, use "
                 "covariance='diagonal' or 'spherical'."
             )
@@ -61,7 +49,7 @@ class ConditionalSds(Intervals):
         dofs = self._columns.by_matrix(InverseWishart.of(self._columns, priors).dofs)
         if np.ptp(dofs, axis=1).any() or dofs.min() < width:
             raise BayesziError(
-                f"The df of {INVERSE_WISHART} must be the same for all {width} columns, and at "
+                f"The df of inv_wishart must be the same for all {width} columns, and at "
                 f"least {width}. Only its scale is a column's own."
             )
         return tuple(priors)
@@ -100,7 +88,7 @@ class ColumnRegressions(Transform):
 
     is_drawn_first = True
     refusal = (
-        f"{COR} has one prior with {SIGMA}: give that {INVERSE_WISHART}(df, scale), where a "
+        f"{COR} has one prior with {SIGMA}: give that inv_wishart(df, scale), where a "
         "higher df holds the correlations nearer to 0. For none, use covariance='diagonal'."
     )
 
@@ -120,10 +108,9 @@ class ColumnRegressions(Transform):
         return self.columns.regressions(parts, xp)
 
     def constrain(self, values: Floats) -> None:
-        parts, columns = self.layout.split(values), self.columns
-        parts[SIGMA][...], parts[COR][...] = columns.moments(
-            columns.roots(parts[SIGMA], parts[COR])
-        )
+        parts = self.layout.split(values)
+        roots = self.columns.roots(parts[SIGMA], parts[COR])
+        parts[SIGMA][...], parts[COR][...] = self.columns.moments(roots)
 
     def unconstrain(self, values: Floats) -> None:
         parts = self.layout.split(values)
@@ -141,7 +128,7 @@ class ColumnRegressions(Transform):
     def require_valid(self, values: Floats, what: str) -> None:
         super().require_valid(values, what)
         for matrix in self.columns.by_matrix(values):
-            require_positive_definite(matrix, self.columns.width, "the columns", what)
+            require_definite(matrix, self.columns.width, "the columns", what)
 
     def written_prior(self) -> dict[str, str]:
         return {self.parameter.name: "as the inv_wishart of the sds implies"}
@@ -215,7 +202,7 @@ class ColumnRegressions(Transform):
         """PyMC samples the partial correlations instead, as for a group term."""
         import pytensor.tensor as pt
 
-        from bayeszi.priors.pymc_priors import Bijection, declare_jointly
+        from bayeszi.priors.pymc_priors import Bijection, declare
 
         columns = self.columns
         powers = np.tile(beta_shapes(1.0, columns.width), columns.matrices)
@@ -224,8 +211,9 @@ class ColumnRegressions(Transform):
             return function(columns.by_matrix(entries), columns.width, pt).reshape(entries.shape)
 
         partial_correlations = Bijection(
+            "partial",
             lambda values, *_: pt.arctanh(each(to_partials, values)),
             lambda y, *_: each(from_partials, pt.tanh(y)),
             lambda y, *_: -2 * powers * pt.log(pt.cosh(y)),
         )
-        return declare_jointly(self, "partial", partial_correlations, np.zeros(self.parameter.size))
+        return declare(self, partial_correlations, np.zeros(self.parameter.size))

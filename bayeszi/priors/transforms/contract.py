@@ -60,7 +60,7 @@ class Parts(Protocol):
 class Twin(Parts, Protocol):
     """The PyMC model that is being built. It declares a parameter when that is first asked for."""
 
-    def root(self, parameter: "Parameter") -> Floats:
+    def root(self, transform: "Transform") -> Floats:
         """Give a triangular root of the rough precision of a parameter's coordinates."""
 
     def effects(self, parameter: "Parameter") -> Tensor:
@@ -131,11 +131,6 @@ class Transform(ParameterMap):
     def has_coordinate(self) -> Mask:
         return self.parameter.free
 
-    @property
-    def centres(self) -> Floats:
-        """What the likelihood must subtract from each entry's column of the design."""
-        return np.zeros(self.parameter.size)
-
     def start(self) -> Floats:
         """Give plausible coordinates."""
         return self.parameter.start
@@ -189,12 +184,12 @@ class Transform(ParameterMap):
     def log_prior(self, parts: Parts, xp: Any = np) -> Tensor:
         """Give a term for each entry. They add up to the log prior density of the values."""
         parameter, values = self.parameter, parts[self.parameter.name]
+        if parameter.prior_basis is not None:
+            values = values @ parameter.prior_basis.T
         if xp is not np:
             from bayeszi.priors.pymc_priors import log_densities
 
-            return log_densities(parameter.priors, parameter.domain, values)
-        if parameter.prior_basis is not None:
-            values = values @ parameter.prior_basis.T
+            return log_densities(parameter, values) + parameter.log_basis_volumes
         pairs = zip(parameter.priors, np.moveaxis(values, -1, 0), strict=True)
         terms = np.stack([prior.log_density(x, parameter.domain) for prior, x in pairs], axis=-1)
         return terms + parameter.log_basis_volumes
@@ -226,6 +221,8 @@ class Transform(ParameterMap):
 class OneToOne(Transform):
     """A transform with a coordinate for each entry. Its twin follows from three formulas."""
 
+    pymc_name: ClassVar[str] = "free"
+
     @abstractmethod
     def to_values(self, u: Tensor, xp: Any = np) -> Tensor:
         """Map the parameter's coordinates, along the last axis, to its values."""
@@ -238,6 +235,11 @@ class OneToOne(Transform):
     def log_jacobians(self, u: Tensor, xp: Any = np) -> Tensor:
         """Give a term for each entry. They add up to the log Jacobian of `to_values`."""
 
+    def checked(self, priors: Sequence[Prior]) -> tuple[Prior, ...]:
+        if len({prior.is_fixed for prior in priors}) > 1:
+            raise BayesziError(f"Fix all entries of {self.parameter.name}, or none of them.")
+        return super().checked(priors)
+
     def constrain(self, values: Floats) -> None:
         values[..., self.entries] = self.to_values(values[..., self.entries])
 
@@ -249,6 +251,14 @@ class OneToOne(Transform):
         return np.asarray(self.log_jacobians(u).sum(axis=-1))
 
     def in_pymc(self, twin: Twin) -> Tensor:
-        from bayeszi.priors.pymc_priors import declare_one_to_one
+        import pytensor.tensor as pt
 
-        return declare_one_to_one(self, type(self).__name__.lower())
+        from bayeszi.priors.pymc_priors import Bijection, declare
+
+        bijection = Bijection(
+            self.pymc_name,
+            lambda x, *_: self.to_coordinates(x, pt),
+            lambda u, *_: self.to_values(u, pt),
+            lambda u, *_: self.log_jacobians(u, pt),
+        )
+        return declare(self, bijection, self.to_values(self.start()))

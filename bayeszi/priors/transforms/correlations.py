@@ -10,19 +10,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.errors import BayesziError
-from bayeszi.priors.correlations import (
-    beta_shapes,
-    from_partials,
-    log_normalisers,
-    require_positive_definite,
-    to_partials,
-)
+from bayeszi.priors.correlations import beta_shapes, from_partials, require_definite, to_partials
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.slots import log_expit
-from bayeszi.priors.transforms.contract import Context, OneToOne, Parts, Twin
+from bayeszi.priors.transforms.contract import Context, OneToOne, Parts
 from bayeszi.priors.transforms.population import Covariance
 
 _LARGEST = 18.0
@@ -37,10 +32,11 @@ class Correlations(OneToOne):
 
     matrices: tuple[Covariance, ...]
 
+    pymc_name = "partial"
+
     def to_values(self, u: Tensor, xp: Any = np) -> Tensor:
-        blocks = [
-            from_partials(xp.tanh(u[..., x.correlations]), x.width, xp) for x in self.matrices
-        ]
+        partials = xp.tanh(u)
+        blocks = [from_partials(partials[..., x.correlations], x.width, xp) for x in self.matrices]
         return xp.concatenate(blocks, axis=-1)
 
     def to_coordinates(self, x: Tensor, xp: Any = np) -> Tensor:
@@ -90,15 +86,15 @@ class Correlations(OneToOne):
     def require_valid(self, values: Floats, what: str) -> None:
         super().require_valid(values, what)
         for each in self.matrices:
-            require_positive_definite(values[each.correlations], each.width, each.term, what)
+            require_definite(values[each.correlations], each.width, each.term, what)
 
     def log_prior(self, parts: Parts, xp: Any = np) -> Tensor:
         """It goes as (eta - 1) log det R, where det R is the product of 1 - partials^2."""
         partials = self._partials(parts[self.parameter.name], xp)
-        return (self._etas - 1) * xp.log1p(-(partials**2)) - log_normalisers(self._shapes)
+        return (self._etas - 1) * xp.log1p(-(partials**2)) - special.betaln(self._shapes, 0.5)
 
     def log_constant(self) -> float:
-        return -float(log_normalisers(self._shapes).sum())
+        return -float(special.betaln(self._shapes, 0.5).sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         blocks = []
@@ -122,8 +118,3 @@ class Correlations(OneToOne):
                 shape = context.table[i]
                 context.log_prior[0] += 2 * shape * (log_expit(2 * y) - y + math.log(2))
                 context.gradient[coordinate] = context.d_linked[entry] - 2 * shape * math.tanh(y)
-
-    def in_pymc(self, twin: Twin) -> Tensor:
-        from bayeszi.priors.pymc_priors import declare_one_to_one
-
-        return declare_one_to_one(self, "partial")

@@ -6,7 +6,6 @@ predictors' means, where it is nearly independent of the slopes. That shear has 
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -23,10 +22,6 @@ from bayeszi.runtime.loops import add_scaled, dot
 
 class Intervals(Transform):
     """It maps each free entry into the support of its prior, within the parameter's domain."""
-
-    @cached_property
-    def centres(self) -> Floats:
-        return np.asarray(self.parameter.centring[0])
 
     @cached_property
     def _bounded(self) -> list[tuple[Interval, Integers]]:
@@ -111,43 +106,17 @@ class Intervals(Transform):
             context.gradient[slot["coordinate"]] = derivative + chain * d_linked[i]
 
     def in_pymc(self, twin: Twin) -> Tensor:
-        import pytensor.tensor as pt
-
-        from bayeszi.priors.pymc_priors import Bijection, Vector, declare_alike
+        from bayeszi.priors.pymc_priors import Whitened, declare, declare_alike
 
         parameter, shear = self.parameter, self.layout.shears.get(self.parameter.name)
-        shift = shear.shifts(twin) if shear else None
+        shifts = [shear.shifts(twin)] if shear else []
         if parameter.predictor is None and len(set(parameter.priors)) == 1:
-            return declare_alike(parameter, shift)
-        coordinate = parameter.free.cumsum() - 1
-
-        def entrywise(function: Callable[..., Tensor], given: Tensor, result: Tensor) -> Tensor:
-            for support, places in self._bounded:
-                at = coordinate[places]
-                result = result[..., at].set(function(pt, support, given[..., at]))
-            return result
-
-        bijection = Bijection(
-            lambda x: entrywise(lambda xp, support, given: support.link(given, xp), x, x),
-            lambda u: entrywise(_symbolic_unlink, u, u),
-            lambda u: entrywise(_symbolic_log_jacobian, u, pt.zeros_like(u)),
-        )
+            return declare_alike(self, *shifts)
         values = np.nan_to_num(self.layout.constants)
         values[self.entries][parameter.free] = self.start()
         self.constrain(values)
-        guess = self.start(), values[self.entries], twin.root(parameter)
-        return Vector(self, bijection, *guess).declare(shift)
-
-
-def _symbolic_unlink(pt: Any, interval: Interval, u: Tensor) -> Tensor:
-    low, high = map(np.float64, interval.bounds)
-    return low + (high - low) * pt.sigmoid(u) if interval.is_finite else pt.exp(u)
-
-
-def _symbolic_log_jacobian(pt: Any, interval: Interval, u: Tensor) -> Tensor:
-    if interval.is_finite:
-        return np.log(interval.high - interval.low) + u - 2 * pt.softplus(u)
-    return u
+        whitened = Whitened(parameter, self._bounded, self.start(), twin.root(self))
+        return declare(self, whitened, values[self.entries], *shifts)
 
 
 @routine

@@ -24,10 +24,6 @@ class Simplex(Transform):
         return np.arange(self.parameter.size) < self.parameter.size - 1
 
     @property
-    def _is_dirichlet(self) -> bool:
-        return self.parameter.priors[0].name == "dirichlet"
-
-    @property
     def _concentrations(self) -> Floats:
         return np.array([prior.arguments[0] for prior in self.parameter.priors])
 
@@ -69,15 +65,11 @@ class Simplex(Transform):
         if abs((total := values.sum()) - 1) > 1e-6:
             raise BayesziError(f"{self.parameter.name} must sum to 1, but in {what} to {total:g}.")
 
-    def written_prior(self) -> dict[str, str] | None:
-        if not self._is_dirichlet:
-            return None
+    def written_prior(self) -> dict[str, str]:
         concentrations = ", ".join(f"{a:g}" for a in self._concentrations)
         return {self.parameter.name: f"dirichlet({concentrations})"}
 
     def log_prior(self, parts: Parts, xp: Any = np) -> Tensor:
-        if not self._is_dirichlet:
-            return super().log_prior(parts, xp)
         a, shares = self._concentrations, parts[self.parameter.name]
         return special.xlogy(a - 1, shares) - special.gammaln(a) + self.log_constant() / a.size
 
@@ -85,8 +77,6 @@ class Simplex(Transform):
         return math.lgamma(self._concentrations.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        if not self._is_dirichlet:
-            return super().draw(count, rng)
         return rng.dirichlet(self._concentrations, count).clip(min=np.finfo(float).tiny)
 
     def table(self, with_prior: bool) -> Floats:
@@ -97,10 +87,8 @@ class Simplex(Transform):
     def compiled(context: Context) -> None:
         """With powers a, the derivative in u[k] is g[k] - w[k] sum(g), for g = a + d_linked."""
         slots, powers, last, total = context.slots, context.table, context.slots.size - 1, 0.0
-        log_shares, d_log_shares = (
-            context.linked[context.first :],
-            context.d_linked[context.first :],
-        )
+        log_shares = context.linked[context.first :]
+        d_log_shares = context.d_linked[context.first :]
         if not context.backwards:
             log_shares[last] = 0.0
             for k in range(last):

@@ -37,10 +37,8 @@ class Contrasts(ParameterMap):
 
     @staticmethod
     def compiled(context: Context) -> None:
-        count, entries = (
-            int(context.table[0]),
-            slice(context.first, context.first + context.slots.size),
-        )
+        count = int(context.table[0])
+        entries = slice(context.first, context.first + context.slots.size)
         if context.backwards:
             _apply_root(context.d_linked[entries], count, 1.0)
         # Backwards it is undone, since the transform before this one reads its own numbers again.

@@ -34,10 +34,10 @@ def symmetric(rows: Integers, columns: Integers, values: Floats, size: int) -> s
 
 def within(matrix: sparse.csr_array, sets: Integers) -> sparse.csr_array:
     """Without the elements between sets. It stays positive semi-definite."""
-    own = matrix.tocoo()
-    if (kept := sets[own.row] == sets[own.col]).all():
+    coo = matrix.tocoo()
+    if (kept := sets[coo.row] == sets[coo.col]).all():
         return matrix
-    return sparse.csr_array((own.data[kept], (own.row[kept], own.col[kept])), own.shape)
+    return sparse.csr_array((coo.data[kept], (coo.row[kept], coo.col[kept])), coo.shape)
 
 
 def separate_sets(layout: Layout) -> Integers:
@@ -55,14 +55,12 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
     Nested terms cost little, as they are eliminated from the finest up. Crossed ones fill in.
     """
     names, size = list(predictor_spans(layout)), len(layout.effect_labels)
-    terms = sorted(
-        placed(layout),
-        key=lambda x: (
-            names.index(x.population.coefficients),
-            x.population.kind == SMOOTH,
-            -x.covariance.levels,
-        ),
-    )
+
+    def rank(term: Placed) -> tuple[int, bool, int]:
+        predictor = names.index(term.population.coefficients)
+        return predictor, term.population.kind == SMOOTH, -term.covariance.levels
+
+    terms = sorted(placed(layout), key=rank)
     order = np.concatenate([each.elimination_order() for each in terms])
     first, second = map(np.concatenate, zip(*(each.elements() for each in terms), strict=True))
     prior = symmetric(first, second, np.ones(first.size), size)

@@ -38,9 +38,8 @@ class EffectMap(Map):
 
     @property
     def entries(self) -> slice:
-        return slice(
-            len(self.layout.labels) - len(self.layout.effect_labels), len(self.layout.labels)
-        )
+        size = len(self.layout.labels)
+        return slice(size - len(self.layout.effect_labels), size)
 
     def constrain(self, values: Floats) -> None:
         linked = self.linked(values)
@@ -105,7 +104,9 @@ class EffectMap(Map):
         rows, columns = each.level_pairs()
         thetas = np.array([starts[name] + entry for name, entry in block.theta_entries], int)
         address, precision = 0, np.zeros(rows.size + 1)
-        if compiled := type(among_levels).compiled:
+        if thetas.size:
+            compiled = type(among_levels).compiled
+            assert compiled, "a covariance with parameters needs compiled code"
             strided = np.zeros((2, 3))[:, :2]
             example = PrecisionContext(precision, precision, strided, strided[:, 0])
             address = address_of(compiled, example)

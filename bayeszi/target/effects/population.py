@@ -82,13 +82,12 @@ def add_precision(block: Block, linked: Floats, matrix: Floats) -> None:
     record, elements = block.record, block.record["elements"]
     _fill_column_precision(record, linked, block.matrices)
     if record["thetas"]:
-        for k in range(record["thetas"]):
-            block.scratch[k] = linked[block.indices[record["theta_entries"] + k]]
-        table = block.numbers[record["first_number"] : record["end_number"]]
+        theta = block.scratch[: record["thetas"]]
         results = block.precisions[:, record["precision"] :]
-        context = PrecisionContext(
-            block.scratch, table, results[:, :elements], results[:, elements]
-        )
+        for k in range(theta.size):
+            theta[k] = linked[block.indices[record["theta_entries"] + k]]
+        table = block.numbers[record["first_number"] : record["end_number"]]
+        context = PrecisionContext(theta, table, results[:, :elements], results[:, elements])
         call_at(record["address"], (context,))
     places = block.indices[record["places"] :]
     for i in range(record["width"]):
@@ -144,9 +143,7 @@ def log_population(block: Block, linked: Floats, d_linked: Floats) -> float:
 
 
 @routine
-def add_precision_backwards(
-    block: Block, linked: Floats, d_matrix: Floats, d_linked: Floats
-) -> None:
+def precision_backwards(block: Block, linked: Floats, d_matrix: Floats, d_linked: Floats) -> None:
     """Add the gradient in the sds, correlations and theta: through Q, and through the density."""
     record, places = block.record, block.indices[block.record["places"] :]
     for i in range(record["width"]):
@@ -187,16 +184,15 @@ def _column_precision_backwards(
 ) -> None:
     """With G the gradient in T, that in C is -2 T G C'^-1 - diag(levels / C[i, i])."""
     width, root, d_root = record["width"], matrices[_ROOT], matrices[_D_ROOT]
+    product, inverse = matrices[_PRODUCT], matrices[_INVERSE]
     for i in range(width):
         for j in range(width):
-            matrices[_PRODUCT, i, j] = dot(
-                matrices[_INVERSE, j, : j + 1], matrices[_D_PRECISION, i]
-            )
+            product[i, j] = dot(inverse[j, : j + 1], matrices[_D_PRECISION, i])
     for i in range(width):
         for j in range(i + 1):
             d_root[i, j] = -record["levels"] / root[i, i] if i == j else 0.0
             for m in range(width):
-                d_root[i, j] -= 2 * matrices[_PRECISION, i, m] * matrices[_PRODUCT, m, j]
+                d_root[i, j] -= 2 * matrices[_PRECISION, i, m] * product[m, j]
         later, left = d_root[i, i] * root[i, i], root[i, i]
         for j in range(i - 1, -1, -1):
             y = linked[_pair(record, i, j)]

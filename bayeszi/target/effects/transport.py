@@ -79,13 +79,12 @@ class Workspace(NamedTuple):
 
     @classmethod
     def of(cls, transport: Transport) -> "Workspace":
-        width, thetas = (transport.covariances[x].max(initial=0) for x in ("width", "thetas"))
+        blocks = transport.covariances
+        width, thetas = blocks["width"].max(initial=0), blocks["thetas"].max(initial=0)
         return cls(
             matrices=np.zeros((2, transport.curvature.size)),
             vectors=np.zeros((_VECTORS, transport.pattern.order.size)),
-            block_matrices=np.zeros(
-                (transport.covariances.size, population.MATRICES, width, width)
-            ),
+            block_matrices=np.zeros((blocks.size, population.MATRICES, width, width)),
             precisions=np.tile(transport.precisions, (1 + thetas, 1)),
         )
 
@@ -121,11 +120,8 @@ def _factorise(transport: Transport, work: Workspace, linked: Floats) -> None:
         potential = work.vectors[_POTENTIAL, first:end]
         given = transport.numbers[predictor["potential"] :]
         copy(potential, given)
-        add_rows(
-            potential,
-            linked[predictor["coefficients"] :][: predictor["width"]],
-            given[end - first :],
-        )
+        coefficients = linked[predictor["coefficients"] :][: predictor["width"]]
+        add_rows(potential, coefficients, given[end - first :])
         for j in range(potential.size):
             potential[j] *= weight
     for c in range(transport.covariances.size):
@@ -178,7 +174,7 @@ def _backwards(
         d_matrix[pattern.starts[j]] = d_log_pivot * factor[pattern.starts[j]]
     cholesky.eliminate_backwards(pattern, factor, vectors[_POTENTIAL], d_matrix, d_potential)
     for c in range(transport.covariances.size):
-        population.add_precision_backwards(_block(transport, work, c), linked, d_matrix, d_linked)
+        population.precision_backwards(_block(transport, work, c), linked, d_matrix, d_linked)
     for p in range(transport.predictors.size):
         _predictor_backwards(transport, transport.predictors[p], work, linked, d_linked)
     return log_density
@@ -193,11 +189,8 @@ def _predictor_backwards(
     for j in range(d_potential.size):
         d_potential[j] *= weight
     given = transport.numbers[predictor["potential"] :]
-    add_dots(
-        d_linked[predictor["coefficients"] :][: predictor["width"]],
-        given[end - first :],
-        d_potential,
-    )
+    d_coefficients = d_linked[predictor["coefficients"] :][: predictor["width"]]
+    add_dots(d_coefficients, given[end - first :], d_potential)
     if predictor["exponent"]:
         entries = slice(transport.pattern.starts[first], transport.pattern.starts[end])
         d_log_weight = weight * dot(work.matrices[1][entries], transport.curvature[entries])
@@ -230,14 +223,13 @@ def to_coordinates(
     transport: Transport, work: Workspace, linked: Floats, log_jacobians: Floats
 ) -> None:
     """In each row, replace the effects by z, and record the log Jacobian."""
-    pattern, vectors, order = transport.pattern, work.vectors, transport.pattern.order
+    pattern, order, factor = transport.pattern, transport.pattern.order, work.matrices[0]
+    effects, potential = work.vectors[_EFFECTS], work.vectors[_POTENTIAL]
     for i in range(len(linked)):
         _factorise(transport, work, linked[i])
         log_jacobians[i], row = _log_jacobian(work), linked[i, linked.shape[1] - order.size :]
         for j in range(order.size):
-            vectors[_EFFECTS, j] = row[order[j]]
+            effects[j] = row[order[j]]
         for j in range(order.size):
-            mean = cholesky.conditional_mean(
-                pattern, work.matrices[0], vectors[_POTENTIAL], vectors[_EFFECTS], j
-            )
-            row[order[j]] = (vectors[_EFFECTS, j] - mean) / vectors[_SCALE, j]
+            mean = cholesky.conditional_mean(pattern, factor, potential, effects, j)
+            row[order[j]] = (effects[j] - mean) / work.vectors[_SCALE, j]

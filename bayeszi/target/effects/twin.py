@@ -17,7 +17,7 @@ import pytensor.tensor as pt
 
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.priors.parameters import Parameter
-from bayeszi.priors.pymc_priors import Bijection, PymcTransform
+from bayeszi.priors.pymc_priors import Bijection
 from bayeszi.priors.transforms.contract import Parts
 from bayeszi.priors.transforms.population import Population
 from bayeszi.target.effects.coupling import separate_sets
@@ -101,7 +101,7 @@ class _Effects:
             logp=self._log_density,
             random=self._draw,
             support_point=lambda *_: pt.zeros(parameter.size),
-            default_transform=PymcTransform("transported", Bijection(*steps)),
+            default_transform=Bijection("transported", *steps),
             shape=(parameter.size,),
             dims=parameter.dim,
         )
@@ -124,15 +124,9 @@ class _Effects:
         parts, results = self._parts(inputs, pt), list[Tensor]()
         potential, weight = inputs[-sum(self.sizes.values()) - 2 :][:2]
         for block, curvature in zip(self.population.covariances, self.curvatures, strict=True):
-            conditional = _conditional(
-                self.population.root(block, parts, pt),
-                curvature.reshape(-1, block.levels),
-                block.by_row(potential),
-                weight,
-            )
-            results += (
-                each + pt.zeros(block.levels) for each in step(conditional, block.by_row(x))
-            )
+            root, h = self.population.root(block, parts, pt), curvature.reshape(-1, block.levels)
+            rows = step(_conditional(root, h, block.by_row(potential), weight), block.by_row(x))
+            results += (row + pt.zeros(block.levels) for row in rows)
         return pt.concatenate(results)
 
 
