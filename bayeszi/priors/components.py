@@ -30,7 +30,7 @@ class ByComponent:
         return cls(places, terms)
 
     @property
-    def is_own(self) -> Mask:
+    def is_specific(self) -> Mask:
         """For each term, whether components differ in it."""
         return np.asarray((self.places[0] != self.places[-1]) | (len(self.places) == 1))
 
@@ -44,7 +44,7 @@ class ByComponent:
         if not self.terms:
             return tuple(range(len(self.places)))
         numbers = range(self.are_contrasts, self.are_contrasts + len(self.places))
-        terms = list(zip(self.terms, self.is_own, strict=True))
+        terms = list(zip(self.terms, self.is_specific, strict=True))
         specific = (f"{k}, {term}" for k in numbers for term, differs in terms if differs)
         return (*specific, *(term for term, differs in terms if not differs))
 

@@ -56,23 +56,24 @@ class Relabelling:
         """Whether components are points on a line: without predictors, or with one free number."""
         if all(each.dim in (None, COMPONENT) for each in self.layout):
             return True
-        blocks = (self.own_places(each) for each in self.parameters if each.domain != SIMPLEX)
+        blocks = (self.specific_places(each) for each in self.parameters if each.domain != SIMPLEX)
         return sum(self.layout.free[places].any(axis=0).sum() for places in blocks) <= 1
 
-    def own_places(self, parameter: Parameter) -> Integers:
+    def specific_places(self, parameter: Parameter) -> Integers:
         """Among the labels, for each component, of the terms that are not shared."""
         assert parameter.by_component is not None
-        entries = parameter.by_component.places[:, parameter.by_component.is_own]
+        entries = parameter.by_component.places[:, parameter.by_component.is_specific]
         return entries + self.layout.slices[parameter.name].start
 
     @cached_property
     def component_places(self) -> Integers:
         """For each component, the labels of what it does not share, apart from its weight."""
-        return np.hstack([self.own_places(p) for p in self.parameters if p.domain != SIMPLEX])
+        return np.hstack([self.specific_places(p) for p in self.parameters if p.domain != SIMPLEX])
 
     @cached_property
     def _places(self) -> Integers:
-        return np.hstack(list(map(self.own_places, self.parameters)) or [np.zeros((0, 0), int)])
+        blocks = [self.specific_places(each) for each in self.parameters]
+        return np.hstack(blocks or [np.zeros((0, 0), int)])
 
     @cached_property
     def _contrasts(self) -> Parameter | None:
@@ -89,7 +90,7 @@ class Relabelling:
         priors = [prior for each in self.layout for prior in each.priors]
         places, odds = self._places.tolist(), self._contrasts
         if odds and odds.by_component and not odds.by_component.is_free_of_reference(odds.priors):
-            for row, more in zip(places[1:], self.own_places(odds).tolist(), strict=True):
+            for row, more in zip(places[1:], self.specific_places(odds).tolist(), strict=True):
                 row += more
         kinds: dict[object, list[int]] = {}
         for k, row in enumerate(places):
@@ -109,7 +110,7 @@ class Relabelling:
         """
         keys = []
         for each in self.parameters:
-            places = self.own_places(each)
+            places = self.specific_places(each)
             entries = places[0] - self.layout.slices[each.name].start
             if each.means is not None and entries.size > 1 and self.layout.free[places[:, 0]].all():
                 keys.append(Key(places, np.r_[1.0, each.means[entries[1:]]]))
@@ -160,7 +161,7 @@ class Relabelling:
         order = np.broadcast_to(order, (*values.shape[:-1], self.size))[..., None]
         result[..., self._places] = np.take_along_axis(values[..., self._places], order, axis=-2)
         if self._contrasts:
-            places = self.own_places(self._contrasts)
+            places = self.specific_places(self._contrasts)
             odds = np.take_along_axis(np.insert(values[..., places], 0, 0.0, -2), order, axis=-2)
             result[..., places] = odds[..., 1:, :] - odds[..., :1, :]
         return result

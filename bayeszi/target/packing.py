@@ -151,7 +151,7 @@ class _Packer:
         if design.has_intercept:
             centres = parameter.centring[np.all(parameter.vectors == entries, 1).argmax(), entries]
         split = parameter.by_component
-        is_shared = ~split.is_own[columns] if split else np.zeros(columns.size, bool)
+        is_shared = ~split.is_specific[columns] if split else np.zeros(columns.size, bool)
         for chosen in (columns[~is_shared], columns[is_shared]):  # these lie apart in `linked`
             if chosen.size:
                 start = self.numbers.add_columns(design, chosen, centres[chosen])

@@ -48,7 +48,7 @@ class MixtureDiagnosis:
 
     def why_improper(self) -> str | None:
         for each in self.layout if self.family.size > 1 else ():
-            if (split := each.by_component) and each.flat[split.places[:, split.is_own]].any():
+            if (split := each.by_component) and each.flat[split.places[:, split.is_specific]].any():
                 return f"A component can be empty, and then nothing holds its {each.name}."
         return None
 

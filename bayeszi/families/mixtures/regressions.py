@@ -280,7 +280,7 @@ def _spread_out(parameters: list[Parameter], sd: float) -> list[Parameter]:
     if own := mean.by_component:
         size, start = len(own.places), mean.start.copy()
         start[own.places[:, 0]] += (
-            own.is_own[0] * sd * special.ndtri((np.arange(size) + 0.5) / size)
+            own.is_specific[0] * sd * special.ndtri((np.arange(size) + 0.5) / size)
         )
         mean = replace(mean, start=start)
     return [mean, *others]

@@ -37,7 +37,7 @@ def with_a_component_away(ordered: Ordered, centre: Floats) -> Iterator[Floats]:
     if labels.size < 2:
         return
     has_coordinate = target.coordinates.has_coordinate
-    entries = labels.own_places(labels.parameters[0])[:, 0]
+    entries = labels.specific_places(labels.parameters[0])[:, 0]
     for axis in has_coordinate.cumsum()[entries[has_coordinate[entries]]] - 1:
         held = np.eye(target.size)[axis]
         step = _AWAY * math.sqrt(target.data.count) * np.linalg.norm(target.scale[axis]) * held
