@@ -28,10 +28,10 @@ from bayeszi.priors.typical_rows import typical_rows
 
 
 def coefficients(prefix: str, predictor: str, data: Observations, default: Default) -> Parameter:
-    """The parameter `{prefix}coef` with its default prior, for the design of `predictor`."""
+    """Build the parameter `{prefix}coef` for the design of `predictor`, with its default prior."""
     design = data.predictors[predictor]
     is_discrete, constant = design.is_discrete, _constant(design)
-    # One column makes way for the constant, which leaves the slopes of a design with an intercept.
+    # Swapping one column for the constant gives an equivalent design that has an intercept.
     in_constant = np.flatnonzero(constant)
     replaced = in_constant[np.argsort(is_discrete[in_constant], kind="stable")][:1]
     is_slope = ~np.isin(np.arange(constant.size), replaced)
@@ -81,7 +81,10 @@ def coefficients(prefix: str, predictor: str, data: Observations, default: Defau
 
 
 def _constant(design: Design) -> Floats:
-    """The coefficients that give 1 in every row, as g's do in `0 + g`, or zeros if none do."""
+    """Find the coefficients that give 1 in every row, as those of g do in `0 + g`.
+
+    They are all 0 if the design cannot express a constant.
+    """
     constant, is_discrete = np.zeros(len(design.names)), design.is_discrete
     if design.has_intercept:
         constant[0] = 1.0
@@ -99,7 +102,10 @@ def _constant(design: Design) -> Floats:
 def _slopes_root(
     columns: Floats, means: Floats, shares: Floats, cell_effects: Floats, default: Default
 ) -> Floats:
-    """Give a root of the slopes' precision. The factors' columns come first in `columns`."""
+    """Give a matrix R such that R'R is the prior precision of the slopes.
+
+    The factors' columns come first in `columns`. `shares` are the rows' weights, and sum to 1.
+    """
     root, count = np.eye(means.size), cell_effects.shape[1]
     if count < means.size:
         root = triangular_factor(columns, means, shares)
@@ -113,9 +119,9 @@ def _slopes_root(
 
 
 def _cell_effects(design: Design, is_slope: Mask) -> Floats:
-    """For each cell of each term of factors, the coefficients that raise that cell alone.
+    """Give, for each cell of each term of factors, the coefficients that raise that cell alone.
 
-    They raise it by the root of 1/2, so that two independent cells differ with an sd of 1.
+    They raise it by sqrt(1 / 2), so that two independent cells differ with an sd of 1.
     """
     blocks = [np.zeros((0, is_slope.size))]
     for term in dict.fromkeys(filter(None, design.factors)):

@@ -1,10 +1,12 @@
-"""The covariances of a mixture's columns, and their inverse Wishart prior.
+"""The covariance matrices of a mixture of several responses, and their inverse Wishart prior.
 
-They are reported as sds and correlations. Likelihoods and samplers take them as a chain of
-regressions, in which column j is normal about a[j] + sum over m < j of b[j, m] y[m], with sd s[j].
-Any such numbers make a valid matrix. Slopes take the places of the correlations, column by column.
+A matrix is reported as the sds and correlations of the response's columns. Likelihoods and samplers
+take it instead as a chain of regressions, each of one column on those before it:
 
-`xp` is NumPy or `pytensor.tensor`.
+    y[j] ~ normal(a[j] + sum over m < j of b[j, m] y[m], s[j])
+
+Any intercepts a, slopes b and positive residual sds s make a valid matrix. The slopes take the
+places of the correlations, column by column. `xp` is NumPy or `pytensor.tensor`.
 """
 
 import math
@@ -23,9 +25,12 @@ MU, SIGMA, COR = "mu", "sigma", "cor"
 
 
 class Columns(NamedTuple):
+    """The shape of a mixture's covariance matrices, with conversions between their two forms."""
+
     width: int
+    """The number of columns of the response."""
     matrices: int
-    """One for each component, or one for all."""
+    """The number of matrices: one for each component, or one that all components share."""
 
     @property
     def pairs(self) -> tuple[Integers, Integers]:
@@ -34,14 +39,15 @@ class Columns(NamedTuple):
 
     @property
     def slopes(self) -> tuple[Integers, Integers]:
-        """The j and m of each slope."""
+        """The j and the m of each slope b[j, m]."""
         return np.tril_indices(self.width, -1)
 
     def by_matrix(self, entries: Tensor) -> Tensor:
+        """Split the last axis in two, so that each matrix has a row."""
         return entries.reshape((*tuple(entries.shape)[:-1], self.matrices, -1))
 
     def regressions(self, parts: Parts, xp: Any = np) -> dict[str, Tensor]:
-        """a, log s and b, under the names of the means, sds and correlations that give them."""
+        """Convert the means, sds and correlations to a, log s and b, under the same three names."""
         sds, (later, earlier) = self.by_matrix(parts[SIGMA]), self.slopes
         inverse = self._inverse_root(parts[COR], xp) / sds[..., None, :]
         diagonal = inverse[..., np.arange(self.width), np.arange(self.width)]
@@ -51,7 +57,7 @@ class Columns(NamedTuple):
         return dict(zip((MU, SIGMA, COR), map(_end_to_end, found), strict=True))
 
     def roots(self, conditional_sds: Floats, slopes: Floats) -> Floats:
-        """The Cholesky factors of the covariances, from s and b."""
+        """Give the Cholesky factor of each covariance matrix, from s and b."""
         root = np.eye(self.width) * self.by_matrix(conditional_sds)[..., None]
         lower = np.zeros_like(root)
         lower[..., *self.slopes] = self.by_matrix(slopes)
@@ -60,20 +66,20 @@ class Columns(NamedTuple):
         return root
 
     def moments(self, roots: Floats) -> tuple[Floats, Floats]:
-        """The sds and correlations."""
+        """Give the sds and the correlations, from the Cholesky factors."""
         sds, (earlier, later) = np.linalg.norm(roots, axis=-1), self.pairs
         unit = roots / sds[..., None]
         return _end_to_end(sds), _end_to_end((unit @ unit.mT)[..., earlier, later])
 
     def log_inflations(self, correlations: Tensor, xp: Any = np) -> Tensor:
-        """The log of each column's sd over its sd given all the others."""
+        """Give the log of the ratio of each column's sd to its sd given all the other columns."""
         return _end_to_end(xp.log((self._inverse_root(correlations, xp) ** 2).sum(axis=-2)) / 2)
 
     def _partials(self, correlations: Tensor, xp: Any) -> Tensor:
         return to_partials(self.by_matrix(correlations), self.width, xp)
 
     def _inverse_root(self, correlations: Tensor, xp: Any) -> Tensor:
-        """Of the correlations' Cholesky factor, by forward substitution."""
+        """Invert the Cholesky factor of each correlation matrix, by forward substitution."""
         root = cholesky_of_partials(self._partials(correlations, xp), self.width, xp)
         rows = list[Tensor]()
         for j, unit in enumerate(np.eye(self.width)):
@@ -83,23 +89,25 @@ class Columns(NamedTuple):
 
 
 class InverseWishart(NamedTuple):
-    """With a diagonal scale matrix, whose entries are `scales` squared.
+    """The inverse Wishart distribution with the scale matrix diag(scales^2).
 
-    Its density is that of the correlations times that of the sds given those (Barnard, McCulloch
-    and Meng 2000): the precision of each column given all the others is gamma.
+    Its density is that of the correlations times that of the sds given the correlations (Barnard,
+    McCulloch and Meng 2000). The second is simple, because the precision of each column given all
+    the others is gamma.
     """
 
     columns: Columns
     dofs: Floats
+    """The degrees of freedom, repeated for each sd of a matrix."""
     scales: Floats
-    """These two have an entry for each sd."""
+    """The scale of each sd."""
 
     @classmethod
     def of(cls, columns: Columns, priors: Sequence[Prior]) -> "InverseWishart":
         return cls(columns, *np.array([prior.arguments for prior in priors]).T)
 
     def log_density_of_correlations(self, correlations: Tensor, xp: Any = np) -> Tensor:
-        """Terms, one for each correlation, that add up to it."""
+        """Give a term for each correlation. They add up to the marginal log density of all."""
         columns, width = self.columns, self.columns.width
         dofs, partials = self.dofs[::width], columns._partials(correlations, xp)
         constant = width * special.gammaln(dofs / 2) - special.multigammaln(dofs / 2, width)
@@ -108,24 +116,29 @@ class InverseWishart(NamedTuple):
         return _end_to_end(rest - (dofs[:, None] + width + 1) / 2 * xp.log1p(-(partials**2)))
 
     def log_density_of_sds(self, sds: Tensor, log_inflations: Tensor, xp: Any = np) -> Tensor:
+        """Give each sd's log density given the correlations, which enter by `log_inflations`."""
         log_ratio = np.log(self.scales**2 / 2) + 2 * (log_inflations - xp.log(sds))
         constant = math.log(2) - special.gammaln(self.dofs / 2)
         return constant + self.dofs / 2 * log_ratio - xp.exp(log_ratio) - xp.log(sds)
 
     @property
     def conditional_dofs(self) -> Floats:
-        """scale^2 / s^2 is chi-squared with these. Given s, b[j, m] has sd s[j] / scale[m]."""
+        """The degrees of freedom with which scale[j]^2 / s[j]^2 is chi-squared.
+
+        Given s[j], the slope b[j, m] is normal about 0 with sd s[j] / scale[m].
+        """
         width = self.columns.width
         return np.asarray(self.dofs - width + 1 + np.arange(self.dofs.size) % width)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Sds and correlations, by Bartlett's decomposition."""
+        """Draw sds and correlations, by Bartlett's decomposition."""
         columns, (later, earlier) = self.columns, self.columns.slopes
         sds = self.scales / np.sqrt(rng.chisquare(self.conditional_dofs, (count, self.dofs.size)))
         spreads = columns.by_matrix(sds)[..., later] / columns.by_matrix(self.scales)[..., earlier]
         return columns.moments(columns.roots(sds, _end_to_end(rng.normal(0.0, spreads))))
 
     def draw_sds(self, log_inflations: Floats, rng: np.random.Generator) -> Floats:
+        """Draw sds given the correlations."""
         squares = rng.chisquare(self.dofs, log_inflations.shape)
         return np.asarray(self.scales * np.exp(log_inflations) / np.sqrt(squares))
 

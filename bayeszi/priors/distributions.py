@@ -24,7 +24,13 @@ _SHAPES: dict[int, Callable[[Floats, float], Floats | float]] = {
 
 
 class Form(NamedTuple):
-    """A log density: constant + shape(x) + log_power log x + log1m_power log(1 - x)."""
+    """A log density in the one form that compiled code evaluates.
+
+        constant + shape(z) + log_power log(x) + log1m_power log(1 - x)
+
+    Here z = (x - location) / scale, with log(x) in place of x for the lognormal. `shape` chooses
+    one of `_SHAPES`, and `dof` is the degrees of freedom of Student's t.
+    """
 
     constant: float = 0.0
     shape: int = NO_SHAPE
@@ -43,16 +49,19 @@ class Form(NamedTuple):
 
 @dataclass(frozen=True)
 class Distribution:
+    """A kind of prior, such as the normal, without values for its arguments."""
+
     arguments: tuple[str, ...]
     support: Interval | None
-    """None if the arguments are its bounds."""
+    """The values that it can take, or None if its arguments are its bounds."""
     form: Callable[..., Form]
+    """A function from the arguments to the log density."""
     scipy: Callable[..., Any] | None = None
-    """Given `scipy.stats` and the arguments, a frozen distribution."""
+    """A function from `scipy.stats` and the arguments to a frozen distribution."""
     pymc: tuple[str, ...] = ()
-    """PyMC's class, then its names for the arguments."""
+    """The name of PyMC's class, and then PyMC's names for the arguments."""
     cdf: Callable[..., Floats] | None = None
-    """Given numbers within the support, and then the arguments."""
+    """A function of x and the arguments. Checking a fit with it spares importing `scipy.stats`."""
 
 
 def _log_gauss(sd: float) -> float:
@@ -145,25 +154,28 @@ DISTRIBUTIONS = {
         ("Uniform", "lower", "upper"),
         lambda x, low, high: (x - low) / (high - low),
     ),
-    # Held one component at a time; the vector adds log Gamma(sum of concentrations).
+    # Each share holds one concentration. `Simplex` adds log Gamma(sum of concentrations).
     "dirichlet": Distribution(
         ("concentration",), SIMPLEX, lambda a: Form(-lgamma(a), log_power=a - 1)
     ),
-    # Of a whole correlation matrix: see `correlations`.
+    # The density of a whole correlation matrix is left to the transform `Correlations`.
     "lkj": Distribution(("eta",), CORRELATION, lambda eta: Form()),
-    # Of a whole covariance matrix, held by its sds: see `columns`.
+    # The sds of a covariance matrix hold this prior. `column_covariances` has its density.
     "inv_wishart": Distribution(("df", "scale"), POSITIVE, lambda df, scale: Form()),
-    # A correlation in such a matrix. Users cannot ask for it.
+    # This marks a correlation in such a matrix. Users cannot ask for it.
     "implied": Distribution((), CORRELATION, Form),
     "flat": Distribution((), REAL, Form, pymc=("Flat",)),
-    # An effect of a penalised term: normal about 0, with the term's sd. Users cannot ask for it.
+    # This marks an effect of a penalised term, as `Population` describes. Users cannot ask for it.
     "population": Distribution((), REAL, lambda: Form(_log_gauss(1.0))),
     "constant": Distribution(("value",), REAL, lambda value: Form()),
 }
 
 
 class Tilt(NamedTuple):
-    """Puts a prior on its number divided by unit^(high - by), where `by` is another parameter."""
+    """A mark that a prior is on x / unit^(high - by), and not on x itself.
+
+    `by` names another parameter, and `high` is its upper bound. See `transforms.shear`.
+    """
 
     by: str
     log_unit: float
@@ -171,21 +183,22 @@ class Tilt(NamedTuple):
 
 @dataclass(frozen=True)
 class Prior:
-    """The prior of one number. It is cut off, and rescaled, where its parameter cannot go."""
+    """The prior of one number. Where it exceeds its parameter's domain, it is truncated."""
 
     name: str
     arguments: tuple[float, ...] = ()
     at_centre: bool = False
-    """For an intercept: the prior is on the linear predictor at the predictors' means."""
+    """Whether an intercept's prior is on the linear predictor at the predictors' means."""
     tilt: Tilt | None = None
     is_joint: bool = False
-    """For a default of a coefficient: it is one link in the chain of a `JointNormal`."""
+    """Whether it is one of the conditional normals that make up a `JointNormal`."""
 
     def __str__(self) -> str:
         text = self.written("{:.4g}")
         return f"{text} at the predictors' means" if self.at_centre else text
 
     def written(self, number: str = "{!r}") -> str:
+        """Write it as a user would, with each argument in the format `number`."""
         arguments = ", ".join(number.format(float(x)) for x in self.arguments)
         return f"{self.name}({arguments})" if arguments else self.name
 
@@ -207,21 +220,24 @@ class Prior:
 
     @property
     def is_symmetric(self) -> bool:
-        """About 0."""
+        """Whether it is symmetric about 0."""
         if self.name == "uniform" or self.is_fixed:
             return not sum(self.arguments)
         return self.support == REAL and not self.distribution.form(*self.arguments).location
 
     def is_truncated(self, domain: Interval) -> bool:
+        """Say whether it has mass outside the domain, which must then be cut off."""
         return self.distribution.scipy is not None and not domain.covers(self.support)
 
     def form(self, domain: Interval) -> Form:
+        """Give its log density for compiled code, normalised over the domain."""
         form = self.distribution.form(*self.arguments)
         if self.is_truncated(domain):
             return form._replace(constant=form.constant - log(self.mass(domain)))
         return form
 
     def mass(self, domain: Interval) -> float:
+        """Give the probability of the domain before any truncation."""
         return float(-np.diff(self._frozen().sf(domain.bounds))[0])
 
     def cdf(self, x: float, domain: Interval) -> float:
@@ -232,6 +248,7 @@ class Prior:
         return float((at - below) / (above - below))
 
     def log_density(self, values: Floats, domain: Interval) -> Floats:
+        """Give the log density by SciPy. It is 0 for flat, constant and multivariate priors."""
         if self.distribution.scipy is None:
             return np.zeros_like(values)
         return np.asarray(self._frozen().logpdf(values)) - log(self.mass(domain))
@@ -242,6 +259,7 @@ class Prior:
         return self.quantiles(domain, rng.random(count))
 
     def quantiles(self, domain: Interval, levels: Any) -> Floats:
+        """Give the quantiles of the prior, once it is truncated to the domain."""
         frozen = self._frozen()
         above_low, above_high = frozen.sf(domain.bounds)
         return np.asarray(frozen.isf(above_low + (above_high - above_low) * np.asarray(levels)))
@@ -258,7 +276,7 @@ def normal(mean: float, sd: float, *, at_centre: bool = False) -> Prior:
 
 
 def uniform(domain: Interval) -> Prior:
-    """Over a finite domain, in the form that Gibbs samplers know to be conjugate."""
+    """Give the uniform prior on a finite domain, as a beta or Dirichlet where Gibbs can use one."""
     conjugate = {UNIT: Prior("beta", (1.0, 1.0)), SIMPLEX: Prior("dirichlet", (1.0,))}
     return conjugate.get(domain) or Prior("uniform", domain.bounds)
 

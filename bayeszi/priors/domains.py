@@ -35,6 +35,7 @@ class Interval:
 
     @property
     def phrase(self) -> str:
+        """The words that complete "x must be ..." in a message."""
         if self.is_finite:
             return f"between {self.low:g} and {self.high:g}"
         return "finite" if self == REAL else "positive"
@@ -55,6 +56,7 @@ class Interval:
         return xp.log(values - low) - xp.log(high - values)
 
     def unlink(self, linked: Tensor, xp: Any = np) -> Floats:
+        """Invert `link`. `xp` is NumPy or `pytensor.tensor`."""
         if not self.is_finite:
             with np.errstate(over="ignore"):
                 return linked if self == REAL else xp.exp(linked)
@@ -63,7 +65,7 @@ class Interval:
 
 
 class _Simplex(Interval):
-    """Shares that sum to 1. Likelihoods take their logs."""
+    """The domain of shares that sum to 1, whose link is the log."""
 
     def link(self, values: Tensor, xp: Any = np) -> Floats:
         return POSITIVE.link(values, xp)

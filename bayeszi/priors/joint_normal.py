@@ -10,22 +10,26 @@ from bayeszi.data.designs.rank import upper_triangle
 
 @dataclass(frozen=True, eq=False)
 class JointNormal:
-    """Makes `root @ (coefficients - mean)` standard normal. An intercept has its own prior."""
+    """The normal prior under which `root @ (coefficients - mean)` is standard normal.
+
+    It does not cover an intercept, which has a separate prior. The fields after `mean` serve only
+    to describe it in words.
+    """
 
     root: Floats
     mean: Floats
     level_sd: float | None
-    """Of the difference between two levels, if there are factors. It is kept for printing."""
+    """The sd of the difference between two levels, if there are factors."""
     slope_sd: float | None
-    """Per sd of a numeric column, if there are any."""
+    """The sd of a slope per sd of its numeric column, if there are such columns."""
     outliers: int
     """How many observations were left out of the means and sds of the columns."""
 
     def conditionals(self, order: Integers) -> tuple[Floats, Floats]:
-        """Take each of these coefficients given those after it in `order`, and all not in it.
+        """Give the prior of each coefficient in `order`, given those after it and all not in it.
 
-        Returns a row and an sd for each. The row has 1 for its own coefficient, and
-        `row @ (coefficients - mean)` is normal about 0 with that sd, independently of the others.
+        Returns a row and an sd for each. The row has 1 at that coefficient, and `row @
+        (coefficients - mean)` is normal about 0 with that sd, independently of the others.
         """
         others = np.setdiff1d(np.arange(self.mean.size), order, assume_unique=True)
         columns = np.r_[order, others]

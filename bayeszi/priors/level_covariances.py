@@ -36,13 +36,13 @@ class PrecisionContext(NamedTuple):
     """What a compiled covariance is given, and the two arrays that it fills."""
 
     theta: Floats
-    """On the link scales of the parameters' domains."""
+    """The covariance's parameters, on the link scales of their domains."""
     table: Floats
-    """Its `LevelCovariance.table`."""
+    """The numbers that `LevelCovariance.table` gave."""
     precision: Floats
     """Row 0 is for the elements of R, and row 1 + k for their derivatives in theta[k]."""
     log_determinant: Floats
-    """Likewise for log det R."""
+    """Entry 0 is for log det R, and entry 1 + k for its derivative in theta[k]."""
 
 
 class LevelCovariance(ABC):
@@ -50,9 +50,9 @@ class LevelCovariance(ABC):
 
     parameters: ClassVar[tuple[LevelParameter, ...]] = ()
     compiled: ClassVar[Callable[[PrecisionContext], None] | None] = None
-    """For numba: R, log det R and their gradients. A K without parameters needs none."""
+    """A static function for numba that fills a `PrecisionContext`. Only parameters call for one."""
     levels: int
-    """How many there are. Those that no row uses count too."""
+    """The number of levels, including those that no row uses."""
 
     @abstractmethod
     def pattern(self) -> tuple[Integers, Integers]:
@@ -89,7 +89,7 @@ class LevelCovariance(ABC):
         return bool(self.pattern()[0].size)
 
     def draw_unseen(self, theta: Theta, fitted: Floats, z: Floats) -> Floats:
-        """Turn standard normal draws into effects of further levels, given the `fitted` ones.
+        """Turn standard normal draws into effects of new levels, given the `fitted` ones.
 
         All have levels along the last axis, and are in units in which S is the identity.
         """

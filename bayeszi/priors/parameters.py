@@ -35,15 +35,16 @@ class Parameter:
     information: float | Floats
     """Roughly what one observation adds to the curvature on the link scale."""
     dim: str | None = None
+    """The name of the dimension along which `coords` label its entries. A number has none."""
     coords: tuple[Any, ...] = ()
     predictor: str | None = None
-    """For coefficients: the parameter of the distribution that they predict."""
+    """If it holds coefficients, the parameter of the distribution that they predict."""
     means: Floats | None = None
-    """For coefficients that begin with an intercept: each column's mean, and 0 for that."""
+    """If its coefficients begin with an intercept, the mean of each column, with 0 for that."""
     joint: JointNormal | None = None
-    """For coefficients: the default prior of each of their `vectors`."""
+    """If it holds coefficients, the default prior of each of their `vectors`."""
     by_component: ByComponent | None = None
-    """In a mixture: which entries each component uses."""
+    """In a mixture, the entries that each component uses."""
     transform: Transform = field(default_factory=Intervals)
     """Its constraint, with the map from unconstrained coordinates and the priors that suit it."""
 
@@ -62,22 +63,25 @@ class Parameter:
 
     @cached_property
     def supports(self) -> list[Interval]:
+        """For each entry, the values that both the domain and its prior allow."""
         return [self.domain & prior.support for prior in self.priors]
 
     @cached_property
     def free(self) -> Mask:
+        """For each entry, whether it is estimated, and not fixed by a constant prior."""
         return np.array([not prior.is_fixed for prior in self.priors])
 
     @cached_property
     def vectors(self) -> Integers:
-        """The entries of each coefficient vector: one, unless components have their own."""
+        """The entries of each vector of coefficients. A mixture has a row for each component."""
         return np.arange(self.size)[None] if self.by_component is None else self.by_component.places
 
     @cached_property
     def centring(self) -> Floats:
-        """For each of `vectors`, what its intercept gains per unit of each entry by centring.
+        """The means by which the columns of the design are centred, in a row for each vector.
 
-        Only a free, unbounded intercept can absorb the centring of the other columns.
+        Centring adds `row @ values` to that vector's intercept. Only a free and unbounded intercept
+        under the default transform can absorb this, so the row is otherwise 0.
         """
         result = np.zeros((len(self.vectors), self.size))
         if self.means is None or not isinstance(self.transform, Intervals):
@@ -102,10 +106,11 @@ class Parameter:
 
     @cached_property
     def _joint_defaults(self) -> tuple[Floats, Floats, Floats]:
-        """For each entry, a row, mean and sd: its joint default makes `row @ values` so normal.
+        """A row, a mean and an sd for each entry, such that `row @ values` has that normal prior.
 
-        What components share must not depend on any one of them. So it comes last in the chain,
-        and where components differ in which priors were given, it takes the average over them.
+        An entry that components share must not depend on any one of them. So it comes last in the
+        chain of conditionals. Where components differ in which priors were given, it takes the
+        average over them.
         """
         assert self.joint is not None
         rows, moments = np.zeros((self.size, self.size)), np.zeros((2, self.size))
@@ -122,7 +127,7 @@ class Parameter:
 
     @cached_property
     def _basis(self) -> Floats:
-        """`prior_basis`, but for the correlation between components."""
+        """The matrix `prior_basis`, before any correlation between components is applied."""
         has_joint = any(prior.is_joint for prior in self.priors)
         basis = self._joint_defaults[0].copy() if has_joint else np.eye(self.size)
         intercepts = self.vectors[:, 0]
@@ -132,7 +137,7 @@ class Parameter:
 
     @cached_property
     def prior_basis(self) -> Floats | None:
-        """The matrix P such that P x has the independent `priors`, unless x itself has."""
+        """The matrix P such that P x has the independent `priors`, or None if P is the identity."""
         if self.predictor is None:
             return None
         if self.by_component and self.has_correlated_contrasts:
@@ -141,7 +146,10 @@ class Parameter:
 
     @cached_property
     def centred_basis(self) -> Floats:
-        """Like `prior_basis`, for entries as samplers hold them: with intercepts at the centre."""
+        """The matrix of the priors for samplers, whose intercepts are at the predictors' means.
+
+        It leaves out the correlation between components, which is a later map of the coordinates.
+        """
         return np.asarray(self._basis - self._basis[:, self.vectors[:, 0]] @ self.centring)
 
     @cached_property
@@ -160,7 +168,7 @@ class Parameter:
         return np.asarray(-log_volume / self.size * self.free)
 
     def default_marginals(self) -> tuple[Floats, Floats]:
-        """The mean and sd of each entry under the defaults, with other free entries at 0."""
+        """Give each entry's mean and sd under the defaults, with the other free entries at 0."""
         means, sds = np.nan_to_num(self.constants), np.zeros(self.size)
         for i, prior in enumerate(self.priors):
             if prior.is_joint or prior.at_centre:
@@ -170,10 +178,12 @@ class Parameter:
 
     @cached_property
     def has_correlated_contrasts(self) -> bool:
+        """Whether it holds log odds of components whose priors correlate by 1/2."""
         return bool(self.by_component and self.by_component.correlates(self.priors))
 
     @property
     def flat(self) -> Mask:
+        """For each entry, whether its prior is flat."""
         return np.array([prior.is_flat for prior in self.priors])
 
     @property
@@ -182,7 +192,7 @@ class Parameter:
         return np.array([each.arguments[0] if each.is_fixed else np.nan for each in self.priors])
 
     def link(self, values: Floats) -> Floats:
-        """The scale on which likelihoods take a parameter: as it is, its log, or its log odds."""
+        """Put values on the scale that likelihoods take: as they are, as logs, or as log odds."""
         return self.domain.link(values)
 
     def unlink(self, linked: Floats) -> Floats:
@@ -191,7 +201,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Layout:
-    """Parameters in order. `values` everywhere is an array whose last axis follows `labels`."""
+    """A model's parameters in order.
+
+    Throughout the package, `values` is an array whose last axis follows `labels`.
+    """
 
     parameters: tuple[Parameter, ...]
 
@@ -205,11 +218,12 @@ class Layout:
         return next(each for each in self if each.name == name)
 
     def owner(self, key: object) -> Parameter | None:
-        """The parameter that a user's key is for, whether it names all of it or one entry."""
+        """Find the parameter that a user's key refers to, as a whole or by one of its entries."""
         return next((each for each in self if each.name == str(key).partition("[")[0]), None)
 
     @cached_property
     def slices(self) -> dict[str, slice]:
+        """Where each parameter lies among the labels, by name."""
         ends = accumulate(each.size for each in self)
         return {p.name: slice(end - p.size, end) for p, end in zip(self, ends, strict=True)}
 
@@ -227,7 +241,10 @@ class Layout:
 
     @cached_property
     def transforms(self) -> list[Transform]:
-        """Each parameter's transform, bound to it and to this layout."""
+        """Each parameter's transform, bound to it and to this layout.
+
+        A wholly fixed parameter needs only its constants, so it gets the default transform.
+        """
         return [(p.transform if p.free.any() else Intervals()).bound(p, self) for p in self]
 
     @cached_property
@@ -238,7 +255,7 @@ class Layout:
 
     @cached_property
     def populations(self) -> list[tuple[Parameter, Population]]:
-        """The parameters that hold effects, which come last."""
+        """The parameters that hold effects, each with its population. They come last."""
         return [(each, each.population) for each in self if each.population]
 
     @property
@@ -259,20 +276,23 @@ class Layout:
         return np.concatenate([each.constants for each in self])
 
     def with_priors(self, priors: Mapping[str, tuple[Prior, ...]]) -> "Layout":
+        """Replace the priors of the named parameters, without checking them."""
         return Layout(tuple(p.with_priors(priors[p.name]) if p.name in priors else p for p in self))
 
     @property
     def priors(self) -> dict[str, Prior]:
+        """The prior of each entry, by label."""
         return {label: x for p in self for label, x in zip(p.labels, p.priors, strict=True)}
 
     def with_labelled_priors(self, priors: Mapping[str, Prior]) -> "Layout":
         return self.with_priors({p.name: tuple(priors[x] for x in p.labels) for p in self})
 
     def holding_at_zero(self, labels: Iterable[str]) -> "Layout":
+        """Fix the entries with these labels at 0."""
         return self.with_labelled_priors(self.priors | dict.fromkeys(labels, ZERO))
 
     def free_coefficients(self, predictor: str, columns: Integers | list[int]) -> list[str]:
-        """The labels of those that multiply these columns of a predictor's design."""
+        """Give the labels of the free coefficients of these columns of a predictor's design."""
         return [
             each.labels[entry]
             for each in self
@@ -282,10 +302,11 @@ class Layout:
         ]
 
     def split(self, values: Floats) -> dict[str, Floats]:
+        """Give a view of each parameter's values, by name."""
         return {name: values[..., place] for name, place in self.slices.items()}
 
     def joined(self, variables: Mapping[str, Floats]) -> Floats:
-        """Values from (chains, draws, ...) arrays by name. Wholly fixed parameters need none."""
+        """Join arrays of shape (chains, draws, ...) into values. Fixed parameters need no array."""
         values = np.tile(self.constants, (*next(iter(variables.values())).shape[:2], 1))
         for each in self:
             if each.free.any():
@@ -306,7 +327,10 @@ class Layout:
         return next((x.columns for x in self.transforms if isinstance(x, ColumnRegressions)), None)
 
     def read(self, given: Any, what: str, fallback: Floats | None = None) -> Floats:
-        """Values from a dict by name or label. What it leaves out comes from `fallback`."""
+        """Read values from a user's dict by name or label, and take the rest from `fallback`.
+
+        `what` names the dict in messages.
+        """
         if not isinstance(given, Mapping | pd.Series):
             raise BayesziError(
                 f"{what} must be a dict by parameter name ({listing(self.slices)}), not {given!r}."

@@ -13,7 +13,7 @@ _ONE_VALUE_EACH = ("constant", "dirichlet")
 
 
 def parse_prior(text: str, owner: str, size: int = 1) -> tuple[Prior, ...]:
-    """A prior for each of the `size` numbers in the parameter `owner`."""
+    """Read the text into a prior for each of the `size` entries of the parameter named `owner`."""
     match = _CALL.fullmatch(text) if isinstance(text, str) else None
     if match is None:
         raise BayesziError(
@@ -42,6 +42,7 @@ def parse_prior(text: str, owner: str, size: int = 1) -> tuple[Prior, ...]:
 
 
 def _number(word: str, role: str, subject: str) -> float:
+    """Read one argument of a prior. `role` is its name, and `subject` begins any message."""
     keyword, _, digits = word.rpartition("=")
     if keyword and keyword.strip() != role:
         raise BayesziError(f"{subject} has {keyword.strip()} in the place of {role}.")

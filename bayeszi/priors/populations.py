@@ -21,17 +21,28 @@ from bayeszi.priors.transforms.population import Covariance, Population
 from bayeszi.priors.typical_rows import typical_rows
 
 _STARTING_SD = 0.5
+"""Where a search for an sd starts, as a share of its prior's scale.
+
+Near 0 the gradient vanishes, and a large start leaves the effects almost unpenalised.
+"""
 _LKJ, _EFFECT = Prior("lkj", (2.0,)), Prior("population")
+"""LKJ(2) keeps correlations away from 1 and -1, at the price of a mild pull towards 0."""
 _Names = tuple[str, ...]
 
 
 def effect_name(prefix: str, kind: str) -> str:
+    """Name the parameter of a predictor's effects of one kind, as in `zero_group_effect`."""
     return f"{prefix}{kind}_effect"
 
 
 def penalised_parameters(
     prefix: str, coefficients: str, design: Design, data: Observations, default: Default
 ) -> Iterator[Parameter]:
+    """Give the parameters of a design's group terms, and then those of its smooths.
+
+    Each kind has sds, perhaps correlations and parameters of its levels' covariance, and last the
+    effects. `coefficients` names the parameter to whose linear predictor the effects add.
+    """
     for kind, unit in ((GROUP, "level"), (SMOOTH, "basis")):
         if not (terms := design.of_kind(kind)):
             continue
@@ -49,11 +60,15 @@ def penalised_parameters(
 
 
 def _alike(name: str, domain: Interval, prior: Prior, dim: str, coords: _Names) -> Parameter:
+    """Build a vector whose entries share one prior and start at 0 on the link scale."""
     return Parameter(name, domain, (prior,) * len(coords), np.zeros(len(coords)), 0.0, dim, coords)
 
 
 def _sds(stem: str, terms: tuple[PenalisedTerm, ...], data: Observations, unit: float) -> Parameter:
-    """A smooth's prior has a heavy tail, since a curve with many bends needs a large sd."""
+    """Build the sds of these terms, with priors that are scaled to their columns.
+
+    A smooth's prior has a heavy tail, since a wiggly curve needs a large sd.
+    """
     scales, priors = [], []
     for term in terms:
         if term.kind == SMOOTH:
@@ -69,7 +84,7 @@ def _sds(stem: str, terms: tuple[PenalisedTerm, ...], data: Observations, unit: 
 
 
 def _spread(column: Floats, data: Observations) -> float:
-    """A typical change in a column: the step between its two values, or else its sd."""
+    """Measure a typical change in a column: the step between its two values, or else its sd."""
     if has_two_values(column):
         return float(np.ptp(column) or abs(column[0]))
     is_typical = typical_rows(np.c_[np.ones(column.size), column], 1, data)

@@ -20,10 +20,14 @@ from bayeszi.priors.transforms.contract import Transform
 
 @dataclass(eq=False)
 class Bijection(transforms.Transform):
+    """A PyMC transform that is made of three functions of a value and the variable's inputs."""
+
     name: str
+    """PyMC adds this to the name of the unconstrained variable."""
     unconstrain: Callable[..., Tensor]
     constrain: Callable[..., Tensor]
     log_jacobian: Callable[..., Tensor]
+    """It gives a term for each entry. They add up to the log Jacobian of `constrain`."""
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self.unconstrain(value, *inputs)
@@ -36,6 +40,11 @@ class Bijection(transforms.Transform):
 
 
 def declare(transform: Transform, to_free: Any, start: Floats, *shifts: Tensor) -> Tensor:
+    """Add a parameter to the model in context, with its transform's `log_prior` and `draw`.
+
+    `to_free` is the PyMC transform by which it is sampled, and `start` holds its first values. If
+    the prior is tilted, a shift moves it.
+    """
     parameter = transform.parameter
 
     def log_density(values: Tensor, *shifts: Tensor) -> Tensor:
@@ -58,6 +67,7 @@ def declare(transform: Transform, to_free: Any, start: Floats, *shifts: Tensor) 
 
 
 def declare_alike(transform: Transform, *shifts: Tensor) -> Tensor:
+    """Add a parameter whose entries all have one prior, as a standard PyMC variable if possible."""
     parameter = transform.parameter
     prior, domain, support = parameter.priors[0], parameter.domain, parameter.supports[0]
     if prior.is_truncated(domain):
@@ -73,7 +83,7 @@ def declare_alike(transform: Transform, *shifts: Tensor) -> Tensor:
 
 
 def _distribution(priors: list[Prior], domain: Interval) -> tuple[Any, dict[str, Any]]:
-    """PyMC's class and arguments for priors of one kind, before any truncation."""
+    """Give PyMC's class and its arguments for priors of one kind, before any truncation."""
     if priors[0].is_flat:
         return (pm.Flat if domain == REAL else pm.HalfFlat), {}
     kind, *names = priors[0].distribution.pymc
@@ -94,7 +104,7 @@ def _log_density(priors: list[Prior], domain: Interval, values: Tensor) -> Tenso
 
 
 def log_densities(parameter: Parameter, values: Tensor) -> Tensor:
-    """Give each entry's log density under its own prior. Priors of one kind share a graph."""
+    """Give each entry's log density under its prior. Priors of one kind share a graph."""
     priors, domain = parameter.priors, parameter.domain
     kinds, terms = defaultdict(list), pt.zeros_like(values)
     for i, prior in enumerate(priors):
@@ -109,8 +119,20 @@ def log_densities(parameter: Parameter, values: Tensor) -> Tensor:
 
 @dataclass(eq=False)
 class Whitened(transforms.Transform):
+    """The PyMC transform of a vector of coefficients, or of entries with differing priors.
+
+    The variable holds all entries in the data's units, fixed ones too, as `Fit.idata` does. PyMC
+    would draw from the prior any variable that it did not find there. Samplers see only
+
+        z = root (u - origin)
+
+    where u holds the coordinates that `Intervals` gives the free entries. The root comes from the
+    QR decomposition of the design, so that units and collinearity do not slow sampling.
+    """
+
     parameter: Parameter
     bounded: list[tuple[Interval, Integers]]
+    """Each support other than the real line, with the free entries that have it."""
     origin: Floats
     root: Floats
 
@@ -143,6 +165,7 @@ class Whitened(transforms.Transform):
         return terms
 
     def _coordinates(self, z: Tensor) -> Tensor:
+        """Give all entries: u for the free ones, and their constants for the fixed ones."""
         u, parameter = self.origin + z @ np.linalg.inv(self.root).T, self.parameter
         if parameter.free.all():
             return u

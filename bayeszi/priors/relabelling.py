@@ -1,9 +1,9 @@
-"""The labels of mixture components.
+"""Put the components of a mixture in order, which undoes label switching.
 
 Components are exchangeable when their priors and fixed values are all the same. The posterior is
 then the same under any permutation of them, and it is enough to know it where they are in order.
 
-An *order* holds, for each new label, the old one.
+An *order* is a permutation that holds, for each new label, the old one.
 """
 
 import math
@@ -22,32 +22,40 @@ from bayeszi.priors.domains import SIMPLEX
 from bayeszi.priors.parameters import Layout, Parameter
 
 _MIXES = 60
+"""How many random combinations of several responses are tried as keys.
+
+More are likelier to include one that separates all clusters, but each costs a sort of the draws.
+"""
 _CLEAR = 10.0
-"""A gap of this many of its sds, on which no other key could improve."""
+"""The gap between components, in sds of that gap, at which the search for a better key stops.
+
+Draws almost never cross so wide a gap, so a wider one would gain nothing.
+"""
 
 
 class Key(NamedTuple):
-    """A number for each component, by which to sort them."""
+    """A linear function of a component's parameters, by which components are sorted."""
 
     places: Integers
-    """Among the labels, shaped (components, terms)."""
+    """The places of its terms among the labels, shaped (components, terms)."""
     coefficients: Floats
 
     def of(self, values: Floats) -> Floats:
+        """Evaluate the key for each component."""
         return np.asarray(values[..., self.places] @ self.coefficients)
 
 
 @dataclass(frozen=True)
 class Relabelling:
-    """For a model without components, every operation leaves the values alone."""
+    """The symmetries of a layout's components. Without components, it leaves values alone."""
 
     layout: Layout
     preferred: int = 0
-    """Which of the possible keys to sort by. The first is the one by which users get them."""
+    """Which candidate key to sort by. Users get their components in the order of the first."""
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        """Those in which components differ: the base's in their order, then constant weights."""
+        """The parameters that are divided among components: the base's, then constant weights."""
         found = [p for p in self.layout if p.by_component and not p.by_component.are_contrasts]
         return sorted(found, key=lambda each: each.domain == SIMPLEX)
 
@@ -60,14 +68,14 @@ class Relabelling:
         return sum(self.layout.free[places].any(axis=0).sum() for places in blocks) <= 1
 
     def specific_places(self, parameter: Parameter) -> Integers:
-        """Among the labels, for each component, of the terms that are not shared."""
+        """Give the places among the labels of the entries that are not shared, by component."""
         assert parameter.by_component is not None
         entries = parameter.by_component.places[:, parameter.by_component.is_specific]
         return entries + self.layout.slices[parameter.name].start
 
     @cached_property
     def component_places(self) -> Integers:
-        """For each component, the labels of what it does not share, apart from its weight."""
+        """For each component, the places of all that it does not share, apart from its weight."""
         return np.hstack([self.specific_places(p) for p in self.parameters if p.domain != SIMPLEX])
 
     @cached_property
@@ -82,6 +90,7 @@ class Relabelling:
 
     @property
     def size(self) -> int:
+        """The number of components, which is 0 outside a mixture."""
         return len(self._places)
 
     @cached_property
@@ -104,9 +113,10 @@ class Relabelling:
 
     @cached_property
     def _candidates(self) -> list[Key]:
-        """Each parameter's predictor at the predictors' means, and then its terms one by one.
+        """The possible keys: each predictor at the predictors' means, and then its single terms.
 
-        Clusters can tie in every column by itself, so fixed mixes of their columns follow.
+        Clusters of several responses can tie in every single column, so fixed random combinations
+        of the columns follow.
         """
         keys = []
         for each in self.parameters:
@@ -123,7 +133,7 @@ class Relabelling:
 
     @cached_property
     def keys(self) -> list[Key]:
-        """For each class: the preferred key, or if that is fixed, the next."""
+        """The key of each class: the preferred one, or the next that is not wholly fixed."""
         ranked = self._candidates[self.preferred :] + self._candidates[: self.preferred]
         found = []
         for members in self.classes:
@@ -132,7 +142,7 @@ class Relabelling:
         return found
 
     def clearest(self, values: Floats) -> "Relabelling":
-        """With the key that holds the components furthest apart in these draws."""
+        """Prefer the key that holds the components furthest apart in these draws."""
         if self.has_natural_order or not self.classes:
             return self
 
@@ -149,14 +159,14 @@ class Relabelling:
         return replace(self, preferred=int(np.argmax(found)))
 
     def order(self, values: Floats) -> Integers:
-        """That which sorts them."""
+        """Give the order that sorts each row of values."""
         result = np.tile(np.arange(self.size), (*values.shape[:-1], 1))
         for members, key in zip(self.classes, self.keys, strict=True):
             result[..., members] = np.take(members, key.of(values).argsort(axis=-1, kind="stable"))
         return result
 
     def permuted(self, values: Floats, order: Integers) -> Floats:
-        """`order` is one for all rows of values, or one for each."""
+        """Relabel the components, by one order for all rows of values or by one for each."""
         result = values.copy()
         order = np.broadcast_to(order, (*values.shape[:-1], self.size))[..., None]
         result[..., self._places] = np.take_along_axis(values[..., self._places], order, axis=-2)
@@ -167,22 +177,25 @@ class Relabelling:
         return result
 
     def sorted(self, values: Floats) -> Floats:
+        """Relabel each row of values so that its exchangeable components are in order."""
         return self.permuted(values, self.order(values)) if self.classes else values
 
     def is_sorted(self, values: Floats) -> Mask:
+        """Say which rows of values have their exchangeable components in order."""
         result = np.ones(values.shape[:-1], bool)
         for key in self.keys:
             result &= np.all(np.diff(key.of(values)) >= 0, axis=-1)
         return result
 
     def random_orders(self, count: int, rng: np.random.Generator) -> Integers:
+        """Draw orders that permute only exchangeable components."""
         result = np.tile(np.arange(self.size), (count, 1))
         for members in self.classes:
             result[:, members] = rng.permuted(result[:, members], axis=1)
         return result
 
     def swaps(self) -> Iterator[Integers]:
-        """The orders that exchange two distinct components."""
+        """Give each order that swaps two components that are not exchangeable."""
         for pair in combinations(range(self.size), 2):
             if not any(set(pair) <= set(members) for members in self.classes):
                 order = np.arange(self.size)

@@ -10,7 +10,10 @@ PriorSpec = Mapping[str, str] | str | None
 
 
 def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
-    """A key names a parameter, a term in all components, or one entry. The narrower wins."""
+    """Replace defaults by the priors that a user gave, and check that they suit their parameters.
+
+    A key names a parameter, a term in all components, or one entry. The narrower key wins.
+    """
     if given is None:
         return defaults
     if isinstance(given, str) and given.strip() == "flat":
@@ -49,7 +52,7 @@ def resolve_priors(defaults: Layout, given: PriorSpec) -> Layout:
 
 
 def _terms(parameter: Parameter) -> dict[str, list[int]]:
-    """In a mixture, `coef[x]` stands for that coefficient in every component."""
+    """Give the entries of keys such as `coef[x]`, which in a mixture cover every component."""
     if (split := parameter.by_component) is None:
         return {}
     places = (sorted(set(column)) for column in split.places.T.tolist())
@@ -57,7 +60,7 @@ def _terms(parameter: Parameter) -> dict[str, list[int]]:
 
 
 def matching_label(key: object, labels: Collection[str]) -> str | None:
-    """The label that a user means, however it is spaced and quoted."""
+    """Find the one label that a user's key means, however it is spaced and quoted."""
     matches = [x for x in labels if x == key] or [x for x in labels if _bare(x) == _bare(str(key))]
     return matches[0] if len(matches) == 1 else None
 

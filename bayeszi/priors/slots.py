@@ -11,9 +11,10 @@ from bayeszi.runtime.jit import routine
 from bayeszi.runtime.records import record_type, records
 
 FIXED = -1
+"""The coordinate of an entry that has none."""
 SLOT = record_type(
     coordinate=int,  # its place in a point, or FIXED
-    fixed=float,  # if so, its value on the link scale
+    fixed=float,  # its value on the link scale, if it is fixed
     low=float,  # the bounds of its prior's support
     high=float,
     domain_low=float,  # the bounds of its parameter's domain
@@ -31,6 +32,7 @@ def flat_slots(support: Interval) -> Records:
 
 @routine
 def log_expit(u: float) -> float:
+    """Give log(1 / (1 + e^-u)) without overflow."""
     return (u if u < 0.0 else 0.0) - math.log1p(math.exp(-abs(u)))
 
 

@@ -4,8 +4,9 @@ One mistyped value can raise a column's sd a thousandfold, and a prior per sd wo
 slope that all other rows show. So rows far from the rest are left out of the scaling, though never
 of the likelihood. Distance is Mahalanobis's, which no linear change of the columns alters.
 
-First go the rows that a gap parts from the rest, such as a missing code that was read as a number.
-Several of those hide one another from a plain distance. Then long tails are trimmed.
+The first step removes rows that a gap separates from the rest, such as those in which a code for
+missing was read as a number. Several such rows inflate the covariance so much that a plain distance
+would miss them. The second step trims long tails.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,23 @@ from bayeszi.data.designs.rank import BATCH_ROWS, RANK_TOLERANCE, triangular_fac
 from bayeszi.data.sample import Observations
 
 _FAR, _FAR_PER_COLUMN = 36.0, 3.0
-"""A squared distance of six sds, plus room for each further column. Normal rows never reach it."""
+"""The squared distance at which a row is far, and what each additional column adds to that.
+
+It is six sds, which normal rows do not reach. A lower limit would catch milder errors, but would
+also change the priors of clean data.
+"""
 _LEAST_GROWTH = 0.5
-"""Far rows stay unless they raise a variance by this share, which those of a mild skew do not."""
+"""Far rows are kept unless they raise a variance by this share.
+
+The tail of a mildly skewed column then stays, and so do errors too small to distort a prior.
+"""
 _MOST_BEYOND_A_GAP = 0.2
-"""A larger share of the rows is a second group, and no mistake."""
+"""The largest share of rows that a gap can remove. More would be a second group, not errors."""
 _MOST_DIRECTIONS, _TURNS = 20, 4
-"""How many lines are searched for a gap, each by a sort, and how often each is turned."""
+"""How many directions are searched for a gap, and how often each is refined.
+
+More directions find more kinds of error in one table, but each costs a sort of the rows.
+"""
 
 
 class _Whitening(NamedTuple):
@@ -33,7 +44,7 @@ class _Whitening(NamedTuple):
     origin: Floats
     axes: Floats
     unseen: Floats
-    """Like `axes`, for the directions in which those rows do not vary."""
+    """The directions in which those rows do not vary, as columns like those of `axes`."""
 
     @classmethod
     def of(cls, columns: Floats, shares: Floats) -> "_Whitening":
@@ -58,16 +69,17 @@ class _Whitening(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Cloud:
-    """All rows, as seen from those that are kept, once the factors' means are taken out."""
+    """The distances of all rows from the rows that are kept, after adjusting for the factors."""
 
     columns: Floats
     numeric: int
+    """How many of the columns are numeric. They come last."""
     data: Observations
     kept: Mask
     whole: _Whitening
     factors: _Whitening
     distances: Floats
-    """Squared, of each row from the kept ones."""
+    """The squared Mahalanobis distance of each row from the kept rows."""
     leverages: Floats
 
     @classmethod
@@ -84,6 +96,7 @@ class _Cloud:
 
     @property
     def limit(self) -> float:
+        """The squared distance beyond which a row is far."""
         return _FAR + _FAR_PER_COLUMN * (self.numeric - 1)
 
     @property
@@ -93,6 +106,7 @@ class _Cloud:
 
     @property
     def has_every_slope(self) -> bool:
+        """Whether the kept rows can estimate the slope of every numeric column."""
         return self.whole.unseen.shape[1] == self.factors.unseen.shape[1]
 
     def projection(self, emphasis: Floats) -> Floats:
@@ -110,6 +124,7 @@ class _Cloud:
         return along
 
     def widened_by(self, rows: Mask) -> bool:
+        """Say whether these rows raise a variance enough to be worth leaving out."""
         return bool(self.data.weights @ (self.distances * rows) >= _LEAST_GROWTH * self.data.count)
 
 
@@ -126,7 +141,7 @@ def typical_rows(columns: Floats, numeric: int, data: Observations) -> Mask:
 
 
 def _cut_at_gaps(cloud: _Cloud) -> _Cloud:
-    """Look for gaps towards the farthest rows in turn, and then along the cloud's skew."""
+    """Remove rows beyond gaps, looking towards each far row in turn and then along the skew."""
     examined = ~cloud.kept
     for _ in range(_MOST_DIRECTIONS):
         row = int(np.argmax(cloud.distances * ~examined))
@@ -142,6 +157,7 @@ def _cut_at_gaps(cloud: _Cloud) -> _Cloud:
 
 
 def _within_gap(cloud: _Cloud, squares: Floats) -> _Cloud | None:
+    """Remove the rows beyond a gap in these squared projections, or give None if none can go."""
     smaller = (_without(cloud, rows) for rows in _beyond_gaps(squares * cloud.kept, cloud))
     return next((each for each in smaller if each.kept.sum() < cloud.kept.sum()), None)
 
@@ -149,8 +165,8 @@ def _within_gap(cloud: _Cloud, squares: Floats) -> _Cloud | None:
 def _beyond_gaps(squares: Floats, cloud: _Cloud) -> list[Mask]:
     """Give the rows beyond the innermost gap and beyond the outermost, if there are any.
 
-    The rest are measured by their fourth moment over their second, which is 3 variances for normal
-    rows. Unlike a variance it ignores zeros, as of the rows outside the group that has this slope.
+    The spread of the rows inside a gap is their fourth moment over their second, which for normal
+    rows is 3 variances. Unlike a variance, it ignores the zeros that an interaction's column has.
     """
     order = np.argsort(squares)
     squares, weights = squares[order], (cloud.data.weights * cloud.kept)[order]
@@ -174,9 +190,9 @@ def _without(cloud: _Cloud, rows: Mask) -> _Cloud:
 
 
 def _without_tails(first: _Cloud) -> Mask:
-    """Leave out far rows until none is. They return if the rest cannot do without them."""
+    """Leave out far rows until none is left, but keep those that the rest cannot do without."""
     cloud = first
-    # Over 1 - leverage, a distance is from the other rows alone.
+    # Dividing by 1 - leverage gives a row's distance from the other rows alone.
     while cloud.widened_by(
         far := cloud.kept & (cloud.distances > cloud.limit * (1 - cloud.leverages))
     ):

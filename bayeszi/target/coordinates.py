@@ -19,13 +19,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Coordinates:
+    """The maps between a layout's `values` and the `points` that samplers move.
+
+    A point has a coordinate for each free entry, except those that a constraint determines, such as
+    the last share of a simplex.
+    """
+
     layout: Layout
     quadratic: "Quadratic | None" = None
-    """What the coordinates of effects take their likelihood to be."""
+    """The approximation to the effects' log-likelihood that shapes their coordinates, if any."""
 
     @cached_property
     def effects(self) -> "EffectMap":
-        """For a layout with penalised terms. Others are spared the import of sparse matrices."""
+        """The map of the effects. Only models with penalised terms pay for its slow imports."""
         from bayeszi.target.effects.mapping import EffectMap
         from bayeszi.target.effects.quadratic import Quadratic
 
@@ -45,7 +51,7 @@ class Coordinates:
 
     @cached_property
     def has_coordinate(self) -> Mask:
-        """Among the labels."""
+        """For each label, whether it has a coordinate."""
         return np.concatenate([each.has_coordinate for each in self.layout.transforms])
 
     @cached_property
@@ -54,26 +60,29 @@ class Coordinates:
 
     @cached_property
     def labels(self) -> list[str]:
+        """The label of each coordinate."""
         return [self.layout.labels[i] for i in np.flatnonzero(self.has_coordinate)]
 
     def place(self, name: str) -> slice:
-        """Where a parameter's coordinates lie in a point."""
+        """Give the slice of a point that holds a parameter's coordinates."""
         entries = self.layout.slices[name]
         first = int(self.has_coordinate[: entries.start].sum())
         return slice(first, first + int(self.has_coordinate[entries].sum()))
 
     @cached_property
     def centres(self) -> Floats:
+        """For each label, what the likelihood subtracts from its column of the design."""
         return np.concatenate([each.centring[0] for each in self.layout])
 
     def values(self, points: Floats) -> Floats:
+        """Map points to reported values."""
         values = self._among_constants(points)
         for each in self.maps:
             each.constrain(values)
         return values
 
     def points(self, values: Floats) -> Floats:
-        """The inverse of `values`. A value outside its prior's support gives NaN."""
+        """Map reported values to points. A value outside its prior's support gives NaN."""
         values = np.array(values, dtype=float)
         with np.errstate(divide="ignore", invalid="ignore"):
             for each in reversed(self.maps):
@@ -81,19 +90,22 @@ class Coordinates:
         return np.ascontiguousarray(values[..., self.has_coordinate])
 
     def completed(self, given: Floats) -> Floats:
-        """All reported values, from those of the entries that have a coordinate."""
+        """Give all reported values, from the values of the entries that have a coordinate."""
         values = self._among_constants(given)
         for each in self.layout.transforms:
             each.complete(values)
         return values
 
     def log_jacobian(self, values: Floats) -> Floats:
-        """The log of the volume of reported values per volume of points."""
+        """Give the log Jacobian of the map from points to values, at these values."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.nan_to_num(np.sum([x.log_jacobian(values) for x in self.maps], axis=0))
 
     def reported_axes(self) -> Floats:
-        """Column j moves the point so as to add 1 to the jth parameter alone, if unbounded."""
+        """Give a matrix whose column j moves a point so that only reported value j changes.
+
+        For an unbounded value, the change is 1.
+        """
         axes, is_real = np.eye(len(self.supports)), np.array([x == REAL for x in self.supports])
         for each in self.layout:
             entries = self.layout.slices[each.name]
@@ -101,7 +113,7 @@ class Coordinates:
         return axes[self.has_coordinate][:, self.has_coordinate]
 
     def start(self) -> Floats:
-        """The family's plausible values, moved inside the support of their priors."""
+        """Give the point of the family's plausible values, moved inside the priors' supports."""
         point = np.concatenate([each.start() for each in self.layout.transforms])
         if not self.layout.shears:
             return point
@@ -111,7 +123,7 @@ class Coordinates:
         return self.points(values)
 
     def nearest(self, values: Floats) -> Floats:
-        """Like `points`, with the start standing in for values that the priors rule out."""
+        """Map values to points, and use the start for any coordinate that the priors rule out."""
         points = self.points(values)
         is_finite = np.isfinite(points)
         return points if is_finite.all() else np.where(is_finite, points, self.start())

@@ -17,26 +17,34 @@ from bayeszi.target.prior import PackedPrior, run_maps
 from bayeszi.target.units import add_unit_terms, unit_table
 
 BATCH = 32
+"""How many points are evaluated for each pass over the data.
+
+More points share the cost of reading a tile from memory, but their parameters must stay in cache.
+"""
 
 
 class Density(NamedTuple):
-    """A model's data, with scratch space. Each thread needs scratch space of its own."""
+    """A model's tables for compiled code, with scratch space that only one thread may use."""
 
     likelihood: PackedLikelihood
     prior: PackedPrior
     constant: float
+    """The part of the log density that depends on no parameter."""
     tiles: Floats
+    """The scratch space of the likelihood."""
     linked: Floats
+    """The linked parameters of each point in a batch. `d_linked` holds the gradient in them."""
     d_linked: Floats
     work: Workspace
     unit_table: Floats
     units_address: int
-    """0 without units, so that other models compile nothing for them."""
+    """The address of `add_unit_terms`, or 0 if there are no units, so that it is not compiled."""
     address: int = 0
-    """Of the machine code of `_evaluate`, which is compiled once for all samplers."""
+    """The address of `_evaluate`, which is compiled once for all samplers."""
 
     @classmethod
     def of(cls, likelihood: PackedLikelihood, prior: PackedPrior, constant: float) -> "Density":
+        """Allocate the scratch space, and compile or load the machine code."""
         tiles = aligned(scratch_rows(likelihood) * TILE_SIZE).reshape(-1, TILE_SIZE)
         points = 1 if prior.transport.covariances.size else BATCH  # a workspace holds one point
         linked, d_linked = np.empty((2, points, prior.slots.size))
@@ -59,6 +67,7 @@ def evaluate(
 def _evaluate(
     density: Density, points: Floats, values: Floats, gradients: Floats, with_gradient: bool
 ) -> None:
+    """Run the maps forwards, add the log-likelihood, and run them backwards with the prior."""
     prior, work, linked, d_linked = density.prior, density.work, density.linked, density.d_linked
     batch, likelihood = Batch(linked, values, d_linked, with_gradient), density.likelihood
     for i in range(values.size):
@@ -83,7 +92,10 @@ def evaluate_many(
     with_gradient: bool,
     monitor: Integers,
 ) -> None:
-    """Without gradient, `gradients` is only scratch space."""
+    """Evaluate any number of points in batches, reporting progress and stopping when told to.
+
+    If no gradient is wanted, `gradients` is scratch space for one batch.
+    """
     for start in range(0, values.size, len(density.linked)):
         if monitor[STOP]:
             return

@@ -1,4 +1,16 @@
-"""The compiled log-likelihood and its gradient, for any family's packed blocks."""
+"""The compiled log-likelihood and its gradient, for any family's packed blocks.
+
+Row i of a block, with the weight w[i], adds
+
+    w[i] log(sum over alternatives k of exp(sum over the terms t of k of f_t(eta[i])))
+
+An alternative is one way in which the row can have arisen, such as a component of a mixture. A term
+f_t is one of the family's kernels. Each of its arguments eta is a linear predictor: an intercept,
+plus products of designs with slopes, an offset and group effects.
+
+The gradient in an argument is w[i] times the alternative's posterior probability times the kernel's
+derivative. Rows are taken a tile at a time, so that intermediate results stay in cache.
+"""
 
 from typing import Any, NamedTuple
 
@@ -17,6 +29,7 @@ class Batch(NamedTuple):
     """Points at which to evaluate. Their log-likelihoods are added to `values`."""
 
     linked: Floats
+    """A row of linked parameters for each point. Their gradients are added to `d_linked`."""
     values: Floats
     d_linked: Floats
     with_gradient: bool
@@ -30,16 +43,22 @@ class Tile(NamedTuple):
     start: int
     weights: Floats
     scratch: Floats
+    """A row for each term, and from `packed.most_terms` on, a row for each alternative."""
 
 
 @spliced
 def tile_at(packed: PackedLikelihood, block: Any, start: int, scratch: Floats) -> Tile:
+    """Give the tile of a block that begins at row `start`."""
     weights = packed.numbers[block["weights"] + start :][: min(TILE, block["rows"] - start)]
     return Tile(packed, block, start, weights, scratch)
 
 
 @spliced
 def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) -> None:
+    """Add the log-likelihood at each point of a batch, reading each tile of data only once.
+
+    Blocks whose rows belong to units are left to `units.add_unit_terms`.
+    """
     for b in range(packed.blocks.size):
         block = packed.blocks[b]
         for start in range(0, block["rows"] if block["units"] == NONE else 0, TILE):
@@ -52,6 +71,10 @@ def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) 
 
 @spliced
 def evaluate_tile(tile: Tile, linked: Floats, with_gradient: bool) -> float:
+    """Give the log-likelihood of a tile's rows.
+
+    If there are several terms, each alternative's share of the weights stays in its scratch row.
+    """
     packed, block, _, weights, scratch = tile
     evaluate_alternatives(tile, linked, with_gradient)
     if block["end_term"] - block["first_term"] == 1:
@@ -61,6 +84,7 @@ def evaluate_tile(tile: Tile, linked: Floats, with_gradient: bool) -> float:
 
 @spliced
 def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> None:
+    """Run each term's kernel. If there are several, add them up in their alternatives' rows."""
     packed, block, start, weights, scratch = tile
     terms, rows = packed.terms[block["first_term"] : block["end_term"]], weights.size
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
@@ -90,6 +114,7 @@ def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> No
 def _predict(
     packed: PackedLikelihood, argument: Any, start: int, linked: Floats, eta: Floats
 ) -> None:
+    """Fill `eta` with an argument's linear predictor, for the rows from `start` on."""
     numbers, products, columns = packed.numbers, packed.products, packed.group_columns
     fill(eta, 0.0 if argument["intercept"] == NONE else linked[argument["intercept"]])
     for p in range(argument["first_product"], argument["end_product"]):
@@ -117,6 +142,11 @@ def _weighted_total(shares: Floats, derivatives: Floats) -> float:
 
 @spliced
 def add_gradient(tile: Tile, d_linked: Floats) -> None:
+    """Add the gradient of a tile that has just been evaluated, by the chain rule.
+
+    Arguments are taken last to first. One that repeats an earlier one passes its derivative to
+    that, so that their design is multiplied only once.
+    """
     packed, block, start, weights, scratch = tile
     numbers, products, columns = packed.numbers, packed.products, packed.group_columns
     terms, rows = packed.terms[block["first_term"] : block["end_term"]], weights.size
@@ -152,6 +182,7 @@ def add_gradient(tile: Tile, d_linked: Floats) -> None:
 
 @routine
 def _gather(eta: Floats, linked: Floats, places: Floats, basis: Floats, has_basis: bool) -> None:
+    """Add each row's group effect to `eta`, times its entry of `basis` if that is a slope."""
     for i in range(eta.size):
         eta[i] += linked[np.uint32(places[i])] * (basis[i] if has_basis else 1.0)
 
@@ -160,5 +191,6 @@ def _gather(eta: Floats, linked: Floats, places: Floats, basis: Floats, has_basi
 def _scatter(
     d_linked: Floats, d_eta: Floats, places: Floats, basis: Floats, has_basis: bool
 ) -> None:
+    """Add each row's derivative to that of its group effect, which is `_gather` in reverse."""
     for i in range(d_eta.size):
         d_linked[np.uint32(places[i])] += d_eta[i] * (basis[i] if has_basis else 1.0)

@@ -1,6 +1,7 @@
-"""Any family's blocks as tables of records that point into one array of numbers.
+"""Pack any family's blocks into tables of records that point into one array of numbers.
 
-So every model has the same type, and nothing is ever compiled for a particular one.
+Every model then has the same type for numba, so nothing is compiled for a particular one.
+`likelihood` explains blocks, alternatives, terms and arguments.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +21,8 @@ from bayeszi.runtime.shares import SPARE_ROWS
 NONE = -1
 
 
-# A field that names an array holds where that starts among the numbers, or NONE.
+# A field that names an array holds where that starts among the numbers, or NONE. A pair of fields
+# `first_x` and `end_x` holds a range of records in the table of x.
 _BLOCK = record_type(
     rows=int,
     stride=int,  # from one statistic of a term to the next
@@ -35,23 +37,27 @@ _BLOCK = record_type(
 )
 _TERM = record_type(kernel=int, alternative=int, statistics=int)
 _ARGUMENT = record_type(
-    term=int,  # within its block, which is also the tile that it has a lane in
-    lane=int,
-    varies=int,  # by row; otherwise it is the intercept alone
+    term=int,  # counted within its block, which also gives its row of scratch space
+    lane=int,  # where its values begin in that row
+    varies=int,  # whether it varies by row, or is the intercept alone
     same_as=int,  # an earlier argument of the block, whose values it copies
     intercept=int,  # its entry of `linked`, or NONE
     offset=int,
-    first_product=int,
+    first_product=int,  # its slopes, those that components share, and its splines
     end_product=int,
     first_column=int,  # its group terms, among the group columns
     end_column=int,
 )
 _PRODUCT = record_type(design=int, first_slope=int, slopes=int)
+"""A design matrix, and the run of slopes in `linked` by which it is multiplied."""
 _GROUP_COLUMN = record_type(effects=int, basis=int)
+"""A column of a group term: each row's entry of `linked`, and the number that multiplies it."""
 _Fields = dict[str, Any]
 
 
 class PackedLikelihood(NamedTuple):
+    """A model's likelihood, as tables for compiled code."""
+
     blocks: Records
     terms: Records
     arguments: Records
@@ -59,11 +65,13 @@ class PackedLikelihood(NamedTuple):
     group_columns: Records
     numbers: Floats
     most_terms: int
+    """The largest number of terms in a block."""
     units: int
+    """The number of units to which rows belong, or 0 if rows are independent."""
 
 
 def scratch_rows(packed: PackedLikelihood) -> int:
-    """How many tiles its evaluation works in."""
+    """Count the rows of scratch space that evaluating the likelihood needs."""
     return 2 * packed.most_terms + SPARE_ROWS
 
 
@@ -76,7 +84,7 @@ class _Numbers:
         self.designs: dict[tuple[Design, bytes, bytes], int] = {}
 
     def add(self, array: Floats | Integers | None, shift: Floats | float = 0.0) -> int:
-        """Gives where the array will start."""
+        """Append `array - shift`, and give the place at which it will start."""
         if array is None:
             return NONE
         start, self.size = self.size, self.size + whole_vectors(array.size)
@@ -84,7 +92,7 @@ class _Numbers:
         return start
 
     def add_columns(self, design: Design, columns: Integers, centres: Floats) -> int:
-        """Once, however many components use them."""
+        """Append centred columns of a design, only once however many components use them."""
         if (key := (design, columns.tobytes(), centres.tobytes())) not in self.designs:
             is_run = np.ptp(columns) == columns.size - 1
             chosen = slice(columns[0], columns[-1] + 1) if is_run else columns
@@ -92,7 +100,7 @@ class _Numbers:
         return self.designs[key]
 
     def joined(self) -> Floats:
-        """A matrix goes a tile of rows at a time, and within it column by column."""
+        """Copy all arrays into one. A matrix goes by tiles, and by columns within each."""
         numbers = aligned(self.size)
         for start, array, shift in self._pieces:
             step = TILE if array.ndim == 2 else max(array.size, 1)
@@ -104,6 +112,8 @@ class _Numbers:
 
 
 class _Packer:
+    """The records of a likelihood, collected block by block."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout, self.numbers = layout, _Numbers()
         self.blocks, self.terms, self.arguments = (list[_Fields]() for _ in range(3))
@@ -141,6 +151,7 @@ class _Packer:
         )
 
     def _predictor(self, linear: Linear, same_as: int) -> _Fields:
+        """Pack a linear predictor, and give the fields of its argument that describe it."""
         design, parameter = linear.design, self.layout[linear.parameter]
         entries = np.array(linear.entries or range(parameter.size))
         places = self.layout.slices[parameter.name].start + entries
@@ -187,7 +198,7 @@ class _Packer:
 
 
 def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
-    """Columns are centred wherever an intercept can make up for it."""
+    """Pack a likelihood, and centre its columns wherever an intercept can make up for that."""
     packer = _Packer(layout)
     for block in likelihood.blocks:
         if block.weights.size:

@@ -1,6 +1,6 @@
-"""The compiled way from an unconstrained point to linked parameters, and back with the log prior.
+"""The compiled maps from a point to linked parameters, and back again with the log prior.
 
-Each of the coordinates' maps is called by address, so that only those in use are ever compiled.
+Each of the coordinates' maps is called by its address, so only those in use are ever compiled.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class PackedPrior(NamedTuple):
     steps: Records
     tables: Floats
     transport: Transport
-    """It is empty without penalised terms."""
+    """The tables of the effects' map, which are empty without penalised terms."""
 
 
 def pack_prior(coordinates: Coordinates, with_prior: bool) -> tuple[PackedPrior, float]:

@@ -1,4 +1,4 @@
-"""The same model in PyMC: on sufficient statistics, or row by row."""
+"""Build a model's twin in PyMC, either on sufficient statistics or row by row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,11 +24,11 @@ from bayeszi.target.target import Target
 
 _OPS = pytensor_backend()
 PLAIN = Mode(linker="py", optimizer=None)
-"""Evaluates a small graph at once, where compiling it would take seconds."""
+"""A mode that evaluates a small graph at once, where compiling it would take seconds."""
 
 
 def compressed_model(target: Target) -> pm.Model:
-    """The likelihood is one potential, whose cost depends only on the distinct rows."""
+    """Build a twin whose likelihood is one potential, at a cost that follows the distinct rows."""
     with _empty_model(target) as model:
         linked = _declare_parameters(target)
         likelihood = target.likelihood()
@@ -41,7 +41,7 @@ def compressed_model(target: Target) -> pm.Model:
 
 
 def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
-    """One observed variable with an entry for each observation."""
+    """Build a twin with an observed variable, which has an entry for each observation."""
     family = specification.family
     _, rows = specification.sample.each_observation()
     data = target.data
@@ -86,7 +86,7 @@ def row_by_row_model(specification: Specification, target: Target) -> pm.Model:
 
 
 def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Floats]:
-    """For rows of reported values, the rows of each of the model's value variables."""
+    """Convert rows of reported values to rows of each of the twin's unconstrained variables."""
     columns, parts = [], target.layout.split(values)
     for variable in model.free_RVs:
         column, transform = parts[variable.name], model.rvs_to_transforms[variable]
@@ -104,7 +104,7 @@ def unconstrained(model: pm.Model, target: Target, values: Floats) -> list[Float
 
 @dataclass(frozen=True)
 class _Twin:
-    """It declares each parameter when that is first asked for, so that one can depend on others."""
+    """The twin's parameters. Each is declared on first use, so that it can depend on others."""
 
     target: Target
     declared: dict[str, Tensor] = field(default_factory=dict)
@@ -139,10 +139,12 @@ def _empty_model(target: Target) -> pm.Model:
 
 
 def _block(block: Block, linked: Linked) -> Tensor:
+    """Give the log-likelihood of a block of independent rows."""
     return pt.sum(block.weights * reduce(_OPS.logaddexp, block.evaluate(linked, _OPS)))
 
 
 def _units(blocks: list[Block], count: int, linked: Linked) -> Tensor:
+    """Give the log-likelihood of blocks in which all rows of a unit share one alternative."""
     totals = [pt.zeros(count)] * len(blocks[0].alternatives)
     for block in blocks:
         for k, log_density in enumerate(block.evaluate(linked, _OPS)):

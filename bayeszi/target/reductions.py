@@ -1,6 +1,7 @@
-"""The models that have one term less, with the same rows, encodings and priors.
+"""Build the models that lack one term, with the same rows, encodings and priors.
 
-An ordinary term goes by having its coefficients fixed at 0, so that nothing else changes at all.
+An ordinary term is dropped by fixing its coefficients at 0, so that nothing else changes. A smooth
+or a group term is taken out of the design.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,15 +19,18 @@ T = TypeVar("T")
 
 
 class Reduction(NamedTuple):
+    """One term that can be dropped from a model."""
+
     parameter: str
-    """Of the distribution, whose predictor loses the term."""
+    """The parameter of the distribution whose predictor loses the term."""
     term: str
     encoder: Encoder
-    """Without the term."""
+    """The encoder of that predictor without the term."""
     fixed: tuple[str, ...] = ()
     """For an ordinary term, the labels to hold at 0."""
 
     def of(self, specification: Specification) -> Specification:
+        """Give the model without the term."""
         self._require_all_columns(specification)
         if self.fixed:
             return replace(specification, layout=specification.layout.holding_at_zero(self.fixed))
@@ -40,7 +44,10 @@ class Reduction(NamedTuple):
         return replace(specification, sample=sample, layout=layout)
 
     def _require_all_columns(self, specification: Specification) -> None:
-        """In f:x + h:x, the slope that both terms contain is coded in only one of them."""
+        """Refuse to drop a term that holds columns which another term needs.
+
+        In f:x + h:x, for example, the slope that both terms contain is coded in only one of them.
+        """
         sample = specification.sample
         weights = sample.observations.frequencies
         anew = Encoder.learn(self.encoder.part, *training_columns(sample), weights)
@@ -53,7 +60,7 @@ class Reduction(NamedTuple):
 
 
 def reductions(specification: Specification) -> Iterator[Reduction]:
-    """As in R's `drop1`, a term stays while an interaction contains it."""
+    """Give each term that can be dropped. As in R's `drop1`, none is inside an interaction."""
     for parameter, encoder in specification.sample.encoders.items():
         part = encoder.part
         curves = [smooth.variables for smooth in part.smooths]
@@ -77,7 +84,7 @@ def _is_contained(term: Term, terms: Sequence[Term]) -> bool:
 
 
 def _coefficients(specification: Specification, parameter: str, term: Term) -> tuple[str, ...]:
-    """The free ones. There are none to drop if the term stands in for the intercept."""
+    """Give the labels of a term's free coefficients, or none if it stands in for the intercept."""
     encoder = specification.sample.encoders[parameter]
     columns = places_of(term, encoder.part.terms, encoder.columns)
     baseline = encoder.baseline(specification.sample.observations.predictors[parameter])
@@ -114,4 +121,5 @@ def _without_varying(encoder: Encoder, group: GroupTerm, term: Term) -> Encoder:
 
 
 def _replaced(items: tuple[T, ...], place: int, *new: T) -> tuple[T, ...]:
+    """Replace the item at `place` by the new ones, or remove it if there are none."""
     return (*items[:place], *new, *items[place + 1 :])

@@ -12,10 +12,10 @@ from bayeszi.target.coordinates import Coordinates
 
 
 def rough_root(transform: Transform, data: Observations) -> Floats:
-    """An upper triangle R such that R'R is about the precision of the parameter's coordinates.
+    """Give an upper triangle R such that R'R is about the precision of a parameter's coordinates.
 
-    For coefficients this is the QR decomposition of the design, which undoes units and
-    correlation. The prior's rows join before the decomposition, so that nothing is squared.
+    For coefficients it comes from the QR decomposition of the design, which undoes units and
+    collinearity. The prior's rows join before the decomposition, so that nothing is squared.
     """
     parameter, size = transform.parameter, transform.parameter.size
     real = np.array([support == REAL for support in parameter.supports])
@@ -34,9 +34,9 @@ def rough_root(transform: Transform, data: Observations) -> Floats:
 
 
 def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
-    """A matrix S such that point = centre + S z makes z roughly standard normal.
+    """Give a matrix S such that point = centre + S z makes z roughly standard normal.
 
-    It leaves out the effects of penalised terms, which come last.
+    It leaves out the effects of penalised terms, which come last in a point.
     """
     ordinary = (each for each in coordinates.layout.transforms if not each.parameter.population)
     if not (roots := [rough_root(each, data) for each in ordinary if each.has_coordinate.any()]):

@@ -26,11 +26,13 @@ from bayeszi.target.target import Target
 OBSERVATION = "observation"
 """The dimension along which observations run."""
 COLUMN = "column"
-"""That of several responses."""
+"""The dimension along which several responses run."""
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
+    """A model's family, data and parameters, which together give its posterior and predictions."""
+
     family_name: str
     options: Options
     family: Family
@@ -44,6 +46,7 @@ class Specification:
 
     @cached_property
     def data_problems(self) -> tuple[str, ...]:
+        """The family's warnings about these data."""
         return tuple(self.family.diagnosis(self.sample.observations, self.layout).data_problems())
 
     @property
@@ -55,13 +58,13 @@ class Specification:
 
     @property
     def response_dims(self) -> dict[str, list[str]]:
-        """Any that y has beside that of its observations, with their coordinates."""
+        """The dimensions that y has beside that of its observations, with their coordinates."""
         joint = self.sample.formula.left.joint
         return {COLUMN: [each.label for each in joint]} if joint else {}
 
     @cached_property
     def margins(self) -> dict[str, "Specification"]:
-        """Each response by itself, by name. They serve to predict and check, not to fit."""
+        """A model of each single response by name, for predicting and checking but not fitting."""
         sample, left = self.sample, self.sample.formula.left
         found = {}
         for j, each in enumerate(left.joint):
@@ -73,7 +76,7 @@ class Specification:
         return found or {left.name: self}
 
     def outcome(self, values: Floats, predictors: Predictors) -> Outcome:
-        """The distribution of y at these rows, for parameter values shaped (draws, labels)."""
+        """Give the distribution of y at these rows, for values shaped (draws, labels)."""
         return self.family.outcome(self.family.arguments(self.layout.linked(values), predictors))
 
     def log_likelihood(
@@ -83,10 +86,13 @@ class Specification:
         known: Floats | None = None,
         share: float = 1.0,
     ) -> Floats:
-        """Of one observation at each of these distinct rows, times its real weight if it has one.
+        """Give the log-likelihood of one observation at each of these distinct rows.
 
-        It is given all other observations, or the `known` weight of each row, which matters only
-        with units. `share` takes a fraction of the observation. If impossible, -inf.
+        It is multiplied by the observation's real weight, if it has one, and `share` takes a
+        fraction of the observation. An impossible observation gives -inf.
+
+        Where rows belong to units, it is conditional on all other observations, or else on the
+        `known` weight of each row.
         """
         data = self.sample.observations
         with np.errstate(all="ignore"):
@@ -100,6 +106,7 @@ class Specification:
         return np.asarray(np.fmax(terms, -np.inf))  # in place of NaN
 
     def total_log_likelihood(self, values: Floats) -> Floats:
+        """Give the log-likelihood of all the data, for each row of values."""
         data = self.sample.observations
         with np.errstate(all="ignore"):
             outcome = self.outcome(values, data.predictors)
@@ -110,7 +117,7 @@ class Specification:
 def read_model(
     formula: str, data: Any, weights: str | None = None, membership_by: str | None = None
 ) -> tuple[Formula, pd.DataFrame]:
-    """The formula and its table."""
+    """Read the data and parse the formula, whose dot stands for columns of the data."""
     for name, column in (("weights", weights), ("membership_by", membership_by)):
         if not isinstance(column, str | None):
             raise BayesziError(f"{name} must be the name of a column. Add the values to the table.")
@@ -135,7 +142,7 @@ def specify(
     missing: str = "drop",
     **family_options: Any,
 ) -> Specification:
-    """The arguments are those of `bayeszi.model`."""
+    """Check and resolve a model, given the arguments of `bayeszi.model`."""
     options = Options(**family_options)
     parsed, table = read_model(formula, data, weights, options.membership_by)
     configured, parsed = configure_family(family, parsed, options)

@@ -1,4 +1,10 @@
-"""The compiled log-likelihood of rows that belong to units, such as one patient's visits."""
+"""The compiled log-likelihood of rows that belong to units, such as one patient's visits.
+
+All rows of a unit come from the same alternative. So if row i has the weight w[i] and the log
+density l[i, k] under alternative k, a unit adds
+
+    log(sum over k of exp(sum over its rows i of w[i] l[i, k]))
+"""
 
 import numpy as np
 
@@ -12,13 +18,16 @@ from bayeszi.target.packing import NONE, PackedLikelihood
 
 
 def unit_table(packed: PackedLikelihood) -> Floats:
-    """Scratch space: a row for each alternative, spare rows, and last the units' weights of 1."""
+    """Allocate scratch space: a row for each alternative, spare rows, and last a row of ones.
+
+    It has a column for each unit. The ones are the units' weights.
+    """
     return np.ones((packed.blocks["alternatives"].max() + SPARE_ROWS + 1, packed.units))
 
 
 @routine
 def share_units(packed: PackedLikelihood, linked: Floats, scratch: Floats, table: Floats) -> float:
-    """Leave the probability of each alternative for each unit. Gives the log-likelihood."""
+    """Give the units' log-likelihood, and leave in `table` each alternative's probability."""
     alternatives = len(table) - SPARE_ROWS - 1
     for k in range(alternatives):
         fill(table[k], 0.0)
@@ -36,6 +45,7 @@ def share_units(packed: PackedLikelihood, linked: Floats, scratch: Floats, table
 
 @spliced
 def spread_to_rows(table: Floats, tile: Tile) -> None:
+    """Divide each row's weight among the alternatives, by the probabilities of its unit."""
     packed, block, start, weights, scratch = tile
     units = packed.numbers[block["units"] + start :]
     for k in range(len(table) - SPARE_ROWS - 1):
@@ -44,6 +54,10 @@ def spread_to_rows(table: Floats, tile: Tile) -> None:
 
 
 def add_unit_terms(packed: PackedLikelihood, batch: Batch, scratch: Floats, table: Floats) -> None:
+    """Add the units' log-likelihood at each point of a batch.
+
+    The gradient takes a second pass over the rows, once the units' probabilities are known.
+    """
     for point in range(batch.values.size):
         batch.values[point] += share_units(packed, batch.linked[point], scratch, table)
         for b in range(packed.blocks.size if batch.with_gradient else 0):

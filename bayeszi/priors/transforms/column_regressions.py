@@ -55,7 +55,7 @@ class ConditionalSds(Intervals):
         return tuple(priors)
 
     def log_prior(self, parts: Parts, xp: Any = np) -> Tensor:
-        """It is given the correlations."""
+        """Give the log density of the sds given the correlations."""
         prior = InverseWishart.of(self._columns, self.parameter.priors)
         log_inflations = self._columns.log_inflations(parts[COR], xp)
         return prior.log_density_of_sds(parts[SIGMA], log_inflations, xp)
@@ -118,7 +118,10 @@ class ColumnRegressions(Transform):
         parts[SIGMA][...], parts[COR][...] = np.exp(linked[SIGMA]), linked[COR]
 
     def log_jacobian(self, values: Floats) -> Floats:
-        """It is right once that of `ConditionalSds`, taken at the reported sds, is added."""
+        """Give the log Jacobian of both transforms, less the sum of the logs of the sds.
+
+        That sum is what `ConditionalSds` adds, since it is given the reported sds and not s.
+        """
         parts, width = self.layout.split(values), self.columns.width
         log_s = self.columns.by_matrix(self.columns.regressions(parts)[SIGMA])
         log_sds = self.columns.by_matrix(np.log(parts[SIGMA]))
@@ -163,7 +166,7 @@ class ColumnRegressions(Transform):
         """Turn the means into the intercepts a[j] = mu[j] - sum over m < j of b[j, m] mu[m].
 
         Column j adds -power log s - (scale[j]^2 + sum of (b[j, m] scale[m])^2) / (2 s^2) to the
-        log prior.
+        log prior, where `scale` and `power` are those of its `_SD` record.
         """
         slots, priors, backwards = context.slots, context.table.view(_SD), context.backwards
         x, d_x = context.linked[context.first :], context.d_linked[context.first :]
@@ -199,7 +202,7 @@ class ColumnRegressions(Transform):
             d_x[i] += precision * squares - priors[i - sds]["power"]
 
     def in_pymc(self, twin: Twin) -> Tensor:
-        """PyMC samples the partial correlations instead, as for a group term."""
+        """Declare them for PyMC to sample as partial correlations, as for a group term."""
         import pytensor.tensor as pt
 
         from bayeszi.priors.pymc_priors import Bijection, declare

@@ -37,15 +37,16 @@ class Context(NamedTuple):
     """
 
     slots: Records
-    """One for each of the map's entries."""
+    """A `SLOT` record for each of the map's entries."""
     table: Floats
-    """The map's `Map.table`. For records, take `table.view(their_type)`."""
+    """The numbers that `Map.table` gave. If they were records, take `table.view(their_type)`."""
     first: int
     """Where the map's entries begin in `linked`."""
     point: Floats
     linked: Floats
     """All parameters, on the scales on which the likelihood takes them."""
     d_linked: Floats
+    """The gradient in `linked` of the log-likelihood and of all later maps' terms."""
     gradient: Floats
     log_prior: Floats
     backwards: bool
@@ -61,7 +62,7 @@ class Twin(Parts, Protocol):
     """The PyMC model that is being built. It declares a parameter when that is first asked for."""
 
     def root(self, transform: "Transform") -> Floats:
-        """Give a triangular root of the rough precision of a parameter's coordinates."""
+        """Give a triangular root of the rough posterior precision of a parameter's coordinates."""
 
     def effects(self, parameter: "Parameter") -> Tensor:
         """Declare a parameter that holds the effects of penalised terms."""
@@ -74,7 +75,7 @@ class Map(ABC):
     """
 
     compiled: ClassVar[Callable[..., None] | None] = None
-    """The step for numba, as a static function of a `Context`. None if it has nothing to do."""
+    """The step for numba, as a static function of a `Context`, or None if it has nothing to do."""
 
     @property
     @abstractmethod
@@ -94,7 +95,10 @@ class Map(ABC):
         return np.zeros(values.shape[:-1])
 
     def table(self, with_prior: bool) -> Floats | Records:
-        """Give the numbers that `compiled` needs beside the slots."""
+        """Give the numbers that `compiled` needs beside the slots.
+
+        If `with_prior` is false, they must make it add nothing to the log prior.
+        """
         return np.zeros(0)
 
     def log_constant(self) -> float:
@@ -110,6 +114,7 @@ class ParameterMap(Map):
     layout: "Layout" = field(default=cast(Any, None), kw_only=True, compare=False, repr=False)
 
     def bound(self, parameter: "Parameter", layout: "Layout") -> Self:
+        """Give a copy that knows its parameter and the layout."""
         return replace(self, parameter=parameter, layout=layout)
 
     @property
@@ -118,21 +123,25 @@ class ParameterMap(Map):
 
 
 class Transform(ParameterMap):
-    """The first step for a parameter, together with its prior. They apply in the layout's order."""
+    """The first map of a parameter, together with its prior.
+
+    Transforms apply in the layout's order, before all other maps.
+    """
 
     refusal: ClassVar[str | None] = None
     """Why users cannot give the parameter a prior, if they cannot. It may refer to {self}."""
     is_drawn_first: ClassVar[bool] = False
-    """Whether `draw_into` goes before that of the other parameters."""
+    """Whether it is drawn before the other parameters, which fixes the draws that a seed gives."""
 
-    # Its coordinates.
+    # These members describe its coordinates.
 
     @property
     def has_coordinate(self) -> Mask:
+        """For each entry, whether samplers move a coordinate for it."""
         return self.parameter.free
 
     def start(self) -> Floats:
-        """Give plausible coordinates."""
+        """Give plausible coordinates. By default they are the parameter's `start` as it stands."""
         return self.parameter.start
 
     def complete(self, values: Floats) -> None:
@@ -155,7 +164,7 @@ class Transform(ParameterMap):
         """Convert the parameter's reported values to what `compiled` leaves in `linked`."""
         return self.parameter.link(values)
 
-    # Its prior.
+    # These members describe its prior.
 
     def checked(self, priors: Sequence[Prior]) -> tuple[Prior, ...]:
         """Refuse priors that do not suit the parameter, and name flat ones that are proper."""
@@ -222,6 +231,7 @@ class OneToOne(Transform):
     """A transform with a coordinate for each entry. Its twin follows from three formulas."""
 
     pymc_name: ClassVar[str] = "free"
+    """What PyMC adds to the name of the unconstrained variable."""
 
     @abstractmethod
     def to_values(self, u: Tensor, xp: Any = np) -> Tensor:

@@ -21,9 +21,11 @@ from bayeszi.priors.transforms.contract import Context, OneToOne, Parts
 from bayeszi.priors.transforms.population import Covariance
 
 _LARGEST = 18.0
-"""Beyond this, tanh rounds to 1."""
+"""The largest coordinate that is used. Beyond it tanh rounds to 1, and the matrix is singular."""
 _NEARLY_ONE = 1 - 1e-12
+"""The bound on drawn partial correlations, for the same reason."""
 _LEAST_ETA = 0.5
+"""The least eta that users may give. Below it, much of the prior lies where tanh rounds to 1."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Correlations(OneToOne):
         return xp.arctanh(self._partials(x, xp))
 
     def log_jacobians(self, u: Tensor, xp: Any = np) -> Tensor:
-        """The Jacobian is what turns the uniform density of LKJ(1) into that of its y."""
+        """Give a log(1 - tanh(y)^2) for each y, with the a of LKJ(1), whose density is uniform."""
         powers = np.concatenate([beta_shapes(1.0, each.width) for each in self.matrices])
         return -2 * powers * xp.log(xp.cosh(u))
 
@@ -89,7 +91,11 @@ class Correlations(OneToOne):
             require_definite(values[each.correlations], each.width, each.term, what)
 
     def log_prior(self, parts: Parts, xp: Any = np) -> Tensor:
-        """It goes as (eta - 1) log det R, where det R is the product of 1 - partials^2."""
+        """Give the terms of (eta - 1) log det R, normalised.
+
+        The determinant of a correlation matrix R is the product of 1 - p^2 over its partial
+        correlations p.
+        """
         partials = self._partials(parts[self.parameter.name], xp)
         return (self._etas - 1) * xp.log1p(-(partials**2)) - special.betaln(self._shapes, 0.5)
 
@@ -105,12 +111,15 @@ class Correlations(OneToOne):
         return np.hstack(blocks)
 
     def table(self, with_prior: bool) -> Floats:
-        """Give each entry's a."""
+        """Give the power a of each entry."""
         return self._shapes if with_prior else np.zeros(self.parameter.size)
 
     @staticmethod
     def compiled(context: Context) -> None:
-        """It leaves y itself in `linked`. log(1 - tanh(y)^2) = 2 (log expit(2 y) - y + log 2)."""
+        """Leave y itself in `linked`, and add a log(1 - tanh(y)^2) to the log prior.
+
+        That is computed as 2 a (log expit(2 y) - y + log 2), and has the derivative -2 a tanh(y).
+        """
         for i in range(context.slots.size):
             entry, coordinate = context.first + i, context.slots[i]["coordinate"]
             y = context.linked[entry] = context.point[coordinate]

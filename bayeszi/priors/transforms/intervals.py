@@ -1,4 +1,4 @@
-"""The default transform, for entries that each lie in an interval and have their own prior.
+"""The default transform, for entries that each lie in an interval and have a separate prior.
 
 A coordinate u gives x = u on the real line, x = e^u for a positive number, and
 x = low + (high - low) expit(u) between two bounds. An intercept's coordinate is taken at the
@@ -21,11 +21,11 @@ from bayeszi.runtime.loops import add_scaled, dot
 
 
 class Intervals(Transform):
-    """It maps each free entry into the support of its prior, within the parameter's domain."""
+    """The transform that maps each free entry into its prior's support, within the domain."""
 
     @cached_property
     def _bounded(self) -> list[tuple[Interval, Integers]]:
-        """Pair each support but the real line with the free entries that have it."""
+        """Each support other than the real line, with the free entries that have it."""
         places: dict[Interval, list[int]] = {}
         supports = self.parameter.supports
         for i in np.flatnonzero(self.parameter.free).tolist():
@@ -33,6 +33,7 @@ class Intervals(Transform):
         return [(support, np.array(x)) for support, x in places.items() if support != REAL]
 
     def start(self) -> Floats:
+        """Give the parameter's plausible values, or a point near the edge where priors bar them."""
         point = self.parameter.unlink(self.parameter.start).copy()
         for support, places in self._bounded:
             point[places] = support.link(point[places])
@@ -52,6 +53,7 @@ class Intervals(Transform):
             x[..., places] = support.link(x[..., places])
 
     def _move_intercepts(self, x: Floats, sign: float) -> None:
+        """Move the intercepts to the predictors' means if `sign` is 1, and back if it is -1."""
         if (centring := self.parameter.centring).any():
             x[..., self.parameter.vectors[:, 0]] += sign * x @ centring.T
 
@@ -76,6 +78,11 @@ class Intervals(Transform):
 
     @staticmethod
     def compiled(context: Context) -> None:
+        """Link each entry, and on the way back add its log prior and log Jacobian.
+
+        The linked value is u itself, unless the prior's support is narrower than the domain. A
+        prior on a weighted sum w'x adds shape(w'x), whose gradient is shape'(w'x) w.
+        """
         slots, backwards, weights = context.slots, context.backwards, context.table
         linked = context.linked[context.first : context.first + slots.size]
         d_linked = context.d_linked[context.first : context.first + slots.size]
@@ -130,6 +137,7 @@ def unlink(slot: Any, u: float) -> tuple[float, float]:
 
 @routine
 def link(slot: Any, x: float) -> float:
+    """Give the coordinate of the value x."""
     if slot["low"] == -math.inf:
         return x
     log_gap = math.log(x - slot["low"])
@@ -169,7 +177,11 @@ def _on_link_scale(slot: Any, u: float) -> tuple[float, float]:
 
 @routine
 def _bounded_log_prior(slot: Any, u: float) -> tuple[float, float]:
-    """Give the log prior plus the log Jacobian, and the derivative of that in u."""
+    """Give the log prior plus the log Jacobian, and the derivative of that in u.
+
+    With gap = x - low and rest = (high - x) / (high - low), the Jacobian is dx/du = gap rest, and
+    its log has the derivative 2 rest - 1. Without an upper bound, rest is 1.
+    """
     log_gap, log_rest = _log_gaps(slot, u)
     rest = math.exp(log_rest)
     value, derivative = slot["jacobian"] * (log_gap + log_rest), slot["jacobian"] * (2 * rest - 1)

@@ -23,7 +23,7 @@ class Covariance(NamedTuple):
     """
 
     term: str
-    """As written in the formula."""
+    """The term as the formula writes it, for messages."""
     first: int
     """Where it begins among the effects of its parameter."""
     first_sd: int
@@ -50,6 +50,7 @@ class Covariance(NamedTuple):
         return slice(self.first_correlation, self.first_correlation + pair_count(self.width))
 
     def theta(self, parts: Parts) -> Theta:
+        """Take the parameters of K out of the values of all parameters."""
         return [parts[name][..., entry : entry + 1] for name, entry in self.theta_entries]
 
     def by_row(self, effects: Tensor) -> list[Tensor]:
@@ -60,14 +61,15 @@ class Covariance(NamedTuple):
 
 @dataclass(frozen=True)
 class Population(Transform):
-    """It makes a parameter's entries the effects of penalised terms of one kind."""
+    """The prior of a parameter whose entries are the effects of penalised terms of one kind."""
 
     kind: str
     coefficients: str
     """The name of the parameter to whose linear predictor the effects add."""
     sd: str
+    """The name of the parameter that holds the sds."""
     correlation: str
-    """The layout has this parameter only if some covariance has correlations."""
+    """The name of the parameter that holds the correlations. It exists only if there are any."""
     covariances: tuple[Covariance, ...]
 
     refusal = "{self.parameter.name} is normal with sd {self.sd}. Put the prior on that."

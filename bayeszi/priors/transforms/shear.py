@@ -57,12 +57,15 @@ class Shear(ParameterMap):
 
     @staticmethod
     def compiled(context: Context) -> None:
-        """`by` is linked by its log odds v, so high - by = (high - low) / (1 + e^v)."""
+        """Add log(unit) (high - by) to each linked entry.
+
+        `by` is linked by its log odds v, so high - by = (high - low) / (1 + e^v).
+        """
         tilts, linked, d_linked = context.table.view(_TILT), context.linked, context.d_linked
         for i in range(tilts.size):
             entry, by, largest = context.first + i, tilts[i]["by"], tilts[i]["largest_shift"]
             rest = 1 / (1 + math.exp(linked[by]))
-            if context.backwards:  # the transform before this one reads its own numbers again
+            if context.backwards:  # undo the shift, since the previous map reads `linked` again
                 d_linked[by] -= d_linked[entry] * largest * rest * (1 - rest)
                 linked[entry] -= largest * rest
             else:

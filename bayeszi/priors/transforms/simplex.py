@@ -47,6 +47,7 @@ class Simplex(Transform):
         return np.asarray(np.log(values[..., self.entries]).sum(axis=-1))
 
     def checked(self, priors: Sequence[Prior]) -> tuple[Prior, ...]:
+        """Accept a Dirichlet prior or constants. For two shares, a beta prior is a Dirichlet."""
         priors = [uniform(self.parameter.domain) if each.is_flat else each for each in priors]
         names = {prior.name for prior in priors}
         if names == {"dirichlet"} and len(priors) == 1:
@@ -85,7 +86,10 @@ class Simplex(Transform):
 
     @staticmethod
     def compiled(context: Context) -> None:
-        """With powers a, the derivative in u[k] is g[k] - w[k] sum(g), for g = a + d_linked."""
+        """Leave log w in `linked`, and add sum(a log w) to the log prior, for the powers a.
+
+        With g = a + d_linked, the derivative in u[k] is g[k] - w[k] sum(g).
+        """
         slots, powers, last, total = context.slots, context.table, context.slots.size - 1, 0.0
         log_shares = context.linked[context.first :]
         d_log_shares = context.d_linked[context.first :]

@@ -41,7 +41,7 @@ class Contrasts(ParameterMap):
         entries = slice(context.first, context.first + context.slots.size)
         if context.backwards:
             _apply_root(context.d_linked[entries], count, 1.0)
-        # Backwards it is undone, since the transform before this one reads its own numbers again.
+        # The backward pass undoes the step, since the previous map reads `linked` again.
         _apply_root(context.linked[entries], count, -1.0 if context.backwards else 1.0)
 
 

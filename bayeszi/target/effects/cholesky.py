@@ -1,7 +1,8 @@
 """Sparse Cholesky factorisation as Q = L D L', compiled, with its derivative in reverse mode.
 
-A matrix is the entries of its lower triangle, column by column, each column from its diagonal down.
-Which entries exist and which updates which is worked out once, in a `Pattern`.
+L is a lower triangle with ones on its diagonal, and D is diagonal. A matrix is stored as the
+entries of its lower triangle, column by column, each column from its diagonal down. A `Pattern`
+records once which entries exist, and which of them each step of the elimination updates.
 """
 
 import math
@@ -19,13 +20,17 @@ _ONE = np.uint64(1)
 
 
 class Pattern(NamedTuple):
-    """Indices are unsigned, which spares compiled code the test for negative ones."""
+    """The positions of the entries of a sparse factor.
+
+    Indices are unsigned, which spares compiled code the test for negative ones.
+    """
 
     order: Integers
     """For each column, the original index of the variable that it eliminates."""
     starts: Integers
-    """Of each column's entries, and then their end."""
+    """Where each column's entries begin, and then where the last column's end."""
     rows: Integers
+    """The row of each entry."""
     targets: Integers
     """For each pair of a column's entries below the diagonal, the entry that they update."""
 
@@ -37,7 +42,10 @@ class Pattern(NamedTuple):
     def of(
         cls, matrix: "sparse.csr_array", order: Integers, most_updates: float = math.inf
     ) -> "Pattern | None":
-        """For a symmetric matrix, unless eliminating in this order takes too many updates."""
+        """Find the pattern of a symmetric matrix's factor, for elimination in this order.
+
+        Gives None if a factorisation would take more than `most_updates` updates.
+        """
         permuted, updates = matrix[order][:, order], 0
         indices, ends = permuted.indices.tolist(), permuted.indptr.tolist()
         columns, fill = [], [set[int]() for _ in order]
@@ -58,7 +66,7 @@ class Pattern(NamedTuple):
         return cls(*(x.astype(np.uint32) for x in (order, starts, rows, targets)))
 
     def entries(self, first: Integers, second: Integers) -> Integers:
-        """Where these elements of the original matrix are held."""
+        """Give the entries that hold the elements (first, second) of the original matrix."""
         size, position = self.order.size, np.argsort(self.order)
         column, row = position[first], position[second]
         held = np.arange(size).repeat(np.diff(self.starts)) * size + self.rows
@@ -67,7 +75,11 @@ class Pattern(NamedTuple):
 
 @routine
 def eliminate(pattern: Pattern, matrix: Floats, vector: Floats) -> None:
-    """Leave 1 / D on the diagonal and L D below it, and turn `vector` into L^-1 vector."""
+    """Factorise `matrix` in place, and turn `vector` into L^-1 vector.
+
+    Column j subtracts Q[a, j] Q[b, j] / Q[j, j] from each later element Q[a, b]. That leaves L D
+    below the diagonal, and the diagonal is replaced by 1 / D.
+    """
     _, starts, rows, targets = pattern
     update = np.uint64(0)
     for j in range(vector.size):
@@ -85,7 +97,11 @@ def eliminate(pattern: Pattern, matrix: Floats, vector: Floats) -> None:
 def eliminate_backwards(
     pattern: Pattern, factor: Floats, vector: Floats, d_matrix: Floats, d_vector: Floats
 ) -> None:
-    """From the gradient in D, L D and L^-1 vector, to that in the matrix and the vector."""
+    """Run `eliminate` in reverse mode.
+
+    `d_matrix` and `d_vector` enter as the gradient in D, L D and L^-1 vector. They leave as the
+    gradient in the original matrix and vector.
+    """
     _, starts, rows, targets = pattern
     first_update = np.uint64(targets.size)
     for j in range(vector.size - 1, -1, -1):
@@ -106,7 +122,7 @@ def eliminate_backwards(
 
 @routine
 def substitute(pattern: Pattern, factor: Floats, vector: Floats, solution: Floats) -> None:
-    """Turn `solution` from some noise into L'^-1 (D^-1 vector + noise)."""
+    """Replace the noise that `solution` holds by L'^-1 (D^-1 vector + noise)."""
     for j in range(vector.size - 1, -1, -1):
         solution[j] += conditional_mean(pattern, factor, vector, solution, j)
 
@@ -115,7 +131,10 @@ def substitute(pattern: Pattern, factor: Floats, vector: Floats, solution: Float
 def conditional_mean(
     pattern: Pattern, factor: Floats, vector: Floats, solution: Floats, j: int
 ) -> float:
-    """Of variable j, given those that are eliminated after it."""
+    """Give the mean of variable j, given the variables x that are eliminated after it.
+
+    It is (vector[j] - sum over i > j of (L D)[i, j] x[i]) / D[j], with x in `solution`.
+    """
     (diagonal, below, end), rest = _column(pattern.starts, j), vector[j]
     for a in range(below, end):
         rest -= factor[a] * solution[pattern.rows[a]]
@@ -131,9 +150,10 @@ def substitute_backwards(
     d_factor: Floats,
     d_vector: Floats,
 ) -> None:
-    """Turn `d_solution` into the gradient in the noise, and fill those in L D and in the vector.
+    """Run `substitute` in reverse mode.
 
-    That in D is left to the caller, whose noise depends on D.
+    It turns `d_solution` into the gradient in the noise, and fills the gradients in L D and in the
+    vector. The gradient in D is left to the caller, whose noise depends on D too.
     """
     _, starts, rows, _ = pattern
     for j in range(solution.size):
@@ -146,6 +166,6 @@ def substitute_backwards(
 
 @inline
 def _column(starts: Integers, j: int) -> tuple[Any, Any, Any]:
-    """Its diagonal entry, the first below that, and its end."""
+    """Give the places of column j's diagonal entry, of the first entry below it, and of its end."""
     diagonal = np.uint64(starts[j])
     return diagonal, diagonal + _ONE, np.uint64(starts[j + 1])

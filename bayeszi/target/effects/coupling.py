@@ -1,4 +1,9 @@
-"""Which effects follow one another in the transport: as many as can be factorised cheaply."""
+"""Decide which terms' effects share one sparse Cholesky factor.
+
+The transport removes the posterior correlation only between effects that share a factor. But
+crossed terms fill the factor in, and it is computed anew for every gradient. So the effects are
+divided into sets that are as large as a budget allows, and H is dropped between the sets.
+"""
 
 from typing import NamedTuple
 
@@ -12,28 +17,36 @@ from bayeszi.target.effects.cholesky import Pattern
 from bayeszi.target.effects.placement import Placed, placed, predictor_spans
 
 _FREE_UPDATES, _UPDATES_PER_EFFECT, _MOST_DENSE_SPLINES = 1500, 5, 30
-"""With one more for each row, so many updates in factorising Q add about half to a gradient."""
+"""The budget of updates in factorising Q: a fixed number, and a number for each effect.
+
+With one more for each row, they add about half to the cost of a gradient. A larger budget would
+remove more correlation, but slow every step. A smooth may always couple `_MOST_DENSE_SPLINES`
+splines, whose cost grows as the cube of their number.
+"""
 
 
 class Coupling(NamedTuple):
+    """A division of the effects into sets, and the pattern of the factor that results."""
+
     sets: Integers
-    """For each effect, a label that it shares with those that it may follow."""
+    """For each effect, the label of its set."""
     pattern: Pattern
 
     @property
     def is_whole(self) -> bool:
+        """Whether all effects are in one set, so that nothing of H is dropped."""
         return not self.sets.any()
 
 
 def symmetric(rows: Integers, columns: Integers, values: Floats, size: int) -> sparse.csr_array:
-    """From the elements of one triangle."""
+    """Build a symmetric sparse matrix from the elements of one triangle."""
     off = rows != columns
     elements = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
     return sparse.csr_array((np.r_[values, values[off]], elements), (size, size))
 
 
 def within(matrix: sparse.csr_array, sets: Integers) -> sparse.csr_array:
-    """Without the elements between sets. It stays positive semi-definite."""
+    """Drop the elements between different sets, which keeps a matrix positive semi-definite."""
     coo = matrix.tocoo()
     if (kept := sets[coo.row] == sets[coo.col]).all():
         return matrix
@@ -41,7 +54,10 @@ def within(matrix: sparse.csr_array, sets: Integers) -> sparse.csr_array:
 
 
 def separate_sets(layout: Layout) -> Integers:
-    """One for each covariance of a group term, and for each spline, which is orthogonal anyway."""
+    """Give the finest sets: one for each block of a group term, and one for each spline.
+
+    The splines of a smooth are orthogonal, so little is lost by separating them.
+    """
     sets = np.arange(len(layout.effect_labels))
     for each in placed(layout):
         if each.population.kind != SMOOTH:
@@ -50,9 +66,10 @@ def separate_sets(layout: Layout) -> Integers:
 
 
 def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> Coupling:
-    """`shared` is positive where two effects meet in a row.
+    """Couple all effects if the budget allows, and otherwise join terms greedily.
 
-    Nested terms cost little, as they are eliminated from the finest up. Crossed ones fill in.
+    `shared` is positive where two effects meet in a row of the data. Terms with more levels are
+    eliminated first, so that nested terms cause no fill.
     """
     names, size = list(predictor_spans(layout)), len(layout.effect_labels)
 
@@ -76,7 +93,7 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
     best = coupled(separate_sets(layout))
     assert best is not None
     for number, term in enumerate(terms):
-        for earlier in terms[: number + 1]:  # to join itself makes one set of a smooth's splines
+        for earlier in terms[: number + 1]:  # joining a smooth to itself couples its splines
             sets = best.sets.copy()
             sets[term.effects] = sets[earlier.effects[0, 0]]
             if larger := coupled(sets):
@@ -86,7 +103,7 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
 
 
 def _updates_alone(term: Placed, prior: sparse.csr_array) -> int:
-    """Count the updates that a term is always allowed, which cover those of its own prior."""
+    """Count the updates that a term is always allowed, which cover those that its prior needs."""
     if term.covariance.among_levels.is_related:
         order = term.elimination_order()
         pattern = Pattern.of(prior[order][:, order], np.arange(order.size))

@@ -53,6 +53,7 @@ class EffectMap(Map):
         return self._inverse(values)[1]
 
     def _inverse(self, values: Floats) -> tuple[Floats, Floats]:
+        """Give the coordinates z of the effects in these values, and the log Jacobian."""
         linked, log_jacobians = self.linked(values), np.empty(values.shape[:-1])
         work = Workspace.of(self.transport)
         to_coordinates(self.transport, work, end_to_end(linked), log_jacobians.reshape(-1))
@@ -66,6 +67,7 @@ class EffectMap(Map):
 
     @cached_property
     def transport(self) -> Transport:
+        """The tables from which compiled code computes the map."""
         sets, pattern = self.quadratic.coupling
         quadratic = self.quadratic.within(sets, self.layout)
         curvature, given = np.zeros(pattern.rows.size), quadratic.curvature.tocoo()
@@ -84,6 +86,7 @@ class EffectMap(Map):
         )
 
     def _predictor(self, quadratic: Quadratic, name: str, numbers: "_Table") -> dict[str, Any]:
+        """Give a linear predictor's `PREDICTOR` record, with r restated for centred columns."""
         span, entries = predictor_spans(self.layout)[name], self.layout.slices[name]
         potential = quadratic.potentials[name][quadratic.coupling.pattern.order[span] - span.start]
         potential[:, 1:] -= potential[:, 1:2] * self.centres[entries]
@@ -99,6 +102,7 @@ class EffectMap(Map):
     def _covariance(
         self, each: Placed, indices: "_Table", numbers: "_Table", precisions: "_Table"
     ) -> dict[str, Any]:
+        """Give a block's `COVARIANCE` record, and append what it points to in the three tables."""
         starts = {name: entries.start for name, entries in self.layout.slices.items()}
         block, among_levels = each.covariance, each.covariance.among_levels
         rows, columns = each.level_pairs()

@@ -18,7 +18,7 @@ class Placed(NamedTuple):
     population: Population
     covariance: Covariance
     effects: Integers
-    """Their places among all effects, shaped (width, levels)."""
+    """The places of its effects among all effects, shaped (width, levels)."""
 
     def level_pairs(self) -> tuple[Integers, Integers]:
         """Give the two levels of each element of R, with its diagonal first."""
@@ -42,6 +42,7 @@ class Placed(NamedTuple):
         return np.asarray((inverse.T @ inverse)[i, j] * among_levels[element])
 
     def _factors(self) -> tuple[Integers, ...]:
+        """Give, for each element of P, its row and column in S^-1 and its element of R."""
         is_off_diagonal = np.not_equal(*self.level_pairs())
         return np.nonzero(np.tri(self.covariance.width, dtype=bool)[..., None] | is_off_diagonal)
 
@@ -51,6 +52,7 @@ class Placed(NamedTuple):
         return self.effects[rows].ravel(), self.effects[columns].ravel()
 
     def elimination_order(self) -> Integers:
+        """Give its effects level by level, in the order that keeps the factor of R sparse."""
         return self.effects.T[self.covariance.among_levels.elimination_order()].ravel()
 
 
@@ -65,7 +67,7 @@ def placed(layout: Layout) -> Iterator[Placed]:
 
 
 def predictor_spans(layout: Layout) -> dict[str, slice]:
-    """The effects of each linear predictor, by the name of its coefficients."""
+    """Give the slice of the effects of each linear predictor, by the name of its coefficients."""
     spans, end = {}, 0
     for name, members in groupby(layout.populations, lambda each: each[1].coefficients):
         spans[name] = slice(end, end := end + sum(parameter.size for parameter, _ in members))

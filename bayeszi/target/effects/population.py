@@ -46,7 +46,7 @@ class Block(NamedTuple):
     numbers: Floats
     matrices: Floats
     precisions: Floats
-    """From the block's first column on, row 0 has the elements of R and then log det R.
+    """The elements of R and then log det R, in row 0 from the block's first column on.
 
     Row 1 + k has their derivatives in theta[k].
     """
@@ -55,19 +55,24 @@ class Block(NamedTuple):
 
 @routine
 def _pair(record: Any, row: int, column: int) -> int:
+    """Give the entry of `linked` that holds the y of a row and an earlier column of C."""
     before = column * (2 * record["width"] - column - 1) // 2
     return int(record["correlations"] + before + row - column - 1)
 
 
 @routine
 def _effects(record: Any, k: int) -> slice:
+    """Give the entries of `linked` that hold row k of the block's effects."""
     first = record["effects"] + k * record["levels"]
     return slice(first, first + record["levels"])
 
 
 @routine
 def _first_element(record: Any, row: int, column: int) -> int:
-    """Above T's diagonal, the products with R's diagonal repeat those below it, and are skipped."""
+    """Give the first element of R that this element of T multiplies in a triangle of P.
+
+    Above T's diagonal, the products with R's diagonal repeat those below it, and are skipped.
+    """
     return int(0 if column <= row else record["levels"])
 
 
@@ -101,6 +106,10 @@ def add_precision(block: Block, linked: Floats, matrix: Floats) -> None:
 
 @routine
 def _fill_column_precision(record: Any, linked: Floats, matrices: Floats) -> None:
+    """Compute C, its inverse by forward substitution, and T = C'^-1 C^-1.
+
+    C[i, j] = sd[i] tanh(y[i, j]) / product over m < j of cosh(y[i, m]), with 1 for tanh(y[i, i]).
+    """
     width, root, inverse = record["width"], matrices[_ROOT], matrices[_INVERSE]
     for i in range(width):
         left = math.exp(linked[record["sds"] + i])
@@ -163,7 +172,12 @@ def precision_backwards(block: Block, linked: Floats, d_matrix: Floats, d_linked
 
 @routine
 def _theta_derivative(block: Block, d_precision: Floats, linked: Floats, d_matrix: Floats) -> float:
-    """Apply the chain rule to the derivatives of R's elements and of log det R in one theta."""
+    """Give the derivative in one theta, from those of R's elements and of log det R.
+
+    It is width (log det R)' / 2, plus the sum over the elements (a, b) of P of P'[a, b]
+    (d_matrix[a, b] - u[a] u[b]), where a prime marks a derivative in theta. On the diagonal, u[a]
+    u[b] is halved.
+    """
     record, place = block.record, block.record["places"]
     rows, columns = block.indices[record["rows"] :], block.indices[record["columns"] :]
     total = record["width"] * d_precision[record["elements"]] / 2
@@ -182,7 +196,11 @@ def _theta_derivative(block: Block, d_precision: Floats, linked: Floats, d_matri
 def _column_precision_backwards(
     record: Any, linked: Floats, matrices: Floats, d_linked: Floats
 ) -> None:
-    """With G the gradient in T, that in C is -2 T G C'^-1 - diag(levels / C[i, i])."""
+    """Add the gradient in the log sds and in y, from the gradient G in T.
+
+    The gradient in C is -2 T G C'^-1 - diag(levels / C[i, i]), whose second part comes from the log
+    determinant in the density.
+    """
     width, root, d_root = record["width"], matrices[_ROOT], matrices[_D_ROOT]
     product, inverse = matrices[_PRODUCT], matrices[_INVERSE]
     for i in range(width):

@@ -1,4 +1,4 @@
-"""The quadratic that stands for the effects' log-likelihood."""
+"""The quadratic approximation to the log-likelihood of the effects."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,23 +13,29 @@ from bayeszi.target.effects.placement import placed, predictor_spans
 from bayeszi.target.effects.transport import Dispersion as Dispersion
 
 _MOST_DENSE, _RIDGE = 400, 1e-13
+"""The most effects for which a system is solved densely, and the relative ridge that it gets.
+
+A dense solution is exact, but its cost grows as the cube of the size. The ridge is just above
+rounding error, so that it matters only to a matrix that is singular in floating point.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """u'r - u'Hu / 2, where a predictor's r is `potentials[name] @ (1, its coefficients)`."""
+    """The function u'r - u'Hu / 2 of the effects u."""
 
     curvature: sparse.csr_array
-    """H."""
+    """The matrix H."""
     potentials: Mapping[str, Floats]
+    """For each linear predictor, the matrix that gives its r when applied to (1, coefficients)."""
     dispersions: Mapping[str, Dispersion]
     typical: Floats
-    """The values of all parameters at which it was taken."""
+    """The values of all parameters at which the approximation was made."""
     coupling: Coupling
 
     @classmethod
     def flat(cls, layout: Layout) -> "Quadratic":
-        """Of no data, which makes all effects non-centred."""
+        """Give the quadratic of no data, which makes all effects non-centred."""
         spans, size = predictor_spans(layout), len(layout.effect_labels)
         nothing, dispersions = sparse.csr_array((size, size)), dict.fromkeys(spans, Dispersion())
         potentials = {
@@ -40,7 +46,7 @@ class Quadratic:
         return cls(nothing, potentials, dispersions, layout.constants, coupling)
 
     def within(self, sets: Integers, layout: Layout) -> "Quadratic":
-        """Without the elements of H between sets, and with the same mean of u at typical sds."""
+        """Drop the elements of H between sets, and adjust r to keep u's mean at typical sds."""
         if (kept := within(self.curvature, sets)) is self.curvature:
             return self
         whole = self.curvature + _prior_precision(layout, self.typical)
@@ -58,7 +64,10 @@ def _prior_precision(layout: Layout, values: Floats) -> sparse.csr_array:
 
 
 def _solve(matrix: sparse.csr_array, columns: Floats) -> Floats:
-    """If it is large, by conjugate gradients, since a factor is what cannot be afforded."""
+    """Solve a system for each column. A large one is solved by conjugate gradients.
+
+    This is needed exactly when a sparse factor of the matrix was found to be too costly.
+    """
     if len(columns) <= _MOST_DENSE:
         return np.linalg.solve(matrix.toarray() + np.diag(_RIDGE * matrix.diagonal()), columns)
     from scipy.sparse.linalg import cg

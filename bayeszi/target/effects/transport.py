@@ -23,9 +23,13 @@ from bayeszi.target.effects.cholesky import Pattern
 class Dispersion(NamedTuple):
     """How a predictor's H and r depend on another parameter, such as a residual sd.
 
-    The likelihood acts as a variance, by which H and r are divided, and of which a share goes as
-    exp(exponent * entry). That of a normal is all sigma^2, and that of a negative binomial's log
-    mean is 1 / mu + 1 / alpha.
+    Both are divided by the variance of an observation on the link scale. Relative to its value
+    where the quadratic was taken, that variance is modelled as
+
+        1 - share + share exp(exponent (linked[entry] - anchor))
+
+    For a normal it is sigma^2, so the share is 1 and the exponent 2. For the log mean of a negative
+    binomial it is 1 / mu + 1 / alpha, of which only a share depends on alpha.
     """
 
     entry: int = 0
@@ -47,35 +51,40 @@ _POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _SCRATCH, _VECTO
 
 
 class Transport(NamedTuple):
-    """Tables in the pattern's order. The effects come last in a point and in `linked`."""
+    """The tables of the transport, with effects in the pattern's order of elimination.
+
+    The effects come last in a point and in `linked`.
+    """
 
     pattern: Pattern
     predictors: Records
     covariances: Records
     curvature: Floats
-    """H, as entries of the pattern."""
+    """The matrix H, as entries of the pattern."""
     indices: Integers
     numbers: Floats
-    """The records of the predictors and covariances point into these two."""
+    """The records of the predictors and covariances point into this array and into `indices`."""
     precisions: Floats
     """The first row of `Workspace.precisions`, as it stays where R has no parameters."""
 
     @classmethod
     def empty(cls) -> "Transport":
+        """Give tables of the same types for a model without effects."""
         pattern, numbers = Pattern.empty(), np.zeros(0)
         predictors, covariances = np.zeros(0, PREDICTOR), np.zeros(0, population.COVARIANCE)
         return cls(pattern, predictors, covariances, numbers, pattern.rows, numbers, numbers)
 
 
 class Workspace(NamedTuple):
-    """What the forward pass leaves for the backward one. Each thread needs its own."""
+    """The results that the forward pass leaves for the backward one, for a single thread."""
 
     matrices: Floats
     """The factor of Q, and the gradient in it."""
     vectors: Floats
     block_matrices: Floats
+    """The scratch matrices of each `population.Block`."""
     precisions: Floats
-    """These two are the scratch space of each `population.Block`."""
+    """The elements of every block's R, as `population.Block` describes."""
 
     @classmethod
     def of(cls, transport: Transport) -> "Workspace":
@@ -110,6 +119,7 @@ def _weight(predictor: Any, linked: Floats) -> float:
 
 @routine
 def _factorise(transport: Transport, work: Workspace, linked: Floats) -> None:
+    """Form Q = H + P and r at these parameters, factorise Q, and keep L^-1 r and D^(-1/2)."""
     pattern, matrix, scales = transport.pattern, work.matrices[0], work.vectors[_SCALE]
     fill(matrix, 0.0)
     for p in range(transport.predictors.size):
@@ -143,6 +153,7 @@ def _log_jacobian(work: Workspace) -> float:
 
 @routine
 def _forwards(transport: Transport, work: Workspace, point: Floats, linked: Floats) -> None:
+    """Turn the last coordinates of a point into the last entries of `linked`."""
     order, vectors = transport.pattern.order, work.vectors
     z, effects = point[point.size - order.size :], linked[linked.size - order.size :]
     _factorise(transport, work, linked)
@@ -157,6 +168,10 @@ def _forwards(transport: Transport, work: Workspace, point: Floats, linked: Floa
 def _backwards(
     transport: Transport, work: Workspace, linked: Floats, d_linked: Floats, gradient: Floats
 ) -> float:
+    """Give the effects' log prior plus the log Jacobian, and run `_forwards` in reverse mode.
+
+    It fills the gradient in z. To `d_linked` it adds the gradient in all that Q and r depend on.
+    """
     pattern, order, vectors = transport.pattern, transport.pattern.order, work.vectors
     factor, d_matrix = work.matrices[0], work.matrices[1]
     effects, d_effects, d_potential = vectors[_EFFECTS], vectors[_D_EFFECTS], vectors[_D_POTENTIAL]
@@ -184,6 +199,7 @@ def _backwards(
 def _predictor_backwards(
     transport: Transport, predictor: Any, work: Workspace, linked: Floats, d_linked: Floats
 ) -> None:
+    """Pass the gradient in r and H on to a predictor's coefficients and to its dispersion."""
     weight, first, end = _weight(predictor, linked), predictor["first"], predictor["end"]
     d_potential = work.vectors[_D_POTENTIAL, first:end]
     for j in range(d_potential.size):
@@ -202,7 +218,7 @@ def _predictor_backwards(
 
 
 def run(context: Context, transport: Transport, work: Workspace) -> None:
-    """Run the effects' map, as numba calls any other."""
+    """Run the effects' map forwards or backwards, as `Context` describes."""
     linked = context.linked
     if context.backwards:
         log_density = _backwards(transport, work, linked, context.d_linked, context.gradient)

@@ -26,14 +26,18 @@ from bayeszi.target.effects.placement import placed, predictor_spans
 from bayeszi.target.effects.quadratic import Dispersion, Quadratic
 
 _WIDEST = 4
-"""The graph grows as a high power of a covariance's width. Wider ones are non-centred."""
+"""The most correlated columns that the transport handles. Wider blocks are non-centred.
+
+They may sample more slowly, but the graph, and so the time to compile it, grows as a high power of
+the width.
+"""
 Triangle = list[list[Tensor]]
 """The rows of a lower triangle, each element a number or a vector over the levels."""
 
 
 @dataclass(frozen=True, eq=False)
 class EffectsTwin:
-    """It declares the parameters that hold effects, all with the quadratic of one `EffectMap`."""
+    """The builder of the parameters that hold effects, which all use one map's quadratic."""
 
     mapping: EffectMap
 
@@ -43,7 +47,7 @@ class EffectsTwin:
         return self.mapping.quadratic.within(separate_sets(layout), layout)
 
     def declare(self, parameter: Parameter, values: Parts) -> Tensor:
-        """Add one of them to the model in context, given the other parameters' values."""
+        """Add a parameter of effects to the model in context, given the other parameters."""
         layout, quadratic = self.mapping.layout, self._quadratic
         blocks = [each for each in placed(layout) if each.population is parameter.population]
         population = blocks[0].population.bound(parameter, layout)
@@ -57,6 +61,7 @@ class EffectsTwin:
         return _Effects(population, sizes, curvatures).declare(potential, weight, values)
 
     def _weight(self, dispersion: Dispersion, values: Parts) -> Tensor:
+        """Give the factor by which a `Dispersion` multiplies H and r."""
         if not dispersion.exponent:
             return pt.as_tensor(np.float64(1.0))
         layout, slices = self.mapping.layout, self.mapping.layout.slices
@@ -68,7 +73,11 @@ class EffectsTwin:
 
 
 class _Conditional(NamedTuple):
-    """effects = root @ v, where v has the precision factor @ factor' and this potential."""
+    """The approximate posterior of a level's effects u = root v.
+
+    v is normal with the precision F F' and the mean (F F')^-1 potential, where F is `factor`. For a
+    non-centred block, the factor and the potential are empty.
+    """
 
     root: Triangle
     factor: Triangle
@@ -107,6 +116,7 @@ class _Effects:
         )
 
     def _parts(self, inputs: tuple[Tensor, ...], xp: Any) -> dict[str, Tensor]:
+        """Gather the scalar inputs into a vector for each hyperparameter."""
         numbers = iter(inputs[-sum(self.sizes.values()) :])
         return {
             name: xp.concatenate([xp.atleast_1d(next(numbers)) for _ in range(size)], axis=-1)
@@ -121,6 +131,7 @@ class _Effects:
         return self.population.coloured(self._parts(inputs, np), rng.standard_normal(size))
 
     def _blockwise(self, step: Callable[..., list[Tensor]], x: Tensor, *inputs: Tensor) -> Tensor:
+        """Apply a step of the transport to each block of x, and join the results."""
         parts, results = self._parts(inputs, pt), list[Tensor]()
         potential, weight = inputs[-sum(self.sizes.values()) - 2 :][:2]
         for block, curvature in zip(self.population.covariances, self.curvatures, strict=True):
@@ -133,7 +144,10 @@ class _Effects:
 def _conditional(
     root: Tensor, curvature: Floats, potential: list[Tensor], weight: Tensor
 ) -> _Conditional:
-    """With covariance C C', v = C^-1 u has precision I + C'HC and potential C'r."""
+    """Give the posterior of v = C^-1 u, where C C' is the prior covariance of a level's effects.
+
+    It has the precision I + C'HC and the potential C'r.
+    """
     width = len(potential)
     c = [[root[i, j] for j in range(i + 1)] for i in range(width)]
     if width > _WIDEST:
@@ -153,6 +167,7 @@ def _conditional(
 
 
 def _constrain(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:
+    """Give the effects u = C F'^-1 (z + F^-1 potential)."""
     (root, factor, potential), v = conditional, list(z)
     for i, shift in reversed(list(enumerate(_solve(factor, potential)))):
         later = sum(factor[m][i] * v[m] for m in range(i + 1, len(v)))
@@ -161,12 +176,14 @@ def _constrain(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:
 
 
 def _unconstrain(conditional: _Conditional, effects: list[Tensor]) -> list[Tensor]:
+    """Give the coordinates z = F' C^-1 u - F^-1 potential."""
     root, factor, potential = conditional
     v = _solve(root, effects)
     return list(map(sub, _transposed_times(factor, v), _solve(factor, potential))) if factor else v
 
 
 def _log_jacobian(conditional: _Conditional, z: list[Tensor]) -> list[Tensor]:
+    """Give log(C[i, i] / F[i, i]) for each column i."""
     root, factor, _ = conditional
     return [pt.log(row[-1] / (factor[i][-1] if factor else 1)) for i, row in enumerate(root)]
 
