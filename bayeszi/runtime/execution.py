@@ -6,14 +6,13 @@ task was lost: its worker died, or its executor stopped. Lost tasks are run agai
 
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
-from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from bayeszi.errors import BayesziError, counted, switch, warn, whole_number
+from bayeszi.errors import BayesziError, counted, warn, whole_number
 from bayeszi.runtime.cores import available_cores
 from bayeszi.runtime.dask_watch import DaskWatch
 from bayeszi.runtime.progress import ProgressBar
@@ -28,13 +27,6 @@ _IN_FLIGHT = 256
 _POLL_SECONDS = 0.5
 _ENVIRONMENT = ONE_THREAD_ENVIRONMENT | {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
 """By default loky takes a worker's imports for a leak, and restarts it with a warning."""
-
-
-@dataclass(frozen=True)
-class _Lost:
-    """Stands in for a result that never came."""
-
-    cause: BaseException
 
 
 def run_tasks(
@@ -58,7 +50,7 @@ def run_tasks(
         finished = _locally(attempt, iter(tasks), count, cores)
     else:
         finished = _on_executor(executor, attempt, tasks, cores)
-    with ProgressBar(None if progress is None else switch("progress", progress)) as bar:
+    with ProgressBar(progress) as bar:
         for done, pair in enumerate(finished, 1):
             bar.show("Fitting", done, count)
             yield pair
@@ -108,19 +100,13 @@ def _on_executor(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
         )
 
-    lost, cause = [], None
-    for task, result in _submitted(submit, work, tasks, _IN_FLIGHT, why_stalled):
-        if isinstance(result, _Lost):
-            lost.append(task)
-            cause = cause or result.cause
-        else:
-            yield task, result
-    if lost:
+    if lost := (yield from _submitted(submit, work, tasks, _IN_FLIGHT, why_stalled)):
+        again, causes = zip(*lost, strict=True)
         warn(
             f"The executor lost {counted(len(lost), 'task')}, which will run on this machine "
-            f"instead. The first cause was {cause!r:.300}."
+            f"instead. The first cause was {causes[0]!r:.300}."
         )
-        yield from _on_processes(work, lost, min(cores, len(lost)))
+        yield from _on_processes(work, again, min(cores, len(lost)))
 
 
 def _on_processes(
@@ -148,14 +134,9 @@ def _on_processes(
         return
 
     try:
-        suspects = []
-        for task, result in _submitted(submit, work, tasks, 3 * cores):
-            if isinstance(result, _Lost):
-                suspects.append(task)
-            else:
-                yield task, result
-        for task, result in _submitted(submit, work, suspects, 1):
-            yield task, _as_error(result.cause) if isinstance(result, _Lost) else result
+        suspects = yield from _submitted(submit, work, tasks, 3 * cores)
+        lost = yield from _submitted(submit, work, (task for task, _ in suspects), 1)
+        yield from ((task, _as_error(cause)) for task, cause in lost)
     except BaseException:
         pool().shutdown(wait=False, kill_workers=True)
         raise
@@ -176,12 +157,13 @@ def _submitted(
     tasks: Iterable[T],
     room: int,
     why_stalled: Callable[[], Exception | None] | None = None,
-) -> Iterator[tuple[T, R | _Lost]]:
-    """Submit each task once, with at most `room` in flight.
+) -> Generator[tuple[T, R], None, list[tuple[T, BaseException]]]:
+    """Submit each task once, with at most `room` in flight, and yield those that get a result.
 
-    Once `why_stalled` gives a cause, all tasks without a result count as lost.
+    The lost ones are returned at the end, each with its cause. Once `why_stalled` gives a cause,
+    all tasks without a result count as lost.
     """
-    waiting = iter(tasks)
+    waiting, lost = iter(tasks), list[tuple[T, BaseException]]()
     pending: dict[Future[R], T] = {}
     done: SimpleQueue[Future[R]] = SimpleQueue()  # `wait` misses those that a shutdown cancels
     try:
@@ -195,23 +177,25 @@ def _submitted(
                 pending[future] = task
                 future.add_done_callback(done.put)
             if not pending:
-                return
+                return lost
             try:
                 future = done.get(timeout=_POLL_SECONDS)
             except Empty:
-                if why_stalled and (cause := why_stalled()):
-                    break
+                if why_stalled and (stall := why_stalled()):
+                    return lost + [(task, stall) for task in (*pending.values(), *waiting)]
+                continue
+            if future not in pending:
+                continue
+            if (cause := _why_lost(future)) is None:
+                yield pending.pop(future), future.result()
             else:
-                if future in pending:
-                    yield pending.pop(future), _outcome(future)
+                lost.append((pending.pop(future), cause))
     finally:
         for future in pending:
             future.cancel()
-    yield from ((task, _Lost(cause)) for task in itertools.chain(pending.values(), waiting))
 
 
-def _outcome(future: Future[R]) -> R | _Lost:
+def _why_lost(future: Future[R]) -> BaseException | None:
     if future.cancelled() or not future.done():
-        return _Lost(CancelledError("the executor stopped, or cancelled the task"))
-    error = future.exception()
-    return future.result() if error is None else _Lost(error)
+        return CancelledError("the executor stopped, or cancelled the task")
+    return future.exception()

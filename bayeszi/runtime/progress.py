@@ -1,7 +1,9 @@
 """A progress bar that appears only once work has proved long."""
 
 import time
-from typing import Self
+from typing import Any, Self
+
+from bayeszi.errors import switch
 
 _PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
 
@@ -14,7 +16,7 @@ class ProgressBar:
     """
 
     def __init__(self, wanted: bool | None) -> None:
-        self._wanted = wanted
+        self._wanted = None if wanted is None else switch("progress", wanted)
         self._started = time.monotonic()
         self._display: _Terminal | _Notebook | None = None
 
@@ -31,15 +33,11 @@ class ProgressBar:
 
     def show(self, stage: str, done: int, total: int) -> None:
         """Report `done` of `total` steps. A total of 0 means that it is not known."""
-        if self._display is None and self._is_due():
+        is_long = time.monotonic() - self._started > _PATIENCE_SECONDS
+        if self._display is None and (is_long if self._wanted is None else self._wanted):
             self._open()
         if self._display:
             self._display.show(stage, done, total)
-
-    def _is_due(self) -> bool:
-        if self._wanted is None:
-            return time.monotonic() - self._started > _PATIENCE_SECONDS
-        return self._wanted
 
     def _open(self) -> None:
         from rich.console import Console
@@ -48,7 +46,7 @@ class ProgressBar:
         if console.is_jupyter:
             self._display = _Notebook()
         elif self._wanted or console.is_terminal:
-            self._display = _Terminal(stays=bool(self._wanted))
+            self._display = _Terminal(console, stays=bool(self._wanted))
         else:
             self._wanted = False
 
@@ -56,13 +54,10 @@ class ProgressBar:
 class _Terminal:
     """Draws the bar with rich. Unless it `stays`, it is erased when the work ends."""
 
-    def __init__(self, stays: bool) -> None:
-        from rich.console import Console
+    def __init__(self, console: Any, stays: bool) -> None:
         from rich.progress import Progress
 
-        self._bar = Progress(
-            console=Console(stderr=True), transient=not stays, redirect_stdout=False
-        )
+        self._bar = Progress(console=console, transient=not stays, redirect_stdout=False)
         self._stage: tuple[str, int] | None = None
         self._bar.start()
 

@@ -4,7 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayeszi.arrays import Integers
-from bayeszi.errors import switch, whole_number
+from bayeszi.errors import whole_number
 from bayeszi.runtime.cores import available_cores
 from bayeszi.runtime.progress import ProgressBar
 
@@ -76,12 +76,12 @@ class Workers:
 def start_workers(cores: int | None = None, progress: bool | None = None) -> Iterator[Workers]:
     """Open a pool. BLAS is held to one thread meanwhile, so that it does not fight ours."""
     cores = available_cores() if cores is None else whole_number("cores", cores, 1)
-    progress = None if progress is None else switch("progress", progress)
-    with ExitStack() as stack:
-        stack.enter_context(ONE_BLAS_THREAD)
+    with ProgressBar(progress) as bar, ONE_BLAS_THREAD:
         pool = ThreadPoolExecutor(cores, thread_name_prefix="bayeszi")
-        stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        yield Workers(cores, pool, stack.enter_context(ProgressBar(progress)))
+        try:
+            yield Workers(cores, pool, bar)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 class _BlasLimit:
