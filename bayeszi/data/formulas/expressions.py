@@ -4,7 +4,7 @@ It is evaluated by walking its tree, and is never executed as Python. Only colum
 the operators and functions of `functions.registry` have a meaning.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -97,9 +97,15 @@ class Expression:
         except (ValueError, TypeError, IndexError, OverflowError) as error:
             labelled = (name for name in self.columns if has_codes(columns[name]))
             advice = next((advice_on_codes(columns[name], name) for name in labelled), "")
-            message = f"Cannot compute {self.label}: {error}{advice}"
-            raise BayesziError(message) from (
-                TextForNumbersError(self.label, self.columns)
-                if isinstance(error, TextForNumbersError)
-                else None
-            )
+            is_text = isinstance(error, TextForNumbersError)
+            cause = TextForNumbersError(self.label, self.columns) if is_text else None
+            raise BayesziError(f"Cannot compute {self.label}: {error}{advice}") from cause
+
+
+Parse = Callable[[Sequence[Token]], Expression]
+"""This is `Expression.parse`, once the table's columns and the operators' precedence are given."""
+
+
+def columns_in(expressions: Iterable[Expression | None]) -> tuple[str, ...]:
+    """List the columns that these expressions read, each once, in the order of first use."""
+    return tuple(dict.fromkeys(name for each in expressions if each for name in each.columns))

@@ -2,8 +2,9 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.expressions import Expression, columns_in
 from bayeszi.data.formulas.functions.registry import MAKE_FACTORS
 from bayeszi.data.formulas.left_side import LeftSide, read_left_side
 from bayeszi.data.formulas.part_reader import DOT, PartReader
@@ -53,12 +54,12 @@ class Formula:
     @property
     def variable_columns(self) -> tuple[str, ...]:
         """List the predictor columns, without those that only name groups."""
-        return _columns_of(each for part in self.parts for each in part.variables)
+        return columns_in(each for part in self.parts for each in part.variables)
 
     @property
     def explanatory_columns(self) -> tuple[str, ...]:
         """List the columns that have an effect, which leaves out mere offsets and groups."""
-        return _columns_of(each for part in self.parts for each in part.explanatory)
+        return columns_in(each for part in self.parts for each in part.explanatory)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -73,11 +74,10 @@ class Formula:
         Variables and trials are always needed. The flags say whether the prediction also conditions
         on the response, on a mixture's unit, and on the groups.
         """
-        left, right = (self.left, self.predictor_columns if given_groups else self.variable_columns)
-        needed = [*(left.responses if given_response else ()), left.trials]
-        needed.append(left.unit if given_unit else None)
-        left_columns = (name for each in needed if each for name in each.columns)
-        return tuple(dict.fromkeys((*right, *left_columns)))
+        right = self.predictor_columns if given_groups else self.variable_columns
+        responses = self.left.responses if given_response else ()
+        left = columns_in([*responses, self.left.trials, self.left.unit if given_unit else None])
+        return tuple(dict.fromkeys(right + left))
 
     @property
     def bare_predictors(self) -> list[str]:
@@ -96,10 +96,6 @@ class Formula:
             for name, column_use in (x for each in variables for x in _uses(each.tree, use)):
                 uses[name].add(column_use)
         return uses
-
-
-def _columns_of(variables: Iterable[Expression]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(name for each in variables for name in each.columns))
 
 
 def _uses(node: Node, use: str) -> Iterator[tuple[str, str]]:
@@ -150,12 +146,10 @@ def read_formula(
 ) -> Formula:
     """Parse a formula as it is written, without checking that it defines a model."""
     before, right_sides = _sides(text)
-    left = read_left_side(before, columns, precedence)
+    parse = partial(Expression.parse, columns=columns, precedence=precedence)
+    left = read_left_side(before, parse)
     others = [name for name in columns if name not in {*left.columns, *reserved}]
-    predictors = tuple(
-        (name, PartReader(tokens, columns, others, precedence).read())
-        for name, tokens in right_sides
-    )
+    predictors = tuple((name, PartReader(x, parse, others).read()) for name, x in right_sides)
     return Formula(text, left, predictors, tuple(columns))
 
 

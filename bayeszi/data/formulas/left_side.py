@@ -1,11 +1,11 @@
 """Parse what stands before the ~, such as `y`, `cbind(a, b)` or `y | trials(n) + weights(w)`."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from bayeszi.data.formulas.expressions import Expression
-from bayeszi.data.formulas.syntax import Call, Constant, Node, Precedence
+from bayeszi.data.formulas.expressions import Expression, Parse, columns_in
+from bayeszi.data.formulas.syntax import Call, Constant, Node
 from bayeszi.data.formulas.tokens import Token, closing, split
 from bayeszi.errors import BayesziError
 
@@ -53,13 +53,10 @@ class LeftSide(NamedTuple):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        expressions = filter(None, (*self.values, self.unit))
-        return tuple(dict.fromkeys(name for each in expressions for name in each.columns))
+        return columns_in((*self.values, self.unit))
 
 
-def read_left_side(
-    tokens: Sequence[Token], columns: Collection[str], precedence: Precedence
-) -> LeftSide:
+def read_left_side(tokens: Sequence[Token], parse_expression: Parse) -> LeftSide:
     """Parse the tokens before the ~.
 
     Two arguments of cbind are recorded both as successes with trials and as joint responses, since
@@ -71,7 +68,7 @@ def read_left_side(
             raise BayesziError(
                 "Before the ~ a column is missing. Write y | trials(n), for example."
             )
-        return Expression.parse(piece_tokens, columns, precedence)
+        return parse_expression(piece_tokens)
 
     first, *rest = split(tokens, "|")
     calls = [_call(each) for piece in rest for each in split(piece, "+")]
@@ -102,9 +99,7 @@ def _call(tokens: Sequence[Token]) -> tuple[str, list[list[Token]]]:
     return tokens[0].text, [split(each, "=")[-1] for each in split(tokens[2:-1], ",")]
 
 
-def _from_cbind(
-    arguments: list[list[Token]], parse: Callable[[Sequence[Token]], Expression]
-) -> LeftSide:
+def _from_cbind(arguments: list[list[Token]], parse: Parse) -> LeftSide:
     """Read `cbind(successes, failures)` as a response and its trials."""
     successes, failures = arguments
     response, failed = parse(successes), parse(failures)

@@ -4,34 +4,26 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from bayeszi import limits
-from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.expressions import Expression, Parse
 from bayeszi.data.formulas.smooth_reader import read_smooth
-from bayeszi.data.formulas.syntax import Precedence
 from bayeszi.data.formulas.terms import GroupTerm, Part, SmoothTerm, Term, term_label
-from bayeszi.data.formulas.tokens import Token, closing, split
+from bayeszi.data.formulas.tokens import Cursor, Token, closing, split
 from bayeszi.errors import BayesziError, warn
 
 DOT = Token("name", ".")
 
 
-class PartReader:
+class PartReader(Cursor):
     """A reader expands the tokens of one part into terms, by recursive descent.
 
     Each level of precedence has a method. From the loosest to the tightest, the operators are `+`
     and `-`, `*` and `/`, `%in%`, `:`, and `^`.
     """
 
-    def __init__(
-        self,
-        tokens: list[Token],
-        columns: Sequence[str],
-        dot_columns: Sequence[str],
-        precedence: Precedence,
-    ) -> None:
-        """A `.` will stand for `dot_columns`. `precedence` applies to operators inside calls."""
-        self.tokens, self.columns, self.dot_columns = tokens, columns, dot_columns
-        self.precedence = precedence
-        self.position = 0
+    def __init__(self, tokens: list[Token], parse: Parse, dot_columns: Sequence[str] = ()) -> None:
+        """`parse` reads each variable, and a `.` will stand for `dot_columns`."""
+        super().__init__(tokens)
+        self.parse, self.dot_columns = parse, dot_columns
         self.intercept = True
         self.offsets: list[Expression] = []
         self.groups: list[GroupTerm] = []
@@ -43,20 +35,17 @@ class PartReader:
         if self.position < len(self.tokens):
             raise self._unexpected()
         terms = [()] * self.intercept + sorted(terms, key=len)
-        if self._has_dot():  # a dot must not make a fixed term of a grouping factor too
+        if DOT in self.tokens:  # a dot must not make a fixed term of a grouping factor too
             terms = [term for term in terms if all(term != x.factor for x in self.groups)]
         return Part(tuple(terms), tuple(self.offsets), tuple(self.groups), tuple(self.smooths))
-
-    def _has_dot(self) -> bool:
-        return DOT in self.tokens
 
     def _sum(self, outermost: bool = False) -> list[Term]:
         """Read terms joined by `+` and `-`. Only the outermost sum may hold special terms."""
         terms: list[Term] = []
-        sign = self._take("+", "-") or "+"
+        sign = self.take("+", "-") or "+"
         while sign:
             if sign == "+":
-                sign = self._take("-") or sign
+                sign = self.take("-") or sign
             if not (outermost and self._special_term(sign)):
                 operand = self._product()
                 if sign == "+":
@@ -64,7 +53,7 @@ class PartReader:
                 else:
                     removed = set(map(frozenset, operand))
                     terms = [term for term in terms if frozenset(term) not in removed]
-            sign = self._take("+", "-")
+            sign = self.take("+", "-")
         return terms
 
     def _special_term(self, sign: str) -> bool:
@@ -72,21 +61,22 @@ class PartReader:
 
         Each of these must be a whole summand.
         """
-        token = self._peek()
+        token = self.peek()
         if token.kind == "number" and token.text in ("0", "1"):
             self.intercept = (token.text == "1") == (sign == "+")
             self.position += 1
             return True
         if sign != "+":
             return False
-        if token.kind == "name" and token.text in ("offset", "s") and self._peek(1).symbol == "(":
-            start, end = self.position + 2, closing(self.tokens, self.position + 1)
+        if token.kind == "name" and token.text in ("offset", "s") and self.peek(1).symbol == "(":
+            end = closing(self.tokens, self.position + 1)
+            inside = self.tokens[self.position + 2 : end]
             if token.text == "offset":
-                self.offsets.append(self._expression(start, end))
-            elif self._peek(end + 1 - self.position).symbol not in ("", "+", "-"):
+                self.offsets.append(self.parse(inside))
+            elif self.peek(end + 1 - self.position).symbol not in ("", "+", "-"):
                 return False  # s() inside an interaction is refused later, with advice
             else:
-                self._add_smooth(read_smooth(self.tokens[start:end], self.columns, self.precedence))
+                self._add_smooth(read_smooth(inside, self.parse))
             self.position = end + 1
             return True
         return token.symbol == "(" and self._group()
@@ -108,7 +98,7 @@ class PartReader:
                 "A group term has one bar, as in (1 + x | site). Correlations between the effects "
                 "of different parameters, brms's |id|, are not supported."
             )
-        varying, factors = (PartReader(x, self.columns, (), self.precedence).read() for x in sides)
+        varying, factors = (PartReader(x, self.parse).read() for x in sides)
         if factors != Part(factors.terms) or len(factors.terms) < 2 or factors.terms[0]:
             raise BayesziError("After the | in (1 | ...) comes a column, or a/b for nested groups.")
         if varying != Part(varying.terms) or not varying.terms or DOT in sides[0]:
@@ -145,7 +135,7 @@ class PartReader:
     def _product(self) -> list[Term]:
         """Expand `a * b` to `a + b + a:b`, and `a / b` to `a + a:b`."""
         terms = self._nesting()
-        while operator := self._take("*", "/"):
+        while operator := self.take("*", "/"):
             right = self._nesting()
             if operator == "*":
                 terms = _union(terms, right, _cross(terms, right))
@@ -156,22 +146,22 @@ class PartReader:
     def _nesting(self) -> list[Term]:
         """Expand `a %in% b` to `a:b`."""
         terms = self._interaction()
-        while self._take("%in%"):
+        while self.take("%in%"):
             terms = _cross(terms, [_joined(self._interaction())])
         return terms
 
     def _interaction(self) -> list[Term]:
         terms = self._power()
-        while self._take(":"):
+        while self.take(":"):
             terms = _cross(terms, self._power())
         return terms
 
     def _power(self) -> list[Term]:
         """Expand `(a + b + c)^n` to all interactions up to order n."""
         terms = base = self._atom()
-        if self._take("^", "**"):
-            order = self._peek().text
-            if not (self._peek().kind == "number" and order.isdigit() and order.strip("0")):
+        if self.take("^", "**"):
+            order = self.peek().text
+            if not (self.peek().kind == "number" and order.isdigit() and order.strip("0")):
                 raise self._unexpected()
             if len(base) == 1:
                 name = term_label(base[0])
@@ -188,41 +178,26 @@ class PartReader:
 
     def _atom(self) -> list[Term]:
         """Read a sum in brackets, a `.`, a column or a call."""
-        token, start = self._peek(), self.position
-        if self._take("("):
+        token, start = self.peek(), self.position
+        if self.take("("):
             if len(split(self.tokens[self.position : closing(self.tokens, start)], "|", "||")) > 1:
                 raise BayesziError("A group term must be added on its own, as in x + (1 | site).")
             terms = self._sum()
-            if not self._take(")"):
+            if not self.take(")"):
                 raise self._unexpected()
             return terms
         if token.kind not in ("name", "quoted"):
             raise self._unexpected()
-        is_call = token.kind == "name" and self._peek(1).symbol == "("
+        is_call = token.kind == "name" and self.peek(1).symbol == "("
         self.position = 1 + (closing(self.tokens, start + 1) if is_call else start)
         if token == DOT and not is_call:
             return _union([(Expression.column(name),) for name in self.dot_columns])
         if is_call and token.text == "offset":
             raise BayesziError("An offset must be added on its own, as in x + offset(log(t)).")
-        return [(self._expression(start, self.position),)]
-
-    def _expression(self, start: int, end: int) -> Expression:
-        return Expression.parse(self.tokens[start:end], self.columns, self.precedence)
-
-    def _peek(self, ahead: int = 0) -> Token:
-        position = self.position + ahead
-        return self.tokens[position] if position < len(self.tokens) else Token("end", "")
-
-    def _take(self, *symbols: str) -> str:
-        """Consume and return the next symbol if it is one of these, and otherwise return ""."""
-        symbol = self._peek().symbol
-        if symbol not in symbols:
-            return ""
-        self.position += 1
-        return symbol
+        return [(self.parse(self.tokens[start : self.position]),)]
 
     def _unexpected(self) -> BayesziError:
-        token = self._peek()
+        token = self.peek()
         if token.kind == "end":
             return BayesziError("The formula lacks a term. Write a column, or 1 for a constant.")
         return BayesziError(
@@ -238,7 +213,7 @@ def _joined(terms: Sequence[Term]) -> Term:
 
 def _cross(left: Sequence[Term], right: Sequence[Term]) -> list[Term]:
     """Return the interaction of each term on the left with each on the right."""
-    return _union(tuple(dict.fromkeys(a + b)) for a in left for b in right)
+    return _union(_joined([a, b]) for a in left for b in right)
 
 
 def _union(*sums: Iterable[Term]) -> list[Term]:

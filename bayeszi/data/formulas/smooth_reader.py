@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bayeszi import limits
-from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.expressions import Expression, Parse
 from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.functions.values import number_list, size
-from bayeszi.data.formulas.syntax import Precedence, label_of
+from bayeszi.data.formulas.syntax import label_of
 from bayeszi.data.formulas.terms import SmoothTerm
 from bayeszi.data.formulas.tokens import Token, split
 from bayeszi.errors import BayesziError, unknown
@@ -15,7 +15,7 @@ from bayeszi.errors import BayesziError, unknown
 _OPTIONS = ("k", "by", "bs", "knots")
 
 
-def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precedence) -> SmoothTerm:
+def read_smooth(tokens: Sequence[Token], parse: Parse) -> SmoothTerm:
     """Parse the tokens between the brackets of `s()`."""
     written, (first, *others), given = f"s({label_of(tokens)})", split(tokens, ","), {}
     if not first or len(split(first, "=")) > 1:
@@ -31,8 +31,8 @@ def read_smooth(tokens: list[Token], columns: Sequence[str], precedence: Precede
             raise unknown("option of s():", name, _OPTIONS)
         if name in given:
             raise BayesziError(f"{written} has {name} twice. Remove one.")
-        given[name] = Expression.parse(value[0], columns, precedence)
-    smooth = SmoothTerm(Expression.parse(first, columns, precedence), given.pop("by", None))
+        given[name] = parse(value[0])
+    smooth = SmoothTerm(parse(first), given.pop("by", None))
     try:
         return _with_options(smooth, given)
     except ValueError as error:
@@ -51,9 +51,8 @@ def _with_options(smooth: SmoothTerm, given: Mapping[str, Expression]) -> Smooth
         )
     smooth = replace(smooth, is_cyclic=basis == "cc")
     if "k" in options:
-        smooth = replace(
-            smooth, size=size("k", options["k"], smooth.fewest_knots, limits.SMOOTH_KNOTS)
-        )
+        k = size("k", options["k"], smooth.fewest_knots, limits.SMOOTH_KNOTS)
+        smooth = replace(smooth, size=k)
     if "knots" in options:
         ends = number_list("knots", options["knots"])
         if not (smooth.is_cyclic and ends.size == 2 and ends[0] < ends[1]):

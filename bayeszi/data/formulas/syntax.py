@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from bayeszi.data.formulas.tokens import Token
+from bayeszi.data.formulas.tokens import Cursor, Token
 from bayeszi.errors import BayesziError
 
 
@@ -42,13 +42,12 @@ class Call:
 Node: TypeAlias = Constant | Name | Call
 Precedence: TypeAlias = Mapping[str, int]
 
-COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _NOT, _COMPARISON, _SIGN = 3, 4, 9
 """These are the binding powers of `!`, of comparisons, and of a unary sign."""
 PRECEDENCE: Precedence = {
     **dict.fromkeys(("|", "||"), 1),
     **dict.fromkeys(("&", "&&"), 2),
-    **dict.fromkeys(COMPARISONS, _COMPARISON),
+    **dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), _COMPARISON),
     **dict.fromkeys(("+", "-"), 5),
     **dict.fromkeys(("*", "/", "%", "//"), 6),
     **dict.fromkeys(("%%", "%/%", "%in%"), 7),
@@ -68,7 +67,7 @@ def nodes(tree: Node) -> Iterator[Node]:
         yield from nodes(argument)
 
 
-class Parser:
+class Parser(Cursor):
     """A parser reads the tokens of one expression.
 
     `label` names the expression in error messages. `columns` are the table's, which take priority
@@ -78,26 +77,25 @@ class Parser:
     def __init__(
         self, tokens: Sequence[Token], label: str, columns: Collection[str], precedence: Precedence
     ) -> None:
-        self.tokens = [*tokens, Token("end", ""), Token("end", "")]
+        super().__init__(tokens)
         self.label, self.columns, self.precedence = label, columns, precedence
-        self.position = 0
 
     def read(self) -> Node:
         """Parse all the tokens, and return the tree."""
         tree = self._expression()
-        if self._next().kind != "end":
+        if self.peek().kind != "end":
             raise self._refusal()
         return tree
 
     def _expression(self, floor: int = 0) -> Node:
         """Parse an operand and all following operators whose binding power exceeds `floor`."""
         left, has_compared = self._operand(), False
-        while (power := self.precedence.get(self._peek().symbol, 0)) > floor:
+        while (power := self.precedence.get(self.peek().symbol, 0)) > floor:
             if has_compared and power == _COMPARISON:
                 raise BayesziError(
                     f"Cannot read {self.label!r}: write one comparison at a time, joined by & or |."
                 )
-            site, symbol = self.position, self._next().symbol
+            site, symbol = self.position, self.take(*self.precedence)
             operator = _SYNONYMS.get(symbol, symbol)
             right = self._expression(power - 1 if operator == "^" else power)  # a^b^c is a^(b^c)
             left, has_compared = Call(operator, (left, right), ("", ""), site), power == _COMPARISON
@@ -105,35 +103,32 @@ class Parser:
 
     def _operand(self) -> Node:
         """Parse a unary operation, a bracketed expression, a list `[a, b]`, a call or a leaf."""
-        site, token = self.position, self._next()
-        if token.symbol in ("+", "-", "!"):
+        site, token = self.position, self.peek()
+        if self.take("+", "-", "!"):
             operand = self._expression(_NOT if token.symbol == "!" else _SIGN)
             return Call(token.symbol, (operand,), ("",), site)
-        if token.symbol == "(":
+        if self.take("("):
             inner = self._expression()
-            if self._next().symbol != ")":
+            if not self.take(")"):
                 raise self._refusal()
             return inner
-        if token.symbol == "[":
+        if self.take("["):
             return self._call("c", "]", site)
         if token.kind in ("symbol", "end"):
             raise self._refusal()
-        if self._peek().symbol == "(":
-            self.position += 1
-            return self._call(token.text, ")", site)
-        return self._leaf(token)
+        self.position += 1
+        return self._call(token.text, ")", site) if self.take("(") else self._leaf(token)
 
     def _call(self, function: str, closer: str, site: int) -> Call:
         """Parse a call's arguments, up to and including the bracket `closer`."""
         arguments, keywords = [], []
-        while self._peek().symbol != closer:
-            is_named = self._peek().kind != "symbol" and self._peek(1).symbol == "="
-            keywords.append(self._peek().text if is_named else "")
+        while not self.take(closer):
+            is_named = self.peek().kind != "symbol" and self.peek(1).symbol == "="
+            keywords.append(self.peek().text if is_named else "")
             self.position += 2 if is_named else 0
             arguments.append(self._expression())
-            if self._peek().symbol != closer and self._next().symbol != ",":
+            if self.peek().symbol != closer and not self.take(","):
                 raise self._refusal()
-        self.position += 1
         return Call(function, tuple(arguments), tuple(keywords), site)
 
     def _leaf(self, token: Token) -> Node:
@@ -149,13 +144,6 @@ class Parser:
             if token.text.endswith("L") and token.text[:-1].isdecimal():
                 return Constant(float(token.text[:-1]))
         return Name(token.text)
-
-    def _peek(self, ahead: int = 0) -> Token:
-        return self.tokens[self.position + ahead]
-
-    def _next(self) -> Token:
-        self.position += 1
-        return self._peek(-1)
 
     def _refusal(self) -> BayesziError:
         return BayesziError(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import chain
 
-from bayeszi.data.formulas.expressions import Expression
+from bayeszi.data.formulas.expressions import Expression, columns_in
 
 Term = tuple[Expression, ...]
 """A term is the interaction of its variables. The empty term is the intercept."""
@@ -104,8 +104,7 @@ class Part:
     @property
     def columns(self) -> tuple[str, ...]:
         """List every column of the table that the part reads."""
-        variables = chain(self.variables, *self.factors)
-        return tuple(dict.fromkeys(name for each in variables for name in each.columns))
+        return columns_in(chain(self.variables, *self.factors))
 
     def written(self, coefficients: str, effects: str) -> str:
         """Write the linear predictor, with these symbols for coefficients and group effects."""

@@ -1,7 +1,8 @@
 """Split a formula into tokens, as R would."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from bayeszi import limits
@@ -30,6 +31,25 @@ class Token(NamedTuple):
     def symbol(self) -> str:
         """Return the text of an operator or bracket, and "" for any other token."""
         return self.text if self.kind == "symbol" else ""
+
+
+class Cursor:
+    """A cursor walks along tokens, for a parser that looks ahead before it consumes one."""
+
+    def __init__(self, tokens: Sequence[Token]) -> None:
+        self.tokens, self.position = tokens, 0
+
+    def peek(self, ahead: int = 0) -> Token:
+        """Return a coming token, or one of the kind "end" if none is left."""
+        position = self.position + ahead
+        return self.tokens[position] if position < len(self.tokens) else Token("end", "")
+
+    def take(self, *symbols: str) -> str:
+        """Consume and return the next symbol if it is one of these, and otherwise return ""."""
+        if (symbol := self.peek().symbol) not in symbols:
+            return ""
+        self.position += 1
+        return symbol
 
 
 def tokenise(formula: str) -> list[Token]:
@@ -96,9 +116,6 @@ def closing(tokens: Sequence[Token], opening: int) -> int:
     return opening + next(i for i, depth in enumerate(_depths(following)) if depth == 0)
 
 
-def _depths(tokens: Sequence[Token] | Iterator[Token]) -> Iterator[int]:
+def _depths(tokens: Iterable[Token]) -> Iterator[int]:
     """Yield the number of brackets that are open after each token."""
-    depth = 0
-    for token in tokens:
-        depth += _DEPTH_CHANGE.get(token.symbol, 0)
-        yield depth
+    return accumulate(_DEPTH_CHANGE.get(token.symbol, 0) for token in tokens)

@@ -86,11 +86,11 @@ def poly(x: Any, degree: Any = 1, raw: Any = False, *, memory: Memory) -> Basis:
 
     x = numbers(x)
     recurrence = memory.recall(x, learn)
-    return _in_batches(
-        x,
-        order,
-        lambda batch: np.asarray(polynomials(batch, order, is_raw, _state=dict(recurrence))).T,
-    )
+
+    def powers(batch: Floats) -> Floats:
+        return np.asarray(polynomials(batch, order, is_raw, _state=dict(recurrence))).T
+
+    return _in_batches(x, order, powers)
 
 
 def bs(
@@ -113,11 +113,8 @@ def bs(
     x, least_df = numbers(x), order + is_full
     placed = memory.recall(x, lambda seen: _knots(x, seen, df, knots, Boundary_knots, least_df))
     options = {"degree": order, "include_intercept": is_full, "extrapolation": "extend", **placed}
-    return _in_batches(
-        x,
-        len(placed["knots"]) + least_df,
-        lambda batch: basis_spline(batch, _state={}, **options).values(),
-    )
+    width = len(placed["knots"]) + least_df
+    return _in_batches(x, width, lambda at: basis_spline(at, _state={}, **options).values())
 
 
 def ns(

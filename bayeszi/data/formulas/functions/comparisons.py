@@ -42,7 +42,7 @@ _ADVICE = "Give the order of the levels, as in ordered(x, levels=c('low', 'high'
 
 
 def comparison(symbol: str) -> Callable[..., Any]:
-    """Make the formula function for a comparison operator such as `<=`."""
+    """Make the formula function for a comparison operator such as `<=`. NaN gives NaN."""
 
     def compare(x: Any, y: Any, *, memory: Memory) -> Any:
         x, y = _resolve_value_labels(by_row(x), by_row(y), memory)
@@ -50,7 +50,9 @@ def comparison(symbol: str) -> Callable[..., Any]:
             x, y = _as_text_if_factor(x, y, memory)
         elif (levels := memory.keep(lambda: _deciding_levels(RELATIONS[symbol], x, y))) is not None:
             x, y = level_numbers(x, levels), level_numbers(y, levels)
-        return relate(RELATIONS[symbol], x, y)
+        x, y = comparable(x, y)
+        undefined = False if is_text(x) else np.isnan(numbers(x)) | np.isnan(numbers(y))
+        return logical(RELATIONS[symbol](x, y), undefined)
 
     return compare
 
@@ -63,13 +65,6 @@ def is_in(x: Any, table: Any, *, memory: Memory) -> Mask:
     else:
         table = memory.at(memory.call, 0).keep(lambda: list(map(plain, pd.unique(table))))
     return np.isin(*comparable(*_as_text_if_factor(x, table, memory)))
-
-
-def relate(relation: Relation, x: Any, y: Any) -> Any:
-    """Apply a relation row by row. The result is undefined where either number is NaN."""
-    x, y = comparable(x, y)
-    undefined = False if is_text(x) else np.isnan(numbers(x)) | np.isnan(numbers(y))
-    return logical(relation(x, y), undefined)
 
 
 def comparable(x: Any, y: Any) -> tuple[Any, Any]:
