@@ -26,10 +26,8 @@ _LONGEST_CELL = 100_000
 """Python's `csv` refuses cells that are not much longer, so it must judge any that are."""
 
 
-def read_in_bulk(
-    text: str, sep: str | None, header: int | None, name: str
-) -> tuple[Cells, str] | None:
-    """Read a long text with Arrow, and return its cells and its separator.
+def read_in_bulk(text: str, sep: str | None, header: int | None, name: str) -> Cells | None:
+    """Read the cells of a long text with Arrow.
 
     None means that the careful reader must do it, and report any error in the text.
     """
@@ -43,24 +41,23 @@ def read_in_bulk(
             return None
     found = None
     with held_warnings() as notes, suppress(BayesziError, pa.ArrowInvalid):
-        found = _read(
-            text[:start], text[start + 1 : end].encode(), text[end + 1 :], sep, header, name
-        )
+        found = _read(text, start, end, sep, header, name)
     for note in notes if found else ():
         warn(note)
     return found
 
 
 def _read(
-    first: str, middle: bytes, last: str, sep: str | None, header: int | None, name: str
-) -> tuple[Cells, str] | None:
-    """Read the two ends line by line and the middle with Arrow, and join their columns."""
+    text: str, start: int, end: int, sep: str | None, header: int | None, name: str
+) -> Cells | None:
+    """Read from line end `start` to line end `end` with Arrow, and the rest line by line."""
+    first, middle, last = text[:start], text[start + 1 : end].encode(), text[end + 1 :]
     top, sep = split_text(first, sep, header, name)
     if sep == WHITESPACE or not 0 < ord(sep) < 128:
         return None
     above = _END_LINES + int(np.count_nonzero(np.frombuffer(middle, np.uint8) == ord("\n"))) + 1
     bottom = [Line(above + x.number, x.cells) for x in split_text(last, sep, None, name)[0]]
-    found = find_lines(top + bottom, header, sep, name)
+    found = find_lines(top + bottom, sep, header, name)
     seams = {*range(_END_LINES - _SEAM_LINES, _END_LINES), *range(above, above + _SEAM_LINES)}
     width = len(found.header.cells)
     if not seams <= {line.number - 1 for line in found.body if len(line.cells) == width}:
@@ -72,7 +69,7 @@ def _read(
         pa.concat_arrays([ends[:cut], *middle_column.chunks, ends[cut:]])
         for ends, middle_column in zip(found.columns(), columns, strict=True)
     ]
-    return Cells.of(found.names, whole), sep
+    return Cells.of(found.names, whole, sep)
 
 
 def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedArray] | None:
@@ -90,17 +87,15 @@ def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedAr
         csv.ParseOptions(delimiter=sep),
         csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
     ).columns
-    blank, repeated = pa.table(columns, names), pa.table(columns, names)
+    blank = repeated = pa.table(columns, names)
     for name, cell in zip(names, header, strict=True):
-        blank = blank.filter(
-            compute.invert(compute.match_substring_regex(blank[name], "[0-9A-Za-z]"))
-        )
+        is_filled = compute.match_substring_regex(blank[name], "[0-9A-Za-z]")
+        blank = blank.filter(compute.invert(is_filled))
         repeated = repeated.filter(compute.equal(repeated[name], cell))
     has_comment = compute.any(compute.starts_with(columns[0], "# ")).as_py()
     longest = max(compute.max(compute.binary_length(x)).as_py() or 0 for x in columns)
-    return (
-        None if len(blank) or len(repeated) or has_comment or longest > _LONGEST_CELL else columns
-    )
+    is_doubtful = len(blank) or len(repeated) or has_comment or longest > _LONGEST_CELL
+    return None if is_doubtful else columns
 
 
 def _is_plainly_quoted(content: bytes, sep: str) -> bool:

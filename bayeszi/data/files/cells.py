@@ -98,13 +98,14 @@ class _Column:
         """Mark the cells that are plain numbers if `mark` is the decimal mark."""
         return self.is_plain & ~self.has["," if mark == "." else "."]
 
+    def cells_at(self, places: Integers) -> list[str]:
+        return list(map(trimmed, self.untrimmed.take(places).to_pylist()))
+
     def present_among(self, chosen: Mask) -> Iterator[str]:
         """Give the chosen cells that are not missing, lazily, since the first is often enough."""
         places = np.flatnonzero(chosen & self.is_present)
         for first in range(0, places.size, _SAMPLE):
-            yield from map(
-                trimmed, self.untrimmed.take(places[first : first + _SAMPLE]).to_pylist()
-            )
+            yield from self.cells_at(places[first : first + _SAMPLE])
 
     @cached_property
     def marks(self) -> set[str]:
@@ -120,7 +121,7 @@ class _Column:
 
 
 def typed_columns(
-    table: Cells, sep: str, decimal: str | None, na_values: set[str] | None, labels: Labels
+    table: Cells, decimal: str | None, na_values: set[str] | None, labels: Labels
 ) -> pd.DataFrame:
     """Decide each column's type, and convert its cells.
 
@@ -131,7 +132,7 @@ def typed_columns(
         raise unknown("decimal mark", decimal, ".,")
     given = None if na_values is None else {"", *na_values}
     is_long = bool(table.columns) and len(table.columns[0]) > _SAMPLE
-    survey = partial(_survey, given=given, earlier_missing=labels.missing, decimal=decimal)
+    survey = partial(_survey, given=given, also_missing=labels.missing, decimal=decimal)
     columns = _each_column(survey, zip(table.names, table.columns, strict=True), is_long)
     uses = [_fact_about(column.name, labels.uses, table.names) or {"value"} for column in columns]
     # An identifier such as 1.1 says nothing about the decimal mark, unless nothing else does.
@@ -146,7 +147,7 @@ def typed_columns(
         elif "value" not in uses[j] and _needs_its_spelling(column, uses[j]):
             typed[j] = _as_written(column, column.present)
         else:
-            numeric[j] = column, _decimal_mark(column, evidence, sep, labels.earlier)
+            numeric[j] = column, _decimal_mark(column, evidence, table.sep, labels.earlier)
     numbers = _each_column(_numbers, numeric.values(), is_long)
     for j, (values, spellings) in zip(numeric, numbers, strict=True):
         typed[j] = values
@@ -160,9 +161,8 @@ def typed_columns(
         result.attrs[MERGED_SPELLINGS] = merged
     marks = {mark for column, mark in numeric.values() if mark == "," or column.has[","].any()}
     if decimal or len(marks) == 1:
-        return Provenance(dialect={"sep": sep, "decimal": decimal or marks.pop()}).attached_to(
-            result
-        )
+        dialect = {"sep": table.sep, "decimal": decimal or marks.pop()}
+        return Provenance(dialect=dialect).attached_to(result)
     return result
 
 
@@ -176,9 +176,7 @@ def _each_column(work: Callable[..., R], arguments: Iterable[Any], is_long: bool
 
 def _fact_about(name: str, facts: Mapping[str, Any], names: Collection[str]) -> Any:
     """Look up a column in `facts`, whose keys may differ in letter case, as in `with_names`."""
-    alike = (
-        x for key, x in facts.items() if key not in names and key.casefold() == name.casefold()
-    )
+    alike = (facts[x] for x in facts if x not in names and x.casefold() == name.casefold())
     return facts[name] if name in facts else next(alike, None)
 
 
@@ -218,36 +216,30 @@ def _two_spellings(column: _Column, numbers: Any) -> list[str]:
     if not (recurring := ordered[1:][ordered[1:] == ordered[:-1]]).size:
         return []
     places = np.flatnonzero(pd.Series(numbers).isin(recurring))
-    spellings = pd.Series(
-        numbers[places], [trimmed(x) for x in column.untrimmed.take(places).to_pylist()]
-    )
+    spellings = pd.Series(numbers[places], column.cells_at(places))
     spellings = spellings[~spellings.index.duplicated()]
     repeated = spellings[spellings.duplicated()]
     return [] if repeated.empty else list(spellings.index[spellings == repeated.iloc[0]][:2])
 
 
 def _survey(
-    name: str,
-    cells: pa.Array,
-    given: set[str] | None,
-    earlier_missing: set[str],
-    decimal: str | None,
+    name: str, cells: pa.Array, given: set[str] | None, also_missing: set[str], decimal: str | None
 ) -> _Column:
     """Find a column's distinct cells, and which of them are plain numbers or missing.
 
-    `given` replaces the usual spellings of a missing value, and `earlier_missing` adds to them.
+    `given` replaces the usual spellings of a missing value, and `also_missing` adds to them.
     """
     codes, distinct, usual = np.arange(len(cells)), cells, MISSING | MISSING_OR_LEVEL
     if len(cells[:_SAMPLE].unique()) < _SAMPLE:  # else looking for repeats costs more than it saves
         encoded = cells.dictionary_encode()
         codes, distinct = np.asarray(encoded.indices), encoded.dictionary
     is_plain = np.array(compute.match_substring_regex(distinct, _PLAIN))
-    if codes_for_missing := [x for x in {*(given or ()), *earlier_missing} if re.match(_PLAIN, x)]:
+    if codes_for_missing := [x for x in {*(given or ()), *also_missing} if re.match(_PLAIN, x)]:
         is_plain &= ~np.asarray(compute.is_in(distinct, pa.array(codes_for_missing, distinct.type)))
     others = list(map(trimmed, distinct.filter(~is_plain).to_numpy(zero_copy_only=False)))
     is_present = is_plain.copy()
     is_present[~is_plain] = [
-        x not in earlier_missing and not (x.casefold() in usual if given is None else x in given)
+        x not in also_missing and not (x.casefold() in usual if given is None else x in given)
         for x in others
     ]
     has = {sign: np.asarray(compute.match_substring(distinct, sign)) for sign in ".,"}
@@ -310,7 +302,7 @@ def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
     return values.astype(np.int64) if is_whole else values, _two_spellings(column, values)
 
 
-def _non_numbers(column: _Column, given: set[str] | None, earlier_missing: set[str]) -> Any:
+def _non_numbers(column: _Column, given: set[str] | None, also_missing: set[str]) -> Any:
     """Convert a column that is not numeric to truth values, to answers such as yes, or to text.
 
     It warns of words that could be either a level or a missing value.
@@ -324,7 +316,7 @@ def _non_numbers(column: _Column, given: set[str] | None, earlier_missing: set[s
         return np.array([x.casefold() if x in present else None for x in column.cells], object)
     # Numbers with a stray word stay text, and a model that uses them names the cell.
     if given is None and 2 * sum(map(is_number, present)) <= len(present):
-        cells = [x for x in dict.fromkeys(column.cells) if x not in earlier_missing]
+        cells = [x for x in dict.fromkeys(column.cells) if x not in also_missing]
         if kept := [x for x in cells if x.casefold() in MISSING_OR_LEVEL]:
             warn(
                 f"In column {column.name!r}, {listing(map(repr, kept))} is kept as a "

@@ -13,17 +13,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "mac_roman",
-    "cp850",
-    "cp1253",
-    "cp932",
-    "gb18030",
-    "cp949",
-]
+_ONE_BYTE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp1253")
+_CODE_PAGES = [*_ONE_BYTE_PAGES, "cp932", "gb18030", "cp949"]
 """The encodings tried for text that is not Unicode. Where several fit, the first is taken."""
 
 
@@ -89,25 +80,16 @@ def _guessed_code_page(content: bytes, name: str) -> str:
         raise BayesziError(
             f"{name} is UTF-8, except on line {line}. Retype that line, or set encoding."
         )
-    words = list(
-        dict.fromkeys(
-            re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", content[:2_000_000] + content[-99:])
-        )
-    )
-    sample = b" ".join(words[:500]) or content
+    words = re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", content[:2_000_000] + content[-99:])
+    sample = b" ".join(list(dict.fromkeys(words))[:500]) or content
     matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES, threshold=1.0))
     # Two-byte text read one byte at a time changes case in the middle of words.
     matches = [match for match in matches if not _changes_case(str(match))] or matches
     least_chaos = min((match.chaos for match in matches), default=0.0)
-    best = max(
-        (match.coherence for match in matches if match.chaos <= least_chaos + 0.02), default=0.0
-    )
-    plausible = {
-        x
-        for match in matches
-        if match.chaos <= least_chaos + 0.02 and match.coherence >= best - 0.2
-        for x in match.could_be_from_charset
-    }
+    matches = [match for match in matches if match.chaos <= least_chaos + 0.02]
+    best = max((match.coherence for match in matches), default=0.0)
+    matches = [match for match in matches if match.coherence >= best - 0.2]
+    plausible = {page for match in matches for page in match.could_be_from_charset}
     encoding = next((page for page in _CODE_PAGES if page in plausible), _CODE_PAGES[0])
     warn(
         f"{name} is not UTF-8, and was read as {encoding}, in which it has "

@@ -32,14 +32,15 @@ class Lines(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A table as columns of untrimmed text."""
+    """A table as columns of untrimmed text, with the separator that stood between them."""
 
     names: list[str]
     columns: list[pa.Array]
     row_names: pd.Index | None
+    sep: str
 
     @classmethod
-    def of(cls, names: list[str], columns: list[pa.Array]) -> "Cells":
+    def of(cls, names: list[str], columns: list[pa.Array], sep: str) -> "Cells":
         """Drop empty columns without a name, and take an unnamed first one as row names.
 
         It counts as row names only if its cells are all different.
@@ -49,25 +50,21 @@ class Cells(NamedTuple):
             for name, column in zip(names, columns, strict=True)
             if name or any(trimmed(cell.as_py()) for cell in column.unique())
         ]
-        index = None
-        if (
-            len(kept) > 1
-            and kept[0][0] in ("", "Unnamed: 0")
-            and len(kept[0][1].unique()) == len(kept[0][1])
-        ):
+        index, is_unnamed = None, len(kept) > 1 and kept[0][0] in ("", "Unnamed: 0")
+        if is_unnamed and len(kept[0][1].unique()) == len(kept[0][1]):
             labels = list(map(trimmed, kept.pop(0)[1].to_numpy(zero_copy_only=False)))
             index = pd.Index(list(map(int, labels)) if all(map(str.isdecimal, labels)) else labels)
         named = [name or f"column_{j}" for j, (name, _) in enumerate(kept, 1)]
-        return cls(named, [column for _, column in kept], index)
+        return cls(named, [column for _, column in kept], index, sep)
 
 
-def find_table(lines: list[Line], header: int | None, sep: str, name: str) -> Cells:
+def find_table(lines: list[Line], sep: str, header: int | None, name: str) -> Cells:
     """Find the table among the lines, and return it as columns of text."""
-    found = find_lines(lines, header, sep, name)
-    return Cells.of(found.names, found.columns())
+    found = find_lines(lines, sep, header, name)
+    return Cells.of(found.names, found.columns(), sep)
 
 
-def find_lines(lines: list[Line], header: int | None, sep: str, name: str) -> Lines:
+def find_lines(lines: list[Line], sep: str, header: int | None, name: str) -> Lines:
     """Pick out the header and the rows. `header` is a line number, or None to search for it."""
     lines = [line for line in lines if any(map(trimmed, line.cells))]
     if not lines:
@@ -84,10 +81,9 @@ def find_lines(lines: list[Line], header: int | None, sep: str, name: str) -> Li
     names = [" ".join(trimmed(cell).split()) for cell in lines[top].cells]
     body = _without_notes(lines[top], lines[top + 1 :], name)
     # R's write.table gives its row names no header cell.
-    has_extra = all(len(line.cells) == len(names) + 1 for line in body) and any(
-        trimmed(x.cells[-1]) for x in body
-    )
-    if has_extra and len({line.cells[0] for line in body}) == len(body):
+    has_extra = all(len(line.cells) == len(names) + 1 for line in body)
+    is_r = has_extra and any(trimmed(line.cells[-1]) for line in body)
+    if is_r and len({line.cells[0] for line in body}) == len(body):
         names.insert(0, "")
     _require_even(body, len(names), sep, name)
     return Lines(lines[top], names, body)
@@ -102,10 +98,9 @@ def _header_place(lines: list[Line], name: str) -> int:
     numeric = {j for j, count in numbers.items() if count > words[j]}
 
     def is_data(row: list[str]) -> bool:
-        in_numeric_columns = [cell for j, cell in enumerate(row) if j in numeric]
-        return 2 * sum(map(is_number, in_numeric_columns)) >= max(len(numeric), 1) and not any(
-            map(is_word, in_numeric_columns)
-        )
+        cells = [cell for j, cell in enumerate(row) if j in numeric]
+        has_numbers = 2 * sum(map(is_number, cells)) >= max(len(numeric), 1)
+        return has_numbers and not any(map(is_word, cells))
 
     first = next((i for i, row in enumerate(rows) if is_data(row)), len(rows))
     if first == 0:
@@ -127,11 +122,8 @@ def _header_place(lines: list[Line], name: str) -> int:
             lines[i + 1].number > lines[i].number + 1
             or (len(used) == 1 and " " in row[0] and " " not in rows[i + 1][0])
         )
-        return (
-            filled - (len(row) > width and all(row[width:])),
-            not row[0].startswith("#"),
-            not is_title,
-        )
+        is_too_wide = len(row) > width and all(row[width:])
+        return filled - is_too_wide, not row[0].startswith("#"), not is_title
 
     return max(range(first), key=merit)
 
@@ -159,12 +151,9 @@ def _without_notes(header: Line, body: list[Line], name: str) -> list[Line]:
         if not (is_note or is_total):
             break
         end -= 1
-    kept, dropped = list[Line](), list[Line]()
-    for i, line in enumerate(body):
-        (dropped if i >= end or line.cells == header.cells or is_comment(line) else kept).append(
-            line
-        )
-    if dropped:
+    kept = [line for line in body[:end] if line.cells != header.cells and not is_comment(line)]
+    numbers = {line.number for line in kept}
+    if dropped := [line for line in body if line.number not in numbers]:
         shown = listing((f"{line.number} ({' '.join(filled(line))[:30]!r})" for line in dropped), 3)
         warn(
             f"Left out {counted(len(dropped), 'line')} of {name} as notes, totals "
@@ -180,10 +169,9 @@ def _require_even(body: list[Line], width: int, sep: str, name: str) -> None:
         # Between spaces there is no telling which cell is the absent one.
         if any(map(trimmed, line.cells[width:])) or (sep == WHITESPACE and len(line.cells) < width):
             raise BayesziError(
-                f"Line {line.number} of {name} has "
-                f"{counted(len(line.cells), 'cell')}, but the header has "
-                f"{width}. Quote cells that hold the separator, or set sep "
-                "(--sep) or header (--header)."
+                f"Line {line.number} of {name} has {counted(len(line.cells), 'cell')}, but the "
+                f"header has {width}. Quote cells that hold the separator, or set sep (--sep) or "
+                "header (--header)."
             )
     if short and len(short) < len(body):
         warn(f"Line {listing(short, 3)} of {name} ends early. The absent cells count as missing.")

@@ -17,10 +17,7 @@ _VECTORS = ("LGL", "INT", "REAL", "STR")
 
 
 def read_r(
-    content: bytes,
-    decode: Decoder,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
+    content: bytes, decode: Decoder, encoding: str | None = None, sheet: str | int | None = None
 ) -> pd.DataFrame:
     """Read a file's data frame, leaving out with a warning the columns that a model cannot use.
 
@@ -99,11 +96,8 @@ def _columns(name: str, vector: "RObject", decode: Decoder) -> Iterator[pd.Serie
         return
     rows, titles = shape[0], []
     if (dimnames := vector.attributes.get("dimnames")) and len(shape) == 2:
-        titles = (
-            list(column_names.values())
-            if (column_names := dimnames.items()[1][1]).type == "STR"
-            else []
-        )
+        _, column_names = dimnames.items()[1]
+        titles = list(column_names.values()) if column_names.type == "STR" else []
     for j in range(len(column) // rows):
         part = column.iloc[j * rows : (j + 1) * rows].reset_index(drop=True)
         yield part.rename(f"{name}.{titles[j] if titles else j + 1}")

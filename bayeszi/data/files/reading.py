@@ -36,6 +36,8 @@ _PACKINGS: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+"""The errors that are raised for a file that cannot be unpacked."""
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAYOUT = ("sheet", "header", "sep", "encoding")
 """The options that say where a file's cells are, and not what they mean."""
@@ -162,7 +164,10 @@ class TableFile:
         common = ["header", "decimal", "na_values"]
 
         def options_for(kind: str, usable: Sequence[str]) -> dict[str, Any]:
-            self._refuse_all_but(kind, usable)
+            if extra := [key for key in given if key not in usable]:
+                raise BayesziError(
+                    f"{name} is {kind}, to which {listing(extra)} does not apply. Leave it out."
+                )
             return {key: x for key, x in layout.items() if key in usable} | given
 
         if typed := typed_format(content, name):
@@ -176,33 +181,24 @@ class TableFile:
         else:
             if content.startswith((_ZIP, _OLD_EXCEL)):
                 options = options_for("a workbook", [*common, "sheet"])
-                lines, sep = read_sheet(content, options.get("sheet"), name), ","
-                cells = find_table(lines, options.get("header"), sep, name)
+                lines = read_sheet(content, options.get("sheet"), name)
+                cells = find_table(lines, ",", options.get("header"), name)
             else:
                 options = options_for("text", [*common, "sep", "encoding"])
                 if not given.get("encoding"):
                     options["encoding"] = code_page(content, name, layout.get("encoding"))
-                cells, sep = self._cells_of_text(
-                    decode(content, options["encoding"], name), options
-                )
-            table = typed_columns(cells, sep, options.get("decimal"), missing, labels)
+                sep, header = options.get("sep"), options.get("header")
+                cells = _cells(decode(content, options["encoding"], name), sep, header, name)
+            table = typed_columns(cells, options.get("decimal"), missing, labels)
         kept = {key: plain(x) for key in (*_LAYOUT, "decimal") if (x := options.get(key))}
         kept |= {"na_values": sorted(missing)} if missing else {}
         return replace(Provenance.of(table), options=kept).attached_to(table)
 
-    def _cells_of_text(self, text: str, options: Mapping[str, Any]) -> tuple[Cells, str]:
-        """Find the table in delimited text, and return its cells and the separator."""
-        sep, header = options.get("sep"), options.get("header")
-        if found := read_in_bulk(text, sep, header, self.name):
-            return found
-        lines, sep = split_text(text, sep, header, self.name)
-        return find_table(lines, header, sep, self.name), sep
 
-    def _refuse_all_but(self, kind: str, usable: Sequence[str]) -> None:
-        if extra := [key for key, x in self.options.items() if x is not None and key not in usable]:
-            raise BayesziError(
-                f"{self.name} is {kind}, to which {listing(extra)} does not apply. Leave it out."
-            )
+def _cells(text: str, sep: str | None, header: int | None, name: str) -> Cells:
+    """Find the table in delimited text, in bulk if possible and otherwise line by line."""
+    in_bulk = read_in_bulk(text, sep, header, name)
+    return in_bulk or find_table(*split_text(text, sep, header, name), header, name)
 
 
 def _as_set(given: str | Sequence[str]) -> set[str]:
@@ -238,13 +234,6 @@ def _unpacked(content: bytes, name: str) -> bytes:
         if opener:
             content = opener(io.BytesIO(content)).read(limits.FILE_BYTES + 1)
             limits.require_file_size(name, len(content))
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGED as error:
         raise BayesziError(f"Cannot unpack {name}: {error}. Save or download it again.") from None
     return content

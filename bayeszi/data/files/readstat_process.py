@@ -17,12 +17,11 @@ _STARTED = b"\0ReadStat has started\0"
 """The child writes this before it touches the file, and its answer after it."""
 
 
-class ReaderFailedError(Exception):
-    """The child gave no answer. The message says why."""
-
-
 def read_apart(reader: str, content: bytes, encoding: str | None, limit: int) -> dict[str, Any]:
-    """Call pyreadstat's function `reader` in a child process, and return what `_read` gives."""
+    """Call pyreadstat's function `reader` in a child process, and return what `_read` gives.
+
+    If the child gives no answer, a `ChildProcessError` says why.
+    """
     command = [sys.executable or "", "-P", "-c", inspect.getsource(sys.modules[__name__])]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(_library_folders())}
     request = pickle.dumps((reader, content, encoding, limit))
@@ -34,15 +33,15 @@ def read_apart(reader: str, content: bytes, encoding: str | None, limit: int) ->
     if not started:
         raise _not_started(child.stderr.decode(errors="replace").strip().rpartition("\n")[2])
     if child.returncode:
-        raise ReaderFailedError("It is damaged, and its reader crashed. Export it again.")
+        raise ChildProcessError("It is damaged, and its reader crashed. Export it again.")
     result: dict[str, Any] = pickle.loads(answer)
     if "error" in result:
         raise ValueError(result["error"])
     return result
 
 
-def _not_started(reason: str) -> ReaderFailedError:
-    return ReaderFailedError(
+def _not_started(reason: str) -> ChildProcessError:
+    return ChildProcessError(
         f"Its reader, pyreadstat, could not start in a new Python process ({reason}). Check the "
         "installation, or export the table as CSV or Parquet."
     )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from bayeszi import limits
-from bayeszi.data.files.readstat_process import ReaderFailedError, read_apart
+from bayeszi.data.files.readstat_process import read_apart
 from bayeszi.data.files.times import as_dates, as_times
 from bayeszi.data.files.value_labels import Decoder
 from bayeszi.errors import BayesziError, listing, warn
@@ -91,7 +91,7 @@ def _read(
     """
     try:
         found = read_apart(reader, content, encoding, limits.FILE_BYTES)
-    except ReaderFailedError as error:
+    except ChildProcessError as error:
         raise BayesziError(str(error)) from None
     limits.require_file_size("The table", found["size"])
     table: pd.DataFrame = found["table"]

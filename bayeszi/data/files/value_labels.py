@@ -52,9 +52,8 @@ class Decoder:
         if column.dtype.kind != "M" and (ranges := [*declared, *named]):
             self.found.missing[name] = ranges
             for low, high in ranges:
-                column = column.mask(
-                    column.isin([low]) if low == high else column.between(low, high)
-                )
+                is_code = column.isin([low]) if low == high else column.between(low, high)
+                column = column.mask(is_code)
         if self.missing or not pd.api.types.is_numeric_dtype(column):
             values = column.dropna().unique().tolist()
             if found := [x for x in values if self._is_missing(x)]:

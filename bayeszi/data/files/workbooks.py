@@ -28,11 +28,7 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str) -> list[Line]
             f"Cannot read {name} as a workbook: {error}. Save it again as .xlsx or CSV."
         ) from None
     filled = [title for title, lines in sheets.items() if len(lines) > 1]
-    numeric = [
-        title
-        for title in filled
-        if sum(any(map(is_number, x.cells)) for x in sheets[title][:60]) > 1
-    ]
+    numeric = [title for title in filled if _has_numbers(sheets[title])]
     if len(candidates := numeric or filled) > 1:
         raise BayesziError(
             f"{name} has data on the sheets {listing(map(repr, candidates))}. Choose "
@@ -46,6 +42,10 @@ def chosen_sheet(sheet: str | int, names: list[str], noun: str = "sheet") -> str
     places = {str(i): name for i, name in enumerate(names, 1)}
     known = places if isinstance(sheet, int) else {name: name for name in names}
     return choose(noun, str(sheet), places | known if str(sheet) in places else known)
+
+
+def _has_numbers(lines: list[Line]) -> bool:
+    return sum(any(map(is_number, line.cells)) for line in lines[:60]) > 1
 
 
 def _lines(book: Any, title: str) -> list[Line]:
