@@ -53,15 +53,13 @@ class Encodings:
 
         A shared encoder is written once. Later parameters give the name of the first that uses it.
         """
-        formula, predictors, first_user = self.formula, {}, dict[Encoder, str]()
+        left, predictors, first_user = self.formula.left, {}, dict[Encoder, str]()
         for name, encoder in self.encoders.items():
             predictors[name] = first_user.get(encoder) or _encoder_record(encoder)
             first_user.setdefault(encoder, name)
-        left = formula.left
         return {
             "response": {
-                "label": formula.response.label,
-                "tree": _tree_record(formula.response.tree),
+                **_expression_record(left.response),
                 "learned": self.response_memory.learned,
                 "labels": self.labels and list(map(plain, self.labels)),
                 **{role: _expression_record(x) for role in _ROLES if (x := getattr(left, role))},
@@ -168,7 +166,7 @@ def _encoder(record: Record) -> Encoder:
         Memory(learned=record["learned"]),
         {label: _levels(xs, codes.get(label)) for label, xs in record["levels"].items()},
         _columns(record["columns"]),
-        GroupEncoder(part.factors, group_levels),
+        GroupEncoder(group_levels),
         tuple(_columns(group["columns"]) for group in record["groups"]),
         smooths,
     )

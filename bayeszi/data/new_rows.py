@@ -56,14 +56,12 @@ def new_rows(
     names = sample.formula.columns_to_predict(bool(read_response), with_units, with_groups)
     table = sample.table if data is None else with_names(new_table(sample, data, names), names)
     if absent := [name for name in names if name not in table.columns]:
-        totals, why = sample.formula.left.trials, ""
-        if totals and set(absent) & set(totals.columns):
-            why = f" New rows need their trials, {totals.label}; 1 gives a probability."
-        if (unit := sample.formula.left.unit) and unit.label in absent:
+        formula, why = sample.formula, ""
+        if (trials := formula.left.trials) and set(absent) & set(trials.columns):
+            why = f" New rows need their trials, {trials.label}; 1 gives a probability."
+        if (unit := formula.left.unit) and unit.label in absent:
             why += f" Rows with the same {unit.label} are in one component; any labels will do."
-        if set(absent) <= set(sample.formula.predictor_columns) - set(
-            sample.formula.variable_columns
-        ):
+        if set(absent) <= set(formula.predictor_columns) - set(formula.variable_columns):
             why += " To predict without groups, set groups (--groups) to 'typical' or 'average'."
         raise BayesziError(
             f"The new data lack the column {listing(map(repr, absent))}, which this prediction "
@@ -122,14 +120,8 @@ def _encoded(
     groups: Groups,
 ) -> NewRows:
     if not complete.any():
-        nothing = np.zeros(0, np.int64)
-        return NewRows(
-            table.index,
-            complete,
-            nothing,
-            sample.observations.predictors.take(nothing),
-            sample.observations.y[nothing],
-        )
+        none, fitted = np.zeros(0, np.int64), sample.observations
+        return NewRows(table.index, complete, none, fitted.predictors.take(none), fitted.y[:0])
     rows = table[complete]
     columns = {name: read_column(rows[name]) for name in rows}
     merge = merge_rows(columns.values(), len(rows))

@@ -18,10 +18,11 @@ from bayeszi.data.designs.slopes import scrutinise_slopes
 from bayeszi.data.designs.units import with_units
 from bayeszi.data.encodings import Encodings
 from bayeszi.data.formulas.formula import MEAN, Formula
+from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.response.encoding import Response
 from bayeszi.data.response.readers import ResponseReader
 from bayeszi.data.rows import Rows
-from bayeszi.data.tables.columns import Column
+from bayeszi.data.tables.columns import Columns
 from bayeszi.data.tables.merging import merge_rows
 from bayeszi.data.tables.scrutiny import scrutinise
 from bayeszi.data.tables.stray_cells import (
@@ -142,7 +143,8 @@ def build_sample(formula: Formula, rows: Rows, read_response: ResponseReader) ->
 
 def learn_encodings(formula: Formula, rows: Rows, read_response: ResponseReader) -> Encodings:
     """Learn from the fitted rows all that later rows need: levels, knots, means and the like."""
-    response = Response.learn(formula.left, read_response, rows.columns, rows.index, rows.weights)
+    response = Response(formula.left, Memory(rows.weights))
+    response = response.learned(read_response, rows.columns, rows.index)
     learned = {
         part: Encoder.learn(part, rows.columns, rows.index, rows.weights)
         for part in dict.fromkeys(formula.parts)
@@ -163,10 +165,7 @@ def encoded_sample(encodings: Encodings, rows: Rows, read_response: ResponseRead
 
 
 def encode(
-    encodings: Encodings,
-    columns: dict[str, Column],
-    rows: pd.Index,
-    groups: Groups = Groups.FITTED,
+    encodings: Encodings, columns: Columns, rows: pd.Index, groups: Groups = Groups.FITTED
 ) -> Predictors:
     """Make the designs of some rows, fitted or new."""
     encoders, unit = encodings.encoders, encodings.formula.left.unit

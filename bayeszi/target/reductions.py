@@ -116,8 +116,7 @@ def _without_varying(encoder: Encoder, group: GroupTerm, term: Term) -> Encoder:
         groups = _replaced(encoder.part.groups, place, replace(group, varying=rest))
         varying = _replaced(encoder.varying, place, columns)
     part = replace(encoder.part, groups=groups, has_lost_terms=True)
-    grouping = replace(encoder.grouping, terms=part.factors)
-    return replace(encoder, part=part, grouping=grouping, varying=varying)
+    return replace(encoder, part=part, varying=varying)
 
 
 def _replaced(items: tuple[T, ...], place: int, *new: T) -> tuple[T, ...]:

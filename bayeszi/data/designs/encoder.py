@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from bayeszi.data.designs.treatment_coding import (
 from bayeszi.data.formulas.functions.factors import as_factor
 from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.terms import Part, term_label
-from bayeszi.data.tables.columns import Column, finite_numbers, refuse_rows, refuse_text
+from bayeszi.data.tables.columns import Columns, finite_numbers, refuse_rows, refuse_text
 from bayeszi.data.tables.labels import positions
 from bayeszi.errors import BayesziError, listing
 
@@ -46,9 +46,7 @@ class Encoder:
     smooths: tuple[SmoothEncoder, ...]
 
     @classmethod
-    def learn(
-        cls, part: Part, columns: Mapping[str, Column], rows: pd.Index, weights: Floats
-    ) -> "Encoder":
+    def learn(cls, part: Part, columns: Columns, rows: pd.Index, weights: Floats) -> Self:
         """Learn a part's encoding from the distinct fitted rows and their frequencies."""
         memory, values, levels = Memory(weights), {}, {}
         for each in part.variables:
@@ -71,9 +69,8 @@ class Encoder:
         # The earliest redundant column is dropped, so s(x) keeps its line beside s(x, by=g).
         by_first = sorted(smooths, key=lambda smooth: smooth.term.by is None)
         lines = tuple(column for smooth in by_first for column in smooth.unpenalised())
-        encoder = cls(
-            part, Memory(None, memory.learned), levels, fixed + lines, grouping, varying, smooths
-        )
+        memory = Memory(learned=memory.learned)
+        encoder = cls(part, memory, levels, fixed + lines, grouping, varying, smooths)
         # Two kinds of column are dropped silently if redundant: a smooth's line, as in x + s(x),
         # and a logical's complement, as in flag:x where x is 0 whenever flag is false.
         if droppable := [x.name for x in encoder.columns if x in lines or is_complement(x, values)]:
@@ -87,27 +84,21 @@ class Encoder:
         terms = (places_of(term, self.part.terms, self.columns) for term in self.part.terms)
         return next((x for x in terms if np.allclose(design.matrix[:, x].sum(axis=1), 1)), [])
 
-    def without(self, names: Collection[str]) -> "Encoder":
+    def without(self, names: Collection[str]) -> Self:
         """Return an encoder that lacks the fixed columns with these names."""
         return replace(self, columns=tuple(x for x in self.columns if x.name not in names))
 
-    def encode(
-        self, columns: Mapping[str, Column], rows: pd.Index, groups: Groups = Groups.FITTED
-    ) -> Design:
+    def encode(self, columns: Columns, rows: pd.Index, groups: Groups = Groups.FITTED) -> Design:
         """Build the design of these rows. Warn if a smooth is extrapolated."""
         values = self._values(columns, rows)
         for smooth in self.smooths:
             smooth.point_out_extrapolation(values)
-        found = self.grouping.encode(columns, rows, self.memory, groups)
-        by_factor = dict(zip(self.part.factors, found, strict=True))
-        return self._design(values, len(rows), [by_factor[x.factor] for x in self.part.groups])
+        factors = self.part.factors
+        found = {x: self.grouping.encode(x, columns, rows, self.memory, groups) for x in factors}
+        return self._design(values, len(rows), [found[x.factor] for x in self.part.groups])
 
     def encode_in_groups_of(
-        self,
-        fitted: Design,
-        columns: Mapping[str, Column],
-        rows: pd.Index,
-        allow_undefined: bool = False,
+        self, fitted: Design, columns: Columns, rows: pd.Index, allow_undefined: bool = False
     ) -> Design:
         """Build a design for the rows of `fitted` with other values, keeping each in its groups.
 
@@ -117,7 +108,7 @@ class Encoder:
         return self._design(self._values(columns, rows, allow_undefined), len(rows), groups)
 
     def _values(
-        self, columns: Mapping[str, Column], rows: pd.Index, allow_undefined: bool = False
+        self, columns: Columns, rows: pd.Index, allow_undefined: bool = False
     ) -> dict[str, Any]:
         """Evaluate each variable, and each smooth's centred line, by label."""
         values = {}

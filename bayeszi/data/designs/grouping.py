@@ -1,11 +1,11 @@
 """Find each row's level of a grouping factor, such as site in `(1 | site)`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayeszi.data.designs.penalised_terms import Level
 from bayeszi.data.formulas.functions.factors import as_factor
 from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.terms import Term, term_label
-from bayeszi.data.tables.columns import Column, refuse_rows
+from bayeszi.data.tables.columns import Columns, refuse_rows
 from bayeszi.data.tables.labels import plain, positions, written
 from bayeszi.data.tables.merging import merge_rows
 from bayeszi.errors import BayesziError
@@ -42,14 +42,11 @@ class Membership(NamedTuple):
 class GroupEncoder:
     """A group encoder knows the fitted levels of each grouping factor in one part."""
 
-    terms: tuple[Term, ...]
     levels: dict[str, tuple[tuple[Any, ...], ...]]
     """This maps a factor's label to its levels, whose numbers are not yet written as text."""
 
     @classmethod
-    def learn(
-        cls, terms: tuple[Term, ...], columns: Mapping[str, Column], rows: int, memory: Memory
-    ) -> "GroupEncoder":
+    def learn(cls, terms: Sequence[Term], columns: Columns, rows: int, memory: Memory) -> Self:
         """Find the levels in the fitted rows, refusing a factor that has only one."""
         levels = {term_label(x): _levels_present(x, columns, rows, memory)[0] for x in terms}
         for name, found in levels.items():
@@ -57,38 +54,36 @@ class GroupEncoder:
                 raise BayesziError(
                     f"{name} has a single group in the rows used. Remove its group term."
                 )
-        return cls(terms, levels)
+        return cls(levels)
 
     @cached_property
     def _levels_as_text(self) -> dict[str, tuple[Level, ...]]:
         return {name: tuple(map(_as_text, levels)) for name, levels in self.levels.items()}
 
     def encode(
-        self, columns: Mapping[str, Column], rows: pd.Index, memory: Memory, groups: Groups
-    ) -> Iterator[Membership]:
-        """Yield the rows' membership for each factor. Unseen levels come after the fitted ones."""
-        for term in self.terms:
-            name = term_label(term)
-            if groups is Groups.UNREAD:
-                yield Membership(self._levels_as_text[name], np.zeros(len(rows), np.int64), ())
-                continue
-            present, row_level = _levels_present(term, columns, len(rows), memory)
-            places = _places(present, self.levels[name])
-            if (is_new := places < 0).any() and groups is Groups.FITTED:
-                labels = np.array([":".join(_as_text(x)) for x in present], object)
-                refuse_rows(
-                    is_new[row_level], name, labels[row_level], rows,
-                    "The model was fitted without this group. To draw its effect from the "
-                    "population of groups, set new_levels (--new-levels) to 'sample'. To leave "
-                    "groups out, set groups (--groups) to 'typical' or 'average'.",
-                )  # fmt: skip
-            unseen = tuple(map(_as_text, compress(present, is_new)))
-            places[is_new] = len(self.levels[name]) + np.arange(len(unseen))
-            yield Membership(self._levels_as_text[name], places[row_level], unseen)
+        self, term: Term, columns: Columns, rows: pd.Index, memory: Memory, groups: Groups
+    ) -> Membership:
+        """Find each row's level of the factor `term`. Unseen levels come after the fitted ones."""
+        name = term_label(term)
+        if groups is Groups.UNREAD:
+            return Membership(self._levels_as_text[name], np.zeros(len(rows), np.int64), ())
+        present, row_level = _levels_present(term, columns, len(rows), memory)
+        places = _places(present, self.levels[name])
+        if (is_new := places < 0).any() and groups is Groups.FITTED:
+            labels = np.array([":".join(_as_text(x)) for x in present], object)
+            refuse_rows(
+                is_new[row_level], name, labels[row_level], rows,
+                "The model was fitted without this group. To draw its effect from the "
+                "population of groups, set new_levels (--new-levels) to 'sample'. To leave "
+                "groups out, set groups (--groups) to 'typical' or 'average'.",
+            )  # fmt: skip
+        unseen = tuple(map(_as_text, compress(present, is_new)))
+        places[is_new] = len(self.levels[name]) + np.arange(len(unseen))
+        return Membership(self._levels_as_text[name], places[row_level], unseen)
 
 
 def _levels_present(
-    term: Term, columns: Mapping[str, Column], rows: int, memory: Memory
+    term: Term, columns: Columns, rows: int, memory: Memory
 ) -> tuple[tuple[tuple[Any, ...], ...], Integers]:
     """Return the sorted levels that occur in the rows, and each row's position among them."""
     values = [each.evaluate(columns, memory) for each in term]

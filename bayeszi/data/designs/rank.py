@@ -78,9 +78,8 @@ def redundant(design: Design, spare: Mask) -> Mask:
 def require_full_rank(design: Design, which: str) -> None:
     """Refuse a design in which some columns determine another, naming them."""
     rows, columns = design.matrix.shape
-    if not (
-        dependent := list(compress(design.names, dependencies(design.matrix, design.has_intercept)))
-    ):
+    dependent = list(compress(design.names, dependencies(design.matrix, design.has_intercept)))
+    if not dependent:
         return
     if rows < columns and len(dependent) > 2:
         cause = f"it has {columns} columns but the data have only {rows} distinct rows"

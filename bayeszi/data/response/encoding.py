@@ -1,6 +1,5 @@
 """Turn a table's response into numbers, and simulated numbers back into a table's columns."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.left_side import LeftSide
 from bayeszi.data.response import trials
 from bayeszi.data.response.readers import ResponseReader
-from bayeszi.data.tables.columns import Column
+from bayeszi.data.tables.columns import Columns
 from bayeszi.data.tables.labels import positions
 
 
@@ -27,24 +26,18 @@ class Response:
     labels: tuple[Any, ...] | None = None
     """The categories for which y is 0, 1 and so on. Of two, the event is the last."""
 
-    @classmethod
-    def learn(
-        cls,
-        left: LeftSide,
-        read: ResponseReader,
-        columns: Mapping[str, Column],
-        rows: pd.Index,
-        weights: Floats,
-    ) -> "Response":
-        """Learn the categories, and the state of any functions, from the fitted rows."""
-        memory = Memory(weights)
-        for each in left.responses:
-            labels = read(each.label, each.evaluate(columns, memory), rows).labels
-        if left.trials:
-            left.trials.evaluate(columns, memory)
-        return cls(left, Memory(learned=memory.learned), labels)
+    def learned(self, read: ResponseReader, columns: Columns, rows: pd.Index) -> "Response":
+        """Learn the categories, and the state of any functions, from the fitted rows.
 
-    def values(self, read: ResponseReader, columns: Mapping[str, Column], rows: pd.Index) -> Floats:
+        The memory must hold the frequencies of those rows.
+        """
+        for each in self.left.responses:
+            labels = read(each.label, each.evaluate(columns, self.memory), rows).labels
+        if self.left.trials:
+            self.left.trials.evaluate(columns, self.memory)
+        return Response(self.left, Memory(learned=self.memory.learned), labels)
+
+    def values(self, read: ResponseReader, columns: Columns, rows: pd.Index) -> Floats:
         """Read and check y for these rows. Several responses get a column each."""
         first, *others = (
             read(each.label, each.evaluate(columns, self.memory), rows)
@@ -59,13 +52,13 @@ class Response:
             return np.array(first.values)
         return positions(first.labels, self.labels)[first.values.astype(int)].astype(float)
 
-    def additions(self, columns: Mapping[str, Column], rows: pd.Index) -> Additions:
+    def additions(self, columns: Columns, rows: pd.Index) -> Additions:
         """Read what is known of each row's response before it is seen."""
         if self.left.trials is None:
             return {}
         return {TRIALS: trials.read(self.left, columns, rows, self.memory)}
 
-    def is_empty(self, columns: Mapping[str, Column], rows: pd.Index) -> Mask:
+    def is_empty(self, columns: Columns, rows: pd.Index) -> Mask:
         """Find the rows whose additions leave nothing to observe, as no trials do."""
         return np.broadcast_to(self.additions(columns, rows).get(TRIALS, 1.0) == 0, len(rows))
 

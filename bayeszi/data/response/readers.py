@@ -1,8 +1,7 @@
 """Read a column as each kind of response, and refuse the values that it cannot hold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,11 +19,9 @@ from bayeszi.data.tables.scrutiny import refuse_disguised_numbers
 from bayeszi.errors import BayesziError, listing
 
 
-@dataclass(frozen=True)
-class ResponseColumn:
+class ResponseColumn(NamedTuple):
     """One response as numbers. A binary one keeps its two `labels`, the event last."""
 
-    name: str
     values: Floats
     labels: tuple[Any, Any] | None = None
 
@@ -41,7 +38,7 @@ def reals(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
             f"The response {name!r} is {column[0]!r} in row {rows[0]}, but this family needs "
             f"numbers.{advice_on_codes(column, name)} For two labels use probit or logit."
         )
-    return ResponseColumn(name, finite_numbers(f"The response {name!r}", column, rows))
+    return ResponseColumn(finite_numbers(f"The response {name!r}", column, rows))
 
 
 def amounts(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
@@ -74,7 +71,7 @@ def successes(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
         f"Successes are whole numbers. For a share of n trials write round({name} * n) | "
         "trials(n). For a proportion without counts, use beta, hurdle_beta or zero_one_beta.",
     )  # fmt: skip
-    return ResponseColumn(name, rounded)
+    return ResponseColumn(rounded)
 
 
 def proportions(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
@@ -96,7 +93,7 @@ def binary(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
     if not isinstance(column, pd.Categorical):
         values = reals(name, column, rows).values
         if np.isin(values, (0, 1)).all():
-            return ResponseColumn(name, values, (False, True) if column.dtype == bool else (0, 1))
+            return ResponseColumn(values, (False, True) if column.dtype == bool else (0, 1))
         if np.unique(values).size != 2 or np.any(values % 1):
             refuse_rows(
                 ~np.isin(values, (0, 1)), f"The response {name!r}", column, rows,
@@ -111,7 +108,7 @@ def binary(name: str, column: Column, rows: pd.Index) -> ResponseColumn:
             rarest, f"The response {name!r} needs two labels but has {listing(labels)}: it",
             column, rows, f"Correct the cell, or name the event: I({name} == {labels[-1]!r}).",
         )  # fmt: skip
-    return ResponseColumn(name, column.codes.astype(float), (labels[0], labels[1]))
+    return ResponseColumn(column.codes.astype(float), (labels[0], labels[1]))
 
 
 def _how_to_recode(name: str, values: Floats) -> str:
@@ -121,7 +118,6 @@ def _how_to_recode(name: str, values: Floats) -> str:
             "without such counts, beta, hurdle_beta or zero_one_beta."
         )
     return (
-        f"To model these values themselves, choose another family, such as binomial for "
-        f"successes out of trials. To model whether they pass "
-        f"some threshold, write I({name} > threshold)."
+        "To model these values themselves, choose another family, such as binomial for successes "
+        f"out of trials. To model whether they pass some threshold, write I({name} > threshold)."
     )

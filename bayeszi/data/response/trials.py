@@ -1,21 +1,20 @@
 """Read and check the number of trials of each row, for a count of successes."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from bayeszi.arrays import Floats
 from bayeszi.data.formulas.functions.memory import Memory
 from bayeszi.data.formulas.left_side import ONE_TRIAL, LeftSide
-from bayeszi.data.tables.columns import Column, finite_numbers, refuse_rows
+from bayeszi.data.tables.columns import Column, Columns, finite_numbers, refuse_rows
 
 
-def read(left: LeftSide, columns: Mapping[str, Column], rows: pd.Index, memory: Memory) -> Floats:
+def read(left: LeftSide, columns: Columns, rows: pd.Index, memory: Memory) -> Floats:
     assert left.trials is not None
     if left.failures:
         subject = f"The number of failures {left.failures.label!r}"
         _whole_numbers(subject, left.failures.evaluate(columns, memory), rows)
-    return _whole_numbers(_subject(left), left.trials.evaluate(columns, memory), rows)
+    subject = f"The number of trials {left.trials.label!r}"
+    return _whole_numbers(subject, left.trials.evaluate(columns, memory), rows)
 
 
 def require_within(left: LeftSide, successes: Floats, trials: Floats, rows: pd.Index) -> None:
@@ -33,10 +32,6 @@ def require_within(left: LeftSide, successes: Floats, trials: Floats, rows: pd.I
             "For counts without a ceiling, use poisson or negbin."
         )
     refuse_rows(successes > trials, f"The response {name!r}", successes, rows, fix)
-
-
-def _subject(left: LeftSide) -> str:
-    return f"The number of trials {left.trials and left.trials.label!r}"
 
 
 def _whole_numbers(subject: str, column: Column, rows: pd.Index) -> Floats:

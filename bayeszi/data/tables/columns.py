@@ -1,5 +1,6 @@
 """Read a table's column as numbers or as a factor, and refuse bad values by their row."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +15,7 @@ from bayeszi.errors import BayesziError, listing
 
 Column: TypeAlias = Any
 """A column is a NumPy array of numbers or booleans, or a `pandas.Categorical`."""
+Columns: TypeAlias = Mapping[str, Column]
 
 _NUMBER_KINDS = ("floating", "mixed-integer-float", "decimal", "empty")
 _TIME_KINDS = ("datetime64", "datetime", "date", "period", "time", "timedelta64", "timedelta")
@@ -111,11 +113,9 @@ def finite_numbers(label: str, value: Any, rows: pd.Index) -> Floats:
     """Return one finite number for each row, or refuse. A single number stands for all rows."""
     if isinstance(value, pd.Categorical) and len(value) == len(rows):
         stray = word_levels(value)[value.codes]
-        fix = (
-            "Correct or empty the cell, or use a column of numbers"
-            if stray.any()
-            else "Convert the text to numbers"
-        )
+        fix = "Convert the text to numbers"
+        if stray.any():
+            fix = "Correct or empty the cell, or use a column of numbers"
         refuse_rows(
             stray | ~stray.any(), label, value, rows,
             f"It must give one number for each row.{advice_on_codes(value) or f' {fix}.'}",

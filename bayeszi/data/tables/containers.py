@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from bayeszi.errors import BayesziError, listing, warn
@@ -21,9 +22,7 @@ def to_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
         data = _from_columns(data)
     elif library == "polars" and hasattr(data, "get_columns"):
-        data = pd.DataFrame(
-            _converted(zip(data.columns, data.get_columns(), strict=True), _from_polars)
-        )
+        data = pd.DataFrame(_converted(data.columns, data.get_columns(), _from_polars))
     elif library == "pyarrow" and hasattr(data, "schema"):
         data = from_arrow(data)
     elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
@@ -41,9 +40,7 @@ def plain_column(series: pd.Series) -> pd.Series:
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     if isinstance(series.dtype, pd.ArrowDtype):
-        import pyarrow
-
-        series = _from_arrow_array(pyarrow.array(series)).set_axis(series.index).rename(series.name)
+        series = _from_arrow_array(pa.array(series)).set_axis(series.index).rename(series.name)
     if series.dtype != object:
         return series
     kind = types.infer_dtype(series)
@@ -57,13 +54,10 @@ def plain_column(series: pd.Series) -> pd.Series:
 
 def from_arrow(table: Any) -> pd.DataFrame:
     """Convert an Arrow table, keeping its factors and the exact values of its integers."""
-    import pyarrow
-
     try:
         frame = table.to_pandas()
     except _CONVERSION_ERRORS:
-        columns = zip(table.column_names, table.columns, strict=True)
-        usable = _converted(columns, lambda column: column.to_pandas())
+        usable = _converted(table.column_names, table.columns, lambda column: column.to_pandas())
         table = table.select([i for i, name in enumerate(table.column_names) if name in usable])
         frame = table.to_pandas()
     metadata = table.schema.pandas_metadata or {}
@@ -75,17 +69,17 @@ def from_arrow(table: Any) -> pd.DataFrame:
         place = names.index(field.name)
         if field.name in factors:  # Parquet forgets that numbers were categories
             frame.isetitem(place, frame.iloc[:, place].astype("category"))
-        elif pyarrow.types.is_dictionary(field.type) or _has_null_integers(column):
+        elif pa.types.is_dictionary(field.type) or _has_null_integers(column):
             frame.isetitem(place, _from_arrow_array(column).array)
     return frame
 
 
 def _converted(
-    columns: Iterable[tuple[str, Any]], convert: Callable[[Any], pd.Series]
+    names: Iterable[str], columns: Iterable[Any], convert: Callable[[Any], pd.Series]
 ) -> dict[str, pd.Series]:
     """Convert each column. One that pandas cannot hold, such as a date in 20000, is left out."""
     converted = {}
-    for name, column in columns:
+    for name, column in zip(names, columns, strict=True):
         try:
             converted[name] = convert(column)
         except _CONVERSION_ERRORS as error:
@@ -95,21 +89,17 @@ def _converted(
 
 def _from_arrow_array(array: Any) -> pd.Series:
     """Convert an Arrow array. A dictionary becomes a factor only if it declares levels."""
-    import pyarrow
-
     if _has_null_integers(array):
-        nullable = pd.UInt64Dtype() if array.type == pyarrow.uint64() else pd.Int64Dtype()
+        nullable = pd.UInt64Dtype() if array.type == pa.uint64() else pd.Int64Dtype()
         return array.to_pandas(types_mapper=lambda _: nullable)
-    if pyarrow.types.is_dictionary(array.type) and not _declares_levels(array):
+    if pa.types.is_dictionary(array.type) and not _declares_levels(array):
         return _from_arrow_array(array.cast(array.type.value_type))
     return array.to_pandas()
 
 
 def _has_null_integers(array: Any) -> bool:
     """Detect integers with nulls, which pandas would make floats, merging long identifiers."""
-    import pyarrow
-
-    return bool(pyarrow.types.is_integer(array.type) and array.null_count)
+    return bool(pa.types.is_integer(array.type) and array.null_count)
 
 
 def _declares_levels(array: Any) -> bool:
@@ -118,11 +108,9 @@ def _declares_levels(array: Any) -> bool:
     Arrow has one type for both. Factors from pandas and R have the narrowest indices that will do.
     Compression uses wide indices, and lists the values in order of first appearance.
     """
-    import pyarrow
-
     if array.type.ordered or array.type.index_type.bit_width <= 16:
         return True
-    if array.type.index_type == pyarrow.uint32():  # a Polars Categorical
+    if array.type.index_type == pa.uint32():  # a Polars Categorical
         return False
     codes = array.to_pandas().cat.codes
     in_order_of_appearance = pd.unique(codes[codes >= 0])

@@ -13,9 +13,8 @@ def narrow_type(column: pd.Series) -> Any:
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     dtype = getattr(dtype, "subtype" if isinstance(dtype, pd.SparseDtype) else "numpy_dtype", dtype)
-    return (
-        dtype if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8 else None
-    )
+    is_float = isinstance(dtype, np.dtype) and dtype.kind == "f"
+    return dtype if is_float and dtype.itemsize < 8 else None
 
 
 def widened(column: pd.Series) -> pd.Series:

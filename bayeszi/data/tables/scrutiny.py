@@ -17,7 +17,15 @@ from pandas.api import types
 from bayeszi.arrays import Floats
 from bayeszi.data.files.cells import MERGED_SPELLINGS
 from bayeszi.data.formulas.formula import Formula
-from bayeszi.data.tables.columns import Column, Text, Times, read_column, refuse_rows, word_levels
+from bayeszi.data.tables.columns import (
+    Column,
+    Columns,
+    Text,
+    Times,
+    read_column,
+    refuse_rows,
+    word_levels,
+)
 from bayeszi.data.tables.labels import as_number
 from bayeszi.data.tables.spellings import DATE
 from bayeszi.errors import BayesziError, listing, warn
@@ -28,7 +36,7 @@ _FEW_LEVELS = 12
 
 def scrutinise(
     formula: Formula,
-    columns: Mapping[str, Column],
+    columns: Columns,
     rows: pd.Index,
     weights: Floats,
     attributes: Mapping[Hashable, Any],

@@ -1,7 +1,7 @@
 """Find the cell that spoils a column, so that a refusal can name its row."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayeszi.arrays import Mask
 from bayeszi.data.tables.columns import (
-    Column,
+    Columns,
     TextForNumbersError,
     Times,
     has_codes,
@@ -24,7 +24,7 @@ _CAUSE = "a NUL character (a zero byte), or half of a Unicode character"
 
 
 @contextmanager
-def naming_stray_words(columns: Mapping[str, Column], rows: pd.Index) -> Iterator[None]:
+def naming_stray_words(columns: Columns, rows: pd.Index) -> Iterator[None]:
     """If an expression fails on text where it needs numbers, name the first cell with a word.
 
     The original error stands if no column of the expression mixes words with numbers.

@@ -177,8 +177,9 @@ class ReferenceRows:
         terms = list(design.penalised)
         for i, group in enumerate(encoder.part.groups):
             if group.factor in factors:
-                alone = replace(encoder.grouping, terms=(group.factor,))
-                [found] = alone.encode(columns, self.index, encoder.memory, Groups.ANY)
+                found = encoder.grouping.encode(
+                    group.factor, columns, self.index, encoder.memory, Groups.ANY
+                )
                 if found.unseen:
                     raise BayesziError(
                         f"The fitted rows have no {term_label(group.factor)} "
