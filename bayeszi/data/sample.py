@@ -62,7 +62,7 @@ class Observations:
 
     @cached_property
     def derived(self) -> dict[Any, Any]:
-        """Where a family keeps what it would otherwise work out from them again and again."""
+        """A family keeps here what it would otherwise compute from these rows many times."""
         return {}
 
     def take(self, rows: Integers | Mask | slice, parameters: Iterable[str]) -> "Observations":

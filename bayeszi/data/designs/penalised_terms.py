@@ -16,19 +16,19 @@ GROUP, SMOOTH = "group", "smooth"
 
 @dataclass(frozen=True)
 class PenalisedTerm:
-    """Adds `sum over k of basis[i, k] * effect[k, level[i]]` to row i.
+    """A penalised term adds `sum over k of basis[i, k] * effect[k, level[i]]` to row i.
 
     A group term has an sd for each k. A smooth has a single level, and one sd for all k.
     """
 
     kind: str
     name: str
-    """Of the grouping factor, or of the smooth."""
+    """This is the name of the grouping factor, or of the smooth."""
     columns: tuple[str, ...]
     levels: tuple[Level, ...]
     level: Integers
     basis: Floats | None = None
-    """None is one column of ones: a group intercept."""
+    """None stands for one column of ones, which is a group intercept."""
     is_correlated: bool = False
     unseen: tuple[Level, ...] = ()
     """Levels that the fitted rows lacked. They follow the others."""
@@ -66,7 +66,7 @@ class PenalisedTerm:
         return [f"{name}[{':'.join(level)}]" for name in self.sd_names for level in self.levels]
 
     def places(self, k: int) -> Integers:
-        """Among the term's effects, the one that multiplies each row of column k."""
+        """Find, among the term's effects, the one that multiplies each row of column k."""
         return k * self.level_count + self.level
 
     def evaluate(self, effects: Tensor) -> Tensor:
