@@ -28,7 +28,7 @@ from bayeszi.priors.defaults import Default
 class Base(Distribution):
     """A plain distribution, such as the Poisson, which zero mechanisms and mixtures can wrap.
 
-    A subclass sets `name`, `notation`, `support`, `parameters` and `density`, and defines `mean`,
+    A subclass sets `name`, `notation`, `support`, `parameters` and `density`, and defines
     `survival` and `sample`. The rest has defaults.
     """
 
@@ -60,12 +60,15 @@ class Base(Distribution):
         ratio = mean.link.ratio if isinstance(mean.link, ProbabilityLink) else ""
         if mean.link == LOG:
             ratio = "rate ratio" if self.support.is_discrete else "ratio of means"
-        return {MEAN: Interpretation("mean", mean.link.name, ratio)} | {
-            x.name: Interpretation(
-                x.name, x.link.name, f"ratio of {x.name}" if x.link == LOG else ""
-            )
-            for x in others
-        }
+        found = {MEAN: Interpretation("mean", mean.link.name, ratio)}
+        for each in others:
+            ratio = f"ratio of {each.name}" if each.link == LOG else ""
+            found[each.name] = Interpretation(each.name, each.link.name, ratio)
+        return found
+
+    def mean(self, eta: Arguments) -> Floats:
+        """Give the first parameter. A base whose mean is something else overrides this."""
+        return self.parameters[0].link.domain.unlink(eta[MEAN])
 
     def average_mean(self, eta: Arguments, spreads: Spreads) -> Floats:
         """Use the closed form where the mean is linear in its predictor, or in e to that."""

@@ -31,7 +31,7 @@ from bayeszi.families.checking import Advice, Statistic, statistics_for
 from bayeszi.families.likelihood.backends import NUMPY, Backend
 from bayeszi.families.likelihood.blocks import Likelihood, Linear, Linked
 from bayeszi.families.predictions import Interpretation
-from bayeszi.families.search import PlainSearch, Search
+from bayeszi.families.search import Search
 from bayeszi.families.supports import Support
 from bayeszi.priors.parameters import Layout
 
@@ -208,7 +208,7 @@ class Family(Syntax, Density, Predictions):
 
     @property
     def search(self) -> Search:
-        return PlainSearch()
+        return Search()
 
     def margin(self, column: int) -> "Family":
         """Give the family of one of several responses. It serves to predict, and not to fit."""

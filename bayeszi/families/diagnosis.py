@@ -69,10 +69,8 @@ class RegressionDiagnosis:
     @cached_property
     def _reported(self) -> dict[str, Parameter]:
         """For each distributional parameter, itself or its coefficients, as the layout has it."""
-        names = {
-            x.name: x.reported_name(self.data.predictors) for x in self.distribution.parameters
-        }
-        return {name: self.layout[reported] for name, reported in names.items()}
+        parameters, predictors = self.distribution.parameters, self.data.predictors
+        return {each.name: self.layout[each.reported_name(predictors)] for each in parameters}
 
     @property
     def _is_all_zeros(self) -> bool:

@@ -64,12 +64,14 @@ class DistributionalParameter:
         return Linear(self.reported_name(predictors), design, self.prefix)
 
     def reported(self, data: Observations, default: Default) -> Parameter:
-        if not self.has_coefficients(data.predictors):
-            start = np.array([default.start])
-            return Parameter(
-                self.name, self.link.domain, (default.prior,), start, default.information
-            )
-        return coefficients(self.prefix, self.name, data, default)
+        if self.has_coefficients(data.predictors):
+            return coefficients(self.prefix, self.name, data, default)
+        return self.constant(default)
+
+    def constant(self, default: Default) -> Parameter:
+        """Give the parameter as one number for all rows."""
+        start = np.array([default.start])
+        return Parameter(self.name, self.link.domain, (default.prior,), start, default.information)
 
 
 def positive_mean(

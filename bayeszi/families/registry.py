@@ -61,11 +61,8 @@ FAMILIES.update({family_name(MIXTURE, x.base.name): RegressionMixture(x) for x i
 
 
 def find_family(name: str) -> Family:
-    return FAMILIES[
-        name
-        if isinstance(name, str) and name in FAMILIES
-        else canonical_name(name, FAMILIES, BASES)
-    ]
+    is_canonical = isinstance(name, str) and name in FAMILIES
+    return FAMILIES[name if is_canonical else canonical_name(name, FAMILIES, BASES)]
 
 
 def configure_family(name: str, formula: Formula, options: Options) -> tuple[Family, Formula]:

@@ -20,7 +20,7 @@ from bayeszi.families.likelihood.blocks import Likelihood, Linear
 from bayeszi.families.likelihood.densities import Arguments
 from bayeszi.families.links import LINKS
 from bayeszi.families.predictions import Interpretation
-from bayeszi.families.search import PlainSearch
+from bayeszi.families.search import Search
 from bayeszi.families.supports import Support
 from bayeszi.families.zeros import ZERO_PROB
 from bayeszi.priors.parameters import Layout, Parameter
@@ -43,11 +43,8 @@ class Regression(Family):
 
     @property
     def options(self) -> tuple[str, ...]:
-        taken = {
-            "link": self.distribution.takes_link,
-            "zero_link": ZERO_PROB in self.parameter_names,
-        }
-        return tuple(option for option, is_taken in taken.items() if is_taken)
+        link = ("link",) if self.distribution.takes_link else ()
+        return (*link, "zero_link") if ZERO_PROB in self.parameter_names else link
 
     @property
     def link(self) -> str:
@@ -66,9 +63,10 @@ class Regression(Family):
         return self.distribution.advice()
 
     @property
-    def search(self) -> PlainSearch:
+    def search(self) -> Search:
         """Structural zeros can trade off against a low mean, which makes several maxima."""
-        return PlainSearch(5 if self.distribution.has_structural_zeros else 1, self._is_on_spike)
+        restarts = 5 if self.distribution.has_structural_zeros else 1
+        return _RegressionSearch(restarts, distribution=self.distribution)
 
     @property
     def _parameters(self) -> tuple[DistributionalParameter, ...]:
@@ -76,10 +74,8 @@ class Regression(Family):
 
     def configured(self, formula: Formula, options: Options) -> "Regression":
         """Set the links. A constant probability is the same under all, and keeps the logit."""
-        link, zero_link = (
-            choose("link", "logit" if options.link is None else options.link, LINKS),
-            choose("zero_link", options.zero_link, LINKS),
-        )
+        link = choose("link", "logit" if options.link is None else options.link, LINKS)
+        zero_link = choose("zero_link", options.zero_link, LINKS)
         links = {
             each.name: link if each.name == MEAN else zero_link
             for each in self._parameters
@@ -126,5 +122,10 @@ class Regression(Family):
     def diagnosis(self, data: Observations, layout: Layout) -> RegressionDiagnosis:
         return RegressionDiagnosis(self.distribution, data, layout)
 
-    def _is_on_spike(self, data: Observations, layout: Layout, values: Floats) -> bool:
+
+@dataclass(frozen=True, kw_only=True)
+class _RegressionSearch(Search):
+    distribution: Distribution
+
+    def is_degenerate(self, data: Observations, layout: Layout, values: Floats) -> bool:
         return any(x < spike.inside for spike, [x] in spikes(self.distribution, layout, values))

@@ -52,10 +52,6 @@ SUCCESSES = Support("successes", readers.successes, is_discrete=True, has_trials
 BINARY = Support("yes or no", readers.binary, "calibration", is_discrete=True)
 AMOUNTS = Support("amounts", readers.amounts, is_scale=True, edges=(0.0,), resolved=(1e-300, 1e300))
 PROPORTIONS = Support(
-    "proportions",
-    readers.proportions,
-    edges=(1.0, 0.0),
-    ordinary=0.5,
-    resolved=(1e-300, 1 - 1e-13),
+    "proportions", readers.proportions, edges=(1.0, 0.0), ordinary=0.5, resolved=(1e-300, 1 - 1e-13)
 )
 REALS = Support("reals", readers.reals)

@@ -136,9 +136,8 @@ class _PointMass(Wrapper):
         return ordinary + at_mass * self.average_probability(eta, spreads) if at_mass else ordinary
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
-        return self._extra(eta) * (y < self.value) + self._ordinary(eta) * self.inner.survival(
-            y, eta
-        )
+        at_mass = self._extra(eta) * (y < self.value)
+        return at_mass + self._ordinary(eta) * self.inner.survival(y, eta)
 
     def sample(self, eta: Arguments, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         is_ordinary = rng.random(shape) < self._ordinary(eta)

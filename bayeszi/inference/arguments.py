@@ -58,9 +58,8 @@ def checked_settings(
 def starting_point(target: Target, init: Any) -> Floats:
     """The user's values as an unconstrained point. Those left out take the family's start."""
     coordinates = target.coordinates
-    point = coordinates.points(
-        target.layout.read(init, "init", coordinates.values(coordinates.start()))
-    )
+    fallback = coordinates.values(coordinates.start())
+    point = coordinates.points(target.layout.read(init, "init", fallback))
     for i in np.flatnonzero(~np.isfinite(point)):
         raise BayesziError(
             f"init puts {coordinates.labels[i]} on or beyond the edge of what its prior allows. "

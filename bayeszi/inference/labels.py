@@ -21,7 +21,7 @@ _DRAWS, _ROWS, _BATCH, _MOST_ROUNDS = 300, 150, 1000, 20
 
 def relabelled(target: Target, values: Floats) -> Floats:
     """Labels run along the last axis."""
-    labels = Relabelling(target.layout)
+    labels = target.relabelling
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
     draws = values.reshape(-1, values.shape[-1])
@@ -35,7 +35,7 @@ def relabelled(target: Target, values: Floats) -> Floats:
 
 def aligned(target: Target, values: Floats, like: Floats) -> Floats:
     """Rows of values, labelled as those in `like` mostly are."""
-    labels = Relabelling(target.layout)
+    labels = target.relabelling
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
     rows = _telling_rows(target, like[-1:])
@@ -46,10 +46,9 @@ def aligned(target: Target, values: Floats, like: Floats) -> Floats:
             break
         memberships = np.take_along_axis(memberships, orders[..., None], axis=1)
     mean, batches = memberships.mean(axis=0), np.split(values, range(_BATCH, len(values), _BATCH))
-    found = [
-        _best_orders(labels, _memberships(target, x, rows), mean, rows.weights) for x in batches
-    ]
-    return labels.permuted(values, np.vstack(found))
+    of_batches = (_memberships(target, batch, rows) for batch in batches)
+    orders = np.vstack([_best_orders(labels, each, mean, rows.weights) for each in of_batches])
+    return labels.permuted(values, orders)
 
 
 def _never_meet(labels: Relabelling, draws: Floats) -> bool:

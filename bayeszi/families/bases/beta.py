@@ -32,6 +32,7 @@ from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.links import ProbabilityLink
 from bayeszi.families.supports import PROPORTIONS
+from bayeszi.priors.defaults import Default
 from bayeszi.runtime.vectormath import exp
 
 
@@ -91,12 +92,11 @@ def _moment_precision(data: Observations) -> float:
     return float(np.clip(mean * (1 - mean) / max(variance, 1e-300), 1.5, 1e12))
 
 
-_PHI = dispersion(
-    "phi",
-    lambda data: lognormal_default(
-        2.0, 2.0, information=0.5, start=math.log(_moment_precision(data))
-    ),
-)
+def _default_precision(data: Observations) -> Default:
+    return lognormal_default(2.0, 2.0, information=0.5, start=math.log(_moment_precision(data)))
+
+
+_PHI = dispersion("phi", _default_precision)
 
 
 class Beta(ShareBase):

@@ -44,9 +44,8 @@ def log_saturated(y: Tensor, additions: Additions, ops: Backend) -> Tensor:
     def of_poisson(count: Tensor) -> Tensor:
         some = ops.where(count > 0, count, 1.0)
         direct = count * ops.log(some) - count - ops.gammaln(count + 1.0)
-        series = -0.5 * ops.log(some * np.float64(2 * math.pi)) - (1 - 1 / (30 * some**2)) / (
-            12 * some
-        )
+        stirling_error = (1 - 1 / (30 * some**2)) / (12 * some)
+        series = -0.5 * ops.log(some * np.float64(2 * math.pi)) - stirling_error
         return ops.where(count < 400, direct, series)
 
     trials = additions[TRIALS]
@@ -88,9 +87,8 @@ def _density(link: ProbabilityLink) -> LogDensity:
 
 
 def mean_trials(data: Observations) -> float:
-    return (
-        float(data.weights @ data.predictors.additions[TRIALS] / data.count) if data.y.size else 1.0
-    )
+    trials = data.predictors.additions[TRIALS]
+    return float(data.weights @ trials / data.count) if data.y.size else 1.0
 
 
 class Binomial(ShareBase):

@@ -12,17 +12,8 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.formulas.formula import MEAN
 from bayeszi.families.base import Base
 from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI, stirling_error
-from bayeszi.families.distribution_parameters import (
-    dispersion,
-    lognormal_default,
-    positive_mean,
-)
-from bayeszi.families.likelihood.densities import (
-    Arguments,
-    LogDensity,
-    Summand,
-    logarithm,
-)
+from bayeszi.families.distribution_parameters import dispersion, lognormal_default, positive_mean
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand, logarithm
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean
 from bayeszi.families.supports import AMOUNTS
@@ -69,9 +60,6 @@ class Gamma(Base):
         )
     )
     longer_tailed = "lognormal"
-
-    def mean(self, eta: Arguments) -> Floats:
-        return np.exp(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         alpha = np.exp(eta["alpha"])

@@ -27,11 +27,7 @@ from bayeszi.families.bases.stirling import (
     symbolic_log_rising,
     symbolic_stirling_error,
 )
-from bayeszi.families.distribution_parameters import (
-    dispersion,
-    lognormal_default,
-    positive_mean,
-)
+from bayeszi.families.distribution_parameters import dispersion, lognormal_default, positive_mean
 from bayeszi.families.likelihood.densities import (
     Arguments,
     LogDensity,
@@ -128,10 +124,8 @@ def symbolic_saddle_point(pt: Any, y: Tensor, eta: Tensor, log_alpha: Tensor) ->
     y_term = y * pt.log1p((high - low) / (high + alpha) * (alpha / pt.where(y > 0, low, 1.0)))
     alpha_term = alpha * pt.log1p((high - low) / (low + alpha))
     growth = pt.log1p(y / alpha)
-    errors = symbolic_stirling_error(pt, log_alpha + growth) - symbolic_stirling_error(
-        pt, log_alpha
-    )
-    return errors - 0.5 * growth - sign * (y_term - alpha_term)
+    before, after = (symbolic_stirling_error(pt, x) for x in (log_alpha, log_alpha + growth))
+    return after - before - 0.5 * growth - sign * (y_term - alpha_term)
 
 
 @Kernel
@@ -180,9 +174,6 @@ class NegativeBinomial(Base):
     shorter_tailed = "negbin1"
     density = _density(negbin, large_negbin)
     positive_density = _density(positive_negbin, large_positive_negbin)
-
-    def mean(self, eta: Arguments) -> Floats:
-        return np.exp(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         # The beta function gets the smaller of mu / (mu + alpha) and its complement, since the

@@ -71,9 +71,8 @@ def _(pt: Any, y: Tensor, eta: Tensor, log_phi: Tensor) -> Tensor:
 def _from_the_variance(data: Observations) -> Default:
     ratio = 1.0
     if data.y.any():
-        ratio = np.cov(data.y, aweights=data.weights, ddof=0) / np.average(
-            data.y, weights=data.weights
-        )
+        mean = np.average(data.y, weights=data.weights)
+        ratio = np.cov(data.y, aweights=data.weights, ddof=0) / mean
     return lognormal_default(0.0, 2.0, information=0.2, start=math.log(max(ratio / 2, 0.5)))
 
 
@@ -98,9 +97,6 @@ class NegativeBinomial1(Base):
         Summand(negbin1_zero, _BOTH, statistics=lambda *_: ()),
     )
     longer_tailed = "negbin"
-
-    def mean(self, eta: Arguments) -> Floats:
-        return np.exp(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return NegativeBinomial().survival(y, _as_negbin(eta))

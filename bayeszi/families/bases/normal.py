@@ -20,12 +20,7 @@ from bayeszi.families.distribution_parameters import (
     lognormal_default,
 )
 from bayeszi.families.likelihood.blocks import Likelihood, Term
-from bayeszi.families.likelihood.densities import (
-    Arguments,
-    LogDensity,
-    Summand,
-    logarithm,
-)
+from bayeszi.families.likelihood.densities import Arguments, LogDensity, Summand, logarithm
 from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.families.likelihood.merging import at_mean, merged_at_mean
 from bayeszi.families.links import IDENTITY
@@ -72,9 +67,6 @@ class Normal(Base):
     name, notation, support = "gaussian", "Normal(mu, sigma)", REALS
     parameters = (LOCATION, SCALE)
     density = LogDensity((Summand(normal, (MEAN, "sigma"), _at_mean_with_scatter),))
-
-    def mean(self, eta: Arguments) -> Floats:
-        return np.asarray(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return special.ndtr((eta[MEAN] - y) * np.exp(-eta["sigma"]))

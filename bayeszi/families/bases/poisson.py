@@ -11,9 +11,7 @@ from bayeszi.data.formulas.formula import MEAN
 from bayeszi.data.sample import Observations
 from bayeszi.families.augmentation import PoissonTotals
 from bayeszi.families.base import Base
-from bayeszi.families.distribution_parameters import (
-    positive_mean,
-)
+from bayeszi.families.distribution_parameters import positive_mean
 from bayeszi.families.likelihood.blocks import Likelihood, Term
 from bayeszi.families.likelihood.densities import (
     Arguments,
@@ -120,9 +118,6 @@ class Poisson(Base):
     density = _density(poisson, large_poisson)
     positive_density = _density(positive_poisson, large_positive_poisson)
     longer_tailed = "negbin"
-
-    def mean(self, eta: Arguments) -> Floats:
-        return np.exp(eta[MEAN])
 
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         return special.gammainc(y + 1, self.mean(eta))

@@ -109,9 +109,6 @@ class Tweedie(Base):
         (Summand(tweedie, (MEAN, "phi", "power")), Summand(tweedie_series, ("phi", "power")))
     )
 
-    def mean(self, eta: Arguments) -> Floats:
-        return np.exp(eta[MEAN])
-
     def survival(self, y: Floats, eta: Arguments) -> Floats:
         """Average the gammas' tails over the number of jumps. A wide sum takes spaced terms."""
         y, jumps, shape, scale = np.broadcast_arrays(y, *_as_jumps(eta))

@@ -56,10 +56,8 @@ class Summand(NamedTuple):
     """It computes the kernel's statistics from y and the rows' additions."""
 
     def term(self, data: Observations, linears: Mapping[str, Linear]) -> Term:
-        arguments = tuple(linears[name] for name in self.parameters)
-        return Term(
-            self.kernel, self.statistics(data.y, data.predictors.additions, NUMPY), arguments
-        )
+        statistics = self.statistics(data.y, data.predictors.additions, NUMPY)
+        return Term(self.kernel, statistics, tuple(linears[name] for name in self.parameters))
 
     def evaluate(self, y: Tensor, eta: Arguments, ops: Backend = NUMPY) -> Tensor:
         arguments = (eta[name] for name in self.parameters)

@@ -124,12 +124,12 @@ class Kernel:
         def with_derivatives(
             i: int, y: Floats, z: Floats, tile: Floats, constants: Results
         ) -> None:
-            own = at_row(i, y, z, tile, constants)
-            tile[i], tile[_FIRST + TILE + i] = own[0], own[1]
+            found = at_row(i, y, z, tile, constants)
+            tile[i], tile[_FIRST + TILE + i] = found[0], found[1]
             if arguments > 1:
-                tile[_SECOND + TILE + i] = own[2]
+                tile[_SECOND + TILE + i] = found[2]
             if arguments > 2:
-                tile[_THIRD + TILE + i] = own[3]
+                tile[_THIRD + TILE + i] = found[3]
 
         def loop(rows: int, y: Floats, stride: int, tile: Floats, with_gradient: bool) -> None:
             tile[_MEMO] = math.nan
@@ -196,8 +196,8 @@ def _apply(
 
 @jit.routine
 def _load(lane: Floats, table: Floats, row: int, start: int) -> None:
-    own = table[row if len(table) > 1 else 0]
-    if own.size > 1:
-        copy(lane, own[start:])
-    elif own.size:
-        fill(lane, own[0])
+    line = table[row if len(table) > 1 else 0]
+    if line.size > 1:
+        copy(lane, line[start:])
+    elif line.size:
+        fill(lane, line[0])

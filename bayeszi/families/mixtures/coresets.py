@@ -1,11 +1,10 @@
 """Fewer rows with nearly the same likelihood, on which to search for modes."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, systematic_sample
+from bayeszi.arrays import Floats, Integers, systematic_sample
 from bayeszi.data.designs.design import Design
 from bayeszi.data.designs.rank import dependencies, standardised
 from bayeszi.data.formulas.formula import MEAN
@@ -22,9 +21,9 @@ def binned(data: Observations) -> Observations:
     if data.y.size <= 4 * _BINS:
         return data
     design = data.predictors[MEAN]
-    keys = _bins(data.y, _BINS) + (
-        [] if design.offset is None else _bins(design.offset, _EXPOSURE_BINS)
-    )
+    keys = [_bins(data.y, _BINS)]
+    if design.offset is not None:
+        keys.append(_bins(design.offset, _EXPOSURE_BINS))
     merge = merge_rows(keys, data.y.size)
     if merge.first.size > data.y.size / 2:
         return data
@@ -35,19 +34,10 @@ def binned(data: Observations) -> Observations:
     return Observations(merge.total(data.weights * data.y) / weights, weights, predictors)
 
 
-def _bins(x: Floats, count: int) -> list[Any]:
+def _bins(x: Floats, count: int) -> Integers:
     sample = np.sort(x[:: max(1, x.size // (40 * count))])
     edges = np.r_[sample[:: max(1, sample.size // count)], np.linspace(x.min(), x.max(), count)]
-    return [np.searchsorted(np.unique(edges), x)]
-
-
-def is_worth_sampling(data: Observations, size: int) -> bool:
-    return len(data.y) > 4 * _wanted(data, size)
-
-
-def _wanted(data: Observations, size: int) -> int:
-    columns = sum(len(x.names) for x in data.predictors.designs.values()) + np.size(data.y[0])
-    return max(_ROWS, _ROWS_PER_COLUMN * size * columns)
+    return np.searchsorted(np.unique(edges), x)
 
 
 def sampled(ols: LeastSquares, size: int) -> Observations:
@@ -56,13 +46,13 @@ def sampled(ols: LeastSquares, size: int) -> Observations:
     It is like the lightweight coreset of Bachem, Lucic and Krause (2018). If a design would lose
     rank all the same, all rows are kept.
     """
-    data, wanted = ols.data, _wanted(ols.data, size)
+    data = ols.data
+    columns = sum(len(x.names) for x in data.predictors.designs.values()) + np.size(data.y[0])
+    wanted = max(_ROWS, _ROWS_PER_COLUMN * size * columns)
+    if len(data.y) <= 4 * wanted:
+        return data
     designs = dict.fromkeys(filter(None, map(data.predictors.varying, data.predictors.designs)))
-    claims = [
-        1.0,
-        ols.residuals**2 @ ols.sds**-2,
-        *(_leverages(x, data.weights) for x in designs),
-    ]
+    claims = [1.0, ols.residuals**2 @ ols.sds**-2, *(_leverages(x, data.weights) for x in designs)]
     chances = sum(x * data.weights / (np.sum(x * data.weights) or 1.0) for x in claims)
     if data.predictors.units is None:
         some = _some_rows(data, chances / np.sum(chances), wanted)
@@ -93,6 +83,4 @@ def _some_units(data: Observations, chances: Floats, wanted: int, size: int) -> 
     if 2 * count > of_units.size:
         return data
     chosen = np.random.default_rng(0).choice(of_units.size, count, replace=False, p=of_units)
-    some = data.take(rows := np.isin(units, chosen), data.predictors.designs)
-    renumbered = np.unique(units[rows], return_inverse=True)[1]
-    return replace(some, predictors=replace(some.predictors, units=renumbered))
+    return data.reweighted(data.weights * np.isin(units, chosen))

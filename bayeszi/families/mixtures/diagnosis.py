@@ -13,7 +13,7 @@ from bayeszi.arrays import Floats, Mask, systematic_sample
 from bayeszi.data.sample import Observations
 from bayeszi.errors import listing
 from bayeszi.families.mixtures.collapse import bic_penalty, collapsed_components
-from bayeszi.families.mixtures.weights import count_units
+from bayeszi.families.mixtures.weights import choices_per_row, count_units
 from bayeszi.priors.column_covariances import COR, SIGMA
 from bayeszi.priors.joint import inverse_wishart
 from bayeszi.priors.parameters import Layout
@@ -96,9 +96,8 @@ class MixtureDiagnosis:
 
     def _shares(self, values: Floats) -> Floats:
         """For each draw, give the share of the units or rows that each component expects."""
-        data, units = self.data, self.data.predictors.units
-        chances = data.weights if units is None else 1 / np.bincount(units)[units]
-        rows = data.predictors.take(systematic_sample(chances / count_units(data), _ROWS))
+        chances = choices_per_row(self.data) / count_units(self.data)
+        rows = self.data.predictors.take(systematic_sample(chances, _ROWS))
         outcome = self.family.outcome(self.family.arguments(self.layout.linked(values), rows))
         return np.array([np.exp(x).mean(axis=-1) for x in outcome.log_weights()]).T
 

@@ -57,11 +57,11 @@ class Mixture(Family):
 
     @property
     def predictions(self) -> Mapping[str, str]:
-        own = self.kind.base.predictions
-        return own | {
-            "mean": f"{own['mean']} as a whole, over all components",
-            "base_mean": f"{own['base_mean']}, in each component alone",
-            "link": f"{own['link']}, of each component",
+        base = self.kind.base.predictions
+        return base | {
+            "mean": f"{base['mean']} as a whole, over all components",
+            "base_mean": f"{base['base_mean']}, in each component alone",
+            "link": f"{base['link']}, of each component",
             "weight": "the probability of each component, before {y} is seen",
             "membership": "the probability of each component, given the row's {y}",
         }
@@ -110,11 +110,9 @@ class Mixture(Family):
             warn("One component has no weights to predict, so their formula has no effect.")
 
     def equations(self, formula: Formula) -> list[str]:
-        law, *own = self.component_equations(formula)
-        lines = [
-            f"{formula.left.name} ~ {law} with probability weight[k], for k < {self.size}",
-            *own,
-        ]
+        law, *predictors = self.component_equations(formula)
+        mixed = f"{formula.left.name} ~ {law} with probability weight[k], for k < {self.size}"
+        lines = [mixed, *predictors]
         if self.size > 1 and not (part := formula.part(WEIGHT)).is_constant:
             predictor = part.written(f"{weights.COEFFICIENTS}[k]", "")
             lines.append(f"log(weight[k] / weight[0]) = {predictor}")
@@ -190,16 +188,14 @@ class Mixture(Family):
         return eta if predictors.units is None else eta | {_UNITS: predictors.units}
 
     def outcome(self, eta: Mapping[Any, Tensor]) -> MixtureOutcome:
-        each = [
-            {key: x for key, x in eta.items() if isinstance(key, str)} for _ in range(self.size)
-        ]
+        additions = {key: x for key, x in eta.items() if isinstance(key, str)}
+        arguments = [dict(additions) for _ in range(self.size)]
         for key, x in eta.items():
-            if not isinstance(key, str):
-                each[key[0]][key[1]] = x
-        log_odds = [own.pop(WEIGHT, 0.0) for own in each]
-        return MixtureOutcome(
-            log_odds, list(map(self.component, each)), (0, WEIGHT) in eta, eta.get(_UNITS)
-        )
+            if key not in additions:
+                arguments[key[0]][key[1]] = x
+        log_odds = [each.pop(WEIGHT, 0.0) for each in arguments]
+        parts = [self.component(each) for each in arguments]
+        return MixtureOutcome(log_odds, parts, (0, WEIGHT) in eta, eta.get(_UNITS))
 
     def given_other_rows(
         self,
@@ -213,17 +209,15 @@ class Mixture(Family):
         if (units := data.predictors.units) is None or not len(y := data.y[rows]):
             return outcome
         related = np.flatnonzero(np.isin(units, units[rows]))
-        whole, places = data.take(related, data.predictors.designs), np.zeros(units.size, np.int64)
-        places[related], seen = (
-            np.arange(related.size),
-            whole.weights if known is None else known[related],
-        )
+        whole = data.take(related, data.predictors.designs)
+        places = np.searchsorted(related, np.arange(units.size)[rows])
+        seen = whole.weights if known is None else known[related]
         linked = {name: np.atleast_2d(x) for name, x in linked.items()}
         step, pieces = max(_NUMBERS_AT_ONCE // related.size, 1), []
         for first in range(0, len(next(iter(linked.values()))), step):
             some = {name: x[first : first + step] for name, x in linked.items()}
             of_units = self.outcome(self.arguments(some, whole.predictors))
-            pieces.append(np.array(of_units.joint_of_units(whole.y, seen))[..., places[rows]])
+            pieces.append(np.array(of_units.joint_of_units(whole.y, seen))[..., places])
         log_odds = list(np.concatenate(pieces, axis=1))
         if known is None:
             own = 1.0 if data.multipliers is None else data.multipliers[rows]
@@ -236,9 +230,7 @@ class Mixture(Family):
         if not isinstance(outcome, MixtureOutcome) or outcome.units is None:
             return super().weighted_log_density(outcome, y, multipliers)
         pairs = zip(outcome.log_weights(), outcome.parts, strict=True)
-        return np.asarray(
-            reduce(np.logaddexp, (w + multipliers * x.log_density(y) for w, x in pairs))
-        )
+        return reduce(np.logaddexp, (w + multipliers * x.log_density(y) for w, x in pairs))
 
     def log_likelihood_terms(
         self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
@@ -260,7 +252,8 @@ class Mixture(Family):
 
     @property
     def search(self) -> MixtureSearch:
-        return MixtureSearch(self)
+        restarts = 6 + 4 * self.size if self.size > 1 else 1
+        return MixtureSearch(restarts, has_moves=self.size > 1, family=self)
 
     def diagnosis(self, data: Observations, layout: Layout) -> MixtureDiagnosis:
         return MixtureDiagnosis(self, data, layout)
@@ -279,5 +272,4 @@ class Mixture(Family):
 
     def coreset(self, data: Observations) -> Observations:
         """Give a weighted sample of the rows if they are many, and otherwise all of them."""
-        is_large = coresets.is_worth_sampling(data, self.size)
-        return coresets.sampled(self.least_squares(data), self.size) if is_large else data
+        return coresets.sampled(self.least_squares(data), self.size)

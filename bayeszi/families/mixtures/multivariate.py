@@ -19,18 +19,11 @@ from bayeszi.families.augmentation import NormalRegressions
 from bayeszi.families.bases.normal import normal
 from bayeszi.families.contract import Options
 from bayeszi.families.likelihood.blocks import Linear, Term
-from bayeszi.families.mixtures import weights
+from bayeszi.families.mixtures import sharing, weights
 from bayeszi.families.mixtures.joint_normal import JointNormal, shifted_normal, slopes_of
 from bayeszi.families.mixtures.kinds import away_from_zero
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.mixture import Alternatives, Mixture
-from bayeszi.families.mixtures.sharing import (
-    component_places,
-    for_each_component,
-    places,
-    pooled_entries,
-    shared_terms,
-)
 from bayeszi.priors.column_covariances import COR, MU, SIGMA, Columns
 from bayeszi.priors.distributions import Prior
 from bayeszi.priors.domains import CORRELATION, POSITIVE, REAL
@@ -76,7 +69,7 @@ class ColumnsMixture(Mixture):
         covariance = choose("covariance", given, {name: name for name in COVARIANCES})
         own = replace(own, names=tuple(names), covariance=covariance)
         if own._is_correlated and own.shared:
-            shared_terms(own.shared, own._terms(), {})  # refuses an unknown name first
+            sharing.shared_terms(own.shared, own._terms(), {})  # refuses an unknown name first
             raise BayesziError(
                 f"Correlated columns cannot share {listing(own.shared)} alone. For one covariance "
                 "matrix, give covariance='shared' and leave out shared. To share single means or "
@@ -94,7 +87,7 @@ class ColumnsMixture(Mixture):
 
     def _shared(self) -> dict[str, Mask]:
         names = (SIGMA, COR) if self.covariance == SHARED else self.shared
-        return shared_terms(names, self._terms(), {})
+        return sharing.shared_terms(names, self._terms(), {})
 
     def component_equations(self, formula: Formula) -> list[str]:
         arguments = (name if x.all() else f"{name}[k]" for name, x in self._shared().items())
@@ -102,18 +95,11 @@ class ColumnsMixture(Mixture):
 
     def component_parameters(self, data: Observations) -> list[Parameter]:
         self._refuse_dependent_columns(data.y)
-        ols, size, terms, width = (
-            self.least_squares(data),
-            self.size,
-            self._terms(),
-            len(self.names),
-        )
-        sds = ols.sds / size
-        margins = (replace(data, y=column) for column in data.y.T)
+        ols, terms = self.least_squares(data), self._terms()
+        size, width, sds = self.size, len(self.names), ols.sds / self.size
         assert self.kind.mean_prior is not None
-        means = Parameter(
-            MU, REAL, tuple(map(self.kind.mean_prior, margins)), ols.pooled[0], sds**-2
-        )
+        priors = tuple(self.kind.mean_prior(replace(data, y=column)) for column in data.y.T)
+        means = Parameter(MU, REAL, priors, ols.pooled[0], sds**-2)
         scales = _prior_scales(ols, size, self._is_correlated)
         priors = tuple(Prior("inv_wishart", (width + 1.0, float(x))) for x in scales)
         if self.covariance == SPHERICAL:
@@ -126,21 +112,10 @@ class ColumnsMixture(Mixture):
             columns = Columns(width, 1 if self.covariance == SHARED else size)
             (later, earlier), implied = columns.slopes, (Prior("implied"),) * len(terms[COR])
             information = (sds[earlier] / sds[later]) ** 2
-            found.append(
-                Parameter(
-                    COR,
-                    CORRELATION,
-                    implied,
-                    0 * information,
-                    information,
-                    transform=ColumnRegressions(columns),
-                )
-            )
-        shared = self._shared()
-        return [
-            for_each_component(_labelled(each, terms[each.name], size), size, shared[each.name])
-            for each in found
-        ]
+            correlations = Parameter(COR, CORRELATION, implied, 0 * information, information)
+            found.append(replace(correlations, transform=ColumnRegressions(columns)))
+        shared, labelled = self._shared(), (_labelled(x, terms[x.name], size) for x in found)
+        return [sharing.for_each_component(each, size, shared[each.name]) for each in labelled]
 
     def _refuse_dependent_columns(self, y: Floats) -> None:
         for name in compress(self.names, np.ptp(y, axis=0) == 0):
@@ -161,7 +136,7 @@ class ColumnsMixture(Mixture):
             )
 
     def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
-        entries = {name: places(self.size, mask) for name, mask in self._shared().items()}
+        entries = {name: sharing.places(self.size, mask) for name, mask in self._shared().items()}
         if self.covariance == SPHERICAL:
             entries[SIGMA] = [own * len(self.names) for own in entries[SIGMA]]
         return [
@@ -176,24 +151,24 @@ class ColumnsMixture(Mixture):
     def component_terms(
         self, data: Observations
     ) -> Iterator[tuple[Observations, Alternatives, float]]:
+        columns, linears = list(data.y.T), self.component_linears(data.predictors)
         earlier = [
-            Design(Part(terms=()), self.names[:j], data.y[:, :j]) for j in range(len(self.names))
+            Design(Part(terms=()), self.names[:j], data.y[:, :j]) for j in range(len(columns))
         ]
 
-        def term(own: dict[str, Linear], j: int) -> Term:
-            mean, sd = (own[name].part(slice(j, j + 1)) for name in (MU, SIGMA))
+        def term(component: dict[str, Linear], j: int) -> Term:
+            mean, sd = (component[name].part(slice(j, j + 1)) for name in (MU, SIGMA))
             if not (j and self._is_correlated):
                 return Term(normal, (columns[j],), (mean, sd))
-            shift = replace(own[COR].part(slopes_of(j)), design=earlier[j])
+            shift = replace(component[COR].part(slopes_of(j)), design=earlier[j])
             return Term(shifted_normal, (columns[j],), (mean, shift, sd))
 
-        columns, linears = list(data.y.T), self.component_linears(data.predictors)
-        yield data, [tuple(term(own, j) for j in range(len(columns))) for own in linears], 0.0
+        yield data, [tuple(term(each, j) for j in range(len(columns))) for each in linears], 0.0
 
     def augmentation(self, data: Observations, layout: Layout) -> NormalRegressions | None:
         if weights.design_of(data.predictors, self.size):
             return None
-        means, sds = (component_places(layout, layout[name], self.size) for name in (MU, SIGMA))
+        means, sds = (sharing.component_places(layout, layout[x], self.size) for x in (MU, SIGMA))
         design = data.predictors[MEAN].matrix
         return NormalRegressions(design, data.y, means[..., None], sds + 0 * means)
 
@@ -206,13 +181,14 @@ class ColumnsMixture(Mixture):
         if self.covariance == SPHERICAL:
             variances = variances.mean(axis=-1, keepdims=True)
         found = [
-            pooled_entries(guess.coefficients[..., 0, :], guess.shares, shared[MU]),
-            np.sqrt(pooled_entries(variances, guess.shares, shared[SIGMA])),
+            sharing.pooled_entries(guess.coefficients[..., 0, :], guess.shares, shared[MU]),
+            np.sqrt(sharing.pooled_entries(variances, guess.shares, shared[SIGMA])),
         ]
         if self._is_correlated:
             earlier, later = np.triu_indices(len(self.names), 1)
             sds = found[1].reshape(len(covariances), -1, len(self.names))
-            products = pooled_entries(covariances[..., earlier, later], guess.shares, shared[COR])
+            pairs = covariances[..., earlier, later]
+            products = sharing.pooled_entries(pairs, guess.shares, shared[COR])
             found.append(products / (sds[..., earlier] * sds[..., later]).reshape(products.shape))
         return found
 

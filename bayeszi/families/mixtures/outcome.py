@@ -11,6 +11,7 @@ from scipy import special
 from bayeszi.arrays import Floats, Tensor
 from bayeszi.data.sample import Observations
 from bayeszi.families.likelihood.backends import NUMPY, Backend
+from bayeszi.families.mixtures.weights import choices_per_row
 
 
 @dataclass(frozen=True)
@@ -43,22 +44,19 @@ class MixtureOutcome:
 
     def log_joints(self, data: Observations) -> Floats:
         """Stack `joint` for these rows, or `joint_of_units` if they have units."""
-        has_units = self.units is not None
-        return _stacked(
-            self.joint_of_units(data.y, data.weights) if has_units else self.joint(data.y)
-        )
+        if self.units is None:
+            return _stacked(self.joint(data.y))
+        return _stacked(self.joint_of_units(data.y, data.weights))
 
     def losses_without(self, data: Observations) -> Floats:
         """Give the fall in log-likelihood when each component is dropped, and nothing is refitted.
 
         The density of a row or unit changes by the factor (1 - responsibility) / (1 - weight).
         """
-        units = data.predictors.units
-        shares = data.weights if units is None else 1 / np.bincount(units)[units]
         with np.errstate(all="ignore"):
             responsibilities = special.softmax(self.log_joints(data), axis=0)
             weights = self.weights().reshape(len(self.parts), -1)
-            return np.asarray((np.log1p(-weights) - np.log1p(-responsibilities)) @ shares)
+            return (np.log1p(-weights) - np.log1p(-responsibilities)) @ choices_per_row(data)
 
     def log_density(self, y: Tensor, ops: Backend = NUMPY) -> Tensor:
         return reduce(ops.logaddexp, self.joint(y, ops))
@@ -87,9 +85,7 @@ class MixtureOutcome:
 
     def sequential_cdf(self, y: Floats) -> Floats:
         """For several columns, along the first axis: the cdf of each given those before it."""
-        log_densities, cdfs = map(
-            np.array, zip(*(x.in_sequence(y) for x in self.parts), strict=True)
-        )
+        log_densities, cdfs = np.stack([part.in_sequence(y) for part in self.parts], axis=1)
         before = log_densities.cumsum(axis=1) - log_densities
         log_odds = [w + each for w, each in zip(self.log_odds, before, strict=True)]
         return np.asarray(np.sum(special.softmax(log_odds, axis=0) * cdfs, axis=0))
@@ -97,7 +93,7 @@ class MixtureOutcome:
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
         left, y = rng.random(shape), None
         if self.units is not None:
-            _, first, kind = np.unique(np.ravel(self.units), True, True)
+            _, first, kind = np.unique(np.ravel(self.units), return_index=True, return_inverse=True)
             left = left[..., first[kind]]
         for log_weight, part in zip(self.log_weights(), self.parts, strict=True):
             own = part.sample(shape, rng)

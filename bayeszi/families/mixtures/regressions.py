@@ -21,19 +21,12 @@ from bayeszi.families.distribution import Conditional
 from bayeszi.families.distribution_parameters import DistributionalParameter
 from bayeszi.families.likelihood.blocks import Linear
 from bayeszi.families.links import LINKS, LOG
-from bayeszi.families.mixtures import coresets, weights
+from bayeszi.families.mixtures import coresets, sharing, weights
 from bayeszi.families.mixtures.diagnosis import MixtureDiagnosis
 from bayeszi.families.mixtures.kinds import NORMAL, POISSON, exposures
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.mixture import Alternatives, Mixture
 from bayeszi.families.mixtures.multivariate import ColumnsMixture
-from bayeszi.families.mixtures.sharing import (
-    component_places,
-    for_each_component,
-    places,
-    pooled_entries,
-    shared_terms,
-)
 from bayeszi.families.regression import Regression
 from bayeszi.priors.defaults import Default
 from bayeszi.priors.distributions import normal
@@ -44,9 +37,9 @@ from bayeszi.priors.parameters import Layout, Parameter
 class RegressionMixture(Mixture):
     @property
     def options(self) -> tuple[str, ...]:
-        own = {"link": self.kind.base.takes_link, "covariance": self.kind.takes_columns}
-        taken = (option for option, is_taken in own.items() if is_taken)
-        return ("components", "shared", "membership_by", *taken)
+        link = ("link",) if self.kind.base.takes_link else ()
+        covariance = ("covariance",) if self.kind.takes_columns else ()
+        return ("components", "shared", "membership_by", *link, *covariance)
 
     @property
     def _parameters(self) -> tuple[DistributionalParameter, ...]:
@@ -84,7 +77,7 @@ class RegressionMixture(Mixture):
         names = {each.name: self._reported_name(each, predictors) for each in self._parameters}
         terms = {x: predictors[name].names if x != name else () for name, x in names.items()}
         synonyms = {x: names[name] for x, name in self.parameter_names.items() if name in names}
-        masks = shared_terms(self.shared, terms, synonyms)
+        masks = sharing.shared_terms(self.shared, terms, synonyms)
         return {name: masks[reported] for name, reported in names.items()}
 
     def component_equations(self, formula: Formula) -> list[str]:
@@ -103,49 +96,40 @@ class RegressionMixture(Mixture):
         return [f"{self.kind.base.notation.partition('(')[0]}({', '.join(arguments)})", *lines]
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
-        kind, defaults, sd = (
-            self.kind,
-            self.kind.base.defaults(data),
-            self.least_squares(data).sds[0],
-        )
-        own, information = defaults[MEAN], defaults[MEAN].information
+        kind, size, sd = self.kind, self.size, float(self.least_squares(data).sds[0])
+        defaults = kind.base.defaults(data)
+        information = defaults[MEAN].information
         if kind.conjugacy == POISSON:  # one guess serves all, and a far higher one looks flat
             information = min(information + 0.1, 1e5 * max(data.y.min(), 1.0))
         elif kind.conjugacy == NORMAL:
-            information = (self.size / sd) ** 2
-        prior = kind.mean_prior(data) if kind.mean_prior else own.prior
-        defaults[MEAN] = own._replace(prior=prior, information=information)
+            information = (size / sd) ** 2
+        prior = kind.mean_prior(data) if kind.mean_prior else defaults[MEAN].prior
+        defaults[MEAN] = defaults[MEAN]._replace(prior=prior, information=information)
         if spread := kind.spread:
-            start = math.log(sd / self.size) / spread.power
-            defaults[spread.name] = defaults[spread.name]._replace(
-                prior=spread.prior(float(sd / self.size)), start=start
-            )
-        return {
-            name: x._replace(information=x.information / self.size) for name, x in defaults.items()
-        }
+            prior, start = spread.prior(sd / size), math.log(sd / size) / spread.power
+            defaults[spread.name] = defaults[spread.name]._replace(prior=prior, start=start)
+        return {name: x._replace(information=x.information / size) for name, x in defaults.items()}
 
     def component_parameters(self, data: Observations) -> list[Parameter]:
         defaults, shared, found = self._defaults(data), self._shared(data.predictors), []
+        ols = self.least_squares(data)
         for each in self._parameters:
             default, is_shared = defaults[each.name], shared[each.name]
             if self._has_coefficients(each, data.predictors[each.name].part):
                 one = each.reported(data, default)
                 one = _uncentred(one) if is_shared[0] and not is_shared.all() else one
             else:
-                start = self.least_squares(data).pooled[0] if each.name == MEAN else [default.start]
-                one = Parameter(
-                    each.name, each.link.domain, (default.prior,), np.array(start),
-                    default.information,
-                )  # fmt: skip
-            found.append(for_each_component(one, self.size, is_shared))
-        return _spread_out(found, float(self.least_squares(data).sds[0]))
+                start = ols.pooled[0, 0] if each.name == MEAN else default.start
+                one = each.constant(default._replace(start=start))
+            found.append(sharing.for_each_component(one, self.size, is_shared))
+        return _spread_out(found, float(ols.sds[0]))
 
     def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
         shared, found = self._shared(predictors), [dict[str, Linear]() for _ in range(self.size)]
         for each in self._parameters:
             name, design = self._reported_name(each, predictors), predictors.varying(each.name)
-            for own, entries in zip(found, places(self.size, shared[each.name]), strict=True):
-                own[each.name] = Linear(name, design, entries=entries)
+            for k, entries in enumerate(sharing.places(self.size, shared[each.name])):
+                found[k][each.name] = Linear(name, design, entries=entries)
         return found
 
     def component(self, eta: Mapping[str, Tensor]) -> Conditional:
@@ -161,14 +145,12 @@ class RegressionMixture(Mixture):
 
     def _is_plain(self, data: Observations) -> bool:
         """Whether it is Poisson or Gaussian, with no predictors and nothing in common."""
-        parts = {name: x.part for name, x in data.predictors.designs.items()}
+        predictors = data.predictors
         return (
             (self.kind.conjugacy == POISSON or self.kind.takes_columns)
-            and not any(
-                self._has_coefficients(x, parts.get(x.name, Part())) for x in self._parameters
-            )
-            and parts.get(WEIGHT, Part()).is_constant
-            and data.predictors.units is None
+            and all(self._reported_name(x, predictors) == x.name for x in self._parameters)
+            and not predictors.varying(WEIGHT)
+            and predictors.units is None
             and not self.shared
         )
 
@@ -181,11 +163,9 @@ class RegressionMixture(Mixture):
             return NormalMeans(y, sd) if is_normal else PoissonRates(y, exposure)
         if not is_normal or predictors.varying("sigma") or weights.design_of(predictors, self.size):
             return None
-        _, locations, sds = (component_places(layout, each, self.size) for each in layout)
-        design = predictors[MEAN].matrix
-        return NormalRegressions(
-            design, self.least_squares(data).responses, locations[:, None], sds
-        )
+        _, locations, sds = (sharing.component_places(layout, each, self.size) for each in layout)
+        responses = self.least_squares(data).responses
+        return NormalRegressions(predictors[MEAN].matrix, responses, locations[:, None], sds)
 
     def as_regression(self, data: Observations) -> LeastSquares:
         y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]
@@ -203,10 +183,9 @@ class RegressionMixture(Mixture):
                 linked = np.zeros((*guess.shares.shape, len(design.names)))
                 level = np.log(guess.covariances[..., 0]) / (2 * spread.power) if spread else 1.0
                 linked += level * design.constant
-            own = pooled_entries(linked, guess.shares, shared[each.name])
-            found.append(
-                own if self._has_coefficients(each, design.part) else each.link.domain.unlink(own)
-            )
+            pooled = sharing.pooled_entries(linked, guess.shares, shared[each.name])
+            is_linked = self._has_coefficients(each, design.part)
+            found.append(pooled if is_linked else each.link.domain.unlink(pooled))
         return found
 
     def fits_exactly(self, ols: LeastSquares, rows: Mask) -> bool:
@@ -277,10 +256,9 @@ def _uncentred(one: Parameter) -> Parameter:
 def _spread_out(parameters: list[Parameter], sd: float) -> list[Parameter]:
     """With starts that differ between components, as equal ones would be a saddle."""
     mean, *others = parameters
-    if own := mean.by_component:
-        size, start = len(own.places), mean.start.copy()
-        start[own.places[:, 0]] += (
-            own.is_specific[0] * sd * special.ndtri((np.arange(size) + 0.5) / size)
-        )
+    if split := mean.by_component:
+        size, start = len(split.places), mean.start.copy()
+        quantiles = special.ndtri((np.arange(size) + 0.5) / size)
+        start[split.places[:, 0]] += split.is_specific[0] * sd * quantiles
         mean = replace(mean, start=start)
     return [mean, *others]

@@ -15,6 +15,7 @@ from bayeszi.families.mixtures.collapse import collapsed_components
 from bayeszi.families.mixtures.least_squares import LeastSquares
 from bayeszi.families.mixtures.moves import moved_memberships
 from bayeszi.families.mixtures.starts import first_memberships
+from bayeszi.families.search import Search
 from bayeszi.priors.parameters import Layout
 
 if TYPE_CHECKING:
@@ -26,19 +27,11 @@ _CAUTION_OF_MOVES = 0.01
 """In rows of a typical spread. It keeps a start from being singular, yet lets it be narrow."""
 
 
-@dataclass(frozen=True)
-class MixtureSearch:
+@dataclass(frozen=True, kw_only=True)
+class MixtureSearch(Search):
     """The `Search` of every mixture."""
 
     family: "Mixture"
-
-    @property
-    def restarts(self) -> int:
-        return 6 + 4 * self.family.size if self.has_moves else 1
-
-    @property
-    def has_moves(self) -> bool:
-        return self.family.size > 1
 
     def starts(self, data: Observations, count: int, rng: np.random.Generator) -> Floats:
         family, ols = self.family, self.family.least_squares(data)
@@ -56,9 +49,8 @@ class MixtureSearch:
             with np.errstate(all="ignore"):
                 log_joints = family.outcome_at(layout, batch, data).log_joints(data).swapaxes(0, 1)
             log_joints = np.nan_to_num(log_joints, nan=-1e100, neginf=-1e100, posinf=1e100)
-            found.append(
-                family.fitted(ols, moved_memberships(ols, log_joints, rng), _CAUTION_OF_MOVES)
-            )
+            memberships = moved_memberships(ols, log_joints, rng)
+            found.append(family.fitted(ols, memberships, _CAUTION_OF_MOVES))
         return np.vstack(found)
 
     def coreset(self, data: Observations) -> Observations:

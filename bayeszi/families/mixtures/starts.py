@@ -27,9 +27,8 @@ def first_memberships(ols: LeastSquares, size: int, count: int, rng: np.random.G
         memberships[0] = _slices(ols, size)
     is_refined = numbers % 2 == 0
     for number in range(_ROUNDS):
-        distances = squared_distances(
-            ols, memberships[is_refined], is_elliptical=number >= _ROUNDS / 2
-        )
+        is_elliptical = number >= _ROUNDS / 2
+        distances = squared_distances(ols, memberships[is_refined], is_elliptical)
         memberships[is_refined] = _nearest(distances, has_background[is_refined])
     if ols.responses.shape[1] > 1:
         best = numbers[is_refined][_misfit(ols, memberships[is_refined]).argmin()]
@@ -45,9 +44,7 @@ def by_unit(ols: LeastSquares, values: Floats) -> Floats:
     units, weights = ols.data.predictors.units, ols.data.weights
     if units is None:
         return values
-    return np.asarray(
-        NUMPY.unit_totals(values * weights, units) / NUMPY.unit_totals(weights, units)
-    )
+    return NUMPY.unit_totals(values * weights, units) / NUMPY.unit_totals(weights, units)
 
 
 def _slices(ols: LeastSquares, size: int) -> Floats:

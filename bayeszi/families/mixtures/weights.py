@@ -60,6 +60,12 @@ def count_units(data: Observations) -> float:
     return data.count if units is None else float(np.unique(units).size)
 
 
+def choices_per_row(data: Observations) -> Floats:
+    """Divide `count_units` among the rows: a unit's one choice goes to its rows in equal parts."""
+    units = data.predictors.units
+    return data.weights if units is None else 1 / np.bincount(units)[units]
+
+
 def linears(predictors: Predictors, size: int) -> dict[int, Linear]:
     """By component. A reference has none."""
     if (design := design_of(predictors, size)) is None:

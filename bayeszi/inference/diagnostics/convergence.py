@@ -178,20 +178,13 @@ def _effective_sizes(
     _, chains, draws = centred.shape
     total, last_lag = chains * draws, 2 * max((draws - 1) // 2, 1) - 2
     for row in range(out.size):
-        variance = _autocovariance(centred[row], autocovariances[row], 0)
+        draws_of_row, known = centred[row], autocovariances[row]
+        variance = _autocovariance(draws_of_row, known, 0)
         within, total_variance = variance * draws / (draws - 1), variance + between[row]
         tau, ceiling, lag = -1.0, math.inf, 0
         while True:
-            even = (
-                1
-                - (within - _autocovariance(centred[row], autocovariances[row], lag))
-                / total_variance
-            )
-            odd = (
-                1
-                - (within - _autocovariance(centred[row], autocovariances[row], lag + 1))
-                / total_variance
-            )
+            even = 1 - (within - _autocovariance(draws_of_row, known, lag)) / total_variance
+            odd = 1 - (within - _autocovariance(draws_of_row, known, lag + 1)) / total_variance
             even = even if lag else 1.0
             needs_more_lags = lag == _EARLY_LAGS and not autocovariances.size
             if not even + odd > 0 or lag == last_lag or needs_more_lags:
@@ -199,9 +192,8 @@ def _effective_sizes(
             ceiling = min(ceiling, even + odd)
             tau, lag = tau + 2 * ceiling, lag + 2
         tau += even if even > 0 or even + odd >= 0 else 0.0
-        size = (
-            total / max(tau, 1 / math.log10(total)) if math.isfinite(total_variance) else math.nan
-        )
+        tau = max(tau, 1 / math.log10(total))
+        size = total / tau if math.isfinite(total_variance) else math.nan
         out[row] = _NEEDS_MORE_LAGS if needs_more_lags else total if total_variance == 0 else size
 
 

@@ -50,20 +50,14 @@ def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
         posterior_terms = special.expit(root - at_posterior - log_odds)
         proposal_terms = special.expit(at_proposal + log_odds - root)
         effective = _effective_size(posterior_terms)
-    posterior_variance = _relative_variance(posterior_terms) / effective
+    of_posterior, of_proposal = map(_relative_variance, (posterior_terms, proposal_terms))
+    posterior_variance = of_posterior / effective
     if (chains := len(posterior_terms)) > 1:
         # Slow drift escapes the autocorrelations, and shows between the chains.
         between = _relative_variance(posterior_terms.mean(axis=1)) / chains
         posterior_variance = max(posterior_variance, between)
-    return Bridge(
-        root,
-        posterior_variance,
-        _relative_variance(proposal_terms) / at_proposal.size,
-        min(
-            effective / (1 + _relative_variance(posterior_terms)),
-            at_proposal.size / (1 + _relative_variance(proposal_terms)),
-        ),
-    )
+    overlapping = min(effective / (1 + of_posterior), at_proposal.size / (1 + of_proposal))
+    return Bridge(root, posterior_variance, of_proposal / at_proposal.size, overlapping)
 
 
 def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
@@ -76,11 +70,8 @@ def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
 
     ratios = np.r_[at_posterior.ravel(), at_proposal]
     finite = ratios[np.isfinite(ratios)]
-    return float(
-        optimize.brentq(
-            imbalance, finite.min() - _MARGIN, finite.max() + _MARGIN, xtol=1e-8, maxiter=2000
-        )
-    )
+    low, high = finite.min() - _MARGIN, finite.max() + _MARGIN
+    return float(optimize.brentq(imbalance, low, high, xtol=1e-8, maxiter=2000))
 
 
 def _effective_size(terms: Floats) -> float:

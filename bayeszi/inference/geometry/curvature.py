@@ -35,11 +35,8 @@ class QuadraticFitter:
 
     def transported(self, centre: Floats, draws: Floats) -> Target:
         """For a quadratic about `centre`. `draws` show how far from it the predictors stray."""
-        family, layout, predictors = (
-            self.target.family,
-            self.target.layout,
-            self.target.data.predictors,
-        )
+        family, layout = self.target.family, self.target.layout
+        predictors = self.target.data.predictors
         eta = family.arguments(layout.linked(centre), predictors)
         linears, scattered = family.linears(predictors), layout.linked(draws)
         effects = centre[-len(layout.effect_labels) :]

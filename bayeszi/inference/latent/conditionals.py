@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.inference.latent.weights import TINY
 from bayeszi.priors import distributions as shapes
 from bayeszi.priors.slots import FIXED, log_prior_at
 from bayeszi.priors.transforms.intervals import link, unlink
 from bayeszi.runtime.jit import managed, routine
 
-_TINY, _ALMOST_ONE = 1e-300, 1 - 2.0**-53
+_ALMOST_ONE = 1 - 2.0**-53
 _MOST_STEPS_OUT = 200
 
 
@@ -80,19 +81,15 @@ def draw_conditional(
     power = 1 + slot["log_power"] + statistics.log_power
     if support == (0.0, math.inf) and is_powers and (is_plain or shape == shapes.LINEAR):
         rate = statistics.rate + (0.0 if is_plain else 1 / slot["scale"])
-        return max(rng.standard_gamma(power) / rate, _TINY)
+        return max(rng.standard_gamma(power) / rate, TINY)
     if support == (0.0, 1.0) and is_powers and is_plain and statistics.rate == 0:
-        return min(
-            max(rng.beta(power, 1 + slot["log1m_power"] + statistics.log1m_power), _TINY),
-            _ALMOST_ONE,
-        )
+        draw = rng.beta(power, 1 + slot["log1m_power"] + statistics.log1m_power)
+        return min(max(draw, TINY), _ALMOST_ONE)
     if slot["low"] == -math.inf and shape == shapes.NORMAL:
         prior_precision = 1 / slot["scale"] ** 2
         precision = prior_precision + statistics.precision
-        mean = (
-            statistics.centre + (slot["location"] - statistics.centre) * prior_precision / precision
-        )
-        return mean + rng.standard_normal() / math.sqrt(precision)
+        pull = (slot["location"] - statistics.centre) * prior_precision / precision
+        return statistics.centre + pull + rng.standard_normal() / math.sqrt(precision)
     return slice_step(slot, statistics, x, rng)
 
 

@@ -28,7 +28,7 @@ from bayeszi.priors.parameters import Parameter
 from bayeszi.priors.slots import FIXED
 from bayeszi.runtime.dense import factorise, solve_lower, solve_upper
 from bayeszi.runtime.jit import managed, routine
-from bayeszi.runtime.loops import add_products, dot, fill, total
+from bayeszi.runtime.loops import add_products, add_scaled, copy, dot, fill, total
 from bayeszi.target.target import Target
 
 _RIDGE = 1e-10
@@ -95,7 +95,7 @@ def _prepare(target: Target) -> _Work:
 
     origin, ridge = np.empty((2, parameter.size))
     origin[entries], ridge[entries] = pooled, _RIDGE * (lengths / spreads[:, None]) ** 2
-    prior = _prior_of_departures(parameter, origin)
+    prior = np.ascontiguousarray(_prior_of_departures(parameter, origin))
     prior[:-1] += np.diag(ridge * parameter.flat)
 
     slopes, (squares, dofs) = np.zeros(size, np.int64), np.zeros((2, size, width))
@@ -128,9 +128,8 @@ def _prepare(target: Target) -> _Work:
 
 def _prior_of_departures(parameter: Parameter, origin: Floats) -> Floats:
     basis = parameter.centred_basis
-    means, sds = np.array(
-        [x.arguments if x.name == "normal" else (0.0, np.inf) for x in parameter.priors]
-    ).T
+    moments = [x.arguments if x.name == "normal" else (0.0, np.inf) for x in parameter.priors]
+    means, sds = np.array(moments).T
     weighted = basis.T / sds**2
     return np.vstack([weighted @ basis, weighted @ (means - basis @ origin)])
 
@@ -199,8 +198,7 @@ def _update_locations(
     system, precision, count = work.system, work.precision, work.origin.size
     slots, departures = allocation.slots[size:], system[count]
     for a in range(count + 1):
-        for b in range(count):
-            system[a, b] = work.prior[a, b]
+        copy(system[a], work.prior[a])
     for k in range(size):
         products = work.products[k]
         _fill_precision(work, allocation.linked, k)
@@ -249,16 +247,15 @@ def _fill_scatters(work: _Work, departures: Floats) -> None:
     size, width, columns = work.locations.shape
     for k in range(size):
         products = work.products[k]
-        for j in range(width):
-            for m in range(width):
-                value = products[columns + j, columns + m]
-                for a in range(columns):
-                    left = departures[work.locations[k, j, a]]
-                    value -= left * products[a, columns + m]
-                    value -= departures[work.locations[k, m, a]] * products[a, columns + j]
-                    for b in range(columns):
-                        value += left * products[a, b] * departures[work.locations[k, m, b]]
-                work.scatters[k, j, m] = value
+        for j, m in np.ndindex(width, width):
+            value = products[columns + j, columns + m]
+            for a in range(columns):
+                left = departures[work.locations[k, j, a]]
+                value -= left * products[a, columns + m]
+                value -= departures[work.locations[k, m, a]] * products[a, columns + j]
+                for b in range(columns):
+                    value += left * products[a, b] * departures[work.locations[k, m, b]]
+            work.scatters[k, j, m] = value
 
 
 @routine
@@ -290,8 +287,7 @@ def _update_covariances(
             continue
         for j in range(width):
             for other in range(1, size if is_shared else 1):
-                for m in range(width):
-                    root[j, m] += work.scatters[other, j, m]
+                add_scaled(root[j], 1.0, work.scatters[other, j])
             root[j, j] += work.prior_squares[k, j]
             work.vector[j] = floors[j] * np.sqrt(rows)
         factorise(root, work.vector)

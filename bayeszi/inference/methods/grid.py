@@ -18,8 +18,7 @@ def run(
     shape = (settings.chains, settings.draws or FIRST_DRAWS)
     drawn = lattice.draw(shape[0] * shape[1], settings.rng)
     log_densities = target.log_density(drawn, settings.workers, "Sampling").reshape(shape)
-    draws = report(
-        target, target.coordinates.values(drawn).reshape(*shape, -1), {"lp": log_densities}
-    )
+    values = target.coordinates.values(drawn).reshape(*shape, -1)
+    draws = report(target, values, {"lp": log_densities})
     cells = " x ".join(map(str, lattice.probability.shape))
     return replace(draws, sampler=f"grid of {cells} cells", problems=problems)

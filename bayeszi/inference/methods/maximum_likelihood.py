@@ -92,15 +92,13 @@ def maximise(
     path = coordinates.values(points)
     order = _order(posterior, target, path[-1], keeps_labels=init is not None)
     path = posterior.relabelling.permuted(path, order)
-    problems = [*(_problems(target, mode, order) if mode else ()), *better]
+    problems = (_problems(target, mode, order) if mode else []) + better
     if best.is_degenerate or not better:
         problems += target.family.diagnosis(target.data, posterior.layout).fit_problems(path[-1:])
     if confirmation and not best.is_degenerate:
         problems += _unconfirmed(target, confirmation)
     optima = [replace(best, runs=max(best.runs, 1)), *(each for each in optima[1:] if each.runs)]
-    ends = posterior.relabelling.sorted(
-        coordinates.values(np.array([each.point for each in optima]))
-    )
+    ends = posterior.relabelling.sorted(coordinates.values(np.array([x.point for x in optima])))
     ends[0] = path[-1]
     record = np.c_[ends, [(each.log_density, each.runs) for each in optima]]
     return Maximum(
@@ -166,13 +164,11 @@ def _is_plainly_a_maximum(
     coreset = target.coreset()
     if coreset is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
         return False
-    mode = laplace_approximation(
-        coreset, optimiser(coreset)(found.point).points[-1], workers, rounds=1
-    )
+    peak = optimiser(coreset)(found.point).points[-1]
+    mode = laplace_approximation(coreset, peak, workers, rounds=1)
     score = mode.whitening.pull_back(target.with_gradient(found.point[None])[1][0])
-    return bool(score @ score < 1e-4) and not _problems(
-        coreset, mode, np.arange(coreset.relabelling.size)
-    )
+    order = np.arange(coreset.relabelling.size)
+    return bool(score @ score < 1e-4) and not _problems(coreset, mode, order)
 
 
 def _better_optimum(
@@ -244,26 +240,23 @@ def _unbounded(target: Target, mode: Mode) -> Mask:
     root = mode.whitening.root
     errors = np.linalg.norm(root, axis=1)
     # Three standard errors, but no more than three of a single observation's: that could overflow.
-    reach = 3 * np.minimum(
-        1, np.sqrt(target.data.count) * np.linalg.norm(target.scale, axis=1) / errors
-    )
+    of_one_row = np.sqrt(target.data.count) * np.linalg.norm(target.scale, axis=1)
+    reach = 3 * np.minimum(1, of_one_row / errors)
     moves = root * (reach / errors)[:, None]
     log_densities = target.log_density(mode.whitening.colour(np.vstack([moves, -moves])))
     fall = mode.log_density - log_densities.reshape(2, -1).max(axis=0)
     return np.asarray(fall < 0.01 * reach**2 / 2) & (not mode.is_saddle)
 
 
-def _problems(target: Target, mode: Mode, order: Integers) -> tuple[str, ...]:
+def _problems(target: Target, mode: Mode, order: Integers) -> list[str]:
     if mode.is_saddle:
-        return (
-            "The optimiser stopped at a saddle point, not a maximum. Change or leave out init.",
-        )
+        return ["The optimiser stopped at a saddle point, not a maximum. Change or leave out init."]
     if (unbounded := _unbounded_labels(target, mode, order)).any():
-        return (
+        return [
             f"The maximum lies at a boundary: the likelihood levels off in "
             f"{listing(np.array(target.layout.labels)[unbounded])}, so there is no standard "
-            "error. A simpler family fits as well; or use model.fit().",
-        )
+            "error. A simpler family fits as well; or use model.fit()."
+        ]
     if not mode.converged:
-        return ("The optimiser did not converge. Raise restarts, give init, or use model.fit().",)
-    return ()
+        return ["The optimiser did not converge. Raise restarts, give init, or use model.fit()."]
+    return []

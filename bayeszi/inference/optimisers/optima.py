@@ -120,9 +120,8 @@ def settled(target: Target, optimum: Optimum) -> Optimum:
     if conjugate_updates(target) or not is_held.any():
         return optimum
     scale = target.scale * ~is_held[target.coordinates.has_coordinate, None]
-    rest = optimise(
-        target, optimum.point, tolerance=1e-6, whitening=Whitening(optimum.point, scale)
-    )
+    whitening = Whitening(optimum.point, scale)
+    rest = optimise(target, optimum.point, tolerance=1e-6, whitening=whitening)
     return replace(optimum, run=optimum.run.continued(rest, -1))
 
 
@@ -140,11 +139,11 @@ def _distinct(target: Target, ends: list[Optimum]) -> list[Optimum]:
         points = Ordered.of(target).sorted(np.array([end.point for end in ends]))
         z = Whitening(points[0], target.scale).whiten(points)
     for i, end in enumerate(ends):
-        level = (
-            j for j, x in optima.items() if abs(x.log_density - end.log_density) < SAME_LOG_DENSITY
-        )
-        if (twin := next((j for j in level if abs(z[j] - z[i]).max() < 1), None)) is None:
-            optima[i] = end
+        for j, kept in optima.items():
+            is_level = abs(kept.log_density - end.log_density) < SAME_LOG_DENSITY
+            if is_level and abs(z[j] - z[i]).max() < 1:
+                kept.runs += end.runs
+                break
         else:
-            optima[twin].runs += end.runs
+            optima[i] = end
     return list(optima.values())

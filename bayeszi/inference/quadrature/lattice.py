@@ -84,9 +84,8 @@ class Lattice:
 
         It is the difference in probability between the odd and the even slices of the worst axis.
         """
-        return max(
-            abs(x[::2].sum() - x[1::2].sum()) for x in map(self.margin, range(len(self.axes)))
-        )
+        margins = map(self.margin, range(len(self.axes)))
+        return max(abs(x[::2].sum() - x[1::2].sum()) for x in margins)
 
     def margin(self, k: int) -> Floats:
         """Give the probability of each slice across axis k."""
@@ -108,8 +107,6 @@ def tabulate(ordered: Ordered, axes: list[Axis], chart: Chart, workers: Workers)
     largest = log_mass.max()
     with np.errstate(invalid="ignore"):  # a lattice without mass is refused by its maker
         mass = np.exp(log_mass - largest)
-    total = mass.sum()
-    return Lattice(
-        ordered.target, tuple(axes), chart, points.reshape(z.shape), log_densities.reshape(shape),
-        mass / total, float(largest + np.log(total)),
-    )  # fmt: skip
+    probability, evidence = mass / mass.sum(), float(largest + np.log(mass.sum()))
+    points, log_densities = points.reshape(z.shape), log_densities.reshape(shape)
+    return Lattice(ordered.target, tuple(axes), chart, points, log_densities, probability, evidence)

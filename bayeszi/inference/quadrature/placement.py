@@ -81,10 +81,10 @@ class _WhitenedGrids:
 
     def lattice(self, counts: list[int]) -> Lattice:
         axes = map(Axis.warped, self.low, self.high, counts, self.centres.T, self.scales.T)
-        frame = self.frame
-        return tabulate(
-            self.ordered, list(axes), lambda z: (frame.colour(z), frame.log_volume), self.workers
-        )
+        return tabulate(self.ordered, list(axes), self._chart, self.workers)
+
+    def _chart(self, z: Floats) -> tuple[Floats, float]:
+        return self.frame.colour(z), self.frame.log_volume
 
     def pilot(self) -> tuple[Lattice, tuple[str, ...]]:
         """Widen a coarse lattice until its faces hold almost nothing, or report heavy tails."""
@@ -96,9 +96,8 @@ class _WhitenedGrids:
             if not is_heavy.any():
                 return lattice, ()
             self.low, self.high = np.array([self.low, self.high]) * np.where(is_heavy, 1.8, 1.0)
-        return lattice, (
-            "The posterior's tails are too heavy for a grid to hold. Use lighter priors.",
-        )
+        problem = "The posterior's tails are too heavy for a grid to hold. Use lighter priors."
+        return lattice, (problem,)
 
 
 def _boxed(
@@ -130,17 +129,12 @@ def _boxed(
 
 def _cut_off(whole: Lattice, box: dict[int, tuple[float, float]]) -> tuple[str, ...]:
     """Report how much of the whole posterior lies outside the bounds, if that matters."""
-    outside = {
-        i: (whole.values[..., i] < low) | (whole.values[..., i] > high)
-        for i, (low, high) in box.items()
-    }
-    lost = whole.probability[np.any(list(outside.values()), axis=0)].sum()
+    values, labels, mass = whole.values, whole.target.layout.labels, whole.probability
+    outside = {i: values[..., i].clip(*bounds) != values[..., i] for i, bounds in box.items()}
+    lost = mass[np.any(list(outside.values()), axis=0)].sum()
     if lost <= _CUT_OFF:
         return ()
-    labels = whole.target.layout.labels
-    blamed = [
-        labels[i] for i, cells in outside.items() if whole.probability[cells].sum() > lost / 10
-    ]
+    blamed = [labels[i] for i, cells in outside.items() if mass[cells].sum() > lost / 10]
     return (
         f"The bounds on {listing(blamed)} cut off about {100 * lost:.2g}% of the posterior mass. "
         "Widen them, or leave them out.",
@@ -149,11 +143,8 @@ def _cut_off(whole: Lattice, box: dict[int, tuple[float, float]]) -> tuple[str, 
 
 def _counts(points: Any, size: int) -> list[int]:
     """Check the argument `points`, and give the number of nodes on each axis."""
-    each = (
-        points
-        if isinstance(points, list | tuple)
-        else [_POINTS[size] if points is None else points] * size
-    )
+    points = _POINTS[size] if points is None else points
+    each = points if isinstance(points, list | tuple) else [points] * size
     if len(each) != size:
         raise BayesziError(f"points must be one number, or one for each of {size} parameters.")
     counts = [whole_number("points", count, 4) for count in each]
@@ -174,11 +165,9 @@ def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
         return {}
     layout, gridded = target.layout, np.flatnonzero(target.coordinates.has_coordinate).tolist()
     places = {layout.labels[i]: [i] for i in gridded}
-    places |= {
-        name: indices
-        for name, at in layout.slices.items()
-        if (indices := [i for i in gridded if at.start <= i < at.stop])
-    }
+    for name, at in layout.slices.items():
+        if indices := [i for i in gridded if at.start <= i < at.stop]:
+            places[name] = indices
     given = [(gridded, bounds)]
     if isinstance(bounds, Mapping):
         given = [(choose("parameter in bounds", key, places), x) for key, x in bounds.items()]
@@ -192,9 +181,8 @@ def _box(bounds: Any, target: Target) -> dict[int, tuple[float, float]]:
             ) from None
         for i, (low, high) in zip(indices, pairs, strict=True):
             support = target.coordinates.supports[i]
-            if not (
-                support.bounds[0] <= low < high <= support.bounds[1] and np.isfinite(high - low)
-            ):
+            least, most = support.bounds
+            if not (least <= low < high <= most and np.isfinite(high - low)):
                 raise BayesziError(
                     f"The bounds on {layout.labels[i]} must rise and be {support.phrase}, "
                     f"but are ({low:g}, {high:g})."

@@ -14,27 +14,25 @@ from bayeszi.runtime.loops import copy
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
 
-_MU, _ZERO_PROB = 0, 1
+_MU, _ZERO = 0, 1
 
 
 def sweeper(target: Target) -> Sweep:
     totals, slots = target.augmentation, target.density().prior.slots
     assert isinstance(totals, PoissonTotals)
-    return on_reported_scale(target, partial(_sweep, slots, *totals))
+    return on_reported_scale(target, partial(_sweep, slots, totals))
 
 
 @compiled
 def _sweep(
     slots: Records,
-    zeros: float,
-    positives: float,
-    total: float,
-    is_truncated: bool,
+    totals: PoissonTotals,
     state: Floats,
     rng: np.random.Generator,
     out: Floats,
     monitor: Integers,
 ) -> None:
+    zeros, positives, total, is_truncated = totals
     for i in range(len(out)):
         if monitor[STOP]:
             return
@@ -42,15 +40,13 @@ def _sweep(
         if is_truncated:
             structural, poisson_rows = zeros, positives + _removed_zeros(positives, mu, rng)
         else:
-            if state.size > 1 and state[_ZERO_PROB] > 0:
-                odds = (1 - state[_ZERO_PROB]) * math.exp(-mu) / state[_ZERO_PROB]
+            if state.size > 1 and state[_ZERO] > 0:
+                odds = (1 - state[_ZERO]) * math.exp(-mu) / state[_ZERO]
                 structural = float(rng.binomial(int(zeros), 1 / (1 + odds)))
             poisson_rows = zeros + positives - structural
         if state.size > 1:
             statistics = of_probability(structural, zeros + positives - structural)
-            state[_ZERO_PROB] = draw_conditional(
-                slots[_ZERO_PROB], statistics, state[_ZERO_PROB], rng
-            )
+            state[_ZERO] = draw_conditional(slots[_ZERO], statistics, state[_ZERO], rng)
         state[_MU] = draw_conditional(slots[_MU], of_rate(total, poisson_rows), mu, rng)
         copy(out[i], state)
         monitor[DONE] += 1

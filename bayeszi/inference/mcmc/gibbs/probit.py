@@ -59,9 +59,8 @@ def sweeper(target: Target, expansion: bool = True) -> Sweep:
     rows, shift = to_prior[free][:, free], to_prior[free] @ fixed
     mean, precision = np.array([_stand_in(prior) for prior in priors]).T.copy()
 
-    root = np.linalg.qr(
-        np.vstack([x[:, free] * np.sqrt(data.repeats[:, None]), rows * precision[:, None]]), "r"
-    )
+    stacked = np.vstack([x[:, free] * np.sqrt(data.repeats[:, None]), rows * precision[:, None]])
+    root = np.linalg.qr(stacked, "r")
     inverse = linalg.solve_triangular(root, np.eye(len(root)))
     whitened, rows = x[:, free] @ inverse, rows @ inverse
     problem = _Problem(
@@ -204,10 +203,9 @@ def _draw_coefficients(
     angle = math.pi / 2 if problem.is_conjugate else 2 * math.pi * rng.random()
     low, high = angle - 2 * math.pi, angle
     while high - low > 1e-12:
+        cos, sin = math.cos(angle), math.sin(angle)
         for j in range(theta.size):
-            proposal[j] = (
-                mean[j] + (theta[j] - mean[j]) * math.cos(angle) + noise[j] * math.sin(angle)
-            )
+            proposal[j] = mean[j] + (theta[j] - mean[j]) * cos + noise[j] * sin
         if _remainder(problem, proposal) > level:
             copy(theta, proposal)
             return
