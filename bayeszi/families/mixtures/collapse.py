@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from bayeszi.families.mixtures.mixture import Mixture
 
 _NARROW = -1.5
-"""The log of a component's sd over that expected, above which it cannot have collapsed."""
+"""A component is examined only if the log of its sd over the typical one is below this. A higher
+limit examines more sound fits, each at the cost of a pass over the rows."""
 _REACH = 8.0
 """A component holds the rows whose log density is within this of its highest: 4 sds."""
 _SHARPER, _CHANCE_PENALTY = 3.0, 2.0
@@ -35,8 +36,9 @@ def collapsed_components(
 ) -> Mask:
     """Mark the components that are on a spike at these values.
 
-    They fit their rows exactly, or are narrow about a few rows that lie within another component,
-    as some always do by chance, or are far narrower than that component and add little to it.
+    A narrow component has collapsed if it fits its rows exactly. It has also collapsed if it holds
+    only a few rows, which lie within another component, or if it is far narrower than the component
+    around it and adds little to the likelihood. Some rows always lie that close together by chance.
     """
     if (spread := family.kind.spread) is None:
         return np.zeros(family.size, bool)

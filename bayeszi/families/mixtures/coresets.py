@@ -1,4 +1,4 @@
-"""Fewer rows with nearly the same likelihood, on which to search for modes."""
+"""Make coresets: fewer, weighted rows with nearly the same likelihood, for the search to use."""
 
 from dataclasses import replace
 
@@ -13,11 +13,17 @@ from bayeszi.data.tables.merging import merge_rows
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
 _BINS, _EXPOSURE_BINS = 500, 12
+"""The bins of the response and of the offset. More resolve narrow components, and cost more."""
 _ROWS, _ROWS_PER_COLUMN, _UNITS_PER_COMPONENT = 1500, 40, 20
+"""A sample has at least this many rows, this many for each column and component, and this many
+units for each component. A larger one ranks the optima more surely, but slows every climb."""
 
 
 def binned(data: Observations) -> Observations:
-    """Neighbouring rows merged at their mean, in bins narrow both in rank and in value."""
+    """Merge neighbouring rows at their mean, if that at least halves a large number of rows.
+
+    It serves mixtures without predictors.
+    """
     if data.y.size <= 4 * _BINS:
         return data
     design = data.predictors[MEAN]
@@ -35,16 +41,17 @@ def binned(data: Observations) -> Observations:
 
 
 def _bins(x: Floats, count: int) -> Integers:
+    """Number the bins of x, whose edges lie both at its quantiles and at equal steps."""
     sample = np.sort(x[:: max(1, x.size // (40 * count))])
     edges = np.r_[sample[:: max(1, sample.size // count)], np.linspace(x.min(), x.max(), count)]
     return np.searchsorted(np.unique(edges), x)
 
 
 def sampled(ols: LeastSquares, size: int) -> Observations:
-    """A sample that favours rows with large residuals or leverage, so as to keep what is rare.
+    """Sample many rows down to few, favouring large residuals and leverages to keep what is rare.
 
-    It is like the lightweight coreset of Bachem, Lucic and Krause (2018). If a design would lose
-    rank all the same, all rows are kept.
+    It is like the lightweight coreset of Bachem, Lucic and Krause (2018). All rows are kept if they
+    are not many, or if a design would lose rank.
     """
     data = ols.data
     columns = sum(len(x.names) for x in data.predictors.designs.values()) + np.size(data.y[0])
@@ -68,7 +75,7 @@ def _leverages(design: Design, weights: Floats) -> Floats:
 
 
 def _some_rows(data: Observations, chances: Floats, wanted: int) -> Observations:
-    """Systematically, and weighted to stand for all."""
+    """Take a systematic sample of rows, and weight each by the inverse of its chance."""
     rows, counts = np.unique(systematic_sample(chances, wanted), return_counts=True)
     expected = wanted * chances[rows]
     weights = data.weights[rows] * np.where(expected < 1, counts / expected, 1.0)
@@ -76,7 +83,10 @@ def _some_rows(data: Observations, chances: Floats, wanted: int) -> Observations
 
 
 def _some_units(data: Observations, chances: Floats, wanted: int, size: int) -> Observations:
-    """Whole, and at their own weight. A fixed stride could fall in step with the ids' order."""
+    """Sample whole units at random, since a fixed stride could fall in step with the ids' order.
+
+    They keep their weights: a heavier unit would count as more rows, and not as more units.
+    """
     units = np.asarray(data.predictors.units)
     of_units = np.bincount(units, chances)
     count = max(wanted * of_units.size // units.size, _UNITS_PER_COMPONENT * size)

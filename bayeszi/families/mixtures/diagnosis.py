@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from bayeszi.families.mixtures.mixture import Mixture
 
 _LEAST_GAP = 2.3
-"""In posterior sds of the gap. A gap that is really 0 comes out near 1.3 after sorting."""
+"""Two components are distinct if their gap exceeds this many of its posterior sds. Sorting makes a
+gap that is really 0 come out near 1.3, so a lower limit misses those, and a higher one flags real
+gaps."""
 _MOST_FROM_PRIOR = 0.25
 """A covariance is flagged if its prior's scale accounts for about this share of a variance."""
 _DRAWS, _ROWS = 400, 100
@@ -70,6 +72,7 @@ class MixtureDiagnosis:
         return Relabelling(self.layout)
 
     def _unsupported_components(self, values: Floats, typical: Floats) -> Iterator[str]:
+        """Yield a sentence for components that are empty, widened, indistinct or spurious."""
         is_maximum, has_free_weights = len(values) == 1, self.layout.parameters[0].free.any()
         shares = self._shares(values[:: 1 + len(values) // _DRAWS])
         vanished = np.quantile(shares, 0.1, axis=0) * count_units(self.data) < 1
@@ -102,7 +105,10 @@ class MixtureDiagnosis:
         return np.array([np.exp(x).mean(axis=-1) for x in outcome.log_weights()]).T
 
     def _widened_by_the_prior(self, values: Floats, counts: Floats) -> Iterator[str]:
-        """The inverse Wishart adds its scale squared to each column's sum of squared residuals."""
+        """Name the sds that owe much of their size to the inverse Wishart prior.
+
+        That prior adds its scale squared to each column's sum of squared residuals.
+        """
         if (prior := inverse_wishart(self.layout)) is None:
             return
         parts, columns = self.layout.split(values), prior.columns
@@ -150,9 +156,9 @@ class MixtureDiagnosis:
             )
 
     def _mergeable(self, values: Floats, pairs: Pairs) -> Pairs:
-        """Give the pairs that one component replaces at no loss in BIC.
+        """Give the pairs of components that a single one replaces at no loss in BIC.
 
-        That one is their average, or is fitted to their rows by least squares.
+        The replacement is their average or a least-squares fit to their rows, whichever is better.
         """
         if not pairs:
             return []

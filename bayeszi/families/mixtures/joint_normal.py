@@ -1,4 +1,8 @@
-"""A normal distribution of several columns, as the chain of regressions of `column_covariances`."""
+"""A multivariate normal distribution, written as a chain of regressions.
+
+Column j is normal about a_j + sum_m b_jm y_m over the columns m before it, with the sd s_j.
+`priors.column_covariances` converts between this form and means, sds and correlations.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -18,6 +22,7 @@ _normal = normal.scalar
 
 @Kernel
 def shifted_normal(y: float, /, intercept: float, shift: float, log_sigma: float) -> Results:
+    """Give the log density of y under Normal(intercept + shift, sigma), with its derivatives."""
     value, d_eta, d_log_sigma = _normal(y, intercept + shift, log_sigma)
     return value, d_eta, d_eta, d_log_sigma
 
@@ -28,18 +33,19 @@ def _(pt: Any, y: Tensor, intercept: Tensor, shift: Tensor, log_sigma: Tensor) -
 
 
 def slopes_of(column: int) -> slice:
+    """Give the place of one column's slopes b_jm among those of all columns."""
     return slice(column * (column - 1) // 2, column * (column + 1) // 2)
 
 
 class JointNormal(NamedTuple):
-    """An `Outcome` whose y has columns along a last axis."""
+    """The `Outcome` of one component, for a y that has its columns along a last axis."""
 
     width: int
     eta: Mapping[str, Tensor]
-    """a, log s and any b, each with its entries along the last axis."""
+    """The intercepts a under `MU`, log s under `SIGMA`, and any slopes b under `COR`."""
 
     def _regression(self, j: int, y: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean and log sd of column j, given those before it in `y`."""
+        """Give the mean and log sd of column j, given the columns before it in `y`."""
         mean = self.eta[MU][..., j, None]
         if j and COR in self.eta:
             slopes = self.eta[COR][..., slopes_of(j), None]
@@ -53,7 +59,7 @@ class JointNormal(NamedTuple):
         return sum(self._log_densities(y, ops))
 
     def in_sequence(self, y: Floats) -> tuple[Floats, Floats]:
-        """For each column given those before it, along the first axis: its log density and cdf."""
+        """Give the log density and the cdf of each column given those before it, a row for each."""
         regressions = (self._regression(j, y) for j in range(self.width))
         z = [(y[..., j] - mean) * np.exp(-log_sd) for j, (mean, log_sd) in enumerate(regressions)]
         return np.array(list(self._log_densities(y, NUMPY))), special.ndtr(z)
@@ -69,12 +75,13 @@ class JointNormal(NamedTuple):
         return y
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The mean, and the transpose of the covariance's Cholesky factor."""
+        """Give the mean, and the transpose of the covariance's Cholesky factor."""
         z = np.eye(self.width + 1, self.width, -1)
         y = self._from_normals(np.broadcast_to(z, (*self.eta[MU].shape[:-1], *z.shape)))
         return y[..., 0, :], y[..., 1:, :] - y[..., :1, :]
 
     def margin(self, column: int) -> Conditional:
+        """Give the normal distribution of one column, whatever the others are."""
         mean, root = self.moments()
         log_sd = np.log(np.linalg.norm(root[..., column], axis=-1, keepdims=True))
         return Conditional(Normal(), {MU: mean[..., column, None], SIGMA: log_sd})

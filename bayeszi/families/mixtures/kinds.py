@@ -1,4 +1,7 @@
-"""The bases that can be mixed, with default priors under which no component collapses."""
+"""The bases that can be mixed, with default priors under which no component collapses.
+
+A line in `KINDS` makes a base available as a mixture.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,34 +23,39 @@ from bayeszi.priors.distributions import Prior, normal
 
 
 class Spread(NamedTuple):
-    """A parameter that sets the sd on the link scale, and at whose limit the likelihood spikes."""
+    """A parameter that sets the sd on the link scale. The likelihood spikes as that sd nears 0."""
 
     name: str
     power: float
-    """The sd is about the parameter to this power."""
+    """The sd is roughly the parameter to this power."""
     prior: Callable[[float], Prior]
-    """Given a typical sd. It falls off exponentially towards the spike."""
+    """Makes the default prior from a typical sd. It vanishes exponentially towards the spike."""
 
 
 class Kind(NamedTuple):
+    """A base distribution, with what a mixture needs to know beyond the base itself."""
+
     base: Base
     mean_prior: Callable[[Observations], Prior] | None = None
-    """For a mean without predictors, if the base's own is too narrow for a mixture."""
+    """Makes the default prior of a mean without predictors, if the base's is too narrow."""
     spread: Spread | None = None
     takes_columns: bool = False
+    """Whether it can model several responses jointly."""
     conjugacy: str = ""
-    """The distribution, of y on the link scale, by whose conjugate updates it can be fitted."""
+    """`POISSON` if y is Poisson, or `NORMAL` if y or its log is normal. Both have exact updates."""
 
 
 POISSON, NORMAL = "Poisson", "normal"
 
 
 def exposures(data: Observations) -> Floats:
+    """Give each row's exposure, which is the exponential of its offset."""
     offset = data.predictors[MEAN].offset
     return np.ones(data.y.size) if offset is None else np.exp(offset)
 
 
 def _wide_rate(data: Observations) -> Prior:
+    """Give an exponential prior whose mean is five times the overall rate."""
     mean = float(data.weights @ data.y / (data.weights @ exposures(data))) or 1.0
     return Prior("gamma", (1.0, 0.2 / mean))
 
@@ -57,6 +65,7 @@ def _wide_log_location(data: Observations) -> Prior:
 
 
 def _wide_location(data: Observations) -> Prior:
+    """Give a normal prior about the overall mean, wide enough to reach every value."""
     y = data.y if (offset := data.predictors[MEAN].offset) is None else data.y - offset
     mean = float(np.average(y, weights=data.weights))
     sd = math.sqrt(np.cov(y, aweights=data.weights, ddof=0)) if np.ptp(y) else abs(mean) or 1.0
@@ -64,10 +73,12 @@ def _wide_location(data: Observations) -> Prior:
 
 
 def away_from_zero(sd: float) -> Prior:
+    """Give an inverse gamma prior for an sd, with a mean of half the typical `sd`."""
     return Prior("inv_gamma", (2.0, sd / 2))
 
 
 def _away_from_infinity(sd: float) -> Prior:
+    """Give an exponential prior for a gamma's shape, whose mean implies a quarter of `sd`."""
     return Prior("gamma", (1.0, (sd / 4) ** 2))
 
 

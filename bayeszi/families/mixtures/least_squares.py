@@ -1,4 +1,8 @@
-"""A rough view of any mixture as normal regressions, which least squares can fit at once."""
+"""Approximate any mixture by normal regressions on the link scale, which least squares can fit.
+
+Given the rows' memberships, such a fit needs no iteration, and many are made at once. It supplies
+starting values, the scales of default priors, and the chances by which a coreset is sampled.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,29 +15,34 @@ from bayeszi.data.designs.design import Design
 from bayeszi.data.sample import Observations
 
 _PULL = 0.01
-"""Each component is drawn to the pooled fit as if by this many rows, so that none is singular."""
+"""Each component is drawn towards the pooled fit as if by this many rows. That keeps an empty one
+from being singular, and hardly moves one that has rows."""
 
 
 class Guess(NamedTuple):
-    """With leading axes for the guesses and their components."""
+    """Least-squares fits of a mixture. Each array's first axes are for guesses and components."""
 
     shares: Floats
+    """The components' weights."""
     coefficients: Floats
-    """For each column of the design and response."""
+    """The last axes are for the columns of the design and for the responses."""
     covariances: Floats
+    """The covariance matrices of the residuals."""
 
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
+    """One regression on all rows, from which each component's regression departs."""
+
     data: Observations
     design: Design
     responses: Floats
-    """A column for each: on the link scale, and less any offset."""
+    """A column for each response, on the link scale and less any offset."""
     differs: Mask
-    """The columns of the design in whose coefficients components differ."""
+    """For each column of the design, whether components differ in its coefficient."""
 
     def _basis(self, columns: Mask) -> Floats:
-        """The matrix by which to multiply the design, for these columns centred and scaled."""
+        """Give the matrix B such that `design @ B` has only these columns, centred and scaled."""
         matrix, basis = self.design.matrix, np.eye(columns.size)
         if self.design.has_intercept and columns[0]:
             basis[0, 1:] = -self.data.weights @ matrix[:, 1:] / self.data.count
@@ -56,7 +65,7 @@ class LeastSquares:
 
     @cached_property
     def sds(self) -> Floats:
-        """Of the residuals. Where that would be a useless 0, a stand-in."""
+        """The sd of each response's residuals. If that is 0, the response's size stands in."""
         sds = np.sqrt(self.data.weights @ self.residuals**2 / self.data.count)
         size = abs(self.responses).max(axis=0)
         return np.where(sds > 1e-14 * size, sds, np.where(size > 0, size, 1.0))
@@ -67,10 +76,11 @@ class LeastSquares:
 
     @cached_property
     def varying_design(self) -> Floats:
+        """The columns in which components differ, centred and scaled by `varying_basis`."""
         return np.asarray(self.design.matrix @ self.varying_basis)
 
     def departures(self, memberships: Floats) -> Floats:
-        """Each component's regression of the residuals on `varying_design`. Rows run last."""
+        """Regress the pooled residuals on `varying_design`, weighted by each row of memberships."""
         x, weighted = self.varying_design, self._weighted(memberships)
         if not x.size:  # components differ only in their spreads
             return np.zeros((*weighted.shape[:-1], 0, self.responses.shape[1]))
@@ -96,5 +106,5 @@ class LeastSquares:
 
 
 def _weighted_products(weights: Floats, left: Floats, right: Floats) -> Floats:
-    """left' W right for each row of weights, a column at a time so that little is held at once."""
+    """Give left' W right for each row W of weights, a column at a time to bound the memory."""
     return np.stack([weights @ (column[:, None] * right) for column in left.T], axis=-2)

@@ -1,4 +1,9 @@
-"""What all mixtures have in common. The labels are summed out of the likelihood."""
+"""The family of a finite mixture, whatever its components are.
+
+A row has the density sum_k w_k f_k(y), where w_k is the weight of component k and f_k its density.
+The component labels are thus summed out of the likelihood. With `membership_by`, the rows of one id
+form a unit, which comes from a single component: f_k is then the product over the unit's rows.
+"""
 
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
@@ -34,17 +39,21 @@ from bayeszi.priors.parameters import Layout, Parameter
 
 MOST_COMPONENTS = 20
 _UNITS = "units"
+"""The key under which the rows' unit numbers travel among the arguments of `outcome`."""
 _NUMBERS_AT_ONCE = 1_000_000
+"""`given_other_rows` takes this many draws times rows at once, which bounds its memory."""
 Alternatives = list[tuple[Term, ...]]
+"""For each component, the terms whose sum is its log density."""
 
 
 @dataclass(frozen=True)
 class Mixture(Family):
-    """A subclass says what its components are."""
+    """A mixture of `size` components. A subclass defines the components."""
 
     kind: Kind
     size: int = 1
     shared: tuple[str, ...] = ()
+    """The names or labels of the parameters that are the same in every component."""
     has_equal_weights: bool = False
 
     advice = Advice(
@@ -68,8 +77,8 @@ class Mixture(Family):
 
     @property
     def interpretations(self) -> Mapping[str, Interpretation]:
-        own = Interpretation("weights", "multinomial logit", "odds ratio against component 0")
-        return self.kind.base.interpretations | {WEIGHT: own}
+        odds = Interpretation("weights", "multinomial logit", "odds ratio against component 0")
+        return self.kind.base.interpretations | {WEIGHT: odds}
 
     @property
     def parameter_names(self) -> Mapping[str, str]:
@@ -84,6 +93,7 @@ class Mixture(Family):
         return self.size
 
     def with_options(self, formula: Formula, options: Options) -> Self:
+        """Check the formula and options as every mixture must, and give a copy that has them."""
         for part in formula.parts:
             for term in (*part.groups, *part.smooths):
                 raise BayesziError(
@@ -120,50 +130,58 @@ class Mixture(Family):
             lines.append(f"k is the same for all rows of one {unit.label}")
         return lines
 
-    # What a subclass says.
+    # A subclass defines the components by these methods.
 
     @abstractmethod
     def component_equations(self, formula: Formula) -> list[str]:
-        """The distribution of component k, and then its predictors."""
+        """Write the distribution of component k, and then a line for each of its predictors."""
 
     @abstractmethod
-    def component_parameters(self, data: Observations) -> list[Parameter]: ...
+    def component_parameters(self, data: Observations) -> list[Parameter]:
+        """List all parameters but the weights, with the mean first and any spread second."""
 
     @abstractmethod
-    def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]: ...
+    def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
+        """Give each component's linear predictors, by the name of the parameter they predict."""
 
     @abstractmethod
-    def component(self, eta: Mapping[str, Tensor]) -> Any: ...
+    def component(self, eta: Mapping[str, Tensor]) -> Any:
+        """Give the `Outcome` of one component, from the values of its linear predictors."""
 
     @abstractmethod
     def component_terms(
         self, data: Observations
     ) -> Iterator[tuple[Observations, Alternatives, float]]:
-        """For each block: its rows, each component's terms, and a constant."""
+        """Yield each block of the likelihood: its rows, its components' terms, and a constant."""
 
     @abstractmethod
-    def as_regression(self, data: Observations) -> LeastSquares: ...
+    def as_regression(self, data: Observations) -> LeastSquares:
+        """Approximate the data by a normal regression, from which starting values are made."""
 
     @abstractmethod
     def component_values(self, data: Observations, guess: Guess) -> list[Floats]:
-        """For each of `component_parameters`, a row of its entries for each guess."""
+        """Turn guesses into values: for each of `component_parameters`, a row for each guess."""
 
     @abstractmethod
     def fits_exactly(self, ols: LeastSquares, rows: Mask) -> bool:
-        """Whether a component can pass through all these rows, or nearly has to."""
+        """Say whether one component can pass through all these rows, or nearly so."""
 
-    # Its likelihood.
+    # The likelihood and predictions follow from them.
 
     def layout(self, data: Observations) -> Layout:
-        own = self.component_parameters(data)
-        if self.size > 1 and not any(each.by_component for each in own):
+        others = self.component_parameters(data)
+        if self.size > 1 and not any(each.by_component for each in others):
             raise BayesziError(
                 "Everything is shared, so the components would be identical. Take a name out of "
                 "shared, or fit the plain family."
             )
-        return Layout((weights.parameter(data, self.size, self.has_equal_weights), *own))
+        return Layout((weights.parameter(data, self.size, self.has_equal_weights), *others))
 
     def likelihood(self, data: Observations) -> Likelihood:
+        """Give blocks whose alternatives are the components, each with its log weight added.
+
+        With units, the weights form a block of their own, since a unit chooses only once.
+        """
         has_units, total = data.predictors.units is not None and self.size > 1, Likelihood()
         for rows, alternatives, constant in self.component_terms(data):
             if not has_units:
@@ -179,9 +197,10 @@ class Mixture(Family):
         return total + weights.normaliser(once, each_unit, self.size)
 
     def linears(self, predictors: Predictors) -> dict[tuple[int, str], Linear]:
+        """Give the linear predictors by component and parameter, with the log odds among them."""
         odds = {(k, WEIGHT): x for k, x in weights.linears(predictors, self.size).items()}
-        own = enumerate(self.component_linears(predictors))
-        return odds | {(k, name): x for k, linears in own for name, x in linears.items()}
+        components = enumerate(self.component_linears(predictors))
+        return odds | {(k, name): x for k, linears in components for name, x in linears.items()}
 
     def arguments(self, linked: Linked, predictors: Predictors) -> dict[Hashable, Tensor]:
         eta = super().arguments(linked, predictors)
@@ -204,7 +223,7 @@ class Mixture(Family):
         rows: Integers | slice,
         known: Floats | None = None,
     ) -> MixtureOutcome:
-        """The other rows of its unit change a row's weights."""
+        """Give the rows' outcome, with weights that allow for the other rows of each unit."""
         outcome = self.outcome(self.arguments(linked, data.predictors.take(rows)))
         if (units := data.predictors.units) is None or not len(y := data.y[rows]):
             return outcome
@@ -220,13 +239,13 @@ class Mixture(Family):
             pieces.append(np.array(of_units.joint_of_units(whole.y, seen))[..., places])
         log_odds = list(np.concatenate(pieces, axis=1))
         if known is None:
-            own = 1.0 if data.multipliers is None else data.multipliers[rows]
+            multipliers = 1.0 if data.multipliers is None else data.multipliers[rows]
             joint = zip(log_odds, outcome.parts, strict=True)
-            log_odds = [each - own * part.log_density(y) for each, part in joint]
+            log_odds = [each - multipliers * part.log_density(y) for each, part in joint]
         return replace(outcome, log_odds=log_odds, is_normalised=False)
 
     def weighted_log_density(self, outcome: Outcome, y: Floats, multipliers: Floats) -> Floats:
-        """Within a unit, a weight applies to the row's density in each component."""
+        """Within a unit, raise the row's density to its weight in each component, and then mix."""
         if not isinstance(outcome, MixtureOutcome) or outcome.units is None:
             return super().weighted_log_density(outcome, y, multipliers)
         pairs = zip(outcome.log_weights(), outcome.parts, strict=True)
@@ -235,7 +254,7 @@ class Mixture(Family):
     def log_likelihood_terms(
         self, outcome: Outcome, y: Tensor, weights: Tensor, ops: Backend = NUMPY
     ) -> Tensor:
-        """A unit's is divided among its rows."""
+        """Divide each unit's log-likelihood among its rows, in proportion to their weights."""
         if not isinstance(outcome, MixtureOutcome) or outcome.units is None:
             return super().log_likelihood_terms(outcome, y, weights, ops)
         of_units = reduce(ops.logaddexp, outcome.joint_of_units(y, weights, ops))
@@ -248,7 +267,7 @@ class Mixture(Family):
     def expectations(self, eta: Mapping[Any, Tensor], spreads: Spreads) -> MixtureOutcome:
         return self.outcome(eta)
 
-    # Its many modes, and what can go wrong.
+    # So do the search for the best maximum, and the diagnosis of a fit.
 
     @property
     def search(self) -> MixtureSearch:
@@ -265,7 +284,7 @@ class Mixture(Family):
         return cast(LeastSquares, data.derived[self])
 
     def fitted(self, ols: LeastSquares, memberships: Floats, caution: float = 1.0) -> Floats:
-        """Give approximate values for memberships shaped (guesses, components, rows)."""
+        """Fit values by least squares to memberships shaped (guesses, components, rows)."""
         guess, data = ols.guess(memberships, caution), ols.data
         shares = weights.values(guess.shares, data.predictors)
         return np.hstack([shares, *self.component_values(data, guess)])

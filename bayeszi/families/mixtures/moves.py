@@ -32,8 +32,8 @@ def moved_memberships(ols: LeastSquares, log_joints: Floats, rng: np.random.Gene
         moves.append(_cross_over)
     turns = rng.permutation(len(log_joints)) + rng.integers(len(moves))
     pairs = zip(turns, log_joints, strict=True)
-    memberships = np.array([moves[turn % len(moves)](ols, own, rng) for turn, own in pairs])
-    # Components that start equal never part.
+    memberships = np.array([moves[turn % len(moves)](ols, fit, rng) for turn, fit in pairs])
+    # Components that start equal would stay equal, so add a little noise.
     return np.asarray(memberships + 1e-6 * rng.random(memberships.shape))
 
 
@@ -116,12 +116,14 @@ def _dissolved(log_joint: Floats, rng: np.random.Generator) -> tuple[int, Floats
 
 
 def _given_to(component: int, rows: Mask, memberships: Floats) -> Floats:
+    """Assign these rows wholly to one component, in place."""
     memberships[:, rows] = 0.0
     memberships[component, rows] = 1.0
     return memberships
 
 
 def _by_size(ols: LeastSquares, memberships: Floats, rng: np.random.Generator) -> int:
+    """Choose a component at random, in proportion to the weight of its rows."""
     sizes = memberships @ ols.data.weights
     return int(rng.choice(len(sizes), p=sizes / sizes.sum()))
 

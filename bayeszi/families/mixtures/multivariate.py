@@ -1,4 +1,7 @@
-"""Gaussian mixtures of several columns."""
+"""Gaussian mixtures of several responses, written `cbind(a, b) ~ 1`.
+
+The likelihood takes each column as a normal regression on those before it: see `joint_normal`.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -31,16 +34,22 @@ from bayeszi.priors.parameters import Layout, Parameter
 from bayeszi.priors.transforms.column_regressions import ColumnRegressions, ConditionalSds
 
 COVARIANCES = FULL, SHARED, DIAGONAL, SPHERICAL = "full", "shared", "diagonal", "spherical"
+"""Each component has a covariance matrix, or all share one, or the columns are uncorrelated and
+have an sd each, or they are uncorrelated and have one sd between them."""
 MOST_COLUMNS = 30
 _MOST_ROWS_FOR_SCALE = 5000
+"""The rows from which the priors' scales are estimated. More are steadier, but slower to sort."""
 
 
 @dataclass(frozen=True)
 class ColumnsMixture(Mixture):
+    """A mixture of multivariate normals, in which only the weights may have predictors."""
+
     names: tuple[str, ...] = ()
+    """The names of the responses."""
     covariance: str = FULL
     column: int | None = None
-    """For a margin."""
+    """The response whose marginal distribution is predicted, or None for all of them jointly."""
 
     options = ("components", "shared", "membership_by", "covariance")
 
@@ -52,7 +61,7 @@ class ColumnsMixture(Mixture):
         return left
 
     def configured(self, formula: Formula, options: Options) -> "ColumnsMixture":
-        own, names = self.with_options(formula, options), [x.label for x in formula.left.joint]
+        family, names = self.with_options(formula, options), [x.label for x in formula.left.joint]
         if any(name != WEIGHT and not part.is_constant for name, part in formula.predictors):
             raise BayesziError(
                 f"With several columns, only the weights take predictors. Write "
@@ -67,25 +76,28 @@ class ColumnsMixture(Mixture):
             )
         given = FULL if options.covariance is None else options.covariance
         covariance = choose("covariance", given, {name: name for name in COVARIANCES})
-        own = replace(own, names=tuple(names), covariance=covariance)
-        if own._is_correlated and own.shared:
-            sharing.shared_terms(own.shared, own._terms(), {})  # refuses an unknown name first
+        family = replace(family, names=tuple(names), covariance=covariance)
+        if family._is_correlated and family.shared:
+            # An unknown name is refused first, with its own message.
+            sharing.shared_terms(family.shared, family._terms(), {})
             raise BayesziError(
-                f"Correlated columns cannot share {listing(own.shared)} alone. For one covariance "
-                "matrix, give covariance='shared' and leave out shared. To share single means or "
-                "sds, give covariance='diagonal' or 'spherical'."
+                f"Correlated columns cannot share {listing(family.shared)} alone. For one "
+                "covariance matrix, give covariance='shared' and leave out shared. To share single "
+                "means or sds, give covariance='diagonal' or 'spherical'."
             )
-        return own
+        return family
 
     def margin(self, column: int) -> "ColumnsMixture":
         return replace(self, column=column)
 
     def _terms(self) -> dict[str, tuple[str, ...]]:
+        """Name the entries of each parameter of one component: columns, or pairs of columns."""
         terms = {MU: self.names, SIGMA: () if self.covariance == SPHERICAL else self.names}
         pairs = tuple(map("~".join, combinations(self.names, 2)))
         return terms | {COR: pairs} if self._is_correlated else terms
 
     def _shared(self) -> dict[str, Mask]:
+        """For each parameter, mark the entries that all components share."""
         names = (SIGMA, COR) if self.covariance == SHARED else self.shared
         return sharing.shared_terms(names, self._terms(), {})
 
@@ -138,9 +150,9 @@ class ColumnsMixture(Mixture):
     def component_linears(self, predictors: Predictors) -> list[dict[str, Linear]]:
         entries = {name: sharing.places(self.size, mask) for name, mask in self._shared().items()}
         if self.covariance == SPHERICAL:
-            entries[SIGMA] = [own * len(self.names) for own in entries[SIGMA]]
+            entries[SIGMA] = [places * len(self.names) for places in entries[SIGMA]]
         return [
-            {name: Linear(name, entries=own[k]) for name, own in entries.items()}
+            {name: Linear(name, entries=places[k]) for name, places in entries.items()}
             for k in range(self.size)
         ]
 
@@ -203,16 +215,18 @@ class ColumnsMixture(Mixture):
 
 
 def _labelled(one: Parameter, terms: tuple[str, ...], size: int) -> Parameter:
+    """Label one component's parameter by its terms, and give it its share of the information."""
     dim = f"{one.name}_columns" if terms else None
     return replace(one, dim=dim, coords=terms, information=one.information / size)
 
 
 def _prior_scales(ols: LeastSquares, size: int, is_correlated: bool) -> Floats:
-    """They follow the components' widths, however far apart those lie.
+    """Scale each column's prior on the sds to the components' widths, however far apart they lie.
 
     Take the intervals that hold half as many values as one of `size` equal components. Up to half
     of them span a gap between components, so a width is a lower quantile of their lengths. Where
-    values are rounded, a component on the commonest one is kept about as wide as the rounding.
+    values are rounded, the scale keeps a component on the commonest value about as wide as the
+    rounding.
     """
     weights, count = ols.data.weights, ols.data.count
     levels = (np.arange(_MOST_ROWS_FOR_SCALE) + 0.5) / _MOST_ROWS_FOR_SCALE

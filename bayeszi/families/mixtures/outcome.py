@@ -16,13 +16,16 @@ from bayeszi.families.mixtures.weights import choices_per_row
 
 @dataclass(frozen=True)
 class MixtureOutcome:
+    """The `Outcome` of a mixture. Results by component have the components on their first axis."""
+
     log_odds: Sequence[Tensor]
+    """For each component, the log of a number that is proportional to its weight."""
     parts: Sequence[Any]
     """Each component's `Outcome`."""
     is_normalised: bool = True
-    """Whether the odds are the weights themselves."""
+    """Whether the odds already sum to 1."""
     units: Tensor = None
-    """Rows with the same number come from one component."""
+    """Each row's unit, if rows have units. All rows of a unit come from one component."""
 
     def log_weights(self, ops: Backend = NUMPY) -> Sequence[Tensor]:
         if self.is_normalised:
@@ -31,12 +34,12 @@ class MixtureOutcome:
         return [each - total for each in self.log_odds]
 
     def joint(self, y: Tensor, ops: Backend = NUMPY) -> list[Tensor]:
-        """For each component, the log of its weight times its density."""
+        """For each component, give the log of its weight times its density at y."""
         pairs = zip(self.log_weights(ops), self.parts, strict=True)
         return [w + part.log_density(y, ops) for w, part in pairs]
 
     def joint_of_units(self, y: Tensor, weights: Tensor, ops: Backend = NUMPY) -> list[Tensor]:
-        """The same, with the density of all rows in each row's unit."""
+        """Do as `joint` does, with the density of all the rows in each row's unit."""
         pairs = zip(self.log_weights(ops), self.parts, strict=True)
         return [
             w + ops.unit_totals(weights * part.log_density(y, ops), self.units) for w, part in pairs
@@ -62,7 +65,7 @@ class MixtureOutcome:
         return reduce(ops.logaddexp, self.joint(y, ops))
 
     def responsibilities(self, y: Floats) -> Floats:
-        """The probability of each component, along the first axis, given y."""
+        """Give the probability of each component, given y."""
         return special.softmax(_stacked(self.joint(y)), axis=0)
 
     def mean(self) -> Floats:
@@ -84,20 +87,21 @@ class MixtureOutcome:
         return self._average([part.cdf(y) for part in self.parts])
 
     def sequential_cdf(self, y: Floats) -> Floats:
-        """For several columns, along the first axis: the cdf of each given those before it."""
+        """Give the cdf of each of several responses given those before it, along the first axis."""
         log_densities, cdfs = np.stack([part.in_sequence(y) for part in self.parts], axis=1)
         before = log_densities.cumsum(axis=1) - log_densities
         log_odds = [w + each for w, each in zip(self.log_odds, before, strict=True)]
         return np.asarray(np.sum(special.softmax(log_odds, axis=0) * cdfs, axis=0))
 
     def sample(self, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+        """Draw from every component, and keep the one that a uniform number per unit selects."""
         left, y = rng.random(shape), None
         if self.units is not None:
             _, first, kind = np.unique(np.ravel(self.units), return_index=True, return_inverse=True)
             left = left[..., first[kind]]
         for log_weight, part in zip(self.log_weights(), self.parts, strict=True):
-            own = part.sample(shape, rng)
-            y = own if y is None else np.where((left >= 0).T, own.T, y.T).T
+            drawn = part.sample(shape, rng)
+            y = drawn if y is None else np.where((left >= 0).T, drawn.T, y.T).T
             left = left - np.exp(log_weight)
         return np.asarray(y)
 

@@ -1,4 +1,4 @@
-"""Mixtures on one column. Each parameter of the base is a constant or has a predictor."""
+"""Mixtures of one base distribution on a single response, with or without predictors."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -35,6 +35,8 @@ from bayeszi.priors.parameters import Layout, Parameter
 
 @dataclass(frozen=True)
 class RegressionMixture(Mixture):
+    """A mixture in which each parameter of the base is a constant or has a linear predictor."""
+
     @property
     def options(self) -> tuple[str, ...]:
         link = ("link",) if self.kind.base.takes_link else ()
@@ -51,6 +53,7 @@ class RegressionMixture(Mixture):
         return super().left_side(left)
 
     def configured(self, formula: Formula, options: Options) -> Mixture:
+        """Set the options and the link. Several responses get a `ColumnsMixture` instead."""
         if formula.left.joint:
             return ColumnsMixture(self.kind).configured(formula, options)
         if options.covariance is not None:
@@ -64,7 +67,7 @@ class RegressionMixture(Mixture):
         return replace(self.with_options(formula, options), kind=self.kind._replace(base=base))
 
     def _has_coefficients(self, parameter: DistributionalParameter, part: Part) -> bool:
-        """An exposure alone leaves the mean a rate."""
+        """Say whether it is reported as coefficients. With only an exposure, a mean is a rate."""
         is_rate = parameter.name == MEAN and parameter.link == LOG and part.terms == ((),)
         return not (part.is_constant or is_rate)
 
@@ -73,7 +76,7 @@ class RegressionMixture(Mixture):
         return parameter.coefficients if has_coefficients else parameter.name
 
     def _shared(self, predictors: Predictors) -> dict[str, Mask]:
-        """By the base's parameter, which of its terms."""
+        """For each parameter of the base, mark the terms that all components share."""
         names = {each.name: self._reported_name(each, predictors) for each in self._parameters}
         terms = {x: predictors[name].names if x != name else () for name, x in names.items()}
         synonyms = {x: names[name] for x, name in self.parameter_names.items() if name in names}
@@ -96,10 +99,12 @@ class RegressionMixture(Mixture):
         return [f"{self.kind.base.notation.partition('(')[0]}({', '.join(arguments)})", *lines]
 
     def _defaults(self, data: Observations) -> dict[str, Default]:
+        """Adapt the base's defaults to a component, which has 1 / size of the rows and spread."""
         kind, size, sd = self.kind, self.size, float(self.least_squares(data).sds[0])
         defaults = kind.base.defaults(data)
         information = defaults[MEAN].information
-        if kind.conjugacy == POISSON:  # one guess serves all, and a far higher one looks flat
+        if kind.conjugacy == POISSON:
+            # One value serves all components. Far too high a one would make a low rate look flat.
             information = min(information + 0.1, 1e5 * max(data.y.min(), 1.0))
         elif kind.conjugacy == NORMAL:
             information = (size / sd) ** 2
@@ -140,11 +145,11 @@ class RegressionMixture(Mixture):
     ) -> Iterator[tuple[Observations, Alternatives, float]]:
         for form, rows in self.kind.base.density.forms(data):
             linears = self.component_linears(rows.predictors)
-            alternatives = [tuple(x.term(rows, own) for x in form.summands) for own in linears]
+            alternatives = [tuple(x.term(rows, each) for x in form.summands) for each in linears]
             yield rows, alternatives, form.total_constant(rows)
 
     def _is_plain(self, data: Observations) -> bool:
-        """Whether it is Poisson or Gaussian, with no predictors and nothing in common."""
+        """Say whether it is Poisson or Gaussian, with no predictors, units or shared parameters."""
         predictors = data.predictors
         return (
             (self.kind.conjugacy == POISSON or self.kind.takes_columns)
@@ -168,6 +173,7 @@ class RegressionMixture(Mixture):
         return NormalRegressions(predictors[MEAN].matrix, responses, locations[:, None], sds)
 
     def as_regression(self, data: Observations) -> LeastSquares:
+        """Put y on the link scale. Counts are first moved off 0, where a link would be infinite."""
         y, trials, design = data.y, data.predictors.trials, data.predictors[MEAN]
         if self.support.is_discrete:
             y = y + 0.3 if trials is None else (y + 0.5) / (trials + 1)
@@ -201,7 +207,7 @@ class RegressionMixture(Mixture):
 
 
 class _RegressionMixtureDiagnosis(MixtureDiagnosis):
-    """It adds what would be wrong with all rows as a single regression."""
+    """A mixture's diagnosis, with what would be wrong with one regression on all its rows."""
 
     def data_problems(self) -> list[str]:
         data, size = self.data, self.family.size
@@ -234,7 +240,7 @@ class _RegressionMixtureDiagnosis(MixtureDiagnosis):
         return self.data.predictors[MEAN].part.terms != ((),)
 
     def _pooled(self) -> Diagnosis:
-        """Examine one regression, each of whose entries has the prior of component 0's."""
+        """Diagnose a single regression on all rows, under the priors of component 0."""
         regression, predictors = Regression(base := self.family.kind.base), self.data.predictors
         data = replace(self.data, predictors=predictors.only(x.name for x in base.parameters))
         layout = regression.layout(data)
@@ -246,7 +252,7 @@ class _RegressionMixtureDiagnosis(MixtureDiagnosis):
 
 
 def _uncentred(one: Parameter) -> Parameter:
-    """An intercept that lines of different slopes share is where they meet: at the origin."""
+    """Put the intercept's prior at the origin, where lines with a shared intercept meet."""
     if one.means is None:
         return one
     means, sds = one.default_marginals()
@@ -254,7 +260,7 @@ def _uncentred(one: Parameter) -> Parameter:
 
 
 def _spread_out(parameters: list[Parameter], sd: float) -> list[Parameter]:
-    """With starts that differ between components, as equal ones would be a saddle."""
+    """Start the components' means at normal quantiles, since equal means are a saddle point."""
     mean, *others = parameters
     if split := mean.by_component:
         size, start = len(split.places), mean.start.copy()

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 _MEMBERSHIPS_AT_ONCE = 1_000_000
 """Starts and moves are made in batches of about this many numbers, which bounds their memory."""
 _CAUTION_OF_MOVES = 0.01
-"""In rows of a typical spread. It keeps a start from being singular, yet lets it be narrow."""
+"""The rows of a typical spread that are added to each component after a move. More keep its
+variance further from 0, and fewer let it start as narrow as its rows are."""
 
 
 @dataclass(frozen=True, kw_only=True)

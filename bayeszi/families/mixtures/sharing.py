@@ -1,4 +1,4 @@
-"""From the parameters of one component to those of all, some of which they may share."""
+"""Lay out the parameters of all components from those of one, given which terms they share."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +16,7 @@ _LEVEL = re.compile(r"\[[^\]]*\]")
 
 
 def checked_names(shared: object) -> tuple[str, ...]:
+    """Check the form of the argument `shared`, and give its names."""
     names = () if shared is None else (shared,) if isinstance(shared, str) else shared
     if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
         raise BayesziError(
@@ -28,11 +29,15 @@ def checked_names(shared: object) -> tuple[str, ...]:
 def shared_terms(
     names: Sequence[str], terms: Mapping[str, Sequence[str]], synonyms: Mapping[str, str]
 ) -> dict[str, Mask]:
-    """For each parameter of one component, given with its terms, which of those are meant."""
-    masks = {name: np.zeros(max(len(own), 1), bool) for name, own in terms.items()}
+    """Mark the terms of each parameter that the user's `names` refer to.
+
+    `terms` lists those of each parameter of one component. A name may stand for a whole parameter,
+    as "coef" does, for one column, or for all the columns of a factor.
+    """
+    masks = {name: np.zeros(max(len(columns), 1), bool) for name, columns in terms.items()}
     known = {name: (name, list(range(mask.size))) for name, mask in masks.items()}
-    for name, own in terms.items():
-        for j, column in enumerate(own):
+    for name, columns in terms.items():
+        for j, column in enumerate(columns):
             # Without its levels, a label stands for all the columns of its term.
             for term in dict.fromkeys([column, _LEVEL.sub("", column)]):
                 known.setdefault(f"{name}[{term}]", (name, []))[1].append(j)
@@ -45,7 +50,7 @@ def shared_terms(
 
 
 def for_each_component(one: Parameter, size: int, is_shared: Mask | None = None) -> Parameter:
-    """A parameter that is wholly shared stays as it is."""
+    """Repeat one component's parameter `size` times, but keep a single entry for a shared term."""
     is_shared = np.zeros(one.size, bool) if is_shared is None else is_shared
     if is_shared.all():
         return one
@@ -64,17 +69,20 @@ def for_each_component(one: Parameter, size: int, is_shared: Mask | None = None)
 
 
 def places(size: int, is_shared: Mask) -> list[tuple[int, ...]]:
-    """For each component, its entries of such a parameter."""
+    """List each component's entries in a parameter that `for_each_component` has made."""
     return list(map(tuple, ByComponent.of(size, (), is_shared).places.tolist()))
 
 
 def component_places(layout: Layout, parameter: Parameter, size: int) -> Integers:
-    """Among the labels, for each component and term."""
-    own = np.broadcast_to(parameter.vectors, (size, parameter.vectors.shape[1]))
-    return own + layout.slices[parameter.name].start
+    """Give the places of a parameter's entries among all labels, shaped (components, terms)."""
+    entries = np.broadcast_to(parameter.vectors, (size, parameter.vectors.shape[1]))
+    return entries + layout.slices[parameter.name].start
 
 
 def pooled_entries(values: Floats, shares: Floats, is_shared: Mask) -> Floats:
-    """From (guesses, components, terms) to rows of entries. Shared terms are averaged."""
-    own = values[..., ~is_shared].reshape(len(values), -1)
-    return np.hstack([own, np.einsum("sk,skt->st", shares, values[..., is_shared])])
+    """Turn values shaped (guesses, components, terms) into a row of entries for each guess.
+
+    A shared term gets the mean of the components' values, weighted by their `shares`.
+    """
+    separate = values[..., ~is_shared].reshape(len(values), -1)
+    return np.hstack([separate, np.einsum("sk,skt->st", shares, values[..., is_shared])])

@@ -1,8 +1,9 @@
-"""Varied first guesses at which rows belong to which component.
+"""Make varied first guesses at which rows belong to which component.
 
 Each start seeds its components at rows, by k-means++ (Arthur and Vassilvitskii 2007) or at random,
-or fits each to a handful of rows. Half of them then alternate between fitting and reassigning.
-Some keep a component for a broad background, which no partition would suggest.
+or fits each to a handful of rows. Half of the starts then alternate between fitting and
+reassigning, as k-means does. Some keep a component for a broad background, which no partition would
+suggest.
 """
 
 import numpy as np
@@ -12,10 +13,13 @@ from bayeszi.families.likelihood.backends import NUMPY
 from bayeszi.families.mixtures.least_squares import LeastSquares
 
 _ROUNDS, _BACKGROUND, _FEWEST = 4, 0.6, 12
+"""The rounds of reassigning, the largest share of a row that a background takes, and the fewest
+starts that are made in order to pick the first. More rounds give better starts, but less varied
+ones."""
 
 
 def first_memberships(ols: LeastSquares, size: int, count: int, rng: np.random.Generator) -> Floats:
-    """Shaped (starts, components, rows). The first start is the most promising."""
+    """Give memberships shaped (starts, components, rows), with the most promising start first."""
     numbers = np.arange(max(count, _FEWEST))
     has_background = (numbers % 5 == 3) & (size > 1)
     memberships = _nearest(_seeded_distances(ols, size, numbers, rng), has_background)
@@ -35,12 +39,12 @@ def first_memberships(ols: LeastSquares, size: int, count: int, rng: np.random.G
         memberships[[0, best]] = memberships[[best, 0]]
     if has_background.any():
         memberships[has_background] = _with_background(ols, memberships[has_background])
-    # Components that start equal never part.
+    # Components that start equal would stay equal, so add a little noise.
     return np.asarray(memberships[:count] + 1e-4 * rng.random(memberships[:count].shape))
 
 
 def by_unit(ols: LeastSquares, values: Floats) -> Floats:
-    """Averaged over each unit's rows, which run last."""
+    """Replace each value by the weighted mean over its unit's rows, which are on the last axis."""
     units, weights = ols.data.predictors.units, ols.data.weights
     if units is None:
         return values
@@ -48,7 +52,7 @@ def by_unit(ols: LeastSquares, values: Floats) -> Floats:
 
 
 def _slices(ols: LeastSquares, size: int) -> Floats:
-    """Equal shares of the rows, from the lowest residuals to the highest."""
+    """Assign each row to the nearest of `size` evenly spaced quantiles of the residuals."""
     [x], weights = by_unit(ols, ols.residuals.T), ols.data.weights
     levels = (np.arange(size) + 0.5) / size
     centres = np.quantile(x, levels, weights=weights, method="inverted_cdf")
@@ -58,7 +62,10 @@ def _slices(ols: LeastSquares, size: int) -> Floats:
 def _seeded_distances(
     ols: LeastSquares, size: int, numbers: Integers, rng: np.random.Generator
 ) -> Floats:
-    """Squared, from each row to each seed. Starts differ in how much each column counts."""
+    """Seed each start's components at rows, and give every row's squared distance to each seed.
+
+    A start's number decides whether its seeds are spread out, and how much each column counts.
+    """
     residuals, design = ols.residuals / ols.sds, ols.varying_design
     features = by_unit(ols, np.vstack([residuals.T, 2 * design.T]))
     importance = rng.exponential(size=(numbers.size, len(features))) ** (numbers[:, None] % 4 > 1)
@@ -76,9 +83,10 @@ def _seeded_distances(
 
 
 def squared_distances(ols: LeastSquares, memberships: Floats, is_elliptical: bool) -> Floats:
-    """Squared, from each row to each component's regression.
+    """Give the squared distance from each row to each component's regression.
 
-    With several columns they can go by each component's own covariance, as its deviance does.
+    If `is_elliptical` and there are several responses, the distance is the component's deviance,
+    which allows for its covariance and its weight.
     """
     errors = ols.residuals - ols.varying_design @ ols.departures(memberships)
     if not is_elliptical or errors.shape[-1] == 1:
@@ -90,18 +98,19 @@ def squared_distances(ols: LeastSquares, memberships: Floats, is_elliptical: boo
 
 
 def _misfit(ols: LeastSquares, memberships: Floats) -> Floats:
-    """Minus the log-likelihood of each start's normal components, up to a constant."""
+    """Give minus the log-likelihood of each start as a normal mixture, up to a constant."""
     log_densities = -squared_distances(ols, memberships, is_elliptical=True) / 2
     return np.asarray(-np.logaddexp.reduce(log_densities, axis=1) @ ols.data.weights)
 
 
 def _with_background(ols: LeastSquares, memberships: Floats) -> Floats:
-    """The last component takes part of every row, and more of those that the others fit badly."""
+    """Give the last component part of every row, and more of those that the others fit badly."""
     misfit = squared_distances(ols, memberships, is_elliptical=False)[:, :-1].min(axis=1)
     share = _BACKGROUND * misfit / (misfit + misfit.mean(axis=1, keepdims=True) + 1e-300)
     return np.concatenate([memberships[:, :-1] * (1 - share[:, None]), share[:, None]], axis=1)
 
 
 def _nearest(distances: Floats, has_background: Integers) -> Floats:
+    """Assign each row wholly to its nearest component, but never to a background."""
     distances[has_background, -1] = 1e300
     return 1.0 * (distances.argmin(axis=1)[:, None] == np.arange(distances.shape[1])[:, None])

@@ -1,4 +1,8 @@
-"""A mixture's weights: constant shares, or a multinomial logit against component 0."""
+"""A mixture's weights, which are constant shares or a multinomial logit against component 0.
+
+With predictors x, w_k = exp(x'b_k) / sum_j exp(x'b_j), where b_0 = 0. The likelihood adds x'b_k to
+the log density of component k, and subtracts the log of the sum in a block of its own.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -23,12 +27,12 @@ from bayeszi.priors.transforms.simplex import Simplex
 
 COEFFICIENTS = f"{WEIGHT}_coef"
 _INFORMATION = 0.15
-"""Of one row about log odds."""
+"""Roughly the Fisher information w (1 - w) that one choice of component has about a log odds."""
 
 
 @Kernel
 def even_odds(eta: float) -> Results:
-    """Those of the reference against itself. A kernel must have an argument."""
+    """Give the reference component's log odds of 0. `eta` is unused, but a kernel must take one."""
     return 0.0, 0.0
 
 
@@ -38,10 +42,12 @@ def _(pt: Any, eta: Tensor) -> Tensor:
 
 
 def design_of(predictors: Predictors, size: int) -> Design | None:
+    """Give the design of the weights, or None if they are constant."""
     return predictors.varying(WEIGHT) if size > 1 else None
 
 
 def parameter(data: Observations, size: int, are_equal: bool) -> Parameter:
+    """Declare the weights as a simplex with a Dirichlet prior, or else as their coefficients."""
     if design_of(data.predictors, size) is None:
         is_fixed = are_equal or size == 1
         prior = Prior("constant", (1 / size,)) if is_fixed else Prior("dirichlet", (2.0,))
@@ -55,7 +61,7 @@ def parameter(data: Observations, size: int, are_equal: bool) -> Parameter:
 
 
 def count_units(data: Observations) -> float:
-    """How many times a component is chosen."""
+    """Count the times that a component is chosen: once for each unit, or else each observation."""
     units = data.predictors.units
     return data.count if units is None else float(np.unique(units).size)
 
@@ -67,7 +73,7 @@ def choices_per_row(data: Observations) -> Floats:
 
 
 def linears(predictors: Predictors, size: int) -> dict[int, Linear]:
-    """By component. A reference has none."""
+    """Give the linear predictor of each component's log odds. A logit's reference has none."""
     if (design := design_of(predictors, size)) is None:
         return {k: Linear(WEIGHT, entries=(k,)) for k in range(size)}
     width = len(design.names)
@@ -78,19 +84,19 @@ def linears(predictors: Predictors, size: int) -> dict[int, Linear]:
 
 
 def terms(predictors: Predictors, size: int) -> list[tuple[Term, ...]]:
-    """For each component, its log odds."""
-    own = linears(predictors, size)
-    return [(Term(identity, (), (own[k],)),) if k in own else () for k in range(size)]
+    """For each component, give the terms that add its log odds to its log density."""
+    odds = linears(predictors, size)
+    return [(Term(identity, (), (odds[k],)),) if k in odds else () for k in range(size)]
 
 
 def block(weights: Floats, predictors: Predictors, size: int) -> Block:
-    """With nothing but the log odds."""
+    """Make a block whose alternatives hold only the log odds, so that it sums the odds."""
     reference = (Term(even_odds, (), (Linear(COEFFICIENTS, entries=(0,)),)),)
     return Block(weights, tuple(each or reference for each in terms(predictors, size)))
 
 
 def normaliser(weights: Floats, predictors: Predictors, size: int) -> Likelihood:
-    """Less the log of the total odds, where they are not shares already."""
+    """Give minus the log of each row's total odds. Constant shares sum to 1, and need nothing."""
     if (design := design_of(predictors, size)) is None:
         return Likelihood()
     merge = merge_rows(design.signature(), weights.size)
@@ -99,7 +105,7 @@ def normaliser(weights: Floats, predictors: Predictors, size: int) -> Likelihood
 
 
 def values(shares: Floats, predictors: Predictors) -> Floats:
-    """For rows of shares, the parameter's entries that give them everywhere, or most nearly."""
+    """For each row of shares, give the entries under which all rows have about those weights."""
     if (design := design_of(predictors, shares.shape[1])) is None:
         return shares
     return np.kron(np.log(shares[:, 1:] / shares[:, :1]), design.constant)
