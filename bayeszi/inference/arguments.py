@@ -19,7 +19,7 @@ Seed = int | np.random.Generator | None
 
 
 def resolve_seed(seed: Seed) -> int:
-    """A number that reproduces the run, also when none was given."""
+    """Give a whole number that reproduces the run, and make one up if no seed was given."""
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**32))
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0)
@@ -38,6 +38,7 @@ def checked_settings(
     seed: int,
     workers: Workers,
 ) -> Settings:
+    """Check the arguments of a fit, and turn `init` into a starting point for each chain."""
     draws = None if draws is None else whole_number("draws", draws, FEWEST_DRAWS)
     tune = None if tune is None else whole_number("tune", tune, 0)
     chains = whole_number("chains", chains, 1, 1000)
@@ -56,7 +57,7 @@ def checked_settings(
 
 
 def starting_point(target: Target, init: Any) -> Floats:
-    """The user's values as an unconstrained point. Those left out take the family's start."""
+    """Turn the user's values into an unconstrained point. Any left out take the family's start."""
     coordinates = target.coordinates
     fallback = coordinates.values(coordinates.start())
     point = coordinates.points(target.layout.read(init, "init", fallback))

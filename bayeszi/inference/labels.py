@@ -17,10 +17,13 @@ from bayeszi.priors.relabelling import Relabelling
 from bayeszi.target.target import Target
 
 _DRAWS, _ROWS, _BATCH, _MOST_ROUNDS = 300, 150, 1000, 20
+"""The mean memberships are estimated from this many draws and rows, in at most this many rounds,
+and all draws are then matched to them in batches. More draws and rows separate overlapping
+components better, and take longer."""
 
 
 def relabelled(target: Target, values: Floats) -> Floats:
-    """Labels run along the last axis."""
+    """Give the draws with their components numbered alike. The last axis is for parameters."""
     labels = target.relabelling
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
@@ -34,7 +37,7 @@ def relabelled(target: Target, values: Floats) -> Floats:
 
 
 def aligned(target: Target, values: Floats, like: Floats) -> Floats:
-    """Rows of values, labelled as those in `like` mostly are."""
+    """Renumber the components in each row of `values` to match most rows of `like`."""
     labels = target.relabelling
     if labels.has_natural_order or not labels.classes:
         return labels.sorted(values)
@@ -52,13 +55,13 @@ def aligned(target: Target, values: Floats, like: Floats) -> Floats:
 
 
 def _never_meet(labels: Relabelling, draws: Floats) -> bool:
-    """Whether each component keeps to a range of its own, so that nothing can have switched."""
+    """Say whether the components' ranges are disjoint, so that no labels can have switched."""
     keys = (key.of(draws) for key in labels.keys)
     return all(np.all(x.max(axis=0)[:-1] < x.min(axis=0)[1:]) for x in keys)
 
 
 def _memberships(target: Target, values: Floats, rows: Observations) -> Floats:
-    """Shaped (draws, components, rows)."""
+    """Give each row's probability of each component, shaped (draws, components, rows)."""
     family = target.family
     with np.errstate(all="ignore"):
         outcome = family.outcome(family.arguments(target.layout.linked(values), rows.predictors))
@@ -67,7 +70,7 @@ def _memberships(target: Target, values: Floats, rows: Observations) -> Floats:
 
 
 def _telling_rows(target: Target, pivot: Floats) -> Observations:
-    """A weighted sample in which even a small component has its part."""
+    """Take a weighted sample of rows in which even a small component is well represented."""
     data = target.data
     if len(data.y) <= _ROWS:
         return data
@@ -82,17 +85,21 @@ def _telling_rows(target: Target, pivot: Floats) -> Observations:
 def _best_orders(
     labels: Relabelling, memberships: Floats, mean: Floats, weights: Floats
 ) -> Integers:
-    """Only exchangeable components can change places."""
+    """For each draw, find the order of components whose memberships agree best with `mean`.
+
+    That is an assignment problem, in which only exchangeable components can change places.
+    """
     agreement = memberships @ (np.log(mean + 1e-10) * weights).T
     orders = np.tile(np.arange(labels.size), (len(memberships), 1))
     for members in labels.classes:
-        own = agreement[:, members][:, :, members]
+        fits = agreement[:, members][:, :, members]
         # Where each label's best match is another component, that is the best assignment.
-        best = (own - own.max(axis=2, keepdims=True)).argmax(axis=1)
-        clear = np.take_along_axis(own.argmax(axis=2), best, axis=1) == np.arange(len(members))
+        best = (fits - fits.max(axis=2, keepdims=True)).argmax(axis=1)
+        clear = np.take_along_axis(fits.argmax(axis=2), best, axis=1) == np.arange(len(members))
         if (contested := np.flatnonzero(~clear.all(axis=1))).size:
             from scipy.optimize import linear_sum_assignment
 
-            best[contested] = [linear_sum_assignment(own[i].T, maximize=True)[1] for i in contested]
+            solved = (linear_sum_assignment(fits[i].T, maximize=True) for i in contested)
+            best[contested] = [components for _, components in solved]
         orders[:, members] = np.take(members, best)
     return orders

@@ -20,15 +20,17 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.diagnostics.convergence import ess
 
 _MARGIN = 50.0
-"""Beyond the log ratios by this much, the sides of the equation have a known order."""
+"""The root is bracketed this far beyond the log ratios, where each term is all but 0 or 1."""
 
 
 class Bridge(NamedTuple):
+    """An estimate of log Z, with the parts of its variance."""
+
     log_constant: float
     posterior_variance: float
     """The part of the variance of `log_constant` that comes from the posterior's draws."""
     proposal_variance: float
-    """The part that comes from the proposal's."""
+    """The part of that variance that comes from the proposal's draws."""
     overlapping_draws: float
     """How many equal, independent terms the weaker of the two means is worth."""
 
@@ -38,9 +40,10 @@ class Bridge(NamedTuple):
 
 
 def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
-    """From log(p / q) at the posterior's draws, shaped (chains, draws), and at the proposal's.
+    """Estimate log Z from log(p / q) at the posterior's draws and at the proposal's.
 
-    A posterior draw at inf, or a proposal's at -inf, counts as zero. Some of each must be finite.
+    The posterior's are shaped (chains, draws). A posterior draw at inf, or a proposal's at -inf,
+    counts as zero. Some of each must be finite.
     """
     # The autocorrelation is that of the terms, which need a first estimate.
     effective = float(at_posterior.size)
@@ -61,7 +64,7 @@ def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
 
 
 def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
-    """By bracketing, since the usual fixed-point iteration crawls where the overlap is small."""
+    """Find log Z by bracketing, as the usual fixed-point iteration is slow at small overlaps."""
 
     def imbalance(log_constant: float) -> float:
         left = special.logsumexp(special.log_expit(at_proposal - log_constant))
@@ -75,6 +78,7 @@ def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
 
 
 def _effective_size(terms: Floats) -> float:
+    """Estimate the effective sample size from split chains, but give no more than the terms."""
     half = terms.shape[1] // 2
     halves = np.vstack([terms[:, :half], terms[:, -half:]])
     return float(min(ess(halves[None] / max(halves.max(), np.finfo(float).tiny))[0], terms.size))

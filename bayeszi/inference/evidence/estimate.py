@@ -1,4 +1,4 @@
-"""A target's log evidence from its posterior draws."""
+"""Estimate a target's log evidence from its posterior draws, by bridge sampling."""
 
 import math
 
@@ -14,20 +14,24 @@ from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _DRAWS_FOR_ORDER, _MOST_TRAINING_DRAWS, _MOST_POSTERIOR_DRAWS = 300, 10_000, 40_000
+"""The most draws that choose the components' order, fit the proposal, and enter the bridge. Longer
+chains are thinned, which saves more time than it loses precision."""
 _BATCH, _MOST_BATCHES = 5000, 20
-"""Of the proposal's draws."""
+"""The proposal is drawn from in batches of this size, up to this many times."""
 _SMALL_ERROR = 0.01
+"""A standard error above this gets more batches, at one evaluation of the target for each draw."""
 _UNDERFLOW = 1e-280
-"""Safely above the floors at which samplers hold values that would round to zero."""
+"""A value below this has underflowed. It is above the floors at which samplers hold such values."""
 
 
 def bridge_sample(
     target: Target, values: Floats, rng: np.random.Generator, workers: Workers
 ) -> Bridge:
-    """The evidence with unordered labels, from draws shaped (chains, draws, labels).
+    """Estimate the log evidence from draws shaped (chains, draws, labels).
 
-    The first half of each chain shapes the proposal and the second enters the bridge: a proposal
-    is too dense at the draws that it was fitted to, which would bias the estimate downwards.
+    The first half of each chain shapes the proposal and the second enters the bridge: a proposal is
+    too dense at the draws that it was fitted to, which would bias the estimate downwards. A
+    mixture's evidence counts every order of its components.
     """
     first, second = np.array_split(values, 2, axis=1)
     # Draw by draw and not chain by chain, so that the held-out end has some of every chain.
@@ -69,17 +73,18 @@ def _thin(chains: Floats, most: int) -> Floats:
 
 
 def _is_interior(target: Target, values: Floats) -> Mask:
-    """Whether draws still tell their points, and have not rounded to the edge of their support.
+    """Mark the draws that have not rounded to the edge of their support.
 
-    Vague priors put much mass beyond. The bridge stays exact if such draws count as zero in both
-    of its means, the posterior's and the proposal's.
+    Vague priors put much mass that close to an edge, and such a draw has no unconstrained point.
+    The bridge stays exact if those count as zero in both of its means, the posterior's and the
+    proposal's.
     """
     underflows = (abs(values[..., target.layout.free]) < _UNDERFLOW).any(axis=-1)
     return np.asarray(np.isfinite(target.coordinates.points(values)).all(axis=-1) & ~underflows)
 
 
 def _log_ratios(ordered: Ordered, proposal: Proposal, points: Floats, workers: Workers) -> Floats:
-    """Of the posterior, confined to components in order, to the proposal."""
+    """Give log(p / q), where p is the posterior with its components in order and q the proposal."""
     ratios = ordered.log_density(points, workers, "Bridge sampling") - proposal.log_density(points)
     return np.where(np.isfinite(ratios), ratios, -np.inf)
 

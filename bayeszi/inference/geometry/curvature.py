@@ -1,4 +1,10 @@
-"""Fit a quadratic to each row's log-likelihood, over the range that its predictor may take."""
+"""Approximate the log-likelihood by a quadratic in the effects of group terms and smooths.
+
+Each row's log-likelihood is replaced by a parabola in its linear predictor, fitted over the range
+that the predictor may take. With Z the effects' design and W the parabolas' curvatures, the effects
+have the curvature Z'WZ. A target uses this to choose coordinates in which its effects are nearly
+standard normal. The posterior itself stays exact.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,10 +22,12 @@ from bayeszi.target.effects.quadratic import Dispersion, Quadratic
 from bayeszi.target.target import Target
 
 _DISPERSION_STEP, _BATCH = 1.5, 4096
+"""A dispersion is moved this far either way on its link scale, to see how the curvature follows it.
+Predictors are evaluated for this many rows at a time, which bounds the memory."""
 
 
 class QuadraticFitter:
-    """Holds what stays the same from one quadratic of a target to the next."""
+    """Fits quadratics to one target, and keeps the designs and sparsity that they share."""
 
     def __init__(self, target: Target) -> None:
         layout, predictors = target.layout, target.data.predictors
@@ -34,7 +42,10 @@ class QuadraticFitter:
         return affordable_coupling(self.target.layout, shared, len(self.target.data.predictors))
 
     def transported(self, centre: Floats, draws: Floats) -> Target:
-        """For a quadratic about `centre`. `draws` show how far from it the predictors stray."""
+        """Give the target whose effects' coordinates follow a quadratic about the values `centre`.
+
+        The spread of each row's predictor among `draws` sets the range of its parabola.
+        """
         family, layout = self.target.family, self.target.layout
         predictors = self.target.data.predictors
         eta = family.arguments(layout.linked(centre), predictors)
@@ -58,7 +69,11 @@ class QuadraticFitter:
         return replace(self.target, quadratic=quadratic)
 
     def _dispersion(self, stencil: "_Stencil", curvature: float, centre: Floats) -> Dispersion:
-        """The other parameter on which the total curvature depends most."""
+        """Find the other parameter on which the total curvature depends most, and how it does.
+
+        The reciprocal of the curvature is taken to change by the factor 1 + share (exp(exponent d)
+        - 1) when that parameter moves by d. A step either way gives both numbers.
+        """
         target, found = self.target, [Dispersion()]
         for key, linear in target.family.linears(target.data.predictors).items():
             if key == stencil.key or (linear.design and not linear.design.has_intercept):
@@ -78,7 +93,7 @@ class QuadraticFitter:
 
 @dataclass(frozen=True)
 class _Stencil:
-    """The rows' predictors, of which the one for `key` is moved a step either way."""
+    """Takes central differences of each row's log-likelihood in the linear predictor `key`."""
 
     target: Target
     eta: Mapping[Any, Floats]
@@ -89,7 +104,7 @@ class _Stencil:
         return replace(self, eta={**self.eta, key: self.eta[key] + by})
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """Each row's gradient, and its curvature, or 0 where the log-likelihood is convex."""
+        """Give each row's gradient and curvature. Where the log-likelihood is convex, that is 0."""
         data, step = self.target.data, self.step
         outcome = self.target.family.outcome(self.shifted(self.key, np.outer([-1, 0, 1], step)).eta)
         with np.errstate(all="ignore"):
@@ -100,13 +115,13 @@ class _Stencil:
 
 
 def _sds(linear: Linear, draws: Linked, rows: int) -> Floats:
-    """Of each row's predictor, in batches, as rows times draws may be many."""
+    """Give the sd of each row's linear predictor over the draws."""
     batches = (linear.take(slice(first, first + _BATCH)) for first in range(0, rows, _BATCH))
     return np.concatenate([each.evaluate(draws).std(axis=0) for each in batches])
 
 
 def _effects_design(design: Design) -> sparse.csr_array:
-    """The Z by which the effects add Z u to the linear predictor."""
+    """Give the sparse matrix Z by which the effects u add Z u to the linear predictor."""
     columns, numbers, first = list[Floats](), [], 0
     for term in design.penalised:
         columns += (first + term.places(k) for k in range(len(term.columns)))

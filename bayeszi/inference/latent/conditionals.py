@@ -1,4 +1,4 @@
-"""Draws of one parameter from its full conditional: exact under a conjugate prior, else sliced."""
+"""Draw one parameter from its full conditional, exactly or by a slice step."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from bayeszi.runtime.jit import managed, routine
 
 _ALMOST_ONE = 1 - 2.0**-53
 _MOST_STEPS_OUT = 200
+"""The most widths by which a slice is extended. Any limit is valid, and a low one slows mixing."""
 
 
 class SufficientStatistics(NamedTuple):
@@ -33,6 +34,7 @@ class SufficientStatistics(NamedTuple):
 
 @routine
 def of_rate(events: float, exposure: float) -> SufficientStatistics:
+    """Describe a Poisson rate x, whose likelihood is x^events exp(-exposure x)."""
     return SufficientStatistics(
         log_power=events, log1m_power=0.0, rate=exposure, precision=0.0, centre=0.0, squares=0.0
     )
@@ -40,6 +42,7 @@ def of_rate(events: float, exposure: float) -> SufficientStatistics:
 
 @routine
 def of_probability(successes: float, failures: float) -> SufficientStatistics:
+    """Describe a probability x, whose likelihood is x^successes (1 - x)^failures."""
     return SufficientStatistics(
         log_power=successes, log1m_power=failures, rate=0.0, precision=0.0, centre=0.0, squares=0.0
     )
@@ -47,6 +50,7 @@ def of_probability(successes: float, failures: float) -> SufficientStatistics:
 
 @routine
 def of_mean(centre: float, precision: float) -> SufficientStatistics:
+    """Describe a mean x, whose likelihood is exp(-precision (x - centre)^2 / 2)."""
     return SufficientStatistics(
         log_power=0.0, log1m_power=0.0, rate=0.0, precision=precision, centre=centre, squares=0.0
     )
@@ -54,6 +58,7 @@ def of_mean(centre: float, precision: float) -> SufficientStatistics:
 
 @routine
 def of_sd(rows: float, squares: float) -> SufficientStatistics:
+    """Describe a normal sd x, whose likelihood is x^-rows exp(-squares / 2x^2)."""
     return SufficientStatistics(
         log_power=-rows, log1m_power=0.0, rate=0.0, precision=0.0, centre=0.0, squares=squares
     )
@@ -95,6 +100,7 @@ def draw_conditional(
 
 @routine
 def _log_conditional(slot: Any, statistics: SufficientStatistics, u: float) -> float:
+    """Give the full conditional's log density at the unconstrained value u, up to a constant."""
     x, log_jacobian = unlink(slot, u)
     value = log_prior_at(slot, x) + log_jacobian - statistics.rate * x
     value -= statistics.precision * (x - statistics.centre) ** 2 / 2

@@ -25,7 +25,7 @@ class Updates:
     maximise: Callable[[Any, Allocation, Floats], None]
     """The M-step. It keeps each spread above a floor, so that EM converges even on a spike."""
     draw: Callable[[Any, Allocation, Floats, np.random.Generator], None]
-    """A draw of each parameter from its full conditional."""
+    """The Gibbs step, which draws each parameter from its full conditional."""
     applies: Callable[[Target], bool] = lambda target: True
     """Whether the updates hold under the target's priors."""
     outruns_lbfgs: bool = False

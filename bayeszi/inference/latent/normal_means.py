@@ -39,6 +39,7 @@ def _prepare(target: Target) -> _Work:
 
 @reduction
 def _moments(shares: Floats, y: Floats, centre: float) -> tuple[float, float, float]:
+    """Give n, sum(d) and sum(d^2) for d = y - centre, with each row weighted by its share."""
     count = first = second = 0.0
     for i in range(shares.size):
         deviation = y[i] - centre

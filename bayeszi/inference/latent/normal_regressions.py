@@ -32,7 +32,8 @@ from bayeszi.runtime.loops import add_products, add_scaled, copy, dot, fill, tot
 from bayeszi.target.target import Target
 
 _RIDGE = 1e-10
-"""In rows. It holds the locations of a component that has neither rows nor a prior."""
+"""A prior worth this many rows holds the locations of a component that has no rows and a flat
+prior. It is small enough not to move any other component."""
 _FLOOR = 1e-7
 """The least sd at a maximum, as a share of its response's. Cross-products resolve no less."""
 
@@ -50,20 +51,21 @@ class _Work(NamedTuple):
     origin: Floats
     """The locations' coordinates at the least-squares fit."""
     prior: Floats
-    """The departures' prior precision, and in a last row that times their prior mean."""
+    """The prior precision P_0 of the departures. A last row holds P_0 times their prior mean."""
     prior_squares: Floats
     """What the inverse Wishart adds to the diagonal of each scatter."""
     prior_dofs: Floats
-    """What it adds to the degrees of freedom of each s."""
+    """What the inverse Wishart adds to the degrees of freedom of each s."""
 
     # The rest is scratch space.
     products: Floats
+    """For each component, the cross-products of `variables` over its rows."""
     counts: Floats
-    """The rows of each component."""
+    """The number of rows in each component."""
     choices: Floats
     """How often each component was chosen. With units, that is less than its rows."""
     system: Floats
-    """Like `prior`, for the full conditional. Its last row ends up as the departures."""
+    """The same as `prior`, for the full conditional. Its last row ends up as the departures."""
     precision: Floats
     scatters: Floats
     vector: Floats
@@ -71,7 +73,7 @@ class _Work(NamedTuple):
 
 
 def _applies(target: Target) -> bool:
-    """Locations need normal or flat priors, and the same centring in every component."""
+    """Say whether the locations have normal or flat priors, and one centring in all components."""
     locations = target.layout.parameters[1]
     centres = np.take_along_axis(locations.centring, locations.vectors, axis=1)
     is_normal = all(prior.name in ("normal", "flat", "constant") for prior in locations.priors)
@@ -127,6 +129,7 @@ def _prepare(target: Target) -> _Work:
 
 
 def _prior_of_departures(parameter: Parameter, origin: Floats) -> Floats:
+    """Give `_Work.prior`, from the independent normal priors on combinations of the locations."""
     basis = parameter.centred_basis
     moments = [x.arguments if x.name == "normal" else (0.0, np.inf) for x in parameter.priors]
     means, sds = np.array(moments).T
@@ -228,7 +231,10 @@ def _update_locations(
 
 @routine
 def _fill_precision(work: _Work, linked: Floats, k: int) -> None:
-    """Omega is the sum over j of u u' / s_j^2, where u is 1 at j and -b_jm at each m before it."""
+    """Fill `precision` with the Omega of component k.
+
+    Omega is the sum over j of u u' / s_j^2, where u is 1 at j and -b_jm at each m before it.
+    """
     u, result = work.vector, work.precision
     for j in range(len(result)):
         fill(result[j], 0.0)
@@ -243,7 +249,7 @@ def _fill_precision(work: _Work, linked: Floats, k: int) -> None:
 
 @routine
 def _fill_scatters(work: _Work, departures: Floats) -> None:
-    """Each component's scatter is Y'Y - B'X'Y - Y'XB + B'X'XB."""
+    """Fill `scatters` with each component's Y'Y - B'X'Y - Y'XB + B'X'XB at these departures B."""
     size, width, columns = work.locations.shape
     for k in range(size):
         products = work.products[k]

@@ -21,7 +21,8 @@ from bayeszi.target.density import Density, evaluate
 from bayeszi.target.target import Target
 
 _MOST_EVALUATIONS, _EXACT, _ROUGH = 100, 1e-14, 1e-3
-"""An M-step ends when its gradient's squared length has fallen to such a share of the first.
+"""An M-step ends after this many evaluations, or once the squared length of its gradient has fallen
+to the exact or the rough share of what it was at first.
 
 A mixture's is rough, which spares much work over its many restarts and costs hardly an iteration.
 """
@@ -29,12 +30,14 @@ A mixture's is rough, which spares much work over its many restarts and costs ha
 
 class _Work(NamedTuple):
     density: Density
+    """The complete-data log-likelihood, whose weights each M-step overwrites."""
     sources: Integers
     """For each block that takes shares as its weights: its number, and their row and column."""
     tolerance: float
     covariance: Floats
     """The inverse of an earlier curvature, with its rows end to end."""
     vectors: Floats
+    """Rows for a trial point, its gradient, Newton's direction, and the trial's log-likelihood."""
 
 
 class CompleteData:
@@ -67,7 +70,11 @@ class CompleteData:
 
 @routine
 def maximise(work: _Work, allocation: Allocation, point: Floats) -> None:
-    """Take Newton steps under an earlier curvature, scaled as by Barzilai and Borwein (1988)."""
+    """Take Newton steps under an earlier curvature, scaled as by Barzilai and Borwein (1988).
+
+    With g the gradient and C the `covariance`, a step is t C g. It is accepted if it gains a tenth
+    of t g'C g. The next t is then where the slope along that step, taken as linear, would be 0.
+    """
     likelihood = work.density.likelihood
     for b, k, column in work.sources:
         block = likelihood.blocks[b]

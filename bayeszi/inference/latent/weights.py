@@ -13,7 +13,7 @@ from bayeszi.priors.slots import FIXED
 from bayeszi.runtime.jit import managed, routine
 
 TINY = 1e-300
-"""It stands in for 0 where a logarithm is taken."""
+"""This stands in for 0 where a logarithm is taken."""
 EMPTY = 1e-200
 """A component with fewer rows than this has no maximum, and stays where it is."""
 

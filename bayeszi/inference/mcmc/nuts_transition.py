@@ -1,17 +1,18 @@
-"""One No-U-Turn transition, compiled, on a whitened target.
+"""One transition of the No-U-Turn sampler, compiled, on a whitened target.
 
-Hoffman and Gelman (2014), with the multinomial choice and momentum-sum criterion of Betancourt
-(2017). A stack of subtrees stands in for recursion: each leapfrog step pushes a subtree of one
-leaf, and subtrees of equal size merge, as the carries do when counting in binary.
+The method is that of Hoffman and Gelman (2014), with the multinomial choice and momentum-sum
+criterion of Betancourt (2017). A stack of subtrees stands in for recursion: each leapfrog step
+pushes a subtree of one leaf, and subtrees of equal size merge, as the carries do when counting in
+binary.
 
-No one step size suits a posterior with a wide body and a narrow arm. So a step that changes the
-energy too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu
-2025). The trajectory ends at a step that would be cut differently on the way back, which keeps
-the transition reversible.
+No one step size suits both the mouth and the neck of a funnel. So a step that changes the energy
+too much is cut into 2, 4, 8... parts, as in WALNUTS (Bou-Rabee, Carpenter, Kleppe and Liu 2025).
+The trajectory ends at a step that would be cut differently on the way back, which keeps the
+transition reversible.
 
-The coordinates of penalised terms' effects are many, and nearly standard normal. That part of
-their motion is solved exactly (Shahbaba, Lan, Johnson and Neal 2014), so that the step need not
-shrink as their number grows.
+The coordinates of penalised terms' effects are many, and nearly standard normal. That part of their
+motion is solved exactly (Shahbaba, Lan, Johnson and Neal 2014), so that the step need not shrink as
+their number grows.
 """
 
 import math
@@ -27,8 +28,11 @@ from bayeszi.runtime.workers import STOP
 from bayeszi.target.density import Density
 
 MAX_DEPTH = 10
+"""A trajectory doubles at most this many times, as in Stan."""
 _ENERGY_TOLERANCE, _MOST_PARTS = 2.0, 256
-"""A step diverges if it changes the energy by more than this, even when cut into so many parts."""
+"""A step diverges if it changes the energy by more than this, even when cut into so many parts. A
+lower tolerance follows the trajectory more closely, and cuts more steps at the cost of more
+gradients."""
 
 INFO = np.dtype(
     [(name, "f8") for name in ("lp", "energy", "acceptance_rate", "step_size")]
@@ -90,7 +94,12 @@ def _assign(states: IntegratorStates, row: int, source: int) -> None:
 
 @routine
 def _rotate(position: Floats, momentum: Floats, angle: float) -> None:
-    """In place of a drift: a standard normal's exact flow, less its share of the two kicks."""
+    """Replace the leapfrog's drift by the exact motion under a standard normal density.
+
+    That motion rotates (z, p) by `angle`, where z is the position and p the momentum. The kicks
+    before and after it already include the normal's force -z, so each is undone by adding z angle /
+    2 to p.
+    """
     if not position.size:
         return
     cos, sin = math.cos(angle), math.sin(angle)
@@ -104,6 +113,11 @@ def _rotate(position: Floats, momentum: Floats, angle: float) -> None:
 def _leapfrog(
     density: Density, frame: Frame, states: IntegratorStates, row: int, step: float, parts: int
 ) -> None:
+    """Move a state by `parts` leapfrog steps of the size e = step / parts, and update its energy.
+
+    With g the gradient of the log density, each is p += g e / 2, z += p e, and p += g e / 2 again.
+    The energy is p'p / 2 less the log density.
+    """
     position, momentum, gradient = states.position[row], states.momentum[row], states.gradient[row]
     part, head = step / parts, position.size - frame.diagonal.size
     for _ in range(parts):
@@ -119,9 +133,9 @@ def _leapfrog(
 def _step(
     density: Density, frame: Frame, states: IntegratorStates, end: int, step: float, info: Any
 ) -> tuple[bool, float]:
-    """Move an end of the trajectory by one step, in as few parts as will do.
+    """Move an end of the trajectory by one step, cut into as few parts as keep the energy.
 
-    Gives whether it could, and the energy after the uncut step, by which the step size is tuned.
+    Returns whether it could, and the energy after the uncut step, by which the step size is tuned.
     """
     energy, parts, uncut = states.energy, 1, math.inf
     while True:
@@ -151,8 +165,9 @@ def _step(
 def _join(subtrees: Subtrees, old: int, new: int) -> bool:
     """Add a subtree's momenta to those of the one before, and say whether they make a U-turn.
 
-    They do if either end's momentum opposes the sum of all between. The same test on each subtree
-    with the nearest leaf of the other catches orbits that the whole would step over.
+    They do if p'r <= 0, where p is the momentum at either end and r the sum of all momenta. The
+    same test on each subtree with the nearest leaf of the other catches turns that the whole would
+    miss.
     """
     _, first, last, total = subtrees
     left, inner_left, inner_right, right = first[old], last[old], first[new], last[new]
@@ -174,7 +189,11 @@ def _join(subtrees: Subtrees, old: int, new: int) -> bool:
 
 @routine
 def _merge(states: IntegratorStates, subtrees: Subtrees, new: int, slack: float) -> bool:
-    """Append subtree `new` to the one below, and say whether the two make a U-turn."""
+    """Append subtree `new` to the one below, and say whether the two make a U-turn.
+
+    The new subtree's state is chosen with probability W_new / (W_old + W_new), where W is a
+    subtree's weight. `slack` is the standard exponential draw that decides it.
+    """
     old, log_weight = new - 1, subtrees.log_weight
     both = np.logaddexp(log_weight[old], log_weight[new])
     # The whole trajectory favours its newer half, which moves the chain further.

@@ -1,4 +1,4 @@
-"""Independent draws from the grid posterior."""
+"""The method "grid", which makes independent draws from a posterior tabulated on a lattice."""
 
 from dataclasses import replace
 from typing import Any

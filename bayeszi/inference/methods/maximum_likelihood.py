@@ -1,4 +1,8 @@
-"""Maximum likelihood, with standard errors from the observed information."""
+"""Find the maximum of the likelihood, with standard errors from the observed information.
+
+A search from many starts gives the distinct optima. The best is then refined by its curvature and
+checked: it may be a saddle point, lie on a spike or at a boundary, or lack confirmation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,19 +34,22 @@ from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 _COSTLY_HESSIAN = 2e7
-"""In rows times parameters squared."""
+"""Above this many rows times parameters squared, the Hessian on all rows waits until standard
+errors are asked for. A coreset's Hessian checks the maximum instead, which is quicker but less
+sure."""
 
 
 @dataclass(frozen=True)
 class Maximum:
-    """Everything is of the best run, on the scale on which parameters are reported."""
+    """The best maximum that was found, on the scale on which parameters are reported."""
 
     values: Floats
     std_err: Callable[[], Floats]
-    """With many rows and parameters they take longer than the maximum, and so wait until asked."""
+    """Computes the standard errors, which can take longer than finding the maximum did."""
     log_likelihood: float
     converged: bool
     path: Floats
+    """The values at each iteration of the best run."""
     path_log_likelihoods: Floats
     problems: tuple[str, ...]
     optima: Floats
@@ -57,6 +64,10 @@ def maximise(
     rng: np.random.Generator,
     workers: Workers,
 ) -> Maximum:
+    """Maximise a model's likelihood. The priors only fix parameters and tell components apart.
+
+    `method`, `init` and `restarts` are as the user gave them.
+    """
     if posterior.layout.has_penalised_terms:
         raise BayesziError(
             "Maximum likelihood cannot take group terms or smooths. Use model.fit(), or "
@@ -120,9 +131,10 @@ def _search(
     restarts: int,
     rng: np.random.Generator,
 ) -> tuple[list[Optimum], Confirmation | None]:
-    """Search a coreset of the data first, unless the user's start is the only one.
+    """Find the optima on a coreset, and then refine the best of them on all rows.
 
-    Whoever asks for fewer starts than usual gets just those runs, without moves.
+    A user's start, if it is the only one, is run on all rows at once. Fewer starts than usual get
+    no moves.
     """
     if len(given) == restarts:
         return plain_optima(target, optimiser, np.array(given)), None
@@ -136,6 +148,7 @@ def _search(
 
 
 def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
+    """Give a warning if too few starts arrived at the maximum."""
     agreeing, starts = confirmation
     if agreeing >= CONFIRMING_SHARE * target.family.search.restarts:
         return []
@@ -149,7 +162,7 @@ def _unconfirmed(target: Target, confirmation: Confirmation) -> list[str]:
 def _examined(
     target: Target, optimiser: Optimiser, found: Optimum, workers: Workers
 ) -> tuple[Optimum, Mode | None]:
-    """With its curvature, unless a spike leaves it none or that can wait."""
+    """Give an optimum with its curvature, or with None if it is on a spike or that can wait."""
     if found.is_degenerate:
         return settled(target, found), None
     if _is_plainly_a_maximum(target, found, optimiser, workers):
@@ -160,7 +173,7 @@ def _examined(
 def _is_plainly_a_maximum(
     target: Target, found: Optimum, optimiser: Optimiser, workers: Workers
 ) -> bool:
-    """Where the Hessian is costly: whether the coreset has a sound one, and no step is left."""
+    """Say whether a costly Hessian can wait: the coreset's is sound, and the gradient is 0."""
     coreset = target.coreset()
     if coreset is target or len(target.data.y) * target.size**2 < _COSTLY_HESSIAN:
         return False
@@ -174,7 +187,10 @@ def _is_plainly_a_maximum(
 def _better_optimum(
     target: Target, found: Optimum, lacking: int, rng: np.random.Generator
 ) -> list[str]:
-    """With few starts the user's result stands, but a brief search says if it is a lesser one."""
+    """Give a warning if the user asked for few starts, and a brief search finds a higher maximum.
+
+    `lacking` is how many fewer starts there were than usual. The user's result stands either way.
+    """
     if lacking < 1:
         return []
     coreset = target.coreset()
@@ -193,10 +209,10 @@ def _better_optimum(
 
 
 def _order(posterior: Target, target: Target, values: Floats, keeps_labels: bool) -> Integers:
-    """That in which to report the components.
+    """Choose the order in which to report a mixture's components.
 
-    The likelihood cannot tell apart components that differ only in their priors, so unless the
-    user's start has named them, the priors do.
+    The likelihood cannot tell apart components that differ only in their priors. So they are
+    swapped while that raises the posterior density, unless the user's start has named them.
     """
     labels, order = posterior.relabelling, np.arange(posterior.relabelling.size)
     in_order = target.relabelling.sorted(values)
@@ -215,7 +231,7 @@ def _order(posterior: Target, target: Target, values: Floats, keeps_labels: bool
 
 
 def _standard_errors(target: Target, found: Optimum, mode: Mode | None, order: Integers) -> Floats:
-    """The delta method, by central differences along the axes of the Laplace covariance."""
+    """Apply the delta method, by central differences along the axes of the Laplace covariance."""
     if mode is None and not found.is_degenerate:
         with start_workers() as workers:
             mode = laplace_approximation(target, found.point, workers)
@@ -229,14 +245,14 @@ def _standard_errors(target: Target, found: Optimum, mode: Mode | None, order: I
 
 
 def _unbounded_labels(target: Target, mode: Mode, order: Integers) -> Mask:
-    """Among the labels as reported."""
+    """Mark the labels whose coordinates are `_unbounded`, with the components in `order`."""
     marks = np.zeros(len(target.layout.labels))
     marks[np.flatnonzero(target.coordinates.has_coordinate)[_unbounded(target, mode)]] = np.nan
     return np.isnan(target.relabelling.permuted(marks, order))
 
 
 def _unbounded(target: Target, mode: Mode) -> Mask:
-    """Coordinates that can move far in some direction without the fall that curvature predicts."""
+    """Mark the coordinates that can move far without the fall that the curvature predicts."""
     root = mode.whitening.root
     errors = np.linalg.norm(root, axis=1)
     # Three standard errors, but no more than three of a single observation's: that could overflow.
@@ -249,6 +265,7 @@ def _unbounded(target: Target, mode: Mode) -> Mask:
 
 
 def _problems(target: Target, mode: Mode, order: Integers) -> list[str]:
+    """Give a warning if the point is a saddle, lies at a boundary, or has not converged."""
     if mode.is_saddle:
         return ["The optimiser stopped at a saddle point, not a maximum. Change or leave out init."]
     if (unbounded := _unbounded_labels(target, mode, order)).any():

@@ -22,10 +22,12 @@ from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
 _MOST_ITERATIONS = 5000
+"""EM gives up here. It comes near this only where the likelihood is almost flat."""
 _TOLERANCE = 1e-7
 """EM ends when it expects to gain less log-likelihood than this in all further iterations."""
 _WORK_PER_CALL = 4_000_000
-"""In rows times parameters. Python regains control, and sees Ctrl-C, after about this much work."""
+"""Python regains control, and sees Ctrl-C, after about this many rows times parameters times
+iterations. Shorter calls answer sooner, and spend more of their time outside compiled code."""
 
 
 def objection(target: Target) -> str | None:
@@ -78,7 +80,10 @@ def _loop_with(maximise: Callable[[Any, Allocation, Floats], None]) -> Callable[
         begin: int,
         stop: int,
     ) -> tuple[int, bool]:
-        """Go on from `points[begin]`. Gives how many have a height, and whether EM has ended."""
+        """Run iterations `begin` to `stop`, and fill in their points and log-likelihoods.
+
+        Returns how many iterations are complete, and whether EM has ended.
+        """
         plain = points[len(points) - 1]
         for i in range(begin, stop):
             extrapolates = i > 0 and i % 3 == 0
@@ -118,6 +123,9 @@ def _extrapolate(points: Floats, units: Floats, longest: float) -> None:
 
 @routine
 def _has_converged(heights: Floats) -> bool:
-    """Say whether little is left to gain, if the gains among three heights shrink geometrically."""
+    """Say whether little is left to gain, by Aitken's estimate from three log-likelihoods.
+
+    If the gains a and then b go on shrinking geometrically, they sum to a b / (a - b) from b on.
+    """
     before, last = heights[1] - heights[0], heights[2] - heights[1]
     return bool(last <= 1e-14 * abs(heights[2]) or last * before < _TOLERANCE * (before - last))

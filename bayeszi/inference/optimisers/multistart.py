@@ -31,15 +31,17 @@ _FRESH_SHARE, _SWAP_SHARE = 1 / 8, 1 / 3
 """The shares of moves that start afresh until a peak is confirmed, and that exchange two components
 with different priors. On real data a fresh start helps about as often as any one kind of move."""
 _BUDGET, _WORK_PER_CLIMB, _WORK_PER_FAILURE = 1.5e9, 3e5, 3e6
-"""In evaluations times rows times parameters, for the usual number of starts. The budget is a few
-seconds' work, and enough to confirm four clusters of the crabs. Each climb also counts
-for its fixed cost, which is most of it when rows are few. That was timed, and is ten times as much
-for a climb that ends on a spike, whose path must be examined."""
+"""Work is counted in evaluations times rows times parameters. The budget, for the usual number of
+starts, is a few seconds' work, and enough to confirm four clusters in the crabs data. Each climb
+also counts for its fixed cost, which is most of it when rows are few. That was timed, and is ten
+times as much for a climb that ends on a spike, whose path must be examined."""
 _FEWEST_ROUNDS = 4
 """However costly the model, an unconfirmed peak gets this many rounds of moves."""
 
 
 class Peak(Protocol):
+    """The end of a climb, as the search needs to know it."""
+
     @property
     def point(self) -> Floats: ...
 
@@ -127,6 +129,7 @@ def _is_new(height: float, heights: list[float]) -> bool:
 
 
 def _agreeing(ends: list[AnyPeak], tolerance: float) -> list[int]:
+    """List the starts whose peaks are within `tolerance` of the best."""
     is_sound, height = max(each.rank for each in ends)
     return [i for i, each in enumerate(ends) if each.rank >= (is_sound, height - tolerance)]
 

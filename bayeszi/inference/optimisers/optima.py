@@ -18,8 +18,9 @@ from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
 
 Optimiser = Callable[[Target], Callable[[Floats], OptimiserPath]]
-"""It prepares for a target, and gives the function that climbs from a starting point."""
+"""An optimiser prepares for a target, and gives the function that climbs from a starting point."""
 SAME_LOG_DENSITY = 1e-3
+"""Optima whose log densities differ by less than this are one, if they also lie close together."""
 _MOST_SCREENED, _MOST_REFINED = 12, 3
 """How many of a coreset's optima are evaluated on all rows, and how many are optimised there. A
 coreset can misjudge their order, and an evaluation costs about a hundredth of an optimisation."""
@@ -27,6 +28,8 @@ coreset can misjudge their order, and an evaluation costs about a hundredth of a
 
 @dataclass
 class Optimum:
+    """A point at which an optimiser ended, which is degenerate if it lies on a spike."""
+
     run: OptimiserPath
     """The highest of the runs that ended here."""
     is_degenerate: bool
@@ -64,6 +67,7 @@ def lbfgs(target: Target) -> Callable[[Floats], OptimiserPath]:
 
 
 def quickest(target: Target) -> Optimiser:
+    """Choose EM where its M-step makes it the quicker, and otherwise L-BFGS."""
     updates = conjugate_updates(target)
     return em.expectation_maximisation if updates and updates.outruns_lbfgs else lbfgs
 
@@ -114,7 +118,10 @@ def refined(target: Target, optimiser: Optimiser, rough: list[Optimum]) -> list[
 
 
 def settled(target: Target, optimum: Optimum) -> Optimum:
-    """On a spike with no floor: fit the other parameters, with those on the spike held."""
+    """Finish a run that ended on a spike: hold the collapsed components, and fit the rest.
+
+    Conjugate updates have already done so, since they keep each spread above a floor.
+    """
     values = target.coordinates.values(optimum.point)
     is_held = target.family.search.collapsed(target.data, target.layout, values)
     if conjugate_updates(target) or not is_held.any():
@@ -134,6 +141,7 @@ def _best_first(ends: list[Optimum]) -> list[Optimum]:
 
 
 def _distinct(target: Target, ends: list[Optimum]) -> list[Optimum]:
+    """Merge the ends that are one optimum, whatever their components' order, and rank them."""
     ends, optima = _best_first(ends), dict[int, Optimum]()
     with np.errstate(all="ignore"):
         points = Ordered.of(target).sorted(np.array([end.point for end in ends]))

@@ -1,4 +1,9 @@
-"""Gibbs for Poisson, zero-inflated and hurdle counts without predictors, on three statistics."""
+"""The Gibbs sampler for Poisson, zero-inflated and hurdle counts without predictors.
+
+The data enter only through the numbers of zeros and of positive counts, and the counts' total. A
+sweep first draws how many zeros are structural, or how many were removed by truncation. Given that,
+the mean mu has a Poisson likelihood, and the zero probability p a binomial one.
+"""
 
 import math
 from functools import partial
@@ -15,6 +20,7 @@ from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
 
 _MU, _ZERO = 0, 1
+"""The places of mu and of the zero probability among the parameters."""
 
 
 def sweeper(target: Target) -> Sweep:
@@ -32,6 +38,10 @@ def _sweep(
     out: Floats,
     monitor: Integers,
 ) -> None:
+    """Move `state` once for each row of `out`, and record it there.
+
+    Without truncation, a zero is structural with probability p / (p + (1 - p) exp(-mu)).
+    """
     zeros, positives, total, is_truncated = totals
     for i in range(len(out)):
         if monitor[STOP]:
@@ -54,6 +64,9 @@ def _sweep(
 
 @managed
 def _removed_zeros(positives: float, mu: float, rng: np.random.Generator) -> float:
-    """The zeros that truncation threw away: negative binomial, drawn as a gamma-Poisson."""
+    """Draw the number of zeros that truncation removed.
+
+    It is negative binomial: Poisson about G / (exp(mu) - 1), where G is Gamma(positives, 1).
+    """
     expected = rng.standard_gamma(positives) / math.expm1(mu)
     return float(rng.poisson(expected)) if expected < 1e18 else expected

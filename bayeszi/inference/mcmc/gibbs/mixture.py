@@ -24,6 +24,7 @@ from bayeszi.target.target import Target
 
 
 def sweeper(target: Target) -> Sweep:
+    """Give the sweep of a target that has conjugate updates. Each thread gets its scratch space."""
     updates = conjugate_updates(target)
     assert updates is not None
     loop, work, thread = _loop_with(updates.draw), updates.prepare(target), threading.local()

@@ -1,11 +1,12 @@
-"""Probit by data augmentation (Albert and Chib 1993), with rescaling (Liu and Wu 1999).
+"""The probit Gibbs sampler of Albert and Chib (1993), with parameter expansion (Liu and Wu 1999).
 
-Given latent w ~ N(X b + offset, 1), each on the side of zero that its y names, b is normal. The
-sampler works in theta = R b, where R'R is that normal's precision, so that a sweep is two matrix
-products and no solve. Only each row's sum of latents is needed, so none is stored.
+Each observation has a latent w ~ N(X b + offset, 1), which is positive if y is 1 and otherwise
+negative. Given the latents, the coefficients b are normal. The sampler works in theta = R b, where
+R'R is that normal's precision, so that a sweep needs two matrix products and no solve. Only each
+row's sum of latents is needed, so none is stored.
 
-A prior that is not normal is split into a normal stand-in and a remainder. The remainder is met
-by elliptical slice sampling (Murray, Adams and MacKay 2010), which never rejects.
+A prior that is not normal is split into a normal stand-in and a remainder. Elliptical slice
+sampling (Murray, Adams and MacKay 2010) allows for the remainder, and never rejects.
 """
 
 import math
@@ -28,15 +29,17 @@ from bayeszi.target.target import Target
 
 
 class _Problem(NamedTuple):
+    """The data and the priors, in the coordinates theta."""
+
     columns: Floats
-    """Of X R^-1, end to end."""
+    """The columns of X R^-1, end to end."""
     offset: Floats
     signs: Floats
     repeats: Integers
     mean_shift: Floats
-    """The conditional mean of theta, less the latents' part of it."""
+    """The part of theta's conditional mean that does not depend on the latents."""
     prior_rows: Floats
-    """Times theta, plus `prior_shift`: the number that each prior is about."""
+    """`prior_rows @ theta + prior_shift` are the numbers on which the priors are placed."""
     prior_shift: Floats
     stand_in_mean: Floats
     stand_in_precision: Floats
@@ -44,9 +47,11 @@ class _Problem(NamedTuple):
     slots: Records
     is_conjugate: bool
     scale_slots: Records
+    """A flat prior on positive numbers, for the factor by which the latents are stretched."""
 
 
 def sweeper(target: Target, expansion: bool = True) -> Sweep:
+    """Give the sweep of a probit regression. `expansion` adds a step that rescales the latents."""
     [coef], data, centres = target.layout, target.augmentation, target.coordinates.centres
     assert isinstance(data, LatentNormals)
     free, fixed, design = coef.free, np.nan_to_num(coef.constants), data.design
@@ -89,7 +94,7 @@ def sweeper(target: Target, expansion: bool = True) -> Sweep:
 
 
 def _stand_in(prior: Prior) -> tuple[float, float]:
-    """The mean and 1/sd of a normal that is the prior, or at least as wide."""
+    """Give the mean and 1 / sd of a normal that equals the prior, or is at least as wide."""
     if prior.name == "normal":
         return prior.arguments[0], 1 / prior.arguments[1]
     if prior.is_flat:
@@ -100,7 +105,7 @@ def _stand_in(prior: Prior) -> tuple[float, float]:
 
 @managed
 def positive_normal(mean: float, rng: np.random.Generator) -> float:
-    """A draw from N(mean, 1) given that it is positive, exact however far the mean is below 0."""
+    """Draw from N(mean, 1) given that it is positive, exactly however far the mean is below 0."""
     if mean > 0:
         while True:
             draw = mean + rng.standard_normal()
@@ -124,6 +129,13 @@ def _sweep(
     scratch: Floats,
     monitor: Integers,
 ) -> None:
+    """Draw the latents, stretch them, and draw theta, once for each row of `out`.
+
+    With theta integrated out, the factor g that stretches all n latents has a density proportional
+    to g^(n - 1) exp(drift g - residual g^2 / 2). Here `residual` is the latents' sum of squares
+    less the part that theta can fit, and `drift` comes from the offset and the prior's mean. A
+    Metropolis step then allows for the prior's remainder.
+    """
     fitted, mean, noise, proposal = scratch[0], scratch[1], scratch[2], scratch[3]
     for i in range(len(out)):
         if monitor[STOP]:
@@ -166,7 +178,10 @@ def _sweep(
 def _draw_latents(
     sums: Floats, signs: Floats, repeats: Integers, rng: np.random.Generator
 ) -> tuple[float, int]:
-    """Replace each linear predictor by its row's sum of latents. Gives their squares and count."""
+    """Replace each row's linear predictor by the sum of its newly drawn latents.
+
+    Returns the sum of squares of all latents, and their number.
+    """
     squares, count = 0.0, 0
     for row in range(sums.size):
         mean, total = signs[row] * sums[row], 0.0
@@ -180,7 +195,7 @@ def _draw_latents(
 
 @routine
 def _remainder(problem: _Problem, theta: Floats) -> float:
-    """The log of the prior over its stand-in."""
+    """Give the log of the ratio of the prior to its normal stand-in, up to a constant."""
     total = 0.0
     for j in range(0 if problem.is_conjugate else theta.size):
         x = dot(theta, problem.prior_rows[j]) + problem.prior_shift[j]
@@ -198,7 +213,10 @@ def _draw_coefficients(
     proposal: Floats,
     rng: np.random.Generator,
 ) -> None:
-    """Move along the ellipse through theta and mean + noise. A quarter turn is a fresh draw."""
+    """Take an elliptical slice step to mean + (theta - mean) cos(angle) + noise sin(angle).
+
+    Under normal priors the angle is a quarter turn, which makes an independent draw.
+    """
     level = _remainder(problem, theta) + math.log(rng.random())
     angle = math.pi / 2 if problem.is_conjugate else 2 * math.pi * rng.random()
     low, high = angle - 2 * math.pi, angle

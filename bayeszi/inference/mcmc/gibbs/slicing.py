@@ -1,7 +1,8 @@
-"""Gibbs without conjugacy: along each axis in turn, a slice step (Neal 2003) on the posterior.
+"""The Gibbs sampler for mixtures without conjugate updates, by slice steps (Neal 2003).
 
-The labels stay summed out. Each interval is wide, and only shrinks, which costs the logarithm of
-its excess. So nothing is tuned, and a component that loses its rows can still range over its prior.
+It steps along each axis in turn, with the component labels summed out. Each interval starts wide
+and only shrinks, and the cost of too wide a one grows only as its logarithm. So nothing needs
+tuning, and a component that loses its rows can still range over its prior.
 """
 
 import math
@@ -17,7 +18,9 @@ from bayeszi.target.density import Density, evaluate
 from bayeszi.target.target import Target
 
 _NARROWEST = 6.0
-"""In rough posterior sds. The widest suits a component with a single row."""
+"""The least width of an interval, in rough posterior sds. A narrower one needs fewer evaluations,
+but moves less. The widest is sqrt(rows + 1) times this, which suits a component with a single row.
+"""
 
 
 def sweeper(target: Target) -> Sweep:
@@ -37,6 +40,10 @@ def _sweep(
     out: Floats,
     monitor: Integers,
 ) -> None:
+    """Step along every axis, once for each row of `out`.
+
+    An interval's width is reach^(u^2) times the axis, for uniform u, so that most are narrow.
+    """
     trial, unused, value = work[:1], work[1:2], work[2, :1]
     copy(trial[0], point)
     evaluate(density, trial, value, unused, False)
