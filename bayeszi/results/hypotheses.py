@@ -99,10 +99,9 @@ def _parse(text: str, labels: list[str]) -> Call:
         tree = Parser(tokens, text, labels, PRECEDENCE).read()
     except (BayesziError, RecursionError):
         raise _unreadable(text) from None
-    is_comparison = isinstance(tree, Call) and tree.function in _COMPARISONS
-    if not (is_comparison and any(token.kind == "quoted" for token in tokens)):
+    names_a_parameter = any(token.kind == "quoted" for token in tokens)
+    if not (isinstance(tree, Call) and tree.function in _COMPARISONS and names_a_parameter):
         raise _unreadable(text)
-    assert isinstance(tree, Call)
     return tree
 
 
@@ -139,6 +138,6 @@ def _unreadable(text: str) -> BayesziError:
 
 def _too_long() -> BayesziError:
     return BayesziError(
-        f"A hypothesis can have {limits.EXPRESSION_TOKENS} tokens. Compute a longer one from "
-        "fit.idata."
+        f"A hypothesis can have at most {limits.EXPRESSION_TOKENS} tokens and "
+        f"{limits.FORMULA_CHARACTERS:,} characters. Compute a longer one from fit.idata."
     )
