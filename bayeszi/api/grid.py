@@ -33,13 +33,12 @@ class Grid(Described):
     """
 
     def __init__(self, specification: Specification, points: Any, bounds: Any) -> None:
-        self._specification, target = specification, specification.target
-        self._quadrature = quadrature = Quadrature.of(target, points, bounds)
-        self._lattice, problems = quadrature.lattice, quadrature.problems
-        is_proper = not any(each.flat.any() for each in target.layout)
-        self.log_evidence = self._lattice.log_evidence if is_proper else None
-        self.problems = list(problems)
-        for problem in problems:
+        self._specification = specification
+        self._quadrature = quadrature = Quadrature.of(specification.target, points, bounds)
+        is_proper = not any(each.flat.any() for each in specification.layout)
+        self.log_evidence = quadrature.lattice.log_evidence if is_proper else None
+        self.problems = list(quadrature.problems)
+        for problem in self.problems:
             warn(problem)
 
     @cached_property
@@ -51,7 +50,7 @@ class Grid(Described):
         """
         import xarray as xr
 
-        lattice, layout = self._lattice, self._specification.layout
+        lattice, layout = self._quadrature.lattice, self._specification.layout
         jacobian = lattice.target.coordinates.log_jacobian(lattice.values)
         dims = [f"axis_{k}" for k in range(len(lattice.axes))]
         coords = {
@@ -82,12 +81,9 @@ class Grid(Described):
         >>> list(model.grid().summary(prob=0.95))
         ['mean', 'sd', 'eti95_lb', 'eti95_ub']
         """
-        interval = CredibleInterval.checked(prob)
-        rows = [
-            (each.mean, each.sd, *each.quantile(interval.levels))
-            for each in self._quadrature.marginals.values()
-        ]
-        return pd.DataFrame(rows, index=list(self._quadrature.marginals), columns=interval.columns)
+        interval, marginals = CredibleInterval.checked(prob), self._quadrature.marginals
+        rows = [(x.mean, x.sd, *x.quantile(interval.levels)) for x in marginals.values()]
+        return pd.DataFrame(rows, index=list(marginals), columns=interval.columns)
 
     def marginal(self, label: str) -> pd.Series:
         """Return the marginal posterior density of one parameter.
@@ -165,12 +161,10 @@ class Grid(Described):
             [track] = tracks([fit], self._specification)
             draws = dict(zip(labels, track.draws.T, strict=True))
         with styled():
-            return grid_marginals(
-                self._quadrature.marginals, self._quadrature.laplace_draws(), draws
-            )
+            return grid_marginals(self._quadrature, draws)
 
     def _sections(self) -> list[Section]:
-        cells = " x ".join(map(str, self._lattice.probability.shape))
+        cells = " x ".join(map(str, self._quadrature.lattice.probability.shape))
         evidence = "" if self.log_evidence is None else f", log evidence {self.log_evidence:.3f}"
         heading = f"{model_heading(self._specification)}\nGrid of {cells} cells{evidence}"
         return [heading, self.summary(), *self.problems]

@@ -127,9 +127,8 @@ class Model(Described):
             diagnostics = replace(diagnostics, notices=prior_notices(specification, result.values))
         # A data problem such as separation points to the priors, and the notices would repeat it.
         priors_already_blamed = any("prior" in problem for problem in specification.data_problems)
-        for message in diagnostics.problems + (
-            [] if priors_already_blamed else diagnostics.notices
-        ):
+        notices = [] if priors_already_blamed else diagnostics.notices
+        for message in (*diagnostics.problems, *notices):
             warn(message)
         return Fit(self, Posterior(specification, result, diagnostics, method, seed))
 

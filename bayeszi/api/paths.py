@@ -16,18 +16,11 @@ def tracks(paths: Any, specification: Specification) -> "list[Track]":
     `paths` is one result, a list of them, or a dict of them by the name to show in the legend.
     Without a name, a result is labelled by its method.
     """
-    is_list = isinstance(paths, Sequence)
-    pairs = (
-        paths.items()
-        if isinstance(paths, Mapping)
-        else [(None, x) for x in (paths if is_list else [paths])]
-    )
-    for _, result in pairs:
-        if (
-            not hasattr(result, "_track")
-            or result._specification.layout.labels != specification.layout.labels
-        ):
-            raise BayesziError(
-                "paths must be estimates or fits of a model with the same parameters."
-            )
+    if isinstance(paths, Mapping):
+        pairs = list(paths.items())
+    else:
+        pairs = [(None, x) for x in (paths if isinstance(paths, Sequence) else [paths])]
+    labels = specification.layout.labels
+    if not all(hasattr(x, "_track") and x._specification.layout.labels == labels for _, x in pairs):
+        raise BayesziError("paths must be estimates or fits of a model with the same parameters.")
     return [result._track(result.method if name is None else name) for name, result in pairs]

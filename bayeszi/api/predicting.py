@@ -141,13 +141,8 @@ class Predicting:
         """
         from bayeszi.results.groups import predictive
 
-        return predictive(
-            self._posterior.specification,
-            self._posterior.draws.values,
-            data,
-            generator(seed),
-            new_levels,
-        )
+        specification, values = self._posterior.specification, self._posterior.draws.values
+        return predictive(specification, values, data, generator(seed), new_levels)
 
     def means(
         self,

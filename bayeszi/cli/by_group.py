@@ -27,10 +27,7 @@ def _records(fits: "bz.ManyFits") -> Iterator[dict[str, Any]]:
         yield {
             "group": fits._groups.text(key),
             "summary": {label: dict(zip(columns, row, strict=True)) for label, row in rows},
-            "diagnostics": {
-                "ok": not (result.error or result.problems),
-                "problems": result.problems,
-            },
+            "diagnostics": {"ok": result.ok, "problems": result.problems},
             "notes": result.notes,
             "error": result.error or None,
         }

@@ -30,12 +30,7 @@ def compare(
 
     Each family leaves out the parts of the formula for parameters that it lacks.
     """
-    from bayeszi.experiments.ranking import (
-        candidates,
-        compare_models,
-        require_criterion,
-        warnings_about,
-    )
+    from bayeszi.experiments import ranking
     from bayeszi.results import evidence_ranking
     from bayeszi.results.crossvalidation import ranking as by_elpd
     from bayeszi.results.description import as_text
@@ -43,22 +38,22 @@ def compare(
     check_destinations([report], [modelling.source])
     arguments = modelling.arguments(reading, family=family[0] if family else None)
     sizes = _sizes(components or str(arguments.get("components", "")))
-    models = candidates(arguments, family or [arguments["family"]], sizes)
+    models = ranking.candidates(arguments, family or [arguments["family"]], sizes)
     specifications = {name: x._specification for name, x in models.items()}
-    require_criterion(criterion, specifications)
+    ranking.require_criterion(criterion, specifications)
     fits = {}
     for name, model in models.items():
-        with warnings_about(name):
+        with ranking.warnings_about(name):
             fits[name] = model.fit(method, **asdict(sampling))
-    table = compare_models(fits, criterion=criterion, report=report)
+    table = ranking.compare_models(fits, criterion=criterion, report=report)
     recommend, notes = by_elpd.recommendation, {}
     if criterion == "evidence":
         recommend = evidence_ranking.recommendation
         notes = {"note": evidence_ranking.DEPENDS_ON_PRIORS}
     choice, verdict = recommend(table, specifications)
     if as_json:
-        ranking = table.to_dict("index")
-        print_json({"ranking": ranking, "recommended": choice, "verdict": verdict, **notes})
+        rows = table.to_dict("index")
+        print_json({"ranking": rows, "recommended": choice, "verdict": verdict, **notes})
     else:
         print(as_text([table, verdict, *notes.values()]))
     finish(bool(table["trusted"][choice]))

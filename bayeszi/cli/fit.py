@@ -8,7 +8,7 @@ from typer import Option
 import bayeszi as bz
 from bayeszi.cli import options
 from bayeszi.cli.by_group import fit_by_group
-from bayeszi.cli.output import check_destinations, finish, print_json, verdict
+from bayeszi.cli.output import check_destinations, finish, print_json_of_fit
 from bayeszi.defaults import PROB
 
 
@@ -46,17 +46,11 @@ def fit(
         )
     check_destinations([] if by else [output, report], [modelling.source])
     arguments = modelling.arguments(reading, family=family, components=components)
+    settings = {"method": method, "tune": tune, **asdict(sampling)}
     if by:
-        arguments |= {
-            "by": by,
-            "method": method,
-            "tune": tune,
-            "output": output,
-            "prob": prob,
-            **asdict(sampling),
-        }
+        arguments |= {"by": by, "output": output, "prob": prob, **settings}
         fit_by_group(arguments, scheduler, as_json)  # This exits.
-    result = bz.model(**arguments).fit(method, tune=tune, **asdict(sampling))
+    result = bz.model(**arguments).fit(**settings)
     try:
         if output:
             result.save(output)
@@ -64,9 +58,7 @@ def fit(
             result.report(report, prob=prob)
     finally:  # Print last, as a slow pipe would delay the files, and print even if they failed.
         if as_json:
-            print_json(
-                {"summary": result.summary(prob).to_dict("index"), "diagnostics": verdict(result)}
-            )
+            print_json_of_fit(result, summary=result.summary(prob).to_dict("index"))
         else:
             print(as_text(fit_sections(result._posterior.with_prob(prob))))
     finish(result.diagnostics.ok)

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import bayeszi as bz
 from bayeszi.cli import options
-from bayeszi.cli.output import finish_with_saved, print_json, verdict
+from bayeszi.cli.output import finish_with_saved, print_json_of_fit
 from bayeszi.defaults import PROB
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def _print(name: str, table: "pd.DataFrame", fit: Any, as_json: bool) -> None:
     if as_json:
         keys = table.index.to_frame(index=False).to_dict("records")
         rows = [{"at": key, **row} for key, row in zip(keys, table.to_dict("records"), strict=True)]
-        print_json({"heading": table.attrs[HEADING], name: rows, "diagnostics": verdict(fit)})
+        print_json_of_fit(fit, heading=table.attrs[HEADING], **{name: rows})
     else:
         print(as_text([table.attrs[HEADING], table]))
     finish_with_saved(fit)

@@ -77,7 +77,7 @@ class Reading:
 
     def given(self) -> dict[str, Any]:
         """Return the options that the user set."""
-        return {name: value for name, value in asdict(self).items() if value not in (None, [])}
+        return _given(asdict(self))
 
     def file(self, path: str) -> "TableFile":
         """Pair a path with these options, for the file to be read later."""
@@ -127,9 +127,7 @@ class Modelling:
         from bayeszi.data.files.model_file import read_model_file
 
         options = {name: x for name, x in asdict(self).items() if name not in ("source", "prior")}
-        given = {
-            name: value for name, value in (options | others).items() if value not in (None, [])
-        }
+        given = _given(options | others)
         if self.source.lower().endswith(".toml"):
             arguments = read_model_file(self.source, reading.given()) | given
         elif "formula" in given and "family" in given:
@@ -142,6 +140,10 @@ class Modelling:
         if self.prior:
             arguments["priors"] = _with_priors(arguments.get("priors", {}), self.prior)
         return arguments
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, [])}
 
 
 def unbundled(command: Callable[..., None]) -> Callable[..., None]:
@@ -159,14 +161,10 @@ def unbundled(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**bundled, **values)
 
-    flat_parameters = [
-        x
-        for name, each in parameters.items()
-        for x in (fields[name].values() if name in fields else [each])
-    ]
-    by_keyword = [x.replace(kind=x.KEYWORD_ONLY) for x in flat_parameters]
+    in_order = (fields.get(name, {name: each}) for name, each in parameters.items())
+    by_keyword = [x.replace(kind=x.KEYWORD_ONLY) for each in in_order for x in each.values()]
     flat.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
-    flat.__annotations__ = {x.name: x.annotation for x in flat_parameters}
+    flat.__annotations__ = {x.name: x.annotation for x in by_keyword}
     return flat
 
 

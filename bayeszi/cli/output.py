@@ -26,10 +26,11 @@ def print_bytes(content: bytes) -> None:
     sys.stdout.buffer.write(content)
 
 
-def verdict(fit: Any) -> dict[str, Any]:
-    """Return a fit's diagnostics as they appear in JSON output."""
+def print_json_of_fit(fit: Any, **document: Any) -> None:
+    """Print results of a fit as JSON, followed by its diagnostics."""
     notices = {"notices": fit.diagnostics.notices} if fit.diagnostics.notices else {}
-    return {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems, **notices}
+    verdict = {"ok": fit.diagnostics.ok, "problems": fit.diagnostics.problems, **notices}
+    print_json(document | {"diagnostics": verdict})
 
 
 def _finite(value: Any) -> Any:

@@ -45,11 +45,10 @@ def predict(
     if table.index.dtype.kind not in "iu":  # row names say which row is which
         table = table.reset_index(allow_duplicates=True)
     inputs = table.rename(columns={name: f"{name}_input" for name in predictions})
-    text = spreadsheet_safe_csv(
-        inputs.assign(**{name: x.to_numpy() for name, x in predictions.items()})
-    )
+    columns = {name: x.to_numpy() for name, x in predictions.items()}
+    content = spreadsheet_safe_csv(inputs.assign(**columns)).encode()
     if output:
-        write_atomically(output, text.encode())
+        write_atomically(output, content)
     else:
-        print_bytes(text.encode())
+        print_bytes(content)
     finish_with_saved(loaded)

@@ -6,13 +6,7 @@ from typer import Option
 
 import bayeszi as bz
 from bayeszi.cli import options
-from bayeszi.cli.output import (
-    check_destinations,
-    finish_with_saved,
-    print_bytes,
-    print_json,
-    verdict,
-)
+from bayeszi.cli.output import check_destinations, finish_with_saved, print_bytes, print_json_of_fit
 from bayeszi.defaults import PROB
 
 
@@ -45,9 +39,7 @@ def table(
         posterior = loaded._posterior.with_prob(prob)
         rows = estimates(posterior)
         heading = "\n".join(notes(posterior, rows))
-        print_json(
-            {"heading": heading, "table": rows.to_dict("index"), "diagnostics": verdict(loaded)}
-        )
+        print_json_of_fit(loaded, heading=heading, table=rows.to_dict("index"))
     elif isinstance(written, str):
         print_bytes(written.encode(errors="replace"))
     else:

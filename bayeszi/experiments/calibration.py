@@ -28,7 +28,6 @@ from bayeszi.results.simulation import simulate_rows
 from bayeszi.runtime.execution import run_tasks
 from bayeszi.runtime.workers import start_workers
 from bayeszi.target.specification import Specification
-from bayeszi.target.target import Target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,10 +127,9 @@ class Calibration(Described):
     def _sections(self) -> list[Section]:
         verdict = (
             f"Calibration {'passed' if self.ok else 'failed'} on "
-            f"{counted(len(self.ranks), 'simulation')} "
-            f"(p = {self.p_value:.2g}). Diagnostics flagged {self.flagged:.0%} "
-            "of the fits; among the "
-            f"rest, 89% intervals covered {self.coverage:.1%}."
+            f"{counted(len(self.ranks), 'simulation')} (p = {self.p_value:.2g}). "
+            f"Diagnostics flagged {self.flagged:.0%} of the fits; among the rest, 89% intervals "
+            f"covered {self.coverage:.1%}."
         )
         return [self.table, verdict, *self.errors[:3]]
 
@@ -207,16 +205,10 @@ def calibrate(
     # A trial draw refuses a flat prior here, rather than once in every simulation.
     draw_prior(source, 1, np.random.default_rng(seed))
 
-    work = partial(_simulation, specification, source, method, (draws, tune, chains), options)
-    results = dict(
-        run_tasks(work, ((seed, i) for i in range(count)), count, executor, cores, progress)
-    )
-    runs = [run for _, run in sorted(results.items()) if isinstance(run, _Run)]
-    errors = [
-        f"Simulation {i}: {error}"
-        for (_, i), error in sorted(results.items())
-        if isinstance(error, Exception)
-    ]
+    work = partial(_simulation, specification, source, method, (draws, tune, chains), options, seed)
+    results = sorted(run_tasks(work, range(count), count, executor, cores, progress))
+    runs = [run for _, run in results if isinstance(run, _Run)]
+    errors = [f"Simulation {i}: {error}" for i, error in results if isinstance(error, Exception)]
     if not runs:
         raise BayesziError(f"No simulation could be fitted. {errors[0]}")
     if errors:
@@ -224,9 +216,7 @@ def calibrate(
 
     labels = specification.layout.free_labels
     ranks = pd.DataFrame([run.ranks for run in runs], columns=[*labels, "log_likelihood"])
-    covered = pd.DataFrame(
-        [run.covered for run in runs if run.is_trusted], columns=labels, dtype=float
-    )
+    covered = pd.DataFrame([x.covered for x in runs if x.is_trusted], columns=labels, dtype=float)
     table = ranks.apply(uniformity).to_frame("p_value").assign(coverage=covered.mean())
     return Calibration(ranks, table, 1 - len(covered) / len(runs), errors)
 
@@ -268,36 +258,30 @@ def _simulation(
     specification: Specification,
     source: Layout,
     method: str,
-    lengths: Any,
+    lengths: tuple[int | None, int | None, int],
     options: dict[str, Any],
-    key: tuple[int, int],
+    seed: int,
+    number: int,
 ) -> _Run:
     """Simulate one data set, fit it, and rank the truth among the draws, breaking ties at random.
 
-    `lengths` is (draws, tune, chains), and `key` is (seed, number of the simulation). The priors
-    stay as resolved for the original data. Resolved again, the defaults would depend on the
-    simulated data and differ from the priors that the truth came from.
+    `lengths` is (draws, tune, chains), and `number` counts the simulations. The priors stay as
+    resolved for the original data. Resolved again, the defaults would depend on the simulated data
+    and differ from the priors that the truth came from.
     """
-    rng, family, layout = np.random.default_rng(key), specification.family, specification.layout
+    rng, layout = np.random.default_rng([seed, number]), specification.layout
     original, (_, rows) = specification.sample.observations, specification.sample.each_observation()
     with start_workers(1, progress=False) as workers:
         truth, y = _truth_and_data(specification, source, original.predictors.take(rows), rng)
         data = original.with_response(y, rows)
-        target = Target(family, data, layout)
-        settings = checked_settings(
-            target, lengths[0], lengths[1], lengths[2], None, int(rng.integers(2**63)), workers
-        )
-        draws = run_method(method, target, settings, options)
-        is_trusted = diagnose(
-            draws, layout, tuple(family.diagnosis(data, layout).data_problems())
-        ).ok
-
-        sampled = end_to_end(draws.values)
-        truth = aligned(target, truth, sampled)
-        values = np.vstack(
-            [truth, sampled[np.unique(np.linspace(0, len(sampled) - 1, _RANKED_DRAWS).astype(int))]]
-        )
         simulated = replace(specification, sample=replace(specification.sample, observations=data))
+        target = simulated.target
+        settings = checked_settings(target, *lengths, None, int(rng.integers(2**63)), workers)
+        draws = run_method(method, target, settings, options)
+        is_trusted = diagnose(draws, layout, simulated.data_problems).ok
+        sampled = end_to_end(draws.values)
+        ranked = np.unique(np.linspace(0, len(sampled) - 1, _RANKED_DRAWS).astype(int))
+        values = np.vstack([aligned(target, truth, sampled), sampled[ranked]])
         quantities = np.c_[values[:, layout.free], simulated.total_log_likelihood(values)]
     below = (quantities[1:] < quantities[0]).sum(axis=0)
     tied = (quantities == quantities[0]).sum(axis=0)

@@ -99,6 +99,10 @@ class Result:
     notes: list[str] = field(default_factory=list)
     error: str = ""
 
+    @property
+    def ok(self) -> bool:
+        return not (self.error or self.problems)
+
 
 def fit_group(recipe: Recipe, task: tuple[Hashable, list[str], pd.DataFrame]) -> Result:
     """Fit and summarise one group. Warnings and a `BayesziError` are returned in the result."""
@@ -108,9 +112,5 @@ def fit_group(recipe: Recipe, task: tuple[Hashable, list[str], pd.DataFrame]) ->
         except BayesziError as error:
             return Result(error=str(error))
     summary, problems = fit.summary(recipe.interval.prob), fit.diagnostics.problems
-    return Result(
-        list(summary.index),
-        summary.to_numpy(),
-        problems,
-        [x for x in dict.fromkeys(held) if x not in problems],
-    )
+    notes = [x for x in dict.fromkeys(held) if x not in problems]
+    return Result(list(summary.index), summary.to_numpy(), problems, notes)

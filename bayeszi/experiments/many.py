@@ -85,34 +85,21 @@ def fit_many(
     parsed, groups = _split(formula, table_for(formula, data, [*names, *ids]), names, model_options)
     folder = None if output is None else Checkpoints(output)
     seed = resolve_seed(folder.seed if folder and seed is None else seed)
-    recipe = Recipe(
-        parsed,
-        family,
-        model_options,
-        method,
-        options,
-        seed,
-        _baselines(groups.table),
-        CredibleInterval.checked(prob),
-    )
+    baselines, interval = _baselines(groups.table), CredibleInterval.checked(prob)
+    recipe = Recipe(parsed, family, model_options, method, options, seed, baselines, interval)
 
     results: dict[Hashable, Result] = {}
     if folder:
-        row_digests = [
-            [groups.text(key), digest(rows.tolist())] for key, rows in groups.rows.items()
-        ]
-        description = {
+        rows = [[groups.text(key), digest(x.tolist())] for key, x in groups.rows.items()]
+        given = {name: x for name, x in (model_options | options).items() if x is not None}
+        run = {
             "formula": formula,
             "family": family,
             "by": groups.names,
             "method": method,
             "seed": seed,
-        }
-        given = {name: x for name, x in (model_options | options).items() if x is not None}
-        given |= {} if prob == PROB else {"prob": recipe.interval.prob}
-        run = description | {
-            "options": given,
-            "data": digest([table_digest(groups.table), row_digests]),
+            "options": given if prob == PROB else given | {"prob": interval.prob},
+            "data": digest([table_digest(groups.table), rows]),
         }
         folder.verify(run)
         results = {key: Result(**x) for key in groups.rows if (x := folder.read(groups.text(key)))}

@@ -31,29 +31,18 @@ class ManyFits(Described):
     """
 
     def __init__(
-        self,
-        recipe: Recipe,
-        groups: Groups,
-        results: dict[Hashable, Result],
-        cores: int | None = None,
+        self, recipe: Recipe, groups: Groups, results: dict[Hashable, Result], cores: int | None
     ) -> None:
         self._recipe, self._groups, self.seed = recipe, groups, recipe.seed
         self._cores = cores
         self._results = {key: results[key] for key in groups.rows}
         self.failures = {key: x.error for key, x in self._results.items() if x.error}
-        columns = [
-            (
-                len(groups.rows[key]),
-                not (x.error or x.problems),
-                " ".join(x.problems),
-                " ".join(x.notes),
-                x.error,
-            )
+        verdicts = [
+            (len(groups.rows[key]), x.ok, " ".join(x.problems), " ".join(x.notes), x.error)
             for key, x in self._results.items()
         ]
-        self.diagnostics = pd.DataFrame(
-            columns, groups.index(), ["rows", "ok", "problems", "notes", "error"]
-        )
+        columns = ["rows", "ok", "problems", "notes", "error"]
+        self.diagnostics = pd.DataFrame(verdicts, groups.index(), columns)
 
     def summary(self, prob: float | None = None) -> pd.DataFrame:
         """Gather the estimates of all groups in one table.
@@ -81,9 +70,8 @@ class ManyFits(Described):
             return self._refitted(CredibleInterval.checked(prob)).summary()
         columns = self._recipe.columns
         results = self._results.values()
-        verdicts = self.diagnostics[["ok", "problems"]].iloc[
-            np.repeat(np.arange(len(results)), [len(x.labels) for x in results])
-        ]
+        sizes = [len(x.labels) for x in results]
+        verdicts = self.diagnostics.iloc[np.repeat(np.arange(len(results)), sizes)]
         labels = pd.Index([label for x in results for label in x.labels], name="parameter")
         numbers = np.vstack([np.reshape(x.summary, (-1, len(columns))) for x in results])
         table = pd.DataFrame(numbers, verdicts.set_index(labels, append=True).index, columns)

@@ -84,14 +84,11 @@ def compare_models(
         )
     specifications = {name: x.specification for name, x in posteriors.items()}
     require_criterion(criterion, specifications)
-    if criterion != "loo" and not all(isinstance(x, Fit) for x in fits.values()):
-        are_kfold_results = criterion == "kfold" and all(
-            isinstance(x, Fit) or x.kind != "loo" for x in fits.values()
+    kinds = {x.kind for x in fits.values() if not isinstance(x, Fit)}
+    if (criterion == "evidence" and kinds) or (criterion == "kfold" and "loo" in kinds):
+        raise BayesziError(
+            f"criterion={criterion!r} needs the fits themselves. Pass those, or leave it out."
         )
-        if not are_kfold_results:
-            raise BayesziError(
-                f"criterion={criterion!r} needs the fits themselves. Pass those, or leave it out."
-            )
     require_same_data(specifications)
     if criterion == "evidence":
         return _by_evidence(fits, posteriors, report)
@@ -187,35 +184,30 @@ def candidates(
     parsed, table = read_model(
         arguments["formula"], arguments["data"], weights, arguments.get("membership_by")
     )
-    reserved = [weights] if weights else []
-    complete = complete_rows(
-        select_columns(table, [*parsed.columns, *reserved]), arguments.get("missing", "drop")
-    )
-    common = {**arguments, "data": table[complete], "priors": None}
+    used = select_columns(table, [*parsed.columns, *filter(None, [weights])])
+    complete = complete_rows(used, arguments.get("missing", "drop"))
+    common = {name: x for name, x in arguments.items() if name != "priors"}
+    common["data"] = table[complete]
 
     chosen = {name: find_family(name) for name in families}
-    if sizes and not any("components" in family.options for family in chosen.values()):
+    taken = {option for family in chosen.values() for option in family.options}
+    if sizes and "components" not in taken:
         raise BayesziError("components is for mixtures, and no family here is one. Leave it out.")
     for option, takers in _FAMILIES_TAKING.items():
-        if arguments.get(option) and not any(
-            option in family.options for family in chosen.values()
-        ):
+        if arguments.get(option) and option not in taken:
             raise BayesziError(f"{option} is for {takers}. Leave it out.")
     known = {spelling for family in chosen.values() for spelling in family.parameter_names}
     for spelling in {name for name, _ in parsed.predictors} - known - {BAR}:
         raise unknown("parameter in the formula", spelling, sorted(known - {BAR}))
-    variants = {}
+    variants: dict[str, dict[str, Any]] = {}
     for name, family in chosen.items():
-        unused = {
-            x: value for x, value in Options._field_defaults.items() if x not in family.options
-        }
+        unused = {x: y for x, y in Options._field_defaults.items() if x not in family.options}
         formula = only_for(parsed.text, family.parameter_names)
-        family_arguments = common | unused | {"family": name, "formula": formula}
-        counts: Sequence[int | None] = sizes if sizes and "components" in family.options else [None]
-        for size in counts:
-            variants[name if size is None else f"{name}({size})"] = family_arguments | {
-                "components": size
-            }
+        variant = common | unused | {"family": name, "formula": formula}
+        if sizes and "components" in family.options:
+            variants |= {f"{name}({size})": variant | {"components": size} for size in sizes}
+        else:
+            variants[name] = variant | {"components": None}
     if len(variants) < 2:
         raise BayesziError(
             "There is only one model to compare. Repeat --family, or give --components 1-5."
@@ -226,16 +218,13 @@ def candidates(
 def _with_priors(variants: dict[str, dict[str, Any]], priors: Any) -> dict[str, Model]:
     """Build each model with the priors whose parameters it has. Every prior must find a model."""
     if not isinstance(priors, Mapping):
-        return {name: model(**variant | {"priors": priors}) for name, variant in variants.items()}
+        return {name: model(**variant, priors=priors) for name, variant in variants.items()}
     layouts = {name: model(**variant)._specification.layout for name, variant in variants.items()}
     for key in priors:
         if not any(layout.owner(key) for layout in layouts.values()):
             names = sorted({each.name for layout in layouts.values() for each in layout})
             raise unknown("parameter in priors", key, names)
-
-    def build(name: str) -> Model:
-        applicable = {key: x for key, x in priors.items() if layouts[name].owner(key)}
-        arguments: dict[str, Any] = {**variants[name], "priors": applicable}
-        return model(**arguments)
-
-    return {name: build(name) for name in variants}
+    return {
+        name: model(**variants[name], priors={x: priors[x] for x in priors if layout.owner(x)})
+        for name, layout in layouts.items()
+    }

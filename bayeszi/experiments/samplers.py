@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ _REFERENCE_DRAWS = 5000
 """Draws per chain of the NUTS reference, where no grid applies. More are slower but less noisy."""
 
 
+@dataclass(repr=False, eq=False)
 class SamplerComparison(Described):
     """The speed and accuracy of several methods on one model, from `bayeszi.compare_samplers`.
 
@@ -38,15 +40,10 @@ class SamplerComparison(Described):
         What the errors are measured against, in words and as a table.
     """
 
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        fits: dict[str, Fit[Model]],
-        reference: str,
-        reference_summary: pd.DataFrame,
-    ) -> None:
-        self.table, self.fits = table, fits
-        self.reference, self.reference_summary = reference, reference_summary
+    table: pd.DataFrame
+    fits: dict[str, Fit[Model]]
+    reference: str
+    reference_summary: pd.DataFrame
 
     def report(self, path: FilePath) -> Path:
         """Write the comparison's dashboard, as one HTML file.
@@ -113,9 +110,8 @@ def compare_samplers(
         raise BayesziError(f"compare_samplers takes a bayeszi model, not {type(model).__name__}.")
     target, seed = model._specification.target, resolve_seed(seed)
     applicable = applicable_methods(target)
-    names = (
-        applicable if methods is None else [methods] if isinstance(methods, str) else list(methods)
-    )
+    methods = applicable if methods is None else methods
+    names = [methods] if isinstance(methods, str) else list(methods)
     for name in names:
         applicable_method(name, target)
     if not names:
@@ -133,12 +129,10 @@ def compare_samplers(
             doubts = long_run.diagnostics.problems
     if doubts:
         reference += f", which is itself in doubt. {doubts[0]}"
-    table = pd.DataFrame(
-        [_row(*run, summary) for run in runs.values()], pd.Index(list(runs), name="method")
-    )
-    return SamplerComparison(
-        table, {name: run[0] for name, run in runs.items()}, reference, summary
-    )
+    rows = [_row(*run, summary) for run in runs.values()]
+    table = pd.DataFrame(rows, pd.Index(list(runs), name="method"))
+    fits = {name: fit for name, (fit, _, _) in runs.items()}
+    return SamplerComparison(table, fits, reference, summary)
 
 
 def _timed_fit(

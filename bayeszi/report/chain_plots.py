@@ -72,14 +72,9 @@ def columns_of(layout: Layout, values: Floats, labels: list[str]) -> dict[str, F
 
 def _tree(posterior: Posterior, labels: list[str], width: int = 32) -> xr.DataTree:
     """Gather the draws of these labels and the sampler's statistics, as ArviZ takes them."""
-    draws = posterior.draws
-    groups = {
-        "posterior": flat_group(
-            columns_of(posterior.specification.layout, draws.values, labels), width
-        )
-    }
-    groups["sample_stats"] = group({name: (SAMPLE_DIMS, x) for name, x in draws.stats.items()})
-    return xr.DataTree.from_dict(groups)
+    columns = columns_of(posterior.specification.layout, posterior.draws.values, labels)
+    stats = group({name: (SAMPLE_DIMS, x) for name, x in posterior.draws.stats.items()})
+    return xr.DataTree.from_dict({"posterior": flat_group(columns, width), "sample_stats": stats})
 
 
 def arviz_figure(
@@ -106,14 +101,15 @@ def panel_figure(plot: Callable[..., Any], tree: xr.DataTree, **options: Any) ->
     return figure
 
 
+def trace_figure(tree: xr.DataTree) -> Figure:
+    return panel_figure(azp.plot_trace, tree, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}})
+
+
 def trace(posterior: Posterior, *, var_names: Names = None) -> Figure:
     """Plot each chain's draws in order, with a panel for each parameter."""
     tree = _tree(posterior, chosen_labels(posterior, var_names, MOST_PANELS))
     stride = 1 + posterior.draws.values.shape[1] // _MOST_STEPS
-    thinned_tree = tree.isel(draw=slice(None, None, stride))
-    return panel_figure(
-        azp.plot_trace, thinned_tree, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}}
-    )
+    return trace_figure(tree.isel(draw=slice(None, None, stride)))
 
 
 def rank(posterior: Posterior, *, var_names: Names = None) -> Figure:
@@ -139,13 +135,8 @@ def forest(posterior: Posterior, *, var_names: Names = None, standardised: bool 
         raise BayesziError("There are no slopes to standardise. Leave out standardised.")
     tree = xr.DataTree.from_dict({"posterior": flat_group(columns, 44)})
     lines = sum(str(name).count("\n") + 1.5 for name in tree["posterior"].data_vars)
-    figure = arviz_figure(
-        azp.plot_forest,
-        tree,
-        (WIDTH, 1.0 + 0.19 * lines),
-        combined=True,
-        ci_probs=sorted([0.5, posterior.interval.prob]),
-    )
+    size, probs = (WIDTH, 1.0 + 0.19 * lines), sorted([0.5, posterior.interval.prob])
+    figure = arviz_figure(azp.plot_forest, tree, size, combined=True, ci_probs=probs)
     figure.axes[0].set_axis_off()
     figure.axes[-1].axvline(0, color="0.6", linewidth=0.8, zorder=0)
     figure.axes[-1].set_xlabel(_STANDARDISED if standardised else "value")
@@ -175,14 +166,10 @@ def pair(posterior: Posterior, *, var_names: Names = None) -> Figure:
     labels = chosen_labels(posterior, var_names, _MOST_PAIRS)
     if len(labels) < 2:
         raise BayesziError("A pair plot needs two free parameters. Use trace or prior_posterior.")
-    visuals = {
-        "scatter": {"alpha": 0.25, "size": 6},
-        "divergence": "diverging" in posterior.draws.stats,
-    }
-    size = WIDTH * max(1, len(labels) / _MOST_PAIRS)
-    figure = arviz_figure(
-        azp.plot_pair, _tree(posterior, labels, 20), (size, 0.9 * size), visuals=visuals
-    )
+    tree, size = _tree(posterior, labels, 20), WIDTH * max(1, len(labels) / _MOST_PAIRS)
+    can_diverge = "diverging" in posterior.draws.stats
+    visuals = {"scatter": {"alpha": 0.25, "size": 6}, "divergence": can_diverge}
+    figure = arviz_figure(azp.plot_pair, tree, (size, 0.9 * size), visuals=visuals)
     for axis in figure.axes:
         axis.locator_params(nbins=3)
         for label in (axis.xaxis.label, axis.yaxis.label):
@@ -197,9 +184,8 @@ def energy(posterior: Posterior) -> Figure:
             "Only NUTS has an energy, and this fit is by "
             f"{posterior.draws.sampler}. Use trace or rank."
         )
-    figure = arviz_figure(
-        azp.plot_energy, _tree(posterior, chosen_labels(posterior, None, 1)), (WIDTH, 3.0)
-    )
+    tree = _tree(posterior, chosen_labels(posterior, None, 1))
+    figure = arviz_figure(azp.plot_energy, tree, (WIDTH, 3.0))
     figure.axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
@@ -213,13 +199,9 @@ def prior_posterior(posterior: Posterior, *, var_names: Names = None) -> Figure:
     labels = chosen_labels(posterior, var_names, MOST_PANELS)
     logged = {label for p in layout if p.domain == POSITIVE for label in p.labels}
     prior = draw_prior(layout, len(posterior.values), np.random.default_rng(posterior.seed))
-    groups = {}
-    for name, values in (("prior", prior), ("posterior", posterior.values)):
+    groups, names = {}, [f"log {x}" if x in logged else x for x in labels]
+    for role, values in (("prior", prior), ("posterior", posterior.values)):
         columns = columns_of(layout, values[None], labels)
-        groups[name] = flat_group(
-            {
-                f"log {k}" if k in logged else k: np.log(x) if k in logged else x
-                for k, x in columns.items()
-            }
-        )
+        shown = (np.log(x) if label in logged else x for label, x in columns.items())
+        groups[role] = flat_group(dict(zip(names, shown, strict=True)))
     return panel_figure(azp.plot_prior_posterior, xr.DataTree.from_dict(groups))

@@ -14,7 +14,7 @@ from bayeszi.report.kinds import KINDS
 from bayeszi.report.page import Answer, Code, Item, Picture, Table, write_page
 from bayeszi.results import evidence_ranking
 from bayeszi.results.checks import check_fit
-from bayeszi.results.crossvalidation.ranking import recommendation
+from bayeszi.results.crossvalidation.ranking import LEAST_DIFFERENCE, recommendation
 from bayeszi.results.description import model_heading
 from bayeszi.results.diagnostics import worst_first
 from bayeszi.results.evidence import EvidenceEstimate
@@ -65,48 +65,34 @@ def write_sampler_dashboard(
         Answer("Which methods can be trusted?", "bad" if faults else "good", trusted, faults),
         Answer("What next?", "plain", advice),
     ]
-    sections: dict[str, list[Item]] = {
-        "Methods": [
-            Table.of(
-                table, "Seconds leave out compilation. ESS is the smallest, R-hat the largest."
-            )
-        ],
-        "Marginals": [
-            Picture.of(
-                lambda: methods.overlaid_marginals(columns),
-                "Each method's posterior",
-                "The curves should coincide, up to small wiggles.",
-            )
-        ],
-        "Traces": [
-            Picture.of(
-                lambda: methods.by_method("trace", chains),
-                f"The first draws of {hardest}",
-                KINDS["trace"].reading,
-            )
-        ],
-        "Autocorrelation": [
-            Picture.of(
-                lambda: methods.by_method("autocorr", chains),
-                f"Autocorrelation of {hardest}",
-                "The sooner it falls to zero, the more each draw is worth.",
-            )
-        ],
-        "Speed": [
-            Picture.of(
-                lambda: methods.speed(table),
-                "Effective draws per second",
-                "Longer is faster. Speed counts only for a method that agrees.",
-            )
-        ],
-        "Error": [
-            Picture.of(
-                lambda: methods.errors(table),
-                f"Errors against {reference}",
-                "Noise shrinks with more draws. Bias does not.",
-            )
-        ],
+    pictures = {
+        "Marginals": Picture.of(
+            lambda: methods.overlaid_marginals(columns),
+            "Each method's posterior",
+            "The curves should coincide, up to small wiggles.",
+        ),
+        "Traces": Picture.of(
+            lambda: methods.traces(chains), f"The first draws of {hardest}", KINDS["trace"].reading
+        ),
+        "Autocorrelation": Picture.of(
+            lambda: methods.autocorrelations(chains),
+            f"Autocorrelation of {hardest}",
+            "The sooner it falls to zero, the more each draw is worth.",
+        ),
+        "Speed": Picture.of(
+            lambda: methods.speed(table),
+            "Effective draws per second",
+            "Longer is faster. Speed counts only for a method that agrees.",
+        ),
+        "Error": Picture.of(
+            lambda: methods.errors(table),
+            f"Errors against {reference}",
+            "Noise shrinks with more draws. Bias does not.",
+        ),
     }
+    caption = "Seconds leave out compilation. ESS is the smallest, R-hat the largest."
+    sections: dict[str, list[Item]] = {"Methods": [Table.of(table, caption)]}
+    sections |= {name: [picture] for name, picture in pictures.items()}
     title, subtitle = model_heading(lowest_ess.specification).split("\n", 1)
     return write_page(path, f"Samplers for the {title}", subtitle, verdict, sections)
 
@@ -115,9 +101,8 @@ def write_ranking_dashboard(
     table: pd.DataFrame, posteriors: Mapping[str, Posterior], method: str, path: FilePath
 ) -> Path:
     """Write the dashboard of a ranking by cross-validation, whose kind `method` names."""
-    choice, sentence = recommendation(
-        table, {name: x.specification for name, x in posteriors.items()}
-    )
+    specifications = {name: x.specification for name, x in posteriors.items()}
+    choice, sentence = recommendation(table, specifications)
     doubts = _problems(posteriors) + [
         f"{name}: {method} is unreliable for some observations."
         for name in table.index[table["warning"]]
@@ -126,18 +111,15 @@ def write_ranking_dashboard(
         Answer("Which model predicts best?", "plain", sentence),
         _trust(doubts, "Yes. Every fit passed its diagnostics."),
     ]
-    ranking: list[Item] = [
-        Picture.of(
-            lambda: methods.ranking(table),
-            "Predictive accuracy against the best model",
-            "A model whose line reaches zero, or whose point is in the grey band, "
-            "is within noise of the best.",
-        ),
-        Table.of(
-            table, f"ELPD is the expected log predictive density, by {method}. Higher is better."
-        ),
-    ]
-    return _write_ranking(table, posteriors, choice, verdict, {"Ranking": ranking}, path)
+    picture = Picture.of(
+        lambda: methods.differences(table["elpd_diff"], table["dse"], LEAST_DIFFERENCE, "ELPD"),
+        "Predictive accuracy against the best model",
+        "A model whose line reaches zero, or whose point is in the grey band, "
+        "is within noise of the best.",
+    )
+    caption = f"ELPD is the expected log predictive density, by {method}. Higher is better."
+    sections: dict[str, list[Item]] = {"Ranking": [picture, Table.of(table, caption)]}
+    return _write_ranking(table, posteriors, choice, verdict, sections, path)
 
 
 def write_evidence_dashboard(
@@ -147,27 +129,23 @@ def write_evidence_dashboard(
     path: FilePath,
 ) -> Path:
     """Write the dashboard of a ranking by evidence, which also lists each model's priors."""
-    choice, sentence = evidence_ranking.recommendation(
-        table, {name: x.specification for name, x in posteriors.items()}
-    )
+    specifications = {name: x.specification for name, x in posteriors.items()}
+    choice, sentence = evidence_ranking.recommendation(table, specifications)
     doubts = [f"{name}: {x}" for name, each in estimates.items() for x in each.problems]
+    caveat, factor = evidence_ranking.DEPENDS_ON_PRIORS, evidence_ranking.CLEAR_BAYES_FACTOR
     verdict = [
-        Answer(
-            "Which model has the most evidence?",
-            "plain",
-            sentence,
-            [evidence_ranking.DEPENDS_ON_PRIORS],
-        ),
+        Answer("Which model has the most evidence?", "plain", sentence, [caveat]),
         _trust(doubts, "Yes, for these priors. No estimate of the evidence showed a problem."),
     ]
     if problems := posteriors[choice].diagnostics.problems:
-        verdict.append(
-            Answer(f"Can the estimates of {choice} be trusted?", "bad", "Not yet.", problems)
-        )
-    factor = evidence_ranking.CLEAR_BAYES_FACTOR
+        question = f"Can the estimates of {choice} be trusted?"
+        verdict.append(Answer(question, "bad", "Not yet.", problems))
+    differences = table["log_evidence_diff"]
     ranking: list[Item] = [
         Picture.of(
-            lambda: methods.evidence_ranking(table, math.log(factor)),
+            lambda: methods.differences(
+                differences, table["dse"], math.log(factor), "Log evidence"
+            ),
             "Log evidence against the best model",
             f"The grey band is a Bayes factor of up to {factor}. A model whose point or line "
             "reaches it is not clearly behind the best.",
@@ -219,20 +197,10 @@ def _write_ranking(
     model_items: list[Item] = []
     for name, model_checks in checks.items():
         specification = posteriors[name].specification
-        model_items.append(
-            Code(
-                "\n".join(
-                    [str(name), *specification.family.equations(specification.sample.formula)]
-                )
-            )
-        )
+        equations = specification.family.equations(specification.sample.formula)
+        model_items.append(Code("\n".join([str(name), *equations])))
         model_items += [*predictive_checks(posteriors[name], model_checks), *model_checks.problems]
-    response = posteriors[choice].specification.sample.formula.response.label
+    title = f"Models for {posteriors[choice].specification.sample.formula.response.label}"
     subtitle = model_heading(posteriors[choice].specification).split("\n", 1)[1]
-    return write_page(
-        path,
-        f"Models for {response}",
-        subtitle,
-        [*verdict, fit_answer],
-        sections | {"Each model": model_items},
-    )
+    sections = sections | {"Each model": model_items}
+    return write_page(path, title, subtitle, [*verdict, fit_answer], sections)

@@ -15,7 +15,7 @@ from bayeszi.errors import BayesziError, choose
 from bayeszi.report.chain_plots import MOST_PANELS
 from bayeszi.report.effects import label_levels, places_among, settings_of
 from bayeszi.report.predictive import bin_edges, response_name, some_rows
-from bayeszi.report.style import COLOURS, DASHES, DATA, MARKERS, legend_above, panels, plain
+from bayeszi.report.style import COLOURS, DATA, legend_above, line_style, panels, plain, point_style
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.reference import ReferenceRows
 from bayeszi.results.predictions.variables import Variables
@@ -41,10 +41,12 @@ def components(posterior: Posterior, *, variable: str | Sequence[str] | None = N
     specification = posterior.specification
     if not specification.family.components:
         raise BayesziError("This model has no components. Use frequencies.")
-    explanatory = specification.sample.formula.part(MEAN).explanatory
-    known = list(dict.fromkeys(name for each in explanatory for name in each.columns))
-    most = _MOST_COLUMNS if specification.response_dims else MOST_PANELS
-    known = list(specification.margins) if specification.response_dims else known
+    if specification.response_dims:
+        known, most = list(specification.margins), _MOST_COLUMNS
+    else:
+        explanatory = specification.sample.formula.part(MEAN).explanatory
+        known = list(dict.fromkeys(name for each in explanatory for name in each.columns))
+        most = MOST_PANELS
     given = [variable] if isinstance(variable, str) else variable or known[:most]
     names = [choose("variable", name, dict(zip(known, known, strict=True))) for name in given]
     if specification.response_dims:
@@ -54,21 +56,14 @@ def components(posterior: Posterior, *, variable: str | Sequence[str] | None = N
 
 def _line_style(k: int) -> dict[str, Any]:
     """Return the line style and legend label of component k."""
-    label = f"component {k}" if k < len(COLOURS) else None
-    return {
-        "linestyle": DASHES[k % len(DASHES)],
-        "color": COLOURS[k % len(COLOURS)],
-        "label": label,
-    }
+    return line_style(k) | {"label": f"component {k}" if k < len(COLOURS) else None}
 
 
 def _classified_rows(posterior: Posterior) -> tuple[Integers, Integers]:
     """Return evenly spaced distinct rows, and the most probable component of each."""
     specification = posterior.specification
-    data, linked = (
-        specification.sample.observations,
-        specification.layout.linked(thinned(posterior.values, _DRAWS)),
-    )
+    data = specification.sample.observations
+    linked = specification.layout.linked(thinned(posterior.values, _DRAWS))
     rows = np.arange(0, len(data.y), 1 + len(data.y) // _MOST_POINTS)
     mixture: Any = specification.family.given_other_rows(linked, data, rows)
     return rows, mixture.responsibilities(data.y[rows]).mean(axis=1).argmax(axis=0)
@@ -78,8 +73,7 @@ def _scatter(axis: Any, x: Floats, y: Floats, labels: Integers) -> None:
     """Draw points in the colour and marker of their component, which `labels` gives."""
     style = {"markersize": 3.5, "markeredgewidth": 0, "alpha": min(0.7, 15 / x.size**0.5)}
     for k in np.unique(labels):
-        marker, colour = MARKERS[k % len(MARKERS)], COLOURS[k % len(COLOURS)]
-        axis.plot(x[labels == k], y[labels == k], marker, color=colour, **style)
+        axis.plot(x[labels == k], y[labels == k], **point_style(k), **style)
 
 
 def _lines(posterior: Posterior, names: list[str]) -> Figure:
@@ -98,10 +92,8 @@ def _lines(posterior: Posterior, names: list[str]) -> Figure:
     def means(name: str, value: Any) -> Floats:
         predictors = reference.at({name: value})
         mixture: Any = specification.outcome(values, predictors)
-        return (
-            np.array([per_unit(x.mean(), predictors) @ reference.weights for x in mixture.parts])
-            / reference.weights.sum()
-        )
+        totals = [per_unit(x.mean(), predictors) @ reference.weights for x in mixture.parts]
+        return np.array(totals) / reference.weights.sum()
 
     variables, y = Variables(specification.sample), per_unit(data.y, data.predictors)[rows]
     reference = ReferenceRows.observed(variables, most=_MOST_ROWS)
@@ -135,9 +127,8 @@ def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
     if len(columns) < 2:
         raise BayesziError("Ellipses need two of the responses. Name more, or use frequencies.")
     data, names = specification.sample.observations, list(specification.margins)
-    mixture: Any = specification.outcome(
-        thinned(posterior.values, _DRAWS), data.predictors.take(rows[:1])
-    )
+    values = thinned(posterior.values, _DRAWS)
+    mixture: Any = specification.outcome(values, data.predictors.take(rows[:1]))
     angles, pairs = np.linspace(0, 2 * np.pi, 100), list(map(list, combinations(columns, 2)))
     # A standard bivariate normal has probability 1 - exp(-r^2 / 2) within radius r.
     radius = np.sqrt(-2 * np.log(1 - posterior.interval.prob))
@@ -151,9 +142,8 @@ def _ellipses(posterior: Posterior, columns: list[int]) -> Figure:
             x, y = np.mean(means, 0)[:, None] + np.linalg.cholesky(covariances.mean(0)) @ circle
             axis.plot(x, y, **_line_style(k))
             faint = thinned(means[..., None] + np.linalg.cholesky(covariances) @ circle, _ELLIPSES)
-            lines = LineCollection(
-                list(faint.mT), colors=_line_style(k)["color"], linewidths=0.5, alpha=0.2
-            )
+            colour = line_style(k)["color"]
+            lines = LineCollection(list(faint.mT), colors=colour, linewidths=0.5, alpha=0.2)
             axis.add_collection(lines, autolim=False)
         axis.set(xlabel=plain(names[pair[0]]), ylabel=plain(names[pair[1]]))
     legend_above(figure, axes[0])
@@ -171,32 +161,19 @@ def _densities(posterior: Posterior) -> Figure:
     edges = bin_edges(data.y[rows], is_discrete)
     x = np.linspace(edges[0], edges[-1], 200)
     x = np.unique(np.round(x).clip(min=0)) if is_discrete else x
-    averaged_rows = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
-    mixture: Any = specification.outcome(
-        thinned(posterior.values, _DRAWS), data.predictors.take(averaged_rows.repeat(x.size))
-    )
+    averaged = rows[:: 1 + rows.size // 40] if data.predictors.signature() else rows[:1]
+    predictors = data.predictors.take(averaged.repeat(x.size))
+    mixture: Any = specification.outcome(thinned(posterior.values, _DRAWS), predictors)
     with np.errstate(all="ignore"):  # some x are impossible, such as more successes than trials
-        parts = np.nan_to_num(
-            np.exp(np.broadcast_arrays(*mixture.joint(np.tile(x, averaged_rows.size))))
-        )
-    parts = parts.reshape(*parts.shape[:2], averaged_rows.size, x.size).mean(axis=2)
-
+        log_densities = np.broadcast_arrays(*mixture.joint(np.tile(x, averaged.size)))
+        parts = np.nan_to_num(np.exp(log_densities))
+    parts = parts.reshape(*parts.shape[:2], averaged.size, x.size).mean(axis=2)
     figure, [axis] = panels(1, 3.5)
-    axis.stairs(
-        np.histogram(data.y, edges, weights=data.weights)[0] / data.count / np.diff(edges),
-        edges,
-        fill=True,
-        color="0.85",
-        label="data",
-    )
-    axis.fill_between(
-        x,
-        *np.quantile(parts.sum(axis=0), posterior.interval.levels, axis=0),
-        color=DATA,
-        alpha=0.25,
-        linewidth=0,
-        label=f"mixture, {posterior.interval} band",
-    )
+    heights = np.histogram(data.y, edges, weights=data.weights)[0] / data.count / np.diff(edges)
+    axis.stairs(heights, edges, fill=True, color="0.85", label="data")
+    low, high = np.quantile(parts.sum(axis=0), posterior.interval.levels, axis=0)
+    label = f"mixture, {posterior.interval} band"
+    axis.fill_between(x, low, high, color=DATA, alpha=0.25, linewidth=0, label=label)
     for k, part in enumerate(parts):
         axis.plot(x, part.mean(axis=0), **_line_style(k))
     axis.set(xlabel=response_name(posterior), ylabel="probability" if is_discrete else "density")

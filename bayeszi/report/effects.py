@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,13 +19,13 @@ from bayeszi.report.chain_plots import MOST_PANELS
 from bayeszi.report.predictive import response_name
 from bayeszi.report.style import (
     COLOURS,
-    DASHES,
     DATA,
-    MARKERS,
     legend,
     legend_entries,
+    line_style,
     panels,
     plain,
+    point_style,
 )
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.means import OBSERVED, Cells
@@ -86,9 +87,8 @@ def effect(
     for name in by_names:
         at[name] = _curve_values(variables, name, at.get(name))
     # A wider interval takes more draws, so that as many fall beyond its ends.
-    values = thinned(
-        posterior.values, max(_DRAWS, round(_DRAWS * (1 - PROB) / (1 - posterior.interval.prob)))
-    )
+    wanted = round(_DRAWS * (1 - PROB) / (1 - posterior.interval.prob))
+    values = thinned(posterior.values, max(_DRAWS, wanted))
     figure, axes = panels(len(names), 2.3 if len(names) > 2 else 3.4)
     for axis, name in zip(axes, names, strict=True):
         settings = {name: list(settings_of(variables, name)[0])} | at
@@ -137,33 +137,25 @@ def _draw_panel(axis: Any, posterior: Posterior, cells: Cells, draws: Floats) ->
     """
     *strata, (name, settings) = cells.by.items()
     levels, outputs = cells.rows.variables.levels(name), cells.quantity.outputs
-    labels = [
-        ", ".join(
-            filter(None, [stratum, "" if x.component is None else f"component {x.component}"])
-        )
-        for stratum in ([written({by: x}) for by, values in strata for x in values] or [""])
-        for x in outputs
-    ]
+    by_names = [written({by: x}) for by, values in strata for x in values] or [""]
+    parts = ["" if x.component is None else f"component {x.component}" for x in outputs]
+    labels = [", ".join(filter(None, pair)) for pair in product(by_names, parts)]
     curves = np.concatenate(draws.reshape(-1, len(settings), *draws.shape[1:]).swapaxes(1, 3))
-    mean, _, low, high = np.array([posterior.interval.describe(x) for x in curves]).transpose(
-        2, 0, 1
-    )
+    mean, _, low, high = np.stack([posterior.interval.describe(x).T for x in curves], axis=1)
     if np.any((mean < low) | (mean > high)) and np.ptp(curves, axis=1).all():
         mean = np.median(curves, axis=1)  # where there are no data, a few draws can be enormous
         axis.set_title("medians, since means leave the band", fontsize="small")
-    for k, label in enumerate(labels):
-        colour, label = COLOURS[k % len(COLOURS)], plain(label)
+    for k, label in enumerate(map(plain, labels)):
+        colour = line_style(k)["color"]
         if _is_by_level(cells):
             x = np.arange(len(settings)) + _dodge(k, len(labels))
             axis.vlines(x, low[k], high[k], color=colour)
-            axis.plot(x, mean[k], MARKERS[k % len(MARKERS)], color=colour, label=label)
+            axis.plot(x, mean[k], label=label, **point_style(k))
         else:
-            order = np.argsort(settings)
-            x, dashes = np.array(settings)[order], DASHES[k % len(DASHES)]
-            axis.fill_between(
-                x, low[k, order], high[k, order], color=colour, alpha=0.2, linewidth=0
-            )
-            axis.plot(x, mean[k, order], color=colour, linestyle=dashes, label=label)
+            x, order = np.sort(settings), np.argsort(settings)
+            band = low[k, order], high[k, order]
+            axis.fill_between(x, *band, color=colour, alpha=0.2, linewidth=0)
+            axis.plot(x, mean[k, order], label=label, **line_style(k))
     if _is_by_level(cells):
         label_levels(axis, settings)
     else:
@@ -187,9 +179,8 @@ def _draw_data(axis: Any, cells: Cells) -> None:
     """Draw a sample of the observations, each in the colour of its curve if it has one."""
     *strata, (name, settings) = cells.by.items()
     variables, rng = cells.rows.variables, np.random.default_rng(0)
-    rows = systematic_sample(
-        variables.weights, min(_MOST_POINTS, math.ceil(variables.weights.sum()))
-    )
+    weights = variables.weights
+    rows = systematic_sample(weights, min(_MOST_POINTS, math.ceil(weights.sum())))
     x, y = variables.columns[name][rows], variables.sample.observations.y[rows]
     y = 1.0 * (y == 0) if cells.quantity.kind == "prob_zero" else y
     curve, count = np.full(rows.size, -1), 1
@@ -197,11 +188,8 @@ def _draw_data(axis: Any, cells: Cells) -> None:
         if variables.levels(by):
             curve, count = pd.Index(values).get_indexer(variables.columns[by][rows]), len(values)
     if _is_by_level(cells):
-        x = (
-            places_among(settings, x)
-            + _dodge(curve.clip(0), count)
-            + rng.uniform(-0.2, 0.2, rows.size) / count
-        )
+        jitter = rng.uniform(-0.2, 0.2, rows.size) / count
+        x = places_among(settings, x) + _dodge(curve.clip(0), count) + jitter
     # A few large values would flatten the curves, and are marked at the top instead.
     top = max(axis.get_ylim()[1], np.quantile(y, 0.99, method="higher"))
     x, is_above = 1.0 * x, y > top

@@ -96,9 +96,8 @@ def _power_scaling(posterior: Posterior) -> tuple[Answer, list[Item]]:
         if len(labels := sensitive.index[sensitive["diagnosis"] == diagnosis])
     ]
     headline = f"Yes, for {len(sensitive):,} of {len(table):,} estimates."
-    return Answer(_PRIORS, "plain", headline, details), [
-        Table.of(sensitive, _caption(table), "parameter")
-    ]
+    answer = Answer(_PRIORS, "plain", headline, details)
+    return answer, [Table.of(sensitive, _caption(table), "parameter")]
 
 
 def _caption(table: pd.DataFrame) -> str:

@@ -27,7 +27,7 @@ from bayeszi.results.frequencies import can_list
 from bayeszi.results.posterior import Posterior
 from bayeszi.results.predictions.quantity import AVERAGE, Quantity
 from bayeszi.results.quadrature import Quadrature
-from bayeszi.results.validation import against_grid
+from bayeszi.results.validation import MOST_ERRORS, against_grid
 from bayeszi.results.written_priors import defaults_in_words, written_priors
 from bayeszi.runtime.atomic import FilePath
 
@@ -91,9 +91,8 @@ def write_fit_dashboard(
         }
     title, subtitle = model_heading(specification).split("\n", 1)
     problems = posterior.diagnostics.problems + grid_doubts
-    return write_page(
-        path, title, subtitle, _verdict(posterior, problems, checks, priors, loo_doubts), sections
-    )
+    verdict = _verdict(posterior, problems, checks, priors, loo_doubts)
+    return write_page(path, title, subtitle, verdict, sections)
 
 
 def _verdict(
@@ -308,20 +307,13 @@ def _grid_check(posterior: Posterior) -> tuple[list[Item], list[str]]:
     grid = Quadrature.of(target)
     table = against_grid(posterior.draws, layout, grid.marginals)
     draws = chain_plots.columns_of(layout, posterior.values, layout.free_labels)
-    items: list[Item] = [
-        Picture.of(
-            lambda: methods.grid_marginals(grid.marginals, grid.laplace_draws(), draws),
-            "The draws against the posterior by quadrature",
-            "The histogram should follow the solid line. The dashed line is "
-            "the normal approximation.",
-        ),
-        Table.of(
-            table,
-            "Errors (z) are in Monte Carlo standard errors, and pass within 4.5.",
-            "parameter",
-        ),
-        *grid.problems,
-    ]
+    marginals = Picture.of(
+        lambda: methods.grid_marginals(grid, draws),
+        "The draws against the posterior by quadrature",
+        "The histogram should follow the solid line. The dashed line is the normal approximation.",
+    )
+    caption = f"Errors (z) are in Monte Carlo standard errors, and pass within {MOST_ERRORS}."
+    items: list[Item] = [marginals, Table.of(table, caption, "parameter"), *grid.problems]
     doubt = (
         f"The draws of {listing(table.index[~table['ok']])} disagree with the grid "
         "posterior. Use method='auto'."

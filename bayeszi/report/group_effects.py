@@ -1,6 +1,5 @@
 """Draw the caterpillar plot, which shows each group's effect and interval in order of size."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,24 +25,19 @@ def group_effects(posterior: Posterior) -> dict[str, pd.DataFrame]:
 
     The keys name the terms as the labels of their sds do, such as `site` or `x|site`.
     """
-    return dict(_by_column(posterior))
-
-
-def _by_column(posterior: Posterior) -> Iterator[tuple[str, pd.DataFrame]]:
-    specification, summary = posterior.specification, posterior.summary
+    specification, tables = posterior.specification, {}
     layout, predictors = specification.layout, specification.sample.observations.predictors
     for effects, population in layout.populations:
         if population.kind != GROUP:
             continue
-        parameter, rows = (
-            str(layout[population.coefficients].predictor),
-            summary.loc[effects.labels],
-        )
+        parameter = str(layout[population.coefficients].predictor)
+        rows = posterior.summary.loc[effects.labels]
         for term in predictors[parameter].of_kind(GROUP):
             groups = [":".join(level) for level in term.levels]
             for name in term.sd_names:
                 term_rows, rows = rows.iloc[: len(groups)], rows.iloc[len(groups) :]
-                yield term_name(parameter, name), term_rows.set_axis(groups)
+                tables[term_name(parameter, name)] = term_rows.set_axis(groups)
+    return tables
 
 
 def caterpillar(posterior: Posterior, *, term: Terms = None) -> Figure:

@@ -31,10 +31,9 @@ class Kind(NamedTuple):
 
 def track(name: str, posterior: Posterior) -> surface.Track:
     """Return a fit's draws for a surface plot, with its warm-up paths if they were kept."""
-    warmup = posterior.draws.warmup
-    return surface.Track(
-        name, posterior.draws.values[:, :0] if warmup is None else warmup, posterior.values
-    )
+    draws = posterior.draws
+    paths = draws.values[:, :0] if draws.warmup is None else draws.warmup
+    return surface.Track(name, paths, posterior.values)
 
 
 def _surface(three_d: bool) -> Callable[..., Figure]:

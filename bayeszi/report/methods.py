@@ -12,19 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from bayeszi.arrays import Floats
-from bayeszi.inference.quadrature.marginals import Marginal
-from bayeszi.report.chain_plots import arviz_figure, flat_group, panel_figure
-from bayeszi.report.style import (
-    ACCENT,
-    COLOURS,
-    DASHES,
-    DATA,
-    MODEL,
-    WIDTH,
-    legend_above,
-    panels,
-    plain,
-)
+from bayeszi.report.chain_plots import arviz_figure, flat_group, panel_figure, trace_figure
+from bayeszi.report.style import ACCENT, DATA, MODEL, WIDTH, legend_above, line_style, panels, plain
+from bayeszi.results.quadrature import Quadrature
 
 
 def convergence(path: pd.DataFrame) -> Figure:
@@ -33,7 +23,7 @@ def convergence(path: pd.DataFrame) -> Figure:
     figure, axes = panels(1 + len(parameters), 2.1)
     shortfall = log_likelihoods.max() - log_likelihoods
     axes[0].semilogy(shortfall.clip(lower=1e-10), ".-", color=ACCENT)
-    axes[0].set_title("log-likelihood below its last value")
+    axes[0].set_title("log-likelihood below its maximum")
     for axis, label in zip(axes[1:], parameters, strict=True):
         axis.plot(path[label], ".-", color=MODEL)
         axis.set_title(plain(label))
@@ -49,29 +39,27 @@ def _density(draws: Floats, x: Floats) -> Floats:
     return stats.gaussian_kde(draws)(x) if np.ptp(draws) else np.zeros(x.size)
 
 
-def grid_marginals(
-    marginals: Mapping[str, Marginal], laplace: Mapping[str, Floats], draws: Mapping[str, Floats]
-) -> Figure:
+def _histogram(draws: Floats, edges: Floats) -> Floats:
+    """Estimate the density in each bin. Draws beyond the edges count towards the total."""
+    return np.histogram(draws, edges)[0] / draws.size / np.diff(edges)
+
+
+def grid_marginals(grid: Quadrature, draws: Mapping[str, Floats]) -> Figure:
     """Plot each marginal by quadrature, with the Laplace approximation and any of a fit's draws.
 
-    `laplace` holds a large sample from that approximation. It is drawn from a histogram, since its
-    density on the reported scale has no closed form.
+    That approximation is drawn from a histogram of a large sample, since its density on the
+    reported scale has no closed form.
     """
+    marginals, laplace = grid.marginals, grid.laplace_draws()
     figure, axes = panels(len(marginals), 2.8)
     for axis, (label, exact) in zip(axes, marginals.items(), strict=True):
         x, densities = exact.density()
         edges = np.linspace(*exact.quantile((5e-4, 1 - 5e-4)), 41)  # type: ignore[call-overload]
         if label in draws:
-            counts = np.histogram(draws[label], edges)[0]
-            axis.stairs(
-                counts / draws[label].size / np.diff(edges),
-                edges,
-                fill=True,
-                color="0.82",
-                label="draws",
-            )
+            heights = _histogram(draws[label], edges)
+            axis.stairs(heights, edges, fill=True, color="0.82", label="draws")
         axis.plot(x, densities, color=MODEL, label="grid")
-        curve = np.histogram(laplace[label], edges)[0] / laplace[label].size / np.diff(edges)
+        curve = _histogram(laplace[label], edges)
         axis.plot((edges[1:] + edges[:-1]) / 2, curve, "--", color=ACCENT, label="Laplace")
         axis.set(xlabel=plain(label), xlim=edges[[0, -1]], yticks=[])
         axis.locator_params("x", nbins=5)
@@ -87,39 +75,35 @@ def overlaid_marginals(columns: Mapping[str, Mapping[str, Floats]]) -> Figure:
         ends = np.array([np.quantile(draws[label], [0.001, 0.999]) for draws in columns.values()])
         x = np.linspace(ends.min(), ends.max(), 150)
         for i, (method, draws) in enumerate(columns.items()):
-            axis.plot(
-                x,
-                _density(draws[label], x),
-                DASHES[i % len(DASHES)],
-                color=COLOURS[i],
-                linewidth=1.2,
-                label=method,
-            )
+            axis.plot(x, _density(draws[label], x), linewidth=1.2, label=method, **line_style(i))
         axis.set(xlabel=plain(label), yticks=[])
         axis.locator_params("x", nbins=5)
     legend_above(figure, axes[0])
     return figure
 
 
-def by_method(plot: str, draws: Mapping[str, Floats]) -> Figure:
-    """Plot one parameter's first draws as a "trace" or "autocorr", with a panel for each method."""
+def traces(draws: Mapping[str, Floats]) -> Figure:
+    """Plot one parameter's first draws in order, with a panel for each method."""
+    return trace_figure(_first_draws(draws))
+
+
+def autocorrelations(draws: Mapping[str, Floats]) -> Figure:
+    """Plot the autocorrelation of one parameter's first draws, with a panel for each method."""
+    tree = _first_draws(draws)
+    return panel_figure(azp.plot_autocorr, tree, max_lag=min(40, tree["posterior"].draw.size - 1))
+
+
+def _first_draws(draws: Mapping[str, Floats]) -> xr.DataTree:
     length = min(1000, *(x.shape[1] for x in draws.values()))
-    tree = xr.DataTree.from_dict(
-        {"posterior": flat_group({name: x[:, :length] for name, x in draws.items()})}
-    )
-    if plot == "trace":
-        return panel_figure(
-            azp.plot_trace, tree, visuals={"trace": {"linewidth": 0.5, "alpha": 0.7}}
-        )
-    return panel_figure(azp.plot_autocorr, tree, max_lag=min(40, length - 1))
+    first = {name: x[:, :length] for name, x in draws.items()}
+    return xr.DataTree.from_dict({"posterior": flat_group(first)})
 
 
 def speed(table: pd.DataFrame) -> Figure:
     """Plot each method's effective draws per second, from a sampler comparison's table."""
     figure, [axis] = panels(1)
-    axis.bar_label(
-        axis.barh(table.index, table["ess_per_second"], color=MODEL), fmt="{:,.0f}", padding=3
-    )
+    bars = axis.barh(table.index, table["ess_per_second"], color=MODEL)
+    axis.bar_label(bars, fmt="{:,.0f}", padding=3)
     axis.set(xlabel="effective draws per second, compilation apart")
     axis.margins(x=0.15)
     axis.xaxis.set_major_formatter("{x:,.0f}")
@@ -132,16 +116,9 @@ def errors(table: pd.DataFrame) -> Figure:
     """Plot each method's largest errors in a mean and an sd, from a sampler comparison's table."""
     figure, axes = panels(2, 2.7, sharey=True)
     colours = np.where(table["verdict"] == "agrees", MODEL, ACCENT)
-    names = [
-        name if verdict == "agrees" else f"{name} ({verdict})"
-        for name, verdict in table["verdict"].items()
-    ]
-    for axis, column, meaning in zip(
-        axes,
-        ("mean_error", "sd_error"),
-        ("error of a mean, in sds", "relative error of an sd"),
-        strict=True,
-    ):
+    names = [name if x == "agrees" else f"{name} ({x})" for name, x in table["verdict"].items()]
+    meanings = {"mean_error": "error of a mean, in sds", "sd_error": "relative error of an sd"}
+    for axis, (column, meaning) in zip(axes, meanings.items(), strict=True):
         axis.barh(names, table[column], color=colours)
         axis.set_xlabel(f"largest {meaning}")
         axis.locator_params("x", nbins=4)
@@ -154,36 +131,23 @@ def pareto_k(loo: Any) -> Figure:
     figure = arviz_figure(azp.plot_khat, loo, (WIDTH, 2.8), visuals={"title": False})
     axis = figure.axes[0]
     axis.axhline(loo.good_k, color=ACCENT, linestyle="--", linewidth=1)
-    axis.set(
-        xlabel="observation",
-        ylabel="Pareto k",
-        ylim=(None, max(axis.get_ylim()[1], loo.good_k + 0.1)),
-    )
+    top = max(axis.get_ylim()[1], loo.good_k + 0.1)
+    axis.set(xlabel="observation", ylabel="Pareto k", ylim=(None, top))
     return figure
 
 
-def ranking(table: pd.DataFrame) -> Figure:
-    """Plot each model's difference in ELPD from the best, with the error of that difference.
+def differences(behind: pd.Series, errors: pd.Series, band: float, name: str) -> Figure:
+    """Plot differences from the best model with two standard errors, and shade -`band` to 0.
 
     ArviZ's plot shows the errors of the totals, which ignore that all models predict the same
     observations.
     """
-    return _differences(table["elpd_diff"], table["dse"], 4.0, "ELPD")
-
-
-def evidence_ranking(table: pd.DataFrame, band: float) -> Figure:
-    """Plot each model's difference in log evidence from the best, shading those within `band`."""
-    return _differences(table["log_evidence_diff"], table["dse"], band, "Log evidence")
-
-
-def _differences(differences: pd.Series, errors: pd.Series, band: float, name: str) -> Figure:
-    """Plot differences from the best model with two standard errors, and shade -`band` to 0."""
-    count = len(differences)
+    count = len(behind)
     figure, [axis] = panels(1, 0.8 + 0.4 * count)
     axis.axvspan(-band, 0, color="0.9")
     axis.axvline(0, color=DATA, linewidth=0.8)
-    axis.errorbar(differences, range(count), xerr=2 * errors, fmt="o", color=MODEL)
-    axis.set_yticks(range(count), [plain(model) for model in differences.index])
+    axis.errorbar(behind, range(count), xerr=2 * errors, fmt="o", color=MODEL)
+    axis.set_yticks(range(count), [plain(model) for model in behind.index])
     axis.set(
         xlabel=f"{name} less the best model's, with two standard errors", ylim=(count - 0.5, -0.5)
     )

@@ -68,11 +68,8 @@ class Picture:
             finally:
                 plt.close(figure)
         # A palette takes a third of the space, and plots have few colours.
-        image = (
-            Image.fromarray(np.asarray(canvas.buffer_rgba()))
-            .convert("RGB")
-            .quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        )
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         image.save(png, "png")
         return cls(base64.b64encode(png.getvalue()).decode(), *image.size, shows, reading)
 

@@ -48,15 +48,10 @@ def estimates(posterior: Posterior) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["part", "term"])
     table = table.join(posterior.summary[posterior.interval.columns], how="inner")
     if ratio_names(specification):
-        ratio_table = ratios(posterior)[["median", *ends, "ratio"]]
-        table = table.join(
-            ratio_table.set_axis(["ratio", *(f"ratio_{x}" for x in ends), "ratio_is"], axis=1)
-        )
-    order = {
-        part: i
-        for i, part in enumerate(dict.fromkeys([*table["part"][table["part"] != "other"], "other"]))
-    }
-    table = table.sort_values("part", key=lambda parts: parts.map(order), kind="stable")
+        names = ["ratio", *(f"ratio_{x}" for x in ends), "ratio_is"]
+        table = table.join(ratios(posterior)[["median", *ends, "ratio"]].set_axis(names, axis=1))
+    order = [*table["part"][table["part"] != "other"].unique(), "other"]
+    table = table.sort_values("part", key=lambda parts: parts.map(order.index), kind="stable")
     return pd.DataFrame(table).rename_axis("parameter")
 
 
@@ -100,13 +95,11 @@ def _cells(posterior: Posterior, table: pd.DataFrame, digits: int) -> _Cells:
             rows[-1] += ["", ""]
         elif "ratio" in table:
             numbers = row[["ratio", *(f"ratio_{x}" for x in ends)]]
-            ratio, low, high = _rounded(
-                numbers, min(row["ratio"] * row["sd"], numbers.min()), digits
-            )
+            scale = min(row["ratio"] * row["sd"], numbers.min())
+            ratio, low, high = _rounded(numbers, scale, digits)
             rows[-1] += [ratio, f"{low} to {high}"]
-    return _Cells(
-        caption, [*header, "Ratio", interval] if "ratio" in table else header, rows, others
-    )
+    header += ["Ratio", interval] if "ratio" in table else []
+    return _Cells(caption, header, rows, others)
 
 
 def _rounded(numbers: Sequence[float] | pd.Series, sd: float, digits: int) -> list[str]:
@@ -196,9 +189,8 @@ def paper_table(posterior: Posterior, form: Any, digits: int | None) -> str:
     """Return the table as text in the format `form`. CSV is unrounded, and has no notes."""
     write, table = choose("format", form, _WRITERS), estimates(posterior)
     if write is not None:
-        return write(
-            _cells(posterior, table, 2 if digits is None else whole_number("digits", digits, 1, 8))
-        )
+        digits = 2 if digits is None else whole_number("digits", digits, 1, 8)
+        return write(_cells(posterior, table, digits))
     if digits is not None:
         raise BayesziError("A CSV table is unrounded. Leave out digits.")
     return escaping.spreadsheet_safe_csv(table.reset_index())

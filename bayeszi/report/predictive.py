@@ -10,18 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from bayeszi.arrays import Floats, Integers, thinned
+from bayeszi.arrays import Floats, Integers, systematic_sample, thinned
 from bayeszi.errors import BayesziError
 from bayeszi.report.chain_plots import arviz_figure
-from bayeszi.report.style import (
-    ACCENT,
-    DATA,
-    MODEL,
-    WIDTH,
-    legend_above,
-    panels,
-    plain,
-)
+from bayeszi.report.style import ACCENT, DATA, MODEL, WIDTH, legend_above, panels, plain
 from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.datatree import SAMPLE_DIMS, group
 from bayeszi.results.frequencies import checked_observations
@@ -59,14 +51,12 @@ def _replicates(
     specification, rng = posterior.specification, np.random.default_rng(posterior.seed)
     data, rows = specification.sample.observations, some_rows(posterior, rng)
     predictors = data.predictors.take(rows)
-    y = np.vstack(
-        [data.y[rows], simulate_rows(specification, thinned(values, _DRAWS), predictors, rng)]
-    )
+    simulated = simulate_rows(specification, thinned(values, _DRAWS), predictors, rng)
+    y = np.vstack([data.y[rows], simulated])
     if per_trial:
         y = predictors.per_trial(y)
     if data.multipliers is not None:
-        totals = data.multipliers[rows].cumsum()
-        y = y[:, np.searchsorted(totals, (np.arange(rows.size) + 0.5) / rows.size * totals[-1])]
+        y = y[:, systematic_sample(data.multipliers[rows], rows.size)]
     return y[0], y[1:]
 
 
@@ -163,10 +153,8 @@ def frequencies(posterior: Posterior) -> Figure:
 
 def _compare_counts(axis: Any, edges: Floats, observed: Floats, simulated: Floats) -> None:
     """Draw the observed counts as bars, and the simulated counts as means with intervals."""
-    middles, (mean, _, low, high) = (
-        (edges[1:] + edges[:-1]) / 2,
-        CredibleInterval().describe(simulated).T,
-    )
+    middles = (edges[1:] + edges[:-1]) / 2
+    mean, _, low, high = CredibleInterval().describe(simulated).T
     axis.bar(middles, observed, 0.9 * np.diff(edges), color="0.78", label="observed")
     axis.vlines(middles, low, high, color=MODEL)
     axis.plot(middles, mean, "o", markersize=3.5, color=MODEL, label="predicted, with 89% interval")
@@ -200,10 +188,7 @@ def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
     figure, axes = panels(1 + bool(np.ptp(fitted)), 3.1)
     order = np.arange(1, z.size + 1)
     normal = special.ndtri((order - 0.5) / z.size)
-    band = (
-        special.ndtri(special.betaincinv(order, z.size + 1 - order, level))
-        for level in (0.005, 0.995)
-    )
+    band = special.ndtri(special.betaincinv(order, z.size + 1 - order, [[0.005], [0.995]]))
     axes[0].fill_between(normal, *band, color="0.85")
     axes[0].plot(normal, np.sort(z), ".", markersize=3, color=MODEL)
     axes[0].set(xlabel="normal quantile", ylabel="quantile residual")
@@ -211,17 +196,10 @@ def _residual_panels(posterior: Posterior, rows: Integers, z: Floats) -> Figure:
         axis.plot(fitted, z, ".", markersize=3, alpha=min(0.7, 20 / z.size**0.5), color=MODEL)
         bins = np.array_split(np.argsort(fitted), int(np.clip(z.size // 30, 2, 12)))
         axis.axhline(0, color=DATA, linewidth=0.8)
-        axis.plot(
-            [fitted[b].mean() for b in bins],
-            [z[b].mean() for b in bins],
-            "o-",
-            markersize=3,
-            color=ACCENT,
-        )
-        axis.set(
-            xlabel="fitted mean",
-            xscale="log" if 0 < 50 * fitted.min() < fitted.max() and fitted.max() > 1 else "linear",
-        )
+        bin_means = np.array([(fitted[b].mean(), z[b].mean()) for b in bins])
+        axis.plot(*bin_means.T, "o-", markersize=3, color=ACCENT)
+        is_wide = 0 < 50 * fitted.min() < fitted.max() and fitted.max() > 1
+        axis.set(xlabel="fitted mean", xscale="log" if is_wide else "linear")
     return figure
 
 

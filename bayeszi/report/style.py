@@ -62,9 +62,18 @@ def plain(label: object, width: int = 32) -> str:
     if len(text) > 3 * width:
         text = f"{text[: 2 * width - 4]}...{text[-width // 2 :]}"
     pieces = text.replace("[", "\n[", 1) if len(text) > width else text
-    return "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n")).replace(
-        "$", r"\$"
-    )
+    wrapped = "\n".join(textwrap.fill(piece, width) for piece in pieces.split("\n"))
+    return wrapped.replace("$", r"\$")
+
+
+def line_style(k: int) -> dict[str, Any]:
+    """Return the colour and dashes of the kth curve, which differ in print as well."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": DASHES[k % len(DASHES)]}
+
+
+def point_style(k: int) -> dict[str, Any]:
+    """Return the colour and marker of the kth set of points, which no line joins."""
+    return line_style(k) | {"marker": MARKERS[k % len(MARKERS)], "linestyle": ""}
 
 
 def shape_for(count: int, height: float = 1.9) -> tuple[int, tuple[float, float]]:
@@ -89,9 +98,8 @@ def legend_entries(axis: Any) -> list[Any]:
     matplotlib's own search skips every label that starts with an underscore, as a column's may.
     """
     drawn = (x for x in axis.get_children() if isinstance(x, Line2D | Patch | Collection))
-    return [
-        x for x in (*drawn, *axis.containers) if not _UNNAMED.fullmatch(str(x.get_label() or ""))
-    ]
+    entries = (*drawn, *axis.containers)
+    return [x for x in entries if not _UNNAMED.fullmatch(str(x.get_label() or ""))]
 
 
 def legend(figure: Figure, axis: Any, place: str, columns: int) -> None:

@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, end_to_end
 from bayeszi.errors import BayesziError, choose
 from bayeszi.priors.domains import Interval
 from bayeszi.report.style import COLOURS, WIDTH, legend_above, plain
@@ -42,83 +42,50 @@ def surface(target: Target, tracks: Sequence[Track], *, of: str, three_d: bool) 
             f"A surface needs two free parameters, and this model has {target.size}. Fix "
             "others with constant priors."
         )
-    target = (
-        target
-        if choose("surface", of, {"posterior": True, "likelihood": False})
-        else target.without_prior()
-    )
+    if not choose("surface", of, {"posterior": True, "likelihood": False}):
+        target = target.without_prior()
     has_coordinate = target.coordinates.has_coordinate
-    track_points = np.vstack(
-        [
-            x.reshape(-1, has_coordinate.size)[:, has_coordinate]
-            for track in tracks
-            for x in track[1:]
-        ]
-    )
+    seen = np.vstack([end_to_end(x) for track in tracks for x in (track.paths, track.draws)])
     supports = compress(target.coordinates.supports, has_coordinate)
-    x, y = np.meshgrid(
-        *(_span(column, s) for column, s in zip(track_points.T, supports, strict=True))
-    )
+    x, y = np.meshgrid(*map(_span, seen.T[has_coordinate], supports))
     log_densities = _log_densities(target, np.stack([x, y], axis=-1))
     highest = log_densities.max()
     depth = max(highest - np.quantile(log_densities[np.isfinite(log_densities)], 0.1), 2.0)
     levels = highest - np.geomspace(depth, min(0.5, depth / 20), 14)
 
     figure = plt.figure(figsize=(WIDTH, 5.4))
-    axis: Any = figure.add_subplot(
-        **({"projection": "3d", "computed_zorder": False} if three_d else {})
-    )
     floored = np.maximum(log_densities, levels[0])
     if three_d:
-        axis.plot_surface(
-            x,
-            y,
-            floored,
-            cmap="Greys",
-            vmin=levels[0] - depth / 3,
-            vmax=highest + depth,
-            alpha=0.8,
-            linewidth=0,
-            rcount=60,
-            ccount=60,
-        )
+        axis: Any = figure.add_subplot(projection="3d", computed_zorder=False)
+        shades = {"cmap": "Greys", "vmin": levels[0] - depth / 3, "vmax": highest + depth}
+        axis.plot_surface(x, y, floored, alpha=0.8, linewidth=0, rcount=60, ccount=60, **shades)
         axis.contour(x, y, floored, levels[1:], colors="0.35", linewidths=0.4)
         axis.set_zlabel(f"log {of}", labelpad=16)
         axis.tick_params("z", pad=8)
         axis.set_box_aspect(None, zoom=0.85)
         axis.locator_params(nbins=5)
     else:
+        axis = figure.add_subplot()
         lines = axis.contour(
-            x, y, floored, levels[1:], colors="0.55", linewidths=0.7, linestyles="solid"
+            x, y, floored, levels[1:], colors="0.55", linewidths=0.7, linestyles="-"
         )
         axis.clabel(lines, lines.levels[::3], fmt="%.1f", fontsize=8)
         axis.set_title(f"log {of}")
 
-    def plot_coordinates(values: Floats) -> list[Floats]:
+    def draw(i: int, values: Floats, **style: Any) -> None:
+        """Draw parameter vectors in the colour and marker of the ith track."""
         points = values[:, has_coordinate]
-        return (
-            [*points.T, np.maximum(_log_densities(target, points), levels[0])]
-            if three_d
-            else list(points.T)
-        )
+        heights = [np.maximum(_log_densities(target, points), levels[0])] if three_d else []
+        colour, marker = COLOURS[i % len(COLOURS)], _MARKERS[i % len(_MARKERS)]
+        axis.plot(*points.T, *heights, color=colour, marker=marker, zorder=5, **style)
 
     for i, track in enumerate(tracks):
-        style = {
-            "color": COLOURS[i % len(COLOURS)],
-            "marker": _MARKERS[i % len(_MARKERS)],
-            "zorder": 5,
-        }
-        axis.plot(
-            *plot_coordinates(track.draws[:: 1 + len(track.draws) // _MOST_DOTS]),
-            linestyle="",
-            markersize=2,
-            alpha=0.35,
-            **style,
-        )
+        dots = track.draws[:: 1 + len(track.draws) // _MOST_DOTS]
+        draw(i, dots, linestyle="", markersize=2, alpha=0.35)
         for path in track.paths if track.paths.size else []:
-            axis.plot(*plot_coordinates(path), linewidth=1, markersize=2.5, **style)
-            axis.plot(*plot_coordinates(path[:1]), markersize=8, markerfacecolor="white", **style)
-        axis.plot(*plot_coordinates(track.draws[:0]), label=plain(track.name), **style)
+            draw(i, path, linewidth=1, markersize=2.5)
+            draw(i, path[:1], markersize=8, markerfacecolor="white")
+        draw(i, dots[:0], label=plain(track.name))
     names = [plain(label) for label in target.coordinates.labels]
     axis.set(xlabel=names[0], ylabel=names[1])
     legend_above(figure, axis)
@@ -139,6 +106,5 @@ def _log_densities(target: Target, given: Floats) -> Floats:
     """
     values = target.coordinates.completed(given.reshape(-1, 2))
     log_densities = target.log_density(target.coordinates.points(values))
-    return (log_densities - target.with_prior * target.coordinates.log_jacobian(values)).reshape(
-        given.shape[:-1]
-    )
+    log_jacobians = target.with_prior * target.coordinates.log_jacobian(values)
+    return (log_densities - log_jacobians).reshape(given.shape[:-1])

@@ -72,13 +72,10 @@ class Checks(Described):
         return not self.problems
 
     def _sections(self) -> list[Section]:
-        verdict = "Checks: ok. The model reproduces these features of the data."
-        return [
-            self.table,
-            verdict
-            if self.ok
-            else "\n- ".join(["Checks: the model misses part of the data.", *self.problems]),
-        ]
+        if self.ok:
+            return [self.table, "Checks: ok. The model reproduces these features of the data."]
+        verdict = "Checks: the model misses part of the data."
+        return [self.table, "\n- ".join([verdict, *self.problems])]
 
 
 def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
@@ -88,9 +85,8 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
         return _check_responses(posterior, rng)
     data = specification.sample.observations
     table_rows, rows = checked_observations(specification.sample)
-    values = thinned(
-        posterior.values, int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
-    )
+    count = int(np.clip(_BUDGET // rows.size, _FEWEST_REPLICATES, _REPLICATES))
+    values = thinned(posterior.values, count)
     y, predictors = data.y[rows], data.predictors.take(rows)
     weights = None if data.multipliers is None else data.multipliers[rows]
     reference = residual_draws(posterior)
@@ -110,9 +106,8 @@ def check_fit(posterior: Posterior, rng: np.random.Generator) -> Checks:
     def replicate(draws: slice) -> list[Floats]:
         # Seeded by batch, so that the result does not depend on which thread takes it.
         batch_rng = np.random.default_rng([seed, draws.start])
-        replicates = predictors.per_trial(
-            simulate_rows(specification, values[draws], predictors, batch_rng)
-        )
+        simulated = simulate_rows(specification, values[draws], predictors, batch_rng)
+        replicates = predictors.per_trial(simulated)
         return [each.of(replicates, weights) for each in statistics.values()]
 
     seed = rng.integers(2**63)
@@ -158,11 +153,24 @@ def _check_responses(posterior: Posterior, rng: np.random.Generator) -> Checks:
     return Checks(table, [*problems, finding] if finding else problems, residuals)
 
 
-_DEPENDENCE = Statistic(
-    lambda residuals, weights: residuals,
-    "The residuals of two columns correlate by {0}, where chance explains up to {2}",
-    ".2f",
-    "try covariance='full', or more components",
+def _beyond_chance(fault: str, number: str, advice: str) -> Statistic:
+    """Word a check that fails only if a measure of misfit is too high."""
+    sentence = f"{fault} by {{0}}, where chance explains up to {{2}}"
+    return Statistic(lambda residuals, weights: residuals, sentence, number, advice)
+
+
+_DEPENDENCE = _beyond_chance(
+    "The residuals of two columns correlate", ".2f", "try covariance='full', or more components"
+)
+_RESIDUALS = _beyond_chance(
+    "The quantile residuals depart from normal",
+    ".1%",
+    "look at fit.plot('residuals'), then try another family or a nonlinear term",
+)
+_CALIBRATION = _beyond_chance(
+    "Events stray from their predicted probabilities",
+    ".1f",
+    "look at fit.plot('calibration'), then try a nonlinear term or an interaction",
 )
 
 
@@ -193,10 +201,8 @@ def _neighbour_correlation(
 
 def _missed_curvature(curve: Curve) -> Statistic:
     variable = curve.smooth.term.variable.label.replace("{", "{{").replace("}", "}}")
-    return Statistic(
-        lambda residuals, weights: residuals,
-        f"Residuals that are neighbours along {variable} correlate by {{0}}, where chance explains "
-        "up to {2}",
+    return _beyond_chance(
+        f"Residuals that are neighbours along {variable} correlate",
         ".2f",
         f"{curve.smooth.term} may need more than its {curve.smooth.spline.knots.size} knots, so "
         "raise k, or rows that are close in it share something else",
@@ -213,14 +219,6 @@ def _finding(statistic: Statistic, observed: float, lower: float, upper: float) 
     return advice and f"{statistic.sentence.format(*numbers)}: {advice}."
 
 
-_RESIDUALS = Statistic(
-    lambda residuals, weights: residuals,
-    "The quantile residuals depart from normal by {0}, where chance explains up to {2}",
-    ".1%",
-    "look at fit.plot('residuals'), then try another family or a nonlinear term",
-)
-
-
 def _order_for_bins(
     specification: Specification, values: Floats, predictors: Predictors, predicted: Floats
 ) -> Floats | Integers:
@@ -234,9 +232,8 @@ def _order_for_bins(
         return keys
     typical = specification.outcome(values, without_group_effects(predictors)).mean()
     typical = typical.mean(axis=0).round(12)
-    return np.unique(
-        np.c_[np.broadcast_to(typical, keys.shape), keys], axis=0, return_inverse=True
-    )[1]
+    pairs = np.c_[np.broadcast_to(typical, keys.shape), keys]
+    return np.unique(pairs, axis=0, return_inverse=True)[1]
 
 
 def _calibration(
@@ -247,28 +244,16 @@ def _calibration(
     The statistic is the sum over bins of (observed events - expected events)^2 / variance.
     """
     edges = np.quantile(order, np.linspace(0, 1, int(np.clip(y.size // 15, 2, 10)) + 1)[1:-1])
-    _, bins, counts = np.unique(
-        np.searchsorted(edges, order), return_inverse=True, return_counts=True
-    )
+    bins = np.unique(np.searchsorted(edges, order), return_inverse=True)[1]
     w = np.ones(y.size) if weights is None else weights / weights.mean()
     expected, totals = np.bincount(bins, w * predicted), np.bincount(bins, w)
     # The 0.1 keeps a single event in a bin of tiny variance from deciding the check.
     variance = np.bincount(bins, w**2 * predicted * (1 - predicted)) + 0.1
 
     def misfit(sets: Floats, _: Floats | None) -> Floats:
-        return np.array(
-            [np.sum((np.bincount(bins, w * each) - expected) ** 2 / variance) for each in sets]
-        )
+        events = np.array([np.bincount(bins, w * each) for each in sets])
+        return np.sum((events - expected) ** 2 / variance, axis=1)
 
-    table = pd.DataFrame(
-        {
-            "predicted": expected / totals,
-            "observed": np.bincount(bins, w * y) / totals,
-            "count": counts,
-        }
-    )
-    sentence = (
-        "Events stray from their predicted probabilities by {0}, where chance explains up to {2}"
-    )
-    advice = "look at fit.plot('calibration'), then try a nonlinear term or an interaction"
-    return table, {"calibration": Statistic(misfit, sentence, ".1f", advice)}
+    shares = {"predicted": expected / totals, "observed": np.bincount(bins, w * y) / totals}
+    table = pd.DataFrame(shares).assign(count=np.bincount(bins))
+    return table, {"calibration": _CALIBRATION._replace(of=misfit)}

@@ -4,7 +4,6 @@ A smooth's penalised splines and its unpenalised straight line have separate coe
 terms may supply the line. A `Curve` knows where they all are, and adds them up.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,11 +52,7 @@ class Curve:
 
 def curves(specification: Specification) -> dict[str, Curve]:
     """Return all curves by name, with the distribution parameter in front unless it is the mean."""
-    return dict(_curves(specification))
-
-
-def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
-    layout, sample = specification.layout, specification.sample
+    layout, sample, found = specification.layout, specification.sample, {}
     for effects, population in layout.populations:
         if population.kind != SMOOTH:
             continue
@@ -78,7 +73,7 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
             # In g * x + s(x, by=g), the slope of x is part of every level's line.
             if not (has_numeric_by or has_main_curve or smooth.term.is_cyclic):
                 uncentred += _products(fixed, (variable.label, None))
-            curve = Curve(
+            found[term_name(parameter, part.name)] = Curve(
                 parameter,
                 smooth,
                 np.asarray(x, float),
@@ -88,7 +83,7 @@ def _curves(specification: Specification) -> Iterator[tuple[str, Curve]]:
                 _products(fixed, *part.pieces) if has_numeric_by else [],
                 uncentred if has_numeric_by else [],
             )
-            yield term_name(parameter, part.name), curve
+    return found
 
 
 def _products(columns: dict[int, DesignColumn], *pieces: Piece) -> list[int]:

@@ -64,10 +64,8 @@ def response_group(specification: Specification, y: Floats, leading: tuple[str, 
 def group(variables: Mapping[str, Any]) -> xr.Dataset:
     """Make a dataset in which every dimension has coordinates, as ArviZ expects."""
     dataset = xr.Dataset(variables)
-    default_coords = {
-        dim: np.arange(size) for dim, size in dataset.sizes.items() if dim not in dataset.coords
-    }
-    return dataset.assign_coords(default_coords)
+    bare = [dim for dim in dataset.dims if dim not in dataset.coords]
+    return dataset.assign_coords({dim: np.arange(dataset.sizes[dim]) for dim in bare})
 
 
 def _labelled(parameter: Parameter, values: Floats, leading: tuple[str, ...]) -> xr.DataArray:

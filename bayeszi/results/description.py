@@ -108,11 +108,8 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
             return f"{value:.2f}"
         if name in ("r_hat", "probability", "prob_positive"):
             return f"{value:.3f}"
-        return (
-            f"{value:,.0f}"
-            if name.startswith("ess") or 999.95 <= abs(value) < 1e9
-            else f"{value:#.4g}"
-        )
+        is_whole = name.startswith("ess") or 999.95 <= abs(value) < 1e9
+        return f"{value:,.0f}" if is_whole else f"{value:#.4g}"
 
     columns = {name: [written(str(name), x) for x in column] for name, column in table.items()}
     return pd.DataFrame(columns, index=table.index)
@@ -123,12 +120,9 @@ def as_text(sections: Sequence[Section]) -> str:
 
 
 def as_html(sections: Sequence[Section]) -> str:
-    style = "white-space: pre-wrap"
+    pre = '<pre style="white-space: pre-wrap">{}</pre>'
     return "\n".join(
-        f'<pre style="{style}">{html.escape(x)}</pre>'
-        if isinstance(x, str)
-        else rounded(x).to_html()
-        for x in sections
+        pre.format(html.escape(x)) if isinstance(x, str) else rounded(x).to_html() for x in sections
     )
 
 

@@ -25,26 +25,20 @@ def rank_by_evidence(estimates: Mapping[str, EvidenceEstimate]) -> pd.DataFrame:
     `probability` assumes equal prior odds. A model is `within_noise` unless the best leads it by a
     clear Bayes factor even after two standard errors are subtracted.
     """
-    table = pd.DataFrame(
-        [(*each.log_evidence, not each.problems) for each in estimates.values()],
-        index=list(estimates),
-        columns=["log_evidence", "se", "trusted"],
-    ).sort_values("log_evidence", ascending=False, kind="stable")
-    values, errors = table["log_evidence"].to_numpy(), table["se"].to_numpy()
+    ranked = sorted(estimates, key=lambda name: -estimates[name].log_evidence.value)
+    values, errors = np.transpose([estimates[name].log_evidence for name in ranked])
     differences, dse = values - values[0], np.r_[0.0, np.hypot(errors[1:], errors[0])]
-    return pd.DataFrame(
-        {
-            "rank": np.arange(len(table)),
-            "log_evidence": values,
-            "se": errors,
-            "log_evidence_diff": differences,
-            "dse": dse,
-            "probability": special.softmax(values),
-            "within_noise": -differences < math.log(CLEAR_BAYES_FACTOR) + 2 * dse,
-            "trusted": table["trusted"],
-        },
-        index=table.index,
-    )
+    columns = {
+        "rank": np.arange(len(ranked)),
+        "log_evidence": values,
+        "se": errors,
+        "log_evidence_diff": differences,
+        "dse": dse,
+        "probability": special.softmax(values),
+        "within_noise": -differences < math.log(CLEAR_BAYES_FACTOR) + 2 * dse,
+        "trusted": [not estimates[name].problems for name in ranked],
+    }
+    return pd.DataFrame(columns, index=ranked)
 
 
 def recommendation(

@@ -48,10 +48,9 @@ def _log_likelihood(posterior: Posterior, rng: np.random.Generator) -> Groups:
 
 
 def _posterior_predictive(posterior: Posterior, rng: np.random.Generator) -> Groups:
-    y, _ = predictive_draws(posterior.specification, posterior.values, None, rng)
-    return {
-        "posterior_predictive": _by_observation(posterior.specification, y, posterior.draws.values)
-    }
+    specification = posterior.specification
+    y, _ = predictive_draws(specification, posterior.values, None, rng)
+    return {"posterior_predictive": _by_observation(specification, y, posterior.draws.values)}
 
 
 def _prior(posterior: Posterior, rng: np.random.Generator) -> Groups:

@@ -37,10 +37,8 @@ class Quadrature:
     @cached_property
     def marginals(self) -> dict[str, Marginal]:
         layout = self.lattice.target.layout
-        return {
-            layout.labels[i]: marginal(self.lattice, i)
-            for i in np.flatnonzero(layout.free).tolist()
-        }
+        free = np.flatnonzero(layout.free).tolist()
+        return {layout.labels[i]: marginal(self.lattice, i) for i in free}
 
     def laplace_draws(self) -> dict[str, Floats]:
         target = self.lattice.target

@@ -85,7 +85,7 @@ def sequential_residuals(posterior: Posterior) -> Floats:
         outcome: Any = specification.family.given_other_rows(linked, data, batch)
         return np.asarray(outcome.sequential_cdf(data.y[batch]).mean(axis=1))
 
-    levels = map_batches(average, len(data.y), len(values) * data.y.shape[1], "Computing residuals")
-    return special.ndtri(np.hstack(levels).clip(1e-15, 1 - 1e-15))[
-        :, checked_observations(specification.sample)[1]
-    ]
+    width = len(values) * len(specification.margins)
+    levels = np.hstack(map_batches(average, len(data.y), width, "Computing residuals"))
+    _, rows = checked_observations(specification.sample)
+    return special.ndtri(levels[:, rows].clip(1e-15, 1 - 1e-15))

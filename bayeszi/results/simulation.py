@@ -52,11 +52,11 @@ def simulate(
     [y] = simulate_rows(specification, values[None], predictors, rng)
     y = whole_if_discrete(specification, y.copy())
     table = sample.table.iloc[table_rows].copy()
-    for name, column in sample.response.as_columns(y, predictors.additions).items():
+    columns = sample.response.as_columns(y, predictors.additions)
+    for name, column in columns.items():
         table[name] = column
-    left = sample.formula.left
-    for each in (*left.responses, left.failures):
-        if each and each.columns != (each.label,):
+    for each in sample.response.left.values:
+        if each.label in columns and each.columns != (each.label,):
             warn(
                 f"The simulated values are in the new column {each.label!r}, not in "
                 f"{listing(each.columns)}. To fit them, write `{each.label}` in back quotes."
@@ -77,7 +77,7 @@ def simulate_rows(
 
 
 def _allocate(specification: Specification, draws: int, rows: int) -> Floats:
-    shape = (draws, rows, *specification.sample.observations.y.shape[1:])
+    shape = (draws, rows, *map(len, specification.response_dims.values()))
     fix = "Pass fewer rows at a time, or fit with fewer draws."
     return limits.room_for_draws("The simulated responses", shape, fix)
 

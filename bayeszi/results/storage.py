@@ -204,12 +204,11 @@ def _posterior(record: dict[str, Any], tree: xr.DataTree, version: int) -> Poste
         warn(caveat)
     layout = specification.layout
     stats = {str(name): x.to_numpy().copy() for name, x in tree["sample_stats"].data_vars.items()}
+    warmup = tree.children.get("warmup_posterior")
     draws = replace(
         summarised(layout, _values(layout, tree["posterior"]), stats),
         **{name: record[name] for name in ("sampler", "reason", "facts")},
-        warmup=_values(layout, tree["warmup_posterior"])
-        if "warmup_posterior" in tree.children
-        else None,
+        warmup=None if warmup is None else _values(layout, warmup),
     )
     notices = record["notices"] if version >= 6 else prior_notices(specification, draws.values)
     diagnostics = Diagnostics(record["problems"], notices)

@@ -18,11 +18,8 @@ def encode_table(table: pd.DataFrame) -> tuple[xr.Dataset, dict[str, Any]]:
     The arrays are called `column_0`, `column_1`, ... and `index_0`, ... A RangeIndex needs none.
     """
     index = table.index
-    levels = (
-        []
-        if isinstance(index, pd.RangeIndex)
-        else [index.get_level_values(i) for i in range(index.nlevels)]
-    )
+    count = 0 if isinstance(index, pd.RangeIndex) else index.nlevels
+    levels = [index.get_level_values(i) for i in range(count)]
     description: dict[str, Any] = {"column": [], "index": []}
     if not levels:
         description["range"] = [index.start, index.stop, index.step, plain(index.name)]
@@ -66,26 +63,17 @@ def _encode(series: pd.Series) -> tuple[Floats, dict[str, Any]]:
         codes, values, order = series.cat.codes, dtype.categories, {"ordered": bool(dtype.ordered)}
     else:
         (codes, values), order = pd.factorize(series), {}
-    return np.asarray(codes, np.int64), {
-        "dtype": str(dtype),
-        "values": [plain(x) for x in values],
-        **order,
-    }
+    encoding = {"dtype": str(dtype), "values": [plain(x) for x in values], **order}
+    return np.asarray(codes, np.int64), encoding
 
 
 def _decode(array: Floats, encoding: dict[str, Any]) -> pd.Series:
-    if "values" not in encoding:
-        return pd.Series(array.astype(np.dtype(encoding["dtype"])), name=encoding["name"])
+    name, values = encoding["name"], encoding.get("values")
+    if values is None:
+        return pd.Series(array.astype(np.dtype(encoding["dtype"])), name=name)
     if "ordered" in encoding:
-        return pd.Series(
-            pd.Categorical.from_codes(array, encoding["values"], encoding["ordered"]),
-            name=encoding["name"],
-        )
-    series = pd.Series(
-        np.array([*encoding["values"], None], dtype=object)[array],
-        name=encoding["name"],
-        dtype=object,
-    )
+        return pd.Series(pd.Categorical.from_codes(array, values, encoding["ordered"]), name=name)
+    series = pd.Series(np.array([*values, None], dtype=object)[array], name=name, dtype=object)
     # A type that this pandas lacks, or cannot read from its name, stays `object`.
     with suppress(TypeError, ValueError, ImportError, NotImplementedError):
         series = series.astype(encoding["dtype"]).mask(array < 0)

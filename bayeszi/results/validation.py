@@ -27,16 +27,12 @@ def against_grid(draws: Draws, layout: Layout, marginals: dict[str, Marginal]) -
             "sd": found["sd"],
             "grid_sd": exact.sd,
         }
+        below, levels = 1.0 * (x <= exact.quantile(INTERVAL)[:, None, None]), np.array(INTERVAL)
         with np.errstate(all="ignore"):
             row["z_mean"] = (found["mean"] - exact.mean) / found["mcse_mean"]
             row["z_sd"] = (found["sd"] - exact.sd) / found["mcse_sd"]
-            for name, level, quantile in zip(
-                ("z_lb", "z_ub"), INTERVAL, exact.quantile(INTERVAL), strict=True
-            ):
-                below = 1.0 * (x <= quantile)
-                row[name] = (below.mean() - level) / np.sqrt(
-                    level * (1 - level) / ess(below[None])[0]
-                )
+            errors = np.sqrt(levels * (1 - levels) / ess(below))
+            row["z_lb"], row["z_ub"] = (below.mean(axis=(1, 2)) - levels) / errors
         rows[label] = row
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.assign(ok=(table.filter(like="z_").abs() <= MOST_ERRORS).all(axis="columns"))

@@ -6,16 +6,17 @@ the term does. Then whole ids are left out by LOO, or whole groups by K-fold cro
 
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayeszi.arrays import Floats, Integers
+from bayeszi.arrays import Floats
 from bayeszi.errors import BayesziError, counted, listing, warn
 from bayeszi.results.crossvalidation.group_questions import Grouping, hiding_groups, ids_of
 from bayeszi.results.crossvalidation.held_out import Proposal, Scores
-from bayeszi.results.crossvalidation.kfold import FEWEST_EFFECTIVE_DRAWS, held_out_groups
+from bayeszi.results.crossvalidation.kfold import FEWEST_EFFECTIVE_DRAWS, Fold, score_fold
 from bayeszi.results.crossvalidation.loo import good_k, importance_sampled, importance_sampled_ids
 from bayeszi.results.crossvalidation.ranking import is_within_noise
 from bayeszi.results.crossvalidation.refits import METHOD, Execution, refit
@@ -136,20 +137,20 @@ def _by_groups(
     """Compare by K-fold cross-validation over whole groups, with the same folds for all models."""
     specification, level = posterior.specification, grouping.level
     folds = np.random.default_rng(0).permutation(level.max() + 1)[level] % _FOLDS
-    held_out = [(fold, np.flatnonzero(folds == fold)) for fold in np.unique(folds).tolist()]
-    work = partial(
-        _fold_without, replace(specification), Proposal.near_rows(posterior), posterior.seed
-    )
-    results = iter(execution.map(work, [(x, y) for x in (None, *drops.values()) for y in held_out]))
     frequencies = specification.sample.observations.frequencies
+    rows_of = {fold: np.flatnonzero(folds == fold) for fold in np.unique(folds).tolist()}
+    held_out = [Fold(fold, rows, frequencies[rows]) for fold, rows in rows_of.items()]
+    proposal = Proposal.near_rows(posterior)
+    work = partial(_fold_without, replace(specification), proposal, posterior.seed)
+    results = iter(execution.map(work, list(product((None, *drops.values()), held_out))))
 
     def of_next_model() -> _Elpd | str:
         elpd, effective = np.empty((2, level.size))
         by_fold = [next(results) for _ in held_out]
-        for (_, rows), result in zip(held_out, by_fold, strict=True):
+        for fold, result in zip(held_out, by_fold, strict=True):
             if isinstance(result, str):
                 return f"Without some groups of {grouping.name}: {result}"
-            elpd[rows], effective[rows] = result
+            elpd[fold.rows], effective[fold.rows] = result
         sums = np.bincount(level, frequencies * elpd)
         return _Elpd(sums, np.ones(sums.size), bool(np.any(effective < FEWEST_EFFECTIVE_DRAWS)))
 
@@ -162,12 +163,12 @@ def _fold_without(
     specification: Specification,
     proposal: Proposal | None,
     seed: int,
-    task: tuple[Reduction | None, tuple[int, Integers]],
+    task: tuple[Reduction | None, Fold],
 ) -> Scores:
     """Refit without the task's term and fold, and score the fold."""
     reduction, fold = task
     reduced = specification if reduction is None else reduction.of(specification)
-    return held_out_groups(reduced, proposal, seed, fold)
+    return score_fold(reduced, proposal, seed, fold)
 
 
 def _warn_of_problems(table: pd.DataFrame) -> None:

@@ -38,9 +38,7 @@ def error_of_difference(differences: Floats, groups: Integers | None = None) -> 
 
 def _independent(terms: Floats, groups: Integers | None) -> Floats:
     """Sum the terms within each group, since only whole groups are independent."""
-    return (
-        terms if groups is None else np.bincount(np.unique(groups, return_inverse=True)[1], terms)
-    )
+    return terms if groups is None else np.bincount(np.unique_inverse(groups)[1], terms)
 
 
 def totals(elpd: Floats, fitted: Floats, groups: Integers | None = None) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from bayeszi.arrays import Floats, end_to_end
 from bayeszi.errors import BayesziError
 from bayeszi.inference.evidence.bridge import bridge
 from bayeszi.results.crossvalidation.loo import Pointwise, good_k, leave_one_out
-from bayeszi.results.crossvalidation.refits import METHOD, Execution, refit
+from bayeszi.results.crossvalidation.refits import METHOD, Execution, refit, reweighted
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import OBSERVATION, Specification
 
@@ -56,18 +56,15 @@ def refitted_loo(posterior: Posterior, pointwise: Pointwise, execution: Executio
     sample = posterior.specification.sample
     table_rows, distinct = sample.each_observation()
     rows = np.flatnonzero(pointwise.pareto_k > good_k(posterior))
-    estimates = pd.DataFrame(
-        _estimates(posterior, rows.tolist(), execution), rows, _Estimate._fields
-    )
+    found = _estimates(posterior, rows.tolist(), execution)
+    estimates = pd.DataFrame(found, rows, _Estimate._fields)
     estimates.insert(0, "pareto_k", pointwise.pareto_k[rows])
     estimates.insert(1, "psis_elpd", pointwise.elpd[rows])
 
     exact, done = Pointwise(*map(np.copy, pointwise)), estimates[estimates["problem"] == ""]
     exact.elpd[done.index], exact.pareto_k[done.index] = done["elpd"], 0.0
-    observations = np.flatnonzero(np.isin(distinct, rows))
-    refits = estimates.loc[distinct[observations]].set_axis(
-        pd.Index(observations, name=OBSERVATION)
-    )
+    observations = pd.Index(np.flatnonzero(np.isin(distinct, rows)), name=OBSERVATION)
+    refits = estimates.loc[distinct[observations]].set_axis(observations)
     refits.insert(0, "row", sample.table.index[table_rows[observations]].to_flat_index())
     return leave_one_out(posterior, exact, refits)
 
@@ -96,16 +93,14 @@ def _log_predictive(specification: Specification, values: Floats, seed: int, row
         shares.append(share)
         weights = data.weights.copy()
         weights[row] *= 1 - (1 - share) / data.frequencies[row]
-        target = replace(specification.target, data=data.reweighted(weights))
+        target = reweighted(specification.target, weights)
         return _TemperedFit(share, weights, refit(target, seed, _STREAM, row, len(shares)).values)
 
     def log_ratio(low: _TemperedFit, high: _TemperedFit) -> Floats:
         """Return the log ratio of two fits' evidences and its variance, bisecting if need be."""
+        known, share = low.weights, high.share - low.share
         added = partial(
-            specification.log_likelihood,
-            rows=np.array([row]),
-            known=low.weights,
-            share=high.share - low.share,
+            specification.log_likelihood, rows=np.array([row]), known=known, share=share
         )
         at_high, at_low = (added(end_to_end(x.values)).ravel() for x in (high, low))
         if np.isfinite(at_low).any():

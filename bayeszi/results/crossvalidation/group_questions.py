@@ -56,12 +56,8 @@ def hiding_groups(sample: Sample, parameter: str, other: Part) -> Grouping | Non
     for group, design in zip(part.groups, data.predictors[parameter].of_kind(GROUP), strict=True):
         if np.bincount(design.level, data.frequencies).max() < 2:  # then a row is a group
             continue
-        varying = {
-            frozenset(x)
-            for each in other.groups
-            if each.factor == group.factor
-            for x in each.varying
-        }
+        same_factor = (each for each in other.groups if each.factor == group.factor)
+        varying = {frozenset(x) for each in same_factor for x in each.varying}
         if any(x and all(y.label in encoder.levels for y in x) for x in varying):
             varying.add(frozenset())  # as in (0 + f | g), whose levels make up an intercept
         for term in lost:

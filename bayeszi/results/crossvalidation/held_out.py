@@ -98,9 +98,8 @@ def held_out_log_likelihood(
         near = stats.cauchy(proposal.location[rows], proposal.scale[rows].clip(min=1e-300))
 
         def given(mean: Floats) -> Floats:
-            found = family.weighted_log_density(
-                family.outcome(eta | {MEAN: mean}), data.y[rows], weights
-            )
+            outcome = family.outcome(eta | {MEAN: mean})
+            found = family.weighted_log_density(outcome, data.y[rows], weights)
             return np.where(np.isnan(found), -np.inf, found)
 
         with np.errstate(all="ignore"):
@@ -120,6 +119,5 @@ def _only_where(predictors: Predictors, masks: Iterable[Mask]) -> Predictors:
         replace(term, basis=mask[:, None] * (1.0 if term.basis is None else term.basis))
         for term, mask in zip(design.of_kind(GROUP), masks, strict=True)
     )
-    return predictors.with_designs(
-        {MEAN: replace(design, penalised=(*terms, *design.of_kind(SMOOTH)))}
-    )
+    penalised = (*terms, *design.of_kind(SMOOTH))
+    return predictors.with_designs({MEAN: replace(design, penalised=penalised)})

@@ -6,23 +6,19 @@ encodings as the whole fit.
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayeszi.arrays import Floats, Integers, end_to_end
+from bayeszi.data.sample import Observations
 from bayeszi.data.tables.intake import select_columns
 from bayeszi.errors import BayesziError, counted, listing, unknown, warn, whole_number
 from bayeszi.results.arviz_versions import kfold_result
+from bayeszi.results.crossvalidation import held_out
 from bayeszi.results.crossvalidation.elpd import FOLD, GROUP, by_observation, totals, with_origin
-from bayeszi.results.crossvalidation.held_out import (
-    Proposal,
-    Scores,
-    held_out_log_likelihood,
-    scores,
-)
-from bayeszi.results.crossvalidation.refits import Execution, refit, uninformed
+from bayeszi.results.crossvalidation.refits import Execution, refit, reweighted, uninformed
 from bayeszi.results.posterior import Posterior
 from bayeszi.target.specification import Specification
 from bayeszi.target.target import Target
@@ -31,6 +27,21 @@ _STREAM = 3
 """Keeps the seeds of these refits apart from those of other kinds."""
 FEWEST_EFFECTIVE_DRAWS = 10
 """An observation's elpd is flagged as unreliable if it rests on fewer draws than this."""
+
+
+class Fold(NamedTuple):
+    """The observations that one refit leaves out."""
+
+    number: int
+    rows: Integers
+    """The distinct row of each. A row may be listed several times."""
+    times: Floats | None = None
+    """How many observations each entry of `rows` stands for, if not one."""
+
+    def weights_left(self, data: Observations) -> Floats:
+        """Return the weight that each distinct row keeps, once these observations are gone."""
+        gone = np.bincount(self.rows, self.times, len(data.weights))
+        return data.weights * (1 - gone / data.frequencies)
 
 
 def k_fold(
@@ -47,10 +58,11 @@ def k_fold(
     table_rows, rows = specification.sample.each_observation()
     groups = None if by is None else _groups(specification, by, table_rows)
     folds = _folds(whole_number("k", k, 2), rows.size, groups, rng)
-    tasks = [(fold, rows[folds == fold]) for fold in range(folds.max() + 1)]
+    tasks = [Fold(fold, rows[folds == fold]) for fold in range(folds.max() + 1)]
     if groups is not None:
-        _point_out_fixed_groups(specification, tasks)
-    work = partial(_held_out, replace(specification), Proposal.near_rows(posterior), posterior.seed)
+        _point_out_fixed_groups(specification.target, tasks)
+    proposal = held_out.Proposal.near_rows(posterior)
+    work = partial(score_fold, replace(specification), proposal, posterior.seed)
 
     elpd, effective = np.full((2, rows.size), np.nan)
     refits = pd.DataFrame({"observations": np.bincount(folds), "elpd": np.nan, "problem": ""})
@@ -69,7 +81,7 @@ def k_fold(
             "a longer tail."
         )
     values = posterior.values
-    fitted = scores(partial(specification.log_likelihood, values), rows, len(values)).log_density
+    fitted, _ = held_out.scores(partial(specification.log_likelihood, values), rows, len(values))
     coords = {FOLD: folds} if groups is None else {FOLD: folds, GROUP: groups}
     result = kfold_result(
         **totals(elpd[is_scored], fitted[is_scored], None if groups is None else groups[is_scored]),
@@ -136,62 +148,26 @@ def _folds(k: int, size: int, groups: Integers | None, rng: np.random.Generator)
     return rng.permutation(size) % k
 
 
-def _weights_without(specification: Specification, rows: Integers) -> Floats:
-    """Return the weight that each distinct row has left, once these observations are gone."""
-    data = specification.sample.observations
-    return data.weights * (1 - np.bincount(rows, minlength=len(data.y)) / data.frequencies)
-
-
-def _reweighted(specification: Specification, weights: Floats) -> Target:
-    return replace(specification.target, data=specification.sample.observations.reweighted(weights))
-
-
-def _point_out_fixed_groups(
-    specification: Specification, tasks: list[tuple[int, Integers]]
-) -> None:
+def _point_out_fixed_groups(target: Target, folds: list[Fold]) -> None:
     """Warn if leaving out a fold's groups leaves an ordinary coefficient without data."""
-    targets = (_reweighted(specification, _weights_without(specification, x)) for _, x in tasks)
-    lost = {label: None for target in targets for label in uninformed(target)}
-    if lost:
+    targets = (reweighted(target, fold.weights_left(target.data)) for fold in folds)
+    if lost := {label: None for each in targets for label in uninformed(each)}:
         warn(
             f"Without some of the groups no row is left for {listing(lost, 4)}, so those are "
             "predicted from the prior. To learn about new groups, write the factor as (1 | g)."
         )
 
 
-def held_out_groups(
-    specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
-) -> Scores:
-    """Refit without every observation at some distinct rows, and score one at each of those."""
-    fold, rows = task
-    weights = specification.sample.observations.weights.copy()
-    weights[rows] = 0.0
-    return _scored(specification, proposal, seed, fold, rows, weights)
-
-
-def _held_out(
-    specification: Specification, proposal: Proposal | None, seed: int, task: tuple[int, Integers]
-) -> Scores:
-    """Refit without a fold's observations, given by their distinct rows, and score them."""
-    fold, rows = task
-    return _scored(specification, proposal, seed, fold, rows, _weights_without(specification, rows))
-
-
-def _scored(
-    specification: Specification,
-    proposal: Proposal | None,
-    seed: int,
-    fold: int,
-    rows: Integers,
-    known: Floats,
-) -> Scores:
-    """Refit with the row weights `known`, and score one observation at each of `rows`.
+def score_fold(
+    specification: Specification, proposal: held_out.Proposal | None, seed: int, fold: Fold
+) -> held_out.Scores:
+    """Refit without a fold, and score one observation at each of its rows.
 
     A group left without rows keeps its effects, which the refit draws from their population.
     """
-    target = _reweighted(specification, known)
-    values = end_to_end(refit(target, seed, _STREAM, fold).values)
-    rng = np.random.default_rng([seed, _STREAM, fold, 1])
-    return scores(
-        held_out_log_likelihood(specification, values, known, proposal, rng), rows, len(values)
-    )
+    known = fold.weights_left(specification.sample.observations)
+    target = reweighted(specification.target, known)
+    values = end_to_end(refit(target, seed, _STREAM, fold.number).values)
+    rng = np.random.default_rng([seed, _STREAM, fold.number, 1])
+    log_likelihood = held_out.held_out_log_likelihood(specification, values, known, proposal, rng)
+    return held_out.scores(log_likelihood, fold.rows, len(values))

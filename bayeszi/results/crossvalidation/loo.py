@@ -42,7 +42,7 @@ def importance_sampled(posterior: Posterior) -> Pointwise:
 
     # A batch of equal responses needs only one branch of a density, and its constants once.
     y = specification.sample.observations.y
-    order = np.argsort(y, kind="stable") if y.ndim == 1 else np.arange(len(y))
+    order = np.arange(len(y)) if specification.response_dims else np.argsort(y, kind="stable")
 
     def smooth(batch: slice) -> Floats:
         log_likelihood = specification.log_likelihood(values, order[batch])

@@ -14,6 +14,9 @@ from bayeszi.results.frequencies import row_frequencies
 from bayeszi.results.headed import HEADING
 from bayeszi.target.specification import Specification
 
+LEAST_DIFFERENCE = 4.0
+"""By a common rule of thumb, a smaller difference in elpd is negligible whatever its error."""
+
 
 def require_same_data(specifications: Mapping[str, Specification]) -> None:
     """Raise unless all the models are of the same observations, so that they can be compared."""
@@ -58,7 +61,7 @@ def _difference(one: Specification, other: Specification) -> str | None:
 
 def is_within_noise(difference: Any, error: Any) -> Any:
     """Tell whether an elpd difference is smaller than 4, or than two of its standard errors."""
-    return abs(difference) < np.maximum(4.0, 2 * error)
+    return abs(difference) < np.maximum(LEAST_DIFFERENCE, 2 * error)
 
 
 def rank_models(results: Mapping[str, Any]) -> pd.DataFrame:

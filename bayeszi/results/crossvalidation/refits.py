@@ -1,11 +1,13 @@
 """Fit a model again, to other rows or with fewer terms. Priors and encodings stay as they are."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from bayeszi.arrays import Floats
 from bayeszi.data.designs.rank import redundant
 from bayeszi.errors import BayesziError, held_warnings, listing
 from bayeszi.inference.arguments import checked_settings
@@ -43,6 +45,11 @@ def _quietly(work: Callable[[T], R], numbered: tuple[int, T]) -> R:
 
 def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, BayesziError) else f"{type(error).__name__}: {error}"
+
+
+def reweighted(target: Target, weights: Floats) -> Target:
+    """Give the target's rows other weights, and leave out those that get 0."""
+    return replace(target, data=target.data.reweighted(weights))
 
 
 def uninformed(target: Target) -> list[str]:

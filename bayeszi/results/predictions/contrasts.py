@@ -83,9 +83,8 @@ def contrasts(
             for earlier, later in pairs:
                 a, b = stratum[later], stratum[earlier]
                 rows.append(np.c_[posterior.interval.describe(compare(a, b)), (a > b).mean(axis=0)])
-    names = [
-        f"{_written(levels[later])} vs {_written(levels[earlier])}" for earlier, later in pairs
-    ]
+    written = list(map(_written, levels))
+    names = [f"{written[later]} vs {written[earlier]}" for earlier, later in pairs]
     index = cells.index(dict(others), contrast=names)
     table = pd.DataFrame(np.vstack(rows), index, [*posterior.interval.columns, "prob_positive"])
     return HeadedTable.of(table, heading, str(quantity), str(cells))

@@ -54,9 +54,8 @@ def average_effects(
                 keys += [(name, change, each.prefix + each.kind) for each in quantity.outputs]
     index = pd.MultiIndex.from_tuples(keys, names=["variable", "change", "outcome"])
     table = pd.DataFrame(np.vstack(numbers), index=index, columns=interval.columns)
-    point_out_overflow(
-        index[~np.isfinite(table).all(axis="columns")].unique("variable"), "variable"
-    )
+    has_overflowed = ~np.isfinite(table).all(axis="columns")
+    point_out_overflow(index[has_overflowed].unique("variable"), "variable")
     return HeadedTable.of(table, "Average effects", str(quantity), observed.description)
 
 
@@ -76,7 +75,7 @@ def _of_adding_one(
     x = rows.columns[name].astype(float)
     if rows.is_defined({name: x + 1}):
         after, before = (
-            averages.over(rows.predictors({name: x + d}), rows.weights) for d in (1, 0)
+            averages.over(rows.predictors({name: y}), rows.weights) for y in (x + 1, x)
         )
         yield "+1", after - before
     else:

@@ -146,9 +146,8 @@ def _require_an_effect_of_groups(
 
 def _point_out_extrapolation(variables: Variables, given: Axes) -> None:
     """Warn if a smooth's variable is set to a value outside its fitted range."""
-    smooths = (
-        x for part in variables.sample.formula.parts for x in part.smooths if not x.is_cyclic
-    )
+    parts = variables.sample.formula.parts
+    smooths = (x for part in parts for x in part.smooths if not x.is_cyclic)
     for name in {name for each in smooths for name in each.variable.columns} & given.keys():
         column = variables.columns[name]
         if variables.is_label(name):

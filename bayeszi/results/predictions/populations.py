@@ -74,12 +74,9 @@ def spreads_over_groups(
             for term in predictors[parameter].of_kind(GROUP)
             for column in ([np.ones(1)] if term.basis is None else term.basis.T)
         ]
-        variance = sum(
-            block.among_levels.variance
-            * np.sum(
-                (population.root(block, parts).mT @ np.array(columns[block.sds])) ** 2, axis=-2
-            )
-            for block in population.covariances
-        )
+        variance = 0.0
+        for block in population.covariances:
+            loadings = population.root(block, parts).mT @ np.array(columns[block.sds])
+            variance = variance + block.among_levels.variance * np.sum(loadings**2, axis=-2)
         spreads[parameter] = np.sqrt(variance)
     return spreads

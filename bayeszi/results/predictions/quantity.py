@@ -152,10 +152,8 @@ class Quantity:
         inputs: Inputs = {_Spread(name): x for name, x in spreads.items() if only in (None, name)}
         if only is None:
             return inputs | family.arguments(linked, predictors)
-        linears = family.linears(predictors).items()
-        return inputs | {
-            key: x.evaluate(linked) for key, x in linears if x.design is predictors[only]
-        }
+        linears, design = family.linears(predictors).items(), predictors[only]
+        return inputs | {key: x.evaluate(linked) for key, x in linears if x.design is design}
 
     def given(self, inputs: Inputs, y: Any = None) -> list[Floats]:
         """Predict each of `outputs` from `inputs`, as arrays that broadcast to (draws, rows)."""

@@ -17,24 +17,20 @@ from bayeszi.results.predictions.quantity import FITTED, TYPICAL, Quantity
 def r_squared(posterior: Posterior) -> pd.DataFrame:
     """Tabulate R-squared for each response, both with and without any group effects."""
     specification, names = posterior.specification, {FITTED: "r2"}
-    if (whole := Quantity(specification)).has_groups:
+    whole = Quantity(specification)
+    heading = ["Share of the variance explained", f"Quantity (mean): {whole.name('mean')}"]
+    if whole.has_groups:
         names = {FITTED: "conditional", TYPICAL: "marginal"}
-    draws = {
-        f"{response}_{name}" if specification.response_dims else name: _r_squared(
-            Quantity(margin, groups=groups), posterior.values
+        heading.append(
+            "Groups: conditional is with their own effects, and marginal with those at 0"
         )
-        for response, margin in specification.margins.items()
-        for groups, name in names.items()
-    }
+    draws = {}
+    for response, margin in specification.margins.items():
+        prefix = f"{response}_" if specification.response_dims else ""
+        for groups, name in names.items():
+            draws[prefix + name] = _r_squared(Quantity(margin, groups=groups), posterior.values)
     table = posterior.interval.table(np.column_stack(list(draws.values())), list(draws))
-    note = (
-        "Groups: conditional is with their own effects, and marginal with those at 0"
-        if len(names) > 1
-        else ""
-    )
-    return HeadedTable.of(
-        table, "Share of the variance explained", f"Quantity (mean): {whole.name('mean')}", note
-    )
+    return HeadedTable.of(table, *heading)
 
 
 def _r_squared(quantity: Quantity, values: Floats) -> Floats:

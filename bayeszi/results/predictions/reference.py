@@ -53,11 +53,8 @@ class ReferenceRows:
         If more than `most` remain, a systematic sample of them is taken.
         """
         fitted = variables.sample.observations.predictors
-        kept = [
-            variables.columns[x]
-            for x in (*variables.predictors, *variables.trials)
-            if x not in changing
-        ]
+        read = (*variables.predictors, *variables.trials)
+        kept = [variables.columns[x] for x in read if x not in changing]
         kept += _group_levels(variables, changing) if with_groups else []
         kept += fitted.additions.values()
         merge = merge_rows(kept, len(fitted))
@@ -118,15 +115,8 @@ class ReferenceRows:
             grid = grid.with_additions({TRIALS: np.full(size, float(usual))})
             notes.append(counted(usual, "trial"))
         description = f"Balanced: {'; '.join(notes)}" if notes else "Balanced"
-        rows = cls(
-            variables,
-            columns,
-            pd.RangeIndex(size),
-            np.ones(size),
-            grid,
-            description,
-            variables.trials,
-        )
+        index, weights = pd.RangeIndex(size), np.ones(size)
+        rows = cls(variables, columns, index, weights, grid, description, variables.trials)
         if sets_trials and not {*changing} & {*variables.trials}:
             return replace(rows, fitted=grid.with_additions(rows._additions(columns)))
         return rows
@@ -202,9 +192,8 @@ def _columns(factor: Term) -> set[str]:
 
 def written(setting: Setting) -> str:
     """Write a setting as text, such as "x = 1.5, g = a"."""
-    return listing(
-        (f"{name} = {f'{x:.5g}' if isinstance(x, float) else x}" for name, x in setting.items()), 20
-    )
+    values = {name: f"{x:.5g}" if isinstance(x, float) else x for name, x in setting.items()}
+    return listing((f"{name} = {x}" for name, x in values.items()), 20)
 
 
 def _group_levels(variables: Variables, changing: Collection[str]) -> list[Integers]:

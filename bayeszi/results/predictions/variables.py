@@ -30,8 +30,7 @@ class Variables:
         self.predictors = formula.variable_columns
         self.grouping = tuple(x for x in formula.predictor_columns if x not in self.predictors)
         """The columns that only name groups."""
-        trials = None if formula.left.failures else formula.left.trials
-        self.trials = () if trials is None else trials.columns
+        self.trials = () if formula.left.failures else formula.left.addition_columns
         """The columns that count trials. They can be predictors too."""
         self.settable = tuple(dict.fromkeys((*self.predictors, *self.grouping, *self.trials)))
 
@@ -39,16 +38,13 @@ class Variables:
         """Check an argument that is a variable's name, several, or None, and return a list."""
         names = [] if names is None else list(names) if isinstance(names, list | tuple) else [names]
         for i, name in enumerate(names):
-            is_known = isinstance(name, str) and name in self.settable
-            if not is_known and (
-                not self.settable or str(name) in self.sample.formula.table_columns
-            ):
+            if not (isinstance(name, str) and name in self.settable):
+                if self.settable and str(name) not in self.sample.formula.table_columns:
+                    raise unknown(f"variable in {argument}:", name, self.settable)
                 raise BayesziError(
                     f"{name!r} is no predictor in this model, which has "
                     f"{listing(self.settable, 20) or 'none'}. Add it to the formula, and fit again."
                 )
-            if not is_known:
-                raise unknown(f"variable in {argument}:", name, self.settable)
             if name in names[:i]:
                 raise BayesziError(f"{argument} has {name} twice. Name it once.")
         return list(names)
@@ -56,9 +52,8 @@ class Variables:
     def levels(self, name: str) -> list[Any] | None:
         """Return the values of a factor or two-valued variable, baseline first, or else None."""
         column = self.columns[name]
-        levels = list(
-            column.categories if isinstance(column, pd.Categorical) else np.unique(column)
-        )
+        is_factor = isinstance(column, pd.Categorical)
+        levels = list(column.categories if is_factor else np.unique(column))
         for encoder in self.sample.encoders.values():
             for each in encoder.part.variables:
                 coded = encoder.levels.get(each.label)
