@@ -1,4 +1,4 @@
-"""The groups of a DataTree that grow as rows times draws, and so are made only on request."""
+"""Make, only on request, those groups of a DataTree that grow as rows times draws."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +26,7 @@ def predictive(
     rng: np.random.Generator,
     new_levels: str = "raise",
 ) -> xr.DataArray:
-    """Simulated responses for values shaped (chains, draws, labels). `row` is the table's index."""
+    """Simulate responses for values shaped (chains, draws, labels). `row` is the table's index."""
     y, index = predictive_draws(specification, end_to_end(values), data, rng, new_levels)
     simulated = _by_observation(specification, y, values)[specification.observed_name]
     return simulated.assign_coords({"row": (OBSERVATION, index.to_flat_index())})

@@ -27,16 +27,17 @@ from bayeszi.target.specification import Specification
 
 _DRAWS = 1000
 _DECISIVE_SHIFT, _DECISIVE_SHARE = 2 / 3, 0.3
-"""In standard errors, and of the precision. The first noticed every gap of one standard error on 70
-textbook models. The second notices a prior that the data only cut in half, whose share is 0.36."""
+"""A prior decides if it shifts an estimate by so many standard errors, or supplies this share of
+its precision. The first noticed every gap of one standard error on 70 textbook models. The second
+notices a prior that the data only cut in half, whose share is 0.36."""
 _CONFLICTS = (3.5, 0.1), (2.5, 0.75)
 """How many sds the data may lie from what a prior expects, if it also moves its number by so many
 posterior sds. A vague prior can have next to no mass below an estimate, and yet be flat there."""
 _TIGHT, _MOST_PROBES, _PROBE_LEVEL = 0.5, 8, 5e-4
 """The likelihood is asked about the priors that supply this share of their own precision."""
 _PILED_UP, _FILLED = 1.15, 2.0
-"""Distances from a prior's bound, in sds. An exponential's mean is 1 from it, and a half normal's
-1.32. A uniform's is 1.73 from both of its bounds."""
+"""Draws press against a prior's bounds if their mean is within so many sds of one, or of both. An
+exponential's mean is 1 from its bound, a half normal's 1.32, and a uniform's 1.73 from both."""
 _ADVICE = (
     "Check that you believe the priors as the model prints them, in the data's units, and report "
     "them. To see how much they matter, give wider ones and fit again."
@@ -50,7 +51,7 @@ class _Pull(NamedTuple):
     entry: int
     label: str
     draws: Floats
-    """Of that number, standardised on its link scale."""
+    """The draws of that number, standardised on its link scale."""
     slope: float
     share: float
     conflicts: bool
@@ -123,7 +124,7 @@ def _decisions(layout: Layout, values: Floats, pulls: list[_Pull]) -> Iterator[s
 
 
 def _pulls(layout: Layout, values: Floats) -> Iterator[_Pull]:
-    """Priors of whole vectors and matrices, such as the Dirichlet and LKJ, are left out."""
+    """Yield the pull of each prior on a single number, which leaves out the Dirichlet and LKJ."""
     for each in layout:
         if shear := layout.shears.get(each.name):
             shear.unconstrain(values := values.copy())

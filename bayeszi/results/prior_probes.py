@@ -13,7 +13,7 @@ from bayeszi.results.batches import batches
 from bayeszi.target.specification import Specification
 
 _COARSE_STEPS, _FINE_STEPS = np.r_[-(3.0 ** np.arange(8, 0, -1)), 0, 3.0 ** np.arange(1, 9)], 12
-"""In posterior sds. The fine steps fill in between the neighbours of the best coarse one."""
+"""Steps are in posterior sds. The fine ones lie between the neighbours of the best coarse one."""
 
 
 def likelihood_objects(

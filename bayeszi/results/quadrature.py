@@ -1,4 +1,4 @@
-"""A target's grid posterior, with its marginals and the Laplace approximation beside it."""
+"""Compute a posterior on a grid, with its marginals and its Laplace approximation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +17,13 @@ from bayeszi.runtime.workers import start_workers
 from bayeszi.target.target import Target
 
 _LAPLACE_DRAWS = 400_000
+"""With this many draws, a histogram of the approximation looks like a smooth curve."""
 
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
+    """A posterior on a grid, its Laplace approximation, and any reasons to doubt the grid."""
+
     lattice: Lattice
     laplace: Whitening
     problems: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""A model's priors as JSON. They are kept as resolved, so that new defaults cannot alter a fit."""
+"""Store a model's priors as JSON, as they were resolved, so that new defaults alter no fit."""
 
 from dataclasses import asdict, replace
 from typing import Any
@@ -57,7 +57,7 @@ def _joint_normal(root: list[list[float]], mean: list[float], **description: Any
 
 
 def _before_format_6(parameter: Parameter, data: Observations) -> Record:
-    """Priors were independent then, and the predictors' means were over all rows."""
+    """Supply what earlier formats lack. Their priors were independent, with means over all rows."""
     if parameter.means is None or parameter.predictor is None:
         return {"means": None}
     matrix, means = data.predictors[parameter.predictor].matrix, np.zeros(parameter.size)

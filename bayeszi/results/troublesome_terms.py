@@ -1,4 +1,4 @@
-"""Which group term or smooth is behind a fit's poor mixing or its divergences."""
+"""Find the group term or smooth that is behind a fit's poor mixing or its divergences."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from bayeszi.inference.contract import Draws
 from bayeszi.priors.parameters import Layout
 
 _POOR_SHARE = 0.1
-"""Of the draws. With a larger ESS than this, a term lacks only draws."""
+"""A term mixes poorly if its ESS is below this share of the draws. Else more draws will do."""
 _UNUSUAL = 1.0
 """By how many posterior sds a log sd must be off, on average, where trajectories diverge."""
 
@@ -18,11 +18,11 @@ class _Term(NamedTuple):
     name: str
     sds: list[str]
     labels: list[str]
-    """Of all its free parameters."""
+    """The labels of all its free parameters, effects included."""
 
 
 def troublesome_term(draws: Draws, layout: Layout) -> Iterator[str]:
-    """A sentence, if some term stands out."""
+    """Yield advice about the term that mixes worst or causes divergences, if one stands out."""
     if not (terms := list(_terms(layout))):
         return
     ess = draws.summary[["ess_bulk", "ess_tail"]].min(axis="columns").fillna(0.0)

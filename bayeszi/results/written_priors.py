@@ -1,4 +1,4 @@
-"""A model's priors as text: a line for each number, and joint defaults in words."""
+"""Write a model's priors as text: a line for each number, and joint defaults in words."""
 
 from collections.abc import Iterator
 
@@ -38,7 +38,7 @@ def _written_entries(parameter: Parameter, layout: Layout) -> Iterator[str]:
 
 
 def _is_linked(parameter: Parameter) -> bool:
-    """Whether the joint default is about more than one coefficient of a vector."""
+    """Tell whether the joint default is about more than one coefficient of a vector."""
     return parameter.joint is not None and len(parameter.joint.root) > 1
 
 

@@ -1,4 +1,4 @@
-"""The predictive density of rows that a fit has not seen.
+"""Estimate the predictive density of rows that a fit has not seen.
 
 A row of a new group is predicted over the population of groups. Its likelihood can be far narrower
 than that, so that hardly any draw of the group's effect falls within it. Each draw therefore also
@@ -26,17 +26,18 @@ from bayeszi.results.predictions.quantity import Quantity
 from bayeszi.target.specification import Specification
 
 _PROPOSAL_DRAWS = 100
+"""How many draws place a proposal. It need only be roughly right."""
 
 
 class Proposal(NamedTuple):
-    """A Cauchy distribution for each distinct row."""
+    """A Cauchy distribution of the mean's linear predictor, for each distinct row."""
 
     location: Floats
     scale: Floats
 
     @classmethod
     def near_rows(cls, posterior: Posterior) -> "Proposal | None":
-        """From the whole fit, which knows every group. None if the mean has no group terms."""
+        """Centre the proposals on the whole fit, or return None if the mean has no group terms."""
         specification = posterior.specification
         predictors = specification.sample.observations.predictors
         if not predictors[MEAN].of_kind(GROUP):
@@ -50,13 +51,15 @@ class Proposal(NamedTuple):
 
 
 class Scores(NamedTuple):
+    """The log predictive density of some observations, and how well each is estimated."""
+
     log_density: Floats
     effective_draws: Floats
     """How many draws carry the average."""
 
 
 def scores(log_likelihood: Callable[[Integers], Floats], rows: Integers, draws: int) -> Scores:
-    """Of one observation at each of these distinct rows."""
+    """Average over draws the likelihood of one observation at each of these distinct rows."""
     distinct, places = np.unique(rows, return_inverse=True)
     pieces = []
     for batch in batches(distinct.size, draws):
@@ -75,7 +78,10 @@ def held_out_log_likelihood(
     proposal: Proposal | None,
     rng: np.random.Generator,
 ) -> Callable[[Integers], Floats]:
-    """For each draw, the log of an unbiased estimate. `known` weighs the rows that were fitted."""
+    """Make a function that gives, for each draw, the log of an unbiased estimate of a likelihood.
+
+    It takes the indices of distinct rows. `known` is the weight that each row had in the fit.
+    """
     family, layout = specification.family, specification.layout
     data = specification.sample.observations
     terms = data.predictors[MEAN].of_kind(GROUP)
@@ -113,7 +119,7 @@ def held_out_log_likelihood(
 
 
 def _only_where(predictors: Predictors, masks: Iterable[Mask]) -> Predictors:
-    """Each of the mean's group terms, with no effect outside its mask."""
+    """Switch off each of the mean's group terms in the rows outside its mask."""
     design = predictors[MEAN]
     terms = (
         replace(term, basis=mask[:, None] * (1.0 if term.basis is None else term.basis))

@@ -1,4 +1,4 @@
-"""Group effects beyond those that were fitted: of new groups, of none, and of all."""
+"""Supply the group effects for predicting a new group, a typical one, or their population."""
 
 import hashlib
 import math
@@ -18,9 +18,10 @@ from bayeszi.target.specification import Specification
 def linked_with_new_groups(
     specification: Specification, values: Floats, predictors: Predictors
 ) -> Linked:
-    """The draws, with effects for groups that were not in the fit drawn from their population.
+    """Return the draws on the link scale, adding effects for groups that were not in the fit.
 
-    Such a group's draws follow from its name, so that they are the same in any company.
+    These are drawn from their population, with a seed that follows from the group's name. They
+    therefore do not depend on which other rows are predicted.
     """
     layout = specification.layout
     linked, parts = layout.linked(values), layout.split(values)
@@ -62,7 +63,11 @@ def without_group_effects(predictors: Predictors) -> Predictors:
 def spreads_over_groups(
     layout: Layout, linked: Linked, predictors: Predictors
 ) -> dict[str, Floats]:
-    """A row whose group terms have the columns b varies over all groups with variance b' L L' b."""
+    """Return the sd over the population of groups of each linear predictor that has group terms.
+
+    If a row has the columns b in a term whose effects have the covariance L L', that term adds
+    b' L L' b to the variance.
+    """
     spreads = {}
     for _, population in layout.populations:
         if population.kind != GROUP:

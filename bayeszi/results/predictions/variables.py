@@ -69,7 +69,7 @@ class Variables:
         return name in self.grouping or "factor" in self.sample.formula.uses[name]
 
     def balanced_levels(self, name: str) -> list[Any] | None:
-        """The levels that a balanced grid weighs equally, or None for a number held at its mean.
+        """Return the levels that a balanced grid weighs equally, or None to hold it at its mean.
 
         An exposure is a number even if it has only two values.
         """
@@ -80,13 +80,13 @@ class Variables:
         return None if is_exposure and not self.is_label(name) else self.levels(name)
 
     def mean(self, name: str) -> float:
-        """The mean over the observations. That of a centred column is 0, not its rounding error."""
+        """Average over the observations. A centred column gives 0, and not its rounding error."""
         numbers = np.asarray(self.columns[name], float)
         mean = float(np.average(numbers, weights=self.weights))
         return mean if abs(mean) > 1e-9 * np.ptp(numbers) else 0.0
 
     def offsets_apart_from(self, changing: Collection[str]) -> list[str]:
-        """The labels of the offsets that read no `changing` column."""
+        """List the labels of the offsets that read no `changing` column."""
         offsets = (each for part in self.sample.formula.parts for each in part.offsets)
         return list(dict.fromkeys(x.label for x in offsets if not {*x.columns} & {*changing}))
 
