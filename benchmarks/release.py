@@ -5,13 +5,14 @@ import os
 import statistics
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from benchmarks.cases import MODELS, Case
 from benchmarks.measure import Row, figure, in_new_process, more, timed
 
-RELEASE = "0c8f2c1"
+RELEASE = "cdb1094"
 _ROOT = MODELS.parent
 _FIRST_FIT = (
     f"import bayeszi as bz; bz.load_model({str(MODELS / 'articles_zip.toml')!r}).fit(seed=1)"
@@ -26,6 +27,20 @@ for family, formula, options in {models!r}:
         min(timeit.repeat(lambda: work(points), number=1, repeat=20)) / (64 * len(data)) * 1e9
         for work in (target.log_density, target.with_gradient)
     ]
+print(json.dumps(figures))
+"""
+_FITS = """
+import json, pathlib, time, bayeszi
+figures = {{}}
+for path in sorted(pathlib.Path({folder!r}).glob("*.toml")):
+    model, seconds, ess = bayeszi.load_model(path), 0.0, 0.0
+    model.fit(seed=0, progress=False)
+    for seed in range({first}, {first} + 4):
+        start = time.perf_counter()
+        fit = model.fit(seed=seed, progress=False)
+        seconds += time.perf_counter() - start
+        ess += fit.summary()["ess_bulk"].min()
+    figures[path.stem] = ess / seconds
 print(json.dumps(figures))
 """
 
@@ -56,25 +71,33 @@ def run(seeds: range) -> Iterator[Row]:
         )
         subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
 
-        def in_turns(script: str, is_cold: bool) -> tuple[list, list]:
+        def in_turns(script: Callable[[int], str], is_cold: bool) -> tuple[list, list]:
             """The seconds and output of each run: the release's, then ours."""
             runs: tuple[list, list] = [], []
             for seed in seeds if is_cold else more(seeds):
-                for own, source in zip(runs, (folder, _ROOT), strict=True):
+                for side, source in zip(runs, (folder, _ROOT), strict=True):
                     cache = folder / f"cache-{seed if is_cold else seeds[0]}"
                     places = {"PYTHONPATH": str(source), "BAYESZI_CACHE_DIR": str(cache)}
                     options = {"env": os.environ | places, "cwd": source}
-                    own.append(timed(lambda x=options: in_new_process(script, **x)))
+                    side.append(timed(partial(in_new_process, script(seed), **options)))
             return runs
 
-        then, now = (statistics.median(x for x, _ in each) for each in in_turns(_FIRST_FIT, True))
+        runs = in_turns(lambda _: _FIRST_FIT, True)
+        then, now = (statistics.median(x for x, _ in each) for each in runs)
         yield Row(
             "a first fit, caches empty", f"{figure(now)} s; release {figure(then)} s", now / then
         )
 
+        runs = in_turns(lambda seed: _FITS.format(folder=str(MODELS), first=4 * seed), False)
+        for stem in json.loads(runs[0][0][1]):
+            then, now = (statistics.median(json.loads(x)[stem] for _, x in each) for each in runs)
+            yield Row(
+                f"ESS per second, {stem}", f"{figure(now)}; release {figure(then)}", then / now
+            )
+
         case, path = Case.simulated("zinb", 10_000, 10), str(folder / "rows.parquet")
         case.data.to_parquet(path)
-        runs = in_turns(_KERNELS.format(path=path, models=_models(case)), False)
+        runs = in_turns(lambda _: _KERNELS.format(path=path, models=_models(case)), False)
     for family, _, _ in _models(case):
         for place, what in enumerate(("value", "with gradient")):
             then, now = (min(json.loads(x)[family][place] for _, x in each) for each in runs)
