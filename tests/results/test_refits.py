@@ -74,6 +74,7 @@ def test_one_of_several_equal_observations_is_left_out():
     assert np.all(abs(refits["elpd"] - exact) < 4.5 * refits["mcse"])
 
 
+@pytest.mark.filterwarnings("ignore:K-fold is unreliable")  # the 30 is an outlier in any model
 def test_a_refit_that_cannot_be_trusted_is_reported_and_not_used():
     data = {"g": ["a"] * 20 + ["b"] * 4, "y": [3, 4] * 10 + [0, 0, 0, 30]}
     fit = bz.model("y ~ g", data, "poisson").fit(seed=1)

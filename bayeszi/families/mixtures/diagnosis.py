@@ -1,6 +1,5 @@
 """Find what is wrong with a mixture's components: they collapse, vanish, or look alike."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 
 _LEAST_GAP = 2.3
 """Two components are distinct if their gap exceeds this many of its posterior sds. Sorting makes a
-gap that is really 0 come out near 1.3, so a lower limit misses those, and a higher one flags real
+gap that is really 0 come out near 1.1, so a lower limit misses those, and a higher one flags real
 gaps."""
 _MOST_FROM_PRIOR = 0.25
 """A covariance is flagged if its prior's scale accounts for about this share of a variance."""
@@ -124,21 +123,19 @@ class MixtureDiagnosis:
             )
 
     def _indistinct(self, values: Floats, pairs: Pairs) -> Pairs:
-        """Give the pairs whose gaps are near 0 in every direction, by Mahalanobis distance."""
+        """Give the pairs whose gap is near 0, even in the direction in which it is clearest."""
         labels, places = self._labels, self._labels.component_places
         if labels.has_natural_order:
             keys = zip(labels.classes, labels.keys, strict=True)
             ranked = {k: x for ks, key in keys for k, x in zip(ks, key.of(values).T, strict=True)}
-            gaps = {(j, k): ranked[k] - ranked[j] for j, k in pairs}
-            return [pair for pair, gap in gaps.items() if gap.mean() <= _LEAST_GAP * gap.std()]
+            return [(j, k) for j, k in pairs if _is_near_zero(ranked[k] - ranked[j])]
 
-        def distance(j: int, k: int) -> float:
+        def along_discriminant(j: int, k: int) -> Floats:
             gaps = (values[:, places[k]] - values[:, places[j]])[:, self.layout.free[places[j]]]
             mean = (gaps := gaps / (gaps.std(axis=0) + 1e-300)).mean(axis=0)
-            covariance = (gaps - mean).T @ (gaps - mean) / len(gaps)
-            return math.sqrt(max(mean @ np.linalg.lstsq(covariance, mean)[0], 0.0))
+            return gaps @ np.linalg.lstsq((gaps - mean).T @ (gaps - mean) / len(gaps), mean)[0]
 
-        return [pair for pair in pairs if distance(*pair) <= _LEAST_GAP]
+        return [pair for pair in pairs if _is_near_zero(along_discriminant(*pair))]
 
     def _spurious(self, values: Floats) -> Iterator[str]:
         """Name the components of a maximum that can simply be dropped at no loss in BIC.
@@ -178,8 +175,14 @@ class MixtureDiagnosis:
             outcome = family.outcome_at(layout, trials, data)
             whole, *fewer = family.log_likelihood_terms(outcome, data.y, data.weights).sum(axis=1)
         losses = whole - np.fmax.reduce(np.reshape(fewer, (2, -1)))
-        penalty = bic_penalty(layout, self.data)
+        penalty = bic_penalty(layout, self.data) * count_units(data) / count_units(self.data)
         return [pair for pair, loss in zip(pairs, losses, strict=True) if loss < penalty]
+
+
+def _is_near_zero(gap: Floats) -> bool:
+    """Judge a gap by quantiles. A few draws in a distant mode would swamp its mean and sd."""
+    low, median, high = np.quantile(gap, [0.16, 0.5, 0.84])
+    return bool(median <= _LEAST_GAP * (high - low) / 2)
 
 
 def _named(chosen: Mask) -> str:

@@ -1,0 +1,25 @@
+"""A fit says that components overlap only if they do so in much of the posterior."""
+
+import numpy as np
+import pytest
+
+import bayeszi as bz
+from tests.support import ROOT
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_small_cluster_that_a_few_draws_put_elsewhere_is_still_distinct(seed):
+    """The points are Ruspini's (1970), as in the R package cluster. One cluster has four."""
+    data, options = ROOT / "tests" / "reference" / "ruspini.csv", {"covariance": "spherical"}
+    model = bz.model("cbind(x, y) ~ 1", data, "gaussian_mixture", components=5, **options)
+    assert model.fit(seed=seed).diagnostics.ok
+
+
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.parametrize("response", ["x", "cbind(x, y)"])
+def test_two_components_on_one_normal_overlap(response):
+    data = dict(zip("xy", np.random.default_rng(0).normal(size=(2, 80)), strict=True))
+    model = bz.model(f"{response} ~ 1", data, "gaussian_mixture", components=2)
+    problems = model.fit(draws=300, seed=1).diagnostics.problems
+    assert any("0 and 1 overlap" in each for each in problems)
