@@ -14,14 +14,33 @@ for library in ("OMP", "OPENBLAS", "MKL"):
 # after every 700.
 gc.set_threshold(100_000)
 
+# PyTensor would note the call stack of every node of a graph.
+os.environ["PYTENSOR_FLAGS"] = f"traceback__limit=0,{os.environ.get('PYTENSOR_FLAGS', '')}"
 
-def pytest_collection_modifyitems(config, items):
-    """Put first the tests that need next to no compiled code.
 
-    One worker starts here and the other halfway down. Otherwise both would begin by compiling
-    the kernels that every fit needs.
+def _turn(item):
+    """Rank a test by the kernels that it compiles."""
+    if "hierarchies" in item.nodeid:  # every fit's kernels, and NUTS
+        return 0
+    if "mixture" in item.nodeid or item.path.stem == "test_maximum":  # EM and Gibbs
+        return 1
+    if item.path.stem in ("test_model_matrix", "test_long_files", "test_readstat_process"):  # none
+        return 2
+    return 3 if item.path.parent.name == "data" else 4
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Order the tests so that two workers seldom compile the same kernel.
+
+    One worker starts at the top, where the samplers are compiled. The other starts halfway down,
+    with the tests of data, and by their end it can load those kernels from disk.
     """
-    items.sort(key=lambda item: not item.path.is_relative_to(config.rootpath / "tests" / "data"))
+    items.sort(key=_turn)
+    data = [item for item in items if _turn(item) in (2, 3)]
+    rest = [item for item in items if _turn(item) not in (2, 3)]
+    half = len(items) // 2
+    items[:] = rest[:half] + data + rest[half:]
 
 
 def pytest_collection_finish():

@@ -29,6 +29,12 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def slow_but(quick, cases):
+    """Mark every case of a test as slow, except those in `quick`."""
+    assert set(quick) <= set(cases)
+    return [case if case in quick else slow(case) for case in cases]
+
+
 def reference_model(case):
     options = {key: case[key] for key in ("priors", *Options._fields) if key in case}
     return bz.model(case["formula"], bz.load_dataset(case["data"]), case["family"], **options)

@@ -15,11 +15,13 @@ from tests import printed_numbers
 from tests.pages import PAGES
 from tests.support import ROOT, slow
 
+LONG_PAGES = ("calibration", "coming-from", "command-line", "mixtures")
+
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 @pytest.mark.parametrize(
     "page",
-    [slow(x) if "analyses" in x.parts or x.stem == "coming-from" else x for x in PAGES],
+    [slow(x) if "analyses" in x.parts or x.stem in LONG_PAGES else x for x in PAGES],
     ids=lambda page: page.name,
 )
 def test_code_prints_what_is_shown_and_links_lead_somewhere(page, tmp_path, monkeypatch):

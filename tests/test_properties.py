@@ -125,6 +125,7 @@ TERMS = st.recursive(
     | st.builds("{} ~ x".format, TERMS)
     | st.text()
 )
+@pytest.mark.slow
 def test_a_formula_is_read_or_refused(formula):
     with suppress(bz.BayesziError):
         assert bz.model(formula, DATA, "zip").priors
@@ -144,6 +145,7 @@ def test_a_formula_is_read_or_refused(formula):
     )
     | st.text(),
 )
+@pytest.mark.slow
 def test_a_prior_is_read_or_refused(name, text):
     with suppress(bz.BayesziError):
         assert name in example("zinb", "1", "1", DATA, priors={name: text}).priors
@@ -156,6 +158,7 @@ def test_a_prior_is_read_or_refused(name, text):
     ).map(str.encode)
     | st.binary()
 )
+@pytest.mark.slow
 def test_a_file_is_read_or_refused(content):
     with suppress(bz.BayesziError):
         assert bz.read_table(io.BytesIO(content)).ndim == 2

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
-from tests.support import ROOT, table
+from tests.support import ROOT, slow, table
 
 PLOTS = ROOT / "models" / "plots_zip.toml"
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "models").glob("*.toml")), ids=lambda path: path.stem
+    "path",
+    [slow(x) if "tweedie" in x.stem else x for x in sorted((ROOT / "models").glob("*.toml"))],
+    ids=lambda path: path.stem,
 )
 def test_every_model_file_fits_from_any_folder(bayeszi, path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

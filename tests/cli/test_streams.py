@@ -13,7 +13,7 @@ import typer.core
 
 import bayeszi as bz
 from bayeszi.cli.app import run
-from tests.support import ROOT
+from tests.support import ROOT, slow
 
 MODEL = str(ROOT / "models" / "plots_zip.toml")
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs a shell and /dev/full")
@@ -47,6 +47,7 @@ def saved(tmp_path_factory):
         (["samplers", MODEL, "--method", "gibbs", "--report", "a.html"], {"a.html"}),
     ],
 )
+@pytest.mark.usefixtures("without_pictures")
 def test_files_are_written_before_anything_is_printed(arguments, files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "stdout", pipe := ClosedPipe(tmp_path))
@@ -78,7 +79,7 @@ def unread():
 
 
 @posix
-@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("unbuffered", ["", slow("1")])
 @pytest.mark.parametrize("redirection", ["", ">&-"])
 def test_a_closed_output_ends_quietly(redirection, unbuffered, unread, monkeypatch):
     monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
@@ -88,6 +89,7 @@ def test_a_closed_output_ends_quietly(redirection, unbuffered, unread, monkeypat
 
 
 @posix
+@pytest.mark.slow
 def test_predictions_may_be_left_unread(saved, unread):
     done = in_shell("", "predict", saved, stdout=unread)
     assert done.returncode == 0
@@ -95,7 +97,7 @@ def test_predictions_may_be_left_unread(saved, unread):
 
 
 @posix
-@pytest.mark.parametrize("redirection", ["", "2>&-", "2>/dev/full"])
+@pytest.mark.parametrize("redirection", [slow(""), "2>&-", slow("2>/dev/full")])
 def test_an_error_keeps_its_exit_code_without_standard_error(redirection, unread):
     """Typer reports the first error, and bayeszi the second."""
     done = in_shell(redirection, "fit", "--nonsense", stderr=unread)
@@ -104,6 +106,7 @@ def test_an_error_keeps_its_exit_code_without_standard_error(redirection, unread
 
 
 @posix
+@pytest.mark.slow
 def test_an_error_does_not_go_to_standard_output_instead():
     done = in_shell("2>&-", "fit", MODEL, "--scheduler", "x")
     assert (done.returncode, done.stdout) == (2, "")

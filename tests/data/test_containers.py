@@ -10,8 +10,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from pyarrow import parquet
 
 import bayeszi as bz
@@ -21,7 +19,7 @@ from bayeszi.data.rows import distinct_rows
 from bayeszi.data.sample import encoded_sample
 from bayeszi.families.registry import FAMILIES
 from bayeszi.results.stored_table import decode_table, encode_table
-from tests.support import design_of
+from tests.support import design_of, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 DOSES = ["low", "medium", "high"]
@@ -100,12 +98,18 @@ def reopened(model):
 
 
 @pytest.mark.parametrize("kind", TYPES)
-@settings(max_examples=4, derandomize=True, deadline=None, database=None)
-@given(st.data())
-def test_levels_and_groups_do_not_depend_on_the_container(kind, data):
+@pytest.mark.parametrize(
+    "order",
+    [
+        [2, None, 0, 1, 1, 2, 0],
+        slow([1, 2, 0, 0, 2, 1]),
+        slow([None, 0, 1, 2, 0, 1, 2]),
+        slow([0, 2, 2, 1, 0, 1]),
+    ],
+)
+def test_levels_and_groups_do_not_depend_on_the_container(kind, order):
     values, names, make = TYPES[kind]
-    gaps = data.draw(st.sampled_from([[None], []]))
-    codes = data.draw(st.permutations([*range(len(values)), *range(len(values)), *gaps]))
+    codes = [i for i in order if i is None or i < len(values)]
     table = pa.table(
         {"v": make([None if i is None else values[i] for i in codes]), "y": range(len(codes))}
     )

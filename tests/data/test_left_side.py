@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import bayeszi as bz
 from bayeszi.target.pymc_model import PLAIN, unconstrained
-from tests.support import table, target_of
+from tests.support import slow, table, target_of
 
 LITTERS = bz.load_dataset("litters").assign(alive=lambda d: d.N - d.R)
 PARAMS = {"coef": [3.0, -0.4]}
@@ -208,7 +208,10 @@ def test_checks_weigh_the_rows_as_the_fit_does():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("formula", "family"),
-    [("R | trials(N) + weights(grp) ~ hb", "zi_beta_binomial"), ("R ~ hb; phi ~ hb", "tweedie")],
+    [
+        ("R | trials(N) + weights(grp) ~ hb", "zi_beta_binomial"),
+        slow("R ~ hb; phi ~ hb", "tweedie"),
+    ],
 )
 def test_pymcs_predictive_functions_take_trials_weights_and_tilted_priors(formula, family):
     model = bz.model(formula, LITTERS, family)

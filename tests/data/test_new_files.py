@@ -10,7 +10,10 @@ from bayeszi.cli.app import run
 from tests.support import ROOT
 
 AGES = pd.DataFrame({"age": [20.0, 30, 40] * 10 + [99.0], "y": [2.0, 4, 8] * 10 + [3.0]})
-pytestmark = pytest.mark.filterwarnings("ignore:Dropped 1 of")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:Dropped 1 of"),
+    pytest.mark.usefixtures("readstat_in_this_process"),
+]
 
 
 def reloaded(formula, data, tmp_path):

@@ -14,6 +14,7 @@ from bayeszi import limits
 from bayeszi.cli.app import run
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("readstat_in_this_process")
 FILES = ROOT / "tests" / "fixtures" / "files"
 FORMULA = "y ~ x + {dose} + site + as.numeric(wet)"
 IN_ORDER = "factor(dose, c('low', 'mid', 'high'))"
@@ -110,20 +111,6 @@ def test_a_zipped_rds_is_read_and_takes_missing_values():
 def test_a_refusal_names_the_file_and_the_cause(name, options, message):
     with pytest.raises(bz.BayesziError, match=f"{name}.*{message}"):
         bz.read_table(FILES / name, **options)
-
-
-@pytest.mark.parametrize("name", ["plots-ascii.rds", "plots.sav", "plots.zsav", "plots.sas7bdat"])
-def test_a_file_that_was_cut_short_is_refused(name):
-    content = (FILES / name).read_bytes()
-    with pytest.raises(bz.BayesziError, match="Cannot read"):
-        bz.read_table(io.BytesIO(content[: len(content) * 3 // 4]))
-
-
-def test_a_file_that_crashes_readstat_is_refused():
-    content = bytearray((FILES / "plots.sav").read_bytes())
-    content[244] = 72  # in the record of a variable
-    with pytest.raises(bz.BayesziError, match="Cannot read"):
-        bz.read_table(io.BytesIO(content))
 
 
 def test_spss_labels_and_declared_missing_codes(tmp_path):

@@ -16,6 +16,7 @@ from pyarrow import parquet
 import bayeszi as bz
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("readstat_in_this_process")
 FILES = ROOT / "tests" / "fixtures" / "files"
 
 

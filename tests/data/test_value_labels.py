@@ -8,6 +8,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.cli.app import run
 
+pytestmark = pytest.mark.usefixtures("readstat_in_this_process")
 DOSES = {0: "placebo", 1: "low", 5: "medium", 20: "high"}
 QUICK = {"seed": 1, "cores": 1, "method": "laplace"}
 TABLE = pd.DataFrame(

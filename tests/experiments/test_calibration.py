@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.experiments.calibration import uniformity
-from tests.support import example, table
+from tests.support import example, slow, table
 
 SMALL = table(20)
 
@@ -19,9 +19,9 @@ def logit(sd):
 @pytest.mark.parametrize(
     ("method", "model"),
     [
-        ("auto", lambda: example("hurdle_negbin", "x", "1", SMALL)),
+        slow("auto", lambda: example("hurdle_negbin", "x", "1", SMALL)),
         ("gibbs", lambda: example("zip", "1", "1", SMALL)),
-        ("metropolis", lambda: logit(1)),
+        slow("metropolis", lambda: logit(1)),
     ],
 )
 def test_ranks_are_uniform(method, model):

@@ -126,6 +126,7 @@ def test_long_work_spreads_over_local_processes_with_one_thread_each(monkeypatch
     assert results[29][1] == "1"
 
 
+@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker(tmp_path, capsys):
     expected, folder = serial(), tmp_path / "fits"
     with ExitStack() as stack:

@@ -4,21 +4,21 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.cli.app import run
-from tests.support import POSTERIOR, ROOT, example, reference_model
+from tests.support import POSTERIOR, ROOT, example, reference_model, slow
+
+EVERY_METHOD = ["auto", "nuts", "gibbs", "metropolis", "laplace", "grid"]
 
 
-def test_every_method_is_timed_and_judged_against_the_grid():
-    comparison = bz.compare_samplers(reference_model(POSTERIOR["probit15"]), seed=1, draws=10_000)
-    table = comparison.table
-    assert (
-        list(table.index)
-        == list(comparison.fits)
-        == ["auto", "nuts", "gibbs", "metropolis", "laplace", "grid"]
-    )
+@pytest.mark.parametrize("methods", [["auto", "gibbs", "metropolis", "laplace"], slow(None)])
+def test_every_method_is_timed_and_judged_against_the_grid(methods):
+    model = reference_model(POSTERIOR["probit15"])
+    comparison = bz.compare_samplers(model, methods, seed=1, draws=10_000)
+    table, expected = comparison.table, methods or EVERY_METHOD
+    assert list(table.index) == list(comparison.fits) == expected
     assert table["verdict"].drop("laplace").eq("agrees").all()
     assert table["verdict"]["laplace"] == "biased"
     assert table["mean_error"].idxmax() == "laplace"
-    assert table["compile_seconds"]["nuts"] > 0
+    assert "nuts" not in expected or table["compile_seconds"]["nuts"] > 0
     assert (table["seconds"] > 0).all()
 
 

@@ -107,7 +107,7 @@ def assert_exact(family, y, eta, exact, trials=None, link=None, tolerance=1e-11)
     return outcome, expected
 
 
-@pytest.mark.parametrize("y", [0, 1, 7, 3000, 10**7, 10**12])
+@pytest.mark.parametrize("y", [0, 1, 7, 3000, slow(10**7), slow(10**12)])
 def test_negbin1(y):
     for log_ratio, log_phi in itertools.product((-30, 0.001, 4), (-35, -3, 2, 20)):
         eta = {"mu": np.log(y + 0.5) + log_ratio, "phi": log_phi}
@@ -116,7 +116,7 @@ def test_negbin1(y):
 
 @pytest.mark.parametrize("link", LINKS)
 @pytest.mark.parametrize(
-    ("y", "n"), [(0, 5), (5, 5), (3, 11), (400, 2000), slow(0, 10**9), (10**12, 3 * 10**12)]
+    ("y", "n"), [(0, 5), (5, 5), (3, 11), (400, 2000), slow(0, 10**9), slow(10**12, 3 * 10**12)]
 )
 def test_binomial_and_beta_binomial(y, n, link):
     tolerance = 1e-11 if n < 1e9 else 1e-8
@@ -133,7 +133,7 @@ def test_binomial_and_beta_binomial(y, n, link):
 
 
 @pytest.mark.parametrize("link", LINKS[:2])
-@pytest.mark.parametrize(("y", "n"), [(1, 20), (3, 20), (1, 900)])
+@pytest.mark.parametrize(("y", "n"), [(1, 20), slow(3, 20), slow(1, 900)])
 def test_truncation_where_a_zero_is_all_but_certain(y, n, link):
     def exact(eta, log_phi):
         at = (mpf(n), *SHARES[link](eta), log_phi)
@@ -162,7 +162,7 @@ def test_gamma(y):
 
 
 @pytest.mark.parametrize("power", [1.001, slow(1.1), 1.5, slow(1.9), slow(1.999)])
-@pytest.mark.parametrize("y", [0, slow(1e-30), 2.5, 1e9])
+@pytest.mark.parametrize("y", [0, slow(1e-30), 2.5, slow(1e9)])
 def test_tweedie(y, power):
     """`jumps` is where the series peaks. 100 and 130 lie on both sides of its change of method."""
     for jumps in (1e-12, 0.7, 9.3, 100 * (power - 1), 130 * (power - 1), 700):
@@ -186,16 +186,16 @@ def test_tweedie_reaches_its_saddle_point_limit(log_phi):
 @pytest.mark.parametrize(
     ("family", "y", "eta"),
     [
-        ("negbin1", [0, 4, 1e9], {"mu": [-9, 1, 20.7], "phi": [3, -30, 2]}),
+        slow("negbin1", [0, 4, 1e9], {"mu": [-9, 1, 20.7], "phi": [3, -30, 2]}),
         ("beta", [1e-200, 0.3, 0.99], {"mu": [-30, -0.85, 4], "phi": [1, 14, -9]}),
         ("binomial", [0, 3, 5e11], {"mu": [-30, 9, 1e-6], "trials": [1e12, 4, 1e12]}),
-        (
+        slow(
             "beta_binomial",
             [0, 3, 4e11],
             {"mu": [-3, 9, 0], "phi": [2, 35, 1], "trials": [1e12, 4, 1e12]},
         ),
-        ("truncated_beta_binomial", [1, 2], {"mu": [-40, -2], "phi": [0, 3], "trials": [9, 4]}),
-        (
+        slow("truncated_beta_binomial", [1, 2], {"mu": [-40, -2], "phi": [0, 3], "trials": [9, 4]}),
+        slow(
             "tweedie",
             [0, 1e-9, 3, 900],
             {"mu": [1, 1, 1, 6.8], "phi": [0, 3, -8, 0], "power": [0, 3, 1, -4]},

@@ -15,10 +15,21 @@ from tests.support import (
     as_reference,
     disagreements,
     example,
+    slow_but,
     table,
 )
 
-pytestmark = pytest.mark.parametrize("family", REGRESSIONS)
+every_family = pytest.mark.parametrize("family", REGRESSIONS)
+QUICK = [
+    "zinb",
+    "truncated_poisson",
+    "zi_binomial",
+    "zero_one_beta",
+    "hurdle_gamma",
+    "gaussian",
+    "probit",
+]
+"""One family for each kind of response and of zero part."""
 
 
 def outcome(family, mu):
@@ -30,6 +41,7 @@ def outcome(family, mu):
 
 
 @pytest.mark.parametrize("mu", [-3.0, 0.9])
+@every_family
 def test_simulations_follow_the_cdf_and_mean(family, mu):
     law, size = outcome(family, mu), 50_000
     y = law.sample((size,), np.random.default_rng(1))
@@ -42,6 +54,7 @@ def test_simulations_follow_the_cdf_and_mean(family, mu):
     assert not np.isin(y, FAMILIES[family].support.impossible).any()
 
 
+@every_family
 def test_the_cdf_is_the_density_added_up(family):
     law, declared = outcome(family, 0.3), FAMILIES[family]
     if declared.support.is_discrete:
@@ -70,6 +83,7 @@ def fit_to_its_own_simulation(family):
 
 @PRIORS_MAY_MATTER  # for two truncated families, these data have no finite maximum
 @pytest.mark.filterwarnings("ignore:The Laplace", "ignore:LOO is unreliable")
+@pytest.mark.parametrize("family", slow_but(QUICK, REGRESSIONS))
 def test_a_true_model_converges_passes_and_survives_saving(family, tmp_path):
     fit = fit_to_its_own_simulation(family)
     summary, checks = fit.summary(), fit.check()
@@ -88,6 +102,7 @@ def test_a_true_model_converges_passes_and_survives_saving(family, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@every_family
 def test_an_all_zero_response_is_refused_or_flagged(family):
     data = {"y": [0] * 20}
     left = "y | trials(5)" if FAMILIES[family].support.has_trials else "y"
@@ -101,6 +116,7 @@ def test_an_all_zero_response_is_refused_or_flagged(family):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@every_family
 def test_random_walk_metropolis_agrees_and_the_dashboard_is_written(family, tmp_path):
     model = example(family, data=table(150))
     fit, walk = model.fit(seed=2), model.fit("metropolis", seed=1)

@@ -7,6 +7,7 @@ import pytest
 from scipy import signal
 
 from bayeszi.inference.evidence.bridge import bridge
+from tests.support import slow
 
 LOG_CONSTANT = -1234.5
 
@@ -18,7 +19,9 @@ def estimate(rng, shift, correlation=0.0, offsets=0.0):
     return bridge(*(LOG_CONSTANT + shift**2 / 2 - shift * x for x in (chains, proposed)))
 
 
-@pytest.mark.parametrize(("shift", "correlation"), [(0.5, 0), (3, 0), (1, 0.9), (3, 0.9)])
+@pytest.mark.parametrize(
+    ("shift", "correlation"), [slow(0.5, 0), slow(3, 0), slow(1, 0.9), (3, 0.9)]
+)
 def test_the_standard_error_is_the_spread(shift, correlation):
     rng = np.random.default_rng(1)
     runs = [estimate(rng, shift, correlation) for _ in range(100)]

@@ -8,7 +8,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.inference.registry import applicable_methods
 from bayeszi.results.validation import against_grid
-from tests.support import PRIORS_MAY_MATTER, example, table, target_of
+from tests.support import PRIORS_MAY_MATTER, example, slow, table, target_of
 
 SMALL = table(25)
 PROBIT15 = bz.load_dataset("probit15").assign(w=np.arange(15) % 3 + 1, o=np.linspace(-1, 2, 15))
@@ -58,7 +58,9 @@ RUNS = [
 ]
 
 
-@pytest.mark.parametrize(("name", "method"), [*RUNS, ("probit, non-normal priors", "nuts")])
+@pytest.mark.parametrize(
+    ("name", "method"), [*RUNS, ("poisson", "nuts"), slow("probit, non-normal priors", "nuts")]
+)
 @PRIORS_MAY_MATTER
 def test_draws_match_the_grid(name, method):
     check = model(name).fit(method, draws=10_000, seed=1).validate()
@@ -77,7 +79,7 @@ def test_draws_from_a_wrong_target_do_not(method):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
-@pytest.mark.parametrize("method", [*EXACT, "laplace", "nuts"])
+@pytest.mark.parametrize("method", [*EXACT, "laplace", slow("nuts")])
 def test_one_seed_gives_one_result_on_any_number_of_cores(method):
     subject = model("probit, non-normal priors")
     one, two = (subject.fit(method, draws=50, chains=3, seed=1, cores=n).idata for n in (1, 2))

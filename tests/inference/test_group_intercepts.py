@@ -70,6 +70,7 @@ def test_new_groups_are_refused_or_drawn_from_the_population():
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.usefixtures("without_pictures")
 def test_the_whole_workflow_takes_groups(tmp_path):
     fit = salamanders()
     assert "group_sd[site]" in repr(fit)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import bayeszi as bz
-from tests.support import as_reference, disagreements, example
+from tests.support import as_reference, disagreements, example, slow
 
 
-@pytest.mark.parametrize("family", ["probit", "negbin", "zip", "hurdle_beta"])
+@pytest.mark.parametrize("family", ["probit", slow("negbin"), "zip", slow("hurdle_beta")])
 def test_agrees_with_auto(family):
     fit = example(family).fit("metropolis", seed=1)
     assert not disagreements(fit.summary(), as_reference(example(family).fit(seed=2).summary()))

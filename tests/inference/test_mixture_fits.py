@@ -135,7 +135,7 @@ def test_regressions_are_numbered_by_their_mean_and_not_their_intercept():
         assert np.diff(intercepts + slopes * data["x"].mean()) > 0
 
 
-@pytest.mark.parametrize("formula", ["real ~ x", "cbind(a, c) ~ 1", "real ~ x | x"])
+@pytest.mark.parametrize("formula", ["real ~ x", slow("cbind(a, c) ~ 1"), slow("real ~ x | x")])
 @pytest.mark.parametrize("estimate", ["mle", slow("fit")])
 def test_needless_components_are_flagged(formula, estimate):
     a, c, x, noise = np.random.default_rng(0).normal(size=(4, 200))

@@ -8,7 +8,7 @@ import pytest
 import bayeszi as bz
 from bayeszi.priors.joint import draw_prior
 from bayeszi.results.validation import against_grid
-from tests.support import MLE, ROOT, as_reference, disagreements, reference_model, target_of
+from tests.support import MLE, ROOT, as_reference, disagreements, reference_model, slow, target_of
 
 TWO_NORMALS, FAITHFUL, THREE_POISSONS = (
     bz.load_model(ROOT / "models" / f"{name}.toml")
@@ -79,9 +79,11 @@ def test_restarts_report_the_best_run_whole_and_record_the_others():
     assert TWO_NORMALS.log_likelihood(estimate.params) == pytest.approx(estimate.log_likelihood)
 
 
-def test_auto_finds_the_true_mode_from_fifty_starts():
-    for seed, start in enumerate(np.random.default_rng(0).uniform(-5, 5, (50, 2))):
-        fit = TWO_NORMALS.fit(init={"mu": start}, seed=seed)
+@pytest.mark.parametrize("seeds", [range(5), slow(range(5, 50))])
+def test_auto_finds_the_true_mode_from_fifty_starts(seeds):
+    starts = np.random.default_rng(0).uniform(-5, 5, (50, 2))
+    for seed in seeds:
+        fit = TWO_NORMALS.fit(init={"mu": starts[seed]}, seed=seed)
         assert abs(fit.idata.posterior["mu"].values - TRUE).max() < 1
 
 
@@ -94,6 +96,7 @@ def test_gibbs_stays_in_the_spurious_mode_with_perfect_r_hat_and_is_flagged():
 
 
 @lenient
+@pytest.mark.slow
 def test_long_metropolis_steps_escape_and_short_ones_can_stay_stuck():
     starts = [{"mu": mu} for mu in ([0, 3], [4, 3], [4, 4])]
     bold = TWO_NORMALS.fit(
@@ -123,6 +126,14 @@ def test_auto_gives_comparable_modes_the_grids_shares_and_gibbs_is_flagged():
 
 
 @lenient
+def test_overlapping_components_are_sorted_and_flagged_in_a_short_run():
+    fit = overlapping().fit(draws=300, seed=1)
+    assert (np.diff(fit.idata.posterior["mu"].values) >= 0).all()
+    assert "overlap" in " ".join(fit.diagnostics.problems)
+
+
+@lenient
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "gibbs", "metropolis", "grid"])
 def test_overlapping_components_are_sorted_exact_and_flagged(method):
     fit = overlapping().fit(method, draws=20_000 if method == "metropolis" else 5000, seed=1)

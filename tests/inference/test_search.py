@@ -29,7 +29,7 @@ def absences(components):
     return bz.model("Days ~ Eth + Sex + Age", data, "poisson_mixture", components=components)
 
 
-@pytest.mark.parametrize("method", ["em", "lbfgs"])
+@pytest.mark.parametrize("method", ["em", slow("lbfgs")])
 def test_a_narrow_line_is_found_though_nearly_all_plain_starts_miss_it(method):
     """They end at 141.20, and would confirm one another there."""
     found = np.array([tone().mle(method, seed=seed).log_likelihood for seed in range(10)])
@@ -47,7 +47,8 @@ def test_a_narrow_mode_gets_its_share_of_the_posterior():
 
 
 @lenient
-@pytest.mark.parametrize("seed", [1, *map(slow, range(2, 7))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_four_clusters_of_crabs_reach_a_maximum_that_one_plain_start_in_seventy_does(seed):
     assert crabs().mle(seed=seed).log_likelihood == pytest.approx(-1223.693, abs=1e-2)
 

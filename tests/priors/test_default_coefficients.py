@@ -73,14 +73,16 @@ def test_the_same_span_has_the_same_prior(terms, rewritten, moves):
         ("gaussian", "x * g + I(x^2); sigma ~ z * wave", "I(x^2) + g * x; sigma ~ wave * z", {}),
         ("probit", "x * z + g", "g + z * x", {}),
         ("binomial", "dose * g + I(dose^2)", "I(dose^2) + g * dose", {}),
-        ("zinb", "x + I(x^2) + wave * g", "g * wave + I(x^2) + x", {}),
+        slow("zinb", "x + I(x^2) + wave * g", "g * wave + I(x^2) + x", {}),
         ("hurdle_gamma", "x * g + z", "z + g * x", {}),
         ("zero_one_beta", "x * wave", "wave * x", {}),
         slow("tweedie", "x * wave; phi ~ z + I(z^2)", "wave * x; phi ~ I(z^2) + z", {}),
         ("poisson", "x * g + I(x^2) + (1 | site)", "(1 | site) + I(x^2) + g * x", {}),
-        ("gaussian", "x * g + (center(x) | site)", "(center(x) | site) + g * x", {}),
+        slow("gaussian", "x * g + (center(x) | site)", "(center(x) | site) + g * x", {}),
         slow("negbin", "s(z, k=5) + wave * g", "g * wave + s(z, k=5)", {}),
-        ("poisson_mixture", "x + I(x^2) | x * wave", "I(x^2) + x | wave * x", {"components": 2}),
+        slow(
+            "poisson_mixture", "x + I(x^2) | x * wave", "I(x^2) + x | wave * x", {"components": 2}
+        ),
     ],
 )
 def test_origins_units_and_order_leave_predictions_alone(family, main, reordered, options, moves):

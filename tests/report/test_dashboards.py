@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 import bayeszi as bz
 from bayeszi.cli.app import run
-from tests.support import ROOT, example, table
+from tests.support import ROOT, example, slow_but, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
 TRAP = "<script>console.error('$x^$')</script>"
@@ -63,15 +64,21 @@ DASHBOARDS = {
 }
 
 
-@pytest.fixture(params=DASHBOARDS, scope="module")
-def dashboard(request, tmp_path_factory):
-    write, phrases = DASHBOARDS[request.param]
-    write(path := tmp_path_factory.mktemp("dashboard") / "page.html")
-    return path, phrases
+@pytest.fixture(scope="module")
+def dashboard(tmp_path_factory):
+    """Give the path of the dashboard with a name. Each is written once."""
+
+    @cache
+    def written(name):
+        DASHBOARDS[name][0](path := tmp_path_factory.mktemp("dashboard") / "page.html")
+        return path
+
+    return written
 
 
-def test_is_one_small_file_that_opens_with_its_verdict(dashboard):
-    path, phrases = dashboard
+@pytest.mark.parametrize("name", slow_but(set(DASHBOARDS) - {"wide"}, DASHBOARDS))
+def test_is_one_small_file_that_opens_with_its_verdict(name, dashboard):
+    path, phrases = dashboard(name), DASHBOARDS[name][1]
     html = path.read_text(encoding="utf-8")
     assert path.stat().st_size < 5e6
     assert "<script" not in html
@@ -91,13 +98,14 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium)
 
 
-def test_works_offline_on_a_phone(dashboard, browser):
-    errors, requests = [], []
+@pytest.mark.parametrize("name", slow_but(["hostile"], DASHBOARDS))
+def test_works_offline_on_a_phone(name, dashboard, browser):
+    address, errors, requests = dashboard(name).as_uri(), [], []
     with browser.new_page(viewport={"width": 390, "height": 800}) as page:
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", errors.append)
         page.on("request", lambda request: requests.append(request.url))
-        page.goto(dashboard[0].as_uri())
+        page.goto(address)
         images = page.evaluate(
             "[...document.images].map(i => i.complete && i.naturalWidth > 0 && i.alt.length > 9)"
         )
@@ -111,7 +119,7 @@ def test_works_offline_on_a_phone(dashboard, browser):
             )
             assert bar["y"] + bar["height"] <= heading["y"] < 800
     assert errors == []
-    assert [url for url in requests if not url.startswith("data:")] == [dashboard[0].as_uri()]
+    assert [url for url in requests if not url.startswith("data:")] == [address]
 
 
 def test_a_page_has_the_fits_loo_and_leaves_it_its_warning(tmp_path):
@@ -124,6 +132,7 @@ def test_a_page_has_the_fits_loo_and_leaves_it_its_warning(tmp_path):
     assert fit.report(tmp_path / "page.html").read_text(encoding="utf-8") == page
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_verdict_names_the_estimates_that_lean_on_priors(tmp_path):
     fit = example("zinb", "x + g", priors={"coef[x]": "normal(-1, 0.1)"}).fit(seed=1)
     text = fit.report(tmp_path / "page.html", prob=0.95).read_text(encoding="utf-8")

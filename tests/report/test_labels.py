@@ -53,6 +53,7 @@ def test_the_effect_plot_takes_the_kind_of_prediction_under_either_name():
         fit.plot("trace", kind="mean")
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_the_dashboard_gives_the_effect_for_the_population_first(tmp_path):
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"day": np.tile(np.arange(10), 16), "person": np.arange(16).repeat(10)})

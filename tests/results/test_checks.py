@@ -52,6 +52,7 @@ def check(formula, data, family):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.slow
 def test_small_groups_raise_no_false_alarms():
     """Each run alarms about once in 100, so that three alarms in six runs are no chance."""
     alarms = 0

@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.errors import held_warnings
-from tests.support import PRIORS_MAY_MATTER, example, slow
+from tests.support import PRIORS_MAY_MATTER, example
 
 COMPONENTS_MAY_OVERLAP = pytest.mark.filterwarnings("ignore:Component:bayeszi.BayesziWarning")
 
@@ -79,6 +79,7 @@ def test_is_the_exact_evidence(case):
 
 @COMPONENTS_MAY_OVERLAP
 @PRIORS_MAY_MATTER
+@pytest.mark.slow
 def test_three_components_of_the_galaxies_agree_with_tempered_smc():
     priors = {"weight": "dirichlet(2)", "mu": "normal(20.8, 12.5)", "sigma": "inv_gamma(2, 0.75)"}
     value, error = galaxies(3, priors).fit(seed=1).log_evidence()
@@ -109,7 +110,8 @@ def test_clusters_that_no_column_puts_in_order():
 
 
 @COMPONENTS_MAY_OVERLAP
-@pytest.mark.parametrize("case", ["zip", *map(slow, ["one Poisson", "two Poissons", "regression"])])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["zip", "one Poisson", "two Poissons", "regression"])
 def test_the_standard_error_is_the_spread_over_seeds(case):
     model, exact = KNOWN[case]()
     values, errors = np.array([model.fit(seed=seed).log_evidence() for seed in range(40)]).T

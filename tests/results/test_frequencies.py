@@ -70,7 +70,7 @@ def test_what_the_refusal_suggests_works():
     assert fit.drop_terms(cores=1).loc["g", "elpd_diff"] == pytest.approx(-gain, rel=1e-6)
 
 
-def test_checks_and_the_dashboard_use_a_proportional_sample(tmp_path, monkeypatch):
+def test_checks_use_a_proportional_sample(monkeypatch):
     monkeypatch.setattr("bayeszi.results.frequencies._MOST_CHECKED", 20_000)
     fit = fitted(10**10)
     checks = fit.check()
@@ -78,7 +78,12 @@ def test_checks_and_the_dashboard_use_a_proportional_sample(tmp_path, monkeypatc
     assert checks.table.loc["zeros", "observed"] == pytest.approx(np.exp([-2, -3]).mean(), abs=1e-4)
     assert checks.table.loc[["zeros", "dispersion", "residuals"], "ok"].all()
     assert not bz.model("y ~ 1", fit.model.data, "poisson", weights="w").fit(seed=1).check().ok
-    assert "are too many" in fit.report(tmp_path / "fit.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_dashboard_uses_a_proportional_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayeszi.results.frequencies._MOST_CHECKED", 20_000)
+    assert "are too many" in fitted(10**10).report(tmp_path / "fit.html").read_text()
 
 
 def test_too_many_simulated_rows_are_refused_before_memory_is_taken():

@@ -11,7 +11,7 @@ import bayeszi as bz
 from bayeszi.results.crossvalidation.group_questions import hiding_groups
 from bayeszi.results.crossvalidation.loo import importance_sampled_ids
 from bayeszi.target.reductions import reductions
-from tests.support import PRIORS_MAY_MATTER
+from tests.support import PRIORS_MAY_MATTER, slow
 
 pytestmark = PRIORS_MAY_MATTER  # `z` all but separates the classes, so the prior bounds its slope
 IDS, ROWS = 60, 5
@@ -57,7 +57,7 @@ def test_drop_terms_sees_what_decides_the_class_of_an_id():
     assert "whole ids (id)" in found.attrs["heading"]
 
 
-@pytest.mark.parametrize("criterion", ["loo", "kfold"])
+@pytest.mark.parametrize("criterion", ["loo", slow("kfold")])
 def test_a_ranking_sees_it_too(criterion):
     found = bz.compare_models({"none": mixture("1"), "z": mixture("1 | z")}, criterion=criterion)
     assert found["within_noise"].to_dict() == {"z": True, "none": False}
@@ -99,6 +99,7 @@ def test_which_terms_group_effects_can_stand_in_for(right, expected):
 
 
 @pytest.mark.filterwarnings("ignore:.*unreliable:bayeszi.BayesziWarning")
+@pytest.mark.slow
 def test_a_predictor_of_groups_is_judged_on_new_groups():
     fit = bz.model("v ~ z + noise + x + (1 | id)", people(), "gaussian").fit(seed=1)
     found = fit.drop_terms(cores=1)

@@ -78,6 +78,7 @@ def test_a_shift_of_one_standard_error_is_noticed(shift, is_noticed, method):
     assert bool(notices(model, method)) == is_noticed
 
 
+@pytest.mark.usefixtures("without_pictures")
 def test_a_default_that_decides_is_noticed_and_the_fit_stays_ok(tmp_path):
     x = np.linspace(-1, 1, 200)
     y = x > 0

@@ -185,6 +185,7 @@ def test_a_bad_file_gets_its_cause(saved, spoil, message):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
+@pytest.mark.slow
 def test_a_save_that_fails_halfway_leaves_the_earlier_file(saved):
     """The first save meets a full disk and tidies up. The second is killed, and cannot."""
     code = """import resource, signal, sys, bayeszi as bz

@@ -30,6 +30,7 @@ def python(*arguments, folder, **environment):
     )
 
 
+@pytest.mark.slow
 def test_a_zipped_package_works_and_shares_the_kernels_of_the_same_sources(tmp_path):
     from bayeszi.runtime.kernel_cache import _compiler_digest
 
@@ -69,6 +70,7 @@ def test_tasks_for_a_cluster_without_workers_run_here(empty_cluster):
     assert sorted(found) == [(task, -task) for task in tasks]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_scales_by_itself_is_waited_for(empty_cluster):
     empty_cluster.cluster.adapt(minimum=0, maximum=1, interval="3s")
     with pytest.warns(bz.BayesziWarning, match="Still waiting"):

@@ -13,7 +13,7 @@ import pytest
 
 import bayeszi as bz
 from bayeszi.runtime.execution import run_tasks
-from tests.support import table
+from tests.support import slow, table
 
 TASKS = range(24)
 NEGATED = {task: -task for task in TASKS}
@@ -87,7 +87,7 @@ def test_tasks_that_a_shutdown_cancels_are_run_and_finished_ones_are_kept():
     assert all(isinstance(results[task], int) and results[task] != here for task in TASKS[2:])
 
 
-@pytest.mark.parametrize("closing", ["scheduler", "client"])
+@pytest.mark.parametrize("closing", ["scheduler", slow("client")])
 def test_dask_may_close_midway(closing):
     def work(task):
         time.sleep(0.1)
@@ -119,6 +119,7 @@ def test_a_pool_that_is_broken_already_is_named_as_the_cause(broken_pool):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.slow
 def test_fits_do_not_depend_on_whether_the_executor_broke(broken_pool):
     data = table(120)
 

@@ -106,6 +106,7 @@ def test_the_code_of_a_function_that_is_an_argument_counts():
     assert fingerprint(numba.typeof(before)) != fingerprint(numba.typeof(after))
 
 
+@pytest.mark.slow
 def test_every_function_of_the_package_has_the_same_one_in_each_process():
     code = """
 import gc, importlib, pathlib, numba

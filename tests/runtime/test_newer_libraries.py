@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayeszi as bz
-from tests.support import ROOT
+from tests.support import ROOT, slow
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks after loading libraries")
 
@@ -93,16 +93,19 @@ def outputs_after_each(changes, prelude, code):
     return printed.split("\0")[:-1]
 
 
-def test_kernels_give_the_same_answer_with_one_notice(tmp_path):
+@pytest.mark.parametrize("changes", [["no classes to extend"], slow(list(CHANGES_TO_NUMBA)[1:])])
+def test_kernels_give_the_same_answer_with_one_notice(changes, tmp_path):
     prelude = """
 import numba
 from numba.core import ccallback, codegen, compiler, cpu, decorators, dispatcher
 numba.njit(lambda: 0)()"""
     # Each change gets an empty cache, so that it has to compile.
     code = f"\nos.environ['BAYESZI_CACHE_DIR'] = {str(tmp_path)!r} + f'/{{os.getpid()}}'{KERNELS}"
-    unchanged, *outputs = outputs_after_each(["", *CHANGES_TO_NUMBA.values()], prelude, code)
+    unchanged, *outputs = outputs_after_each(
+        ["", *map(CHANGES_TO_NUMBA.get, changes)], prelude, code
+    )
     assert "lacks" not in unchanged
-    for change, output in zip(CHANGES_TO_NUMBA, outputs, strict=True):
+    for change, output in zip(changes, outputs, strict=True):
         assert output.endswith("\n12.0\n"), change
         assert output.count("lacks some internals") == 1, change
 
@@ -122,6 +125,7 @@ print(*{fit}.loc["mu", ["mean", "mcse_mean"]])"""
 
 
 @pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.slow
 def test_r_files_are_read_alike_or_refused_with_a_warning(tmp_path):
     changes = [
         "sys.modules['rdata.parser._parser'] = type(sys)('moved')",

@@ -20,6 +20,7 @@ def python(code, **environment):
     )
 
 
+@pytest.mark.slow
 def test_kernels_compile_once_with_a_notice_into_the_first_usable_folder(tmp_path):
     (tmp_path / "file").touch()
     folders = {"BAYESZI_CACHE_DIR": str(tmp_path / "file" / "x"), "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -31,6 +32,7 @@ def test_kernels_compile_once_with_a_notice_into_the_first_usable_folder(tmp_pat
     assert not list((ROOT / "bayeszi").rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_kernels_compiled_on_several_threads_stay_in_our_cache(tmp_path):
     code = """import numba
 from concurrent.futures import ThreadPoolExecutor

@@ -1,6 +1,7 @@
 """The compiled density, the row-wise formulas and both PyMC models describe one posterior."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pymc as pm
@@ -11,7 +12,7 @@ import bayeszi as bz
 from bayeszi.priors.joint import log_prior
 from bayeszi.target.pymc_model import PLAIN, unconstrained
 from tests.mixtures import FORMS, TABLE, mixture
-from tests.support import REGRESSIONS, example, finite_differences, slow, table, target_of
+from tests.support import REGRESSIONS, example, finite_differences, slow, slow_but, table, target_of
 
 ODD_PRIORS = {
     "coef[Intercept]": "student_t(3, 0, 2)",
@@ -94,6 +95,21 @@ MODELS = {
         priors={"coef[1, x]": "normal(1, 2)"},
     ),
 }
+QUICK_IN_PYMC = [
+    "probit",
+    "hurdle_lognormal",
+    "weights",
+    "odd priors",
+    "truncated",
+    "uniform priors",
+    "cloglog trials",
+    "probit shares",
+    "tweedie",
+    "gaussian_mixture",
+    "mixture: poisson",
+    "mixture: columns by id",
+]
+"""PyMC takes long to build a graph. These cover the kinds of response, prior and mixture."""
 
 
 def random_points(target, count=3):
@@ -110,9 +126,19 @@ def log_jacobian(target, point):
     return np.linalg.slogdet((4 * fine - coarse) / 3)[1] - np.linalg.slogdet(target.scale)[1]
 
 
-@pytest.fixture(params=MODELS, scope="module")
+@cache
+def built(name):
+    return MODELS[name]()
+
+
+@cache
+def twin_of(name, compress):
+    return built(name).to_pymc(compress)
+
+
+@pytest.fixture(params=MODELS)
 def model(request):
-    return MODELS[request.param]()
+    return built(request.param)
 
 
 def test_gradient_equals_finite_differences(model):
@@ -149,8 +175,9 @@ def test_inflation_keeps_its_digits_where_zeros_are_all_but_certain(zero_link, s
 
 
 @pytest.mark.parametrize("compress", [True, slow(False)])
-def test_pymc_has_the_same_log_density(model, compress):
-    target, twin = target_of(model), model.to_pymc(compress)
+@pytest.mark.parametrize("name", slow_but(QUICK_IN_PYMC, MODELS))
+def test_pymc_has_the_same_log_density(name, compress):
+    target, twin = target_of(built(name)), twin_of(name, compress)
     density = pytensor.function(twin.value_vars, twin.logp(jacobian=False), mode=PLAIN)
     shapes = [value.type.shape for value in twin.value_vars]
     for point in random_points(target):
@@ -160,8 +187,9 @@ def test_pymc_has_the_same_log_density(model, compress):
         assert density(*arguments) == pytest.approx(expected, rel=1e-9)
 
 
-def test_pymc_starts_where_the_density_is_finite(model):
-    assert_pymc_can_start(model.to_pymc())
+@pytest.mark.parametrize("name", slow_but(["odd priors", "truncated", "gaussian_mixture"], MODELS))
+def test_pymc_starts_where_the_density_is_finite(name):
+    assert_pymc_can_start(twin_of(name, True))
 
 
 def assert_pymc_can_start(twin):

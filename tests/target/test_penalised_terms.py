@@ -9,7 +9,7 @@ from scipy import sparse, stats
 import bayeszi as bz
 from bayeszi.inference.optimisers.penalised_mode import tuned
 from bayeszi.target.effects.cholesky import Pattern
-from tests.support import example, slow, table, target_of
+from tests.support import example, slow, slow_but, table, target_of
 from tests.target.comparisons import assert_compiled_density, assert_twin_density
 from tests.target.test_density import assert_pymc_can_start
 
@@ -48,7 +48,7 @@ def test_the_compiled_density_is_the_joint_one_times_the_jacobian(name):
     assert_compiled_density(model, target, point, axes)
 
 
-@pytest.mark.parametrize("name", ["smooths", *map(slow, sorted(set(MODELS) - {"smooths"}))])
+@pytest.mark.parametrize("name", slow_but(["smooths"], MODELS))
 def test_pymc_starts_where_the_density_is_finite(name):
     assert_pymc_can_start(MODELS[name]().to_pymc())
 
@@ -64,7 +64,7 @@ def test_pymc_samples_a_smooth_with_a_truncated_prior():
     assert theirs["mean"] == pytest.approx(ours["mean"], abs=4.5 * error)
 
 
-@pytest.mark.parametrize("name", ["slopes", *map(slow, sorted(set(MODELS) - {"slopes"}))])
+@pytest.mark.parametrize("name", slow_but(["nested"], MODELS))
 @pytest.mark.parametrize("compress", [True, slow(False)])
 def test_the_pymc_model_has_the_same_density(name, compress):
     model = MODELS[name]()

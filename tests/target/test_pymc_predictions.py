@@ -7,7 +7,7 @@ import pytest
 
 import bayeszi as bz
 from tests.mixtures import TABLE, mixture
-from tests.support import example, table
+from tests.support import example, slow, table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -68,7 +68,7 @@ def test_pymc_predicts_from_the_posterior(name):
     assert_pymc_agrees(model.fit(method, chains=2, draws=30, seed=1))
 
 
-@pytest.mark.parametrize("name", ["poisson", "full", "spherical"])
+@pytest.mark.parametrize("name", ["poisson", slow("full"), slow("spherical")])
 def test_so_it_does_for_mixtures_of_regressions_and_columns(name):
     assert_pymc_agrees(mixture(name, TABLE[:60]).fit(chains=2, draws=30, seed=1))
 
