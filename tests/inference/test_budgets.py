@@ -7,11 +7,10 @@ import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.nuts import NutsChains
-from bayeszi.inference.mcmc.regional_nuts import RegionalChains
 from bayeszi.inference.methods import plans
 from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
-from tests.mixtures import crabs, tone
+from tests.mixtures import crabs
 from tests.support import MLE, reference_model, target_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
@@ -68,20 +67,6 @@ def test_a_window_of_warm_up_is_cut_off_when_its_transitions_cost_more_than_plan
         chains.step = chains.longest_step = 1e-4
         chains.tune(1000)
     assert budget.spent < 50 * 1023
-
-
-def test_a_mode_of_another_shape_gets_a_metric_of_its_own():
-    """The tone data's two modes differ thirtyfold in the width of one line."""
-    with start_workers() as workers:
-        settings = checked_settings(target_of(tone()), None, None, 2, None, 1, workers)
-        modes = find_modes(target_of(tone()), settings.rng, workers)
-        modes = modes.that_matter()
-        starts = np.array([mode.point for mode in modes.found[:2]])
-        chains = RegionalChains(modes.ordered.target, modes.proposal(), starts, Budget(), settings)
-        chains.tune(200)
-        steps = chains.advance(100).stats["n_steps"].mean(axis=1)
-    assert list(modes.nearest(chains.points)) == [0, 1]
-    assert steps.max() < 15
 
 
 @pytest.mark.slow

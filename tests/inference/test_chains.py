@@ -11,7 +11,6 @@ from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.jumping import JumpingChains, Jumps
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.mcmc.random_walk import RandomWalk
-from bayeszi.inference.mcmc.regional_nuts import RegionalChains
 from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.runtime.workers import start_workers
 from tests.support import POSTERIOR, disagreements, reference_model, target_of
@@ -35,10 +34,6 @@ def nuts(target, modes, starts, settings):
     return NutsChains(target, modes.best.whitening, starts, Budget(), settings)
 
 
-def regional_nuts(target, modes, starts, settings):
-    return RegionalChains(target, modes.proposal(), starts, Budget(), settings)
-
-
 def with_jumps(kernel):
     def jumping(target, modes, starts, settings):
         jumps = Jumps(modes.ordered, modes.proposal(), kernel_is_tuned=kernel is nuts)
@@ -47,7 +42,7 @@ def with_jumps(kernel):
     return pytest.param(jumping, id=f"{kernel.__name__}_with_jumps")
 
 
-KERNELS = [independence, random_walk, gibbs, nuts, regional_nuts, *map(with_jumps, (gibbs, nuts))]
+KERNELS = [independence, random_walk, gibbs, nuts, *map(with_jumps, (gibbs, nuts))]
 
 
 @pytest.fixture(params=KERNELS)

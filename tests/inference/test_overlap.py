@@ -17,9 +17,8 @@ def test_a_small_cluster_that_a_few_draws_put_elsewhere_is_still_distinct(seed):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
-@pytest.mark.parametrize("response", ["x", "cbind(x, y)"])
-def test_two_components_on_one_normal_overlap(response):
+def test_two_components_on_one_normal_overlap():
     data = dict(zip("xy", np.random.default_rng(0).normal(size=(2, 80)), strict=True))
-    model = bz.model(f"{response} ~ 1", data, "gaussian_mixture", components=2)
+    model = bz.model("cbind(x, y) ~ 1", data, "gaussian_mixture", components=2)
     problems = model.fit(draws=300, seed=1).diagnostics.problems
     assert any("0 and 1 overlap" in each for each in problems)

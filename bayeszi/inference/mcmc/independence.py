@@ -33,6 +33,8 @@ _MOST_PROPOSALS_PER_DRAW = 20
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
 """A single t whose weights are less efficient than this gets more components along the skew,
 unless there are more parameters than a pilot can fit several covariances for."""
+_GOLDEN_TURN = (math.sqrt(5) - 1) / 2
+"""Of all constants to add modulo 1, this spreads successive values the most evenly."""
 
 
 class _Proposed(NamedTuple):
@@ -106,24 +108,30 @@ class IndependenceChains:
         here = self._weighed(self.points, self.target.log_density(self.points))
         places = _Proposed.joined(here, proposed)
         states = np.empty((chains, len(proposed.points) // chains), np.int64)
-        exponentials = self.rng.standard_exponential(states.shape)
-        _choose_states(np.maximum(places.log_weights, threshold), exponentials, states)
+        uniforms = self.rng.random(chains)
+        _choose_states(np.maximum(places.log_weights, threshold), uniforms, states)
         self.points = places.points[states[:, -1]]
         return places.take(states), states == chains + np.arange(states.size).reshape(states.shape)
 
 
 @compiled
-def _choose_states(log_weights: Floats, exponentials: Floats, states: Integers) -> None:
-    """Accept each proposal with probability min(1, its weight / the current state's weight).
+def _choose_states(log_weights: Floats, uniforms: Floats, states: Integers) -> None:
+    """Accept each proposal if a uniform u is below its weight over the current state's weight.
 
     `log_weights` holds each chain's present state, then each chain's proposals. `states` is filled
     with indices into it.
+
+    As in Neal (2020), u is not drawn anew but is part of the chain's state. Each step adds a
+    constant to it, modulo 1, and an accepted move keeps its product with the weight. Both leave
+    the posterior unchanged, and long runs of rejections get rarer.
     """
     chains, count = states.shape
     for chain in range(chains):
-        current = chain
+        current, uniform = chain, uniforms[chain]
         for step in range(count):
             proposal = chains + chain * count + step
-            if log_weights[proposal] + exponentials[chain, step] > log_weights[current]:
-                current = proposal
+            uniform = (uniform + _GOLDEN_TURN) % 1.0
+            rescaled = uniform * math.exp(log_weights[current] - log_weights[proposal])
+            if rescaled < 1.0:
+                current, uniform = proposal, rescaled
             states[chain, step] = current

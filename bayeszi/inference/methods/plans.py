@@ -26,7 +26,6 @@ from bayeszi.inference.mcmc.independence import TELLING_PILOT, IndependenceChain
 from bayeszi.inference.mcmc.jumping import Jumps
 from bayeszi.inference.mcmc.nuts import NutsChains
 from bayeszi.inference.mcmc.penalised_nuts import PenalisedChains
-from bayeszi.inference.mcmc.regional_nuts import RegionalChains, regions_of
 from bayeszi.inference.mcmc.scouts import find_tail
 from bayeszi.inference.optimisers.confounding import is_confounded
 from bayeszi.inference.optimisers.modes import Modes
@@ -106,15 +105,15 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
         explain = partial(replace, sampler="Gibbs with jumps between modes", reason=reason)
         gibbs, warm_up = chains_for_jumps(target, starts, settings), settings.warm_up(GIBBS_WARM_UP)
         yield Plan(gibbs, warm_up, Budget(FIRST_DRAWS, MOST_JUMPING_DRAWS), explain, jumps)
-    elif has_rivals:
+        return
+    if has_rivals:
         budget = Budget.for_nuts(FIRST_DRAWS, MOST_JUMPING_DRAWS, NUTS_GRADIENTS, settings)
         sampler = f"compiled NUTS with jumps between {len(modes.found)} modes"
-        chains = _nuts_chains(target, modes, starts, budget, settings)
-        yield from _nuts_plans(chains, jumps, sampler, reason, settings)
     else:
         budget = Budget.for_nuts(FIRST_DRAWS_WITH_TAIL, MOST_DRAWS, NUTS_GRADIENTS, settings)
-        chains = _nuts_chains(target, modes, starts, budget, settings)
-        yield from _nuts_plans(chains, None, "compiled NUTS", reason, settings)
+        sampler = "compiled NUTS"
+    chains = NutsChains(target, modes.best.whitening, starts, budget, settings)
+    yield from _nuts_plans(chains, jumps if has_rivals else None, sampler, reason, settings)
 
 
 def _cover(
@@ -138,21 +137,8 @@ def _cover(
         draws, chains.proposal = PILOT_DRAWS_FOR_TAIL, chains.proposal.reaching(tail)
 
 
-def _nuts_chains(
-    target: Target, modes: Modes, starts: Floats, budget: Budget, settings: Settings
-) -> NutsChains | RegionalChains:
-    """Start NUTS with the best mode's metric, or with several if no one suits all modes."""
-    if len(regions_of(modes.proposal())[0]) > 1:
-        return RegionalChains(target, modes.proposal(), starts, budget, settings)
-    return NutsChains(target, modes.best.whitening, starts, budget, settings)
-
-
 def _nuts_plans(
-    chains: NutsChains | RegionalChains,
-    jumps: Jumps | None,
-    sampler: str,
-    reason: str,
-    settings: Settings,
+    chains: NutsChains, jumps: Jumps | None, sampler: str, reason: str, settings: Settings
 ) -> Iterator[Plan]:
     """If trajectories diverge while half the budget is left, warm up again for shorter steps."""
     budget, warm_up = chains.budget, settings.warm_up(NUTS_WARM_UP)
