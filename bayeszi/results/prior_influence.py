@@ -101,10 +101,11 @@ def _decisions(layout: Layout, values: Floats, pulls: list[_Pull]) -> Iterator[s
     main = next((each for each in layout if MEAN in (each.name, each.predictor)), None)
     if main is None or not pulls or not main.free.any():
         return
-    own = [pull for pull in pulls if pull.parameter is main]
+    direct = [pull for pull in pulls if pull.parameter is main]
     linked = main.link(layout.split(values)[main.name][:, main.free])
-    judged = np.column_stack([(linked - linked.mean(0)) / linked.std(0), *(x.draws for x in own)])
-    labels = np.r_[np.array(main.labels)[main.free], [pull.label for pull in own]]
+    standardised = (linked - linked.mean(0)) / linked.std(0)
+    judged = np.column_stack([standardised, *(pull.draws for pull in direct)])
+    labels = np.r_[np.array(main.labels)[main.free], [pull.label for pull in direct]]
     correlations = np.array([pull.draws for pull in pulls]) @ judged / len(values)
     slopes, shares = np.array([(pull.slope, pull.share) for pull in pulls]).T
     share = shares @ correlations**2
@@ -112,7 +113,7 @@ def _decisions(layout: Layout, values: Floats, pulls: list[_Pull]) -> Iterator[s
     # times as large, and the sd 1 / sqrt(1 - share) times.
     shift = abs(slopes @ correlations) / np.sqrt(1 - share.clip(0.0, _DECISIVE_SHARE))
     is_decided = (share > _DECISIVE_SHARE) | (shift > _DECISIVE_SHIFT)
-    decided = {*labels[is_decided], *(pull.label for pull in own if pull.is_bounded)}
+    decided = {*labels[is_decided], *(pull.label for pull in direct if pull.is_bounded)}
     if decided:
         weights = (slopes**2 + shares) * np.max(correlations**2 * is_decided, axis=1)
         cause = pulls[np.nan_to_num(weights).argmax()]
@@ -130,9 +131,9 @@ def _pulls(layout: Layout, values: Floats) -> Iterator[_Pull]:
             shear.unconstrain(values := values.copy())
         if each.population:
             continue
-        own = values[:, layout.slices[each.name]]
-        own = own if each.prior_basis is None else own @ each.prior_basis.T
-        for entry, (label, draws) in enumerate(zip(each.labels, own.T, strict=True)):
+        entries = values[:, layout.slices[each.name]]
+        entries = entries if each.prior_basis is None else entries @ each.prior_basis.T
+        for entry, (label, draws) in enumerate(zip(each.labels, entries.T, strict=True)):
             if each.priors[entry].distribution.cdf and (pull := _pull(each, entry, label, draws)):
                 yield pull
 

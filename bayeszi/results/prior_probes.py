@@ -35,8 +35,8 @@ def _log_likelihoods(
     layout = specification.layout
     # A mixture's mean can lie between its modes.
     centre = values[0] if specification.family.components else values.mean(axis=0)
-    trials = np.tile(centre, (steps.size, 1))
-    parts, draws = layout.split(trials), layout.split(values)[parameter.name]
+    probes = np.tile(centre, (steps.size, 1))
+    parts, draws = layout.split(probes), layout.split(values)[parameter.name]
     moved, freedom = parts[parameter.name], 1
     if (basis := parameter.prior_basis) is not None:
         moved += np.outer(steps * np.std(draws @ basis[entry]), np.linalg.inv(basis)[:, entry])
@@ -46,8 +46,8 @@ def _log_likelihoods(
         for effects in _effects_with_sd(specification, parts, parameter, entry):
             effects *= moved[:, entry, None] / before
             freedom = effects.shape[1]  # which could each gain a little by chance
-    pieces = batches(len(trials), len(specification.sample.observations.y))
-    found = np.concatenate([specification.total_log_likelihood(trials[x]) for x in pieces])
+    pieces = batches(len(probes), len(specification.sample.observations.y))
+    found = np.concatenate([specification.total_log_likelihood(probes[x]) for x in pieces])
     return np.where(np.isfinite(found), found, -np.inf), freedom
 
 
@@ -56,8 +56,8 @@ def _effects_with_sd(
 ) -> list[Floats]:
     """Give views of the effects whose sd this entry is: the likelihood knows it only by them."""
     return [
-        own.by_row(parts[each.name])[entry - own.first_sd]
+        term.by_row(parts[each.name])[entry - term.first_sd]
         for each, population in specification.layout.populations
-        for own in population.covariances
-        if population.sd == parameter.name and own.sds.start <= entry < own.sds.stop
+        for term in population.covariances
+        if population.sd == parameter.name and term.sds.start <= entry < term.sds.stop
     ]
