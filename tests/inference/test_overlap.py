@@ -22,3 +22,15 @@ def test_two_components_on_one_normal_overlap():
     model = bz.model("cbind(x, y) ~ 1", data, "gaussian_mixture", components=2)
     problems = model.fit(draws=300, seed=1).diagnostics.problems
     assert any("0 and 1 overlap" in each for each in problems)
+
+
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.parametrize("method", ["auto", "gibbs"])
+def test_a_mode_in_which_the_means_change_places_is_sampled_whole(method):
+    """The data are symmetric, so the narrow component has the lower mean half of the time."""
+    half = np.random.default_rng(1).normal(0, [[1], [6]], (2, 150)).ravel()
+    model = bz.model("y ~ 1", {"y": np.r_[half, -half]}, "gaussian_mixture", components=2)
+    fit = model.fit(method, seed=1)
+    sigma = fit.summary().loc[["sigma[0]", "sigma[1]"]]
+    assert abs(sigma["mean"].diff().iloc[1]) < 4.5 * sigma["mcse_mean"].sum()
+    assert not any("spurious" in each for each in fit.diagnostics.problems)

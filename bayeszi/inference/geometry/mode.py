@@ -27,6 +27,8 @@ class Mode:
     log_density: float
     converged: bool
     is_saddle: bool
+    copies: tuple[Whitening, ...] = ()
+    """In a mixture, the same mode with other labels, wherever it has mass in that order too."""
 
     @property
     def point(self) -> Floats:

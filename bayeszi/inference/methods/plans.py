@@ -32,8 +32,8 @@ from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
 
 PILOT_DRAWS, PILOT_DRAWS_FOR_TAIL = 1200, 2000
-"""How many proposals tune each mode's t, and how many more follow a widening. The first is about a
-fifth of an easy fit's work."""
+"""So many proposals tune each t, and so many more follow a widening. The first is about a fifth of
+an easy fit's work."""
 LEAST_EFFICIENCY = 0.1
 """Below this efficiency of a pilot's weights, NUTS at ten or so gradients a draw is the faster."""
 MOST_WIDENINGS = 2
@@ -123,7 +123,7 @@ def _cover(
 
     It gives the parameters along which there were tails, and why the proposal will not do, if so.
     """
-    draws, tails = PILOT_DRAWS * len(modes.found), list[str]()
+    draws, tails = PILOT_DRAWS * len(chains.proposal.components), list[str]()
     while True:
         chains.tune(settings.warm_up(math.ceil(draws / settings.chains)))
         if chains.pilot.size >= TELLING_PILOT and efficiency(chains.pilot) < LEAST_EFFICIENCY:

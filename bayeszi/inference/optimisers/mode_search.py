@@ -9,7 +9,7 @@ from bayeszi.arrays import Floats
 from bayeszi.inference.diagnostics.importance import normalised
 from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.latent.registry import conjugate_updates
-from bayeszi.inference.optimisers.copies import relabelled_copy
+from bayeszi.inference.optimisers.copies import copies_in_order, relabelled_copy
 from bayeszi.inference.optimisers.em import expectation_maximisation
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.modes import MOST_MODES, Modes
@@ -26,6 +26,8 @@ _DRAWS_PER_MODE, _FEWEST_EFFECTIVE_DRAWS = 400, 20
 effective number of those draws is at least the second figure."""
 _MOST_SWAPS = 400
 """Components with unequal priors give a mode for each permutation, so their search needs a cap."""
+_MOST_COPIED = 8
+"""Only so many of the most massive modes get relabelled copies, to keep the proposal small."""
 _MOST_REFINED = 8
 """How many of a coreset's modes are climbed again on all rows."""
 _SHORTEST_LEG, _MOST_LEGS = 100, 10
@@ -177,10 +179,13 @@ def _weighed(
     """Find masses by Laplace's method, and for close rivals by importance sampling."""
     log_masses = np.array([mode.log_mass for mode in modes])
     shares, doubts, is_known = special.softmax(log_masses), np.zeros(len(modes)), True
-    if (rivals := int(np.sum(log_masses[:MOST_MODES] > log_masses[0] - _HOPELESS))) > 1:
+    rivals = int(np.sum(log_masses[:MOST_MODES] > log_masses[0] - _HOPELESS))
+    for i, mode in enumerate(modes[: min(rivals, _MOST_COPIED)]):
+        modes[i] = replace(mode, copies=tuple(copies_in_order(ordered, mode.whitening, rng)))
+    if rivals > 1:
         even = Modes(ordered, tuple(modes[:rivals]), np.full(rivals, 1 / rivals))
         proposal = even.proposal()
-        points = proposal.draw(_DRAWS_PER_MODE * rivals, rng)
+        points = proposal.draw(_DRAWS_PER_MODE * min(len(proposal.components), MOST_MODES), rng)
         log_densities = ordered.log_density(points, workers, "Weighing the modes")
         weights = normalised(log_densities - proposal.log_density(points))
         if weights.any():

@@ -55,14 +55,21 @@ class Modes:
         return Modes(self.ordered, self.found[:count], shares / shares.sum())
 
     def proposal(self) -> Proposal:
-        """Put a t on each mode, in all coordinates but those of effects. None gets a tiny share."""
-        heads = [Whitening(x.point[: x.whitening.width], x.whitening.root) for x in self.found]
-        return Proposal.of(map(ProposalComponent.about, heads), self.shares + 0.1 / len(heads))
+        """Put a t on each mode and copy, in all coordinates but those of effects."""
+        shapes = (shape for mode in self.found for shape in (mode.whitening, *mode.copies))
+        heads = (Whitening(shape.centre[: shape.width], shape.root) for shape in shapes)
+        shares = self.shares + 0.1 / len(self.found)  # so that none is seldom tried
+        return Proposal.of(map(ProposalComponent.about, heads), shares[self._owners])
 
     def nearest(self, points: Floats) -> Integers:
         """Give the number of the mode to which each point is counted."""
         even = replace(self, shares=np.zeros(len(self.found)))
-        return even.proposal().nearest(points[:, : self.best.whitening.width])
+        return self._owners[even.proposal().nearest(points[:, : self.best.whitening.width])]
+
+    @property
+    def _owners(self) -> Integers:
+        """For each component of the proposal, the number of its mode."""
+        return np.arange(len(self.found)).repeat([1 + len(mode.copies) for mode in self.found])
 
     def starts(self, settings: Settings) -> Floats:
         """Give the user's start for each chain, or else points scattered about the best mode."""
