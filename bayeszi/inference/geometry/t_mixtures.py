@@ -16,7 +16,8 @@ from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 
 _FEWEST_POINTS = 20
-"""A component that is responsible for fewer points keeps its shape."""
+"""A component that is responsible for fewer points of any weight keeps its shape. Else a relabelled
+copy, most of whose points are out of order, would be drawn into its mode by that mode's points."""
 _DEFENSIVE_SHARE = 0.05
 """It is added to each component's mass, so that one which a pilot neglected is still tried."""
 _LEAST_VARIANCE = 0.3
@@ -78,12 +79,14 @@ def _em_step(
     if gradients is not None:  # a log responsibility's gradient is its component's less this one
         gradients = gradients - mixture.with_gradient(points)[1]
     components = []
-    for each, shares in zip(mixture.components, responsibilities * weights, strict=True):
-        if (kept := shares > 1e-6 * shares.max()).sum() < _FEWEST_POINTS:
+    for each, responsibility in zip(mixture.components, responsibilities, strict=True):
+        shares = responsibility * weights
+        if responsibility @ (weights > 0) < _FEWEST_POINTS:
             components.append(each)
         elif gradients is None:
             components.append(_matched_to_draws(each, points, shares))
         else:
+            kept = shares > 1e-6 * shares.max()
             tilted = gradients[kept] + each.with_gradient(points[kept])[1]
             components.append(matched_to_gradients(each, points[kept], tilted, shares[kept]))
     return components, responsibilities @ weights, float(log_densities.mean())
