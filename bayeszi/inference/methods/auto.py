@@ -35,8 +35,9 @@ def _carry_out(plan: Plan, settings: Settings) -> Draws:
     most = budget.plan_draws()
 
     def give_up(draws: Draws) -> bool:
+        # Where no gradients are charged, the most draws are cheap enough to be worth a try.
         is_on_course = least_ess(draws) * most / draws.values.shape[1] >= LEAST_ESS / 2
-        return plan.has_failed(draws) or not is_on_course
+        return plan.has_failed(draws) or (budget.spent > 0 and not is_on_course)
 
     return draw_enough(chains.advance, chains.target, settings, budget.first_draws, most, give_up)
 
