@@ -34,3 +34,13 @@ def test_a_mode_in_which_the_means_change_places_is_sampled_whole(method):
     sigma = fit.summary().loc[["sigma[0]", "sigma[1]"]]
     assert abs(sigma["mean"].diff().iloc[1]) < 4.5 * sigma["mcse_mean"].sum()
     assert not any("spurious" in each for each in fit.diagnostics.problems)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+def test_jumps_reach_the_tail_that_scouts_found_so_that_a_spare_class_mixes():
+    """Without that, a quarter of these fits stop unconverged."""
+    formula, data = "cbind(Deaths, Total - Deaths) ~ Treatment", bz.load_dataset("betablocker")
+    options = {"components": 4, "membership_by": "Center", "shared": ["coef[Treatment]"]}
+    model = bz.model(formula, data, "binomial_mixture", **options)
+    assert sum("stopped early" in str(model.fit(seed=x).diagnostics) for x in range(30)) <= 3

@@ -71,6 +71,7 @@ def biased_or_far_off(summaries):
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.slow
 def test_auto_is_right_over_many_seeds():
     fits = [quine().fit(seed=seed) for seed in SEEDS]
     sound = [fit for fit in fits if fit.diagnostics.ok]
@@ -81,12 +82,14 @@ def test_auto_is_right_over_many_seeds():
             assert "scouts found a tail along zero_coef" in fit.reason
 
 
+@pytest.mark.slow
 def test_independence_metropolis_without_scouts_fails_the_same_test(workers):
     runs = [tuned_independence_chains(quine(), seed, workers) for seed in SEEDS]
     summaries = [report(run.target, *run.advance(1000)).summary for run in runs]
     assert ARMS & biased_or_far_off(summaries)
 
 
+@pytest.mark.slow
 def test_compiled_nuts_is_right_over_many_seeds_and_does_not_diverge(workers):
     """Were runs that enter an arm to diverge and be repeated, the kept ones would lack the arms."""
     target, runs = target_of(quine()), []

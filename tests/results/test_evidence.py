@@ -129,6 +129,7 @@ def test_the_standard_error_holds_for_an_overfitted_mixture():
 
 
 @pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
+@pytest.mark.slow
 def test_draws_that_round_to_zero_are_not_counted_twice():
     """About half of this posterior lies below the smallest float."""
     model = bz.model("y ~ 1", {"y": [0] * 20}, "poisson", priors={"mu": "gamma(0.001, 0.001)"})

@@ -36,8 +36,8 @@ PILOT_DRAWS, PILOT_DRAWS_FOR_TAIL = 1200, 2000
 an easy fit's work."""
 LEAST_EFFICIENCY = 0.1
 """Below this efficiency of a pilot's weights, NUTS at ten or so gradients a draw is the faster."""
-MOST_WIDENINGS = 2
-"""A tail that is still there after so many is curved or branched, and no few t's will cover it."""
+MOST_TAILS = 2
+"""If scouts find yet another after so many, it is curved or branched, and no few t's cover it."""
 LEAST_ESS_SHARE = 0.05
 """An independence chain has stuck if its ESS is below this share of its draws. That is so lax that
 it hardly selects among the runs of a proposal that covers."""
@@ -91,9 +91,9 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
     starts = np.tile(modes.best.point, (settings.chains, 1))
     starts = starts if settings.init is None else settings.init
     pilot = IndependenceChains(modes.ordered, modes.proposal(), starts, settings)
-    # Between modes, and where a component may be empty, a few more t's seldom help.
-    widenings = 0 if has_rivals or is_small else MOST_WIDENINGS
-    tails, objection = _cover(pilot, modes, widenings, settings)
+    # Between modes, and where a component may be empty, a widened proposal serves only for jumps.
+    most_tails = 0 if has_rivals or is_small else MOST_TAILS
+    tails, objection = _cover(pilot, modes, most_tails, settings)
     if not objection:
         explain = partial(_explain_independence, pilot, tails)
         yield Plan(pilot, 0, Budget(FIRST_DRAWS, MOST_DRAWS), explain, has_failed=_has_stuck)
@@ -117,24 +117,28 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
 
 
 def _cover(
-    chains: IndependenceChains, modes: Modes, most_widenings: int, settings: Settings
+    chains: IndependenceChains, modes: Modes, most_tails: int, settings: Settings
 ) -> tuple[list[str], str | None]:
     """Tune the proposal, and widen it towards each tail that scouts find, until they find none.
 
     It gives the parameters along which there were tails, and why the proposal will not do, if so.
     """
-    draws, tails = PILOT_DRAWS * len(chains.proposal.components), list[str]()
-    while True:
+
+    def tune(draws: int) -> None:
         chains.tune(settings.warm_up(math.ceil(draws / settings.chains)))
+
+    tails = list[str]()
+    tune(PILOT_DRAWS * len(chains.proposal.components))
+    while len(tails) <= most_tails:
         if chains.pilot.size >= TELLING_PILOT and efficiency(chains.pilot) < LEAST_EFFICIENCY:
             return tails, f"in the pilot, {_efficiency_in_words(chains.pilot)}"
         tail = find_tail(modes.ordered, chains.proposal, settings.rng, settings.workers)
         if tail is None:
             return tails, None
         tails.append(modes.furthest_label(tail))
-        if len(tails) > most_widenings:
-            return tails, f"Hamiltonian scouts found {_a_tail(tails)} that its proposal misses"
-        draws, chains.proposal = PILOT_DRAWS_FOR_TAIL, chains.proposal.reaching(tail)
+        chains.proposal = chains.proposal.reaching(tail)
+        tune(PILOT_DRAWS_FOR_TAIL)
+    return tails, f"Hamiltonian scouts found {_a_tail(tails)} that its proposal misses"
 
 
 def _nuts_plans(
