@@ -12,7 +12,7 @@ from bayeszi import limits
 from bayeszi.arrays import Floats, end_to_end
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings, Stats
-from bayeszi.inference.diagnostics.convergence import summarise
+from bayeszi.inference.diagnostics.convergence import COLUMNS, summarise
 from bayeszi.inference.labels import aligned, relabelled
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.workers import Workers
@@ -79,12 +79,12 @@ def draw_enough(
 
 def least_ess(draws: Draws) -> float:
     """Give the smallest bulk or tail ESS of any parameter."""
-    return float(draws.summary[["ess_bulk", "ess_tail"]].to_numpy().min())
+    return float(np.min(_columns(draws.summary, "ess_bulk", "ess_tail")))
 
 
 def has_mixed(draws: Draws) -> bool:
     """Say whether the chains agree on every parameter, by R-hat."""
-    return not (draws.summary["r_hat"] > _R_HAT).any()
+    return not np.any(_columns(draws.summary, "r_hat") > _R_HAT)
 
 
 def draw_after_warm_up(
@@ -113,6 +113,11 @@ def refuse_chain_settings(method: str, settings: Settings) -> None:
 
 def _shortfall(summary: pd.DataFrame) -> float:
     """Estimate the factor by which the chains are too short. R-hat - 1 falls as 1 / length."""
-    bulk, tail, r_hat = (summary[name].to_numpy() for name in ("ess_bulk", "ess_tail", "r_hat"))
+    bulk, tail, r_hat = _columns(summary, "ess_bulk", "ess_tail", "r_hat")
     needs = (_BULK_ESS / bulk, _TAIL_ESS / tail, (np.nan_to_num(r_hat) - 1) / (_R_HAT - 1))
     return float(np.nan_to_num(np.max(needs), nan=math.inf))
+
+
+def _columns(summary: pd.DataFrame, *names: str) -> Floats:
+    """Give columns as the rows of an array. To index the table takes several times as long."""
+    return summary.to_numpy().T[[COLUMNS.index(name) for name in names]]

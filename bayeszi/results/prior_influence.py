@@ -159,6 +159,8 @@ def _pull(parameter: Parameter, entry: int, label: str, draws: Floats) -> _Pull 
     standardised, is_bounded = (linked - centre) / sd, False
     if support != REAL:
         gaps = abs(np.array(support.bounds) - draws.mean()) / draws.std()
-        own_gaps = gaps[np.not_equal(support.bounds, domain.bounds)]
-        is_bounded = bool(own_gaps.size) and (own_gaps.min() < _PILED_UP or gaps.max() < _FILLED)
+        given_gaps = gaps[np.not_equal(support.bounds, domain.bounds)]
+        is_bounded = bool(given_gaps.size) and (
+            given_gaps.min() < _PILED_UP or gaps.max() < _FILLED
+        )
     return _Pull(parameter, entry, label, standardised, slope, share, conflicts, is_bounded)

@@ -110,7 +110,7 @@ class Target:
     def _scratch(self) -> threading.local:
         return threading.local()
 
-    def _density_of_this_thread(self) -> Density:
+    def density_of_this_thread(self) -> Density:
         """Keep a density for each thread, since to make one takes as long as a few points do."""
         if not hasattr(self._scratch, "density"):
             self._scratch.density = self.density()
@@ -135,7 +135,7 @@ class Target:
         values, gradients = np.empty(len(points)), np.empty(points.shape if with_gradient else 0)
 
         def run(pieces: Iterator[slice], monitor: Integers) -> None:
-            density = self._density_of_this_thread()
+            density = self.density_of_this_thread()
             for piece in pieces:
                 room = gradients[piece] if with_gradient else np.empty((BATCH, self.size))
                 evaluate_many(density, points[piece], values[piece], room, with_gradient, monitor)

@@ -101,6 +101,8 @@ class Proposal:
 
     def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
         """Give the log density and its gradient at each row of `points`."""
+        if len(self.components) == 1:  # the usual case, in the scouts' inner loop
+            return self.components[0].with_gradient(points)
         parts, gradients = zip(*(x.with_gradient(points) for x in self.components), strict=True)
         joint = np.array(parts) + np.log(self.shares)[:, None]
         total = np.logaddexp.reduce(joint, axis=0)

@@ -86,7 +86,7 @@ def optimise(
     iterations. `whitening` is a guess at the posterior's shape, and its centre is ignored.
     """
     frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
-    density, state = target.density(), _State.at_origin(start.size)
+    density, state = target.density_of_this_thread(), _State.at_origin(start.size)
     points, log_densities = np.empty((most, start.size)), np.empty(most)
     stride = _NUMBERS_PER_STRIDE // (density.likelihood.numbers.size + 100)
     stride = min(max(stride, _SHORTEST_STRIDE), _LONGEST_STRIDE)
