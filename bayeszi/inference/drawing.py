@@ -94,7 +94,7 @@ def draw_after_warm_up(
     target: Target,
     settings: Settings,
 ) -> Draws:
-    """Draw from a textbook sampler, and keep its `path`, the start and the warm-up, if asked."""
+    """Draw until converged. If asked, also keep `path`, which holds the start and the warm-up."""
     keeps = switch("keep_warmup", keep_warmup)
     draws = draw_enough(advance, target, settings, most=MOST_SHORT_STEPS)
     if not keeps:

@@ -16,8 +16,8 @@ from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 
 _FEWEST_POINTS = 20
-"""A component that is responsible for fewer points of any weight keeps its shape. Else a relabelled
-copy, most of whose points are out of order, would be drawn into its mode by that mode's points."""
+"""A component is not refitted if fewer points with positive weight belong to it. A relabelled copy
+of a mode often has few, and the points of the original mode would pull it onto that mode."""
 _DEFENSIVE_SHARE = 0.05
 """It is added to each component's mass, so that one which a pilot neglected is still tried."""
 _LEAST_VARIANCE = 0.3

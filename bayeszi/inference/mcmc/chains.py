@@ -47,7 +47,7 @@ class Budget:
     """
 
     first_draws: int = 0
-    """So many are made before convergence is first judged."""
+    """This many draws are made before convergence is first judged."""
     most_draws: int = 0
     gradients: float = math.inf
     """Warm-up, draws and retries are planned to take no more than this."""
@@ -57,11 +57,11 @@ class Budget:
     """Sampling is cut off once `spent` is above this."""
     spent: float = 0.0
     per_draw: float = 1.0
-    """The gradients that a transition has taken of late."""
+    """This is the mean number of gradients for a transition in the latest run."""
 
     @classmethod
     def for_nuts(cls, first: int, most: int, gradients: float, settings: Settings) -> "Budget":
-        """Share `gradients` among the chains, or among each four of many."""
+        """Divide `gradients` among the chains. With more than four, each still gets a quarter."""
         gradients /= min(settings.chains, 4)
         gradients += _GRADIENTS_PER_ORDERED_DRAW * (settings.draws or 0)
         window = _GRADIENTS_PER_ORDERED_DRAW * (settings.tune or 0) or _WINDOW_SHARE * gradients

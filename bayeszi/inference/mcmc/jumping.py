@@ -1,6 +1,6 @@
-"""A local kernel within modes, and independence proposals between them.
+"""Alternate a local kernel, which moves within a mode, with independence jumps between modes.
 
-As in Tjelmeland and Hegstad (2001). Both moves leave the posterior unchanged, so their
+This follows Tjelmeland and Hegstad (2001). Both moves leave the posterior unchanged, so their
 alternation does too, however poor the proposals are.
 """
 
@@ -36,9 +36,10 @@ class Jumps:
 class JumpingChains:
     """Chains in which each cycle of draws begins with local moves and ends with jumps.
 
-    Jumps act on the ordered region. Moved to a random copy of it, a chain follows the whole
-    posterior, which any local kernel keeps. A tuned kernel must instead stay in the region. One
-    step of it is reversible, so it takes one at a time, and a step that leaves is refused.
+    Jumps keep a mixture's components in order, and a local kernel does not. For Gibbs, the labels
+    are permuted at random before its moves and sorted after them, which keeps the chain exact.
+    NUTS is tuned to one labelling, so it takes one transition at a time, and a transition that
+    breaks the order is rejected. That is exact too, since each transition is reversible.
     """
 
     def __init__(self, local: Chains, jumps: Jumps, budget: Budget, settings: Settings) -> None:
@@ -46,12 +47,13 @@ class JumpingChains:
         self.jumper = IndependenceChains(jumps.ordered, jumps.proposal, local.points, settings)
         self.jumps, self.budget, self.settings = jumps, budget, settings
         self.by_jumps = 1
-        """How many draws of a cycle are states between its jumps."""
+        """This many of a cycle's draws are taken from its jumps, and the rest from local moves."""
 
     def tune(self, count: int) -> None:
-        """Tune the local kernel, or else leave the more draws to jumps, the more often they move.
+        """Tune NUTS, or for Gibbs choose how many draws of each cycle are to come from jumps.
 
-        A cycle's local draws all lie in one mode, so that a rare mode's would come in lumps.
+        Jumps get more of the draws if they are often accepted. A cycle's local draws all lie in
+        one mode, so they estimate the share of a rare mode poorly.
         """
         if self.jumps.kernel_is_tuned:
             self.local.points = self.points

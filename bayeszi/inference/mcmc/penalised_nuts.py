@@ -20,7 +20,7 @@ _MOST_HALVINGS = 20
 
 
 class PenalisedChains(NutsChains):
-    """Chains whose target is replaced, during warm-up, by itself in better coordinates."""
+    """Chains of NUTS that change the coordinates of the effects during warm-up."""
 
     longest_step = 1.3
     """Effects turn by this angle at no cost in acceptance. Near pi they would only change sign."""

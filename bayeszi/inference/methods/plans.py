@@ -32,27 +32,29 @@ from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
 
 PILOT_DRAWS, PILOT_DRAWS_FOR_TAIL = 1200, 2000
-"""So many proposals tune each t, and so many more follow a widening. The first is about a fifth of
-an easy fit's work."""
+"""A pilot run has the first number of proposals for each component of the proposal. After each
+widening it has the second. Longer pilots fit the proposal better, and delay the draws."""
 LEAST_EFFICIENCY = 0.1
 """Below this efficiency of a pilot's weights, NUTS at ten or so gradients a draw is the faster."""
 MOST_TAILS = 2
-"""If scouts find yet another after so many, it is curved or branched, and no few t's cover it."""
+"""Independence Metropolis is given up if scouts find more tails than this. The posterior is then
+likely to be curved or branched, which a few more t's would not cover."""
 LEAST_ESS_SHARE = 0.05
-"""An independence chain has stuck if its ESS is below this share of its draws. That is so lax that
-it hardly selects among the runs of a proposal that covers."""
+"""An independence chain has stuck if its ESS is below this share of its draws. The limit is low so
+that runs with a good proposal are almost never discarded, which would bias those that are kept."""
 CHEAP_SWEEP = 12_000
-"""A mixture gets Gibbs if its rows times parameters are at most this. A component that may be empty
-makes a funnel, in which NUTS crawls. With more rows that is rare, and sweeps cost too much."""
+"""A mixture gets Gibbs if its rows times parameters are at most this. NUTS is slow where a
+component may be empty, and Gibbs is not. For larger mixtures, Gibbs sweeps cost too much."""
 NUTS_WARM_UP, GIBBS_WARM_UP = 250, 50
-"""Both are short, since chains start near a mode whose curvature is known."""
+"""These warm-ups, in iterations, are short because chains start near a mode of known curvature."""
 NUTS_GRADIENTS, PENALISED_GRADIENTS = 2_000_000, 500_000
-"""The budgets of four chains. The first pays for the most draws at 20 gradients each, which a long
-tail can need. Of the second, whose gradients cost more, an easy fit takes a tenth."""
+"""Four chains of NUTS may take this many gradients in all. The first allows `MOST_DRAWS` at about
+20 gradients each. The second is for group terms and smooths, whose gradients cost more."""
 FIRST_DRAWS_WITH_TAIL = 4000
-"""NUTS seldom enters a long tail, and its ESS looks best until it has, so it must not stop soon."""
+"""Where there is a long tail, each chain makes this many draws before it may stop. A short run can
+miss the tail, and its ESS would then look high."""
 MOST_JUMPING_DRAWS = 5000
-"""A draw with jumps costs about four times as much as one without."""
+"""A chain with jumps stops at this length, since each draw also evaluates several proposals."""
 
 
 @dataclass(frozen=True)
@@ -76,8 +78,8 @@ def plans_for(target: Target, modes: Modes, settings: Settings) -> Iterator[Plan
 
 
 def _penalised_plans(target: Target, modes: Modes, settings: Settings) -> Iterator[Plan]:
-    """Run NUTS, in the coordinates that take the funnel out of group effects and smooths."""
-    first = MOST_DRAWS if is_confounded(target) else FIRST_DRAWS  # as for a long tail
+    """Give the plans for group terms and smooths, which always get NUTS."""
+    first = MOST_DRAWS if is_confounded(target) else FIRST_DRAWS  # it has a narrow branch
     budget = Budget.for_nuts(first, MOST_DRAWS, PENALISED_GRADIENTS, settings)
     chains = PenalisedChains.near(target, modes, budget, settings)
     reason = "group effects and smooths need a sampler that follows gradients"
@@ -144,7 +146,10 @@ def _cover(
 def _nuts_plans(
     chains: NutsChains, jumps: Jumps | None, sampler: str, reason: str, settings: Settings
 ) -> Iterator[Plan]:
-    """If trajectories diverge while half the budget is left, warm up again for shorter steps."""
+    """Give a plan for each acceptance goal of NUTS, each with shorter steps than the last.
+
+    A plan fails if trajectories diverge while at least half of the budget is left.
+    """
     budget, warm_up = chains.budget, settings.warm_up(NUTS_WARM_UP)
 
     def has_failed(draws: Draws) -> bool:

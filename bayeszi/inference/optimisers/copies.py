@@ -1,8 +1,8 @@
 """Copy the normal approximation at a mixture's mode to the same mode with other labels.
 
-A mode in which two components can change places reaches out of the ordered region. That part of its
-mass comes back in as part of a copy, which may be far away. Two normals with one mean and different
-sds are an example. A proposal without the copy would never go there, and no diagnostic would tell.
+If two components can change order within a mode, sorting moves those draws to another place, which
+may be far away. Two normals with one mean and different sds are an example. That place is covered
+by a relabelled copy of the mode. Without it a proposal would miss those draws, unnoticed.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ from bayeszi.target.ordering import Ordered
 _STEP = 1e-3
 """The step, in sds, of the finite differences that carry each axis over to the copy."""
 _DRAWS, _INFLATION = 200, 1.5
-"""So many draws, from a normal this much wider than the mode's, show where it leaves the region."""
+"""To find the orders that occur in a mode, this many points are drawn from its normal
+approximation, with the sds multiplied by the second number."""
 _LEAST_SHARE, _MOST_COPIES = 0.03, 3
 """A copy needs this share of those draws, which is about 0.2% of the mode's mass. Each copy adds to
 the cost of every proposal."""

@@ -20,8 +20,9 @@ _NEGLIGIBLE, _MATTERS = 1e-4, 0.02
 """A mode with less than the first share of the mass is spurious, and a fit must not miss one with
 more than the second."""
 _MOST_ASTRAY, _LEAST_VISITED = 0.2, 0.2
-"""The share of draws that may lie in spurious modes, and the least part of its due that a mode must
-get. Both are lax, since shares are rough and draws are counted to modes by distance."""
+"""A fit is flagged if more than the first share of its draws lie in spurious modes, or if a mode
+gets less than the second share of the draws that its mass calls for. Both limits are lenient, since
+masses are estimated roughly."""
 _DRAWS_TO_JUDGE = 5000
 
 
