@@ -17,6 +17,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayeszi.errors import BayesziError, BayesziWarning
+from bayeszi.runtime.collector import collector_paused
 from bayeszi.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -84,7 +85,9 @@ _MODULE_OF = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'bayeszi' has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(f"bayeszi.{_MODULE_OF[name]}"), name)
+    with collector_paused():
+        module = import_module(f"bayeszi.{_MODULE_OF[name]}")
+    globals()[name] = value = getattr(module, name)
     return value
 
 

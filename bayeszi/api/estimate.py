@@ -10,8 +10,6 @@ from bayeszi.api.paths import tracks
 from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.methods.maximum_likelihood import Maximum
 from bayeszi.results.description import Described, Section, model_heading
-from bayeszi.results.predictions.quantity import Quantity
-from bayeszi.results.predictions.rows import predict
 from bayeszi.target.specification import Specification
 
 if TYPE_CHECKING:
@@ -100,6 +98,9 @@ class Estimate(Described):
         >>> model.mle().predict(kind="prob_zero").round(2).iloc[0].item()
         0.49
         """
+        from bayeszi.results.predictions.quantity import Quantity
+        from bayeszi.results.predictions.rows import predict
+
         return predict(Quantity(self._specification, (kind,)), self._maximum.values[None], data)
 
     def plot(self, kind: str = "convergence", *, paths: Any = ()) -> "Figure":

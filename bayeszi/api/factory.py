@@ -6,7 +6,6 @@ from typing import Any
 
 from bayeszi.api.fit import Fit
 from bayeszi.api.model import Model
-from bayeszi.data.files.model_file import read_model_file
 from bayeszi.priors.resolution import PriorSpec
 from bayeszi.target.specification import specify
 
@@ -109,6 +108,8 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     >>> bz.load_model("plots.toml").family
     'zip'
     """
+    from bayeszi.data.files.model_file import read_model_file
+
     return model(**read_model_file(path))
 
 

@@ -10,15 +10,11 @@ from bayeszi.errors import whole_number
 from bayeszi.inference.arguments import Seed, generator
 from bayeszi.results.credible_intervals import CredibleInterval
 from bayeszi.results.posterior import Posterior
-from bayeszi.results.predictions import rows
-from bayeszi.results.predictions.contrasts import contrasts
-from bayeszi.results.predictions.effects import average_effects, usual_kinds
-from bayeszi.results.predictions.means import adjusted_means
-from bayeszi.results.predictions.quantity import Quantity
-from bayeszi.results.predictions.r2 import r_squared
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from bayeszi.results.predictions.quantity import Quantity
 
 Names = str | Sequence[str]
 
@@ -79,6 +75,8 @@ class Predicting:
         >>> list(fit.predict({"ment": [0, 10]}, "base_mean", prob=0.95))
         ['mean', 'sd', 'eti95_lb', 'eti95_ub']
         """
+        from bayeszi.results.predictions import rows
+
         quantity, interval = self._quantity(kind, groups), CredibleInterval.checked(prob)
         return rows.predict(quantity, self._posterior.values, data, new_levels, interval)
 
@@ -110,6 +108,8 @@ class Predicting:
         >>> fit.predict_draws({"ment": [0, 10]}).dims
         ('chain', 'draw', 'observation')
         """
+        from bayeszi.results.predictions import rows
+
         quantity = self._quantity(kind, groups)
         return rows.predict_draws(quantity, self._posterior.draws.values, data, new_levels)
 
@@ -183,6 +183,8 @@ class Predicting:
         >>> fit.means("fem", at={"ment": 10})["mean"].round(1).to_dict()
         {'Men': 1.8, 'Women': 1.5}
         """
+        from bayeszi.results.predictions.means import adjusted_means
+
         posterior = self._posterior.with_prob(prob)
         return adjusted_means(posterior, self._quantity(kind, groups), by, at, over)
 
@@ -224,6 +226,8 @@ class Predicting:
         >>> fit.contrasts("fem", scale="ratio")["mean"].round(1).to_dict()
         {'Women vs Men': 0.8}
         """
+        from bayeszi.results.predictions.contrasts import contrasts
+
         posterior = self._posterior.with_prob(prob)
         return contrasts(posterior, self._quantity(kind, groups), variable, by, scale, at, over)
 
@@ -260,6 +264,9 @@ class Predicting:
         >>> fit.effects(kind="base_mean").index.tolist()
         [('fem', 'Women vs Men', 'base_mean'), ('ment', 'slope', 'base_mean')]
         """
+        from bayeszi.results.predictions.effects import average_effects, usual_kinds
+        from bayeszi.results.predictions.quantity import Quantity
+
         specification = self._posterior.specification
         kinds = usual_kinds(specification) if kind is None else (kind,)
         posterior = self._posterior.with_prob(prob).thinned(whole_number("draws", draws, 2))
@@ -286,7 +293,11 @@ class Predicting:
         >>> bool(0 < fit.r2().loc["r2", "mean"] < 0.2)
         True
         """
+        from bayeszi.results.predictions.r2 import r_squared
+
         return r_squared(self._posterior.with_prob(prob))
 
-    def _quantity(self, kind: str, groups: str) -> Quantity:
+    def _quantity(self, kind: str, groups: str) -> "Quantity":
+        from bayeszi.results.predictions.quantity import Quantity
+
         return Quantity(self._posterior.specification, (kind,), groups)

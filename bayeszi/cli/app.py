@@ -1,5 +1,6 @@
 """Assemble the commands, and turn errors and warnings into messages and exit codes."""
 
+import gc
 import os
 import sys
 import warnings
@@ -77,4 +78,5 @@ def main() -> None:
     code = run()
     if code == INTERRUPTED:
         os._exit(code)  # a thread that is still compiling would hold up a normal exit
+    gc.freeze()  # so that Python does not take the libraries apart, object by object, as it exits
     sys.exit(code)

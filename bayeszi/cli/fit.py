@@ -10,6 +10,7 @@ from bayeszi.cli import options
 from bayeszi.cli.by_group import fit_by_group
 from bayeszi.cli.output import check_destinations, finish, print_json_of_fit
 from bayeszi.defaults import PROB
+from bayeszi.runtime.collector import collector_paused
 
 
 def fit(
@@ -34,8 +35,9 @@ def fit(
     reading: options.Reading,
 ) -> None:
     """Fit a model and print its posterior."""
-    from bayeszi.results.credible_intervals import CredibleInterval
-    from bayeszi.results.description import as_text, fit_sections
+    with collector_paused():
+        from bayeszi.results.credible_intervals import CredibleInterval
+        from bayeszi.results.description import as_text, fit_sections
 
     CredibleInterval.checked(prob)
     if by and report:

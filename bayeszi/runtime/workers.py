@@ -112,6 +112,6 @@ ONE_BLAS_THREAD = _BlasLimit()
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (it loads a second BLAS, which must be seen too)
+    import scipy.special  # noqa: F401  (it loads the BLAS that all of SciPy shares)
 
     return ThreadpoolController()

@@ -1,7 +1,6 @@
 """A first guess at the posterior's shape, from the design and the priors alone."""
 
 import numpy as np
-from scipy import linalg
 
 from bayeszi.arrays import Floats
 from bayeszi.data.designs.rank import triangular_factor, upper_triangle
@@ -39,7 +38,9 @@ def rough_scale(coordinates: Coordinates, data: Observations) -> Floats:
     It leaves out the effects of penalised terms, which come last in a point.
     """
     ordinary = (each for each in coordinates.layout.transforms if not each.parameter.population)
-    if not (roots := [rough_root(each, data) for each in ordinary if each.has_coordinate.any()]):
-        return np.zeros((0, 0))
-    root = linalg.block_diag(*roots)
-    return np.asarray(linalg.solve_triangular(root, np.eye(len(root))))
+    roots = [rough_root(each, data) for each in ordinary if each.has_coordinate.any()]
+    edges = np.cumsum([0, *map(len, roots)])
+    scale = np.zeros((edges[-1], edges[-1]))
+    for root, start, end in zip(roots, edges, edges[1:], strict=False):
+        scale[start:end, start:end] = np.linalg.inv(np.asarray_chkfinite(root))
+    return scale

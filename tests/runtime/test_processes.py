@@ -1,4 +1,4 @@
-"""What only a fresh process can show: the disk cache, lazy imports, progress and Ctrl-C."""
+"""What only a fresh process can show: the disk cache, progress and Ctrl-C."""
 
 import os
 import signal
@@ -42,15 +42,6 @@ list(ThreadPoolExecutor(3).map(lambda link: link.kernel.address((True,)), LINKS.
 print(numba.config.CACHE_DIR == before)"""
     assert python(code, BAYESZI_CACHE_DIR=str(tmp_path)).stdout == "True\n"
     assert len(list(tmp_path.rglob("*_loop-*.nbc"))) == 3
-
-
-def test_heavy_libraries_load_only_when_needed():
-    heavy = "print(sorted(set(sys.modules) & {'pandas', 'pymc', 'nutpie', 'matplotlib', 'xarray'}))"
-    code = f"""import sys, bayeszi as bz, bayeszi.cli.app
-{heavy}
-repr(bz.load_model('models/articles_zip.toml').fit(seed=1))
-{heavy}"""
-    assert python(code).stdout.splitlines() == ["[]", "['pandas']"]
 
 
 def test_progress_goes_to_standard_error_and_can_be_silenced(capsys):

@@ -2,15 +2,12 @@
 
 import io
 import re
-from collections.abc import Callable
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayeszi.data.files.r_tables import read_r
-from bayeszi.data.files.spss_and_sas import read_sas, read_spss
-from bayeszi.data.files.stata import read_stata
 from bayeszi.data.files.value_labels import Decoder
 from bayeszi.data.tables.containers import from_arrow
 from bayeszi.data.tables.narrow_floats import narrow_type, with_widened
@@ -23,17 +20,19 @@ class TypedFormat(NamedTuple):
 
     name: str
     signature: bytes
-    reader: Callable[..., pd.DataFrame]
+    reader: str
+    """The reader as `module:function`, which is imported when a file needs it."""
     options: tuple[str, ...] = ()
     """The options of `read_table` that apply. `na_values` and `codes` arrive as a `Decoder`."""
 
     def read(self, content: bytes, name: str, decode: Decoder, **given: Any) -> pd.DataFrame:
         """Call the reader, and turn any failure into an error that names the file."""
         options = {key: x for key, x in given.items() if x is not None and key not in _CODED}
+        reader = resolve_name(f"bayeszi.data.files.{self.reader}")
         try:
             if "codes" not in self.options:
-                return self.reader(content, **options)
-            return decode.found.attached_to(self.reader(content, decode, **options))
+                return reader(content, **options)
+            return decode.found.attached_to(reader(content, decode, **options))
         except BayesziWarning:  # where the caller has made errors of them
             raise
         except BayesziError as error:
@@ -45,7 +44,7 @@ class TypedFormat(NamedTuple):
             raise BayesziError(f"Cannot read {name} as {self.name}: {error}. {fix}") from None
 
 
-def _read_parquet(content: bytes) -> pd.DataFrame:
+def read_parquet(content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
     table = from_arrow(parquet.ParquetFile(io.BytesIO(content)).read())
@@ -58,13 +57,14 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 _SAS = rb"\0{12}\xc2\xea\x81"
 _R = rb"(RD[ABX][23]\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n(\d{6}\r?\n){2})"
 _CODED = ("na_values", "codes")
+_ENCODED = (*_CODED, "encoding")
 _TYPED = (
-    TypedFormat("Parquet", rb"PAR1[^\0]*\0", _read_parquet),
-    TypedFormat("Stata", rb"<stata_dta>|[h-s][\1\2]\x01\0", read_stata, _CODED),
-    TypedFormat("SPSS", rb"\$FL[23].{60}[\0\2\3]", read_spss, (*_CODED, "encoding")),
-    TypedFormat("portable SPSS", rb".{440,480}SPSSPORT", read_spss, _CODED),
-    TypedFormat("SAS", _SAS + rb"\x60|HEADER RECORD\*{7}LIB", read_sas, (*_CODED, "encoding")),
-    TypedFormat("R", _R, read_r, (*_CODED, "encoding", "sheet")),
+    TypedFormat("Parquet", rb"PAR1[^\0]*\0", "formats:read_parquet"),
+    TypedFormat("Stata", rb"<stata_dta>|[h-s][\1\2]\x01\0", "stata:read_stata", _CODED),
+    TypedFormat("SPSS", rb"\$FL[23].{60}[\0\2\3]", "spss_and_sas:read_spss", _ENCODED),
+    TypedFormat("portable SPSS", rb".{440,480}SPSSPORT", "spss_and_sas:read_spss", _CODED),
+    TypedFormat("SAS", _SAS + rb"\x60|HEADER RECORD\*{7}LIB", "spss_and_sas:read_sas", _ENCODED),
+    TypedFormat("R", _R, "r_tables:read_r", (*_ENCODED, "sheet")),
 )
 _EXPORT, _UNPACK = "Export its table as CSV or Parquet.", "Unpack it first."
 _REFUSED = {

@@ -14,7 +14,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.diagnostics.convergence import ess
@@ -65,6 +65,7 @@ def bridge(at_posterior: Floats, at_proposal: Floats) -> Bridge:
 
 def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
     """Find log Z by bracketing, as the usual fixed-point iteration is slow at small overlaps."""
+    from scipy.optimize import brentq
 
     def imbalance(log_constant: float) -> float:
         left = special.logsumexp(special.log_expit(at_proposal - log_constant))
@@ -74,7 +75,7 @@ def _solve(at_posterior: Floats, at_proposal: Floats, log_odds: float) -> float:
     ratios = np.r_[at_posterior.ravel(), at_proposal]
     finite = ratios[np.isfinite(ratios)]
     low, high = finite.min() - _MARGIN, finite.max() + _MARGIN
-    return float(optimize.brentq(imbalance, low, high, xtol=1e-8, maxiter=2000))
+    return float(brentq(imbalance, low, high, xtol=1e-8, maxiter=2000))
 
 
 def _effective_size(terms: Floats) -> float:

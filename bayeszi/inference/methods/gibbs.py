@@ -5,9 +5,6 @@ from dataclasses import replace
 from bayeszi.errors import BayesziError, switch
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.drawing import draw_after_warm_up
-from bayeszi.inference.mcmc.gibbs import probit, slicing
-from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
-from bayeszi.inference.mcmc.gibbs.choice import sampler_for, with_latent_data
 from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.target.target import Target
@@ -17,6 +14,8 @@ _TUNE = 300
 
 def objection(target: Target) -> str | None:
     """Say why the target has no Gibbs sampler, if it has none."""
+    from bayeszi.inference.mcmc.gibbs.choice import sampler_for, with_latent_data
+
     if sampler_for(target):
         return None
     if with_latent_data(target):
@@ -38,6 +37,10 @@ def run(
     keep_warmup: bool = False,
 ) -> Draws:
     """Run the Gibbs sampler. `expansion=False` leaves out the probit sampler's rescaling step."""
+    from bayeszi.inference.mcmc.gibbs import probit, slicing
+    from bayeszi.inference.mcmc.gibbs.chains import GibbsChains
+    from bayeszi.inference.mcmc.gibbs.choice import sampler_for
+
     sampler = sampler_for(target)
     assert sampler is not None
     if expansion is not None and sampler is not probit:

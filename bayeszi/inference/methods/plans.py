@@ -21,7 +21,6 @@ from bayeszi.inference.diagnostics.importance import efficiency, pareto_k
 from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.mcmc.chains import Budget, Chains
-from bayeszi.inference.mcmc.gibbs.choice import chains_for_jumps
 from bayeszi.inference.mcmc.independence import TELLING_PILOT, IndependenceChains
 from bayeszi.inference.mcmc.jumping import Jumps
 from bayeszi.inference.mcmc.nuts import NutsChains
@@ -104,6 +103,8 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
     reason, starts = f"independence Metropolis would stick: {objection}", pilot.points
     jumps = Jumps(modes.ordered, pilot.proposal, kernel_is_tuned=not is_small)
     if is_small:
+        from bayeszi.inference.mcmc.gibbs.choice import chains_for_jumps
+
         explain = partial(replace, sampler="Gibbs with jumps between modes", reason=reason)
         gibbs, warm_up = chains_for_jumps(target, starts, settings), settings.warm_up(GIBBS_WARM_UP)
         yield Plan(gibbs, warm_up, Budget(FIRST_DRAWS, MOST_JUMPING_DRAWS), explain, jumps)
