@@ -79,12 +79,12 @@ def draw_enough(
 
 def least_ess(draws: Draws) -> float:
     """Give the smallest bulk or tail ESS of any parameter."""
-    return float(np.min(_columns(draws.summary, "ess_bulk", "ess_tail")))
+    return float(np.min(summary_columns(draws.summary, "ess_bulk", "ess_tail")))
 
 
 def has_mixed(draws: Draws) -> bool:
     """Say whether the chains agree on every parameter, by R-hat."""
-    return not np.any(_columns(draws.summary, "r_hat") > _R_HAT)
+    return not np.any(summary_columns(draws.summary, "r_hat") > _R_HAT)
 
 
 def draw_after_warm_up(
@@ -113,11 +113,11 @@ def refuse_chain_settings(method: str, settings: Settings) -> None:
 
 def _shortfall(summary: pd.DataFrame) -> float:
     """Estimate the factor by which the chains are too short. R-hat - 1 falls as 1 / length."""
-    bulk, tail, r_hat = _columns(summary, "ess_bulk", "ess_tail", "r_hat")
+    bulk, tail, r_hat = summary_columns(summary, "ess_bulk", "ess_tail", "r_hat")
     needs = (_BULK_ESS / bulk, _TAIL_ESS / tail, (np.nan_to_num(r_hat) - 1) / (_R_HAT - 1))
     return float(np.nan_to_num(np.max(needs), nan=math.inf))
 
 
-def _columns(summary: pd.DataFrame, *names: str) -> Floats:
+def summary_columns(summary: pd.DataFrame, *names: str) -> Floats:
     """Give columns as the rows of an array. To index the table takes several times as long."""
     return summary.to_numpy().T[[COLUMNS.index(name) for name in names]]

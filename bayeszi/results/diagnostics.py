@@ -13,6 +13,7 @@ import pandas as pd
 from bayeszi.errors import counted, listing
 from bayeszi.inference.contract import Draws, Stats
 from bayeszi.inference.diagnostics.convergence import LEAST_ESS
+from bayeszi.inference.drawing import summary_columns
 from bayeszi.priors.parameters import Layout
 from bayeszi.results.troublesome_terms import troublesome_term
 
@@ -79,8 +80,9 @@ def worst_first(summary: pd.DataFrame) -> pd.DataFrame:
 
 def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
     """Yield a message for stuck or overflowing draws, for a high R-hat, and for a low ESS."""
-    labels, r_hat = summary.index, summary["r_hat"].to_numpy()
-    if (broken := ~np.isfinite(summary["mcse_sd"].to_numpy())).any():
+    labels, names = summary.index, ("r_hat", "mcse_sd", "ess_bulk", "ess_tail")
+    r_hat, mcse_sd, bulk, tail = summary_columns(summary, *names)
+    if (broken := ~np.isfinite(mcse_sd)).any():
         yield (
             f"The draws of {listing(labels[broken], 4)} never moved, or overflowed. Use "
             "method='auto' without init, and check the priors for extreme values."
@@ -91,7 +93,7 @@ def _mixing_problems(summary: pd.DataFrame) -> Iterator[str]:
             f"The chains disagree: R-hat reaches {r_hat[disagree].max():.3f}, above {R_HAT}, "
             f"for {listing(worst, 4)}. Raise draws; if it persists, tighten priors or drop terms."
         )
-    ess = np.minimum(summary["ess_bulk"].to_numpy(), summary["ess_tail"].to_numpy())
+    ess = np.minimum(bulk, tail)
     if (low_ess := ess < LEAST_ESS).any():
         worst = labels[low_ess][np.argsort(ess[low_ess])]
         yield (

@@ -3,9 +3,10 @@
 `t_mixtures.py` fits them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,8 @@ from bayeszi.inference.geometry.whitening import Whitening, matrix_power
 _GUARD_SHARE, _GUARD_DOF, _GUARD_VARIANCE = 0.1, 3.0, 1.5
 """This share of proposals comes from a much wider t, so that a long tail is visited and noticed.
 Where there is none, most of them are wasted."""
+_NUMBERS_AT_ONCE = 60_000
+"""Points are whitened for all components in batches of this many numbers, which stay in cache."""
 
 
 @dataclass(frozen=True)
@@ -31,44 +34,40 @@ class ProposalComponent:
         # A t's radius varies too much for a near-normal posterior unless dof grows with size.
         return cls(whitening, 4.0 + whitening.centre.size)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        guard = rng.random(count) < _GUARD_SHARE
-        dof = np.where(guard, _GUARD_DOF, self.dof)
-        variance = np.where(guard, _GUARD_VARIANCE, 1.0) * dof / rng.chisquare(dof)
-        z = rng.standard_normal((count, self.whitening.centre.size))
-        return self.whitening.colour(z * np.sqrt(variance)[:, None])
-
-    def log_density(self, points: Floats) -> Floats:
-        z = self.whitening.whiten(points)
-        return np.logaddexp(*self._log_parts(np.vecdot(z, z)))
-
-    def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
-        """Give the log density and its gradient at each row of `points`."""
-        z = self.whitening.whiten(points)
-        squared_radii = np.vecdot(z, z)
-        body, guard = self._log_parts(squared_radii)
-        _, powers, scales = self._shapes
-        of_body, of_guard = 2 * powers / (scales + squared_radii)
-        precision = of_guard + special.expit(body - guard) * (of_body - of_guard)
-        return np.logaddexp(body, guard), self.whitening.push_forward(-precision[:, None] * z)
-
-    def _log_parts(self, squared_radii: Floats) -> Floats:
-        at_centre, powers, scales = self._shapes
-        return np.asarray(at_centre - powers * np.log1p(squared_radii / scales))
-
-    @cached_property
-    def _shapes(self) -> tuple[Floats, Floats, Floats]:
-        """Give a, b and c of the log density a - b log(1 + |z|^2 / c), for the t and its guard."""
-        size, dof = self.whitening.centre.size, np.array([[self.dof], [_GUARD_DOF]])
-        powers, scales = (dof + size) / 2, dof * [[1.0], [_GUARD_VARIANCE]]
-        at_centre = np.log([[1 - _GUARD_SHARE], [_GUARD_SHARE]]) - self.whitening.log_volume
-        at_centre += special.gammaln(powers) - special.gammaln(dof / 2)
-        return at_centre - size / 2 * np.log(np.pi * scales), powers, scales
+    @property
+    def alone(self) -> "Proposal":
+        """The proposal that has only this component."""
+        return Proposal((self,), np.ones(1))
 
     def along(self, direction: Floats, distance: float) -> "ProposalComponent":
         """Give a copy that is moved, and drawn out, along a whitened unit vector."""
         root = np.eye(direction.size) + distance / 4 * np.outer(direction, direction)
         return replace(self, whitening=self.whitening.refined(distance * direction, root))
+
+
+class _Terms(NamedTuple):
+    """The t's of all components, shaped (2, components, 1): first the bodies, then the guards.
+
+    A t's share times its density is exp(constant) (scale + |z|^2)^-power, for the whitened point z.
+    """
+
+    shares: Floats
+    dofs: Floats
+    scales: Floats
+    powers: Floats
+    constants: Floats
+
+
+class _Evaluation(NamedTuple):
+    """A proposal at some points, which lie along the last axis."""
+
+    log_density: Floats
+    chances: Floats
+    """For each of the `_Terms`, the chance that it made the point."""
+    z: Floats
+    """The point as each component whitens it."""
+    bases: Floats
+    """Each term's scale + |z|^2."""
 
 
 @dataclass(frozen=True)
@@ -84,37 +83,80 @@ class Proposal:
         return cls(tuple(components), masses / masses.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        source = rng.choice(len(self.components), count, p=self.shares)
-        points = np.empty((count, self.components[0].whitening.centre.size))
-        for k, component in enumerate(self.components):
-            points[source == k] = component.draw(int(np.sum(source == k)), rng)
+        """Choose a t for each point, and divide a normal draw by the root of a chi-square."""
+        terms, [first, *others] = self._terms, self.components
+        chosen = terms.shares.cumsum()[:-1].searchsorted(rng.random(count), "right")
+        z = rng.standard_normal((count, first.whitening.width))
+        z *= np.sqrt(terms.scales.take(chosen) / rng.chisquare(terms.dofs.take(chosen)))[:, None]
+        points, sources = first.whitening.colour(z), chosen % len(self.components)
+        for k, component in enumerate(others, 1):
+            rows = np.flatnonzero(sources == k)
+            points[rows] = component.whitening.colour(z[rows])
         return points
 
     def log_density(self, points: Floats) -> Floats:
-        return np.asarray(np.logaddexp.reduce(self._log_parts(points), axis=0))
+        return np.concatenate([self._at(batch).log_density for batch in self._batches(points)])
 
     def responsibilities(self, points: Floats) -> tuple[Floats, Floats]:
         """Give the log density, and for each component the chance that it made each point."""
-        joint = self._log_parts(points)
-        total = np.logaddexp.reduce(joint, axis=0)
-        return total, np.exp(joint - total)
+        found = ((x.log_density, x.chances.sum(0)) for x in map(self._at, self._batches(points)))
+        log_densities, chances = map(np.hstack, zip(*found, strict=True))
+        return log_densities, chances
 
     def with_gradient(self, points: Floats) -> tuple[Floats, Floats]:
         """Give the log density and its gradient at each row of `points`."""
-        if len(self.components) == 1:  # the usual case, in the scouts' inner loop
-            return self.components[0].with_gradient(points)
-        parts, gradients = zip(*(x.with_gradient(points) for x in self.components), strict=True)
-        joint = np.array(parts) + np.log(self.shares)[:, None]
-        total = np.logaddexp.reduce(joint, axis=0)
-        return total, np.einsum("kn,knd->nd", np.exp(joint - total), gradients)
+        if len(points) > self._batch_size:
+            found = map(self.with_gradient, self._batches(points))
+            log_densities, gradients = map(np.concatenate, zip(*found, strict=True))
+            return log_densities, gradients
+        log_densities, chances, z, bases = self._at(points)
+        body, guard = chances * (-2 * self._terms.powers) / bases
+        z *= (body + guard)[:, None]
+        inverses, _ = self._whitenings
+        return log_densities, z.reshape(len(inverses), -1).T @ inverses
 
     def nearest(self, points: Floats) -> Integers:
         """Give the component most likely to have made each point."""
-        return self._log_parts(points).argmax(axis=0)
+        return self.responsibilities(points)[1].argmax(axis=0)
 
-    def _log_parts(self, points: Floats) -> Floats:
-        parts = np.array([component.log_density(points) for component in self.components])
-        return np.asarray(parts + np.log(self.shares)[:, None])
+    def _at(self, points: Floats) -> _Evaluation:
+        """Evaluate all t's at once. Points lie along the last axis, where loops are fastest."""
+        terms, (inverses, offsets) = self._terms, self._whitenings
+        z = inverses @ points.T
+        z -= offsets
+        z = z.reshape(len(self.components), points.shape[1], len(points))
+        bases = terms.scales + np.einsum("kdn,kdn->kn", z, z)
+        logs = terms.constants - terms.powers * np.log(bases)
+        largest = np.maximum.reduce(logs, axis=(0, 1))
+        relative = np.exp(logs - largest)
+        total = np.add.reduce(relative, axis=(0, 1))
+        return _Evaluation(largest + np.log(total), relative / total, z, bases)
+
+    def _batches(self, points: Floats) -> Iterator[Floats]:
+        step = self._batch_size
+        return (points[start : start + step] for start in range(0, max(len(points), 1), step))
+
+    @cached_property
+    def _batch_size(self) -> int:
+        return max(_NUMBERS_AT_ONCE // len(self._whitenings[0]), 100)
+
+    @cached_property
+    def _whitenings(self) -> tuple[Floats, Floats]:
+        """Give A and b such that A x - b holds the point x as each component whitens it."""
+        maps = [each.whitening for each in self.components]
+        offsets = np.concatenate([each.inverse @ each.centre for each in maps])
+        return np.concatenate([each.inverse for each in maps]), offsets[:, None]
+
+    @cached_property
+    def _terms(self) -> _Terms:
+        size = self.components[0].whitening.width
+        dofs = np.array([(each.dof, _GUARD_DOF) for each in self.components]).T
+        shares = self.shares * [[1 - _GUARD_SHARE], [_GUARD_SHARE]]
+        scales, powers = dofs * [[1.0], [_GUARD_VARIANCE]], (dofs + size) / 2
+        constants = np.log(shares) - [each.whitening.log_volume for each in self.components]
+        constants += special.gammaln(powers) - special.gammaln(dofs / 2)
+        constants += dofs / 2 * np.log(scales) - size / 2 * np.log(np.pi)
+        return _Terms(*np.array([shares, dofs, scales, powers, constants])[..., None])
 
     def extended(self, mode: Floats) -> "Proposal":
         """Add two components to a single one, along the skew from the mode towards the mean."""
@@ -135,6 +177,8 @@ class Proposal:
     def average_whitening(self) -> Whitening:
         """Whiten by the first component's centre and the mean of all components' covariances."""
         first = self.components[0].whitening
+        if len(self.components) == 1:
+            return first
         # Relative to the first, the sum is well conditioned whatever the parameters' units.
         roots = [first.whiten(first.centre + each.whitening.root.T) for each in self.components]
         covariance = np.tensordot(self.shares, [root.T @ root for root in roots], axes=1)

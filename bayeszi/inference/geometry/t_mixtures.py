@@ -6,7 +6,9 @@ gradients of the log posterior at the points if they are given, and otherwise th
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,19 +37,35 @@ def fit_to_pilot(
     """Take one step on points that `proposal` made. Weights are truncated as by Ionides (2008)."""
     weights = np.minimum(normalised(log_weights), 1 / math.sqrt(len(points)))
     weights *= np.isfinite(gradients).all(axis=1)
-    components, masses, _ = _em_step(proposal, points, weights, gradients)
-    return Proposal.of(components, masses + _DEFENSIVE_SHARE)
+    if len(proposal.components) == 1:  # it is responsible for every point
+        responsibilities = np.ones((1, len(points)))
+    else:
+        _, responsibilities = proposal.responsibilities(points)
+        gradients = gradients - proposal.with_gradient(points)[1]
+
+    def refitted(component: ProposalComponent, shares: Floats) -> ProposalComponent:
+        kept = np.flatnonzero(shares > 1e-6 * shares.max())
+        some, tilted = points.take(kept, 0), gradients.take(kept, 0)
+        if len(proposal.components) > 1:
+            # A log responsibility's gradient is its component's less the whole proposal's.
+            tilted += component.alone.with_gradient(some)[1]
+        return matched_to_gradients(component, some, tilted, shares[kept])
+
+    components = _m_step(proposal, responsibilities, weights, refitted)
+    return Proposal.of(components, responsibilities @ weights + _DEFENSIVE_SHARE)
 
 
 def fit_by_em(mixture: Proposal, z: Floats) -> Proposal:
     """Improve `mixture` on whitened draws. A component with too few of them is dropped."""
-    previous = -np.inf
+    previous, weights = -np.inf, np.ones(len(z))
     for _ in range(_MOST_STEPS):
-        components, counts, log_density = _em_step(mixture, z, np.ones(len(z)))
-        if log_density - previous < _LEAST_GAIN:
+        log_densities, responsibilities = mixture.responsibilities(z)
+        if (score := log_densities.mean()) - previous < _LEAST_GAIN:
             break
+        components = _m_step(mixture, responsibilities, weights, partial(_matched_to_draws, z))
+        counts = responsibilities.sum(axis=1)
         kept = np.flatnonzero(counts >= min(z.shape[1] + 2, counts.max()))
-        mixture, previous = Proposal.of([components[k] for k in kept], counts[kept]), log_density
+        mixture, previous = Proposal.of([components[k] for k in kept], counts[kept]), score
     return mixture
 
 
@@ -68,31 +86,23 @@ def split(mixture: Proposal, rng: np.random.Generator) -> Proposal:
     return Proposal.of(halves, mixture.shares.repeat(2))
 
 
-def _em_step(
-    mixture: Proposal, points: Floats, weights: Floats, gradients: Floats | None = None
-) -> tuple[list[ProposalComponent], Floats, float]:
-    """Fit each component to the posterior times its responsibility.
-
-    It gives the new components, their masses, and the points' mean log density before the step.
-    """
-    log_densities, responsibilities = mixture.responsibilities(points)
-    if gradients is not None:  # a log responsibility's gradient is its component's less this one
-        gradients = gradients - mixture.with_gradient(points)[1]
-    components = []
-    for each, responsibility in zip(mixture.components, responsibilities, strict=True):
-        shares = responsibility * weights
-        if responsibility @ (weights > 0) < _FEWEST_POINTS:
-            components.append(each)
-        elif gradients is None:
-            components.append(_matched_to_draws(each, points, shares))
-        else:
-            kept = shares > 1e-6 * shares.max()
-            tilted = gradients[kept] + each.with_gradient(points[kept])[1]
-            components.append(matched_to_gradients(each, points[kept], tilted, shares[kept]))
-    return components, responsibilities @ weights, float(log_densities.mean())
+def _m_step(
+    mixture: Proposal,
+    responsibilities: Floats,
+    weights: Floats,
+    refitted: Callable[[ProposalComponent, Floats], ProposalComponent],
+) -> list[ProposalComponent]:
+    """Fit each component that has enough points to the posterior times its responsibility."""
+    counts = responsibilities @ (weights > 0)
+    return [
+        each if count < _FEWEST_POINTS else refitted(each, responsibility * weights)
+        for each, responsibility, count in zip(
+            mixture.components, responsibilities, counts, strict=True
+        )
+    ]
 
 
-def _matched_to_draws(component: ProposalComponent, z: Floats, shares: Floats) -> ProposalComponent:
+def _matched_to_draws(z: Floats, component: ProposalComponent, shares: Floats) -> ProposalComponent:
     """Take the M-step of a t, in which far draws count less."""
     size, count, local = z.shape[1], shares.sum(), component.whitening.whiten(z)
     weights = shares * (component.dof + size) / (component.dof + np.vecdot(local, local))

@@ -31,11 +31,12 @@ class Whitening:
     @cached_property
     def log_volume(self) -> float:
         """The log determinant of the map from z to the point."""
-        tail = np.log(np.r_[self.diagonal, self.stretches]).sum()
-        return float(tail - np.linalg.slogdet(self._inverse)[1])
+        tail = np.log(np.concatenate([self.diagonal, self.stretches])).sum()
+        return float(tail - np.linalg.slogdet(self.inverse)[1])
 
     @cached_property
-    def _inverse(self) -> Floats:
+    def inverse(self) -> Floats:
+        """The inverse of `root`."""
         return np.linalg.inv(self.root)
 
     def colour(self, z: Floats) -> Floats:
@@ -44,7 +45,7 @@ class Whitening:
 
     def whiten(self, points: Floats) -> Floats:
         """Map points to z."""
-        return _times(self._stretched(points - self.centre, -1), self._inverse.T, 1 / self.diagonal)
+        return _times(self._stretched(points - self.centre, -1), self.inverse.T, 1 / self.diagonal)
 
     def pull_back(self, gradients: Floats) -> Floats:
         """Turn gradients with respect to the point into gradients with respect to z."""
@@ -52,7 +53,7 @@ class Whitening:
 
     def push_forward(self, scores: Floats) -> Floats:
         """Undo `pull_back`."""
-        return self._stretched(_times(scores, self._inverse, 1 / self.diagonal), -1)
+        return self._stretched(_times(scores, self.inverse, 1 / self.diagonal), -1)
 
     def refined(self, mean: Floats, root: Floats, sds: Floats | float = 1.0) -> "Whitening":
         """Whiten anew, given z's mean, a root of its head's covariance, and its tail's sds."""
@@ -68,6 +69,8 @@ class Whitening:
 
 
 def _times(x: Floats, matrix: Floats, diagonal: Floats) -> Floats:
+    if not diagonal.size and x.shape[-1] == len(matrix):
+        return x @ matrix
     head, tail = x[..., : len(matrix)] @ matrix, x[..., len(matrix) :]
     return np.concatenate([head, tail * diagonal], axis=-1) if diagonal.size else head
 

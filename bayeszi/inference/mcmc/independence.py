@@ -47,7 +47,7 @@ class _Proposed(NamedTuple):
         return cls(*map(np.concatenate, zip(*batches, strict=True)))
 
     def take(self, rows: Integers) -> "_Proposed":
-        return _Proposed(*(column[rows] for column in self))
+        return _Proposed(*(column.take(rows, axis=0) for column in self))
 
 
 class IndependenceChains:
@@ -90,7 +90,7 @@ class IndependenceChains:
             points = self.proposal.draw(size, self.rng)
             log_densities = self.ordered.log_density(points, self.workers, "Sampling")
             proposed = self._weighed(points, log_densities)
-            self.log_weights = np.r_[self.log_weights, proposed.log_weights]
+            self.log_weights = np.concatenate([self.log_weights, proposed.log_weights])
             passes = proposed.log_weights + self.rng.standard_exponential(size) >= self.threshold
             batches.append(proposed.take(np.flatnonzero(passes)[: wanted - kept]))
             tried, kept = tried + size, kept + batches[-1].log_densities.size

@@ -18,7 +18,7 @@ from bayeszi.arrays import Floats
 from bayeszi.errors import listing
 from bayeszi.inference.contract import Draws, Settings
 from bayeszi.inference.diagnostics.importance import efficiency, pareto_k
-from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS
+from bayeszi.inference.drawing import FIRST_DRAWS, MOST_DRAWS, summary_columns
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.mcmc.chains import Budget, Chains
 from bayeszi.inference.mcmc.independence import TELLING_PILOT, IndependenceChains
@@ -165,7 +165,10 @@ def _nuts_plans(
 
 
 def _has_stuck(draws: Draws) -> bool:
-    return not draws.summary["ess_bulk"].min() >= LEAST_ESS_SHARE * draws.stats["lp"].size
+    return (
+        not summary_columns(draws.summary, "ess_bulk").min()
+        >= LEAST_ESS_SHARE * draws.stats["lp"].size
+    )
 
 
 def _explain_independence(chains: IndependenceChains, tails: list[str], draws: Draws) -> Draws:
