@@ -10,10 +10,14 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayeszi as bz
 from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import draw_enough, report
+from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
+from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.inference.mcmc import scouts
 from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.nuts import NutsChains
@@ -117,6 +121,35 @@ def test_scouts_find_an_arm(seed, workers):
 def test_scouts_find_no_tail_where_there_is_none(name, workers):
     chains = tuned_independence_chains(reference_model(POSTERIOR[name]), 1, workers)
     assert find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers) is None
+
+
+def test_scouts_give_up_early_on_a_nearly_normal_posterior(workers, monkeypatch):
+    chains = tuned_independence_chains(reference_model(POSTERIOR["frogs_probit"]), 1, workers)
+    trajectories, transition = [], scouts._transition
+    monkeypatch.setattr(scouts, "_transition", lambda *x: trajectories.append(x) or transition(*x))
+    find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers)
+    assert 1 <= len(trajectories) <= 3
+
+
+def test_a_proposal_has_the_density_and_the_draws_of_its_ts():
+    rng = np.random.default_rng(0)
+    shapes = [Whitening(rng.normal(0, 3, 3), rng.normal(0, 0.3, (3, 3)) + np.eye(3)) for _ in "ab"]
+    proposal = Proposal.of(map(ProposalComponent.about, shapes), np.array([0.8, 0.2]))
+    parts = [
+        (
+            share * part,
+            stats.multivariate_t(shape.centre, variance * shape.root @ shape.root.T, dof),
+        )
+        for share, shape in zip(proposal.shares, shapes, strict=True)
+        for part, variance, dof in ((0.9, 1.0, 7), (0.1, 1.5, 3))
+    ]
+    points = proposal.draw(50_000, rng)  # which is several batches
+    expected = np.log(sum(share * t.pdf(points) for share, t in parts))
+    np.testing.assert_allclose(proposal.log_density(points), expected)
+    np.testing.assert_allclose(proposal.with_gradient(points)[0], expected)
+    for share, t in parts:  # only if the draws have that density is each t's mean chance its share
+        chances = share * t.pdf(points) / np.exp(expected)
+        assert abs(chances.mean() - share) < 4.5 * stats.sem(chances)
 
 
 def test_the_gradient_of_a_widened_proposal(workers):
