@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from bayeszi.runtime.jit import compile_clock
+from bayeszi.runtime.compilation import compile_clock
 from benchmarks.cases import Case
 from benchmarks.measure import Row, figure, listed, rate, timed
 from benchmarks.peers import CHAINS, DRAWS, Peer

@@ -17,7 +17,7 @@ from bayeszi.inference.registry import applicable_method, applicable_methods
 from bayeszi.results.description import Described, Section, model_heading
 from bayeszi.results.validation import errors_against
 from bayeszi.runtime.atomic import FilePath
-from bayeszi.runtime.jit import compile_clock
+from bayeszi.runtime.compilation import compile_clock
 
 _REFERENCE_DRAWS = 5000
 """Draws per chain of the NUTS reference, where no grid applies. More are slower but less noisy."""

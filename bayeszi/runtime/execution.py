@@ -70,7 +70,7 @@ def _locally(
 
     Beginning here also fills the kernel cache once for all of them.
     """
-    from bayeszi.runtime.jit import compile_clock  # so that a new worker starts without numba
+    from bayeszi.runtime.compilation import compile_clock  # so workers start without numba
 
     spent = 0.0
     for done, task in enumerate(tasks, 1):

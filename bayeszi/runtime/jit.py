@@ -8,20 +8,18 @@ alone. Under a version that lacks one, its public equivalent is used and a notic
 """
 
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import event
+from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from bayeszi.errors import BayesziError
-from bayeszi.runtime.fingerprints import note_compilation
+from bayeszi.runtime.compilation import undisturbed
 from bayeszi.runtime.kernel_cache import cache_on_disk
-from bayeszi.runtime.notices import notify_once, optional_numba_internals
+from bayeszi.runtime.notices import optional_numba_internals
 
 if getattr(numba.config, "DISABLE_JIT", False):
     raise BayesziError(
@@ -33,7 +31,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is allowed, but no fast-math flag that assumes away infinities or NaN.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_OTHER_COMPILER = "bayeszi:compile"
 _MACHINE_CODE: dict[Callable[..., None], Any] = {}
 _COMPILING = threading.Lock()
 
@@ -47,36 +44,47 @@ def _options(role: str, **options: Any) -> dict[str, Any]:
     return _OPTIONS | options
 
 
+def _subroutine(function: F, options: dict[str, Any]) -> F:
+    """Compile a function for compiled callers, once for all values of its constant arguments."""
+    dispatcher = numba.njit(function, **options)
+    with optional_numba_internals():
+        for_types = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: for_types(
+            tuple(map(types.unliteral, given)), named
+        )
+    return cast(F, dispatcher)
+
+
 def inline(function: F) -> F:
     """Compile a scalar function into its callers, so that their loops can be vectorised."""
-    return cast(F, numba.njit(function, **_options("routine", forceinline=True)))
+    return _subroutine(function, _options("routine", forceinline=True))
 
 
 def spliced(function: F) -> F:
-    """Paste a function into its caller, which compiles sooner than passing it large records."""
-    return cast(F, numba.njit(function, **_options("routine", inline="always")))
+    """Paste a function into its caller. Only so can it return a tuple that holds a record."""
+    return _subroutine(function, _options("routine", inline="always"))
 
 
 def routine(function: F) -> F:
     """Compile a function that only compiled code calls, and that allocates nothing."""
-    return cast(F, numba.njit(function, **_options("routine")))
+    return _subroutine(function, _options("routine"))
 
 
 def managed(function: F) -> F:
     """Compile a `routine` with numba's memory management, which a random generator needs."""
-    return cast(F, numba.njit(function, **_options("managed")))
+    return _subroutine(function, _options("managed"))
 
 
 def vector_loop(function: F) -> F:
     """Compile a `routine` that is never inlined, as vectorising a loop for each caller is slow."""
     # Unless it is set, a function takes `forceinline` from its first caller.
-    return cast(F, numba.njit(function, **_options("shared", forceinline=False)))
+    return _subroutine(function, _options("shared", forceinline=False))
 
 
 def reduction(function: F) -> F:
     """Compile a `vector_loop` whose sums may be reordered, so that they can be vectorised too."""
     options = _options("shared", forceinline=False, fastmath={"contract", "reassoc"})
-    return cast(F, numba.njit(function, **options))
+    return _subroutine(function, options)
 
 
 def also_compiled(function: F) -> F:
@@ -98,7 +106,8 @@ def address_of(function: Callable[..., None], *examples: Any) -> int:
     """
     with _COMPILING:
         if function not in _MACHINE_CODE:
-            _MACHINE_CODE[function] = _callback(function, tuple(map(numba.typeof, examples)))
+            with undisturbed():
+                _MACHINE_CODE[function] = _callback(function, tuple(map(numba.typeof, examples)))
         return int(_MACHINE_CODE[function].address)
 
 
@@ -131,52 +140,3 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(numba.int64, arguments), emit
-
-
-class _CompilationNotice(event.Listener):
-    """Notes each kernel that is compiled, and explains the pause once per process."""
-
-    def on_start(self, event: event.Event) -> None:
-        function = event.data["dispatcher"].py_func
-        if (function.__module__ or "").startswith("bayeszi."):
-            note_compilation(function)
-            notify_once("compiling kernels; later runs load them from disk.")
-
-    def on_end(self, event: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompilationNotice())
-
-
-class CompileClock(event.Listener):
-    """Adds up the time during which any thread is compiling, or loading compiled code."""
-
-    def __init__(self) -> None:
-        self.seconds, self._busy, self._since, self._lock = 0.0, 0, 0.0, threading.Lock()
-
-    def on_start(self, event: event.Event) -> None:
-        with self._lock:
-            self._since = self._since if self._busy else time.perf_counter()
-            self._busy += 1
-
-    def on_end(self, event: event.Event) -> None:
-        with self._lock:
-            self._busy -= 1
-            self.seconds += 0.0 if self._busy else time.perf_counter() - self._since
-
-
-@contextmanager
-def compile_clock() -> Iterator[CompileClock]:
-    """Time the compilation that takes place inside a `with` block."""
-    clock = CompileClock()
-    with (
-        event.install_listener("numba:compiler_lock", clock),
-        event.install_listener(_OTHER_COMPILER, clock),
-    ):
-        yield clock
-
-
-def counts_as_compiling() -> Any:
-    """Give a context whose time a `compile_clock` counts, for compilers other than numba."""
-    return event.trigger_event(_OTHER_COMPILER)

@@ -13,7 +13,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,15 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import address_of_symbol
 
 from bayeszi.errors import BayesziError
 from bayeszi.runtime.atomic import write_atomically
+from bayeszi.runtime.compilation import undisturbed
 from bayeszi.runtime.fingerprints import fingerprint, is_as_compiled
 from bayeszi.runtime.notices import notify_once, optional_numba_internals
 
-_COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py")
+_COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py", "structs.py")
 """The modules that decide how any function is compiled and stored."""
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 """The settings of numba that change the machine code, apart from the choice of processor."""
@@ -53,12 +55,17 @@ class _KernelCache:
         return getattr(self._null_cache, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with optional_numba_internals():
+        with optional_numba_internals(), undisturbed():
             from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
 
-            context.refresh()
             if payload := _read(self._paths(signature, context.codegen())):
-                return CompileResult._rebuild(context, *pickle.loads(payload))
+                symbols, stored = pickle.loads(payload)
+                # numba's whole start-up takes as long as ten small fits, and is seldom needed.
+                for provide_symbols in (partial(rtsys.initialize, context), context.refresh):
+                    if not all(map(address_of_symbol, symbols)):
+                        provide_symbols()
+                return CompileResult._rebuild(context, *stored)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -66,12 +73,12 @@ class _KernelCache:
             from numba.core.serialize import dumps
 
             library = result.library
-            # Dynamic globals are addresses, which mean nothing in another process. Callees that
-            # are not private could be mistaken there for others of the same name. Asking for the
-            # first finishes the library, and only then is the second known.
-            is_portable = not library.has_dynamic_globals and library.has_private_callees
-            if is_portable and is_as_compiled(self._function):
-                _write(self._paths(signature, result.codegen), dumps(result._reduce()))
+            # Dynamic globals are addresses, which mean nothing in another process. Asking for them
+            # finishes the library. If that is numba's own it lists no symbols, and is not saved:
+            # its callees are public, and could be mistaken there for others of the same name.
+            if not library.has_dynamic_globals and is_as_compiled(self._function):
+                entry = library.outside_symbols, result._reduce()
+                _write(self._paths(signature, result.codegen), dumps(entry))
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         processor = fingerprint(codegen.magic_tuple())  # the system, the CPU and its features

@@ -1,15 +1,18 @@
-"""Variants of numba's compiler that skip the work it would do twice.
+"""Variants of numba's compiler that skip the work it would do twice, or for nothing.
 
-numba optimises each function by itself, then again in its module, and emits its machine code, even
-if its only use is to be linked into a caller, where all that is repeated. These pipelines optimise
-once, in the outermost caller. They rest on private parts of numba, so `jit` does without this
-module if it cannot be imported, and a pipeline is numba's own unless all those parts are found.
+numba optimises each function by itself, then twice in its module, and emits its machine code, even
+if its only use is to be linked into a caller, where all that is repeated. These pipelines link and
+optimise once, in the outermost caller. They rest on private parts of numba, so `jit` does without
+this module if it cannot be imported, and a pipeline is numba's own unless all its parts are found.
 """
 
+from collections.abc import Iterable
 from operator import attrgetter
+from types import SimpleNamespace
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly
+from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
@@ -17,83 +20,132 @@ from numba.core.cpu import CPUTargetOptions
 from bayeszi.runtime.notices import optional_numba_internals
 
 # Each of these raises AttributeError unless it finds all that the classes below override or use.
-_check_methods = attrgetter("_optimize_functions", "_optimize_final_module", "add_ir_module")
-_check_fields = attrgetter("_final_module", "_shared_module", "_codegen._data_layout")
+_check_methods = attrgetter(
+    "_optimize_functions", "_optimize_final_module", "_get_module_for_linking", "add_ir_module"
+)
+_check_fields = attrgetter(
+    "_final_module", "_linking_libraries", "_finalized", "_codegen._module_pass_manager"
+)
 _check_options = attrgetter("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
 
-
-def _functions(module: Any, linkage: Linkage) -> list[Any]:
-    return [x for x in module.functions if not x.is_declaration and x.linkage == linkage]
-
-
-class _OptimisedOnce(JITCodeLibrary):
-    """The code of a function and private copies of its callees, optimised together."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        """Make the callees private, so that LLVM drops the fields of arrays that go unused."""
-        for callee in _functions(self._final_module, Linkage.linkonce_odr):
-            callee.linkage = Linkage.internal
-        super()._optimize_final_module()
-        self.has_private_callees = True
+_UNUSED_PASSES = {
+    "WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction", "FindLiterallyCalls", "LiteralUnroll", "NopythonRewrites",
+    "LiteralPropagationSubPipelinePass", "NoPythonSupportedFeatureValidation", "AnnotateTypes",
+    "DumpParforDiagnostics",
+}  # fmt: skip
+"""These passes serve `with`, inner functions, comprehensions and array expressions, which compiled
+code here does without. Each would walk every function all the same."""
 
 
-class _LinkedOnly(_OptimisedOnce):
-    def _optimize_final_module(self) -> None:
-        """Keep the module as it is for callers, and emit no code from it here."""
-        for function in _functions(self._final_module, Linkage.external):
-            function.linkage = Linkage.linkonce_odr
-        self._shared_module = self._final_module.clone()
-        for function in _functions(self._final_module, Linkage.linkonce_odr):
-            function.linkage = Linkage.available_externally
+def _link(module: Any, libraries: Iterable[Any]) -> None:
+    """Link into a module one copy of each of these libraries, and of all that they call."""
+    reached = list(dict.fromkeys(libraries))
+    for library in reached:  # the list grows meanwhile
+        if isinstance(library, _Subroutine):
+            reached += [x for x in dict.fromkeys(library._linking_libraries) if x not in reached]
+            for source in library.sources:
+                module.link_in(parse_assembly(source))
+    # numba's own come last, since LLVM takes from them only what is called by then.
+    for library in reached:
+        if not isinstance(library, _Subroutine):
+            module.link_in(library._get_module_for_linking(), preserve=True)
 
 
-class _NeverInlined(_LinkedOnly):
+def _definitions(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
+class _Subroutine(JITCodeLibrary):
+    """The code of a function that only compiled code calls, kept as text for those callers."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # it has no machine code to set that in
+    sources: tuple[str, ...] = ()
+
     def add_ir_module(self, module: Any) -> None:
-        """Forbid inlining before parsing, after which older llvmlite marks the return value."""
+        self.sources += (normalize_ir_text(str(module)),)
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _get_module_for_linking(self) -> Any:
+        """Give the code as numba's own pipeline expects it of a callee."""
+        _link(module := self._final_module.clone(), [self])
+        for function in _definitions(module):
+            if function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        return module
+
+
+class _NeverInlined(_Subroutine):
+    """The code of a subroutine of which a caller holds one copy, however often it calls."""
+
+    def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             if not function.is_declaration and not function.linkage:
                 function.attributes.add("noinline")
         super().add_ir_module(module)
 
 
-class _EntryPoint(Compiler):
-    """The pipeline for a function that Python calls, or that is called by its address."""
+class _EntryPoint(JITCodeLibrary):
+    """The code of a function that Python calls, or that is called by its address."""
 
-    library_class = _OptimisedOnce
+    outside_symbols: list[str]
+    """The names that its machine code needs from the process. It holds all its callees itself."""
 
-    def define_pipelines(self) -> Any:
-        with optional_numba_internals():
-            state = self.state
-            library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-            _check_methods(JITCodeLibrary)
-            _check_fields(library)
-            library.enable_object_caching()
-            state.library = library
-        return super().define_pipelines()
+    def _optimize_functions(self, module: Any) -> None:
+        """Leave this to the optimisation of the whole."""
+
+    def finalize(self) -> None:
+        """Link in the callees as private copies, so that LLVM drops arguments that go unused."""
+        module = self._final_module
+        exported = {function.name for function in _definitions(module)}
+        _link(module, self._linking_libraries)
+        self._linking_libraries.clear()
+        for function in _definitions(module):
+            if function.name not in exported:
+                function.linkage = Linkage.internal
+        super().finalize()
+        declared = (
+            x.name for x in (*module.functions, *module.global_variables) if x.is_declaration
+        )
+        self.outside_symbols = [name for name in declared if not name.startswith("llvm.")]
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
 
-class _Subroutine(_EntryPoint):
-    """The pipeline for a function that only compiled code calls."""
+def _pipeline(library_class: type) -> type:
+    """Give a lean pipeline that puts a function's code into a library of this class."""
 
-    library_class = _LinkedOnly
+    class Pipeline(Compiler):
+        def define_pipelines(self) -> Any:
+            pipelines = super().define_pipelines()
+            with optional_numba_internals():
+                [pipeline], state = pipelines, self.state
+                library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+                _check_methods(JITCodeLibrary)
+                _check_fields(library)
+                library.enable_object_caching()
+                state.library = library
+                once_each = dict(pipeline.passes).items()
+                pipeline.passes = [x for x in once_each if x[0].__name__ not in _UNUSED_PASSES]
+            return pipelines
 
-
-class _SharedSubroutine(_EntryPoint):
-    """The pipeline for a subroutine of which a caller holds one copy, however often it calls."""
-
-    library_class = _NeverInlined
+    return Pipeline
 
 
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 ROLES: dict[str, dict[str, Any]] = {
-    "entry": {"pipeline_class": _EntryPoint, "no_cfunc_wrapper": True},
-    "callback": {"pipeline_class": _EntryPoint, "_nrt": False},
-    "routine": {"pipeline_class": _Subroutine, "_nrt": False, **_NO_WRAPPERS},
-    "managed": {"pipeline_class": _Subroutine, "_nrt": True, **_NO_WRAPPERS},
-    "shared": {"pipeline_class": _SharedSubroutine, "_nrt": False, **_NO_WRAPPERS},
+    "entry": {"pipeline_class": _pipeline(_EntryPoint), "no_cfunc_wrapper": True},
+    "callback": {"pipeline_class": _pipeline(_EntryPoint), "_nrt": False},
+    "routine": {"pipeline_class": _pipeline(_Subroutine), "_nrt": False, **_NO_WRAPPERS},
+    "managed": {"pipeline_class": _pipeline(_Subroutine), "_nrt": True, **_NO_WRAPPERS},
+    "shared": {"pipeline_class": _pipeline(_NeverInlined), "_nrt": False, **_NO_WRAPPERS},
 }
 """The private options for each role that a function can have. `_nrt` is reference counting."""
 

@@ -1,11 +1,16 @@
 """A progress bar that appears only once work has proved long."""
 
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 from bayeszi.errors import switch
 
 _PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
+_BARS: list["ProgressBar"] = []
+"""The bars whose `with` blocks are running, the innermost last."""
 
 
 class ProgressBar:
@@ -19,11 +24,16 @@ class ProgressBar:
         self._wanted = None if wanted is None else switch("progress", wanted)
         self._started = time.monotonic()
         self._display: _Terminal | _Notebook | None = None
+        self.thread = threading.current_thread()
+        self.interlude: str | None = None
+        """What holds up the work, if anything does. It is shown instead of the work's stage."""
 
     def __enter__(self) -> Self:
+        _BARS.append(self)
         return self
 
     def __exit__(self, *failure: object) -> None:
+        _BARS.remove(self)
         if self._display:
             self._display.close()
 
@@ -33,6 +43,8 @@ class ProgressBar:
 
     def show(self, stage: str, done: int, total: int) -> None:
         """Report `done` of `total` steps. A total of 0 means that it is not known."""
+        if interlude := self.interlude:
+            stage, done, total = interlude, 0, 0
         is_long = time.monotonic() - self._started > _PATIENCE_SECONDS
         if self._display is None and (is_long if self._wanted is None else self._wanted):
             self._open()
@@ -49,6 +61,18 @@ class ProgressBar:
             self._display = _Terminal(console, stays=bool(self._wanted))
         else:
             self._wanted = False
+
+
+@contextmanager
+def shown_as(interlude: str) -> Iterator[None]:
+    """Have the running bar, or else a new one, say what holds up the work during a `with` block."""
+    with ExitStack() as stack:
+        bar = next(reversed(_BARS), None) or stack.enter_context(ProgressBar(None))
+        stack.callback(setattr, bar, "interlude", bar.interlude)
+        bar.interlude = interlude
+        if bar.thread is threading.current_thread():  # or else that thread is waiting, and shows it
+            bar.show(interlude, 0, 0)
+        yield
 
 
 class _Terminal:

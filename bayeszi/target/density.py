@@ -1,7 +1,7 @@
 """The compiled log density: likelihood and prior together, at one point or at many."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.families.likelihood.kernel import TILE_SIZE
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import aligned, fill
+from bayeszi.runtime.structs import Struct
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.effects.transport import Workspace
 from bayeszi.target.likelihood import Batch, add_log_likelihood
@@ -23,7 +24,7 @@ More points share the cost of reading a tile from memory, but their parameters m
 """
 
 
-class Density(NamedTuple):
+class Density(Struct):
     """A model's tables for compiled code, with scratch space that only one thread may use."""
 
     likelihood: PackedLikelihood
@@ -53,7 +54,7 @@ class Density(NamedTuple):
         of_units = likelihood.units and address_of(add_unit_terms, likelihood, batch, tiles, table)
         density = cls(likelihood, prior, constant, tiles, linked, d_linked, work, table, of_units)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
-        return density._replace(address=address)
+        return replace(density, address=address)
 
 
 @inline

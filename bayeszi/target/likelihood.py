@@ -53,7 +53,7 @@ def tile_at(packed: PackedLikelihood, block: Any, start: int, scratch: Floats) -
     return Tile(packed, block, start, weights, scratch)
 
 
-@spliced
+@routine
 def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) -> None:
     """Add the log-likelihood at each point of a batch, reading each tile of data only once.
 
@@ -69,7 +69,7 @@ def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) 
                     add_gradient(tile, batch.d_linked[point])
 
 
-@spliced
+@routine
 def evaluate_tile(tile: Tile, linked: Floats, with_gradient: bool) -> float:
     """Give the log-likelihood of a tile's rows.
 
@@ -82,7 +82,7 @@ def evaluate_tile(tile: Tile, linked: Floats, with_gradient: bool) -> float:
     return share_weights(scratch[packed.most_terms :], block["alternatives"], weights)
 
 
-@spliced
+@routine
 def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> None:
     """Run each term's kernel. If there are several, add them up in their alternatives' rows."""
     packed, block, start, weights, scratch = tile
@@ -110,7 +110,7 @@ def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> No
             copy(log_density, scratch[t])
 
 
-@spliced
+@routine
 def _predict(
     packed: PackedLikelihood, argument: Any, start: int, linked: Floats, eta: Floats
 ) -> None:
@@ -140,7 +140,7 @@ def _weighted_total(shares: Floats, derivatives: Floats) -> float:
     return result
 
 
-@spliced
+@routine
 def add_gradient(tile: Tile, d_linked: Floats) -> None:
     """Add the gradient of a tile that has just been evaluated, by the chain rule.
 

@@ -4,7 +4,7 @@ Every model then has the same type for numba, so nothing is compiled for a parti
 `likelihood` explains blocks, alternatives, terms and arguments.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.loops import aligned, whole_vectors
 from bayeszi.runtime.records import record_type, records
 from bayeszi.runtime.shares import SPARE_ROWS
+from bayeszi.runtime.structs import Struct
 
 NONE = -1
 
@@ -55,7 +56,7 @@ _GROUP_COLUMN = record_type(effects=int, basis=int)
 _Fields = dict[str, Any]
 
 
-class PackedLikelihood(NamedTuple):
+class PackedLikelihood(Struct):
     """A model's likelihood, as tables for compiled code."""
 
     blocks: Records

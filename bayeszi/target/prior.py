@@ -3,8 +3,6 @@
 Each of the coordinates' maps is called by its address, so only those in use are ever compiled.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayeszi.arrays import Floats, Records
@@ -13,6 +11,7 @@ from bayeszi.priors.slots import FIXED, SLOT
 from bayeszi.priors.transforms.contract import Context
 from bayeszi.runtime.jit import address_of, call_at, routine
 from bayeszi.runtime.records import record_type, records
+from bayeszi.runtime.structs import Struct
 from bayeszi.target.coordinates import Coordinates
 from bayeszi.target.effects.transport import Transport, Workspace
 
@@ -26,7 +25,7 @@ _STEP = record_type(
 )
 
 
-class PackedPrior(NamedTuple):
+class PackedPrior(Struct):
     """The priors and the maps of a model, as tables for compiled code."""
 
     slots: Records

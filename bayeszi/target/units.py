@@ -10,7 +10,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.families.likelihood.kernel import TILE
-from bayeszi.runtime.jit import routine, spliced
+from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import fill
 from bayeszi.runtime.shares import SPARE_ROWS, share_weights
 from bayeszi.target.likelihood import Batch, Tile, add_gradient, evaluate_alternatives, tile_at
@@ -43,7 +43,7 @@ def share_units(packed: PackedLikelihood, linked: Floats, scratch: Floats, table
     return share_weights(table, alternatives, table[len(table) - 1])
 
 
-@spliced
+@routine
 def spread_to_rows(table: Floats, tile: Tile) -> None:
     """Divide each row's weight among the alternatives, by the probabilities of its unit."""
     packed, block, start, weights, scratch = tile

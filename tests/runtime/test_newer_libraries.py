@@ -73,7 +73,7 @@ print(run(jit.address_of(double, x), x))
 NO_CLASSES = "del codegen.JITCodeLibrary; rename(ccallback, 'CFunc'); rename(decorators, 'CFunc')"
 CHANGES_TO_NUMBA = {
     "no classes to extend": NO_CLASSES,
-    "no shared module": "rename(codegen.CodeLibrary, '_shared_module')",
+    "no list of callees": "rename(codegen.CodeLibrary, '_linking_libraries')",
     "no hook to optimise": "rename(codegen.CodeLibrary, '_optimize_final_module')",
     "no option _nrt": "del cpu.CPUTargetOptions.__base__._nrt",
     "no cache to replace": "rename(dispatcher.Dispatcher, '_cache')",

@@ -1,7 +1,6 @@
 """Evaluate a log density and its gradient in whitened coordinates, from compiled code."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +9,11 @@ from bayeszi.inference.geometry.skewing import skew_at
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import add_dots, add_products, add_rows, add_scaled, copy, dot, fill
+from bayeszi.runtime.structs import Struct
 from bayeszi.target.density import Density, evaluate
 
 
-class Frame(NamedTuple):
+class Frame(Struct):
     """A `Whitening`, with room for the last point evaluated. Each thread needs its own."""
 
     centre: Floats

@@ -6,8 +6,6 @@ alternative and the row's response. EM takes these shares, and Gibbs a multinomi
 its mean. Rows of one unit, such as a patient's visits, go together, by the unit's probabilities.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bayeszi.arrays import Floats, Records
@@ -15,6 +13,7 @@ from bayeszi.families.likelihood.kernel import TILE
 from bayeszi.runtime.jit import managed
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.shares import SPARE_ROWS
+from bayeszi.runtime.structs import Struct
 from bayeszi.target.density import Density
 from bayeszi.target.likelihood import evaluate_tile, tile_at
 from bayeszi.target.packing import NONE
@@ -23,7 +22,7 @@ from bayeszi.target.target import Target
 from bayeszi.target.units import share_units, spread_to_rows
 
 
-class Allocation(NamedTuple):
+class Allocation(Struct):
     """The result of the latest E-step. Each thread needs its own."""
 
     shares: Floats

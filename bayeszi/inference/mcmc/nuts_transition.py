@@ -16,7 +16,7 @@ their number grows.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from bayeszi.arrays import Floats, Integers
 from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.runtime.jit import managed, reduction, routine
 from bayeszi.runtime.loops import add_scaled, copy, dot
+from bayeszi.runtime.structs import Struct
 from bayeszi.runtime.workers import STOP
 from bayeszi.target.density import Density
 
@@ -45,7 +46,7 @@ CURRENT, _SUBTREES = 0, MAX_DEPTH + 2
 _BACKWARD_END, _FORWARD_END, _TRIAL, _RETURN_TRIAL, _STATES = range(_SUBTREES, _SUBTREES + 5)
 
 
-class IntegratorStates(NamedTuple):
+class IntegratorStates(Struct):
     """Points in phase space, a row for each.
 
     Row k is the state chosen from subtree k, so that row `CURRENT` is the chain's. Then come both
@@ -59,7 +60,7 @@ class IntegratorStates(NamedTuple):
     energy: Floats
 
 
-class Subtrees(NamedTuple):
+class Subtrees(Struct):
     """A stack, with a row for each subtree. The lowest is the whole trajectory so far."""
 
     log_weight: Floats
@@ -69,7 +70,7 @@ class Subtrees(NamedTuple):
     momentum_sum: Floats
 
 
-class NutsState(NamedTuple):
+class NutsState(Struct):
     """One chain's position and working memory."""
 
     frame: Frame
@@ -169,7 +170,7 @@ def _join(subtrees: Subtrees, old: int, new: int) -> bool:
     same test on each subtree with the nearest leaf of the other catches turns that the whole would
     miss.
     """
-    _, first, last, total = subtrees
+    first, last, total = subtrees.first_momentum, subtrees.last_momentum, subtrees.momentum_sum
     left, inner_left, inner_right, right = first[old], last[old], first[new], last[new]
     old_sum, new_sum = total[old], total[new]
     whole_left = whole_right = old_left = old_right = new_left = new_right = 0.0
@@ -222,7 +223,7 @@ def transition(
     monitor: Integers,
 ) -> None:
     """Move the chain on, and fill `info`, a record of the type `INFO` that starts at zero."""
-    frame, states, subtrees = state
+    frame, states, subtrees = state.frame, state.states, state.subtrees
     if math.isnan(states.log_density[CURRENT]):
         position, gradient = states.position[CURRENT], states.gradient[CURRENT]
         states.log_density[CURRENT] = log_density_at(density, frame, position, gradient)

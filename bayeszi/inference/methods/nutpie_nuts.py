@@ -14,7 +14,7 @@ from bayeszi.inference.diagnostics.convergence import LEAST_ESS
 from bayeszi.inference.drawing import FIRST_DRAWS, report
 from bayeszi.inference.mcmc.adaptation import ACCEPTANCE_GOALS
 from bayeszi.inference.optimisers.modes import Modes
-from bayeszi.runtime.jit import counts_as_compiling
+from bayeszi.runtime.compilation import counts_as_compiling
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
 

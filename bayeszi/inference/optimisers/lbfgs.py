@@ -7,7 +7,6 @@ small model spends in them.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import add_scaled, copy, dot
+from bayeszi.runtime.structs import Struct
 from bayeszi.target.density import Density
 from bayeszi.target.target import Target
 
@@ -46,7 +46,7 @@ class OptimiserPath:
         )
 
 
-class _State(NamedTuple):
+class _State(Struct):
     """The arrays that the compiled loop works in, which it keeps from one stride to the next."""
 
     z: Floats
@@ -67,7 +67,7 @@ class _State(NamedTuple):
 
     @classmethod
     def at_origin(cls, size: int) -> "_State":
-        return cls._make([*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY)])
+        return cls(*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY))
 
 
 def optimise(

@@ -6,12 +6,13 @@ records once which entries exist, and which of them each step of the elimination
 """
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.runtime.jit import inline, routine
+from bayeszi.runtime.structs import Struct
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _ONE = np.uint64(1)
 
 
-class Pattern(NamedTuple):
+class Pattern(Struct):
     """The positions of the entries of a sparse factor.
 
     Indices are unsigned, which spares compiled code the test for negative ones.
@@ -80,7 +81,7 @@ def eliminate(pattern: Pattern, matrix: Floats, vector: Floats) -> None:
     Column j subtracts Q[a, j] Q[b, j] / Q[j, j] from each later element Q[a, b]. That leaves L D
     below the diagonal, and the diagonal is replaced by 1 / D.
     """
-    _, starts, rows, targets = pattern
+    starts, rows, targets = pattern.starts, pattern.rows, pattern.targets
     update = np.uint64(0)
     for j in range(vector.size):
         diagonal, below, end = _column(starts, j)
@@ -102,7 +103,7 @@ def eliminate_backwards(
     `d_matrix` and `d_vector` enter as the gradient in D, L D and L^-1 vector. They leave as the
     gradient in the original matrix and vector.
     """
-    _, starts, rows, targets = pattern
+    starts, rows, targets = pattern.starts, pattern.rows, pattern.targets
     first_update = np.uint64(targets.size)
     for j in range(vector.size - 1, -1, -1):
         diagonal, below, end = _column(starts, j)
@@ -155,7 +156,7 @@ def substitute_backwards(
     It turns `d_solution` into the gradient in the noise, and fills the gradients in L D and in the
     vector. The gradient in D is left to the caller, whose noise depends on D too.
     """
-    _, starts, rows, _ = pattern
+    starts, rows = pattern.starts, pattern.rows
     for j in range(solution.size):
         diagonal, below, end = _column(starts, j)
         d_rest = d_vector[j] = d_solution[j] * factor[diagonal]

@@ -15,6 +15,7 @@ from bayeszi.priors.transforms.contract import Context
 from bayeszi.runtime.jit import compiled, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.records import record_type
+from bayeszi.runtime.structs import Struct
 from bayeszi.runtime.vectormath import log
 from bayeszi.target.effects import cholesky, population
 from bayeszi.target.effects.cholesky import Pattern
@@ -50,7 +51,7 @@ PREDICTOR = record_type(
 _POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _SCRATCH, _VECTORS = range(8)
 
 
-class Transport(NamedTuple):
+class Transport(Struct):
     """The tables of the transport, with effects in the pattern's order of elimination.
 
     The effects come last in a point and in `linked`.
@@ -75,7 +76,7 @@ class Transport(NamedTuple):
         return cls(pattern, predictors, covariances, numbers, pattern.rows, numbers, numbers)
 
 
-class Workspace(NamedTuple):
+class Workspace(Struct):
     """The results that the forward pass leaves for the backward one, for a single thread."""
 
     matrices: Floats

@@ -10,7 +10,6 @@ sampling (Murray, Adams and MacKay 2010) allows for the remainder, and never rej
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -24,11 +23,12 @@ from bayeszi.priors.domains import POSITIVE, REAL
 from bayeszi.priors.slots import flat_slots, log_prior_at
 from bayeszi.runtime.jit import compiled, managed, routine
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
+from bayeszi.runtime.structs import Struct
 from bayeszi.runtime.workers import DONE, STOP
 from bayeszi.target.target import Target
 
 
-class _Problem(NamedTuple):
+class _Problem(Struct):
     """The data and the priors, in the coordinates theta."""
 
     columns: Floats
