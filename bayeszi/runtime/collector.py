@@ -1,4 +1,4 @@
-"""Keep Python's garbage collector from searching libraries while they are imported.
+"""Keep Python's garbage collector from searching while code is imported or compiled.
 
 pandas, numba and SciPy make some 300,000 objects that last as long as the process. The collector
 would search them again and again as they pile up, which takes a fifth of the time and frees little.
