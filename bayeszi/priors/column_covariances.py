@@ -11,6 +11,7 @@ places of the correlations, column by column. `xp` is NumPy or `pytensor.tensor`
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from bayeszi.priors.distributions import Prior
 from bayeszi.priors.transforms.contract import Parts
 
 MU, SIGMA, COR = "mu", "sigma", "cor"
+_upper_triangle, _lower_triangle = cache(np.triu_indices), cache(np.tril_indices)
 
 
 class Columns(NamedTuple):
@@ -35,12 +37,12 @@ class Columns(NamedTuple):
     @property
     def pairs(self) -> tuple[Integers, Integers]:
         """The earlier and the later column of each correlation."""
-        return np.triu_indices(self.width, 1)
+        return _upper_triangle(self.width, 1)
 
     @property
     def slopes(self) -> tuple[Integers, Integers]:
         """The j and the m of each slope b[j, m]."""
-        return np.tril_indices(self.width, -1)
+        return _lower_triangle(self.width, -1)
 
     def by_matrix(self, entries: Tensor) -> Tensor:
         """Split the last axis in two, so that each matrix has a row."""

@@ -63,9 +63,11 @@ class Ordered:
         """Give the copy of each point that lies in the region."""
         if not self.has_symmetries:
             return points
-        if self.relabelling.is_sorted(values := self.target.coordinates.values(points)).all():
+        coordinates = self.target.coordinates
+        if (is_sorted := self.relabelling.is_sorted(values := coordinates.values(points))).all():
             return points
-        return self.target.coordinates.nearest(self.relabelling.sorted(values))
+        copies = coordinates.nearest(self.relabelling.sorted(values))
+        return np.where(is_sorted[..., None], points, copies)
 
     def shuffled(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Give a random copy of each point. Draws from the region become draws from the target."""

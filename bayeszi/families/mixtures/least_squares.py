@@ -79,32 +79,45 @@ class LeastSquares:
         """The columns in which components differ, centred and scaled by `varying_basis`."""
         return np.asarray(self.design.matrix @ self.varying_basis)
 
-    def departures(self, memberships: Floats) -> Floats:
-        """Regress the pooled residuals on `varying_design`, weighted by each row of memberships."""
-        x, weighted = self.varying_design, self._weighted(memberships)
-        if not x.size:  # components differ only in their spreads
-            return np.zeros((*weighted.shape[:-1], 0, self.responses.shape[1]))
-        gram = _weighted_products(weighted, x, x) + 1e-12 * np.eye(x.shape[1])
-        return np.linalg.solve(gram, _weighted_products(weighted, x, self.residuals))
+    @cached_property
+    def _variables(self) -> Floats:
+        """A row for each column of `varying_design`, and then for each response's residuals."""
+        return np.ascontiguousarray(np.vstack([self.varying_design.T, self.residuals.T]))
+
+    def regressions(self, memberships: Floats) -> tuple[Floats, Floats]:
+        """Regress the pooled residuals on `varying_design`, weighted by each row of memberships.
+
+        It gives the coefficients, whose last axes are for columns and responses, and the errors,
+        whose last axes are for responses and rows.
+        """
+        variables, width = self._variables, self.varying_design.shape[1]
+        *batch, rows = memberships.shape
+        weighted, responses = self._weighted(memberships).reshape(-1, rows), len(variables) - width
+        products = np.empty((len(weighted), width, len(variables)))
+        for j in range(width):  # a column at a time, to bound the memory
+            products[:, j] = weighted @ (variables[j] * variables).T
+        gram = products[..., :width] + 1e-12 * np.eye(width)
+        departures = np.linalg.solve(gram, products[..., width:])
+        fitted = departures.mT.reshape(len(weighted) * responses, width).dot(variables[:width])
+        errors = variables[width:] - fitted.reshape(*batch, responses, rows)
+        return departures.reshape(*batch, width, responses), errors
 
     def guess(self, memberships: Floats, caution: float = 1.0) -> Guess:
         """Fit each component to its rows, and to `caution` more rows of a typical spread."""
-        weighted, departures = self._weighted(memberships), self.departures(memberships)
-        errors = self.residuals - self.varying_design @ departures
-        counts = weighted.sum(axis=-1)[..., None, None] + 1
-        scatter = (errors.mT * (memberships * self.data.weights)[..., None, :]) @ errors
+        departures, errors = self.regressions(memberships)
+        shares, covariances = self.spreads(memberships, errors, caution)
+        return Guess(shares, self.pooled + self.varying_basis @ departures, covariances)
+
+    def spreads(
+        self, memberships: Floats, errors: Floats, caution: float = 1.0
+    ) -> tuple[Floats, Floats]:
+        """Give the shares and covariances of a `guess`, from the errors of its regressions."""
+        weighted = memberships * self.data.weights
+        counts = weighted.sum(axis=-1) + _PULL + 1
+        scatter = (errors * weighted[..., None, :]) @ errors.mT
         typical = np.diag((self.sds / memberships.shape[-2]) ** 2)
-        shares = counts[..., 0, 0] / counts.sum(axis=(-3, -2, -1))[..., None]
-        return Guess(
-            shares,
-            self.pooled + self.varying_basis @ departures,
-            (scatter + caution * typical) / counts,
-        )
+        covariances = (scatter + caution * typical) / counts[..., None, None]
+        return counts / counts.sum(axis=-1, keepdims=True), covariances
 
     def _weighted(self, memberships: Floats) -> Floats:
         return np.asarray((memberships + _PULL / self.data.count) * self.data.weights)
-
-
-def _weighted_products(weights: Floats, left: Floats, right: Floats) -> Floats:
-    """Give left' W right for each row W of weights, a column at a time to bound the memory."""
-    return np.stack([weights @ (column[:, None] * right) for column in left.T], axis=-2)

@@ -88,13 +88,13 @@ def squared_distances(ols: LeastSquares, memberships: Floats, is_elliptical: boo
     If `is_elliptical` and there are several responses, the distance is the component's deviance,
     which allows for its covariance and its weight.
     """
-    errors = ols.residuals - ols.varying_design @ ols.departures(memberships)
-    if not is_elliptical or errors.shape[-1] == 1:
-        return by_unit(ols, errors**2 @ ols.sds**-2)
-    guess = ols.guess(memberships)
-    z = errors @ np.linalg.inv(roots := np.linalg.cholesky(guess.covariances)).mT
-    volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1) - np.log(guess.shares)
-    return by_unit(ols, z**2 @ np.ones(z.shape[-1]) + 2 * volumes[..., None])
+    _, errors = ols.regressions(memberships)
+    if not is_elliptical or len(ols.sds) == 1:
+        return by_unit(ols, np.einsum("...ji,...ji,j->...i", errors, errors, ols.sds**-2))
+    shares, covariances = ols.spreads(memberships, errors)
+    z = np.linalg.inv(roots := np.linalg.cholesky(covariances)) @ errors
+    volumes = np.log(np.diagonal(roots, axis1=-2, axis2=-1)).sum(axis=-1) - np.log(shares)
+    return by_unit(ols, np.einsum("...ji,...ji->...i", z, z) + 2 * volumes[..., None])
 
 
 def _misfit(ols: LeastSquares, memberships: Floats) -> Floats:

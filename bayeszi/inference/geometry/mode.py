@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeszi.arrays import Floats
+from bayeszi.arrays import Floats, Mask
 from bayeszi.errors import BayesziError
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.runtime.workers import Workers
@@ -52,14 +52,13 @@ class Mode:
         """Say whether `captures` could hold at this log density, which costs far less."""
         return -0.01 < self.log_density - log_density < 3 + self.point.size
 
-    def captures(self, point: Floats, log_density: float) -> bool:
-        """Say whether a point lies in this mode's basin: near, and about as low as predicted."""
-        z = self.whitening.whiten(point)
-        fall = float(z @ z) / 2
-        return (
-            fall < 2 + point.size / 2
-            and abs(self.log_density - log_density - fall) < 0.01 + 0.2 * fall
-        )
+    def captures(self, points: Floats, log_densities: Floats) -> Mask:
+        """Say which points lie in this mode's basin: near, and about as low as predicted."""
+        with np.errstate(all="ignore"):
+            z = self.whitening.whiten(points)
+            falls = np.vecdot(z, z) / 2
+            is_as_low = abs(self.log_density - log_densities - falls) < 0.01 + 0.2 * falls
+        return np.asarray(is_as_low & (falls < 2 + self.point.size / 2))
 
 
 def laplace_approximation(

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Records
 from bayeszi.families.likelihood.kernel import TILE
-from bayeszi.runtime.jit import managed
+from bayeszi.runtime.jit import managed, routine
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.shares import SPARE_ROWS
 from bayeszi.runtime.structs import Struct
@@ -75,6 +75,13 @@ def allocate(
                     copy(allocation.shares[k, column : column + weights.size], shares[k])
                 column += weights.size
     return total
+
+
+@routine
+def add_log_prior(density: Density, point: Floats, total: Floats) -> None:
+    """Add to `total[0]` the rest of the log density at the point of the latest allocation."""
+    linked, unused = density.linked[0], density.d_linked
+    run_maps(density.prior, density.work, point, linked, unused[0], unused[1], total, True)
 
 
 @managed

@@ -22,7 +22,7 @@ from bayeszi.families.likelihood.kernel import TILE
 from bayeszi.inference.latent.allocation import Allocation
 from bayeszi.inference.latent.conditionals import draw_conditional, of_sd, store
 from bayeszi.inference.latent.contract import Updates
-from bayeszi.inference.latent.weights import EMPTY, TINY, draw_weights, set_weights
+from bayeszi.inference.latent.weights import EMPTY, TINY, draw_weights, set_weights_to_mode
 from bayeszi.priors.joint import inverse_wishart
 from bayeszi.priors.parameters import Parameter
 from bayeszi.priors.slots import FIXED
@@ -140,7 +140,7 @@ def _prior_of_departures(parameter: Parameter, origin: Floats) -> Floats:
 @managed
 def _maximise(work: _Work, allocation: Allocation, point: Floats) -> None:
     _add_up(work, allocation.shares)
-    set_weights(allocation.slots, work.choices, point)
+    set_weights_to_mode(allocation.slots, work.choices, point)
     _update_locations(work, allocation, point, None)
     if work.slopes[0]:
         _update_covariances(work, allocation.slots, work.floors, point, None)
@@ -281,15 +281,17 @@ def _update_covariances(
 ) -> None:
     """Update the covariance matrices of correlated responses.
 
-    Let LL' be the scatter of n rows plus the prior's scale. At the maximum, s_j = L_jj / sqrt(n),
-    and b_j solves L' b_j = (L_jm) in the responses m before j. A draw from the inverse Wishart has
-    a chi-squared in place of n, and adds N(0, s_j^2) noise to each L_jm (Bartlett's decomposition).
+    Let LL' be the scatter of the rows plus the prior's scale, and n the number of rows plus the
+    prior's degrees of freedom. At the maximum, s_j = L_jj / sqrt(n), and b_j solves L' b_j = (L_jm)
+    in the responses m before j. With a prior, that of each slope adds 1 to this n. A draw from the
+    inverse Wishart has a chi-squared in place of n, and adds N(0, s_j^2) noise to each L_jm
+    (Bartlett's decomposition).
     """
     size, width = work.sds.shape
     is_shared = work.slopes[0] == work.slopes[size - 1]
     for k in range(1 if is_shared else size):
         root, rows = work.scatters[k], total(work.counts) if is_shared else work.counts[k]
-        if rng is None and rows < EMPTY:
+        if rng is None and rows + work.prior_dofs[k, 0] < EMPTY:
             continue
         for j in range(width):
             for other in range(1, size if is_shared else 1):
@@ -298,9 +300,11 @@ def _update_covariances(
             work.vector[j] = floors[j] * np.sqrt(rows)
         factorise(root, work.vector)
         for j in range(width):
-            slopes, divisor = work.vector[:j], rows
-            if rng is not None:
-                divisor = rng.chisquare(rows + work.prior_dofs[k, j])
+            slopes, dofs = work.vector[:j], rows + work.prior_dofs[k, j]
+            if rng is None:
+                divisor = dofs + j * slots[work.sds[k, j]]["jacobian"]
+            else:
+                divisor = rng.chisquare(dofs)
             sd = root[j, j] / np.sqrt(divisor)
             for m in range(j):
                 slopes[m] = root[j, m]

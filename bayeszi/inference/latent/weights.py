@@ -26,6 +26,14 @@ def set_weights(slots: Records, counts: Floats, point: Floats) -> None:
         point[slots[k]["coordinate"]] = math.log(max(counts[k], TINY) / max(counts[last], TINY))
 
 
+@routine
+def set_weights_to_mode(slots: Records, counts: Floats, point: Floats) -> None:
+    """Add any prior's a to the counts, and make the weights proportional to those."""
+    for k in range(counts.size):
+        counts[k] += slots[k]["jacobian"] + slots[k]["log_power"]
+    set_weights(slots, counts, point)
+
+
 @managed
 def draw_weights(slots: Records, counts: Floats, point: Floats, rng: np.random.Generator) -> None:
     """Draw the weights as normalised gamma variables, which overwrite the counts."""

@@ -2,6 +2,9 @@
 
 The E-step is `latent.allocation`. The M-step is the base's, in closed form, or else numerical.
 Every third iteration extrapolates, as in SQUAREM (Varadhan and Roland 2008), if that is no worse.
+
+EM maximises a likelihood. For correlated columns, whose M-step allows for all their priors, it can
+also find a mode of the posterior.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats
 from bayeszi.inference.latent import numerical
-from bayeszi.inference.latent.allocation import Allocation, allocate
+from bayeszi.inference.latent.allocation import Allocation, add_log_prior, allocate
 from bayeszi.inference.latent.registry import conjugate_updates
 from bayeszi.inference.optimisers.lbfgs import OptimiserPath
 from bayeszi.runtime.jit import compiled, routine
@@ -59,7 +62,9 @@ def expectation_maximisation(target: Target) -> Callable[[Floats], OptimiserPath
                 work = complete.work_at(points[done])
             length = min(max(1, 2 * done), longest) if complete else longest
             stop = min(done + length, _MOST_ITERATIONS)
-            done, has_ended = iterate(density, allocation, work, units, points, heights, done, stop)
+            done, has_ended = iterate(
+                density, allocation, work, units, target.with_prior, points, heights, done, stop
+            )
         return OptimiserPath(points[:done].copy(), heights[:done].copy())
 
     return run
@@ -75,12 +80,13 @@ def _loop_with(maximise: Callable[[Any, Allocation, Floats], None]) -> Callable[
         allocation: Allocation,
         work: Any,
         units: Floats,
+        with_prior: bool,
         points: Floats,
         heights: Floats,
         begin: int,
         stop: int,
     ) -> tuple[int, bool]:
-        """Run iterations `begin` to `stop`, and fill in their points and log-likelihoods.
+        """Run iterations `begin` to `stop`, and fill in their points and log densities.
 
         Returns how many iterations are complete, and whether EM has ended.
         """
@@ -92,6 +98,8 @@ def _loop_with(maximise: Callable[[Any, Allocation, Floats], None]) -> Callable[
                 _extrapolate(points[i - 2 :], units, i)
             for attempt in range(2):
                 heights[i] = allocate(density, points[i], allocation, None)
+                if with_prior:
+                    add_log_prior(density, points[i], heights[i:])
                 if attempt or not extrapolates or heights[i - 1] <= heights[i] < math.inf:
                     break
                 copy(points[i], plain)

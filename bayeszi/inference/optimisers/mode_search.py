@@ -79,14 +79,14 @@ def _search(
     while expanded < len(modes) and swaps < _MOST_SWAPS:
         if modes[expanded].log_mass > max(mode.log_mass for mode in modes) - _HOPELESS / 2:
             for order in target.relabelling.swaps():
-                climber.climb(climber.ordered.permuted(modes[expanded].point, order))
+                climber.climb(climber.ordered.permuted(modes[expanded].point[None], order))
                 swaps += 1
         expanded += 1
     problems = [] if expanded == len(modes) else [_UNFINISHED]
     if coreset is not target:
         climber = _Climber(target, workers)
         for mode in contenders(target, _ranked(modes)[:_MOST_REFINED]):
-            climber.climb(mode.point)
+            climber.climb(mode.point[None])
     if confirmation and confirmation.agreeing < _FEWEST_CONFIRMATIONS:
         problems.append(
             f"The posterior has many modes, and only {confirmation.agreeing} of "
@@ -98,37 +98,49 @@ def _search(
 
 
 class _Climber:
-    """Optimises from one start after another, and keeps the distinct modes that it reaches."""
+    """Optimises from batches of starts, and keeps the distinct modes that it reaches."""
 
     def __init__(self, target: Target, workers: Workers) -> None:
         self.ordered, self.workers, self.modes = Ordered.of(target), workers, list[Mode]()
-        # With several columns, EM comes near a mode in far fewer evaluations than L-BFGS.
+        # With correlated columns, EM reaches a mode in far fewer evaluations than L-BFGS.
         uses_em = target.layout.columns and conjugate_updates(target)
-        self.approach = expectation_maximisation(target) if uses_em else None
+        self.em = expectation_maximisation(target) if uses_em else None
 
-    def climb(self, start: Floats) -> tuple[Mode, int]:
-        """Give the mode above a start, and about how many evaluations that took."""
-        end, log_density, cost = self._ascend(start)
-        if self.modes and not np.isfinite(log_density):
-            return replace(self.modes[0], log_density=-np.inf, converged=False), cost
-        if known := self._captor(end, log_density):
-            return known, cost
-        mode = laplace_approximation(self.ordered.target, self.ordered.sorted(end), self.workers)
+    def climb(self, starts: Floats) -> list[tuple[Mode, int]]:
+        """Give the mode above each start, and about how many evaluations that took."""
+        if len(starts) > 1 and not self.modes:  # the others can stop once they are in its basin
+            return self.climb(starts[:1]) + self.climb(starts[1:])
+        ends, log_densities, costs = map(np.array, zip(*map(self._ascend, starts), strict=True))
+        with np.errstate(all="ignore"):
+            ends = self.ordered.sorted(ends)
+        found = _captors(self.modes, ends, log_densities)
+        for i, end in enumerate(ends):
+            if self.modes and not np.isfinite(log_densities[i]):
+                found[i] = replace(self.modes[0], log_density=-np.inf, converged=False)
+            elif i not in found:
+                found[i] = self._mode_at(end)
+                found = _captors([found[i]], ends, log_densities) | found
+                costs[i] += 4 * end.size  # two Hessians by central differences
+        return [(found[i], cost) for i, cost in enumerate(costs)]
+
+    def _mode_at(self, end: Floats) -> Mode:
+        """Finish a climb by Newton's method, and keep the mode if it is new."""
+        mode = laplace_approximation(self.ordered.target, end, self.workers)
         if (known := self._captor(mode.point, mode.log_density)) is None:
             self.modes.append(mode)
-        return known or mode, cost + 4 * start.size  # two Hessians by central differences
+        return known or mode
 
     def _ascend(self, point: Floats) -> tuple[Floats, float, int]:
-        """Run L-BFGS until it ends or enters a known basin, and give its end, height and cost.
+        """Run EM, or L-BFGS until it ends or enters a known basin. Give the end, height and cost.
 
         The rough scale knows nothing of a narrow component. So whenever a run has cost as much as
         a Hessian would, it takes one, and goes on in the coordinates that this whitens.
         """
+        if self.em:
+            run = self.em(point)
+            return run.points[-1], float(run.log_densities[-1]), len(run.points)
         target, whitening, cost = self.ordered.target, None, 0
         most = max(2 * target.size, _SHORTEST_LEG)
-        if self.approach:
-            near = self.approach(point).points
-            point, cost = near[-1], len(near)
         for _ in range(_MOST_LEGS):
             run = optimise(target, point, whitening=whitening, until=self._is_known, most=most)
             point, log_density = run.points[-1], float(run.log_densities[-1])
@@ -146,7 +158,17 @@ class _Climber:
         """Give the known mode in whose basin a point lies, if there is one."""
         near = [mode for mode in self.modes if mode.is_about_as_dense(log_density)]
         in_order = self.ordered.sorted(point) if near else point
-        return next((mode for mode in near if mode.captures(in_order, log_density)), None)
+        return _captors(near, in_order[None], np.array([log_density])).get(0)
+
+
+def _captors(modes: list[Mode], points: Floats, log_densities: Floats) -> dict[int, Mode]:
+    """For each point that lies in the basin of one of the modes, give the first such mode."""
+    found = dict[int, Mode]()
+    for mode in modes:
+        if len(found) < len(points):
+            is_captured = mode.captures(points, log_densities)
+            found = dict.fromkeys(is_captured.nonzero()[0].tolist(), mode) | found
+    return found
 
 
 def _clearly_ordered(

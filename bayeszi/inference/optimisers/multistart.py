@@ -7,8 +7,8 @@ likelihood and the search for a posterior's modes differ only in how they climb.
 """
 
 import math
-from collections.abc import Callable
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count, islice
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -62,7 +62,7 @@ class Confirmation(NamedTuple):
 
 def search(
     target: Target,
-    climb: Callable[[Floats], tuple[AnyPeak, int]],
+    climb: Callable[[Floats], Iterable[tuple[AnyPeak, int]]],
     starts: Floats,
     rng: np.random.Generator,
     tolerance: float,
@@ -70,25 +70,27 @@ def search(
 ) -> tuple[list[AnyPeak], Confirmation | None]:
     """Climb from every start, and then make rounds of moves until the best peak is confirmed.
 
-    `climb` gives a peak and how many evaluations of the density that took. Peaks whose heights are
-    within `tolerance` confirm one another. The result has the best peak that each start reached.
-    Only a mixture has moves, and a confirmation. A brief search ends after its first rounds.
+    `climb` takes rows of starts, and gives for each a peak and how many evaluations of the density
+    that took. Peaks whose heights are within `tolerance` confirm one another. The result has the
+    best peak that each start reached. Only a mixture has moves, and a confirmation. A brief search
+    ends after its first rounds.
     """
     work = 0.0
 
-    def climbed(start: Floats) -> AnyPeak:
+    def climbed(starts: Floats) -> Iterator[AnyPeak]:
         nonlocal work
-        peak, evaluations = climb(start)
-        work += evaluations * len(target.data.y) * target.size
-        work += _WORK_PER_CLIMB if peak.rank[0] else _WORK_PER_FAILURE
-        return peak
+        for peak, evaluations in climb(starts):
+            work += evaluations * len(target.data.y) * target.size
+            work += _WORK_PER_CLIMB if peak.rank[0] else _WORK_PER_FAILURE
+            yield peak
 
-    ends, usual = [climbed(start) for start in starts], target.family.search.restarts
+    ends, usual = list(climbed(starts)), target.family.search.restarts
     if not target.family.search.has_moves:
         return ends, None
     # More starts ask for more confirmations, but not in proportion, or they would gain no margin.
     needed, budget = CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
     heights, probing_rounds = [each.rank[1] for each in ends], 0
+    fresh = _fresh_starts(target, rng)
     for number in count():
         is_sound, best = max(each.rank for each in ends)
         if number >= _FEWEST_ROUNDS and (is_brief or work > budget or not is_sound):
@@ -96,10 +98,10 @@ def search(
         agreeing = _agreeing(ends, tolerance)
         is_confirmed = is_sound and len(agreeing) >= needed * min(1 + number / _SLOW_ROUNDS, 2)
         movers = np.resize(agreeing, len(ends)) if is_confirmed else np.arange(len(ends))
-        moved = _moved(target, [ends[i] for i in movers], 0 if is_confirmed else _FRESH_SHARE, rng)
+        fresh_share = 0 if is_confirmed else _FRESH_SHARE
+        moved = _moved(target, [ends[i] for i in movers], fresh, fresh_share, rng)
         has_new_rival = False
-        for i, start in zip(movers, moved, strict=True):
-            peak = climbed(start)
+        for i, peak in zip(movers, climbed(moved), strict=True):
             ends[i] = max(ends[i], peak, key=lambda each: each.rank)
             if peak.rank > (True, best - _RIVAL) and _is_new(peak.rank[1], heights):
                 has_new_rival = True
@@ -134,14 +136,24 @@ def _agreeing(ends: list[AnyPeak], tolerance: float) -> list[int]:
     return [i for i, each in enumerate(ends) if each.rank >= (is_sound, height - tolerance)]
 
 
+def _fresh_starts(target: Target, rng: np.random.Generator) -> Iterator[Floats]:
+    """Give starts without end. The first of each batch is left out, since it is always the same."""
+    while True:
+        yield from scattered_starts(target, target.family.search.restarts, rng)[1:]
+
+
 def _moved(
-    target: Target, peaks: list[AnyPeak], fresh_share: float, rng: np.random.Generator
+    target: Target,
+    peaks: list[AnyPeak],
+    fresh: Iterator[Floats],
+    fresh_share: float,
+    rng: np.random.Generator,
 ) -> Floats:
     """Give a new start near each peak. Some are fresh instead, as are all from unsound peaks."""
     starts = np.array([each.point for each in peaks])
     is_fresh = np.array([not each.rank[0] or rng.random() < fresh_share for each in peaks])
-    if is_fresh.any():  # without the first of them, which is always the same
-        starts[is_fresh] = scattered_starts(target, is_fresh.sum() + 1, rng)[1:]
+    if is_fresh.any():
+        starts[is_fresh] = list(islice(fresh, is_fresh.sum()))
     if not is_fresh.all():
         values = target.coordinates.values(starts[~is_fresh])
         moved = target.family.search.moves(target.data, target.layout, values, rng)

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -107,7 +108,8 @@ def find_optima(
             alike[:] = _best_first([*alike, Optimum(run, verdicts[level], 0)])[:_MOST_SCREENED]
         return Optimum(run, verdicts[level]), len(run.points)
 
-    ends, confirmation = search(target, climb, starts, rng, 10 * SAME_LOG_DENSITY, is_brief)
+    tolerance = 10 * SAME_LOG_DENSITY
+    ends, confirmation = search(target, partial(map, climb), starts, rng, tolerance, is_brief)
     return _distinct(target, ends + visited[False] + visited[True]), confirmation
 
 
