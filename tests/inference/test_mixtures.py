@@ -148,7 +148,7 @@ def test_overlapping_components_are_sorted_exact_and_flagged(method):
     "method", ["gibbs", "metropolis", pytest.param("nuts", marks=pytest.mark.slow)]
 )
 def test_methods_agree_under_priors_that_are_not_conjugate_from_reversed_labels(method):
-    priors = {"mu": "student_t(4, 70, 20)", "sigma": "half_normal(5)", "weight": "beta(5, 5)"}
+    priors = {"mu": "student_t(4, 70, 20)", "sigma": "lognormal(1.5, 0.5)", "weight": "beta(5, 5)"}
     model = gaussians(FAITHFUL.data["waiting"], **priors)
     fit = model.fit(method, init={"mu": [80, 55]}, seed=1)
     assert not disagreements(fit.summary(), as_reference(model.fit(seed=2).summary()))

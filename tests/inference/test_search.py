@@ -13,11 +13,14 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
+from bayeszi.inference.geometry.mode import laplace_approximation
 from bayeszi.inference.optimisers import mode_search, multistart
+from bayeszi.inference.optimisers.em import expectation_maximisation
 from bayeszi.inference.optimisers.lbfgs import optimise
 from bayeszi.inference.optimisers.optima import find_optima
 from bayeszi.inference.optimisers.starts import scattered_starts
-from tests.mixtures import crabs, tone
+from bayeszi.runtime.workers import start_workers
+from tests.mixtures import crabs, mixture, tone
 from tests.support import PRIORS_MAY_MATTER, ROOT, slow, target_of
 
 lenient = pytest.mark.filterwarnings("ignore::bayeszi.BayesziWarning")
@@ -126,3 +129,27 @@ def test_a_component_that_adds_little_is_named_though_it_merges_with_no_neighbou
     init = {"weight": [0.74, 0.245, 0.015], "mu": [0, 0.5, 1.5], "sigma": [1, 0.1, 0.1]}
     with pytest.warns(bz.BayesziWarning, match="Component 2 may be spurious"):
         model.mle("em", init=init, seed=1)
+
+
+@pytest.mark.parametrize("form", ["full", "shared"])
+def test_em_ends_at_a_mode_of_the_posterior_of_correlated_columns(form):
+    target = target_of(mixture(form, priors={"weight": "dirichlet(2, 9, 30)"}))
+    [start] = scattered_starts(target, 1, np.random.default_rng(1))
+    run = expectation_maximisation(target)(start)
+    mode = laplace_approximation(target, run.points[-1])
+    assert run.log_densities[-1] == pytest.approx(mode.log_density, abs=1e-5)
+    assert abs(mode.whitening.whiten(run.points[-1])).max() < 0.01
+
+
+def rivals(model):
+    with start_workers() as workers:
+        modes = mode_search.find_modes(target_of(model), np.random.default_rng(1), workers)
+    return modes.that_matter()
+
+
+def test_only_modes_with_a_valley_between_them_count_as_separate():
+    """The crabs' second mode differs from the best in a few rows, and NUTS crosses to it freely."""
+    of_crabs, of_tone = rivals(crabs()), rivals(tone())
+    assert len(of_crabs.found) == len(of_tone.found) == 2
+    assert of_crabs.are_connected()
+    assert not of_tone.are_connected()

@@ -109,14 +109,14 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
         gibbs, warm_up = chains_for_jumps(target, starts, settings), settings.warm_up(GIBBS_WARM_UP)
         yield Plan(gibbs, warm_up, Budget(FIRST_DRAWS, MOST_JUMPING_DRAWS), explain, jumps)
         return
-    if has_rivals:
+    if needs_jumps := not modes.are_connected():
         budget = Budget.for_nuts(FIRST_DRAWS, MOST_JUMPING_DRAWS, NUTS_GRADIENTS, settings)
         sampler = f"compiled NUTS with jumps between {len(modes.found)} modes"
     else:
         budget = Budget.for_nuts(FIRST_DRAWS_WITH_TAIL, MOST_DRAWS, NUTS_GRADIENTS, settings)
         sampler = "compiled NUTS"
     chains = NutsChains(target, modes.best.whitening, starts, budget, settings)
-    yield from _nuts_plans(chains, jumps if has_rivals else None, sampler, reason, settings)
+    yield from _nuts_plans(chains, jumps if needs_jumps else None, sampler, reason, settings)
 
 
 def _cover(

@@ -35,6 +35,8 @@ _SHORTEST_LEG, _MOST_LEGS = 100, 10
 well-scaled problems end within the first."""
 _AS_MASSIVE = 1.0
 """Modes whose log masses are this close confirm one another. Laplace's method is no more exact."""
+_AS_DENSE = 0.05
+"""Two climbs may have ended at one mode if their log densities are this close."""
 _FEWEST_CONFIRMATIONS = 3
 """A fit is flagged if fewer starts reach its best mode. That is lenient, since the chains also
 explore: the textbook mixtures that were tried all have at least twice as many."""
@@ -57,6 +59,9 @@ def find_modes(
     otherwise as they are numbered for users.
     """
     ordered, (modes, problems) = Ordered.of(target), _search(target, rng, workers, init)
+    if init is None:  # chains start at the best mode, and will not stray into the least of many
+        floor = modes[0].log_mass - _HOPELESS
+        modes[MOST_MODES:] = [mode for mode in modes[MOST_MODES:] if mode.log_mass > floor]
     if may_reorder:
         ordered, modes = _clearly_ordered(ordered, modes, rng)
     return replace(_weighed(ordered, modes, rng, workers), search_problems=tuple(problems))
@@ -125,8 +130,12 @@ class _Climber:
 
     def _mode_at(self, end: Floats) -> Mode:
         """Finish a climb by Newton's method, and keep the mode if it is new."""
-        mode = laplace_approximation(self.ordered.target, end, self.workers)
-        if (known := self._captor(mode.point, mode.log_density)) is None:
+        # The rough scale ignores correlations of columns, and another mode's spares a Hessian.
+        like = max(self.modes, key=lambda mode: mode.rank) if self.em and self.modes else None
+        scale = like.whitening.root if like else None
+        mode = laplace_approximation(self.ordered.target, end, self.workers, scale)
+        level = [x for x in self.modes if abs(x.log_density - mode.log_density) < _AS_DENSE]
+        if (known := self._captor(level, mode.point, mode.log_density)) is None:
             self.modes.append(mode)
         return known or mode
 
@@ -152,11 +161,11 @@ class _Climber:
         return point, log_density, cost
 
     def _is_known(self, point: Floats, log_density: float) -> bool:
-        return self._captor(point, log_density) is not None
-
-    def _captor(self, point: Floats, log_density: float) -> Mode | None:
-        """Give the known mode in whose basin a point lies, if there is one."""
         near = [mode for mode in self.modes if mode.is_about_as_dense(log_density)]
+        return self._captor(near, point, log_density) is not None
+
+    def _captor(self, near: list[Mode], point: Floats, log_density: float) -> Mode | None:
+        """Give the one of these modes in whose basin a point lies, if there is one."""
         in_order = self.ordered.sorted(point) if near else point
         return _captors(near, in_order[None], np.array([log_density])).get(0)
 

@@ -24,6 +24,9 @@ _MOST_ASTRAY, _LEAST_VISITED = 0.2, 0.2
 gets less than the second share of the draws that its mass calls for. Both limits are lenient, since
 masses are estimated roughly."""
 _DRAWS_TO_JUDGE = 5000
+_SHALLOW, _STEPS_BETWEEN = 1.0, 50
+"""A valley between two modes is no barrier if the log density dips by less than the first number,
+which a chain's does all the time. It is sought at so many points."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,20 @@ class Modes:
         count = min(int(np.sum(self.shares > _NEGLIGIBLE)), MOST_MODES)
         shares = self.shares[:count]
         return Modes(self.ordered, self.found[:count], shares / shares.sum())
+
+    def are_connected(self) -> bool:
+        """Say whether every other mode is a mere bump on the slope of the best.
+
+        Such a mode is lower, and has no valley on the straight line to the best. A local sampler
+        reaches it as it does any tail.
+        """
+        target, best = self.ordered.target, self.best
+        return all(
+            mode.log_density < best.log_density
+            and target.log_density(np.linspace(mode.point, best.point, _STEPS_BETWEEN)).min()
+            > mode.log_density - _SHALLOW
+            for mode in self.found[1:]
+        )
 
     def proposal(self) -> Proposal:
         """Put a t on each mode and copy, in all coordinates but those of effects."""
