@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow
-from pyarrow import csv
+from pyarrow import compute, csv
 
 import bayeszi as bz
 from benchmarks.measure import Row, figure, in_new_process, listed, more, timed
@@ -37,7 +37,12 @@ def _tables(rows: int) -> dict[str, pd.DataFrame]:
         }
     )
     doubles = survey.assign(depth=rng.gamma(3, 2, rows), cover=rng.random(rows))
-    return {"counts, labels and rounded numbers": survey, "two columns to 17 digits": doubles}
+    ids = compute.utf8_lpad(pyarrow.array(rng.permutation(rows)).cast("string"), 7, "0")
+    return {
+        "counts, labels and rounded numbers": survey,
+        "a column of distinct text ids": survey.assign(id="P" + ids.to_pandas()),
+        "two columns to 17 digits": doubles,
+    }
 
 
 def _written(table: pd.DataFrame, path: Path) -> str:

@@ -108,3 +108,10 @@ def test_columns_too_long_to_look_for_repeats_in():
     found, notes = outcome(text, 0)
     np.testing.assert_array_equal(found["x"], [*x, np.nan, 2.5, 2.5])
     assert (notes, [*found.attrs.values()]) == ([], [{"x": ["2.50", "2.5"]}])
+
+
+def test_rows_without_a_latin_letter_or_digit_are_read_in_bulk(monkeypatch):
+    text = "name\n" + "".join(f"{chr(0x4E00 + i)}子\n" for i in range(ROWS))
+    monkeypatch.setattr(bulk, "LONG", 0)
+    assert bulk.read_in_bulk(text, None, None, "the file") is not None
+    assert_alike(text)

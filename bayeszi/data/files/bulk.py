@@ -13,6 +13,7 @@ from pyarrow import compute, csv
 
 from bayeszi.data.files.delimited import WHITESPACE, Line, split_text
 from bayeszi.data.files.layout import Cells, find_lines
+from bayeszi.data.files.texts import SPACES, longest
 from bayeszi.errors import BayesziError, held_warnings, warn
 
 LONG = 200_000
@@ -89,12 +90,12 @@ def _full_rows(content: bytes, sep: str, header: list[str]) -> list[pa.ChunkedAr
     ).columns
     blank = repeated = pa.table(columns, names)
     for name, cell in zip(names, header, strict=True):
-        is_filled = compute.match_substring_regex(blank[name], "[0-9A-Za-z]")
+        is_filled = compute.match_substring_regex(blank[name], f"[^{SPACES}\N{ZERO WIDTH SPACE}]")
         blank = blank.filter(compute.invert(is_filled))
         repeated = repeated.filter(compute.equal(repeated[name], cell))
     has_comment = compute.any(compute.starts_with(columns[0], "# ")).as_py()
-    longest = max(compute.max(compute.binary_length(x)).as_py() or 0 for x in columns)
-    is_doubtful = len(blank) or len(repeated) or has_comment or longest > _LONGEST_CELL
+    has_huge_cell = max(map(longest, columns)) > _LONGEST_CELL
+    is_doubtful = len(blank) or len(repeated) or has_comment or has_huge_cell
     return None if is_doubtful else columns
 
 
@@ -107,5 +108,6 @@ def _is_plainly_quoted(content: bytes, sep: str) -> bool:
         return True
     mark = f"\\x{ord(sep):02x}"
     cell = rf'(?:(?:"[^"\n]*")+|[^ "{mark}\n][^"{mark}\n]*)?'
-    text = pa.array([content], pa.large_binary())
+    buffers = [None, pa.py_buffer(np.array([0, len(content)], np.int64)), pa.py_buffer(content)]
+    text = pa.Array.from_buffers(pa.large_binary(), 1, buffers)  # one cell, without a copy
     return bool(compute.match_substring_regex(text, rf"\A{cell}(?:[{mark}\n]{cell})*\z")[0].as_py())

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayeszi.data.files.delimited import WHITESPACE, Line
+from bayeszi.data.files.texts import all_trimmed, are_digits, as_pandas_text, longest
 from bayeszi.data.tables.spellings import is_number, is_word, trimmed
 from bayeszi.errors import BayesziError, counted, listing, warn, whole_number
 
@@ -48,14 +49,24 @@ class Cells(NamedTuple):
         kept = [
             (name, column)
             for name, column in zip(names, columns, strict=True)
-            if name or any(trimmed(cell.as_py()) for cell in column.unique())
+            if name or longest(all_trimmed(column))
         ]
-        index, is_unnamed = None, len(kept) > 1 and kept[0][0] in ("", "Unnamed: 0")
-        if is_unnamed and len(kept[0][1].unique()) == len(kept[0][1]):
-            labels = list(map(trimmed, kept.pop(0)[1].to_numpy(zero_copy_only=False)))
-            index = pd.Index(list(map(int, labels)) if all(map(str.isdecimal, labels)) else labels)
+        index = None
+        if len(kept) > 1 and kept[0][0] in ("", "Unnamed: 0"):
+            labels = _row_names(all_trimmed(first := kept[0][1]))
+            if labels.is_unique or len(first.unique()) == len(first):
+                index, kept = labels, kept[1:]
         named = [name or f"column_{j}" for j, (name, _) in enumerate(kept, 1)]
         return cls(named, [column for _, column in kept], index, sep)
+
+
+def _row_names(labels: pa.Array) -> pd.Index:
+    """Make an index of whole numbers if all the labels are such, and otherwise of text."""
+    if are_digits(labels) and longest(labels) <= 18:  # so that 64 bits hold them
+        return pd.Index(labels.cast(pa.int64()).to_numpy(), copy=True)
+    if all(label.as_py().isdecimal() for label in labels):
+        return pd.Index(list(map(int, labels.to_pylist())))
+    return pd.Index(as_pandas_text(labels))
 
 
 def find_table(lines: list[Line], sep: str, header: int | None, name: str) -> Cells:

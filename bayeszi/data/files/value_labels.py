@@ -54,10 +54,8 @@ class Decoder:
             for low, high in ranges:
                 is_code = column.isin([low]) if low == high else column.between(low, high)
                 column = column.mask(is_code)
-        if self.missing or not pd.api.types.is_numeric_dtype(column):
-            values = column.dropna().unique().tolist()
-            if found := [x for x in values if self._is_missing(x)]:
-                column = column.mask(column.isin(found))
+        if found := self._missing_values(column):
+            column = column.mask(column.isin(found))
         if not labels or column.dtype.kind == "M":
             return column
         codes = sorted(column.dropna().unique().tolist())
@@ -74,6 +72,14 @@ class Decoder:
         if is_kept := name in self.codes or fitted.get(str(name).casefold()) == unit:
             self.found.units[name] = unit
         return is_kept
+
+    def _missing_values(self, column: pd.Series) -> list[Any]:
+        """List the values in a column that mean missing."""
+        if pd.api.types.infer_dtype(column) == "string":
+            return list({"", *self.missing}.intersection(column.to_numpy(object)))
+        if not self.missing and column.dtype.kind in "biufmM":
+            return []
+        return list(filter(self._is_missing, column.dropna().unique().tolist()))
 
     def _is_missing(self, value: Any) -> bool:
         """Tell whether a value means missing. A number goes by its value, so -99.0 is -99.

@@ -13,7 +13,7 @@ from bayeszi.arrays import Integers
 from bayeszi.data.tables.spellings import TRUTHS, canonical
 from bayeszi.errors import BayesziError, warn
 
-_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]{1,300}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
+PLAIN_NUMBER = re.compile(r"[-+]?([0-9]{1,300}\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
 class Label(str):
@@ -54,7 +54,7 @@ def as_number(label: object) -> float | None:
     """Return the number that a label is or spells, or None. Integers stay exact."""
     if not isinstance(label, str):
         return label if isinstance(label, Real) and not isinstance(label, bool) else None  # type: ignore[return-value]
-    if not _PLAIN_NUMBER.fullmatch(label):
+    if not PLAIN_NUMBER.fullmatch(label):
         return None
     return int(label) if label.lstrip("+-").isdecimal() else float(label)
 

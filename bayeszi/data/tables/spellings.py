@@ -24,15 +24,13 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
     thousands = rf"[1-9][0-9]{{0,2}}(?:[{group}{_GAPS}][0-9]{{3}})+"
     lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
     whole = f"(?:[0-9]+|{thousands}|{lakhs})"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?"
-    return re.compile(
-        rf"(?:{_SIGN}{_CURRENCY}|{_CURRENCY}{_SIGN})(?:{digits}|inf|infinity){_CURRENCY}",
-        re.IGNORECASE,
-    )
+    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
+    sign = f"(?:{_SIGN}{_CURRENCY}|{_CURRENCY}{_SIGN})"
+    return re.compile(f"{sign}(?:{digits}|(?i:inf|infinity)){_CURRENCY}", re.ASCII)
 
 
 NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-"""This maps each decimal mark to the pattern of the numbers that use it."""
+"""This maps each decimal mark to the pattern of the numbers that use it. Arrow can read it too."""
 TO_PLAIN = {
     mark: str.maketrans({**dict.fromkeys(f"{_GAPS}$€£¥{other}"), mark: ".", "\N{MINUS SIGN}": "-"})
     for mark, other in (".,", ",.")
