@@ -57,3 +57,5 @@ class Method:
     """It takes the target, its modes and the settings, and then its options by keyword."""
     objection: Callable[[Target], str | None] = lambda target: None
     """It says why the method cannot take this target, if it cannot."""
+    integrates_effects: bool = False
+    """Whether it takes a target whose effects are integrated out, and draws them afterwards."""

@@ -13,12 +13,12 @@ from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nu
 from bayeszi.inference.optimisers import penalised_mode
 from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.inference.optimisers.modes import Modes
-from bayeszi.inference.optimisers.sd_modes import find_sd_modes
+from bayeszi.inference.optimisers.sd_modes import find_marginal_modes, find_sd_modes
 from bayeszi.inference.quadrature import placement
 from bayeszi.target.target import Target
 
 METHODS = {
-    "auto": Method(auto.run),
+    "auto": Method(auto.run, integrates_effects=True),
     "nuts": Method(nutpie_nuts.run),
     "gibbs": Method(gibbs.run, gibbs.objection),
     "metropolis": Method(metropolis.run, penalised_mode.objection),
@@ -56,7 +56,7 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     """Find the modes, run a method from them, and add what they show to be wrong with its draws."""
     method = applicable_method(name, target, options)
-    modes, settings = _prepare(target, settings)
+    modes, settings = _prepare(method, target, settings)
     draws = method.run(modes.ordered.target, modes, settings, **options)
     diagnosis = target.family.diagnosis(target.data, target.layout)
     values = end_to_end(draws.values)
@@ -65,11 +65,12 @@ def run_method(name: str, target: Target, settings: Settings, options: Mapping[s
     return replace(draws, problems=(*found, *modes.search_problems, *draws.problems))
 
 
-def _prepare(target: Target, settings: Settings) -> tuple[Modes, Settings]:
+def _prepare(method: Method, target: Target, settings: Settings) -> tuple[Modes, Settings]:
     """Find the modes. If that changes the target's coordinates, the user's starts follow."""
     if not target.layout.has_penalised_terms:
         return find_modes(target, settings.rng, settings.workers, settings.init), settings
-    modes = find_sd_modes(target, settings.workers)
+    modes = find_marginal_modes(target, settings.workers) if method.integrates_effects else None
+    modes = modes or find_sd_modes(target, settings.workers)
     if settings.init is not None:
         values = target.coordinates.values(settings.init)
         settings = replace(settings, init=modes.ordered.target.coordinates.points(values))

@@ -16,13 +16,17 @@ if TYPE_CHECKING:
     from bayeszi.target.effects.mapping import EffectMap
     from bayeszi.target.effects.quadratic import Quadratic
 
+_ANTITHESIS = 0.3
+"""More of it makes the means of effects more precise, and their sds less. This doubles the ESS of a
+mean and takes an eighth from that of an sd."""
+
 
 @dataclass(frozen=True)
 class Coordinates:
     """The maps between a layout's `values` and the `points` that samplers move.
 
     A point has a coordinate for each free entry, except those that a constraint determines, such as
-    the last share of a simplex.
+    the last share of a simplex, and effects that are integrated out.
     """
 
     layout: Layout
@@ -52,7 +56,14 @@ class Coordinates:
     @cached_property
     def has_coordinate(self) -> Mask:
         """For each label, whether it has a coordinate."""
-        return np.concatenate([each.has_coordinate for each in self.layout.transforms])
+        mask = np.concatenate([each.has_coordinate for each in self.layout.transforms])
+        mask[mask.size - self.integrated :] = False
+        return mask
+
+    @property
+    def integrated(self) -> int:
+        """The number of effects that are integrated out, which is all of them or none."""
+        return len(self.layout.effect_labels) if self.quadratic and self.quadratic.is_exact else 0
 
     @cached_property
     def size(self) -> int:
@@ -74,9 +85,15 @@ class Coordinates:
         """For each label, what the likelihood subtracts from its column of the design."""
         return np.concatenate([each.centring[0] for each in self.layout])
 
-    def values(self, points: Floats) -> Floats:
-        """Map points to reported values."""
+    def values(self, points: Floats, rng: np.random.Generator | None = None) -> Floats:
+        """Map points to reported values.
+
+        Effects that are integrated out take their means given the rest. With `rng`, the points are
+        the successive states of a chain, and the effects are drawn.
+        """
         values = self._among_constants(points)
+        if rng and self.integrated:
+            values[..., -self.integrated :] = _antithetic(len(points), self.integrated, rng)
         for each in self.maps:
             each.constrain(values)
         return values
@@ -114,7 +131,7 @@ class Coordinates:
 
     def start(self) -> Floats:
         """Give the point of the family's plausible values, moved inside the priors' supports."""
-        point = np.concatenate([each.start() for each in self.layout.transforms])
+        point = np.concatenate([each.start() for each in self.layout.transforms])[: self.size]
         if not self.layout.shears:
             return point
         values = self._among_constants(point)
@@ -133,3 +150,9 @@ class Coordinates:
         values[..., ~self.layout.free] = self.layout.constants[~self.layout.free]
         values[..., self.has_coordinate] = given
         return values
+
+
+def _antithetic(count: int, size: int, rng: np.random.Generator) -> Floats:
+    """Draw rows of independent standard normals, each negatively correlated with the row before."""
+    noise = rng.normal(0, (1 + _ANTITHESIS**2) ** -0.5, (count + 1, size))
+    return noise[1:] - _ANTITHESIS * noise[:-1]

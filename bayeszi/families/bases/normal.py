@@ -38,6 +38,9 @@ def normal(y: float, /, eta: float, log_sigma: float) -> Results:
     return -0.5 * z * z - (log_sigma + LOG_ROOT_TWO_PI), z * precision, z * z - 1.0
 
 
+normal.is_normal = True
+
+
 @normal.in_pytensor
 def _(pt: Any, y: Tensor, eta: Tensor, log_sigma: Tensor) -> Tensor:
     return -0.5 * ((y - eta) * pt.exp(-log_sigma)) ** 2 - log_sigma - LOG_ROOT_TWO_PI

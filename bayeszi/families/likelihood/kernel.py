@@ -34,6 +34,9 @@ class Kernel:
     by address, so that one compiled likelihood and one set of samplers serve every family.
     """
 
+    is_normal = False
+    """Whether it is the normal log density of its statistic, given a mean and a log sd."""
+
     def __init__(
         self,
         function: Callable[..., Results],

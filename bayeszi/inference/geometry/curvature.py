@@ -34,7 +34,7 @@ class QuadraticFitter:
         self.target = target.with_likelihood(target.likelihood())  # merged once for all
         self.spans = predictor_spans(layout)
         self.keys = {name: str(layout[name].predictor) for name in self.spans}
-        self.bases = {name: _effects_design(predictors[key]) for name, key in self.keys.items()}
+        self.bases = {name: effects_design(predictors[key]) for name, key in self.keys.items()}
         self.coupling = target.quadratic.coupling if target.quadratic else self._coupling()
 
     def _coupling(self) -> Coupling:
@@ -120,7 +120,7 @@ def _sds(linear: Linear, draws: Linked, rows: int) -> Floats:
     return np.concatenate([each.evaluate(draws).std(axis=0) for each in batches])
 
 
-def _effects_design(design: Design) -> sparse.csr_array:
+def effects_design(design: Design) -> sparse.csr_array:
     """Give the sparse matrix Z by which the effects u add Z u to the linear predictor."""
     columns, numbers, first = list[Floats](), [], 0
     for term in design.penalised:

@@ -33,7 +33,7 @@ class NutsChains:
 
     goal = adaptation.ACCEPTANCE_GOALS[0]
     """Warm-up steers the step size towards this mean acceptance."""
-    longest_step = math.inf
+    longest_step, shortest_time = math.inf, 0.0
 
     def __init__(
         self, target: Target, metric: Whitening, starts: Floats, budget: Budget, settings: Settings
@@ -81,16 +81,16 @@ class NutsChains:
         starts, lengths = unskewed(whitening.whiten(self.points), self.skews), [0] * chains
 
         def run(c: int, monitor: Integers) -> float:
-            state = NutsState.at(starts[c], Frame.of(whitening, self.skews))
+            state = NutsState.at(starts[c], Frame.of(whitening, self.skews), self.shortest_time)
             averager = new_averager(self.step, goal, self.longest_step)
             density, rng = self.target.density(), self.rngs[c]
+            rng.standard_normal(out=z[c])
             lengths[c] = end = _run_chain(
                 density, state, averager, rng, float(allowance), z[c], scores[c], info[c], monitor
             )
             if values is not None and not monitor[STOP]:
-                values[c, :end] = self.target.coordinates.values(
-                    whitening.colour(skewed(z[c, :end], self.skews))
-                )
+                points = whitening.colour(skewed(z[c, :end], self.skews))
+                values[c, :end] = self.target.coordinates.values(points, rng)
             return float(averager[0]["mean_log_step"])
 
         if count == 1:  # too little to be worth a thread
@@ -120,11 +120,14 @@ def _run_chain(
     info: Records,
     monitor: Integers,
 ) -> int:
-    """Fill a row of `z`, `scores` and `info` with each transition, and say how many were made."""
+    """Fill a row of `z`, `scores` and `info` with each transition, and say how many were made.
+
+    Until then, a row of `z` holds the transition's momentum.
+    """
     for i in range(len(z)):
         if monitor[STOP] or (allowance < 0 and i >= _SHORTEST_RUN):
             return i
-        transition(density, state, math.exp(averager[0]["log_step"]), rng, info[i], monitor)
+        transition(density, state, math.exp(averager[0]["log_step"]), z[i], rng, info[i], monitor)
         adapt_step(averager[0], info[i]["acceptance_rate"])
         copy(z[i], state.states.position[CURRENT])
         copy(scores[i], state.states.gradient[CURRENT])

@@ -76,13 +76,15 @@ class NutsState(Struct):
     frame: Frame
     states: IntegratorStates
     subtrees: Subtrees
+    shortest_time: float
+    """A U-turn ends a trajectory only if it is seen over at least this much time."""
 
     @classmethod
-    def at(cls, z: Floats, frame: Frame) -> "NutsState":
+    def at(cls, z: Floats, frame: Frame, shortest_time: float = 0.0) -> "NutsState":
         states = IntegratorStates(*np.zeros((3, _STATES, z.size)), *np.zeros((2, _STATES)))
         states.position[CURRENT], states.log_density[CURRENT] = z, math.nan  # not yet evaluated
         subtrees = Subtrees(np.zeros(_SUBTREES), *np.zeros((3, _SUBTREES, z.size)))
-        return cls(frame, states, subtrees)
+        return cls(frame, states, subtrees, shortest_time)
 
 
 @routine
@@ -218,18 +220,20 @@ def transition(
     density: Density,
     state: NutsState,
     step: float,
+    momentum: Floats,
     rng: np.random.Generator,
     info: Any,
     monitor: Integers,
 ) -> None:
-    """Move the chain on, and fill `info`, a record of the type `INFO` that starts at zero."""
+    """Move the chain on, from a standard normal `momentum`.
+
+    It fills `info`, a record of the type `INFO` that starts at zero.
+    """
     frame, states, subtrees = state.frame, state.states, state.subtrees
     if math.isnan(states.log_density[CURRENT]):
         position, gradient = states.position[CURRENT], states.gradient[CURRENT]
         states.log_density[CURRENT] = log_density_at(density, frame, position, gradient)
-    momentum = states.momentum[CURRENT]
-    for i in range(momentum.size):
-        momentum[i] = rng.standard_normal()
+    copy(states.momentum[CURRENT], momentum)
     initial = states.energy[CURRENT] = dot(momentum, momentum) / 2 - states.log_density[CURRENT]
     for row in (_BACKWARD_END, _FORWARD_END):
         _assign(states, row, CURRENT)
@@ -242,25 +246,25 @@ def transition(
             end, other_end, signed_step = _FORWARD_END, _BACKWARD_END, step
         copy(subtrees.first_momentum[CURRENT], states.momentum[other_end])
         copy(subtrees.last_momentum[CURRENT], states.momentum[end])
-        top = 0
-        for leaf in range(1 << info["tree_depth"]):
+        top, count = 0, 1 << info["tree_depth"]
+        for leaf in range(count):
             has_moved, uncut = _step(density, frame, states, end, signed_step, info)
             info["acceptance_rate"] += math.exp(min(0.0, initial - uncut))
             leaves += 1
-            if not has_moved or monitor[STOP]:
-                stopped = True
+            stopped = not has_moved or monitor[STOP] != 0
+            if stopped:
                 break
             top += 1
             _push_leaf(states, subtrees, top, end)
-            carries = leaf
+            # The whole trajectory is the highest bit, into which the last leaf carries.
+            carries, size = leaf + count, 1
             while carries & 1 and not stopped:
-                stopped = _merge(states, subtrees, top, -math.log(rng.random()))
-                top, carries = top - 1, carries >> 1
+                top, carries, size = top - 1, carries >> 1, 2 * size
+                info["tree_depth"] += top == CURRENT
+                has_turned = _merge(states, subtrees, top + 1, -math.log(rng.random()))
+                stopped = has_turned and (size - 1) * step >= state.shortest_time
             if stopped:
                 break
-        if not stopped:
-            info["tree_depth"] += 1
-            stopped = _merge(states, subtrees, top, -math.log(rng.random()))
     info["lp"], info["energy"] = states.log_density[CURRENT], states.energy[CURRENT]
     info["acceptance_rate"] /= leaves
     info["step_size"] = step

@@ -17,6 +17,9 @@ _DRAWS_TO_RETUNE, _DRAWS_FOR_SKEW = 100, 200
 _STEEPEST = 1e8
 """A chain that meets a larger whitened gradient is still far out, and says nothing about shape."""
 _MOST_HALVINGS = 20
+_SHORTEST_TIME = 2.6
+"""Many standard normal effects make a U-turn after the time pi. Once they are integrated out, the
+few other parameters often make one far sooner by chance, which would cost effective draws."""
 
 
 class PenalisedChains(NutsChains):
@@ -34,7 +37,9 @@ class PenalisedChains(NutsChains):
             if is_near.all():
                 break
             starts = np.where(is_near[:, None], starts, (starts + mode.point) / 2)
-        return cls(target, mode.whitening, starts, budget, settings)
+        chains = cls(target, mode.whitening, starts, budget, settings)
+        chains.shortest_time = _SHORTEST_TIME if target.coordinates.integrated else 0.0
+        return chains
 
     def _adapt(self, z: Floats, scores: Floats, is_last: bool) -> None:
         if not abs(scores).max() < _STEEPEST:
@@ -43,9 +48,10 @@ class PenalisedChains(NutsChains):
         super()._adapt(z, scores, is_last)
         # A posterior with two branches is curved, and no skew along an axis can straighten that.
         may_skew = self.whitening.width and not is_confounded(self.target)
+        is_exact = self.target.coordinates.integrated
         if is_last and may_skew and len(z) >= _DRAWS_FOR_SKEW:
             self.whitening, self.skews = with_skews(self.whitening, points)
-        elif not is_last and len(z) >= _DRAWS_TO_RETUNE:
+        elif not is_last and not is_exact and len(z) >= _DRAWS_TO_RETUNE:
             some = points[:: len(z) // _DRAWS_TO_RETUNE]
             here, draws = map(self.target.coordinates.values, (self.points, some))
             self.target, self.whitening = retuned(self.target, self.whitening, draws, self.workers)

@@ -43,8 +43,10 @@ def tuned(
     target: Target, workers: Workers | None = None, start: Floats | None = None
 ) -> tuple[Target, Mode]:
     """Give the target in its transported coordinates, and a normal approximation to it."""
-    fitter, point = _fitter(target), target.coordinates.start() if start is None else start
-    noise, scale = _noise(target), target.scale
+    point = target.coordinates.start() if start is None else start
+    if target.coordinates.integrated:
+        return target, laplace_approximation(target, mode_from(target, point), workers)
+    fitter, noise, scale = _fitter(target), _noise(target), target.scale
     settled = _SETTLED + _SETTLED_PER_EFFECT * (point.size - len(scale))
     root, best = _with_covariances_held(target), (-np.inf, target, point)
     for number in range(_MOST_ROUNDS):

@@ -9,6 +9,7 @@ from scipy import special
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.penalised_terms import SMOOTH
+from bayeszi.errors import BayesziError
 from bayeszi.inference.geometry.mode import Mode
 from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.optimisers.penalised_mode import mode_from, tuned
@@ -50,11 +51,24 @@ def find_sd_modes(target: Target, workers: Workers | None = None) -> Modes:
     return Modes(Ordered.of(found[0][0]), modes, shares, remedy=_REMEDY)
 
 
+def find_marginal_modes(target: Target, workers: Workers | None = None) -> Modes | None:
+    """Find the modes with the effects integrated out, if that can be done exactly."""
+    from bayeszi.inference.geometry import marginal  # and sparse matrices with it
+
+    if (integrated := marginal.integrated(target)) is None:
+        return None
+    try:
+        modes = find_sd_modes(integrated, workers)
+    except BayesziError:  # overflow, which the joint density may be spared
+        return None
+    return modes if all(marginal.is_precise(integrated, x.point) for x in modes.found) else None
+
+
 def _extremes(target: Target, point: Floats) -> tuple[Integers, list[Floats]]:
     """Give the coordinates of the free sds, and the point with all of them small and all large."""
     layout, coordinates = target.layout, target.coordinates
-    information = coordinates.effects.quadratic.curvature.diagonal()
     extremes, entries = np.tile(coordinates.values(point), (2, 1)), []
+    information = coordinates.effects.information(extremes[0])
     for each in placed(layout):
         first = layout.slices[each.population.sd].start + each.covariance.first_sd
         for entry, precisions in enumerate(information[each.effects], first):

@@ -1,5 +1,6 @@
 """The map between coordinates and effects: its tables for compiled code, and its use on draws."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,20 +10,14 @@ import numpy as np
 from bayeszi.arrays import Floats, end_to_end
 from bayeszi.priors.level_covariances import PrecisionContext
 from bayeszi.priors.parameters import Layout
-from bayeszi.priors.transforms.contract import Map
+from bayeszi.priors.slots import SLOT
+from bayeszi.priors.transforms.contract import Context, Map
 from bayeszi.runtime.jit import address_of
 from bayeszi.runtime.records import records
 from bayeszi.target.effects.placement import Placed, placed, predictor_spans
-from bayeszi.target.effects.population import COVARIANCE
+from bayeszi.target.effects.population import COVARIANCE, addresses
 from bayeszi.target.effects.quadratic import Quadratic
-from bayeszi.target.effects.transport import (
-    PREDICTOR,
-    Transport,
-    Workspace,
-    run,
-    to_coordinates,
-    to_effects,
-)
+from bayeszi.target.effects.transport import PREDICTOR, Transport, Workspace, map_rows, run
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,29 +36,44 @@ class EffectMap(Map):
         size = len(self.layout.labels)
         return slice(size - len(self.layout.effect_labels), size)
 
+    def table(self, with_prior: bool) -> Floats:
+        return np.array([self.quadratic.is_exact], float)
+
+    def log_constant(self) -> float:
+        """Give the constant of the normal integral, if the effects are integrated out."""
+        return self.quadratic.is_exact * len(self.layout.effect_labels) * math.log(2 * math.pi) / 2
+
     def constrain(self, values: Floats) -> None:
-        linked = self.linked(values)
-        to_effects(self.transport, Workspace.of(self.transport), end_to_end(linked))
-        values[..., self.entries] = linked[..., self.entries]
+        values[..., self.entries] = self._mapped(values, np.zeros(0))
 
     def unconstrain(self, values: Floats) -> None:
-        values[..., self.entries] = self._inverse(values)[0]
+        values[..., self.entries] = self._mapped(values, np.empty(values.shape[:-1]))
 
     def log_jacobian(self, values: Floats) -> Floats:
-        return self._inverse(values)[1]
+        self._mapped(values, log_jacobians := np.empty(values.shape[:-1]))
+        return log_jacobians
 
-    def _inverse(self, values: Floats) -> tuple[Floats, Floats]:
-        """Give the coordinates z of the effects in these values, and the log Jacobian."""
-        linked, log_jacobians = self.linked(values), np.empty(values.shape[:-1])
-        work = Workspace.of(self.transport)
-        to_coordinates(self.transport, work, end_to_end(linked), log_jacobians.reshape(-1))
-        return linked[..., self.entries], log_jacobians
+    def _mapped(self, values: Floats, log_jacobians: Floats) -> Floats:
+        """Map the z in these values to effects, or the reverse if `log_jacobians` has room."""
+        linked, transport, work = self.linked(values), self.transport, Workspace.of(self.transport)
+        row, slots, first = np.empty(linked.shape[-1]), np.zeros(0, SLOT), self.entries.start
+        context = Context(slots, np.zeros(1), first, row, row, row, row, row, False)
+        address = address_of(run, context, transport, work)
+        map_rows(address, context, transport, work, end_to_end(linked), log_jacobians.reshape(-1))
+        return linked[..., self.entries]
 
     def linked(self, values: Floats) -> Floats:
         """Give values as compiled code holds them: linked, and with intercepts at the centre."""
         parts = self.layout.split(values)
         linked = [each.as_compiled(parts[each.parameter.name]) for each in self.layout.transforms]
         return np.ascontiguousarray(np.concatenate(linked, axis=-1))
+
+    def information(self, values: Floats) -> Floats:
+        """Give the diagonal of H at these values."""
+        diagonal, linked = self.quadratic.curvature.diagonal(), self.linked(values)
+        for name, span in predictor_spans(self.layout).items():
+            diagonal[span] *= self.quadratic.dispersions[name].weight(linked)
+        return np.asarray(diagonal)
 
     @cached_property
     def transport(self) -> Transport:
@@ -122,6 +132,7 @@ class EffectMap(Map):
             "elements": rows.size,
             "thetas": thetas.size,
             "address": address,
+            **addresses(block.width, thetas.size),
             "effects": self.entries.start + each.effects[0, 0],
             "sds": starts[each.population.sd] + block.first_sd,
             "correlations": starts.get(each.population.correlation, 0) + block.first_correlation,

@@ -9,9 +9,11 @@ are logs and correlations are those y.
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayeszi.arrays import Floats, Integers
 from bayeszi.priors.level_covariances import PrecisionContext
-from bayeszi.runtime.jit import call_at, routine, spliced
+from bayeszi.runtime.jit import address_of, call_at, routine, spliced
 from bayeszi.runtime.loops import add_scaled, dot
 from bayeszi.runtime.records import record_type
 
@@ -21,6 +23,11 @@ COVARIANCE = record_type(
     elements=int,  # how many R has: its diagonal, and then those below it
     thetas=int,  # how many parameters R has
     address=int,  # of R's machine code, if it has parameters
+    # The addresses of the functions that only some blocks need:
+    fill_columns=int,
+    columns_backwards=int,
+    fill_levels=int,
+    levels_backwards=int,
     # Where these begin in `linked`:
     effects=int,
     sds=int,
@@ -34,8 +41,9 @@ COVARIANCE = record_type(
     first_number=int,  # its covariance's table, in `Block.numbers`
     end_number=int,
 )
-_ROOT, _INVERSE, _PRECISION, _D_PRECISION, _PRODUCT, _D_ROOT, MATRICES = range(7)
-"""Each block's scratch matrices: C, C^-1, T, the gradient in T, a product, the gradient in C."""
+_ROOT, _INVERSE, _PRECISION, _D_PRECISION, _PRODUCT, _D_ROOT, _PARTIALS, MATRICES = range(8)
+"""Each block's scratch matrices: C, C^-1, T, the gradient in T, a product, the gradient in C, and
+one with tanh(y) below its diagonal and cosh(y) above."""
 
 
 class Block(NamedTuple):
@@ -51,6 +59,20 @@ class Block(NamedTuple):
     Row 1 + k has their derivatives in theta[k].
     """
     scratch: Floats
+
+
+def addresses(width: int, thetas: int) -> dict[str, int]:
+    """Compile what a block needs beyond one column and a known R, and give those record fields."""
+    record, vector, matrices = np.zeros(1, COVARIANCE)[0], np.zeros(0), np.zeros((0, 0, 0))
+    block = Block(record, np.zeros(0, np.uint32), vector, matrices, np.zeros((0, 0)), vector)
+    found = {}
+    if width > 1:
+        found["fill_columns"] = address_of(_fill_columns, record, matrices, vector)
+        found["columns_backwards"] = address_of(_columns_backwards, record, matrices, vector)
+    if thetas:
+        found["fill_levels"] = address_of(_fill_levels, block, vector)
+        found["levels_backwards"] = address_of(_levels_backwards, block, vector, vector, vector)
+    return found
 
 
 @routine
@@ -85,15 +107,13 @@ def _precision(block: Block, row: int) -> Floats:
 def add_precision(block: Block, linked: Floats, matrix: Floats) -> None:
     """Add P to `matrix`. C, C^-1, T and R stay in the block's scratch space."""
     record, elements = block.record, block.record["elements"]
-    _fill_column_precision(record, linked, block.matrices)
+    if record["width"] > 1:
+        call_at(record["fill_columns"], (record, block.matrices, linked))
+    else:
+        block.matrices[_ROOT, 0, 0] = sd = math.exp(linked[record["sds"]])
+        block.matrices[_PRECISION, 0, 0] = 1 / (sd * sd)
     if record["thetas"]:
-        theta = block.scratch[: record["thetas"]]
-        results = block.precisions[:, record["precision"] :]
-        for k in range(theta.size):
-            theta[k] = linked[block.indices[record["theta_entries"] + k]]
-        table = block.numbers[record["first_number"] : record["end_number"]]
-        context = PrecisionContext(theta, table, results[:, :elements], results[:, elements])
-        call_at(record["address"], (context,))
+        call_at(record["fill_levels"], (block, linked))
     places = block.indices[record["places"] :]
     for i in range(record["width"]):
         for j in range(record["width"]):
@@ -104,8 +124,19 @@ def add_precision(block: Block, linked: Floats, matrix: Floats) -> None:
             places = places[among_levels.size :]
 
 
-@routine
-def _fill_column_precision(record: Any, linked: Floats, matrices: Floats) -> None:
+def _fill_levels(block: Block, linked: Floats) -> None:
+    """Compute R and log det R, with their derivatives in theta."""
+    record, elements = block.record, block.record["elements"]
+    theta = block.scratch[: record["thetas"]]
+    results = block.precisions[:, record["precision"] :]
+    for k in range(theta.size):
+        theta[k] = linked[block.indices[record["theta_entries"] + k]]
+    table = block.numbers[record["first_number"] : record["end_number"]]
+    context = PrecisionContext(theta, table, results[:, :elements], results[:, elements])
+    call_at(record["address"], (context,))
+
+
+def _fill_columns(record: Any, matrices: Floats, linked: Floats) -> None:
     """Compute C, its inverse by forward substitution, and T = C'^-1 C^-1.
 
     C[i, j] = sd[i] tanh(y[i, j]) / product over m < j of cosh(y[i, m]), with 1 for tanh(y[i, i]).
@@ -115,7 +146,9 @@ def _fill_column_precision(record: Any, linked: Floats, matrices: Floats) -> Non
         left = math.exp(linked[record["sds"] + i])
         for j in range(i):
             y = linked[_pair(record, i, j)]
-            root[i, j], left = left * math.tanh(y), left / math.cosh(y)
+            tanh, cosh = math.tanh(y), math.cosh(y)
+            matrices[_PARTIALS, i, j], matrices[_PARTIALS, j, i] = tanh, cosh
+            root[i, j], left = left * tanh, left / cosh
         root[i, i], inverse[i, i] = left, 1 / left
         for j in range(i):
             inverse[i, j] = 0.0
@@ -130,14 +163,24 @@ def _fill_column_precision(record: Any, linked: Floats, matrices: Floats) -> Non
 
 
 @routine
-def log_population(block: Block, linked: Floats, d_linked: Floats) -> float:
-    """Give (width log det R - u'Pu) / 2 - levels log det C, and add its gradient in u."""
-    record, matrices, among_levels = block.record, block.matrices, _precision(block, 0)
-    rows, columns = block.indices[record["rows"] :], block.indices[record["columns"] :]
-    product = block.scratch[: record["levels"]]
-    total = record["width"] * among_levels[record["elements"]] / 2
+def log_normaliser(block: Block) -> float:
+    """Give (width log det R) / 2 - levels log det C, and set the gradient in T to 0."""
+    record, matrices = block.record, block.matrices
+    total = record["width"] * _precision(block, 0)[record["elements"]] / 2
     for i in range(record["width"]):
         total -= record["levels"] * math.log(matrices[_ROOT, i, i])
+        for j in range(record["width"]):
+            matrices[_D_PRECISION, i, j] = 0.0
+    return float(total)
+
+
+@routine
+def log_kernel(block: Block, linked: Floats, d_linked: Floats) -> float:
+    """Give -u'Pu / 2, add its gradient in u to `d_linked`, and keep its gradient in T."""
+    record, matrices, among_levels = block.record, block.matrices, _precision(block, 0)
+    rows, columns = block.indices[record["rows"] :], block.indices[record["columns"] :]
+    product, total = block.scratch[: record["levels"]], 0.0
+    for i in range(record["width"]):
         u = linked[_effects(record, i)]
         for level in range(product.size):  # product = R u
             product[level] = among_levels[level] * u[level]
@@ -164,9 +207,18 @@ def precision_backwards(block: Block, linked: Floats, d_matrix: Floats, d_linked
             block.matrices[_D_PRECISION, i, j] += total / 2
             block.matrices[_D_PRECISION, j, i] += total / 2
             places = places[among_levels.size :]
-    _column_precision_backwards(record, linked, block.matrices, d_linked)
-    for k in range(record["thetas"]):
-        entry = block.indices[record["theta_entries"] + k]
+    if record["width"] > 1:
+        call_at(record["columns_backwards"], (record, block.matrices, d_linked))
+    else:
+        d_log_precision = block.matrices[_PRECISION, 0, 0] * block.matrices[_D_PRECISION, 0, 0]
+        d_linked[record["sds"]] -= 2 * d_log_precision + record["levels"]
+    if record["thetas"]:
+        call_at(record["levels_backwards"], (block, linked, d_matrix, d_linked))
+
+
+def _levels_backwards(block: Block, linked: Floats, d_matrix: Floats, d_linked: Floats) -> None:
+    for k in range(block.record["thetas"]):
+        entry = block.indices[block.record["theta_entries"] + k]
         d_linked[entry] += _theta_derivative(block, _precision(block, 1 + k), linked, d_matrix)
 
 
@@ -192,10 +244,7 @@ def _theta_derivative(block: Block, d_precision: Floats, linked: Floats, d_matri
     return float(total)
 
 
-@routine
-def _column_precision_backwards(
-    record: Any, linked: Floats, matrices: Floats, d_linked: Floats
-) -> None:
+def _columns_backwards(record: Any, matrices: Floats, d_linked: Floats) -> None:
     """Add the gradient in the log sds and in y, from the gradient G in T.
 
     The gradient in C is -2 T G C'^-1 - diag(levels / C[i, i]), whose second part comes from the log
@@ -205,7 +254,9 @@ def _column_precision_backwards(
     product, inverse = matrices[_PRODUCT], matrices[_INVERSE]
     for i in range(width):
         for j in range(width):
-            product[i, j] = dot(inverse[j, : j + 1], matrices[_D_PRECISION, i])
+            product[i, j] = 0.0
+            for m in range(j + 1):
+                product[i, j] += matrices[_D_PRECISION, i, m] * inverse[j, m]
     for i in range(width):
         for j in range(i + 1):
             d_root[i, j] = -record["levels"] / root[i, i] if i == j else 0.0
@@ -213,8 +264,7 @@ def _column_precision_backwards(
                 d_root[i, j] -= 2 * matrices[_PRECISION, i, m] * product[m, j]
         later, left = d_root[i, i] * root[i, i], root[i, i]
         for j in range(i - 1, -1, -1):
-            y = linked[_pair(record, i, j)]
-            cosh = math.cosh(y)
-            d_linked[_pair(record, i, j)] += d_root[i, j] * left / cosh - math.tanh(y) * later
+            tanh, cosh = matrices[_PARTIALS, i, j], matrices[_PARTIALS, j, i]
+            d_linked[_pair(record, i, j)] += d_root[i, j] * left / cosh - tanh * later
             later, left = later + d_root[i, j] * root[i, j], left * cosh
         d_linked[record["sds"] + i] += later

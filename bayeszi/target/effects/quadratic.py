@@ -32,6 +32,11 @@ class Quadratic:
     typical: Floats
     """The values of all parameters at which the approximation was made."""
     coupling: Coupling
+    is_exact: bool = False
+    """Whether it is the effects' log-likelihood itself, all of which the coupling keeps.
+
+    They are then integrated out of the target, and have no coordinates.
+    """
 
     @classmethod
     def flat(cls, layout: Layout) -> "Quadratic":

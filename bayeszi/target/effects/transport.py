@@ -3,6 +3,9 @@
 With Q = H + P = L D L' for a unit triangle L, it is u = L'^-1 (D^-1 L^-1 r + D^(-1/2) z), and the
 log Jacobian is -sum(log D) / 2. The gradient runs these steps in reverse. The package's docstring
 names the symbols.
+
+If the quadratic is exact, the effects can be integrated out instead. Up to a constant, the log
+integral is the log density at u = 0, plus the log Jacobian, plus r'Q^-1 r / 2.
 """
 
 import math
@@ -12,7 +15,7 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.priors.transforms.contract import Context
-from bayeszi.runtime.jit import compiled, reduction, routine, spliced
+from bayeszi.runtime.jit import call_at, compiled, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill
 from bayeszi.runtime.records import record_type
 from bayeszi.runtime.structs import Struct
@@ -39,6 +42,11 @@ class Dispersion(NamedTuple):
     anchor: float = 0.0
     """The entry's value, on the link scale, at which the quadratic was taken."""
 
+    def weight(self, linked: Floats) -> float:
+        """Give the factor by which H and r are multiplied at these linked parameters."""
+        ratio = np.exp(self.exponent * (linked[self.entry] - self.anchor))
+        return float(1 / (1 - self.share + self.share * ratio))
+
 
 PREDICTOR = record_type(
     first=int,  # its columns of Q
@@ -48,7 +56,8 @@ PREDICTOR = record_type(
     potential=int,  # where r at coefficients of 0 begins in `numbers`; its slope in each follows
     **Dispersion.__annotations__,
 )
-_POTENTIAL, _SCALE, _NOISE, _EFFECTS, _D_POTENTIAL, _D_EFFECTS, _SCRATCH, _VECTORS = range(8)
+_UNWEIGHTED, _POTENTIAL, _SCALE, _NOISE, _EFFECTS = range(5)
+_D_POTENTIAL, _D_EFFECTS, _SCRATCH, _VECTORS = range(5, 9)
 
 
 class Transport(Struct):
@@ -128,13 +137,13 @@ def _factorise(transport: Transport, work: Workspace, linked: Floats) -> None:
         weight, first, end = _weight(predictor, linked), predictor["first"], predictor["end"]
         entries = slice(pattern.starts[first], pattern.starts[end])
         add_scaled(matrix[entries], weight, transport.curvature[entries])
-        potential = work.vectors[_POTENTIAL, first:end]
+        potential, weighted = work.vectors[_UNWEIGHTED, first:end], work.vectors[_POTENTIAL, first:]
         given = transport.numbers[predictor["potential"] :]
         copy(potential, given)
         coefficients = linked[predictor["coefficients"] :][: predictor["width"]]
         add_rows(potential, coefficients, given[end - first :])
         for j in range(potential.size):
-            potential[j] *= weight
+            weighted[j] = weight * potential[j]
     for c in range(transport.covariances.size):
         population.add_precision(_block(transport, work, c), linked, matrix)
     cholesky.eliminate(pattern, matrix, work.vectors[_POTENTIAL])
@@ -153,33 +162,22 @@ def _log_jacobian(work: Workspace) -> float:
 
 
 @routine
-def _forwards(transport: Transport, work: Workspace, point: Floats, linked: Floats) -> None:
-    """Turn the last coordinates of a point into the last entries of `linked`."""
-    order, vectors = transport.pattern.order, work.vectors
-    z, effects = point[point.size - order.size :], linked[linked.size - order.size :]
-    _factorise(transport, work, linked)
+def _substitute(pattern: Pattern, work: Workspace, z: Floats, effects: Floats) -> None:
+    """Turn the coordinates z into the effects, once Q is factorised."""
+    order, noise, solution = pattern.order, work.vectors[_NOISE], work.vectors[_EFFECTS]
     for j in range(order.size):
-        vectors[_EFFECTS, j] = vectors[_NOISE, j] = z[order[j]] * vectors[_SCALE, j]
-    cholesky.substitute(transport.pattern, work.matrices[0], vectors[_POTENTIAL], vectors[_EFFECTS])
+        solution[j] = noise[j] = z[order[j]] * work.vectors[_SCALE, j]
+    cholesky.substitute(pattern, work.matrices[0], work.vectors[_POTENTIAL], solution)
     for j in range(order.size):
-        effects[order[j]] = vectors[_EFFECTS, j]
+        effects[order[j]] = solution[j]
 
 
 @routine
-def _backwards(
-    transport: Transport, work: Workspace, linked: Floats, d_linked: Floats, gradient: Floats
-) -> float:
-    """Give the effects' log prior plus the log Jacobian, and run `_forwards` in reverse mode.
-
-    It fills the gradient in z. To `d_linked` it adds the gradient in all that Q and r depend on.
-    """
-    pattern, order, vectors = transport.pattern, transport.pattern.order, work.vectors
+def _substitute_backwards(pattern: Pattern, work: Workspace, given: Floats, d_z: Floats) -> None:
+    """Pass the `given` gradient in the effects on to z, and with the Jacobian's to the factor."""
+    order, vectors = pattern.order, work.vectors
     factor, d_matrix = work.matrices[0], work.matrices[1]
     effects, d_effects, d_potential = vectors[_EFFECTS], vectors[_D_EFFECTS], vectors[_D_POTENTIAL]
-    log_density = _log_jacobian(work)
-    for c in range(transport.covariances.size):
-        log_density += population.log_population(_block(transport, work, c), linked, d_linked)
-    given, d_z = d_linked[d_linked.size - order.size :], gradient[gradient.size - order.size :]
     for j in range(order.size):
         d_effects[j] = given[order[j]]
     cholesky.substitute_backwards(pattern, factor, effects, d_effects, d_matrix, d_potential)
@@ -188,12 +186,36 @@ def _backwards(
         # D divides the mean, and its root divides the noise and the Jacobian.
         d_log_pivot = d_effects[j] * (vectors[_NOISE, j] / 2 - effects[j]) - 0.5
         d_matrix[pattern.starts[j]] = d_log_pivot * factor[pattern.starts[j]]
-    cholesky.eliminate_backwards(pattern, factor, vectors[_POTENTIAL], d_matrix, d_potential)
+
+
+@routine
+def _integrate(pattern: Pattern, work: Workspace) -> float:
+    """Give r'Q^-1 r / 2, and pass its gradient and the Jacobian's to the factor.
+
+    With v = L^-1 r, it is the sum of v^2 / (2 D).
+    """
+    potential, d_potential = work.vectors[_POTENTIAL], work.vectors[_D_POTENTIAL]
+    factor, d_matrix = work.matrices[0], work.matrices[1]
+    fill(d_matrix, 0.0)
+    for j in range(potential.size):
+        inverse = factor[pattern.starts[j]]
+        mean = d_potential[j] = potential[j] * inverse
+        d_matrix[pattern.starts[j]] = -(mean * mean + inverse) / 2
+    return dot(potential, d_potential) / 2
+
+
+@routine
+def _factorise_backwards(
+    transport: Transport, work: Workspace, linked: Floats, d_linked: Floats
+) -> None:
+    """Pass the gradient in the factor on to all that Q and r depend on."""
+    vectors, factor, d_matrix = work.vectors, work.matrices[0], work.matrices[1]
+    potential, d_potential = vectors[_POTENTIAL], vectors[_D_POTENTIAL]
+    cholesky.eliminate_backwards(transport.pattern, factor, potential, d_matrix, d_potential)
     for c in range(transport.covariances.size):
         population.precision_backwards(_block(transport, work, c), linked, d_matrix, d_linked)
     for p in range(transport.predictors.size):
         _predictor_backwards(transport, transport.predictors[p], work, linked, d_linked)
-    return log_density
 
 
 @routine
@@ -211,40 +233,63 @@ def _predictor_backwards(
     if predictor["exponent"]:
         entries = slice(transport.pattern.starts[first], transport.pattern.starts[end])
         d_log_weight = weight * dot(work.matrices[1][entries], transport.curvature[entries])
-        for k in range(predictor["width"] + 1):
-            coefficient = linked[predictor["coefficients"] + k - 1] if k else 1.0
-            d_log_weight += coefficient * dot(d_potential, given[k * (end - first) :])
+        d_log_weight += dot(d_potential, work.vectors[_UNWEIGHTED, first:])
         share = 1 - (1 - predictor["share"]) * weight
         d_linked[predictor["entry"]] -= predictor["exponent"] * share * d_log_weight
 
 
 def run(context: Context, transport: Transport, work: Workspace) -> None:
-    """Run the effects' map forwards or backwards, as `Context` describes."""
-    linked = context.linked
-    if context.backwards:
-        log_density = _backwards(transport, work, linked, context.d_linked, context.gradient)
-        context.log_prior[0] += log_density
+    """Run the effects' map forwards or backwards, as `Context` describes.
+
+    Its table holds one number, which says whether the effects are integrated out.
+    """
+    point, linked, d_linked = context.point, context.linked, context.d_linked
+    pattern, first, is_integrated = transport.pattern, context.first, context.table[0]
+    first_z = point.size - pattern.order.size
+    if not context.backwards:
+        _factorise(transport, work, linked)
+        if is_integrated:
+            fill(linked[first:], 0.0)
+        else:
+            _substitute(pattern, work, point[first_z:], linked[first:])
+        return
+    log_density = _log_jacobian(work)
+    for c in range(transport.covariances.size):
+        block = _block(transport, work, c)
+        log_density += population.log_normaliser(block)
+        log_density += 0.0 if is_integrated else population.log_kernel(block, linked, d_linked)
+    if is_integrated:
+        log_density += _integrate(pattern, work)
     else:
-        _forwards(transport, work, context.point, linked)
+        _substitute_backwards(pattern, work, d_linked[first:], context.gradient[first_z:])
+    _factorise_backwards(transport, work, linked, d_linked)
+    context.log_prior[0] += log_density
 
 
 @compiled
-def to_effects(transport: Transport, work: Workspace, linked: Floats) -> None:
-    """In each row, replace z by the effects."""
-    for i in range(len(linked)):
-        _forwards(transport, work, linked[i], linked[i])
-
-
-@compiled
-def to_coordinates(
-    transport: Transport, work: Workspace, linked: Floats, log_jacobians: Floats
+def map_rows(
+    address: int,
+    context: Context,
+    transport: Transport,
+    work: Workspace,
+    rows: Floats,
+    log_jacobians: Floats,
 ) -> None:
-    """In each row, replace the effects by z, and record the log Jacobian."""
+    """In each row of linked parameters, replace z by the effects.
+
+    If there is room for `log_jacobians`, do the reverse, and record them. `address` is that of
+    `run`, and the context has one scratch vector as its point and its linked parameters.
+    """
     pattern, order, factor = transport.pattern, transport.pattern.order, work.matrices[0]
     effects, potential = work.vectors[_EFFECTS], work.vectors[_POTENTIAL]
-    for i in range(len(linked)):
-        _factorise(transport, work, linked[i])
-        log_jacobians[i], row = _log_jacobian(work), linked[i, linked.shape[1] - order.size :]
+    for i in range(len(rows)):
+        copy(context.linked, rows[i])
+        call_at(address, (context, transport, work))
+        row = rows[i, context.first :]
+        if not log_jacobians.size:
+            copy(row, context.linked[context.first :])
+            continue
+        log_jacobians[i] = _log_jacobian(work)
         for j in range(order.size):
             effects[j] = row[order[j]]
         for j in range(order.size):
