@@ -14,7 +14,7 @@ HEADLINE = ("throughput", "startup")
 SUITES = (
     *HEADLINE, "families", "hierarchies", "mixtures", "em", "many", "maximum", "textbook",
     "kernels", "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large",
-    "after", "reading", "mixed", "crossed", "wide",
+    "after", "reading", "mixed", "crossed", "wide", "clusters",
 )  # fmt: skip
 
 

@@ -7,6 +7,7 @@ draws (Stephens 2000). The components are numbered last, by `Relabelling`'s firs
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _DRAWS, _ROWS, _BATCH, _MOST_ROUNDS = 300, 150, 1000, 20
 """The mean memberships are estimated from this many draws and rows, in at most this many rounds,
 and all draws are then matched to them in batches. More draws and rows separate overlapping
 components better, and take longer."""
+_DRAWS_PER_ENTRY = 20
+"""A plane is fitted to this many draws for each of its dimensions. It can part few by chance."""
 
 
 def relabelled(target: Target, values: Floats) -> Floats:
@@ -29,9 +32,10 @@ def relabelled(target: Target, values: Floats) -> Floats:
         return labels.sorted(values)
     draws = values.reshape(-1, values.shape[-1])
     clearest = labels.clearest(thinned(draws, _DRAWS))
-    draws = clearest.sorted(draws)
-    if not _never_meet(clearest, draws):
-        draws = aligned(target, draws, thinned(draws, _DRAWS))
+    if _never_meet(clearest, in_order := clearest.sorted(draws)):
+        draws = in_order
+    elif not _stay_apart(labels, draws):
+        draws = aligned(target, in_order, thinned(in_order, _DRAWS))
     order = labels.order(np.median(thinned(draws, _DRAWS), axis=0))
     return labels.permuted(draws, order).reshape(values.shape)
 
@@ -58,6 +62,27 @@ def _never_meet(labels: Relabelling, draws: Floats) -> bool:
     """Say whether the components' ranges are disjoint, so that no labels can have switched."""
     keys = (key.of(draws) for key in labels.keys)
     return all(np.all(x.max(axis=0)[:-1] < x.min(axis=0)[1:]) for x in keys)
+
+
+def _stay_apart(labels: Relabelling, draws: Floats) -> bool:
+    """Say whether a plane parts all draws of each component from all those of each other one.
+
+    It is Fisher's discriminant, in all that components do not share. Among correlated columns it
+    can part clusters that overlap in every key.
+    """
+    places = labels.component_places
+    if len(draws) < _DRAWS_PER_ENTRY * places.shape[1]:
+        return False
+    some = thinned(draws, _DRAWS_PER_ENTRY * places.shape[1])
+    for j, k in (pair for members in labels.classes for pair in combinations(members, 2)):
+        first, second = some[:, places[j]], some[:, places[k]]
+        centred = np.vstack([first - first.mean(axis=0), second - second.mean(axis=0)])
+        sds = np.where(np.ptp(centred, axis=0) > 0, centred.std(axis=0), np.inf)
+        gap, z = (second - first).mean(axis=0) / sds, centred / sds
+        direction = np.linalg.solve(z.T @ z + np.eye(sds.size), gap) / sds
+        if not np.max(draws[:, places[j]] @ direction) < np.min(draws[:, places[k]] @ direction):
+            return False
+    return True
 
 
 def _memberships(target: Target, values: Floats, rows: Observations) -> Floats:

@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
+from bayeszi.families.likelihood.blocks import JointTile
 from bayeszi.families.likelihood.kernel import TILE, run_kernel
-from bayeszi.runtime.jit import inline, reduction, routine, spliced
+from bayeszi.runtime.jit import call_at, inline, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
 from bayeszi.runtime.shares import share_weights
 from bayeszi.runtime.vectormath import select
@@ -66,7 +67,7 @@ def add_log_likelihood(packed: PackedLikelihood, batch: Batch, scratch: Floats) 
             for point in range(batch.values.size):
                 batch.values[point] += evaluate_tile(tile, batch.linked[point], batch.with_gradient)
                 if batch.with_gradient:
-                    add_gradient(tile, batch.d_linked[point])
+                    add_gradient(tile, batch.linked[point], batch.d_linked[point])
 
 
 @routine
@@ -99,8 +100,11 @@ def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> No
         else:
             _predict(packed, argument, start, linked, eta)
     for t in range(terms.size):
-        statistics = packed.numbers[terms[t]["statistics"] + start :]
-        run_kernel(terms[t]["kernel"], rows, statistics, block["stride"], scratch[t], with_gradient)
+        kernel, statistics = terms[t]["kernel"], packed.numbers[terms[t]["statistics"] + start :]
+        if terms[t]["width"]:
+            _run_joint(tile, t, linked, linked, weights, False)
+        else:
+            run_kernel(kernel, rows, statistics, block["stride"], scratch[t], with_gradient)
         if terms.size == 1:
             break
         log_density = scratch[packed.most_terms + terms[t]["alternative"], :rows]
@@ -108,6 +112,18 @@ def evaluate_alternatives(tile: Tile, linked: Floats, with_gradient: bool) -> No
             add_scaled(log_density, 1.0, scratch[t])
         else:
             copy(log_density, scratch[t])
+
+
+@routine
+def _run_joint(
+    tile: Tile, t: int, linked: Floats, d_linked: Floats, weights: Floats, backwards: bool
+) -> None:
+    """Call the compiled code of the block's term t, which is a `JointTerm`."""
+    numbers, term = tile.packed.numbers, tile.packed.terms[tile.block["first_term"] + t]
+    width, places = term["width"], numbers[term["places"] :]
+    columns = numbers[term["statistics"] + tile.start * width :]
+    rows = JointTile(columns, width, places, linked, d_linked, weights, tile.scratch[t], backwards)
+    call_at(term["kernel"], (rows,))
 
 
 @routine
@@ -141,7 +157,7 @@ def _weighted_total(shares: Floats, derivatives: Floats) -> float:
 
 
 @routine
-def add_gradient(tile: Tile, d_linked: Floats) -> None:
+def add_gradient(tile: Tile, linked: Floats, d_linked: Floats) -> None:
     """Add the gradient of a tile that has just been evaluated, by the chain rule.
 
     Arguments are taken last to first. One that repeats an earlier one passes its derivative to
@@ -151,6 +167,10 @@ def add_gradient(tile: Tile, d_linked: Floats) -> None:
     numbers, products, columns = packed.numbers, packed.products, packed.group_columns
     terms, rows = packed.terms[block["first_term"] : block["end_term"]], weights.size
     arguments = packed.arguments[block["first_argument"] : block["end_argument"]]
+    for t in range(terms.size):
+        if terms[t]["width"]:
+            share = scratch[packed.most_terms + terms[t]["alternative"], :rows]
+            _run_joint(tile, t, linked, d_linked, share if terms.size > 1 else weights, True)
     for a in range(arguments.size):
         argument, share = arguments[a], weights
         if terms.size > 1:

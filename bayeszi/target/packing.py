@@ -11,9 +11,10 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers, Records
 from bayeszi.data.designs.design import Design
 from bayeszi.data.designs.penalised_terms import SMOOTH
-from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear
+from bayeszi.families.likelihood.blocks import Block, JointTerm, JointTile, Likelihood, Linear
 from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
 from bayeszi.priors.parameters import Layout
+from bayeszi.runtime.jit import address_of
 from bayeszi.runtime.loops import aligned, whole_vectors
 from bayeszi.runtime.records import record_type, records
 from bayeszi.runtime.shares import SPARE_ROWS
@@ -36,7 +37,13 @@ _BLOCK = record_type(
     first_argument=int,
     end_argument=int,
 )
-_TERM = record_type(kernel=int, alternative=int, statistics=int)
+_TERM = record_type(
+    kernel=int,
+    alternative=int,
+    statistics=int,
+    width=int,  # the columns of a joint term, or 0 for any other
+    places=int,  # the first entry of `linked` for each argument of a joint term
+)
 _ARGUMENT = record_type(
     term=int,  # counted within its block, which also gives its row of scratch space
     lane=int,  # where its values begin in that row
@@ -124,6 +131,9 @@ class _Packer:
         first_term, first_argument, seen = len(self.terms), len(self.arguments), dict[Linear, int]()
         for alternative, terms in enumerate(block.alternatives):
             for term in terms:
+                if isinstance(term, JointTerm):
+                    self.terms.append({"alternative": alternative} | self._joint(term))
+                    continue
                 varies = tuple(linear.design is not None for linear in term.arguments)
                 for lane, linear in zip(ARGUMENT_LANES, term.arguments, strict=False):
                     same_as = seen.get(linear, NONE) if linear.design else NONE
@@ -150,6 +160,20 @@ class _Packer:
                 "end_argument": len(self.arguments),
             }
         )
+
+    def _joint(self, term: JointTerm) -> _Fields:
+        """Pack a joint term, whose arguments need no records since it reads them itself."""
+        width, vector = len(term.responses.names), np.zeros(0)
+        example = JointTile(vector, 0, vector, vector, vector, vector, vector, True)
+        places = [self._predictor(each, NONE)["intercept"] for each in term.arguments]
+        return {
+            "kernel": address_of(term.compiled, example),
+            "statistics": self.numbers.add_columns(
+                term.responses, np.arange(width), np.zeros(width)
+            ),
+            "width": width,
+            "places": self.numbers.add(np.array(places)),
+        }
 
     def _predictor(self, linear: Linear, same_as: int) -> _Fields:
         """Pack a linear predictor, and give the fields of its argument that describe it."""

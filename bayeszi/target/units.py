@@ -66,4 +66,4 @@ def add_unit_terms(packed: PackedLikelihood, batch: Batch, scratch: Floats, tabl
                 tile = tile_at(packed, block, start, scratch)
                 evaluate_alternatives(tile, batch.linked[point], True)
                 spread_to_rows(table, tile)
-                add_gradient(tile, batch.d_linked[point])
+                add_gradient(tile, batch.linked[point], batch.d_linked[point])

@@ -66,6 +66,37 @@ def test_the_likelihood_of_several_columns_is_scipys(kind):
     assert model.log_likelihood(own | {"weight": [0.3, 0.7], "mu": mu}) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("options", [{}, {"covariance": "shared"}, {"membership_by": "id"}])
+@pytest.mark.parametrize("width", [2, 5, 7])
+def test_many_columns_in_several_tiles_have_the_right_density_and_gradient(width, options):
+    """The kernel takes four slopes of a column at once, and any others apart."""
+    rng, names = np.random.default_rng(0), list("abcdefg"[:width])
+    data = pd.DataFrame(rng.normal(size=(300, width)).cumsum(axis=1), columns=names)
+    formula, data["id"] = f"cbind({', '.join(names)}) ~ 1", np.arange(300) // 2
+    model = bz.model(formula, data, "gaussian_mixture", components=2, **options)
+    target = target_of(model).without_prior()
+    point = target.coordinates.start() + 0.1 * rng.normal(size=target.size)
+    [value], [gradient] = target.with_gradient(point[None])
+
+    parts = target.layout.split(target.coordinates.values(point))
+    sds, cor = (
+        parts[x].reshape(-1, n)[[0, -1]] for x, n in [("sigma", width), ("cor", sum(range(width)))]
+    )
+    terms = np.array(
+        [
+            stats.multivariate_normal(mean, covariance(*rest)).logpdf(data[names])
+            for mean, *rest in zip(parts["mu"].reshape(2, -1), sds, cor, strict=True)
+        ]
+    )
+    if "membership_by" in options:
+        terms = terms.reshape(2, -1, 2).sum(axis=2)
+    expected = special.logsumexp(terms, axis=0, b=parts["weight"][:, None]).sum()
+    assert value == pytest.approx(expected, rel=1e-12)
+    steps = 1e-5 * np.eye(target.size)
+    differences = (target.log_density(point + steps) - target.log_density(point - steps)) / 2e-5
+    np.testing.assert_allclose(gradient, differences, rtol=1e-6, atol=1e-6)
+
+
 def test_an_id_keeps_its_rows_together_across_tiles_and_forms_of_the_density():
     rng = np.random.default_rng(0)
     ids, t = rng.integers(0, 3, 700), rng.choice([1, 3e5], 700) * rng.uniform(1, 2, 700)

@@ -14,6 +14,7 @@ from scipy import stats
 
 import bayeszi as bz
 from bayeszi.inference.geometry.mode import laplace_approximation
+from bayeszi.inference.labels import relabelled
 from bayeszi.inference.optimisers import mode_search, multistart
 from bayeszi.inference.optimisers.em import expectation_maximisation
 from bayeszi.inference.optimisers.lbfgs import optimise
@@ -153,3 +154,14 @@ def test_only_modes_with_a_valley_between_them_count_as_separate():
     assert len(of_crabs.found) == len(of_tone.found) == 2
     assert of_crabs.are_connected()
     assert not of_tone.are_connected()
+
+
+def test_clusters_that_only_a_plane_parts_keep_their_labels_and_a_switch_is_undone():
+    modes, rng = rivals(crabs()), np.random.default_rng(1)
+    target, labels = modes.ordered.target, modes.ordered.target.relabelling
+    points = modes.best.whitening.colour(1.5 * rng.standard_normal((2000, target.size)))
+    values = target.coordinates.values(points)
+    expected = labels.permuted(values, labels.order(np.median(values, axis=0)))
+    np.testing.assert_array_equal(relabelled(target, values), expected)
+    values[1234] = labels.permuted(values[1234], np.array([1, 0, 2, 3]))
+    np.testing.assert_array_equal(relabelled(target, values), expected)

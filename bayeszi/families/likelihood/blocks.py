@@ -11,7 +11,7 @@ rows, in whichever blocks they are, then move inside the logsumexp.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -82,16 +82,47 @@ class Term(NamedTuple):
         return ops.kernel(self.kernel, *statistics, *(x.evaluate(linked) for x in self.arguments))
 
 
+class JointTile(NamedTuple):
+    """Some rows of a `JointTerm`, as its compiled code is given them."""
+
+    columns: Floats
+    """The rows' values in each of `width` columns, end to end."""
+    width: int
+    places: Floats
+    """Where each argument begins in `linked`."""
+    linked: Floats
+    d_linked: Floats
+    weights: Floats
+    scratch: Floats
+    """Its first entries take the rows' log densities."""
+    backwards: bool
+    """Whether instead to add the gradient of their weighted sum to `d_linked`."""
+
+
+class JointTerm(NamedTuple):
+    """A term of several responses at once. Each argument is a run of entries, alike in all rows."""
+
+    compiled: Callable[[JointTile], None]
+    log_density: Callable[..., Tensor]
+    """The same for NumPy or PyTensor. It takes `(ops, responses, *arguments)`."""
+    responses: Design
+    arguments: tuple[Linear, ...]
+
+    def evaluate(self, linked: Linked, ops: Backend) -> Tensor:
+        arguments = (x.evaluate(linked) for x in self.arguments)
+        return self.log_density(ops, self.responses.matrix, *arguments)
+
+
 class Block(NamedTuple):
     """Weighted rows that share one formula: a log-sum-exp over sums of terms."""
 
     weights: Floats
-    alternatives: tuple[tuple[Term, ...], ...]
+    alternatives: tuple[tuple[Term | JointTerm, ...], ...]
     units: Integers | None = None
     """The unit to which each row belongs, counted from 0."""
 
     @classmethod
-    def of(cls, weights: Floats, term: Term) -> "Block":
+    def of(cls, weights: Floats, term: Term | JointTerm) -> "Block":
         return cls(weights, ((term,),))
 
     @property

@@ -5,7 +5,7 @@ Column j is normal about a_j + sum_m b_jm y_m over the columns m before it, with
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,25 +14,10 @@ from bayeszi.arrays import Floats, Tensor
 from bayeszi.families.bases.normal import Normal, normal
 from bayeszi.families.distribution import Conditional
 from bayeszi.families.likelihood.backends import NUMPY, Backend
-from bayeszi.families.likelihood.kernel import Kernel, Results
 from bayeszi.priors.column_covariances import COR, MU, SIGMA
 
-_normal = normal.scalar
 
-
-@Kernel
-def shifted_normal(y: float, /, intercept: float, shift: float, log_sigma: float) -> Results:
-    """Give the log density of y under Normal(intercept + shift, sigma), with its derivatives."""
-    value, d_eta, d_log_sigma = _normal(y, intercept + shift, log_sigma)
-    return value, d_eta, d_eta, d_log_sigma
-
-
-@shifted_normal.in_pytensor
-def _(pt: Any, y: Tensor, intercept: Tensor, shift: Tensor, log_sigma: Tensor) -> Tensor:
-    return normal.symbolic(pt, y, intercept + shift, log_sigma)
-
-
-def slopes_of(column: int) -> slice:
+def _slopes_of(column: int) -> slice:
     """Give the place of one column's slopes b_jm among those of all columns."""
     return slice(column * (column - 1) // 2, column * (column + 1) // 2)
 
@@ -48,8 +33,11 @@ class JointNormal(NamedTuple):
         """Give the mean and log sd of column j, given the columns before it in `y`."""
         mean = self.eta[MU][..., j, None]
         if j and COR in self.eta:
-            slopes = self.eta[COR][..., slopes_of(j), None]
-            mean = mean + (y[..., :j] @ slopes)[..., 0]
+            slopes, earlier = self.eta[COR][..., _slopes_of(j)], y[..., :j]
+            is_one_product = y.ndim == 2
+            mean = mean + (
+                slopes @ earlier.T if is_one_product else (earlier @ slopes[..., None])[..., 0]
+            )
         return mean, self.eta[SIGMA][..., j, None]
 
     def _log_densities(self, y: Tensor, ops: Backend) -> Iterator[Tensor]:
@@ -85,3 +73,9 @@ class JointNormal(NamedTuple):
         mean, root = self.moments()
         log_sd = np.log(np.linalg.norm(root[..., column], axis=-1, keepdims=True))
         return Conditional(Normal(), {MU: mean[..., column, None], SIGMA: log_sd})
+
+
+def joint_log_density(ops: Backend, y: Floats, *arguments: Tensor) -> Tensor:
+    """Give the log density of each row of y, for the arguments a, log s and b."""
+    eta = dict(zip((MU, SIGMA, COR), arguments, strict=True))
+    return JointNormal(y.shape[1], eta).log_density(y, ops)

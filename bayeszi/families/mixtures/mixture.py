@@ -25,7 +25,7 @@ from bayeszi.families.checking import Advice
 from bayeszi.families.contract import Family, Options, Outcome
 from bayeszi.families.distribution_parameters import spellings
 from bayeszi.families.likelihood.backends import NUMPY, Backend
-from bayeszi.families.likelihood.blocks import Block, Likelihood, Linear, Linked, Term
+from bayeszi.families.likelihood.blocks import Block, JointTerm, Likelihood, Linear, Linked, Term
 from bayeszi.families.mixtures import coresets, weights
 from bayeszi.families.mixtures.diagnosis import MixtureDiagnosis
 from bayeszi.families.mixtures.kinds import Kind
@@ -42,7 +42,7 @@ _UNITS = "units"
 """The key under which the rows' unit numbers travel among the arguments of `outcome`."""
 _NUMBERS_AT_ONCE = 1_000_000
 """`given_other_rows` takes this many draws times rows at once, which bounds its memory."""
-Alternatives = list[tuple[Term, ...]]
+Alternatives = list[tuple[Term | JointTerm, ...]]
 """For each component, the terms whose sum is its log density."""
 
 

@@ -21,9 +21,10 @@ from bayeszi.errors import BayesziError, choose, listing
 from bayeszi.families.augmentation import NormalRegressions
 from bayeszi.families.bases.normal import normal
 from bayeszi.families.contract import Options
-from bayeszi.families.likelihood.blocks import Linear, Term
+from bayeszi.families.likelihood.blocks import JointTerm, Linear, Term
 from bayeszi.families.mixtures import sharing, weights
-from bayeszi.families.mixtures.joint_normal import JointNormal, shifted_normal, slopes_of
+from bayeszi.families.mixtures.joint_kernel import joint_normal_kernel
+from bayeszi.families.mixtures.joint_normal import JointNormal, joint_log_density
 from bayeszi.families.mixtures.kinds import away_from_zero
 from bayeszi.families.mixtures.least_squares import Guess, LeastSquares
 from bayeszi.families.mixtures.mixture import Alternatives, Mixture
@@ -163,19 +164,18 @@ class ColumnsMixture(Mixture):
     def component_terms(
         self, data: Observations
     ) -> Iterator[tuple[Observations, Alternatives, float]]:
-        columns, linears = list(data.y.T), self.component_linears(data.predictors)
-        earlier = [
-            Design(Part(terms=()), self.names[:j], data.y[:, :j]) for j in range(len(columns))
-        ]
+        responses = Design(Part(terms=()), self.names, data.y)
 
-        def term(component: dict[str, Linear], j: int) -> Term:
-            mean, sd = (component[name].part(slice(j, j + 1)) for name in (MU, SIGMA))
-            if not (j and self._is_correlated):
-                return Term(normal, (columns[j],), (mean, sd))
-            shift = replace(component[COR].part(slopes_of(j)), design=earlier[j])
-            return Term(shifted_normal, (columns[j],), (mean, shift, sd))
+        def terms(component: dict[str, Linear]) -> Iterator[Term | JointTerm]:
+            if self._is_correlated:
+                arguments = tuple(component[name] for name in (MU, SIGMA, COR))
+                yield JointTerm(joint_normal_kernel, joint_log_density, responses, arguments)
+                return
+            for j, column in enumerate(data.y.T):
+                arguments = tuple(component[name].part(slice(j, j + 1)) for name in (MU, SIGMA))
+                yield Term(normal, (column,), arguments)
 
-        yield data, [tuple(term(each, j) for j in range(len(columns))) for each in linears], 0.0
+        yield data, [tuple(terms(each)) for each in self.component_linears(data.predictors)], 0.0
 
     def augmentation(self, data: Observations, layout: Layout) -> NormalRegressions | None:
         if weights.design_of(data.predictors, self.size):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Mode:
     def point(self) -> Floats:
         return self.whitening.centre
 
-    @property
+    @cached_property
     def log_mass(self) -> float:
         """The log of the integral of the normal approximation."""
         return (

@@ -6,7 +6,8 @@ small model spends in them.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,32 +71,46 @@ class _State(Struct):
         return cls(*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY))
 
 
-def optimise(
-    target: Target,
-    start: Floats,
-    *,
-    tolerance: float = 1e-3,
-    whitening: Whitening | None = None,
-    until: Callable[[Floats, float], bool] = lambda point, log_density: False,
-    most: int = _MOST_ITERATIONS,
-) -> OptimiserPath:
-    """Climb the target's log density from `start`, and give the path.
+class Lbfgs:
+    """L-BFGS for one target, which keeps its scratch space between runs. One thread may use it."""
 
-    The run ends when no element of the whitened gradient exceeds `tolerance`, when rounding hides
-    the increase, when `until(point, log_density)` is true at the end of a stride, or after `most`
-    iterations. `whitening` is a guess at the posterior's shape, and its centre is ignored.
-    """
-    frame = Frame.of(replace(whitening or Whitening(start, target.scale), centre=start))
-    density, state = target.density_of_this_thread(), _State.at_origin(start.size)
-    points, log_densities = np.empty((most, start.size)), np.empty(most)
-    stride = _NUMBERS_PER_STRIDE // (density.likelihood.numbers.size + 100)
-    stride = min(max(stride, _SHORTEST_STRIDE), _LONGEST_STRIDE)
-    for begin in range(0, most, stride):
-        stop = min(begin + stride, most)
-        done = _iterate(density, frame, state, tolerance, points, log_densities, begin, stop)
-        if done < stop or until(points[done - 1], log_densities[done - 1]):
-            break
-    return OptimiserPath(points[:done].copy(), log_densities[:done].copy())
+    def __init__(self, target: Target, whitening: Whitening | None = None) -> None:
+        """`whitening` is a guess at the posterior's shape, and its centre is ignored."""
+        self._frame = Frame.of(whitening or Whitening(np.zeros(target.size), target.scale))
+        self._density, self._state = target.density_of_this_thread(), _State.at_origin(target.size)
+        stride = _NUMBERS_PER_STRIDE // (self._density.likelihood.numbers.size + 100)
+        self._stride = min(max(stride, _SHORTEST_STRIDE), _LONGEST_STRIDE)
+
+    def run(
+        self,
+        start: Floats,
+        *,
+        tolerance: float = 1e-3,
+        until: Callable[[Floats, float], bool] = lambda point, log_density: False,
+        most: int = _MOST_ITERATIONS,
+    ) -> OptimiserPath:
+        """Climb the target's log density from `start`, and give the path.
+
+        The run ends when no element of the whitened gradient exceeds `tolerance`, when rounding
+        hides the increase, when `until(point, log_density)` is true at the end of a stride, or
+        after `most` iterations.
+        """
+        density, frame, state = self._density, self._frame, self._state
+        frame.centre[:], state.z[:] = start, 0.0
+        points, log_densities = np.empty((most, start.size)), np.empty(most)
+        for begin in range(0, most, self._stride):
+            stop = min(begin + self._stride, most)
+            done = _iterate(density, frame, state, tolerance, points, log_densities, begin, stop)
+            if done < stop or until(points[done - 1], log_densities[done - 1]):
+                break
+        return OptimiserPath(points[:done].copy(), log_densities[:done].copy())
+
+
+def optimise(
+    target: Target, start: Floats, *, whitening: Whitening | None = None, **options: Any
+) -> OptimiserPath:
+    """Make a single run of `Lbfgs`."""
+    return Lbfgs(target, whitening).run(start, **options)
 
 
 @compiled

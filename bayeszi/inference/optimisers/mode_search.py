@@ -11,7 +11,7 @@ from bayeszi.inference.geometry.mode import Mode, laplace_approximation
 from bayeszi.inference.latent.registry import conjugate_updates
 from bayeszi.inference.optimisers.copies import copies_in_order, relabelled_copy
 from bayeszi.inference.optimisers.em import expectation_maximisation
-from bayeszi.inference.optimisers.lbfgs import optimise
+from bayeszi.inference.optimisers.lbfgs import Lbfgs
 from bayeszi.inference.optimisers.modes import MOST_MODES, Modes
 from bayeszi.inference.optimisers.multistart import contenders, search
 from bayeszi.inference.optimisers.starts import scattered_starts
@@ -110,6 +110,7 @@ class _Climber:
         # With correlated columns, EM reaches a mode in far fewer evaluations than L-BFGS.
         uses_em = target.layout.columns and conjugate_updates(target)
         self.em = expectation_maximisation(target) if uses_em else None
+        self.lbfgs = Lbfgs(target)
 
     def climb(self, starts: Floats) -> list[tuple[Mode, int]]:
         """Give the mode above each start, and about how many evaluations that took."""
@@ -148,16 +149,16 @@ class _Climber:
         if self.em:
             run = self.em(point)
             return run.points[-1], float(run.log_densities[-1]), len(run.points)
-        target, whitening, cost = self.ordered.target, None, 0
+        target, lbfgs, cost = self.ordered.target, self.lbfgs, 0
         most = max(2 * target.size, _SHORTEST_LEG)
         for _ in range(_MOST_LEGS):
-            run = optimise(target, point, whitening=whitening, until=self._is_known, most=most)
+            run = lbfgs.run(point, until=self._is_known, most=most)
             point, log_density = run.points[-1], float(run.log_densities[-1])
             cost += len(run.points)
             if len(run.points) < most or self._is_known(point, log_density):
                 break
             whitening = laplace_approximation(target, point, self.workers, rounds=1).whitening
-            cost += 2 * target.size
+            lbfgs, cost = Lbfgs(target, whitening), cost + 2 * target.size
         return point, log_density, cost
 
     def _is_known(self, point: Floats, log_density: float) -> bool:

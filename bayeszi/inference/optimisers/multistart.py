@@ -8,7 +8,7 @@ likelihood and the search for a posterior's modes differ only in how they climb.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -90,24 +90,26 @@ def search(
     # More starts ask for more confirmations, but not in proportion, or they would gain no margin.
     needed, budget = CONFIRMING_SHARE * math.sqrt(usual * len(ends)), _BUDGET * len(ends) / usual
     heights, probing_rounds = [each.rank[1] for each in ends], 0
-    fresh = _fresh_starts(target, rng)
-    for number in count():
+    fresh, number = _fresh_starts(target, rng), 0
+    while True:
         is_sound, best = max(each.rank for each in ends)
         if number >= _FEWEST_ROUNDS and (is_brief or work > budget or not is_sound):
             break
         agreeing = _agreeing(ends, tolerance)
         is_confirmed = is_sound and len(agreeing) >= needed * min(1 + number / _SLOW_ROUNDS, 2)
-        movers = np.resize(agreeing, len(ends)) if is_confirmed else np.arange(len(ends))
+        # The rounds of probing that are certain to be made cost less as one batch.
+        rounds = max(_FEWEST_PROBING_ROUNDS - probing_rounds, 1) if is_confirmed else 1
+        movers = np.resize(agreeing if is_confirmed else range(len(ends)), rounds * len(ends))
         fresh_share = 0 if is_confirmed else _FRESH_SHARE
         moved = _moved(target, [ends[i] for i in movers], fresh, fresh_share, rng)
-        has_new_rival = False
-        for i, peak in zip(movers, climbed(moved), strict=True):
+        has_new_rival, number = False, number + rounds
+        for turn, (i, peak) in enumerate(zip(movers, climbed(moved), strict=True)):
             ends[i] = max(ends[i], peak, key=lambda each: each.rank)
             if peak.rank > (True, best - _RIVAL) and _is_new(peak.rank[1], heights):
-                has_new_rival = True
+                has_new_rival = turn >= len(movers) - len(ends)  # in the last round
                 heights.append(peak.rank[1])
         has_held = is_confirmed and max(each.rank for each in ends) <= (True, best + tolerance)
-        probing_rounds = probing_rounds + 1 if has_held else 0
+        probing_rounds = probing_rounds + rounds if has_held else 0
         if probing_rounds >= (_MOST_PROBING_ROUNDS if has_new_rival else _FEWEST_PROBING_ROUNDS):
             break
     return ends, Confirmation(len(_agreeing(ends, tolerance)), len(ends))

@@ -13,7 +13,7 @@ from bayeszi.errors import BayesziError, choose
 from bayeszi.inference.geometry.whitening import Whitening
 from bayeszi.inference.latent.registry import conjugate_updates
 from bayeszi.inference.optimisers import em
-from bayeszi.inference.optimisers.lbfgs import OptimiserPath, optimise
+from bayeszi.inference.optimisers.lbfgs import Lbfgs, OptimiserPath, optimise
 from bayeszi.inference.optimisers.multistart import Confirmation, contenders, search
 from bayeszi.target.ordering import Ordered
 from bayeszi.target.target import Target
@@ -54,10 +54,10 @@ class Optimum:
 
 def lbfgs(target: Target) -> Callable[[Floats], OptimiserPath]:
     """Prepare L-BFGS. A gradient leads up a spike without end, so EM takes over there if it can."""
-    has_floor = conjugate_updates(target) is not None
+    optimiser, has_floor = Lbfgs(target), conjugate_updates(target) is not None
 
     def ascend(start: Floats) -> OptimiserPath:
-        run = optimise(target, start, tolerance=1e-6, until=lambda x, _: target.is_degenerate(x))
+        run = optimiser.run(start, tolerance=1e-6, until=lambda x, _: target.is_degenerate(x))
         if not (has_floor and target.is_degenerate(run.points[-1])):
             return run
         # From the last sound point, since one step can take sigma far below EM's floor.
