@@ -12,7 +12,7 @@ from tests.support import ROOT
 LIBRARIES = [
     "arviz", "arviz_base", "arviz_stats", "formulaic", "h5py", "jinja2", "loky", "matplotlib",
     "nutpie", "pymc", "pytensor", "rich", "xarray", "pyarrow.parquet", "scipy.fft",
-    "scipy.interpolate", "scipy.optimize", "scipy.sparse", "scipy.stats",
+    "scipy.interpolate", "scipy.linalg", "scipy.optimize", "scipy.sparse", "scipy.stats",
 ]  # fmt: skip
 OUR_MODULES = [
     "data.files.r_tables", "data.files.spss_and_sas", "data.files.stata", "experiments",

@@ -331,7 +331,7 @@ def _decimal_mark(column: _Column, evidence: set[str], sep: str, earlier: Proven
 def _numbers(column: _Column, mark: str) -> tuple[Any, list[str]]:
     """Convert the cells to floats, or to integers if all are written so, with `_two_spellings`."""
     is_plain, values = column.is_plain_with(mark), np.full(len(column.cells), np.nan)
-    is_whole = column.is_present.all()
+    is_whole = bool(column.is_present.all())
     for chosen, changes in (is_plain, {ord(mark): "."}), (~is_plain, TO_PLAIN[mark]):
         if (chosen := chosen & column.is_present).any():
             cells = translated(

@@ -21,6 +21,8 @@ SPACES = (
 """The characters that `str.strip` removes."""
 _DOUBLE_LETTERS = "[\xdf\u1e9e\ufb00-\ufb06]"
 """`str.casefold` turns these into several ASCII letters, as ß into ss, and Arrow does not."""
+_FEW = 100
+"""Python looks at this many cells in less time than Arrow takes to compile a long pattern."""
 
 
 def all_trimmed(cells: pa.Array) -> pa.Array:
@@ -56,9 +58,11 @@ def equal_to_any(cells: pa.Array, texts: Iterable[str]) -> Mask:
 
 def in_any_case(cells: pa.Array, words: Collection[str], among: Mask) -> dict[str, str]:
     """Find the cells whose `casefold` is one of the words, and map each to its word."""
-    is_short = np.asarray(compute.utf8_length(cells)) <= max(map(len, words))
-    pattern = f"(?i:{'|'.join(map(re.escape, words))})|.*{_DOUBLE_LETTERS}.*"
-    likely = cells.filter(matching(cells, pattern, among & is_short)).unique().to_pylist()
+    among = among & (np.asarray(compute.utf8_length(cells)) <= max(map(len, words)))
+    if among.sum() > _FEW:
+        pattern = f"(?i:{'|'.join(map(re.escape, words))})|.*{_DOUBLE_LETTERS}.*"
+        among = matching(cells, pattern, among)
+    likely = cells.filter(among).unique().to_pylist()
     return {cell: cell.casefold() for cell in likely if cell.casefold() in words}
 
 

@@ -179,6 +179,8 @@ def _without_typing_slips(level: Any) -> Hashable:
     if (number := as_number(level)) is not None:
         return number
     letters = normalize("NFKD", _without_case_or_spaces(level))
+    if letters.isascii() and letters.isalnum():  # as most identifiers are
+        return letters
     text = "".join(x for x in letters if category(x) != "Cf" and not "\u0300" <= x <= "\u036f")
     text = re.sub(r"""^["'`\u2018-\u201d]+|[.,;:!?*_"'`\u2018-\u201d]+$""", "", text) or text
     return re.sub(r"(?<=[^\W\d])[-._'\u2010-\u2019](?=\w)|(?<=\w)[-._](?=[^\W\d])", "", text)
