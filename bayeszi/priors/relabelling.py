@@ -178,7 +178,9 @@ class Relabelling:
 
     def sorted(self, values: Floats) -> Floats:
         """Relabel each row of values so that its exchangeable components are in order."""
-        return self.permuted(values, self.order(values)) if self.classes else values
+        if self.is_sorted(values).all():
+            return values
+        return self.permuted(values, self.order(values))
 
     def is_sorted(self, values: Floats) -> Mask:
         """Say which rows of values have their exchangeable components in order."""

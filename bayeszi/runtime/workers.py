@@ -20,7 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 ONE_THREAD_ENVIRONMENT = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
-_PIECES_PER_CORE = 16
+_PIECES_PER_CORE, _BRIEF_PIECES_PER_CORE = 16, 4
 """More pieces balance the cores better, and each costs a call from Python."""
 DONE, STOP = 0, 1
 """A task's monitor is an array: it counts steps in `DONE`, and returns when `STOP` is set."""
@@ -67,9 +67,30 @@ class Workers:
         Each core calls `task(slices, monitor)` once. They draw on one iterator, so that whichever
         is free takes the next slice.
         """
-        count = min(most, steps, _PIECES_PER_CORE * self.cores)
-        pieces = iter([slice(steps * k // count, steps * (k + 1) // count) for k in range(count)])
-        self.map(task, [pieces] * min(self.cores, count), stage, steps)
+        pieces = _slices(steps, min(most, _PIECES_PER_CORE * self.cores))
+        self.map(task, [iter(pieces)] * min(self.cores, len(pieces)), stage, steps)
+
+    def join_in(
+        self, task: Callable[[Iterator[slice], Integers], None], steps: int, most: int, stage: str
+    ) -> None:
+        """Share brief work as `share` does, with the calling thread as one of the cores.
+
+        That spares it the wait for another thread to wake. No progress is shown meanwhile.
+        """
+        pieces = _slices(steps, min(most, _BRIEF_PIECES_PER_CORE * self.cores))
+        left, others = iter(pieces), min(self.cores, len(pieces)) - 1
+        futures = [self._pool.submit(task, left, new_monitor()) for _ in range(others)]
+        task(left, new_monitor())
+        for future in futures:
+            if not future.cancel():  # one that has not started would find nothing left
+                future.result()
+        if not self.bar.is_open:
+            self.bar.show(stage, steps, steps)
+
+
+def _slices(steps: int, most: int) -> list[slice]:
+    count = min(most, steps)
+    return [slice(steps * k // count, steps * (k + 1) // count) for k in range(count)]
 
 
 @contextmanager

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 _WORTH_A_THREAD = 400_000
 """With fewer points times numbers of data, handing work to a thread costs more than it saves."""
+_BRIEF = 100_000_000
+"""Less work than this takes about a tenth of a second at most, and needs no progress bar."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,5 +146,6 @@ class Target:
         if workers is None or work < 2 * _WORTH_A_THREAD:
             run(iter([slice(None)]), new_monitor())
         else:
-            workers.share(run, len(points), work // _WORTH_A_THREAD, stage)
+            share = workers.join_in if work < _BRIEF else workers.share
+            share(run, len(points), work // _WORTH_A_THREAD, stage)
         return values, gradients

@@ -17,7 +17,7 @@ from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import draw_enough, report
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.mcmc import scouts
+from bayeszi.inference.mcmc import independence, scouts
 from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.nuts import NutsChains
@@ -161,3 +161,12 @@ def test_the_gradient_of_a_widened_proposal(workers):
     np.testing.assert_allclose(log_densities, proposal.log_density(points))
     expected = [finite_differences(proposal.log_density, x, whitening.root) for x in points]
     np.testing.assert_allclose(gradients @ whitening.root, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("tune", "pilots"), [(None, 1), (300, 2)])
+def test_a_well_fitted_proposal_needs_one_pilot_unless_warm_up_is_given(tune, pilots, monkeypatch):
+    calls, fit = [], independence.fit_to_pilot
+    monkeypatch.setattr(independence, "fit_to_pilot", lambda *x: calls.append(x) or fit(*x))
+    data = pd.DataFrame({"y": np.random.default_rng(0).poisson(5, 1000)})
+    bz.model("y ~ 1", data, "poisson").fit(seed=1, tune=tune)
+    assert len(calls) == pilots

@@ -1,6 +1,7 @@
 """Accept the kinds of table that users hold, and choose the rows that a model uses."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
@@ -98,13 +99,13 @@ def with_names(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 def select_columns(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """Return the named columns in plain types. Each must be in the table exactly once."""
-    repeated = set(table.columns[table.columns.duplicated()])
+    counts = Counter(table.columns.tolist())
     for name in names:
-        if not isinstance(name, str) or name not in table.columns:
+        if not isinstance(name, str) or name not in counts:
             raise unknown("column", name, table.columns)
-        if name in repeated:
+        if counts[name] > 1:
             raise BayesziError(f"Several columns are named {name!r}. Rename all but one.")
-    selected = table[list(dict.fromkeys(names))].copy(deep=False)
+    selected = table.take([table.columns.get_loc(x) for x in dict.fromkeys(names)], axis=1)
     for place, (_, column) in enumerate(selected.items()):
         if (plain := plain_column(column)) is not column:
             selected.isetitem(place, plain.array)

@@ -9,7 +9,10 @@ import pandas as pd
 
 def narrow_type(column: pd.Series) -> Any:
     """Return the NumPy type of a column of narrow floats, or None for any other column."""
-    dtype = column.dtype
+    return _narrow_type(column.dtype)
+
+
+def _narrow_type(dtype: Any) -> Any:
     if isinstance(dtype, pd.CategoricalDtype):
         dtype = dtype.categories.dtype
     dtype = getattr(dtype, "subtype" if isinstance(dtype, pd.SparseDtype) else "numpy_dtype", dtype)
@@ -40,7 +43,7 @@ def widened(column: pd.Series) -> pd.Series:
 def with_widened(table: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
     """Return the table with those of the named columns widened that hold narrow floats."""
     table = table.copy(deep=False)
-    for place, name in enumerate(table.columns):
-        if name in names and narrow_type(column := table.iloc[:, place]) is not None:
-            table.isetitem(place, widened(column).array)
+    for place, (name, dtype) in enumerate(zip(table.columns.tolist(), table.dtypes, strict=True)):
+        if name in names and _narrow_type(dtype) is not None:
+            table.isetitem(place, widened(table.iloc[:, place]).array)
     return table

@@ -33,6 +33,8 @@ _MOST_PROPOSALS_PER_DRAW = 20
 _NEARLY_NORMAL, _MOST_FOR_EXTRA_COMPONENTS = 0.7, 40
 """A single t whose weights are less efficient than this gets more components along the skew,
 unless there are more parameters than a pilot can fit several covariances for."""
+_WELL_FITTED = 0.8
+"""Weights this efficient are near the 86% or so that the t's reach on a normal posterior."""
 _GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 """Of all constants to add modulo 1, this spreads successive values the most evenly."""
 
@@ -58,13 +60,17 @@ class IndependenceChains:
     ) -> None:
         self.ordered, self.target, self.points = ordered, ordered.target, ordered.sorted(starts)
         self.proposal, self.rng, self.workers = proposal, settings.rng, settings.workers
+        self.may_cut_tuning = settings.tune is None
         self.threshold = -math.inf
         """Proposals with a lower log weight are thinned."""
         self.pilot = self.log_weights = np.zeros(0)
         """The log weights of the last pilot run, and those of all proposals since."""
 
     def tune(self, count: int) -> None:
-        """Refit the proposal after each of two pilot runs, and set the threshold by the second."""
+        """Refit the proposal after each of two pilot runs, and set the threshold by the last.
+
+        Unless the user has chosen the warm-up, one run is enough if it leaves little to improve.
+        """
         [first, *others] = self.proposal.components
         may_extend = not others and self.target.size <= _MOST_FOR_EXTRA_COMPONENTS
         for number, length in enumerate(filter(None, windows(count, (0.5, 0.5)))):
@@ -74,7 +80,10 @@ class IndependenceChains:
             self._walk(proposed, -math.inf)
             self.pilot, self.log_weights = proposed.log_weights, np.zeros(0)
             self.proposal = fit_to_pilot(self.proposal, points, self.pilot, gradients)
-            if number == 0 and may_extend and efficiency(self.pilot) < _NEARLY_NORMAL:
+            share = efficiency(self.pilot)
+            if self.may_cut_tuning and share >= _WELL_FITTED:
+                break
+            if number == 0 and may_extend and share < _NEARLY_NORMAL:
                 self.proposal = self.proposal.extended(first.whitening.centre)
         if self.pilot.size >= TELLING_PILOT:
             self.threshold = float(np.quantile(self.pilot, _THINNED_SHARE, method="lower"))

@@ -93,8 +93,7 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
     starts = starts if settings.init is None else settings.init
     pilot = IndependenceChains(modes.ordered, modes.proposal(), starts, settings)
     # Between modes, and where a component may be empty, a widened proposal serves only for jumps.
-    most_tails = 0 if has_rivals or is_small else MOST_TAILS
-    tails, objection = _cover(pilot, modes, most_tails, settings)
+    tails, objection = _cover(pilot, modes, has_rivals or is_small, settings)
     if not objection:
         explain = partial(_explain_independence, pilot, tails)
         yield Plan(pilot, 0, Budget(FIRST_DRAWS, MOST_DRAWS), explain, has_failed=_has_stuck)
@@ -120,11 +119,12 @@ def _unpenalised_plans(target: Target, modes: Modes, settings: Settings) -> Iter
 
 
 def _cover(
-    chains: IndependenceChains, modes: Modes, most_tails: int, settings: Settings
+    chains: IndependenceChains, modes: Modes, is_for_jumps: bool, settings: Settings
 ) -> tuple[list[str], str | None]:
     """Tune the proposal, and widen it towards each tail that scouts find, until they find none.
 
     It gives the parameters along which there were tails, and why the proposal will not do, if so.
+    With `is_for_jumps`, the first tail is an objection, and the proposal is widened for jumps.
     """
 
     def tune(draws: int) -> None:
@@ -132,15 +132,19 @@ def _cover(
 
     tails = list[str]()
     tune(PILOT_DRAWS * len(chains.proposal.components))
-    while len(tails) <= most_tails:
+    while True:
         if chains.pilot.size >= TELLING_PILOT and efficiency(chains.pilot) < LEAST_EFFICIENCY:
             return tails, f"in the pilot, {_efficiency_in_words(chains.pilot)}"
         tail = find_tail(modes.ordered, chains.proposal, settings.rng, settings.workers)
         if tail is None:
             return tails, None
         tails.append(modes.furthest_label(tail))
+        if len(tails) > MOST_TAILS:
+            break
         chains.proposal = chains.proposal.reaching(tail)
         tune(PILOT_DRAWS_FOR_TAIL)
+        if is_for_jumps:
+            break
     return tails, f"Hamiltonian scouts found {_a_tail(tails)} that its proposal misses"
 
 

@@ -31,9 +31,9 @@ class Simplex(Transform):
         return np.asarray(self.parameter.start[:-1] - self.parameter.start[-1])
 
     def constrain(self, values: Floats) -> None:
-        u = values[..., self.entries]
-        odds = np.exp(u - u.max(axis=-1, keepdims=True))
-        values[..., self.entries] = odds / odds.sum(axis=-1, keepdims=True)
+        u = values[..., self.entries].T.copy()  # NumPy is slow to reduce a short last axis
+        odds = np.exp(u - u.max(axis=0))
+        values[..., self.entries] = (odds / odds.sum(axis=0)).T
 
     def unconstrain(self, values: Floats) -> None:
         logs = np.log(values[..., self.entries])
