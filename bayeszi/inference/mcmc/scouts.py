@@ -45,8 +45,8 @@ _CLONED_AFTER, _COUNTED = (1, 2, 3, 4), 4
 """The trajectories that end with cloning, and how many of the last ones are judged."""
 _LEAST_PROMISING = 3.0
 """After the first trajectory, the search goes on only if some weight is above this. The limit
-doubles with each trajectory, up to c. In searches that went on to find a tail, on about a hundred
-models, the largest weight always stayed above twice the limit."""
+doubles with each trajectory, up to c. Of about 700 full searches that found a tail, in 17 models,
+none would have ended early."""
 _SAME_TAIL = 0.5
 """The least cosine between the directions of two scouts that are in the same tail."""
 _STAGE = "Searching for tails"
