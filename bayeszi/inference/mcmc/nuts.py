@@ -83,7 +83,7 @@ class NutsChains:
         def run(c: int, monitor: Integers) -> float:
             state = NutsState.at(starts[c], Frame.of(whitening, self.skews), self.shortest_time)
             averager = new_averager(self.step, goal, self.longest_step)
-            density, rng = self.target.density(), self.rngs[c]
+            density, rng = self.target.density_of_this_thread(), self.rngs[c]
             rng.standard_normal(out=z[c])
             lengths[c] = end = _run_chain(
                 density, state, averager, rng, float(allowance), z[c], scores[c], info[c], monitor
