@@ -29,19 +29,19 @@ def integrated(target: Target) -> Target | None:
     data, layout = target.data, target.layout
     if target.given_likelihood or target.size == len(layout.effect_labels):
         return None
-    if not (block := _normal_block(target.likelihood())):
+    if not (found := _normal_term(target.likelihood())):
         return None
-    [[term]] = block.alternatives
+    term, weights = found
     [y], (mean, log_sd) = term.statistics, term.arguments
     assert mean.design is not None
     basis, offset = effects_design(mean.design), mean.design.offset
-    if basis.shape[1] > _MOST_EFFECTS_PER_ROW * block.weights.sum():
+    if basis.shape[1] > _MOST_EFFECTS_PER_ROW * weights.sum():
         return None
     coupling = affordable_coupling(layout, abs(basis).T @ abs(basis), len(data.predictors))
     if not coupling.is_whole:
         return None
     weighted = basis.T.tocsr()
-    weighted.data *= block.weights[weighted.indices]
+    weighted.data *= weights[weighted.indices]
     potential = weighted @ np.c_[y if offset is None else y - offset, -mean.design.matrix]
     quadratic = Quadratic(
         curvature=weighted @ basis,
@@ -72,18 +72,14 @@ def is_precise(target: Target, point: Floats) -> bool:
         return bool(np.finfo(float).eps * weight * size < _MOST_ROUNDING)
 
 
-def _normal_block(likelihood: Likelihood) -> Block | None:
-    """Give the one block that has effects, if it is a normal whose sd has no predictor."""
-    blocks = [
-        block
-        for block in likelihood.blocks
-        if any(_has_effects(term) for terms in block.alternatives for term in terms)
-    ]
-    match blocks:
-        case [Block(_, ((Term(kernel, _, (_, log_sd)),),), None) as block]:
-            return block if kernel.is_normal and log_sd.design is None else None
+def _normal_term(likelihood: Likelihood) -> tuple[Term, Floats] | None:
+    """Give the one term with effects, and its rows' weights, if it is a normal with one sd."""
+    match [block for block in likelihood.blocks if _has_effects(block)]:
+        case [Block(weights, ((Term(kernel, _, (_, log_sd)) as term,),), None)]:
+            return (term, weights) if kernel.is_normal and log_sd.design is None else None
     return None
 
 
-def _has_effects(term: Term) -> bool:
-    return any(each.design and each.design.penalised for each in term.arguments)
+def _has_effects(block: Block) -> bool:
+    linears = (x for terms in block.alternatives for term in terms for x in term.arguments)
+    return any(each.design and each.design.penalised for each in linears)

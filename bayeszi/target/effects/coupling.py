@@ -86,7 +86,7 @@ def affordable_coupling(layout: Layout, shared: sparse.csr_array, rows: int) -> 
 
     def coupled(sets: Integers) -> Coupling | None:
         pattern = Pattern.of(within(shared, sets) + prior, order, budget)
-        return pattern and Coupling(sets, pattern)
+        return Coupling(sets, pattern) if pattern else None
 
     if whole := coupled(np.zeros(size, np.int64)):
         return whole
