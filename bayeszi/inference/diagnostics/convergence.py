@@ -119,7 +119,9 @@ def _effective_sizes(centred: Floats, between: Floats) -> Floats:
     """Give N / tau for each parameter, where N is the number of draws in all chains."""
     size, chains, draws = centred.shape
     most_lags = 2 * max((draws - 1) // 2, 1)
-    tau, rows, known = np.empty(size), np.arange(size), np.empty((size, 0))
+    tau = np.empty(size)
+    rows: Integers = np.arange(size)
+    known: Floats = np.empty((size, 0))
     for lags in (*(x for x in _DIRECT_LAGS if x < most_lags), most_lags):
         known = _autocovariances(centred, known, lags)
         tau[rows], goes_on = _autocorrelation_times(known, between, chains, draws)
