@@ -9,12 +9,16 @@ from bayeszi.arrays import end_to_end
 from bayeszi.errors import BayesziError, choose, listing, unknown
 from bayeszi.inference.arguments import require_free_parameters
 from bayeszi.inference.contract import Draws, Method, Settings
+from bayeszi.inference.mcmc.nuts import RUN_CHAIN
 from bayeszi.inference.methods import auto, gibbs, grid, laplace, metropolis, nutpie_nuts
 from bayeszi.inference.optimisers import penalised_mode
+from bayeszi.inference.optimisers.lbfgs import ITERATE
 from bayeszi.inference.optimisers.mode_search import find_modes
 from bayeszi.inference.optimisers.modes import Modes
 from bayeszi.inference.optimisers.sd_modes import find_marginal_modes, find_sd_modes
 from bayeszi.inference.quadrature import placement
+from bayeszi.runtime.ahead import compiling_ahead
+from bayeszi.target.density import EVALUATE, EVALUATE_MANY
 from bayeszi.target.target import Target
 
 METHODS = {
@@ -56,8 +60,11 @@ def applicable_method(name: str, target: Target, options: Iterable[str] = ()) ->
 def run_method(name: str, target: Target, settings: Settings, options: Mapping[str, Any]) -> Draws:
     """Find the modes, run a method from them, and add what they show to be wrong with its draws."""
     method = applicable_method(name, target, options)
-    modes, settings = _prepare(method, target, settings)
-    draws = method.run(modes.ordered.target, modes, settings, **options)
+    needs_nuts = name == "auto" and target.layout.has_penalised_terms
+    apart = [EVALUATE, RUN_CHAIN] if needs_nuts else [EVALUATE]
+    with compiling_ahead(apart, [ITERATE, EVALUATE_MANY], settings.workers.cores):
+        modes, settings = _prepare(method, target, settings)
+        draws = method.run(modes.ordered.target, modes, settings, **options)
     diagnosis = target.family.diagnosis(target.data, target.layout)
     values = end_to_end(draws.values)
     # Draws from the wrong mode say nothing about the components of the right one.

@@ -7,7 +7,6 @@ Some private parts of numba are used here, in `pipelines` and in `kernel_cache`,
 alone. Under a version that lacks one, its public equivalent is used and a notice says so.
 """
 
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -17,7 +16,7 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from bayeszi.errors import BayesziError
-from bayeszi.runtime.compilation import undisturbed
+from bayeszi.runtime.collector import collector_paused
 from bayeszi.runtime.kernel_cache import cache_on_disk
 from bayeszi.runtime.notices import optional_numba_internals
 
@@ -30,9 +29,10 @@ if getattr(numba.config, "DISABLE_JIT", False):
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is allowed, but no fast-math flag that assumes away infinities or NaN.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+# Unless it is set, a function takes `forceinline` from its first caller, and results could then
+# depend on the order of compilation.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "forceinline": False}
 _MACHINE_CODE: dict[Callable[..., None], Any] = {}
-_COMPILING = threading.Lock()
 
 
 def _options(role: str, **options: Any) -> dict[str, Any]:
@@ -77,13 +77,12 @@ def managed(function: F) -> F:
 
 def vector_loop(function: F) -> F:
     """Compile a `routine` that is never inlined, as vectorising a loop for each caller is slow."""
-    # Unless it is set, a function takes `forceinline` from its first caller.
-    return _subroutine(function, _options("shared", forceinline=False))
+    return _subroutine(function, _options("shared"))
 
 
 def reduction(function: F) -> F:
     """Compile a `vector_loop` whose sums may be reordered, so that they can be vectorised too."""
-    options = _options("shared", forceinline=False, fastmath={"contract", "reassoc"})
+    options = _options("shared", fastmath={"contract", "reassoc"})
     return _subroutine(function, options)
 
 
@@ -104,11 +103,16 @@ def address_of(function: Callable[..., None], *examples: Any) -> int:
 
     A function is compiled once, so later calls must give examples of the same types.
     """
-    with _COMPILING:
-        if function not in _MACHINE_CODE:
-            with undisturbed():
-                _MACHINE_CODE[function] = _callback(function, tuple(map(numba.typeof, examples)))
-        return int(_MACHINE_CODE[function].address)
+    if function not in _MACHINE_CODE:
+        with collector_paused():
+            callback = _callback(function, tuple(map(numba.typeof, examples)))
+        _MACHINE_CODE.setdefault(function, callback)  # another thread may have been quicker
+    return int(_MACHINE_CODE[function].address)
+
+
+def is_ready(function: Any) -> bool:
+    """Say whether a function of `compiled` or `address_of` has machine code in this process."""
+    return function in _MACHINE_CODE or bool(getattr(function, "signatures", ()))
 
 
 def _callback(function: Callable[..., None], argument_types: tuple[Any, ...]) -> Any:

@@ -12,7 +12,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -34,12 +34,23 @@ _COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py", "structs.py")
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 """The settings of numba that change the machine code, apart from the choice of processor."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_PROVIDERS: list[Callable[[Any], None]] = []
 
 
 def cache_on_disk(kernel: Any, function: Callable[..., Any]) -> None:
     """Make numba's dispatcher or C callback for `function` load and save its machine code here."""
     with optional_numba_internals():
         kernel._cache = _KernelCache(function, type(kernel).__name__, kernel._cache)
+
+
+@contextmanager
+def on_each_miss(provide: Callable[[Any], None]) -> Iterator[None]:
+    """Within a `with` block, let `provide(function)` supply an entry that the cache lacks."""
+    _PROVIDERS.append(provide)
+    try:
+        yield
+    finally:
+        _PROVIDERS.remove(provide)
 
 
 class _KernelCache:
@@ -55,6 +66,13 @@ class _KernelCache:
         return getattr(self._null_cache, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        result = self._load(signature, context)
+        for provide in _PROVIDERS[:1] if result is None else ():
+            provide(self._function)
+            result = self._load(signature, context)
+        return result
+
+    def _load(self, signature: Any, context: Any) -> Any:
         with optional_numba_internals(), undisturbed():
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
@@ -69,7 +87,7 @@ class _KernelCache:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with optional_numba_internals():
+        with optional_numba_internals(), undisturbed():
             from numba.core.serialize import dumps
 
             library = result.library

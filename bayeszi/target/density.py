@@ -7,13 +7,14 @@ import numpy as np
 
 from bayeszi.arrays import Floats, Integers
 from bayeszi.families.likelihood.kernel import TILE_SIZE
+from bayeszi.runtime.ahead import Job
 from bayeszi.runtime.jit import address_of, call_at, compiled, inline
 from bayeszi.runtime.loops import aligned, fill
 from bayeszi.runtime.structs import Struct
-from bayeszi.runtime.workers import DONE, STOP
+from bayeszi.runtime.workers import DONE, STOP, new_monitor
 from bayeszi.target.effects.transport import Workspace
 from bayeszi.target.likelihood import Batch, add_log_likelihood
-from bayeszi.target.packing import PackedLikelihood, scratch_rows
+from bayeszi.target.packed import PackedLikelihood, scratch_rows
 from bayeszi.target.prior import PackedPrior, run_maps
 from bayeszi.target.units import add_unit_terms, unit_table
 
@@ -55,6 +56,13 @@ class Density(Struct):
         density = cls(likelihood, prior, constant, tiles, linked, d_linked, work, table, of_units)
         address = address_of(_evaluate, density, linked, linked[0], d_linked, True)
         return replace(density, address=address)
+
+    @classmethod
+    def empty(cls) -> "Density":
+        """Give a density that cannot be evaluated, but has the type of any other."""
+        likelihood, prior, table = PackedLikelihood.empty(), PackedPrior.empty(), np.zeros((1, 0))
+        work = Workspace.of(prior.transport)
+        return cls(likelihood, prior, 0.0, table, table, table, work, table, units_address=0)
 
 
 @inline
@@ -103,3 +111,16 @@ def evaluate_many(
         batch = values[start : start + len(density.linked)]
         evaluate(density, points[start:], batch, gradients[start * with_gradient :], with_gradient)
         monitor[DONE] += batch.size
+
+
+def _rehearse_evaluate() -> None:
+    table = np.zeros((0, 0))
+    address_of(_evaluate, Density.empty(), table, np.zeros(0), table, True)
+
+
+def _rehearse_many() -> None:
+    table = np.zeros((0, 0))
+    evaluate_many(Density.empty(), table, np.zeros(0), table, True, new_monitor())
+
+
+EVALUATE, EVALUATE_MANY = Job(_evaluate, _rehearse_evaluate), Job(evaluate_many, _rehearse_many)

@@ -23,7 +23,7 @@ from bayeszi.runtime.jit import call_at, inline, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
 from bayeszi.runtime.shares import share_weights
 from bayeszi.runtime.vectormath import select
-from bayeszi.target.packing import NONE, PackedLikelihood
+from bayeszi.target.packed import NONE, PackedLikelihood
 
 
 class Batch(NamedTuple):

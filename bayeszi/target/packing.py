@@ -1,14 +1,10 @@
-"""Pack any family's blocks into tables of records that point into one array of numbers.
-
-Every model then has the same type for numba, so nothing is compiled for a particular one.
-`likelihood` explains blocks, alternatives, terms and arguments.
-"""
+"""Pack any family's blocks into the tables that compiled code reads."""
 
 from typing import Any
 
 import numpy as np
 
-from bayeszi.arrays import Floats, Integers, Records
+from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.design import Design
 from bayeszi.data.designs.penalised_terms import SMOOTH
 from bayeszi.families.likelihood.blocks import Block, JointTerm, JointTile, Likelihood, Linear
@@ -16,71 +12,18 @@ from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.jit import address_of
 from bayeszi.runtime.loops import aligned, whole_vectors
-from bayeszi.runtime.records import record_type, records
-from bayeszi.runtime.shares import SPARE_ROWS
-from bayeszi.runtime.structs import Struct
-
-NONE = -1
-
-
-# A field that names an array holds where that starts among the numbers, or NONE. A pair of fields
-# `first_x` and `end_x` holds a range of records in the table of x.
-_BLOCK = record_type(
-    rows=int,
-    stride=int,  # from one statistic of a term to the next
-    weights=int,
-    alternatives=int,  # how many
-    is_latent=int,
-    units=int,
-    first_term=int,
-    end_term=int,
-    first_argument=int,
-    end_argument=int,
+from bayeszi.runtime.records import records
+from bayeszi.target.packed import (
+    ARGUMENT,
+    BLOCK,
+    GROUP_COLUMN,
+    NONE,
+    PRODUCT,
+    TERM,
+    PackedLikelihood,
 )
-_TERM = record_type(
-    kernel=int,
-    alternative=int,
-    statistics=int,
-    width=int,  # the columns of a joint term, or 0 for any other
-    places=int,  # the first entry of `linked` for each argument of a joint term
-)
-_ARGUMENT = record_type(
-    term=int,  # counted within its block, which also gives its row of scratch space
-    lane=int,  # where its values begin in that row
-    varies=int,  # whether it varies by row, or is the intercept alone
-    same_as=int,  # an earlier argument of the block, whose values it copies
-    intercept=int,  # its entry of `linked`, or NONE
-    offset=int,
-    first_product=int,  # its slopes, those that components share, and its splines
-    end_product=int,
-    first_column=int,  # its group terms, among the group columns
-    end_column=int,
-)
-_PRODUCT = record_type(design=int, first_slope=int, slopes=int)
-"""A design matrix, and the run of slopes in `linked` by which it is multiplied."""
-_GROUP_COLUMN = record_type(effects=int, basis=int)
-"""A column of a group term: each row's entry of `linked`, and the number that multiplies it."""
+
 _Fields = dict[str, Any]
-
-
-class PackedLikelihood(Struct):
-    """A model's likelihood, as tables for compiled code."""
-
-    blocks: Records
-    terms: Records
-    arguments: Records
-    products: Records
-    group_columns: Records
-    numbers: Floats
-    most_terms: int
-    """The largest number of terms in a block."""
-    units: int
-    """The number of units to which rows belong, or 0 if rows are independent."""
-
-
-def scratch_rows(packed: PackedLikelihood) -> int:
-    """Count the rows of scratch space that evaluating the likelihood needs."""
-    return 2 * packed.most_terms + SPARE_ROWS
 
 
 class _Numbers:
@@ -228,13 +171,13 @@ def pack_likelihood(likelihood: Likelihood, layout: Layout) -> PackedLikelihood:
     for block in likelihood.blocks:
         if block.weights.size:
             packer.add(block)
-    blocks = records(_BLOCK, packer.blocks)
+    blocks = records(BLOCK, packer.blocks)
     return PackedLikelihood(
         blocks=blocks,
-        terms=records(_TERM, packer.terms),
-        arguments=records(_ARGUMENT, packer.arguments),
-        products=records(_PRODUCT, packer.products),
-        group_columns=records(_GROUP_COLUMN, packer.columns),
+        terms=records(TERM, packer.terms),
+        arguments=records(ARGUMENT, packer.arguments),
+        products=records(PRODUCT, packer.products),
+        group_columns=records(GROUP_COLUMN, packer.columns),
         numbers=packer.numbers.joined(),
         most_terms=int(np.max(blocks["end_term"] - blocks["first_term"])),
         units=int(likelihood.units),

@@ -3,6 +3,8 @@
 Each of the coordinates' maps is called by its address, so only those in use are ever compiled.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bayeszi.arrays import Floats, Records
@@ -12,8 +14,10 @@ from bayeszi.priors.transforms.contract import Context
 from bayeszi.runtime.jit import address_of, call_at, routine
 from bayeszi.runtime.records import record_type, records
 from bayeszi.runtime.structs import Struct
-from bayeszi.target.coordinates import Coordinates
 from bayeszi.target.effects.transport import Transport, Workspace
+
+if TYPE_CHECKING:
+    from bayeszi.target.coordinates import Coordinates
 
 _STEP = record_type(
     address=int,  # of a map's machine code
@@ -34,8 +38,12 @@ class PackedPrior(Struct):
     transport: Transport
     """The tables of the effects' map, which are empty without penalised terms."""
 
+    @classmethod
+    def empty(cls) -> "PackedPrior":
+        return cls(np.zeros(0, SLOT), np.zeros(0, _STEP), np.zeros(0), Transport.empty())
 
-def pack_prior(coordinates: Coordinates, with_prior: bool) -> tuple[PackedPrior, float]:
+
+def pack_prior(coordinates: "Coordinates", with_prior: bool) -> tuple[PackedPrior, float]:
     """Give the tables and the log prior's constant. Without the prior, they only transform."""
     slots, vector = _slots(coordinates, with_prior), np.zeros(0)
     example = Context(slots, vector, 0, vector, vector, vector, vector, vector, True)
@@ -62,7 +70,7 @@ def pack_prior(coordinates: Coordinates, with_prior: bool) -> tuple[PackedPrior,
     return PackedPrior(slots, records(_STEP, steps), tables, transport), constant
 
 
-def _slots(coordinates: Coordinates, with_prior: bool) -> Records:
+def _slots(coordinates: "Coordinates", with_prior: bool) -> Records:
     table, has_coordinate = np.zeros(len(coordinates.supports), SLOT), coordinates.has_coordinate
     table["coordinate"] = np.where(has_coordinate, has_coordinate.cumsum() - 1, FIXED)
     table["low"], table["high"] = np.transpose([each.bounds for each in coordinates.supports])

@@ -19,7 +19,8 @@ from bayeszi.priors.relabelling import Relabelling
 from bayeszi.runtime.workers import Workers, new_monitor
 from bayeszi.target.coordinates import Coordinates
 from bayeszi.target.density import BATCH, Density, evaluate_many
-from bayeszi.target.packing import PackedLikelihood, pack_likelihood
+from bayeszi.target.packed import PackedLikelihood
+from bayeszi.target.packing import pack_likelihood
 from bayeszi.target.prior import PackedPrior, pack_prior
 from bayeszi.target.scaling import rough_scale
 

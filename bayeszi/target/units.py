@@ -14,7 +14,7 @@ from bayeszi.runtime.jit import routine
 from bayeszi.runtime.loops import fill
 from bayeszi.runtime.shares import SPARE_ROWS, share_weights
 from bayeszi.target.likelihood import Batch, Tile, add_gradient, evaluate_alternatives, tile_at
-from bayeszi.target.packing import NONE, PackedLikelihood
+from bayeszi.target.packed import NONE, PackedLikelihood
 
 
 def unit_table(packed: PackedLikelihood) -> Floats:

@@ -1,7 +1,7 @@
 """Run ReadStat in a process of its own, since a damaged file can crash it.
 
 The child is a plain subprocess, which a daemonic worker may start too. It runs this module's text
-and not the package, so this module imports nothing from bayeszi.
+and not the package, so what the child runs imports nothing from bayeszi.
 """
 
 import inspect
@@ -10,7 +10,6 @@ import os
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 from typing import Any
 
 _STARTED = b"\0ReadStat has started\0"
@@ -22,8 +21,12 @@ def read_apart(reader: str, content: bytes, encoding: str | None, limit: int) ->
 
     If the child gives no answer, a `ChildProcessError` says why.
     """
-    command = [sys.executable or "", "-P", "-c", inspect.getsource(sys.modules[__name__])]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(_library_folders())}
+    import numpy
+
+    from bayeszi.runtime.children import environment_with, python_command
+
+    command = python_command(inspect.getsource(sys.modules[__name__]))
+    environment = environment_with(numpy)
     request = pickle.dumps((reader, content, encoding, limit))
     try:
         child = subprocess.run(command, input=request, capture_output=True, env=environment)
@@ -45,19 +48,6 @@ def _not_started(reason: str) -> ChildProcessError:
         f"Its reader, pyreadstat, could not start in a new Python process ({reason}). Check the "
         "installation, or export the table as CSV or Parquet."
     )
-
-
-def _library_folders() -> list[str]:
-    """List where this process imports from, less the working folder unless libraries live there."""
-    import numpy
-
-    installed = os.path.realpath(Path(numpy.__file__).parents[1])
-    try:
-        working = os.path.realpath(os.curdir)
-    except OSError:  # it has been deleted
-        working = ""
-    folders = (os.path.realpath(x) for x in sys.path if working or os.path.isabs(x))
-    return [x for x in folders if x != working or x == installed]
 
 
 def _read(reader: Any, content: bytes, encoding: str | None, limit: int) -> dict[str, Any]:

@@ -40,6 +40,10 @@ class Frame(Struct):
         skews, head = np.zeros(0) if skews is None else skews, np.zeros(whitening.width)
         return cls(centre, axes, diagonal, directions, skews, head, point, gradient, np.zeros(1))
 
+    @classmethod
+    def empty(cls) -> "Frame":
+        return cls.of(Whitening(np.zeros(0), np.zeros((0, 0))))
+
 
 @routine
 def _stretch(frame: Frame, tail: Floats) -> None:

@@ -38,7 +38,7 @@ def unskewed(z: Floats, skews: Floats) -> Floats:
 def skew_at(y: float, skew: float) -> tuple[float, float, float]:
     """Give z, and its first two derivatives in y."""
     root = math.sqrt(1 + y * y)
-    return y + skew * (root - 1), 1 + skew * y / root, skew / root**3
+    return y + skew * (root - 1), 1 + skew * y / root, skew / (root * root * root)
 
 
 def with_skews(whitening: Whitening, points: Floats) -> tuple[Whitening, Floats]:

@@ -16,7 +16,7 @@ from bayeszi.runtime.shares import SPARE_ROWS
 from bayeszi.runtime.structs import Struct
 from bayeszi.target.density import Density
 from bayeszi.target.likelihood import evaluate_tile, tile_at
-from bayeszi.target.packing import NONE
+from bayeszi.target.packed import NONE
 from bayeszi.target.prior import run_maps
 from bayeszi.target.target import Target
 from bayeszi.target.units import share_units, spread_to_rows

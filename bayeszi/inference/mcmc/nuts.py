@@ -14,6 +14,7 @@ from bayeszi.inference.mcmc import adaptation
 from bayeszi.inference.mcmc.adaptation import adapt_step, new_averager, rewhitened, windows
 from bayeszi.inference.mcmc.chains import OVERRUN, Budget
 from bayeszi.inference.mcmc.nuts_transition import CURRENT, INFO, MAX_DEPTH, NutsState, transition
+from bayeszi.runtime.ahead import Job
 from bayeszi.runtime.jit import compiled
 from bayeszi.runtime.loops import copy
 from bayeszi.runtime.workers import DONE, STOP, new_monitor
@@ -134,3 +135,13 @@ def _run_chain(
         allowance -= info[i]["n_steps"]
         monitor[DONE] += 1
     return len(z)
+
+
+def _rehearse() -> None:
+    state, averager = NutsState.at(np.zeros(0), Frame.empty(), 0.0), new_averager(1.0, 0.8, 1.0)
+    results = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, INFO)
+    rng = np.random.default_rng(0)
+    _run_chain(Density.empty(), state, averager, rng, 0.0, *results, new_monitor())
+
+
+RUN_CHAIN = Job(_run_chain, _rehearse)

@@ -14,6 +14,7 @@ import numpy as np
 from bayeszi.arrays import Floats
 from bayeszi.inference.geometry.frames import Frame, log_density_at
 from bayeszi.inference.geometry.whitening import Whitening
+from bayeszi.runtime.ahead import Job
 from bayeszi.runtime.jit import compiled, routine
 from bayeszi.runtime.loops import add_scaled, copy, dot
 from bayeszi.runtime.structs import Struct
@@ -138,6 +139,14 @@ def _iterate(
             _move(state, (i - 1) % _MEMORY)
         copy(points[i], frame.point[0])
     return stop
+
+
+def _rehearse() -> None:
+    path = np.zeros((0, 0)), np.zeros(0)
+    _iterate(Density.empty(), Frame.empty(), _State.at_origin(0), 0.0, *path, 0, 0)
+
+
+ITERATE = Job(_iterate, _rehearse)
 
 
 @routine
