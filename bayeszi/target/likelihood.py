@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayeszi.arrays import Floats
-from bayeszi.families.likelihood.blocks import JointTile
-from bayeszi.families.likelihood.kernel import TILE, run_kernel
+from bayeszi.families.likelihood.kernel import TILE, JointTile, run_kernel
 from bayeszi.runtime.jit import call_at, inline, reduction, routine, spliced
 from bayeszi.runtime.loops import add_dots, add_rows, add_scaled, copy, dot, fill, total
 from bayeszi.runtime.shares import share_weights

@@ -7,8 +7,8 @@ import numpy as np
 from bayeszi.arrays import Floats, Integers
 from bayeszi.data.designs.design import Design
 from bayeszi.data.designs.penalised_terms import SMOOTH
-from bayeszi.families.likelihood.blocks import Block, JointTerm, JointTile, Likelihood, Linear
-from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE
+from bayeszi.families.likelihood.blocks import Block, JointTerm, Likelihood, Linear
+from bayeszi.families.likelihood.kernel import ARGUMENT_LANES, TILE, JointTile
 from bayeszi.priors.parameters import Layout
 from bayeszi.runtime.jit import address_of
 from bayeszi.runtime.loops import aligned, whole_vectors

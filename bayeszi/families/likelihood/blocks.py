@@ -21,7 +21,7 @@ from bayeszi.arrays import Floats, Integers, Mask, Tensor
 from bayeszi.data.designs.design import Design
 from bayeszi.data.designs.penalised_terms import PenalisedTerm
 from bayeszi.families.likelihood.backends import Backend
-from bayeszi.families.likelihood.kernel import Kernel
+from bayeszi.families.likelihood.kernel import JointTile, Kernel
 from bayeszi.priors.populations import effect_name
 
 Linked = Mapping[str, Tensor]
@@ -80,23 +80,6 @@ class Term(NamedTuple):
         # A constant simplifies a graph.
         statistics = (x if x.min() < x.max() else x[0] for x in self.statistics)
         return ops.kernel(self.kernel, *statistics, *(x.evaluate(linked) for x in self.arguments))
-
-
-class JointTile(NamedTuple):
-    """Some rows of a `JointTerm`, as its compiled code is given them."""
-
-    columns: Floats
-    """The rows' values in each of `width` columns, end to end."""
-    width: int
-    places: Floats
-    """Where each argument begins in `linked`."""
-    linked: Floats
-    d_linked: Floats
-    weights: Floats
-    scratch: Floats
-    """Its first entries take the rows' log densities."""
-    backwards: bool
-    """Whether instead to add the gradient of their weighted sum to `d_linked`."""
 
 
 class JointTerm(NamedTuple):

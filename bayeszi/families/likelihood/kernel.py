@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,23 @@ ARGUMENT_LANES = _FIRST, _SECOND, _THIRD = TILE, 3 * TILE, 5 * TILE
 
 Results = tuple[float, ...]
 """A kernel's value, and its derivative in each argument."""
+
+
+class JointTile(NamedTuple):
+    """Some rows of a `JointTerm`, as its compiled code is given them."""
+
+    columns: Floats
+    """The rows' values in each of `width` columns, end to end."""
+    width: int
+    places: Floats
+    """Where each argument begins in `linked`."""
+    linked: Floats
+    d_linked: Floats
+    weights: Floats
+    scratch: Floats
+    """Its first entries take the rows' log densities."""
+    backwards: bool
+    """Whether instead to add the gradient of their weighted sum to `d_linked`."""
 
 
 class Kernel:

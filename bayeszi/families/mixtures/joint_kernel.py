@@ -12,8 +12,7 @@ import math
 
 from bayeszi.arrays import Floats
 from bayeszi.families.bases.normal import LOG_ROOT_TWO_PI
-from bayeszi.families.likelihood.blocks import JointTile
-from bayeszi.families.likelihood.kernel import TILE
+from bayeszi.families.likelihood.kernel import TILE, JointTile
 from bayeszi.runtime.jit import inline, reduction, vector_loop
 from bayeszi.runtime.loops import add_dots, add_rows, fill
 
