@@ -167,9 +167,15 @@ class Relabelling:
 
     def permuted(self, values: Floats, order: Integers) -> Floats:
         """Relabel the components, by one order for all rows of values or by one for each."""
-        result = values.copy()
+        orders = np.reshape(order, (-1, self.size))
         order = np.broadcast_to(order, (*values.shape[:-1], self.size))[..., None]
-        result[..., self._places] = np.take_along_axis(values[..., self._places], order, axis=-2)
+        if len(orders) and np.all(orders == orders[0]):  # far quicker, and usual among draws
+            sources = np.arange(values.shape[-1])
+            sources[self._places] = self._places[orders[0]]
+            result = values.take(sources, axis=-1)
+        else:
+            result, blocks = values.copy(), values[..., self._places]
+            result[..., self._places] = np.take_along_axis(blocks, order, axis=-2)
         if self._contrasts:
             places = self.specific_places(self._contrasts)
             odds = np.take_along_axis(np.insert(values[..., places], 0, 0.0, -2), order, axis=-2)

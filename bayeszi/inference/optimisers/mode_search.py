@@ -1,6 +1,7 @@
 """Search for the modes of a posterior before sampling it, and estimate the mass of each."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -119,7 +120,9 @@ class _Climber:
         ends, log_densities, costs = map(np.array, zip(*map(self._ascend, starts), strict=True))
         with np.errstate(all="ignore"):
             ends = self.ordered.sorted(ends)
-        found = _captors(self.modes, ends, log_densities)
+        # EM runs to the very top, whereas L-BFGS may have stopped anywhere in a basin.
+        near = self._level_with(log_densities) if self.em else self.modes
+        found = _captors(near, ends, log_densities)
         for i, end in enumerate(ends):
             if self.modes and not np.isfinite(log_densities[i]):
                 found[i] = replace(self.modes[0], log_density=-np.inf, converged=False)
@@ -135,10 +138,15 @@ class _Climber:
         like = max(self.modes, key=lambda mode: mode.rank) if self.em and self.modes else None
         scale = like.whitening.root if like else None
         mode = laplace_approximation(self.ordered.target, end, self.workers, scale)
-        level = [x for x in self.modes if abs(x.log_density - mode.log_density) < _AS_DENSE]
+        level = self._level_with(np.array([mode.log_density]))
         if (known := self._captor(level, mode.point, mode.log_density)) is None:
             self.modes.append(mode)
         return known or mode
+
+    def _level_with(self, log_densities: Floats) -> list[Mode]:
+        heights = np.array([mode.log_density for mode in self.modes])
+        is_level = np.isclose(heights[:, None], log_densities, rtol=0, atol=_AS_DENSE).any(axis=1)
+        return list(compress(self.modes, is_level))
 
     def _ascend(self, point: Floats) -> tuple[Floats, float, int]:
         """Run EM, or L-BFGS until it ends or enters a known basin. Give the end, height and cost.

@@ -23,7 +23,9 @@ _MOST_ASTRAY, _LEAST_VISITED = 0.2, 0.2
 """A fit is flagged if more than the first share of its draws lie in spurious modes, or if a mode
 gets less than the second share of the draws that its mass calls for. Both limits are lenient, since
 masses are estimated roughly."""
-_DRAWS_TO_JUDGE = 5000
+_FEWEST_JUDGED, _JUDGED_PER_MODE = 500, 100
+"""At least the first number of draws are judged, and enough that each mode that matters should hold
+the second."""
 _SHALLOW, _STEPS_BETWEEN = 1.0, 50
 """A valley between two modes is no barrier if the log density dips by less than the first number,
 which a chain's does all the time. It is sought at so many points."""
@@ -107,8 +109,10 @@ class Modes:
         if len(self.found) == 1 or not self.are_shares_known:
             return []
         target = self.ordered.target
+        rarest = self.shares[self.shares > _MATTERS].min(initial=1.0)
+        count = max(int(_JUDGED_PER_MODE / rarest), _FEWEST_JUDGED)
         with np.errstate(all="ignore"):
-            some = self.ordered.relabelling.sorted(thinned(values, _DRAWS_TO_JUDGE))
+            some = self.ordered.relabelling.sorted(thinned(values, count))
             nearest = self.nearest(target.coordinates.points(some))
         visited = np.bincount(nearest, minlength=len(self.found)) / nearest.size
         least, is_spurious = self.shares - self.doubts, self.shares < _NEGLIGIBLE
