@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import bayeszi as bz
+from bayeszi.families.mixtures import moves
 from bayeszi.inference.geometry.mode import laplace_approximation
 from bayeszi.inference.labels import relabelled
 from bayeszi.inference.optimisers import mode_search, multistart
@@ -165,3 +166,8 @@ def test_clusters_that_only_a_plane_parts_keep_their_labels_and_a_switch_is_undo
     np.testing.assert_array_equal(relabelled(target, values), expected)
     values[1234] = labels.permuted(values[1234], np.array([1, 0, 2, 3]))
     np.testing.assert_array_equal(relabelled(target, values), expected)
+
+
+def test_a_batch_of_moves_covers_the_whole_range_of_a_setting():
+    levels = moves._spread(0.2, 0.8, 6, np.random.default_rng(1))
+    assert sorted((10 * levels.ravel()).astype(int)) == [2, 3, 4, 5, 6, 7]

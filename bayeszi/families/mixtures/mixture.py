@@ -6,7 +6,7 @@ form a unit, which comes from a single component: f_k is then the product over t
 """
 
 from abc import abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Self, cast
@@ -42,7 +42,7 @@ _UNITS = "units"
 """The key under which the rows' unit numbers travel among the arguments of `outcome`."""
 _NUMBERS_AT_ONCE = 1_000_000
 """`given_other_rows` takes this many draws times rows at once, which bounds its memory."""
-Alternatives = list[tuple[Term | JointTerm, ...]]
+Alternatives = Sequence[tuple[Term | JointTerm, ...]]
 """For each component, the terms whose sum is its log density."""
 
 

@@ -41,7 +41,7 @@ class _Fits(NamedTuple):
     @classmethod
     def of(cls, ols: LeastSquares, log_joints: Floats, rng: np.random.Generator) -> "_Fits":
         count, size, _ = log_joints.shape
-        is_freed = _marked(rng.integers(size, size=count), size)
+        is_freed = _marked(rng.integers(size, size=(count,)), size)
         memberships, log_densities = _normalised(log_joints)
         remaining, _ = _normalised(np.where(is_freed, -np.inf, log_joints))
         is_host = _marked(_chosen(remaining @ ols.data.weights, 1, rng)[:, 0], size)
@@ -81,9 +81,10 @@ def _split(ols: LeastSquares, fits: _Fits, rng: np.random.Generator) -> Floats:
     if ols.varying_design.shape[1] > 1:
         along = _projections(ols.varying_design.T, weights, rng)
         planes = side, along * side, along + rng.normal(size=(count, 1)) * side  # lines that cross
-        side = np.array(planes)[rng.integers(len(planes), size=count), np.arange(count)]
+        turns = np.arange(count) + rng.integers(len(planes))
+        side = np.array(planes)[turns % len(planes), np.arange(count)]
     side = by_unit(ols, side)
-    taken = host * (side > _quantiles(side, weights, rng.uniform(0.2, 0.8, (count, 1))))
+    taken = host * (side > _quantiles(side, weights, _spread(0.2, 0.8, count, rng)))
     return fits.remaining + taken[:, None] * (1.0 * fits.is_freed - fits.is_host)
 
 
@@ -99,14 +100,14 @@ def _adopt_outliers(ols: LeastSquares, fits: _Fits, rng: np.random.Generator) ->
     """Dissolve one component, and start it again on the rows that the mixture fits worst."""
     count, size, _ = fits.log_joints.shape
     fit = fits.log_densities + 2 * _noise(ols, (count,), rng)
-    shares = rng.uniform(0.1, 0.8, (count, 1)) / size
+    shares = _spread(0.1, 0.8, count, rng) / size
     return fits.restarted_on(fit <= _quantiles(fit, ols.data.weights, shares))
 
 
 def _seed(ols: LeastSquares, fits: _Fits, rng: np.random.Generator) -> Floats:
     """Dissolve one component, and start a small one on the neighbours of a poorly fitted row."""
     count, size, rows = fits.log_joints.shape
-    powers, kinds, mixes = rng.random((3, count, 1))
+    (powers, kinds), mixes = rng.random((2, count, 1)), _spread(0, 1, count, rng)
     seeds = np.argmax(rng.gumbel(size=(count, rows)) - fits.log_densities * (0.5 + powers), axis=1)
     features = np.where(kinds[..., None] < 0.5, ols.responses.T, ols.residuals.T)
     features = by_unit(ols, features / ols.sds[:, None])
@@ -120,7 +121,8 @@ def _shake(ols: LeastSquares, fits: _Fits, rng: np.random.Generator) -> Floats:
     """Assign the rows at random, under flattened probabilities. Those on a border move most."""
     count, size, _ = fits.log_joints.shape
     gumbel = -np.log(-np.log(_noise(ols, (count, size), rng)))
-    labels = np.argmax(fits.log_joints + 10 ** rng.uniform(0, 1.2, (count, 1, 1)) * gumbel, axis=1)
+    noise = 10 ** _spread(0, 1.2, count, rng)[..., None]
+    labels = np.argmax(fits.log_joints + noise * gumbel, axis=1)
     return 1.0 * (labels[:, None] == np.arange(size)[:, None])
 
 
@@ -129,7 +131,7 @@ def _cross_over(ols: LeastSquares, fits: _Fits, rng: np.random.Generator) -> Flo
     count, size, _ = fits.log_joints.shape
     columns = ols.varying_design.T[np.any(ols.varying_design != ols.varying_design[0], axis=0)]
     column = columns[rng.integers(len(columns), size=count)]
-    cut = _quantiles(column, ols.data.weights, rng.uniform(0.2, 0.8, (count, 1)))
+    cut = _quantiles(column, ols.data.weights, _spread(0.2, 0.8, count, rng))
     is_beyond = np.where(cut < column.max(axis=1, keepdims=True), column > cut, column == cut)
     each, first = np.arange(count), fits.is_freed.argmax(axis=1)[:, 0]
     second, swapped = (first + rng.integers(1, size, count)) % size, fits.memberships.copy()
@@ -144,7 +146,7 @@ def _cores(ols: LeastSquares, memberships: Floats, rng: np.random.Generator) -> 
     fit a handful of rows, keep the share of all rows that is nearest to that fit, and fit again.
     """
     (count, rows), memberships = memberships.shape, memberships + 1e-9
-    weights, shares = memberships * ols.data.weights, rng.uniform(*_CORE_SHARES, (count, 1, 1))
+    weights, shares = memberships * ols.data.weights, _spread(*_CORE_SHARES, count, rng)[:, None]
     handful = ols.varying_design.shape[1] + ols.responses.shape[1] - 1
     seeds = _chosen(weights, _CORE_CANDIDATES * handful, rng)
     kept = np.zeros((count, _CORE_CANDIDATES, rows))
@@ -188,6 +190,14 @@ def _chosen(odds: Floats, count: int, rng: np.random.Generator) -> Integers:
     """From each row of odds, draw so many places with replacement."""
     totals = odds.cumsum(axis=1)[:, None]
     return np.asarray(np.argmax(totals > rng.random((len(odds), count, 1)) * totals[..., -1:], 2))
+
+
+def _spread(low: float, high: float, count: int, rng: np.random.Generator) -> Floats:
+    """Draw a column of uniform numbers, one from each equal part of the range, in random order.
+
+    A batch of moves is then less likely to miss the part in which a move succeeds.
+    """
+    return low + (high - low) * (rng.permutation(count) + rng.random(count))[:, None] / count
 
 
 def _noise(ols: LeastSquares, batch: tuple[int, ...], rng: np.random.Generator) -> Floats:

@@ -69,7 +69,8 @@ class _State(Struct):
 
     @classmethod
     def at_origin(cls, size: int) -> "_State":
-        return cls(*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY))
+        arrays = [*np.zeros((5, size)), *np.zeros((2, _MEMORY, size)), np.zeros(_MEMORY)]
+        return cls(*arrays)
 
 
 class Lbfgs:
