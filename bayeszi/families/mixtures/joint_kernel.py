@@ -11,7 +11,7 @@ only further slopes take more.
 import math
 
 from bayeszi.arrays import Floats
-from bayeszi.families.bases.normal import LOG_ROOT_TWO_PI
+from bayeszi.families.bases.stirling import LOG_ROOT_TWO_PI
 from bayeszi.families.likelihood.kernel import TILE, JointTile
 from bayeszi.runtime.jit import inline, reduction, vector_loop
 from bayeszi.runtime.loops import add_dots, add_rows, fill
