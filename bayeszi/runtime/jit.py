@@ -92,7 +92,7 @@ def also_compiled(function: F) -> F:
 
 
 def compiled(function: F) -> F:
-    """Compile a function for Python to call, and keep its machine code on disk."""
+    """Compile a function for Python to call, and keep it on disk. It must allocate nothing."""
     dispatcher = numba.njit(function, **_options("entry", nogil=True))
     cache_on_disk(dispatcher, function)
     return cast(F, dispatcher)

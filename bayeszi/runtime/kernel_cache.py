@@ -29,7 +29,7 @@ from bayeszi.runtime.compilation import undisturbed
 from bayeszi.runtime.fingerprints import fingerprint, is_as_compiled
 from bayeszi.runtime.notices import notify_once, optional_numba_internals
 
-_COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py", "structs.py")
+_COMPILER_SETUP = ("jit.py", "pipelines.py", "kernel_cache.py", "structs.py", "indexing.py")
 """The modules that decide how any function is compiled and stored."""
 _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
 """The settings of numba that change the machine code, apart from the choice of processor."""

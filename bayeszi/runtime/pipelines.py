@@ -12,11 +12,14 @@ from types import SimpleNamespace
 from typing import Any
 
 from llvmlite.binding import Linkage, parse_assembly
+from numba import types
 from numba.core.cgutils import normalize_ir_text
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
+from numba.core.typed_passes import NativeLowering
 
+from bayeszi.runtime.indexing import LeanLowering
 from bayeszi.runtime.notices import optional_numba_internals
 
 # Each of these raises AttributeError unless it finds all that the classes below override or use.
@@ -119,33 +122,53 @@ class _EntryPoint(JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-def _pipeline(library_class: type) -> type:
-    """Give a lean pipeline that puts a function's code into a library of this class."""
+class _Pipeline(Compiler):
+    """A lean pipeline that puts a function's code into a library of its `library_class`."""
 
-    class Pipeline(Compiler):
-        def define_pipelines(self) -> Any:
-            pipelines = super().define_pipelines()
-            with optional_numba_internals():
-                [pipeline], state = pipelines, self.state
-                library = library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-                _check_methods(JITCodeLibrary)
-                _check_fields(library)
-                library.enable_object_caching()
-                state.library = library
-                once_each = dict(pipeline.passes).items()
-                pipeline.passes = [x for x in once_each if x[0].__name__ not in _UNUSED_PASSES]
-            return pipelines
+    library_class: type = _EntryPoint
 
-    return Pipeline
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        with optional_numba_internals():
+            [pipeline], state = pipelines, self.state
+            library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+            _check_methods(JITCodeLibrary)
+            _check_fields(library)
+            library.enable_object_caching()
+            state.library = library
+            pipeline.passes = [
+                (LeanLowering if each is NativeLowering else each, description)
+                for each, description in dict(pipeline.passes).items()  # each only once
+                if each.__name__ not in _UNUSED_PASSES
+            ]
+        return pipelines
+
+
+class _ForCallers(_Pipeline):
+    library_class = _Subroutine
+
+
+class _ForManyCallers(_Pipeline):
+    library_class = _NeverInlined
+
+
+class _ForPython(_Pipeline):
+    """The pipeline for what Python calls. It counts references only for a random generator."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, arguments: Any, *rest: Any) -> None:
+        with optional_numba_internals():
+            _, flags, _ = rest
+            flags.nrt = any(isinstance(x, types.NumPyRandomGeneratorType) for x in arguments)
+        super().__init__(typing, target, library, arguments, *rest)
 
 
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 ROLES: dict[str, dict[str, Any]] = {
-    "entry": {"pipeline_class": _pipeline(_EntryPoint), "no_cfunc_wrapper": True},
-    "callback": {"pipeline_class": _pipeline(_EntryPoint), "_nrt": False},
-    "routine": {"pipeline_class": _pipeline(_Subroutine), "_nrt": False, **_NO_WRAPPERS},
-    "managed": {"pipeline_class": _pipeline(_Subroutine), "_nrt": True, **_NO_WRAPPERS},
-    "shared": {"pipeline_class": _pipeline(_NeverInlined), "_nrt": False, **_NO_WRAPPERS},
+    "entry": {"pipeline_class": _ForPython, "no_cfunc_wrapper": True},
+    "callback": {"pipeline_class": _Pipeline, "_nrt": False},
+    "routine": {"pipeline_class": _ForCallers, "_nrt": False, **_NO_WRAPPERS},
+    "managed": {"pipeline_class": _ForCallers, "_nrt": True, **_NO_WRAPPERS},
+    "shared": {"pipeline_class": _ForManyCallers, "_nrt": False, **_NO_WRAPPERS},
 }
 """The private options for each role that a function can have. `_nrt` is reference counting."""
 

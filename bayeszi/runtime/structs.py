@@ -25,7 +25,7 @@ from numba.extending import (
     unbox,
 )
 
-_WORD = ir.IntType(64)
+WORD = ir.IntType(64)
 
 
 @dataclass_transform(frozen_default=True, eq_default=False)
@@ -38,7 +38,7 @@ class Struct:
     _fields: ClassVar[tuple[str, ...]]
 
     def __init_subclass__(cls) -> None:
-        cls._fields = tuple(dataclass(frozen=True, eq=False)(cls).__dataclass_fields__)
+        cls._fields = tuple(vars(dataclass(frozen=True, eq=False)(cls))["__dataclass_fields__"])
 
     def __post_init__(self) -> None:
         kinds, words = zip(*map(_described, self._values()), strict=True)
@@ -93,7 +93,7 @@ def _type_of(cls: type[Struct], kinds: tuple[Any, ...]) -> _StructType:
 @register_model(_StructType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _StructType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 @unbox(_StructType)
@@ -101,7 +101,7 @@ def _from_python(kind: _StructType, value: Any, c: Any) -> Any:
     words = c.pyapi.object_getattr_string(value, "_words")
     start = c.pyapi.bytes_as_string(words)
     c.pyapi.decref(words)  # the struct keeps them alive
-    return NativeValue(c.builder.bitcast(start, _WORD.as_pointer()))
+    return NativeValue(c.builder.bitcast(start, WORD.as_pointer()))
 
 
 @infer_getattr
@@ -117,24 +117,26 @@ def _read_field(context: Any, builder: Any, kind: _StructType, words: Any, name:
     field, offset = kind.fields[name], kind.offsets[name]
 
     def word(k: int) -> Any:
-        loaded = builder.load(builder.gep(words, [_WORD(offset + k)]))
+        loaded = builder.load(builder.gep(words, [WORD(offset + k)]))
         # LLVM may then keep it in a register while a loop writes to arrays.
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         return loaded
 
     if isinstance(field, _StructType):
-        return builder.gep(words, [_WORD(offset)])
+        return builder.gep(words, [WORD(offset)])
     if isinstance(field, types.Array):
-        return _array(context, builder, field, *map(word, range(1 + field.ndim)))
+        address, *shape = map(word, range(1 + field.ndim))
+        first = builder.inttoptr(address, context.get_data_type(field.dtype).as_pointer())
+        return borrowed_array(context, builder, field, first, shape)
     if field == types.float64:
         return builder.bitcast(word(0), ir.DoubleType())
     return context.cast(builder, word(0), types.int64, field)
 
 
-def _array(context: Any, builder: Any, kind: Any, address: Any, *shape: Any) -> Any:
-    """Build numba's description of a C-contiguous array that it does not own."""
+def borrowed_array(context: Any, builder: Any, kind: Any, first: Any, shape: list[Any]) -> Any:
+    """Build numba's description of a C-contiguous array that it does not own, from a pointer."""
     model, array = context.data_model_manager[kind], context.get_constant_null(kind)
-    itemsize, size = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype))), _WORD(1)
+    itemsize, size = WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype))), WORD(1)
 
     def put(value: Any, member: str, *axis: int) -> None:
         nonlocal array
@@ -146,5 +148,5 @@ def _array(context: Any, builder: Any, kind: Any, address: Any, *shape: Any) -> 
         size = builder.mul(size, shape[axis])
     put(size, "nitems")
     put(itemsize, "itemsize")
-    put(builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer()), "data")
+    put(first, "data")
     return array
