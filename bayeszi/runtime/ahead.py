@@ -13,9 +13,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import numba
-
-import bayeszi
 from bayeszi.runtime.children import environment_with, python_command
 from bayeszi.runtime.jit import is_ready
 from bayeszi.runtime.kernel_cache import on_each_miss
@@ -76,7 +73,7 @@ class _Sharing:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=environment_with(numba, bayeszi) | ONE_THREAD_ENVIRONMENT,
+            env=environment_with("numba", "bayeszi") | ONE_THREAD_ENVIRONMENT,
         )
         self._stack.enter_context(child)
         self._stack.callback(child.kill)

@@ -3,7 +3,6 @@
 import os
 import sys
 from pathlib import Path
-from types import ModuleType
 
 
 def python_command(script: str) -> list[str]:
@@ -11,13 +10,13 @@ def python_command(script: str) -> list[str]:
     return [sys.executable or "", "-P", "-c", script]
 
 
-def environment_with(*packages: ModuleType) -> dict[str, str]:
+def environment_with(*packages: str) -> dict[str, str]:
     """Give an environment with this process's import path.
 
     The working folder is left out, since a user's `random.py` there would hide Python's own. It
     stays only if one of these packages was imported from it.
     """
-    needed = {os.path.realpath(Path(package.__path__[0]).parent) for package in packages}
+    needed = {os.path.realpath(Path(sys.modules[x].__path__[0]).parent) for x in packages}
     try:
         working = os.path.realpath(os.curdir)
     except OSError:  # it has been deleted

@@ -42,7 +42,8 @@ class Struct:
 
     def __post_init__(self) -> None:
         kinds, words = zip(*map(_described, self._values()), strict=True)
-        vars(self).update(_numba_type_=_type_of(type(self), kinds), _words=b"".join(words))
+        numba_type = _type_of(type(self).__name__, self._fields, kinds)
+        vars(self).update(_numba_type_=numba_type, _words=b"".join(words))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return type(self), self._values()  # a copy's arrays lie at other addresses
@@ -82,12 +83,12 @@ def _axes(kind: Any) -> int:
 
 
 @cache
-def _type_of(cls: type[Struct], kinds: tuple[Any, ...]) -> _StructType:
+def _type_of(name: str, fields: tuple[str, ...], kinds: tuple[Any, ...]) -> _StructType:
     def numba_type(kind: Any) -> Any:
         is_array = isinstance(kind, tuple)
         return types.Array(numba.from_dtype(kind[0]), kind[1], "C") if is_array else kind
 
-    return _StructType(cls.__name__, dict(zip(cls._fields, map(numba_type, kinds), strict=True)))
+    return _StructType(name, dict(zip(fields, map(numba_type, kinds), strict=True)))
 
 
 @register_model(_StructType)

@@ -21,12 +21,10 @@ def read_apart(reader: str, content: bytes, encoding: str | None, limit: int) ->
 
     If the child gives no answer, a `ChildProcessError` says why.
     """
-    import numpy
-
     from bayeszi.runtime.children import environment_with, python_command
 
     command = python_command(inspect.getsource(sys.modules[__name__]))
-    environment = environment_with(numpy)
+    environment = environment_with("numpy")
     request = pickle.dumps((reader, content, encoding, limit))
     try:
         child = subprocess.run(command, input=request, capture_output=True, env=environment)
