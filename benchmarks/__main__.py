@@ -10,7 +10,7 @@ from importlib import import_module
 
 from bayeszi.runtime.cores import available_cores
 
-HEADLINE = ("throughput", "startup")
+HEADLINE = ("throughput", "startup", "first_run")
 SUITES = (
     *HEADLINE, "families", "hierarchies", "mixtures", "em", "many", "maximum", "textbook",
     "kernels", "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large",
