@@ -1,5 +1,6 @@
 """A progress bar that appears only once work has proved long."""
 
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -52,6 +53,10 @@ class ProgressBar:
             self._display.show(stage, done, total)
 
     def _open(self) -> None:
+        is_watched = "IPython" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if not (self._wanted or is_watched):  # rich would say the same, but is slow to import
+            self._wanted = False
+            return
         from rich.console import Console
 
         console = Console(stderr=True)

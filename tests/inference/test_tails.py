@@ -17,7 +17,7 @@ from bayeszi.inference.arguments import checked_settings
 from bayeszi.inference.drawing import draw_enough, report
 from bayeszi.inference.geometry.proposal import Proposal, ProposalComponent
 from bayeszi.inference.geometry.whitening import Whitening
-from bayeszi.inference.mcmc import independence, scouts
+from bayeszi.inference.mcmc import independence
 from bayeszi.inference.mcmc.chains import Budget
 from bayeszi.inference.mcmc.independence import IndependenceChains
 from bayeszi.inference.mcmc.nuts import NutsChains
@@ -121,14 +121,6 @@ def test_scouts_find_an_arm(seed, workers):
 def test_scouts_find_no_tail_where_there_is_none(name, workers):
     chains = tuned_independence_chains(reference_model(POSTERIOR[name]), 1, workers)
     assert find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers) is None
-
-
-def test_scouts_give_up_early_on_a_nearly_normal_posterior(workers, monkeypatch):
-    chains = tuned_independence_chains(reference_model(POSTERIOR["frogs_probit"]), 1, workers)
-    trajectories, transition = [], scouts._transition
-    monkeypatch.setattr(scouts, "_transition", lambda *x: trajectories.append(x) or transition(*x))
-    find_tail(chains.ordered, chains.proposal, chains.rng, chains.workers)
-    assert 1 <= len(trajectories) <= 3
 
 
 def test_a_proposal_has_the_density_and_the_draws_of_its_ts():

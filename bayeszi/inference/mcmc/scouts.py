@@ -9,10 +9,7 @@ follow gradients. They sample the posterior p tilted towards large importance we
 which is nearly p w where w < c, and p beyond. A region that the proposal q neglects is thus up to
 c times as attractive as it is under p, while one without posterior mass holds no scout for long.
 Early on, the half with the larger weights is cloned, as in multilevel splitting, so that one scout
-in a narrow tail is enough. The search ends early once all weights are too small for any scout to
-be on its way into a tail.
-
-Weights are relative to their mean under q throughout.
+in a narrow tail is enough. Weights are relative to their mean under q throughout.
 """
 
 import math
@@ -37,16 +34,12 @@ _MOST_IN_TAIL = 0.25
 _SCOUTS, _NORMALISING_DRAWS = 32, 128
 """The number of scouts, and of the proposals whose mean weight sets the unit of all weights."""
 _FEWEST_CANDIDATES, _CANDIDATES_PER_AXIS = 500, 3
-"""The points from which the starts are chosen cost one evaluation each, and a scout up to 39."""
+"""The points from which the starts are chosen cost one evaluation each, and a scout costs 39."""
 _NEAREST, _FARTHEST = 3.0, 15.0
 """How far out the scouts start, in standard deviations."""
 _TRAJECTORIES, _LEAPFROG_STEPS = 13, 3
 _CLONED_AFTER, _COUNTED = (1, 2, 3, 4), 4
 """The trajectories that end with cloning, and how many of the last ones are judged."""
-_LEAST_PROMISING = 3.0
-"""After the first trajectory, the search goes on only if some weight is above this. The limit
-doubles with each trajectory, up to c. Of about 700 full searches that found a tail, in 17 models,
-none would have ended early."""
 _SAME_TAIL = 0.5
 """The least cosine between the directions of two scouts that are in the same tail."""
 _STAGE = "Searching for tails"
@@ -100,23 +93,18 @@ def find_tail(
         draws = proposal.draw(_NORMALISING_DRAWS, rng)
         log_evidence = log_mean_weight(_log_weights(ordered, proposal, draws, workers))
         states = _explore(_Tilted(ordered, proposal, whitening, log_evidence, workers), rng)
-    if states is None:
-        return None
     in_tail = states.log_weight > math.log(_LARGE_WEIGHT)
     if in_tail.mean() <= _MOST_IN_TAIL:
         return None
     return whitening.colour(_centre_of_fullest_tail(states.z[in_tail]))
 
 
-def _explore(tilted: _Tilted, rng: np.random.Generator) -> _State | None:
-    """Give the scouts' last few states, or None if they give up. Each adapts its step size."""
+def _explore(tilted: _Tilted, rng: np.random.Generator) -> _State:
+    """Give the scouts' last few states. Each scout adapts its step size throughout."""
     state = tilted.at(tilted.whitening.whiten(_starts(tilted, rng)))
     steps, states = np.full(_SCOUTS, 1.2 * state.z.shape[1] ** -0.25), []
     for number in range(_TRAJECTORIES):
         state, accepted = _transition(tilted, state, steps, rng)
-        limit = min(_LEAST_PROMISING * 2**number, _LARGE_WEIGHT)
-        if not np.any(state.log_weight > math.log(limit)):
-            return None
         steps = steps * np.where(accepted, 1.15, 0.6)
         states.append(state)
         if number in _CLONED_AFTER:

@@ -169,10 +169,8 @@ def _nuts_plans(
 
 
 def _has_stuck(draws: Draws) -> bool:
-    return (
-        not summary_columns(draws.summary, "ess_bulk").min()
-        >= LEAST_ESS_SHARE * draws.stats["lp"].size
-    )
+    least = summary_columns(draws.summary, "ess_bulk").min()
+    return not least >= LEAST_ESS_SHARE * draws.stats["lp"].size
 
 
 def _explain_independence(chains: IndependenceChains, tails: list[str], draws: Draws) -> Draws:
