@@ -14,7 +14,7 @@ HEADLINE = ("throughput", "startup", "first_run")
 SUITES = (
     *HEADLINE, "families", "hierarchies", "mixtures", "em", "many", "maximum", "textbook",
     "kernels", "potentials", "compression", "grouped", "dashboard", "release", "workflow", "large",
-    "after", "reading", "mixed", "crossed", "wide", "clusters",
+    "after", "reading", "mixed", "crossed", "wide", "real_clusters",
 )  # fmt: skip
 
 
