@@ -37,9 +37,9 @@ def relabelled(target: Target, values: Floats) -> Floats:
     elif not _stay_apart(labels, draws):
         draws = aligned(target, in_order, thinned(in_order, _DRAWS))
     order = labels.order(np.median(thinned(draws, _DRAWS), axis=0))
-    return (labels.permuted(draws, order) if np.any(np.diff(order) < 0) else draws).reshape(
-        values.shape
-    )
+    if np.any(np.diff(order) < 0):
+        draws = labels.permuted(draws, order)
+    return draws.reshape(values.shape)
 
 
 def aligned(target: Target, values: Floats, like: Floats) -> Floats:

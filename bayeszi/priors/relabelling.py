@@ -167,6 +167,8 @@ class Relabelling:
 
     def permuted(self, values: Floats, order: Integers) -> Floats:
         """Relabel the components, by one order for all rows of values or by one for each."""
+        if not self.size:
+            return values.copy()
         orders = np.reshape(order, (-1, self.size))
         order = np.broadcast_to(order, (*values.shape[:-1], self.size))[..., None]
         if len(orders) and np.all(orders == orders[0]):  # far quicker, and usual among draws
