@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from bayeszi.cli import compare, fit, means, predict, report, samplers, table
+from bayeszi.cli import compare, compiling, fit, means, predict, report, samplers, table
 from bayeszi.cli.options import unbundled
 from bayeszi.cli.output import BAD_INPUT, INTERRUPTED
 from bayeszi.cli.streams import guarded_stderr, guarded_stdout
@@ -30,6 +30,7 @@ for command in (
     means.contrasts,
     table.table,
     report.report,
+    compiling.compile,
 ):
     app.command()(unbundled(command))
 

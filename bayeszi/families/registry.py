@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bayeszi.data.formulas.formula import BAR, Formula
+from bayeszi.data.formulas.formula import BAR, MEAN, Formula
 from bayeszi.data.formulas.left_side import ONE_TRIAL
 from bayeszi.errors import BayesziError, listing
 from bayeszi.families.base import Base
@@ -18,7 +18,8 @@ from bayeszi.families.bases.poisson import Poisson
 from bayeszi.families.bases.tweedie import Tweedie
 from bayeszi.families.contract import Family, Options
 from bayeszi.families.distribution import Distribution
-from bayeszi.families.links import LOGIT, PROBIT
+from bayeszi.families.likelihood.kernel import Kernel
+from bayeszi.families.links import LINKS, LOGIT, PROBIT
 from bayeszi.families.mixtures.kinds import KINDS
 from bayeszi.families.mixtures.regressions import RegressionMixture
 from bayeszi.families.names import MIXTURE, canonical_name, family_name
@@ -58,6 +59,16 @@ register(Bernoulli())
 register(NamedForItsLink(PROBIT))
 register(NamedForItsLink(LOGIT))
 FAMILIES.update({family_name(MIXTURE, x.base.name): RegressionMixture(x) for x in KINDS})
+
+
+def every_kernel() -> dict[str, Kernel]:
+    """Give the kernels of all families with all their links, by identity."""
+    for family in FAMILIES.values():
+        if isinstance(family, Regression) and isinstance(family.distribution, Base | Truncated):
+            for link in LINKS.values():
+                # Some kernels are declared only when a density is first asked for.
+                _ = family.distribution.with_links({MEAN: link}).density
+    return Kernel.declared
 
 
 def find_family(name: str) -> Family:

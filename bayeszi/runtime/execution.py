@@ -80,7 +80,7 @@ def _locally(
         spent += time.perf_counter() - start - clock.seconds
         yield task, result
         if cores > 1 and spent > 0.5 and spent / done * (count - done) > _WORTH_PROCESSES:
-            yield from _on_processes(work, tasks, cores)
+            yield from on_processes(work, tasks, cores)
 
 
 def _on_executor(
@@ -106,12 +106,12 @@ def _on_executor(
             f"The executor lost {counted(len(lost), 'task')}, which will run on this machine "
             f"instead. The first cause was {causes[0]!r:.300}."
         )
-        yield from _on_processes(work, again, min(cores, len(lost)))
+        yield from on_processes(work, again, min(cores, len(lost)))
 
 
-def _on_processes(
+def on_processes(
     work: Callable[[T], R], tasks: Iterable[T], cores: int
-) -> Iterator[tuple[T, R | Exception]]:
+) -> Generator[tuple[T, R | Exception], None, None]:
     """Run tasks on local processes.
 
     A process that dies takes all the tasks in flight with it. Each of those then runs alone, so

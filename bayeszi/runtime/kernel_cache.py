@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -35,6 +36,8 @@ _COMPILER_SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT
 """The settings of numba that change the machine code, apart from the choice of processor."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _PROVIDERS: list[Callable[[Any], None]] = []
+_FAILED_WRITE = threading.Event()
+_REMEDY = "Set BAYESZI_CACHE_DIR to a writable folder with free space."
 
 
 def cache_on_disk(kernel: Any, function: Callable[..., Any]) -> None:
@@ -51,6 +54,20 @@ def on_each_miss(provide: Callable[[Any], None]) -> Iterator[None]:
         yield
     finally:
         _PROVIDERS.remove(provide)
+
+
+def require_saved() -> None:
+    """Raise if this process has compiled anything that it could not write to the cache."""
+    if _FAILED_WRITE.is_set():
+        raise BayesziError(f"Compiled kernels cannot be saved. {_REMEDY}")
+
+
+def count_entries() -> dict[Path, int]:
+    """Count the entries in each folder that this process reads, and that has any."""
+    from numba.core.registry import cpu_target
+
+    folders = _folders(_compiler_digest(), _processor(cpu_target.target_context.codegen()))
+    return {folder: count for folder in folders if (count := len(list(folder.glob("*.nbc"))))}
 
 
 class _KernelCache:
@@ -99,10 +116,13 @@ class _KernelCache:
                 _write(self._paths(signature, result.codegen), dumps(entry))
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
-        processor = fingerprint(codegen.magic_tuple())  # the system, the CPU and its features
         arguments = getattr(signature, "args", signature)
         name = f"{self._function.__name__}-{fingerprint(self._function, self._kind, arguments)}.nbc"
-        return [folder / name for folder in _folders(self._compiler, processor)]
+        return [folder / name for folder in _folders(self._compiler, _processor(codegen))]
+
+
+def _processor(codegen: Any) -> str:
+    return fingerprint(codegen.magic_tuple())  # the system, the CPU and its features
 
 
 def _read(paths: list[Path]) -> bytes | None:
@@ -123,9 +143,9 @@ def _write(paths: list[Path], payload: bytes) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, _checksum(path, payload), payload)
             return
+    _FAILED_WRITE.set()
     notify_once(
-        "compiled kernels cannot be saved, so the next run will compile them too. "
-        "Set BAYESZI_CACHE_DIR to a writable folder with free space."
+        f"compiled kernels cannot be saved, so the next run will compile them too. {_REMEDY}"
     )
 
 

@@ -1,8 +1,9 @@
 """Row kernels: one term of a log-likelihood, with its derivatives, as a vectorised loop."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -51,6 +52,8 @@ class Kernel:
     by address, so that one compiled likelihood and one set of samplers serve every family.
     """
 
+    declared: ClassVar[dict[str, "Kernel"]] = {}
+    """All kernels that have been made so far, by their identities."""
     is_normal = False
     """Whether it is the normal log density of its statistic, given a mean and a log sd."""
 
@@ -84,6 +87,7 @@ class Kernel:
         self.scalar = jit.inline(function)
         self.symbolic: Callable[..., Tensor]
         self._addresses: dict[tuple[bool, ...], int] = {}
+        self.declared[self.identity] = self
 
     def in_pytensor(self, function: Callable[..., Tensor]) -> Self:
         """Declare the value again, as `(pytensor.tensor, *statistics, *arguments) -> tensor`."""
@@ -96,6 +100,11 @@ class Kernel:
             vector = np.zeros(0)
             self._addresses[varies] = jit.address_of(self._loop(varies), 0, vector, 0, vector, True)
         return self._addresses[varies]
+
+    def compile_every_loop(self) -> None:
+        """Compile it for all patterns. Each can occur, as in a prediction for a single row."""
+        for varies in itertools.product((False, True), repeat=self.arguments):
+            self.address(varies)
 
     def __call__(self, *inputs: Any) -> Floats:
         """Evaluate it for statistics and arguments that broadcast, with rows on the last axis."""
