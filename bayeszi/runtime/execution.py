@@ -138,7 +138,8 @@ def on_processes(
         lost = yield from _submitted(submit, work, (task for task, _ in suspects), 1)
         yield from ((task, _as_error(cause)) for task, cause in lost)
     except BaseException:
-        pool().shutdown(wait=False, kill_workers=True)
+        # It waits, or the workers would outlive a command that exits at once on Ctrl-C.
+        pool().shutdown(wait=True, kill_workers=True)
         raise
 
 

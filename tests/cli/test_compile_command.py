@@ -3,9 +3,12 @@
 import errno
 import os
 import re
+import signal
 import subprocess
 import sys
 import threading
+import time
+from contextlib import suppress
 
 import pytest
 
@@ -70,6 +73,27 @@ for name in REGRESSIONS:
         target_of(example(name, link=link)).likelihood()
 print(set(Kernel.declared) - listed)"""
     assert python("-c", code) == "set()\n"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_leaves_no_worker(tmp_path):
+    code = """import signal; from bayeszi.cli.app import main
+signal.signal(signal.SIGINT, signal.default_int_handler); main()"""
+    command = [sys.executable, "-c", code, "compile", "--cores", "2"]
+    environment = os.environ | {"BAYESZI_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(
+        command, env=environment, cwd=ROOT, stdout=subprocess.PIPE, start_new_session=True
+    ) as process:
+        try:
+            while process.poll() is None and not any(tmp_path.rglob("*.nbc")):
+                time.sleep(0.1)
+            process.send_signal(signal.SIGINT)
+            process.communicate(timeout=60)  # a worker would hold the pipe open
+            assert process.returncode == 130
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.mark.slow
