@@ -132,7 +132,7 @@ def test_an_effect_for_each_row_beside_a_dispersion_finds_the_narrow_arm():
 
 def unidentified():
     rng = np.random.default_rng(0)
-    data = {"y": rng.poisson(np.exp(2 + rng.normal(size=150))), "row": range(150)}
+    data = {"y": rng.poisson(np.exp(5 + rng.normal(0, 0.5, 150))), "row": range(150)}
     data["site"] = np.arange(150) % 10
     return bz.model("y ~ (1 | site) + (1 | row); alpha ~ (1 | row)", data, "negbin")
 
