@@ -6,6 +6,7 @@ from scipy import special, stats
 
 import bayeszi as bz
 from bayeszi.families.registry import FAMILIES
+from bayeszi.inference.diagnostics.convergence import summarise
 from tests.support import PRIORS_MAY_MATTER, as_reference, disagreements, example, table, target_of
 
 LITTERS = bz.load_dataset("litters")
@@ -112,8 +113,13 @@ def test_without_predictors_the_cost_does_not_grow_with_the_rows(family):
 )
 def test_nutpie_on_the_pymc_twin_agrees(family):
     model = example(family, "x", "1", table(80))
-    theirs = model.fit("nuts", draws=2000, seed=1).summary()
-    assert not disagreements(model.fit(seed=1).summary(), as_reference(theirs))
+
+    def unconstrained(fit):  # the quantiles' tolerances assume a shape that is roughly normal
+        points = target_of(model).coordinates.points(fit._posterior.draws.values)
+        return summarise(points, [f"coordinate {k}" for k in range(points.shape[-1])])
+
+    theirs = unconstrained(model.fit("nuts", draws=2000, seed=1))
+    assert not disagreements(unconstrained(model.fit(seed=1)), as_reference(theirs))
 
 
 @PRIORS_MAY_MATTER
