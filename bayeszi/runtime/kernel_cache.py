@@ -84,7 +84,7 @@ class _KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         result = self._load(signature, context)
-        for provide in _PROVIDERS[:1] if result is None else ():
+        if result is None and (provide := next(iter(_PROVIDERS), None)):
             provide(self._function)
             result = self._load(signature, context)
         return result
