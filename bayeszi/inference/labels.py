@@ -22,7 +22,7 @@ _DRAWS, _ROWS, _BATCH, _MOST_ROUNDS = 300, 150, 1000, 20
 and all draws are then matched to them in batches. More draws and rows separate overlapping
 components better, and take longer."""
 _DRAWS_PER_ENTRY = 20
-"""A plane is fitted to this many draws for each of its dimensions. It can part few by chance."""
+"""A separating plane needs this many draws per dimension, as fewer may separate by chance."""
 
 
 def relabelled(target: Target, values: Floats) -> Floats:
@@ -67,10 +67,10 @@ def _never_meet(labels: Relabelling, draws: Floats) -> bool:
 
 
 def _stay_apart(labels: Relabelling, draws: Floats) -> bool:
-    """Say whether a plane parts all draws of each component from all those of each other one.
+    """Say whether a plane separates the draws of every two components completely.
 
-    It is Fisher's discriminant, in all that components do not share. Among correlated columns it
-    can part clusters that overlap in every key.
+    The plane is Fisher's discriminant, in the parameters that components do not share. It can
+    separate clusters of correlated columns that overlap in each single parameter.
     """
     places = labels.component_places
     if len(draws) < _DRAWS_PER_ENTRY * places.shape[1]:

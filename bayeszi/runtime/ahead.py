@@ -23,7 +23,7 @@ _CHILD = f"import gc; gc.disable(); from {__name__} import _serve; _serve()"
 
 
 class Job(NamedTuple):
-    """A function that is the same for all models, and so can be compiled before it is needed."""
+    """Names a function that all models share, which can be compiled before it is needed."""
 
     function: Any
     rehearse: Callable[[], object]
@@ -32,9 +32,10 @@ class Job(NamedTuple):
 
 @contextmanager
 def compiling_ahead(apart: Sequence[Job], meanwhile: Sequence[Job], cores: int) -> Iterator[None]:
-    """Start a child on the jobs `apart` once a `with` block has to compile, and end it afterwards.
+    """Compile the jobs in `apart` in a child process, if a `with` block has to compile anything.
 
-    Where the block would wait for the child, it first compiles the jobs `meanwhile`.
+    When the block needs one of them, it compiles the jobs in `meanwhile` itself, and then waits for
+    the child. The child is stopped when the block ends.
     """
     # In a program that embeds Python, the executable may be that program.
     can_share = cores > 1 and Path(sys.executable or "").name.lower().startswith("python")
@@ -45,7 +46,7 @@ def compiling_ahead(apart: Sequence[Job], meanwhile: Sequence[Job], cores: int) 
 
 
 class _Sharing:
-    """The division of one block's jobs between this process and the child."""
+    """Divides the jobs of one `with` block between this process and the child."""
 
     def __init__(self, apart: Sequence[Job], meanwhile: Sequence[Job], stack: ExitStack) -> None:
         self._apart, self._meanwhile, self._stack = apart, meanwhile, stack
@@ -53,7 +54,7 @@ class _Sharing:
         self._unreported = list[Any]()
 
     def before_compiling(self, function: Any) -> None:
-        """Start the child on all jobs but this function. If it has this one, wait for that."""
+        """Start the child on the first call, and wait for it if it is compiling this function."""
         jobs = [x for x in self._apart if _source(x) is not function and not is_ready(x.function)]
         self._apart = ()
         if jobs:

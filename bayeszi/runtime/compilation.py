@@ -1,4 +1,4 @@
-"""What goes on while numba compiles: a notice, a progress bar, a clock, and no interruptions."""
+"""Report and time the work of numba's compiler, and defer interruptions while it runs."""
 
 import gc
 import itertools
@@ -20,7 +20,10 @@ _OTHER_COMPILER = "bayeszi:compile"
 
 
 class _Attendant(event.Listener):
-    """Attends the compilation of our functions. numba's lock lets in one thread at a time."""
+    """Shows progress and defers interruptions while one of our functions is compiled.
+
+    One stack serves all threads, since numba compiles in only one at a time.
+    """
 
     def __init__(self) -> None:
         self._under_way, self._numbers = list[ExitStack](), itertools.count(1)
@@ -33,7 +36,7 @@ class _Attendant(event.Listener):
             note_compilation(function)
             notify_once("compiling kernels; later runs load them from disk.")
             stack.enter_context(shown_as(f"Compiling function {next(self._numbers)}"))
-            stack.callback(gc.collect, 0)  # its intermediate code, while that is still in cache
+            stack.callback(gc.collect, 0)  # frees the function's intermediate code
 
     def on_end(self, event: event.Event) -> None:
         self._under_way.pop().close()
@@ -77,6 +80,6 @@ def counts_as_compiling() -> Any:
 
 @contextmanager
 def undisturbed() -> Iterator[None]:
-    """Keep Ctrl-C and the cycle collector out of a block that compiles or loads machine code."""
+    """Defer Ctrl-C and garbage collection during a block that compiles or loads machine code."""
     with interrupts_deferred(), collector_paused():
         yield

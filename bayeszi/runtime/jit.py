@@ -61,7 +61,7 @@ def inline(function: F) -> F:
 
 
 def spliced(function: F) -> F:
-    """Paste a function into its caller. Only so can it return a tuple that holds a record."""
+    """Paste a function into its caller, which lets it return a tuple that holds a record."""
     return _subroutine(function, _options("routine", inline="always"))
 
 

@@ -153,7 +153,7 @@ class _ForManyCallers(_Pipeline):
 
 
 class _ForPython(_Pipeline):
-    """The pipeline for what Python calls. It counts references only for a random generator."""
+    """Compiles a function for Python, with reference counting only if it takes a generator."""
 
     def __init__(self, typing: Any, target: Any, library: Any, arguments: Any, *rest: Any) -> None:
         with optional_numba_internals():

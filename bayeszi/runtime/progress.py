@@ -27,7 +27,7 @@ class ProgressBar:
         self._display: _Terminal | _Notebook | None = None
         self.thread = threading.current_thread()
         self.interlude: str | None = None
-        """What holds up the work, if anything does. It is shown instead of the work's stage."""
+        """If it is set, this text names a delay, such as compiling, and replaces the stage."""
 
     def __enter__(self) -> Self:
         _BARS.append(self)
@@ -70,7 +70,7 @@ class ProgressBar:
 
 @contextmanager
 def shown_as(interlude: str) -> Iterator[None]:
-    """Have the running bar, or else a new one, say what holds up the work during a `with` block."""
+    """Show this text during a `with` block, on the running progress bar or else on a new one."""
     with ExitStack() as stack:
         bar = next(reversed(_BARS), None) or stack.enter_context(ProgressBar(None))
         stack.callback(setattr, bar, "interlude", bar.interlude)

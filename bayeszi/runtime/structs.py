@@ -1,4 +1,4 @@
-"""Groups of arrays and numbers that compiled code takes by reference, as C takes a struct.
+"""Pass groups of arrays and numbers to compiled code by reference, as C passes a struct.
 
 numba passes a named tuple by value, with seven or more words for each array in it. A model's tables
 would make hundreds of arguments for each call, which are slow to compile and slow to pass.
@@ -53,7 +53,7 @@ class Struct:
 
 
 def _described(value: Any) -> tuple[Any, bytes]:
-    """Give what decides a field's type, and the words of eight bytes that stand for the field."""
+    """Give a field's type, or an array's dtype and dimensions, and the bytes that encode it."""
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise TypeError("The arrays of a struct must be C-contiguous.")

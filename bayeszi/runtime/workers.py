@@ -75,7 +75,7 @@ class Workers:
     ) -> None:
         """Share brief work as `share` does, with the calling thread as one of the cores.
 
-        That spares it the wait for another thread to wake. No progress is shown meanwhile.
+        The caller then need not wait for another thread to wake. No progress is shown meanwhile.
         """
         pieces = _slices(steps, min(most, _BRIEF_PIECES_PER_CORE * self.cores))
         left, others = iter(pieces), min(self.cores, len(pieces)) - 1

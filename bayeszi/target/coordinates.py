@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from bayeszi.target.effects.quadratic import Quadratic
 
 _ANTITHESIS = 0.3
-"""More of it makes the means of effects more precise, and their sds less. This doubles the ESS of a
-mean and takes an eighth from that of an sd."""
+"""Each draw of integrated effects subtracts this share of the previous draw's noise. A larger share
+makes their means more precise, and their sds less so. This one doubles the ESS of a mean, and
+lowers that of an sd by an eighth."""
 
 
 @dataclass(frozen=True)

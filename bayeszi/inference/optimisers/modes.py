@@ -27,8 +27,8 @@ _FEWEST_JUDGED, _JUDGED_PER_MODE = 500, 100
 """At least the first number of draws are judged, and enough that each mode that matters should hold
 the second."""
 _SHALLOW, _STEPS_BETWEEN = 1.0, 50
-"""A valley between two modes is no barrier if the log density dips by less than the first number,
-which a chain's does all the time. It is sought at so many points."""
+"""Two modes are connected if the log density between them dips by less than the first number, as
+a chain's often does. The second is the number of points on the line at which that is checked."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,10 @@ class Modes:
         return Modes(self.ordered, self.found[:count], shares / shares.sum())
 
     def are_connected(self) -> bool:
-        """Say whether every other mode is a mere bump on the slope of the best.
+        """Say whether a local sampler can reach every other mode from the best, without jumps.
 
-        Such a mode is lower, and has no valley on the straight line to the best. A local sampler
-        reaches it as it does any tail.
+        It can if each is lower than the best, and the log density on the straight line between the
+        two never falls much below that of the lower one.
         """
         target, best = self.ordered.target, self.best
         return all(

@@ -54,7 +54,7 @@ class EffectMap(Map):
         return log_jacobians
 
     def _mapped(self, values: Floats, log_jacobians: Floats) -> Floats:
-        """Map the z in these values to effects, or the reverse if `log_jacobians` has room."""
+        """Map the z in these values to effects. If `log_jacobians` is not empty, map back."""
         linked, transport, work = self.linked(values), self.transport, Workspace.of(self.transport)
         row, slots, first = np.empty(linked.shape[-1]), np.zeros(0, SLOT), self.entries.start
         context = Context(slots, np.zeros(1), first, row, row, row, row, row, False)

@@ -62,7 +62,7 @@ class Block(NamedTuple):
 
 
 def addresses(width: int, thetas: int) -> dict[str, int]:
-    """Compile what a block needs beyond one column and a known R, and give those record fields."""
+    """Compile the code for several columns or for an R with parameters, and give its addresses."""
     record, vector, matrices = np.zeros(1, COVARIANCE)[0], np.zeros(0), np.zeros((0, 0, 0))
     block = Block(record, np.zeros(0, np.uint32), vector, matrices, np.zeros((0, 0)), vector)
     found = {}

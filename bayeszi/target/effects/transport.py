@@ -277,7 +277,7 @@ def map_rows(
 ) -> None:
     """In each row of linked parameters, replace z by the effects.
 
-    If there is room for `log_jacobians`, do the reverse, and record them. `address` is that of
+    If `log_jacobians` is not empty, do the reverse, and fill it. `address` is that of
     `run`, and the context has one scratch vector as its point and its linked parameters.
     """
     pattern, order, factor = transport.pattern, transport.pattern.order, work.matrices[0]
